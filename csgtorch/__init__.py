@@ -1,0 +1,91 @@
+"""Coalition structure generation in coalitional skill games, on PyTorch.
+
+Names are imported when they are first used, so that importing the package does not import torch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from csgtorch.algorithms.algorithm import Algorithm
+    from csgtorch.algorithms.bde import BDE
+    from csgtorch.algorithms.bpso import BPSO
+    from csgtorch.algorithms.random_search import RandomSearch
+    from csgtorch.algorithms.settings import grid
+    from csgtorch.encoding.fitness import fitness
+    from csgtorch.encoding.population import decode, encode, random_individuals
+    from csgtorch.encoding.repair import repair_columns, repair_rows
+    from csgtorch.encoding.step import Step
+    from csgtorch.engine.run import run
+    from csgtorch.engine.trials import Trials
+    from csgtorch.errors import InputError
+    from csgtorch.experiments.saved_run import SavedRun
+    from csgtorch.experiments.sweep import sweep
+    from csgtorch.files.game_file import load, save
+    from csgtorch.games.random_games import random_game
+    from csgtorch.games.skill_game import SkillGame
+    from csgtorch.games.solution import Coalition, Solution
+
+_HOMES = {
+    "Algorithm": "algorithms.algorithm",
+    "BDE": "algorithms.bde",
+    "BPSO": "algorithms.bpso",
+    "Coalition": "games.solution",
+    "InputError": "errors",
+    "RandomSearch": "algorithms.random_search",
+    "SavedRun": "experiments.saved_run",
+    "SkillGame": "games.skill_game",
+    "Solution": "games.solution",
+    "Step": "encoding.step",
+    "Trials": "engine.trials",
+    "decode": "encoding.population",
+    "encode": "encoding.population",
+    "fitness": "encoding.fitness",
+    "grid": "algorithms.settings",
+    "load": "files.game_file",
+    "random_game": "games.random_games",
+    "random_individuals": "encoding.population",
+    "repair_columns": "encoding.repair",
+    "repair_rows": "encoding.repair",
+    "run": "engine.run",
+    "save": "files.game_file",
+    "sweep": "experiments.sweep",
+}
+
+__all__ = [
+    "BDE",
+    "BPSO",
+    "Algorithm",
+    "Coalition",
+    "InputError",
+    "RandomSearch",
+    "SavedRun",
+    "SkillGame",
+    "Solution",
+    "Step",
+    "Trials",
+    "decode",
+    "encode",
+    "fitness",
+    "grid",
+    "load",
+    "random_game",
+    "random_individuals",
+    "repair_columns",
+    "repair_rows",
+    "run",
+    "save",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'csgtorch' has no attribute {name!r}")
+    return getattr(import_module(f"csgtorch.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

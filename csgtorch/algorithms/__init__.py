@@ -1,0 +1,1 @@
+"""One search per file, as `init`, `ask` and `tell` over a state of tensors."""

@@ -1,0 +1,32 @@
+"""The control: fresh Fig. 2 individuals in every generation."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from torch import Tensor
+
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.encoding.population import random_individuals
+from csgtorch.encoding.step import Step
+
+
+class Sample(NamedTuple):
+    position: Tensor  # (batch, pop, rows, n + m): the latest individuals, repaired
+    values: Tensor  # (batch, pop)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomSearch(Algorithm):
+    """Scores as many individuals as the other searches, and learns nothing from them."""
+
+    name: ClassVar[str] = "random"
+    handles_padding: ClassVar[bool] = True
+
+    def init(self, step: Step) -> None:
+        return None
+
+    def ask(self, state: Sample | None, step: Step) -> tuple[Tensor, Sample | None]:
+        return random_individuals(step), state
+
+    def tell(self, state: Sample | None, bits: Tensor, values: Tensor, step: Step) -> Sample:
+        return Sample(bits, values)

@@ -1,0 +1,86 @@
+"""Settings of an algorithm: grids of them, and their labels, such as `bde:f=0.4,pop=50`."""
+
+import inspect
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, fields, replace
+from typing import Any
+
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.errors import InputError, quoted, unknown
+
+MOST_SETTINGS = 100_000
+
+
+def grid(algorithm: type[Algorithm] | Algorithm, /, **choices: Any) -> list[Algorithm]:
+    """Every combination of the listed values; the last parameter varies fastest.
+
+    A list, range or array is a set of choices. Anything else, a tuple too, is one value.
+    """
+    kind = algorithm if isinstance(algorithm, type) else type(algorithm)
+    check_parameter_names(kind, choices)
+    lists = {name: _choices(name, given) for name, given in choices.items()}
+    if math.prod(map(len, lists.values())) > MOST_SETTINGS:
+        raise InputError(f"a grid can have at most {MOST_SETTINGS:,} settings")
+    combinations = [
+        dict(zip(lists, row, strict=True)) for row in itertools.product(*lists.values())
+    ]
+    if not isinstance(algorithm, type):
+        return [replace(algorithm, **combination) for combination in combinations]
+    try:
+        inspect.signature(kind).bind(**combinations[0])
+    except TypeError as error:
+        raise InputError(f"{kind.name}: {error}") from None
+    return [kind(**combination) for combination in combinations]
+
+
+def check_parameter_names(kind: type[Algorithm], names: Iterable[str]) -> None:
+    if not issubclass(kind, Algorithm):
+        raise InputError(f"{kind.__name__} must be a subclass of csgtorch.Algorithm")
+    if inspect.isabstract(kind):
+        raise InputError(f"{kind.__name__} lacks {', '.join(sorted(kind.__abstractmethods__))}")
+    known = [field.name for field in fields(kind)]
+    for name in names:
+        if name in vars(kind) and name not in known:
+            raise InputError(
+                f"to make {name} a parameter, annotate it and put @dataclass(frozen=True) "
+                f"on {kind.__name__}"
+            )
+        if name not in known:
+            raise unknown(f"{kind.name} parameter", name, known)
+
+
+def label_of(algorithm: Algorithm) -> str:
+    """The name, with the parameters that differ from their defaults."""
+    changed = {
+        field.name: as_text(value)
+        for field in fields(algorithm)
+        for value in [getattr(algorithm, field.name)]
+        if field.default is MISSING or as_text(value) != as_text(field.default)
+    }
+    return joined_label(algorithm.name, changed)
+
+
+def joined_label(name: str, parameters: Mapping[str, str]) -> str:
+    listed = ",".join(f"{parameter}={text}" for parameter, text in parameters.items())
+    return f"{name}:{listed}" if listed else name
+
+
+def as_text(value: object) -> str:
+    """A parameter as it would be typed."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
+    return getattr(value, "__name__", None) or str(value)
+
+
+def _choices(name: str, given: Any) -> list[Any]:
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if isinstance(given, str | tuple) or not isinstance(given, Iterable):
+        return [given]
+    listed = list(itertools.islice(given, MOST_SETTINGS + 1))
+    if not listed:
+        raise InputError(f"the grid lists no values for {quoted(name)}")
+    return listed

@@ -1,0 +1,147 @@
+"""A batch of trials to run, and what any backend does with one."""
+
+import numbers
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
+from csgtorch.encoding.draws import Draws, trial_keys
+from csgtorch.encoding.game_batch import GameBatch
+from csgtorch.encoding.step import Step
+from csgtorch.errors import InputError, whole_number
+from csgtorch.games.skill_game import SkillGame
+
+DEFAULT_GENERATIONS = 500
+MOST_GENERATIONS = 10**9
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How long a trial runs: so many generations after the first, or so many evaluations."""
+
+    generations: int | None
+    evaluations: int | None
+
+    @classmethod
+    def of(cls, generations: int | None = None, evaluations: int | None = None) -> "Budget":
+        if evaluations is None:
+            generations = DEFAULT_GENERATIONS if generations is None else generations
+            return cls(whole_number("generations", generations, 0, MOST_GENERATIONS), None)
+        if generations is not None:
+            raise InputError("give either generations or evaluations, not both")
+        return cls(None, whole_number("evaluations", evaluations, 1, MOST_GENERATIONS))
+
+    def total_evaluations(self, pop: int) -> int:
+        return self.evaluations or pop * ((self.generations or 0) + 1)
+
+    def last_generation(self, pop: int) -> int:
+        return (self.total_evaluations(pop) - 1) // pop
+
+
+class Part(NamedTuple):
+    """Consecutive trials of one setting on one game, with the run's numbers for those two."""
+
+    game_number: int
+    game: SkillGame
+    setting_number: int
+    setting: Algorithm
+    trials: range
+
+
+@dataclass(frozen=True)
+class TrialBatch:
+    """Trials whose settings differ only in per-trial parameters."""
+
+    parts: tuple[Part, ...]
+    seed: int
+    budget: Budget
+
+    def __len__(self) -> int:
+        return self.slices[-1].stop
+
+    @property
+    def algorithm(self) -> Algorithm:
+        return self.parts[0].setting
+
+    @property
+    def pop(self) -> int:
+        return self.algorithm.pop or DEFAULT_POP
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        """Each part's place in the batch."""
+        stops = np.cumsum([len(part.trials) for part in self.parts]).tolist()
+        return [slice(*ends) for ends in zip([0, *stops], stops, strict=False)]
+
+    @cached_property
+    def games(self) -> list[tuple[SkillGame, slice]]:
+        """Each game with its place in the batch. A game's trials are consecutive."""
+        games: dict[int, tuple[SkillGame, slice]] = {}
+        for part, place in zip(self.parts, self.slices, strict=True):
+            start = games.get(part.game_number, (part.game, place))[1].start
+            games[part.game_number] = part.game, slice(start, place.stop)
+        return list(games.values())
+
+    def game_of_trial(self) -> NDArray[np.int64]:
+        """Each trial's index in `games`."""
+        return np.repeat(range(len(self.games)), [at.stop - at.start for _, at in self.games])
+
+    def keys(self) -> Tensor:
+        trials = np.array([trial for part in self.parts for trial in part.trials])
+        return torch.cat(
+            [trial_keys(self.seed, game.digest, trials[at]) for game, at in self.games]
+        )
+
+    def parameter(self, name: str) -> NDArray[np.float64]:
+        values = np.array([getattr(part.setting, name) for part in self.parts], dtype=np.float64)
+        return np.repeat(values, [len(part.trials) for part in self.parts], axis=0)
+
+    def first_step(self, device: torch.device) -> Step:
+        games = [game for game, _ in self.games]
+        parameters = {
+            name: torch.tensor(self.parameter(name), device=device)
+            for name, value in self.algorithm.parameters().items()
+            if _is_numeric(value)
+        }
+        return Step(
+            GameBatch.of(games, device, self.algorithm.rows, self.game_of_trial()),
+            Draws(self.keys().to(device)),
+            self.pop,
+            self.budget.last_generation(self.pop),
+            parameters,
+        )
+
+
+class Stretch(NamedTuple):
+    """What some generations did."""
+
+    best_values: NDArray[np.float64]  # (batch, generations): the best so far
+    evaluations: NDArray[np.int64]  # (generations,): spent by the end of each
+
+
+class Runner(Protocol):
+    """A batch in progress on some backend."""
+
+    generation: int  # the next one to run
+
+    def advance(self, generations: int) -> Stretch:
+        """Runs at least one and at most so many generations. The host waits only here."""
+
+    def finished(self) -> bool: ...
+
+    def best_partitions(self) -> NDArray[Any]:
+        """(batch, n) row numbers, padded like the games."""
+
+    def state(self) -> Any:
+        """The definition's state after the latest `tell`."""
+
+
+def _is_numeric(value: object) -> bool:
+    entries = value if isinstance(value, tuple) else (value,)
+    return all(isinstance(entry, numbers.Real) for entry in entries)

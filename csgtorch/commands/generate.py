@@ -1,0 +1,36 @@
+"""`generate`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from csgtorch.errors import InputError
+
+
+def generate(
+    n: Annotated[int, typer.Option("-n", help="Agents.")] = 30,
+    m: Annotated[int, typer.Option("-m", help="Tasks.")] = 2,
+    r: Annotated[int, typer.Option("-r", help="Skills.")] = 5,
+    density: Annotated[float, typer.Option(help="The chance of each skill bit.")] = 0.5,
+    seed: Annotated[int, typer.Option(help="The same as sweep's --game-seed.")] = 0,
+    instance: Annotated[int, typer.Option(help="Which of a sweep's --instances.")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A new file.  [default: standard output]")
+    ] = None,
+) -> None:
+    """Write a random game as JSON."""
+    from csgtorch.files.game_file import game_text
+    from csgtorch.games.random_games import random_game
+
+    text = game_text(random_game(n, m, r, density, seed, instance))
+    if out is None:
+        print(text, end="")
+        return
+    try:
+        if out.is_file() and out.read_bytes() not in (b"", text.encode()):
+            raise InputError(f"{out} holds something else; remove it or choose another --out")
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_bytes(text.encode())
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}") from None

@@ -1,0 +1,73 @@
+"""The program: its commands, and how it ends."""
+
+import functools
+import io
+import logging
+import sys
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import typer
+
+from csgtorch.commands.generate import generate
+from csgtorch.commands.info import info
+from csgtorch.commands.sweep import sweep
+from csgtorch.display.text import printable
+from csgtorch.errors import InputError, notices
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class _NoticeHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time: a progress bar swaps standard error while it is shown.
+        print(printable(record.getMessage()), file=sys.stderr)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    raise typer.Exit(status)
+
+
+def _with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**options: Any) -> None:
+        try:
+            command(**options)
+        except KeyboardInterrupt:
+            raise typer.Exit(INTERRUPTED) from None
+        except InputError as error:
+            _fail(str(error), BAD_INPUT)
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            from csgtorch.files.algorithm_file import blame_user_file
+
+            if message := blame_user_file(error):
+                _fail(message, BAD_INPUT)
+            if isinstance(error, OSError | MemoryError):
+                _fail(str(error) or "out of memory", 1)
+            raise
+
+    return guarded
+
+
+app = typer.Typer(
+    help="Split agents with skills into the coalitions that get the most tasks done.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in sweep, generate, info:
+    app.command()(_with_plain_errors(_command))
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    notices.addHandler(_NoticeHandler())
+    notices.propagate = False
+    app()

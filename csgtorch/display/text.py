@@ -1,0 +1,15 @@
+"""Users' text, made safe to show."""
+
+import unicodedata
+
+_DIRECTION_OVERRIDES = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def printable(text: str) -> str:
+    """Control characters are spelt out, so that a name cannot drive the terminal."""
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in ("Cc", "Cs") or character in _DIRECTION_OVERRIDES
+        else character
+        for character in text
+    )

@@ -1,0 +1,1 @@
+"""The definition, in torch ops: batches, random numbers, repair and fitness."""

@@ -1,0 +1,72 @@
+"""The repair heuristic (Fig. 3)."""
+
+import torch
+from torch import Tensor
+
+from csgtorch.encoding.game_batch import below
+from csgtorch.encoding.population import encode
+from csgtorch.encoding.step import Context, Step, step_for
+
+PROBE = "repair.probe"
+PICK = "repair.pick"
+# A column is probed once for every three rows, up to 16 times.
+ROWS_PER_PROBE = 3
+MOST_PROBES = 16
+
+TASKS_AT_ONCE = 128
+
+
+def repair_columns(bits: Tensor, game: Context, seed: int = 0) -> Tensor:
+    """Leaves each agent in one row: a uniform pick among its 1s, or among all rows if it has none.
+
+    `bits` is (batch, pop, rows, n + m); task bits are kept. `game` is a game, a game per batch
+    entry, or the step that an algorithm was handed, whose draws then replace `seed`.
+    """
+    step = step_for(bits, game, seed)
+    repaired = encode(kept_rows(bits, step), step)
+    repaired[..., step.n :] = bits[..., step.n :]
+    return repaired
+
+
+def kept_rows(bits: Tensor, step: Step) -> Tensor:
+    """The row that column repair keeps for each agent, (batch, pop, n).
+
+    It is the first of a few random probes that finds a 1, or else a random pick. Both are
+    uniform among the 1s. Probing first lets a kernel skip the bits that are never looked at.
+    """
+    games, draws, pop = step.games, step.draws, bits.shape[1]
+    members = bits[..., : step.n]
+    members = members & games.real_rows() if games.padded else members
+
+    ones_so_far = members.cumsum(dim=2, dtype=torch.int32)
+    ones = ones_so_far[:, :, -1]
+    choices = torch.where(ones > 0, ones, games.row_counts[:, None, None])
+    pick = draws.integers(PICK, choices, pop, step.n)
+    picked_one = (ones_so_far <= pick.to(torch.int32)[:, :, None]).sum(dim=2, dtype=torch.int32)
+    kept = torch.where(ones > 0, picked_one, pick)
+
+    probes = min(step.rows // ROWS_PER_PROBE, MOST_PROBES)
+    probed = draws.integers(PROBE, games.row_counts, pop, probes, step.n)
+    allowed = below(games.row_counts // ROWS_PER_PROBE, probes)[:, None, :, None]
+    hit = members.gather(2, probed) & allowed
+    for probe in reversed(range(probes)):
+        kept = torch.where(hit[:, :, probe], probed[:, :, probe], kept)
+    return kept
+
+
+def repair_rows(bits: Tensor, game: Context) -> Tensor:
+    """Sets a task's bit in exactly the rows whose members own all of its skills between them."""
+    step = step_for(bits, game)
+    games, (batch, pop, rows, _) = step.games, bits.shape
+    members = bits[..., : games.n].to(torch.float32).reshape(batch, pop * rows, games.n)
+    # Counts are only compared with 0, so no float format or order of summing can change a bit.
+    lacking = (members @ games.owns).eq_(0)
+    repaired = bits.clone()
+    tasks = repaired[..., games.n :]
+    for first in range(0, games.m, TASKS_AT_ONCE):
+        some = slice(first, first + TASKS_AT_ONCE)
+        unmet = lacking @ games.needs[:, some].mT
+        tasks[..., some] = (unmet == 0).view(batch, pop, rows, -1)
+    if games.padded:
+        tasks &= games.real_tasks()
+    return repaired

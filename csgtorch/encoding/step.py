@@ -1,0 +1,82 @@
+"""What an algorithm or a repair is told about the generation in hand."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import torch
+from torch import Tensor
+
+from csgtorch.encoding.draws import Draws, trial_keys
+from csgtorch.encoding.game_batch import GameBatch
+from csgtorch.errors import InputError
+from csgtorch.games.skill_game import SkillGame
+
+
+@dataclass(frozen=True)
+class Step:
+    """Generation 0 is the first population, and `generations` is the number of the last.
+
+    `parameters` holds each numeric parameter of the algorithm as a float64 tensor whose first
+    axis is the batch.
+    """
+
+    games: GameBatch
+    draws: Draws
+    pop: int
+    generations: int = 0
+    parameters: Mapping[str, Tensor] = field(default_factory=dict)
+
+    @property
+    def generation(self) -> int:
+        return self.draws.generation
+
+    @property
+    def batch(self) -> int:
+        return len(self.draws.keys)
+
+    @property
+    def device(self) -> torch.device:
+        return self.draws.keys.device
+
+    @property
+    def n(self) -> int:
+        return self.games.n
+
+    @property
+    def m(self) -> int:
+        return self.games.m
+
+    @property
+    def rows(self) -> int:
+        return self.games.rows
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """The shape of a population."""
+        return self.batch, self.pop, self.rows, self.n + self.m
+
+
+Context = Step | SkillGame | Sequence[SkillGame]
+
+
+def step_for(bits: Tensor, context: Context, seed: int = 0) -> Step:
+    """Lets a notebook pass one game, or a game per batch entry, where the engine passes a step."""
+    if isinstance(context, Step):
+        return context
+    if not isinstance(bits, Tensor) or bits.dtype != torch.bool or bits.dim() != 4:
+        raise InputError("a population is a boolean tensor of shape (batch, pop, n, n + m)")
+    batch, pop, rows, columns = bits.shape
+    games = [context] if isinstance(context, SkillGame) else list(context)
+    if len(games) not in (1, batch):
+        raise InputError(f"{len(games)} games were given for a batch of {batch}")
+    tensors = GameBatch.of(games, bits.device, rows)
+    if (rows, columns) != (tensors.rows, tensors.n + tensors.m):
+        raise InputError(
+            f"individuals of this game have up to {tensors.n} rows and "
+            f"{tensors.n + tensors.m} columns, not {rows} and {columns}"
+        )
+    if len(games) == 1:
+        keys = trial_keys(seed, games[0].digest, range(batch))
+    else:
+        keys = torch.cat([trial_keys(seed, game.digest, [at]) for at, game in enumerate(games)])
+    return Step(tensors, Draws(keys.to(bits.device)), pop)

@@ -1,0 +1,1 @@
+"""Runs trials: picks device and backend, cuts batches, yields them finished."""

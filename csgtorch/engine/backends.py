@@ -1,0 +1,145 @@
+"""The ways to run a search, what each costs, and the choice among them."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+
+from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
+from csgtorch.algorithms.trial_batch import Budget, Part, Runner, TrialBatch
+from csgtorch.encoding.repair import MOST_PROBES, TASKS_AT_ONCE
+from csgtorch.engine.tensor_runner import TensorRunner
+from csgtorch.errors import notices, unknown
+from csgtorch.games.random_games import random_game
+from csgtorch.games.skill_game import Size, SkillGame
+from csgtorch.kernels.lookup import cpu_runner_for, why_no_kernel
+
+BACKENDS = ("auto", "tensor", "fused")
+
+# Tensor ops on a CPU are fastest while a batch stays in cache.
+_CPU_TENSOR_BYTES = 2**25
+# Columns repaired, or vector operations of scoring, in about a quarter of a second.
+_CPU_KERNEL_WORK = 2**26
+
+
+@dataclass(frozen=True)
+class Backend(ABC):
+    device: torch.device
+    threads: int
+
+    name: ClassVar[str]
+    # Whether different games can share a batch.
+    mixes_games: ClassVar[bool]
+
+    @abstractmethod
+    def runner(self, batch: TrialBatch) -> Runner: ...
+
+    @abstractmethod
+    def trial_bytes(self, algorithm: Algorithm, size: Size) -> int:
+        """An estimate, on the high side, of the peak memory that one trial adds."""
+
+    @abstractmethod
+    def best_batch_size(self, algorithm: Algorithm, game: SkillGame, budget: Budget) -> int:
+        """The batch size to use if memory allows."""
+
+    def compile(self, algorithm: Algorithm) -> None:  # noqa: B027
+        """Gets compilation out of the way, so that no batch's time includes it."""
+
+
+class TensorOps(Backend):
+    name = "tensor"
+    mixes_games = True
+
+    def runner(self, batch: TrialBatch) -> Runner:
+        return TensorRunner(batch, self.device)
+
+    def trial_bytes(self, algorithm: Algorithm, size: Size) -> int:
+        return definition_bytes(algorithm, size)
+
+    def best_batch_size(self, algorithm: Algorithm, game: SkillGame, budget: Budget) -> int:
+        room = _CPU_TENSOR_BYTES if self.device.type == "cpu" else 2**33
+        return room // definition_bytes(algorithm, game.size)
+
+
+class TensorOpsWithCpuRepair(TensorOps):
+    """The search's own steps as tensor ops; repair and fitness in kernels, to the same result."""
+
+    name = "tensor+kernels"
+    mixes_games = False
+
+    def runner(self, batch: TrialBatch) -> Runner:
+        from csgtorch.kernels.cpu.given_bits import KernelEvaluator
+
+        return TensorRunner(batch, self.device, KernelEvaluator(batch))
+
+    def compile(self, algorithm: Algorithm) -> None:
+        from csgtorch.algorithms.random_search import RandomSearch
+
+        _compile_for_cpu(self, RandomSearch(), "repair and fitness")
+
+
+class FusedCpu(Backend):
+    name = "fused"
+    mixes_games = False  # threads need no padding, and each game's time stays its own
+
+    def runner(self, batch: TrialBatch) -> Runner:
+        return cpu_runner_for(batch.algorithm)(batch, self.threads)
+
+    def trial_bytes(self, algorithm: Algorithm, size: Size) -> int:
+        pop, rows = shape_of(algorithm, size)
+        columns = pop * size.n + 32
+        per_column = cpu_runner_for(algorithm).bytes_per_column(rows)
+        return columns * per_column + pop * 128 + (size.n + size.m + rows) * (64 + size.r // 8)
+
+    def best_batch_size(self, algorithm: Algorithm, game: SkillGame, budget: Budget) -> int:
+        from csgtorch.kernels.cpu.packed_game import packed_once
+
+        pop, rows = shape_of(algorithm, game.size)
+        work = game.n + 16 + packed_once(game, rows).scoring_work // 4
+        return self.threads * max(1, _CPU_KERNEL_WORK // (work * budget.total_evaluations(pop)))
+
+    def compile(self, algorithm: Algorithm) -> None:
+        _compile_for_cpu(self, type(algorithm)(), algorithm.name)
+
+
+def choose_backend(asked: str, algorithm: Algorithm, device: torch.device, threads: int) -> Backend:
+    if asked not in BACKENDS:
+        raise unknown("backend", asked, BACKENDS)
+    if asked == "tensor" or device.type != "cpu":
+        return TensorOps(device, threads)
+    if why_no_kernel(algorithm) is None:
+        return FusedCpu(device, threads)
+    return (TensorOpsWithCpuRepair if algorithm.repair is None else TensorOps)(device, threads)
+
+
+def announce(backend: Backend, algorithm: Algorithm, said: set[str]) -> None:
+    """Says, once for each reason, that a search will not get a fused kernel."""
+    reason = why_no_kernel(algorithm)
+    if reason is not None and reason not in said:
+        said.add(reason)
+        helped = ", with kernels for repair and fitness" if not backend.mixes_games else ""
+        notices.warning("No fused kernel covers %s; it runs as tensor ops%s.", reason, helped)
+
+
+def shape_of(algorithm: Algorithm, size: Size) -> tuple[int, int]:
+    """(pop, rows)"""
+    return algorithm.pop or DEFAULT_POP, min(algorithm.rows or size.n, size.n)
+
+
+def definition_bytes(algorithm: Algorithm, size: Size) -> int:
+    (pop, rows), (n, m, r) = shape_of(algorithm, size), size
+    per_row = 48 * n + 12 * m + 4 * r + 9 * min(m, TASKS_AT_ONCE)
+    per_individual = rows * per_row + 16 * n * (min(rows, MOST_PROBES) + 4) + 24 * m
+    return pop * per_individual + 5 * r * (n + m)
+
+
+def tiny_batch(algorithm: Algorithm) -> TrialBatch:
+    return TrialBatch((Part(0, random_game(2, 1, 1), 0, algorithm, range(1)),), 0, Budget.of(0))
+
+
+def _compile_for_cpu(backend: Backend, algorithm: Algorithm, what: str) -> None:
+    from csgtorch.kernels.cpu.compiling import announcing_compilation
+
+    with announcing_compilation(what):
+        backend.runner(tiny_batch(algorithm)).advance(1)

@@ -1,0 +1,65 @@
+"""Groups settings and games that can share batches, and cuts their trials into batches."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.trial_batch import Part
+from csgtorch.games.skill_game import Size, SkillGame
+
+# Padding may add at most this share to a game's cost.
+_PADDING_ALLOWED = 0.3
+
+
+def setting_groups(settings: Sequence[Algorithm]) -> list[list[int]]:
+    """The numbers of settings that differ only in per-trial parameters."""
+    groups: dict[object, list[int]] = {}
+    for number, setting in enumerate(settings):
+        key: object = number
+        if setting.per_trial:
+            fixed = [v for name, v in setting.parameters().items() if name not in setting.per_trial]
+            key = type(setting), *(v if isinstance(v, int | float | str) else id(v) for v in fixed)
+        groups.setdefault(key, []).append(number)
+    return list(groups.values())
+
+
+def game_groups(games: Sequence[SkillGame], pad: bool) -> list[list[int]]:
+    """The numbers of games that share a shape, or nearly do if they may be padded."""
+    groups: list[list[int]] = []
+    least_cost, size = 0, Size(0, 0, 0)
+    for number in sorted(range(len(games)), key=lambda number: games[number].size):
+        own = games[number].size
+        joined = padded_size([size, own])
+        cheap = _cost(joined) <= (1 + _PADDING_ALLOWED) * min(least_cost, _cost(own))
+        if cheap and (pad or own[:2] == size[:2]):
+            groups[-1].append(number)
+            least_cost, size = min(least_cost, _cost(own)), joined
+        else:
+            groups.append([number])
+            least_cost, size = _cost(own), own
+    return groups
+
+
+def padded_size(sizes: Iterable[Size]) -> Size:
+    return Size(*map(max, zip(*sizes, strict=True)))
+
+
+def cut(parts: Iterable[Part], batch_size: int) -> Iterator[tuple[Part, ...]]:
+    """The same trials in the same order, `batch_size` at a time."""
+    batch: list[Part] = []
+    room = batch_size
+    for part in parts:
+        trials = part.trials
+        while trials:
+            taken, trials = trials[:room], trials[room:]
+            batch.append(part._replace(trials=taken))
+            room -= len(taken)
+            if room == 0:
+                yield tuple(batch)
+                batch, room = [], batch_size
+    if batch:
+        yield tuple(batch)
+
+
+def _cost(size: Size) -> int:
+    """Skills enter only through matrix products, which are cheap beside the rest."""
+    return size.n * (size.n + size.m) * (64 + size.r)

@@ -1,0 +1,134 @@
+"""Every trial of some algorithms on some games: checked up front, then run batch by batch."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.trial_batch import Part, TrialBatch
+from csgtorch.encoding.draws import PLANE_SIDE
+from csgtorch.engine.backends import Backend, announce, choose_backend, definition_bytes, shape_of
+from csgtorch.engine.batching import cut, game_groups, padded_size, setting_groups
+from csgtorch.engine.devices import bytes_text, free_memory
+from csgtorch.engine.execution import LONGEST_STRETCH, FinishedBatch, Watching, run_batch
+from csgtorch.engine.options import Options
+from csgtorch.errors import InputError, quoted
+from csgtorch.games.skill_game import Size, SkillGame
+
+MOST_AGENTS = PLANE_SIDE
+MOST_CELLS = 2**31  # within one trial, the kernels' offsets are 32-bit
+
+_SHARE_OF_FREE_MEMORY = 0.8
+# A larger batch gains nothing on a CPU, and this keeps a long sweep's memory flat and small.
+_CPU_BATCH_BYTES = 2**28
+_HISTORY_BYTES = 4 * 8 * LONGEST_STRETCH
+
+
+class _Family(NamedTuple):
+    """Settings that share batches."""
+
+    numbers: list[int]
+    algorithm: Algorithm  # the first of them
+    backend: Backend
+
+
+class Job:
+    """Trials come out in an order that does not depend on the batch size or the threads."""
+
+    def __init__(
+        self, settings: Mapping[str, Algorithm], options: Options, watching: Watching | None = None
+    ) -> None:
+        self.labels, self.settings = list(settings), list(settings.values())
+        self.options, self.watching = options, watching or Watching()
+        self.room = int(_SHARE_OF_FREE_MEMORY * free_memory(options.device))
+        self.families = []
+        for numbers in setting_groups(self.settings):
+            first = self.settings[numbers[0]]
+            backend = choose_backend(options.backend, first, options.device, options.threads)
+            self.families.append(_Family(numbers, first, backend))
+
+    def backend_names(self) -> dict[str, str]:
+        """What runs each algorithm, by its label."""
+        names = {n: family.backend.name for family in self.families for n in family.numbers}
+        return {label: names[number] for number, label in enumerate(self.labels)}
+
+    def check_fits(self, name: str, size: Size) -> None:
+        """Refuses a game that one trial could not be run on. Only its size is needed."""
+        for family in self.families:
+            trial = f"one trial of {quoted(self.labels[family.numbers[0]])} on {quoted(name)}"
+            needed = self._trial_bytes(family, size)
+            if needed > self.room:
+                raise InputError(
+                    f"{trial} would need {bytes_text(needed)} of memory, and "
+                    f"{bytes_text(self.room)} can be had on {self.options.device}; "
+                    "a smaller pop, or a cap on coalitions such as rows=50, needs less"
+                )
+        for family in self.families:
+            pop, rows = shape_of(family.algorithm, size)
+            if size.n > MOST_AGENTS:
+                raise InputError(f"{quoted(name)} is past the limit of {MOST_AGENTS:,} agents")
+            if pop * rows * (size.n + size.m) >= MOST_CELLS:
+                raise InputError(
+                    f"a population for {quoted(name)} has {pop * rows * (size.n + size.m):,} bits, "
+                    "and the limit is 2^31; use a smaller pop, or cap the coalitions with rows"
+                )
+
+    def compile(self) -> float:
+        """Compiles or loads the kernels, says which searches get none, and returns the time."""
+        started, said = time.perf_counter(), set[str]()
+        for family in self.families:
+            if self.options.backend != "tensor":
+                announce(family.backend, family.algorithm, said)
+            family.backend.compile(family.algorithm)
+        return time.perf_counter() - started
+
+    def run(
+        self, games: Sequence[SkillGame], on_progress: Callable[[float], object] = lambda _: None
+    ) -> Iterator[FinishedBatch]:
+        """`on_progress` is told how many trials are done, counting those under way in part."""
+        done = 0
+
+        def on_share(share: float) -> None:
+            on_progress(done + share * len(batch))
+
+        for batch, backend in self.batches(games):
+            yield run_batch(batch, backend, self.watching, on_share)
+            done += len(batch)
+
+    def batches(self, games: Sequence[SkillGame]) -> Iterator[tuple[TrialBatch, Backend]]:
+        for family in self.families:
+            groups = [[number] for number in range(len(games))]
+            if family.backend.mixes_games and not self.watching.needs_state:
+                algorithm = family.algorithm
+                groups = game_groups(games, algorithm.handles_padding and algorithm.repair is None)
+            for group in groups:
+                size = self._batch_size(family, [games[number] for number in group])
+                for parts in cut(self._parts(family, games, group), size):
+                    yield TrialBatch(parts, self.options.seed, self.options.budget), family.backend
+
+    def _parts(
+        self, family: _Family, games: Sequence[SkillGame], group: list[int]
+    ) -> Iterable[Part]:
+        for game in group:
+            for setting in family.numbers:
+                trials = range(self.options.trials)
+                yield Part(game, games[game], setting, self.settings[setting], trials)
+
+    def _trial_bytes(self, family: _Family, size: Size) -> int:
+        needed = family.backend.trial_bytes(family.algorithm, size)
+        if self.watching.needs_state:
+            needed = max(needed, definition_bytes(family.algorithm, size))
+        return needed + _HISTORY_BYTES
+
+    def _batch_size(self, family: _Family, games: list[SkillGame]) -> int:
+        trial_bytes = self._trial_bytes(family, padded_size(game.size for game in games))
+        wanted = self.options.batch_size
+        if wanted is None and self.watching.needs_state:
+            wanted = self.room // 4 // trial_bytes  # whoever looks wants the trials together
+        elif wanted is None:
+            wanted = family.backend.best_batch_size(
+                family.algorithm, games[-1], self.options.budget
+            )
+            if self.options.device.type == "cpu":
+                wanted = min(wanted, max(_CPU_BATCH_BYTES // trial_bytes, self.options.threads))
+        return max(1, min(wanted, self.room // trial_bytes))

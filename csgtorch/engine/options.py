@@ -1,0 +1,109 @@
+"""A job's options and algorithms, checked."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+
+from csgtorch.algorithms.algorithm import DEFAULT_POP, MOST_POP, Algorithm
+from csgtorch.algorithms.settings import grid, label_of
+from csgtorch.algorithms.trial_batch import Budget
+from csgtorch.engine.devices import choose_device, usable_cores
+from csgtorch.errors import InputError, quoted, whole_number
+from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.skill_sets import as_name
+
+MOST_TRIALS = 10**12
+MOST_THREADS = 1024
+
+Games = SkillGame | Iterable[SkillGame]
+Algorithms = Algorithm | Iterable[Any] | Mapping[str, Algorithm]
+
+
+@dataclass(frozen=True)
+class Options:
+    trials: int
+    pop: int
+    budget: Budget
+    seed: int
+    device: torch.device
+    backend: str
+    threads: int
+    batch_size: int | None
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        trials: int = 50,
+        pop: int = DEFAULT_POP,
+        generations: int | None = None,
+        evaluations: int | None = None,
+        seed: int = 0,
+        device: str | torch.device = "auto",
+        backend: str = "auto",
+        threads: int | None = None,
+        batch_size: int | None = None,
+    ) -> "Options":
+        threads = usable_cores() if threads is None else threads
+        return cls(
+            trials=whole_number("trials", trials, 1, MOST_TRIALS),
+            pop=whole_number("pop", pop, 1, MOST_POP),
+            budget=Budget.of(generations, evaluations),
+            seed=whole_number("seed", seed, 0),
+            backend=backend,
+            threads=whole_number("threads", threads, 1, MOST_THREADS),
+            batch_size=None if batch_size is None else whole_number("batch size", batch_size, 1),
+            device=choose_device(device),
+        )
+
+
+def listed_games(games: Games) -> list[SkillGame]:
+    many = isinstance(games, Iterable) and not isinstance(games, str)
+    listed: list[Any] = list(games) if many else [games]  # type: ignore[arg-type]
+    names = set()
+    for game in listed:
+        if not isinstance(game, SkillGame):
+            raise InputError(f"{quoted(game)} is not a game; read files with csgtorch.load")
+        if game.name in names:
+            raise InputError(
+                f"the game name {quoted(game.name)} is repeated; results need one each"
+            )
+        names.add(game.name)
+    if not listed:
+        raise InputError("there are no games to run")
+    return listed
+
+
+def labelled_settings(algorithms: Algorithms, pop: int) -> dict[str, Algorithm]:
+    """Each algorithm under its label in the results, with its population settled."""
+    if isinstance(algorithms, Mapping):
+        pairs = [(as_name("algorithms", key), _algorithm(one)) for key, one in algorithms.items()]
+    else:
+        pairs = [(label_of(algorithm), algorithm) for algorithm in _flattened(algorithms)]
+    settings: dict[str, Algorithm] = {}
+    for label, algorithm in pairs:
+        if label in settings:
+            raise InputError(f"two algorithms would both be called {quoted(label)}")
+        settings[label] = algorithm if algorithm.pop else algorithm.with_pop(pop)
+    if not settings:
+        raise InputError("there are no algorithms to run")
+    return settings
+
+
+def _flattened(algorithms: Any) -> list[Algorithm]:
+    if isinstance(algorithms, Iterable) and not isinstance(algorithms, str):
+        return [algorithm for entry in algorithms for algorithm in _flattened(entry)]
+    return [_algorithm(algorithms)]
+
+
+def _algorithm(given: Any) -> Algorithm:
+    if isinstance(given, type):
+        return grid(given)[0]
+    if not isinstance(given, Algorithm):
+        raise InputError(
+            f"{quoted(given)} is not an algorithm: give one such as csgtorch.BPSO(), "
+            "or subclass csgtorch.Algorithm"
+        )
+    return given

@@ -1,0 +1,157 @@
+"""The results of `run`, in memory."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.settings import as_text
+from csgtorch.engine.execution import FinishedBatch
+from csgtorch.errors import InputError, unknown
+from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.solution import Solution
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class Trials:
+    """Each trial's best partition and value, with how it got there.
+
+    `values`, `evaluations` and `seconds` are CPU tensors of shape (games, trials) if one algorithm
+    was given, and (games, algorithms, trials) for a list, grid or mapping of them.
+    """
+
+    def __init__(
+        self,
+        games: Sequence[SkillGame],
+        settings: Mapping[str, Algorithm],
+        count: int,
+        single: bool,
+    ) -> None:
+        self.games, self.algorithms = list(games), dict(settings)
+        self.states: list[Any] = []
+        self._single = single
+        shape = len(games), len(settings), count
+        self._values, self._seconds = np.zeros(shape), np.zeros(shape)
+        self._evaluations = np.zeros(shape, np.int64)
+        self._partitions = [np.zeros((*shape[1:], game.n), np.int32) for game in games]
+        self._improvements: list[tuple[Any, Any, Any]] = []
+
+    def add(self, finished: FinishedBatch) -> None:
+        batch, flat = finished.batch, []
+        for part, place in zip(batch.parts, batch.slices, strict=True):
+            at = part.game_number, part.setting_number, np.array(part.trials)
+            self._values[at] = finished.values[place]
+            self._evaluations[at] = finished.evaluations
+            self._seconds[at] = finished.seconds / len(batch)
+            self._partitions[at[0]][at[1:]] = finished.partitions[place, : part.game.n]
+            flat.append(np.ravel_multi_index(at, self._values.shape))
+        places, evaluations, values = finished.improvements
+        self._improvements.append((np.concatenate(flat)[places], evaluations, values))
+        if finished.state is not None:
+            self.states.append(finished.state)
+
+    def __repr__(self) -> str:
+        games, algorithms, count = self._values.shape
+        return f"Trials(games={games}, algorithms={algorithms}, trials={count})"
+
+    @property
+    def values(self) -> Tensor:
+        return self._tensor(self._values)
+
+    @property
+    def evaluations(self) -> Tensor:
+        return self._tensor(self._evaluations)
+
+    @property
+    def seconds(self) -> Tensor:
+        """Each batch's time, divided among its trials."""
+        return self._tensor(self._seconds)
+
+    @property
+    def state(self) -> Any:
+        """The definition's final state, after `run(..., keep_state=True)`."""
+        if not self.states:
+            raise InputError("no state was kept; run with keep_state=True")
+        if len(self.states) > 1:
+            raise InputError(f"the trials ran as {len(self.states)} batches; `states` has each")
+        return self.states[0]
+
+    def partitions(self, game: SkillGame | str | int | None = None) -> Tensor:
+        """Each agent's coalition number: (trials, n), or (algorithms, trials, n)."""
+        partitions = torch.from_numpy(self._partitions[self._number_of(game)])
+        return partitions[0] if self._single else partitions
+
+    def best(self, game: SkillGame | str | int | None = None) -> Solution:
+        """The best partition that any trial found."""
+        number = self._number_of(game)
+        at = np.unravel_index(self._values[number].argmax(), self._values.shape[1:])
+        return Solution.of(self.games[number], self._partitions[number][at])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per trial, with a column for each of the algorithms' parameters."""
+        frame = self._index_frame(np.arange(self._values.size))
+        game, setting, _ = np.indices(self._values.shape).reshape(3, -1)
+        for place, name in enumerate(("instance", "n", "m", "r"), start=1):
+            frame.insert(place, name, np.array([getattr(one, name) for one in self.games])[game])
+        frame["value"] = self._values.ravel()
+        frame["evaluations"] = self._evaluations.ravel()
+        frame["seconds"] = self._seconds.ravel()
+        parameters = _parameter_frame(self.algorithms).iloc[setting].reset_index(drop=True)
+        return frame.join(parameters, rsuffix="_parameter")
+
+    def traces(self) -> "pd.DataFrame":
+        """A row for each generation in which a trial's best value rose."""
+        flat, evaluations, values = map(np.concatenate, zip(*self._improvements, strict=True))
+        order = np.argsort(flat, kind="stable")
+        frame = self._index_frame(flat[order])
+        return frame.assign(evaluations=evaluations[order], value=values[order])
+
+    def plot(self, game: SkillGame | str | int | None = None, ax: "Axes | None" = None) -> "Axes":
+        """One game's mean best value against evaluations, or several games' mean values."""
+        from csgtorch.display.figures import plot_convergence, plot_values
+
+        if game is None and len(self.games) > 1:
+            return plot_values(self.to_frame(), ax)
+        name = self.games[self._number_of(game)].name
+        traces = self.traces()
+        return plot_convergence(traces[traces["game"] == name], int(self._evaluations.max()), ax)
+
+    def _tensor(self, array: Any) -> Tensor:
+        return torch.from_numpy(array[:, 0] if self._single else array)
+
+    def _number_of(self, game: SkillGame | str | int | None) -> int:
+        names = [one.name for one in self.games]
+        if game is None and len(names) > 1:
+            raise InputError(f"these trials cover {len(names)} games; say which one")
+        if game is None or (isinstance(game, int) and -len(names) <= game < len(names)):
+            return game or 0
+        name = game.name if isinstance(game, SkillGame) else game
+        if name not in names:
+            raise unknown("game", name, names)
+        return names.index(name)
+
+    def _index_frame(self, flat: Any) -> "pd.DataFrame":
+        import pandas as pd
+
+        game, setting, trial = np.unravel_index(flat, self._values.shape)
+        names = np.array([one.name for one in self.games], dtype=object)
+        labels = np.array(list(self.algorithms), dtype=object)
+        return pd.DataFrame({"game": names[game], "algorithm": labels[setting], "trial": trial})
+
+
+def _parameter_frame(settings: Mapping[str, Algorithm]) -> "pd.DataFrame":
+    import pandas as pd
+
+    def cell(value: object) -> object:
+        if isinstance(value, tuple) and len(set(value)) == 1:  # a constant inertia
+            return value[0]
+        return value if value is None or isinstance(value, int | float) else as_text(value)
+
+    rows = [{k: cell(v) for k, v in setting.parameters().items()} for setting in settings.values()]
+    return pd.DataFrame(rows).dropna(axis="columns", how="all")

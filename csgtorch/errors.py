@@ -1,0 +1,58 @@
+"""How bad input is reported, and the checks that every layer shares."""
+
+import difflib
+import logging
+import numbers
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+notices = logging.getLogger("csgtorch")
+
+_brief = reprlib.Repr()
+_brief.maxstring = _brief.maxother = 60
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message is written for the person who gave it."""
+
+
+def quoted(value: object) -> str:
+    """A short, escaped form of a user's value, for a message."""
+    return _brief.repr(value)
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
+    message = f"unknown {what} {quoted(name)}"
+    if nearest:
+        message += f"; did you mean {quoted(by_lower_case[nearest[0]])}?"
+    elif 0 < len(choices) <= 12:
+        message += f"; choose from {', '.join(choices)}"
+    return InputError(message)
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {quoted(value)}")
+    number = int(value)
+    if number < least:
+        raise InputError(f"{name} must be at least {least}, not {quoted(number)}")
+    if most is not None and number > most:
+        raise InputError(f"{name} must be at most {most:,}, not {quoted(number)}")
+    return number
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def real_number(name: str, value: Any, least: float, most: float) -> float:
+    if not is_number(value):
+        raise InputError(f"{name} must be a number, not {quoted(value)}")
+    if not least <= value <= most:  # true of NaN too
+        raise InputError(f"{name} must be between {least:g} and {most:g}, not {quoted(value)}")
+    return float(value)

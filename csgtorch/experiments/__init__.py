@@ -1,0 +1,1 @@
+"""Sweeps: their plan, run folder and statistics."""

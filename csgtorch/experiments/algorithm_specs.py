@@ -1,0 +1,70 @@
+"""Algorithms as they are typed: `bde:f=0.4/0.8,pop=50` or `mine.py:Mine:rate=0.1`."""
+
+import contextlib
+import itertools
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.bde import BDE
+from csgtorch.algorithms.bpso import BPSO
+from csgtorch.algorithms.random_search import RandomSearch
+from csgtorch.algorithms.settings import grid, joined_label
+from csgtorch.errors import InputError, quoted, unknown
+from csgtorch.files.algorithm_file import load_algorithm
+
+BUILT_IN: dict[str, type[Algorithm]] = {kind.name: kind for kind in (BPSO, BDE, RandomSearch)}
+DEFAULT_ALGORITHMS = ("bpso", "bde", "random")
+
+_FROM_FILE = re.compile(r"(?P<name>(?P<path>.+?\.py):(?P<kind>\w+))(?:[:,](?P<parameters>.*))?")
+
+
+def read_algorithms(specs: Iterable[str]) -> dict[str, Algorithm]:
+    """Each setting under its label: the text as typed, with one value from each grid."""
+    settings: dict[str, Algorithm] = {}
+    for spec in specs:
+        try:
+            pairs = _read(spec)
+        except InputError as error:
+            raise InputError(f"-a {spec}: {error}") from None
+        for label, setting in pairs:
+            if label in settings:
+                raise InputError(f"the algorithm {quoted(label)} is given twice")
+            settings[label] = setting
+    return settings
+
+
+def _read(spec: str) -> list[tuple[str, Algorithm]]:
+    if match := _FROM_FILE.fullmatch(spec):
+        name, listed = match["name"], match["parameters"] or ""
+        kind = load_algorithm(Path(match["path"]), match["kind"])
+    elif spec.rstrip(":").endswith(".py"):
+        raise InputError("name the class too, as in mine.py:Mine")
+    else:
+        name, _, listed = spec.partition(":")
+        if name.lower() not in BUILT_IN:
+            raise unknown("algorithm", name, BUILT_IN)
+        kind = BUILT_IN[name.lower()]
+
+    typed: dict[str, list[str]] = {}
+    for entry in listed.split(",") if listed else ():
+        parameter, _, choices = (part.strip() for part in entry.partition("="))
+        if not choices:
+            raise InputError(f"write each parameter as name=value, not {quoted(entry)}")
+        if parameter in typed:
+            raise InputError(f"{parameter} is given twice")
+        typed[parameter] = [choice.strip() for choice in choices.split("/")]
+    settings = grid(kind, **{key: list(map(_value, texts)) for key, texts in typed.items()})
+    if len(settings) == 1:
+        return [(spec, settings[0])]
+    rows = itertools.product(*typed.values())
+    labels = [joined_label(name, dict(zip(typed, row, strict=True))) for row in rows]
+    return list(zip(labels, settings, strict=True))
+
+
+def _value(text: str) -> object:
+    for number in int, float:
+        with contextlib.suppress(ValueError):
+            return number(text)
+    return {"true": True, "false": False}.get(text.lower(), text)

@@ -1,0 +1,43 @@
+"""The games of a sweep, from its files and sizes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from csgtorch.engine.job import Job
+from csgtorch.engine.options import listed_games
+from csgtorch.errors import whole_number
+from csgtorch.experiments.sizes import check_game_count, paper_sizes, size_grid
+from csgtorch.files.game_file import load
+from csgtorch.games.random_games import checked_size, random_game
+from csgtorch.games.skill_game import SkillGame
+
+
+class RandomGames(NamedTuple):
+    """Random games as they are asked for. Sizes are text, such as `5:30`."""
+
+    n: str | None
+    m: str | None
+    r: str | None
+    density: float
+    instances: int
+    game_seed: int
+
+
+def sweep_games(files: Sequence[Path], asked: RandomGames, job: Job) -> list[SkillGame]:
+    """With no file and no size, the paper's games."""
+    if any(text is not None for text in asked[:3]):
+        sizes = size_grid(*asked[:3])
+    else:
+        sizes = [] if files else paper_sizes()
+    check_game_count(len(sizes) * whole_number("instances", asked.instances, 1))
+    for size in sizes:  # before the games are drawn, so that a refusal is quick
+        job.check_fits(f"n{size.n}-m{size.m}-r{size.r}", size)
+        checked_size(*size)
+    games = [load(path) for path in files]
+    games += [
+        random_game(*size, asked.density, asked.game_seed, instance)
+        for size in sizes
+        for instance in range(asked.instances)
+    ]
+    return listed_games(games)

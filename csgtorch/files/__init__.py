@@ -1,0 +1,1 @@
+"""Games and algorithms, to and from disk."""

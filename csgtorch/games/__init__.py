@@ -1,0 +1,1 @@
+"""What a game and a solution are. No search, no files."""

@@ -1,0 +1,81 @@
+"""Task weights: checking them, and scaling them to the integers that searches add."""
+
+import math
+import numbers
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from csgtorch.errors import InputError, is_number, quoted, unknown
+from csgtorch.games.skill_sets import as_name
+
+_EXACT_IN_FLOAT64 = 2**53
+# Below this, dividing two different totals by one scale gives two different floats.
+_DISTINCT_WHEN_DIVIDED = 2**51
+
+
+class ScaledWeights(NamedTuple):
+    """A total of `integers`, divided by `scale`, is a value: the very value if `exact`."""
+
+    integers: NDArray[np.int64]
+    scale: float
+    exact: bool
+
+
+def read_weights(given: Any, tasks: Sequence[str]) -> tuple[float, ...]:
+    """One weight per task, from None, a mapping (missing tasks weigh 1) or a sequence."""
+    weights: dict[str, object] = dict.fromkeys(tasks, 1)
+    if isinstance(given, Mapping):
+        for key, weight in given.items():
+            task = as_name("weights", key)
+            if task not in weights:
+                raise InputError(f"weights: {unknown('task', task, tasks)}")
+            weights[task] = weight
+    elif given is not None:
+        listed = given.tolist() if hasattr(given, "tolist") else given
+        if isinstance(listed, str) or not isinstance(listed, Iterable):
+            raise InputError(f"weights must map task names to numbers, not {quoted(given)}")
+        listed = list(listed)
+        if len(listed) != len(tasks):
+            raise InputError(f"{len(listed)} weights were given for {len(tasks)} tasks")
+        weights = dict(zip(tasks, listed, strict=True))
+    return tuple(_weight(task, weight) for task, weight in weights.items())
+
+
+def _weight(task: str, weight: Any) -> float:
+    if not (is_number(weight) and 0 <= weight <= sys.float_info.max):
+        raise InputError(
+            f"the weight of task {quoted(task)} must be a finite number, 0 or more, "
+            f"not {quoted(weight)}"
+        )
+    return int(weight) if isinstance(weight, numbers.Integral) else plain_number(float(weight))
+
+
+def plain_number(value: float) -> float:
+    """An int where the value is whole, so that it prints as 3, not 3.0."""
+    return int(value) if value.is_integer() and abs(value) <= _EXACT_IN_FLOAT64 else value
+
+
+def as_decimal(weight: float) -> Fraction:
+    """The weight as it was written, so that 0.1 + 0.2 ties with 0.3."""
+    return Fraction(repr(weight))
+
+
+def scale_weights(weights: Sequence[Fraction], most_uses: Sequence[int]) -> ScaledWeights:
+    """Integers whose greatest possible total is still exact in float64."""
+    doable = [weight for weight, uses in zip(weights, most_uses, strict=True) if uses]
+    bound = sum(weight * uses for weight, uses in zip(weights, most_uses, strict=True))
+    if bound > sys.float_info.max:
+        raise InputError("the weights are too large: their total could pass 1.8e308")
+    scale = Fraction(math.lcm(*(weight.denominator for weight in doable)))
+    limit = _EXACT_IN_FLOAT64 if scale == 1 else _DISTINCT_WHEN_DIVIDED
+    exact = bound * scale <= limit and scale <= _EXACT_IN_FLOAT64
+    if not exact:
+        scale = Fraction(2) ** min(52 - math.frexp(bound)[1], 1000)
+    # A positive weight stays positive, however small beside the others.
+    integers = [min(max(round(w * scale), int(w > 0)), _EXACT_IN_FLOAT64) for w in weights]
+    return ScaledWeights(np.array(integers, dtype=np.int64), float(scale), exact)

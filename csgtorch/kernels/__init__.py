@@ -1,0 +1,1 @@
+"""The searches, fused. Every kernel is tested equal to the tensor ops."""

@@ -1,0 +1,1 @@
+"""Numba kernels, written on explicit vector lanes."""

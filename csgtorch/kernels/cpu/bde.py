@@ -1,0 +1,184 @@
+"""BDE, fused. The generating function is evaluated only at the cells that repair looks at."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from csgtorch.algorithms.bde import CROSSOVER, PARTNER, START, Vectors
+from csgtorch.kernels.cpu.column_repair import column_repair, random_rows
+from csgtorch.kernels.cpu.compiling import inlined, kernel, phase
+from csgtorch.kernels.cpu.draws import Key, counters_of, generation_key, purpose, stream, words
+from csgtorch.kernels.cpu.lanes import (
+    absolute,
+    fma,
+    lane_numbers,
+    load,
+    nearest_whole,
+    scaled_below,
+    store,
+    to_float64,
+)
+from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
+from csgtorch.kernels.cpu.layout import UNSCORED, Array, Plan, Scratch, Trials
+from csgtorch.kernels.cpu.packed_game import PackedGame
+from csgtorch.kernels.cpu.runner import CpuRunner
+from csgtorch.kernels.cpu.scoring import score_generation
+
+_START, _PARTNER, _CROSSOVER = purpose(START), purpose(PARTNER), purpose(CROSSOVER)
+
+# The series of sin(2πz), which is good to 3e-16 for |z| ≤ 1/4.
+_SINE = tuple((-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10))
+
+
+class Coefficients(NamedTuple):
+    f: Array  # (batch,)
+    cr: Array  # (batch,)
+    targets: Array  # (batch, pop, 4) float64
+    target_scores: Array  # (batch, pop)
+    candidates: Array  # (batch, pop, 4)
+
+
+class _Wave(NamedTuple):
+    a: float
+    b: float
+    c: float
+    reach: float  # sin(2π · phase) + d > 0 where the phase is this near to a peak
+    first_column: int
+    row_length: int
+
+
+@inlined
+def _bits_at(wave: _Wave, columns: Lanes, counters: Lanes, rows: Any) -> Lanes:
+    shifted = to_float64(columns - wave.first_column + rows * wave.row_length) - wave.a
+    turns = shifted * wave.c
+    z = 0.25 - absolute(turns - nearest_whole(turns))  # cos(2π · turns) = sin(2πz)
+    square = z * z
+    series = fma(square, _SINE[9], _SINE[8])
+    for index in range(7, -1, -1):
+        series = fma(series, square, _SINE[index])
+    from_peak = fma(shifted * wave.b * z, series, -0.25)
+    return absolute(from_peak - nearest_whole(from_peak)) < wave.reach
+
+
+@inlined
+def _bits_in_row(wave: _Wave, first: int, counters: Lanes, row: int) -> Lanes:
+    return _bits_at(wave, lane_numbers() + first, counters, row)
+
+
+_generate_and_repair = column_repair(_bits_at, _bits_in_row)
+
+
+@inlined
+def _uniform(draws: Key, counters: Lanes) -> Lanes:
+    return to_float64(words(draws, counters, 0) >> 8) * 2.0**-24
+
+
+@phase
+def _draw_first(plan: Plan, key: Key, targets: Array, candidates: Array, drawn: Array) -> None:
+    for index in range(4):
+        for first in range(0, plan.pop, WIDTH):
+            store(drawn[index], first, _uniform(stream(key, _START), counters_of(first, index)))
+        for individual in range(plan.pop):
+            targets[individual, index] = 2 * drawn[index, individual] - 1
+            candidates[individual, index] = targets[individual, index]
+
+
+@phase
+def _mutate_and_cross(
+    plan: Plan, key: Key, f: float, cr: float, targets: Array, candidates: Array, drawn: Array
+) -> None:
+    for first in range(0, plan.pop, WIDTH):
+        for turn in range(3):
+            draw = words(stream(key, _PARTNER), counters_of(first, turn), 0)
+            store(drawn[turn], first, to_float64(scaled_below(draw, plan.pop - 1 - turn)))
+        store(drawn[3], first, _uniform(stream(key, _CROSSOVER), counters_of(first, 0)))
+    for own in range(plan.pop):
+        # Each partner steps over those already taken, from the lowest up.
+        r1, r2, r3 = int(drawn[0, own]), int(drawn[1, own]), int(drawn[2, own])
+        r1 += r1 >= own
+        low, high = min(own, r1), max(own, r1)
+        r2 += r2 >= low
+        r2 += r2 >= high
+        r3 += r3 >= min(low, r2)
+        r3 += r3 >= max(low, min(high, r2))
+        r3 += r3 >= max(high, r2)
+        for index in range(4):
+            donor = targets[r1, index] + f * (targets[r2, index] - targets[r3, index])
+            candidates[own, index] = donor if drawn[3, own] < cr else targets[own, index]
+
+
+@phase
+def _decode(plan: Plan, key: Key, candidates: Array, position: Array, scratch: Scratch) -> None:
+    for individual in range(plan.pop):
+        start, stop = individual * plan.n, (individual + 1) * plan.n
+        a, b, c, d = (
+            candidates[individual, 0],
+            candidates[individual, 1],
+            candidates[individual, 2],
+            candidates[individual, 3],
+        )
+        if d <= -1:  # no bit is set
+            for first in range(start, stop, WIDTH):
+                store(position, first, random_rows(key, load(plan.counters, first), plan.rows))
+        else:
+            reach = 1.0 if d > 1 else math.acos(-d) / math.tau
+            wave = _Wave(a, b, c, reach, start, plan.n + plan.m)
+            _generate_and_repair(wave, plan, key, start, stop, position, scratch)
+
+
+@kernel
+def advance(
+    game: PackedGame,
+    plan: Plan,
+    trials: Trials,
+    vectors: Coefficients,
+    scratch: Scratch,
+    trial_range: tuple[int, int],
+    start: int,
+    history: Array,
+) -> None:
+    for trial in range(*trial_range):
+        targets, candidates = vectors.targets[trial], vectors.candidates[trial]
+        scores, target_scores = trials.scores[trial], vectors.target_scores[trial]
+        for generation in range(start, start + history.shape[1]):
+            key = generation_key(trials.keys[trial], generation)
+            if generation == 0:
+                _draw_first(plan, key, targets, candidates, scratch.numbers)
+            else:
+                f, cr = vectors.f[trial], vectors.cr[trial]
+                _mutate_and_cross(plan, key, f, cr, targets, candidates, scratch.numbers)
+            _decode(plan, key, candidates, trials.position[trial], scratch)
+            score_generation(game, plan, trials, scratch, trial, generation)
+            for individual in range(plan.pop):
+                if scores[individual] > target_scores[individual]:
+                    target_scores[individual] = scores[individual]
+                    for index in range(4):
+                        targets[individual, index] = candidates[individual, index]
+            history[trial, generation - start] = trials.best_score[trial]
+
+
+class BdeRunner(CpuRunner):
+    advance_kernel = staticmethod(advance)
+
+    def new_search(self) -> Coefficients:
+        shape = len(self.batch), self.plan.pop
+        return Coefficients(
+            self.batch.parameter("f"),
+            self.batch.parameter("cr"),
+            np.zeros((*shape, 4)),
+            np.full(shape, UNSCORED, np.int64),
+            np.zeros((*shape, 4)),
+        )
+
+    def state_with(self, position: Tensor, values: Tensor) -> Vectors:
+        search = self.search
+        targets, candidates = torch.tensor(search.targets), torch.tensor(search.candidates)
+        return Vectors(targets, self.as_values(search.target_scores), candidates, position, values)
+
+    def load_search(self, state: Vectors) -> None:
+        self.search.targets[:] = state.targets.numpy()
+        self.search.target_scores[:] = self.as_scores(state.target_values)
+        self.search.candidates[:] = state.candidates.numpy()

@@ -1,0 +1,66 @@
+"""How the kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+from csgtorch.errors import notices
+
+# Kernels allocate nothing, so they can do without reference counting (_nrt), which would cost an
+# atomic operation for every array handed to a helper.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _source_digest() -> str:
+    package = Path(__file__).parents[2]
+    folders = ("encoding", "algorithms", "kernels")
+    sources = sorted(path for folder in folders for path in (package / folder).rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
+_SOURCE_DIGEST = _source_digest()
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper that only kernels call."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def phase(function: Callable[..., Any]) -> Any:
+    """A helper with loops of its own: large enough that a copy for each caller would not pay."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A function that Python calls. It releases the GIL, and is cached on disk if it can be."""
+    # Numba notices edits to a kernel's own file only. The cache is filed under this name, so an
+    # edit to a helper or a constant can never leave stale code running.
+    function.__qualname__ += f"_{_SOURCE_DIGEST}"
+    try:
+        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+@contextmanager
+def announcing_compilation(what: str) -> Iterator[None]:
+    """Says so, once, if the block has to compile rather than load from the cache."""
+
+    class Announcer(event.Listener):
+        announced = False
+
+        def on_start(self, _: object) -> None:
+            if not self.announced:
+                notices.warning("Compiling the CPU kernel for %s (first use only).", what)
+            self.announced = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

@@ -1,0 +1,60 @@
+"""The draws of `csgtorch.encoding.draws`, on lanes."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from csgtorch.encoding.draws import (
+    COLUMN_STRIDE,
+    GOLDEN_64,
+    INDIVIDUAL_STRIDE,
+    MIX_32,
+    MIX_64,
+    ROW_STRIDE,
+    purpose_key,
+)
+from csgtorch.kernels.cpu.compiling import inlined
+from csgtorch.kernels.cpu.lanes import lane_numbers, to_float32
+from csgtorch.kernels.cpu.lanes_type import Lanes
+
+Key: TypeAlias = np.uint64
+
+_GOLDEN = np.uint64(GOLDEN_64)
+_MIX_FIRST, _MIX_SECOND = map(np.uint64, MIX_64)
+
+
+def purpose(name: str) -> Key:
+    return np.uint64(purpose_key(name))
+
+
+@inlined
+def generation_key(trial_key: Key, generation: int) -> Key:
+    return trial_key + np.uint64(generation) * _GOLDEN
+
+
+@inlined
+def stream(key: Key, purpose: Key) -> Key:
+    """The stream for one purpose, from a generation's key."""
+    word = key + purpose
+    word = (word ^ (word >> np.uint64(30))) * _MIX_FIRST
+    word = (word ^ (word >> np.uint64(27))) * _MIX_SECOND
+    return word ^ (word >> np.uint64(31))
+
+
+@inlined
+def counters_of(first_individual: int, column: Any) -> Lanes:
+    """The counters of one column for 16 individuals."""
+    return (lane_numbers() + first_individual) * INDIVIDUAL_STRIDE + column * COLUMN_STRIDE
+
+
+@inlined
+def words(stream: Key, counters: Lanes, row: Any) -> Lanes:
+    """Random words for one row of the columns with these counters."""
+    word = counters + stream + row * ROW_STRIDE
+    word = (word ^ (word >> 16)) * MIX_32[0]
+    return (word ^ (word >> 15) ^ (stream >> np.uint64(32))) * MIX_32[1]
+
+
+@inlined
+def uniform(stream: Key, counters: Lanes, row: Any) -> Lanes:
+    return to_float32(words(stream, counters, row) >> 8) * 2.0**-24

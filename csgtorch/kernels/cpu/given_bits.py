@@ -1,0 +1,92 @@
+"""Repair and fitness as kernels, for searches whose own steps are tensor ops."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from csgtorch.algorithms.trial_batch import TrialBatch
+from csgtorch.encoding.step import Step
+from csgtorch.kernels.cpu.column_repair import column_repair
+from csgtorch.kernels.cpu.compiling import inlined, kernel
+from csgtorch.kernels.cpu.draws import generation_key
+from csgtorch.kernels.cpu.lanes import gather, lane_numbers, minimum
+from csgtorch.kernels.cpu.lanes_type import Lanes
+from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
+from csgtorch.kernels.cpu.packed_game import PackedGame, packed_once
+from csgtorch.kernels.cpu.scoring import mark_tasks, score_generation
+
+
+class _Individual(NamedTuple):
+    bits: Array  # (rows × (n + m),) uint8
+    first_column: int
+    n: int
+    row_length: int
+
+
+@inlined
+def _bits_at(given: _Individual, columns: Lanes, counters: Lanes, rows: Any) -> Lanes:
+    agents = minimum(columns - given.first_column, given.n - 1)
+    return gather(given.bits, agents + rows * given.row_length) != 0
+
+
+@inlined
+def _bits_in_row(given: _Individual, first: int, counters: Lanes, row: int) -> Lanes:
+    return _bits_at(given, lane_numbers() + first, counters, row)
+
+
+_repair_columns = column_repair(_bits_at, _bits_in_row)
+
+
+@kernel
+def repair_and_score(
+    game: PackedGame,
+    plan: Plan,
+    trials: Trials,
+    scratch: Scratch,
+    generation: int,
+    bits: Array,
+    repaired: Array,
+) -> None:
+    """`bits` is (batch, pop, rows × (n + m)) bytes; `repaired` is the 4-D population, all 0."""
+    n = plan.n
+    for trial in range(len(bits)):
+        key, position = generation_key(trials.keys[trial], generation), trials.position[trial]
+        for individual in range(plan.pop):
+            start = individual * n
+            given = _Individual(bits[trial, individual], start, n, n + plan.m)
+            _repair_columns(given, plan, key, start, start + n, position, scratch)
+            for agent in range(n):
+                repaired[trial, individual, position[start + agent], agent] = True
+            mark_tasks(game, plan, position[start:], scratch.held, repaired[trial, individual])
+        score_generation(game, plan, trials, scratch, trial, np.int64(0))
+
+
+class KernelEvaluator:
+    """Gives exactly what the tensor ops give, for a batch of one game."""
+
+    def __init__(self, batch: TrialBatch) -> None:
+        [(self.game, _)] = batch.games
+        self.keys = batch.keys().numpy()
+        self.plan: Plan | None = None
+
+    def __call__(self, bits: Tensor, step: Step) -> tuple[Tensor, Tensor, Tensor]:
+        batch, pop, rows, _ = bits.shape
+        if self.plan is None or self.plan.pop != pop:
+            self.plan = Plan.of(step.n, step.m, rows, pop, evaluations=pop)
+            self.packed = packed_once(self.game, rows)
+            self.trials = Trials.of(self.keys, self.plan)
+            self.scratch = Scratch.of(self.plan, self.packed.held_words(self.plan))
+        repaired = np.zeros(bits.shape, dtype=bool)
+        given = bits.contiguous().view(torch.uint8).view(batch, pop, -1).numpy()
+        repair_and_score(
+            self.packed, self.plan, self.trials, self.scratch, step.generation, given, repaired
+        )
+        partitions = self.trials.position[:, : pop * step.n].astype(np.int64)
+        values = self.trials.scores / self.game.scaled_weights.scale
+        return (
+            torch.from_numpy(repaired),
+            torch.from_numpy(partitions).view(batch, pop, -1),
+            torch.from_numpy(values),
+        )

@@ -1,0 +1,98 @@
+"""The arrays that every CPU kernel works on.
+
+A repaired individual is kept as each agent's row. A trial's population is one flat run of
+pop × n columns, so that small games still fill the lanes. Runs have slack at the end, since lanes
+are read and written 16 at a time.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from csgtorch.encoding.draws import COLUMN_STRIDE, INDIVIDUAL_STRIDE
+from csgtorch.kernels.cpu.lanes_type import WIDTH
+
+Array = NDArray[Any]
+
+UNSCORED = -1
+_CACHE_LINE = 64
+
+
+class Plan(NamedTuple):
+    """What all trials of a batch share."""
+
+    n: int
+    m: int
+    rows: int
+    pop: int
+    last_generation: int
+    evaluations: int
+    counters: Array  # (columns,) uint32: the draws' counter for row 0 of each column
+
+    @classmethod
+    def of(cls, n: int, m: int, rows: int, pop: int, evaluations: int) -> "Plan":
+        individual, agent = np.divmod(np.arange(with_slack(pop * n), dtype=np.uint32), n)
+        counters = aligned_zeros(len(agent), np.uint32)
+        counters[:] = individual * INDIVIDUAL_STRIDE + agent * COLUMN_STRIDE
+        return cls(n, m, rows, pop, (evaluations - 1) // pop, evaluations, counters)
+
+
+class Trials(NamedTuple):
+    """What every search keeps for each trial. Scores are totals of scaled weights."""
+
+    keys: Array  # (batch,) uint64
+    position: Array  # (batch, columns) uint32
+    scores: Array  # (batch, pop) int64
+    best: Array  # (batch, n) uint32
+    best_score: Array  # (batch,) int64
+
+    @classmethod
+    def of(cls, keys: Array, plan: Plan) -> "Trials":
+        batch = len(keys)
+        return cls(
+            keys.view(np.uint64),
+            aligned_zeros((batch, len(plan.counters)), np.uint32),
+            np.full((batch, plan.pop), UNSCORED, np.int64),
+            np.zeros((batch, plan.n), np.uint32),
+            np.full(batch, UNSCORED, np.int64),
+        )
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory. Nothing in it outlives a generation."""
+
+    waiting: Array  # (columns,) uint32: columns whose probes have all missed so far
+    waiting_counters: Array
+    column_bits: Array  # (row words × lanes,) uint32: 16 whole columns, packed
+    held: Array  # uint32: each coalition's skills, packed
+    counted: Array  # (rows,) int64: the last task that was tried on each row
+    numbers: Array  # (4, pop) float64: a few numbers for each individual
+
+    @classmethod
+    def of(cls, plan: Plan, held_words: int) -> "Scratch":
+        return cls(
+            aligned_zeros(len(plan.counters), np.uint32),
+            aligned_zeros(len(plan.counters), np.uint32),
+            aligned_zeros((plan.rows // 32 + 1) * WIDTH, np.uint32),
+            aligned_zeros(held_words, np.uint32),
+            aligned_zeros(plan.rows, np.int64),
+            aligned_zeros((4, with_slack(plan.pop)), np.float64),
+        )
+
+
+def in_whole_lanes(count: int) -> int:
+    return -(-count // WIDTH) * WIDTH
+
+
+def with_slack(count: int) -> int:
+    return in_whole_lanes(count) + WIDTH
+
+
+def aligned_zeros(shape: int | tuple[int, ...], dtype: Any) -> Array:
+    """Starts on a cache line and shares none, so that threads never contend for one."""
+    size = math.prod(shape if isinstance(shape, tuple) else (shape,)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 2 * _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)

@@ -1,0 +1,78 @@
+"""A game's skills as bits, arranged for whichever way of scoring is cheaper."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from csgtorch.games.skill_game import SkillGame
+from csgtorch.kernels.cpu.lanes_type import WIDTH
+from csgtorch.kernels.cpu.layout import Array, Plan, aligned_zeros, in_whole_lanes
+
+# How many vector tests of the scan cost as much as one row tried by the index.
+_SCANS_PER_LOOKUP = 4
+
+
+class PackedGame(NamedTuple):
+    """Only tasks that can be done are kept, and only the skills that those need.
+
+    A scan tests every task on 16 rows at once. With many skills, it is cheaper to try a task only
+    on the rows of the agents who own its rarest skill.
+    """
+
+    scan: bool
+    scoring_work: int  # roughly, vector operations per individual
+    words: int  # per skill set
+    owned: Array  # (n × words,) uint32
+    needed: Array  # (tasks × words,) uint32
+    weights: Array  # (tasks,) int64, scaled
+    task_numbers: Array  # (tasks,): their numbers in the game
+    owners: Array  # uint32: the owners of each skill, skill after skill
+    rarest_owners: Array  # (tasks, 2) int64: the start and stop in `owners` for each task
+
+    @classmethod
+    def of(cls, game: SkillGame, rows: int, scan: bool | None = None) -> "PackedGame":
+        tasks = np.flatnonzero(game.most_uses)
+        needs = game.needs[tasks]
+        skills = np.unique(needs.indices)
+        skills = skills[np.argsort(game.owner_counts[skills], kind="stable")]
+        needs, owns = needs[:, skills], game.owns[:, skills]
+        owners = owns.tocsc()
+        rarest = np.minimum.reduceat(needs.indices, needs.indptr[:-1])
+
+        words = max(1, -(-len(skills) // 32))
+        scan_work = words * (game.n + (len(tasks) + 1) * -(-rows // WIDTH))
+        lookups = _SCANS_PER_LOOKUP * int(game.most_uses.sum())
+        index_work = -(-words // WIDTH) * (game.n + rows + lookups)
+        scan = scan_work <= index_work if scan is None else scan
+        words = words if scan else in_whole_lanes(words)
+        return cls(
+            scan,
+            scan_work if scan else index_work,
+            words,
+            _packed(owns, words),
+            _packed(needs, words),
+            game.scaled_weights.integers[tasks],
+            tasks,
+            owners.indices.astype(np.uint32),
+            np.stack([owners.indptr[rarest], owners.indptr[rarest + 1]], 1).astype(np.int64),
+        )
+
+    def held_words(self, plan: Plan) -> int:
+        """The size of `Scratch.held`."""
+        return self.words * (plan.pop * in_whole_lanes(plan.rows) if self.scan else plan.rows)
+
+
+@lru_cache(maxsize=2)
+def packed_once(game: SkillGame, rows: int) -> PackedGame:
+    """A game's batches follow one another, and can share its packed form."""
+    return PackedGame.of(game, rows)
+
+
+def _packed(sets: sparse.csr_array, words: int) -> Array:
+    cells = sets.tocoo()
+    packed = aligned_zeros(sets.shape[0] * words, np.uint32)
+    places = cells.row.astype(np.int64) * words + cells.col // 32
+    np.bitwise_or.at(packed, places, np.uint32(1) << (cells.col % 32).astype(np.uint32))
+    return packed

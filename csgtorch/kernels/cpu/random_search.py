@@ -1,0 +1,58 @@
+"""Random search, fused."""
+
+from typing import Any
+
+from torch import Tensor
+
+from csgtorch.algorithms.random_search import Sample
+from csgtorch.encoding.population import START_ROW
+from csgtorch.kernels.cpu.compiling import kernel, phase
+from csgtorch.kernels.cpu.draws import Key, generation_key, purpose, stream, words
+from csgtorch.kernels.cpu.lanes import load, scaled_below, store
+from csgtorch.kernels.cpu.lanes_type import WIDTH
+from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
+from csgtorch.kernels.cpu.packed_game import PackedGame
+from csgtorch.kernels.cpu.runner import CpuRunner
+from csgtorch.kernels.cpu.scoring import score_generation
+
+_START_ROW = purpose(START_ROW)
+
+
+@phase
+def place_at_random(plan: Plan, key: Key, position: Array) -> None:
+    """Fig. 2. Its individuals need no column repair."""
+    draws = stream(key, _START_ROW)
+    for first in range(0, plan.pop * plan.n, WIDTH):
+        store(position, first, scaled_below(words(draws, load(plan.counters, first), 0), plan.rows))
+
+
+@kernel
+def advance(
+    game: PackedGame,
+    plan: Plan,
+    trials: Trials,
+    search: None,
+    scratch: Scratch,
+    trial_range: tuple[int, int],
+    start: int,
+    history: Array,
+) -> None:
+    for trial in range(*trial_range):
+        for generation in range(start, start + history.shape[1]):
+            key = generation_key(trials.keys[trial], generation)
+            place_at_random(plan, key, trials.position[trial])
+            score_generation(game, plan, trials, scratch, trial, generation)
+            history[trial, generation - start] = trials.best_score[trial]
+
+
+class RandomSearchRunner(CpuRunner):
+    advance_kernel = staticmethod(advance)
+
+    def new_search(self) -> None:
+        return None
+
+    def state_with(self, position: Tensor, values: Tensor) -> Sample:
+        return Sample(position, values)
+
+    def load_search(self, state: Any) -> None:
+        pass

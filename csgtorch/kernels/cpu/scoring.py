@@ -1,0 +1,118 @@
+"""Row repair and fitness, on bit-packed skills."""
+
+import numpy as np
+
+from csgtorch.kernels.cpu.compiling import inlined, phase
+from csgtorch.kernels.cpu.lanes import count_true, load, store, words_of
+from csgtorch.kernels.cpu.lanes_type import WIDTH
+from csgtorch.kernels.cpu.layout import UNSCORED, Array, Plan, Scratch, Trials
+from csgtorch.kernels.cpu.packed_game import PackedGame
+
+
+@phase
+def score_generation(
+    game: PackedGame, plan: Plan, trials: Trials, scratch: Scratch, trial: int, generation: int
+) -> bool:
+    """Scores a trial's population within the budget, and says whether its best improved."""
+    position, scores = trials.position[trial], trials.scores[trial]
+    if game.scan:
+        _score_by_scan(game, plan, position, scores, scratch.held)
+    else:
+        for individual in range(plan.pop):
+            rows = position[individual * plan.n :]
+            scores[individual] = _score_by_rarest_skill(game, plan, rows, scratch)
+    for individual in range(plan.evaluations - generation * plan.pop, plan.pop):
+        scores[individual] = UNSCORED
+
+    leader, best_score = -1, trials.best_score[trial]
+    for individual in range(plan.pop):
+        if scores[individual] > best_score:
+            leader, best_score = individual, scores[individual]
+    if leader < 0:
+        return False
+    trials.best_score[trial] = best_score
+    copy_rows(position, leader * plan.n, trials.best[trial], 0, plan.n)
+    return True
+
+
+@inlined
+def copy_rows(source: Array, start: int, target: Array, target_start: int, n: int) -> None:
+    for agent in range(n):
+        target[target_start + agent] = source[start + agent]
+
+
+@inlined
+def _clear(held: Array) -> None:
+    for at in range(0, len(held), WIDTH):
+        store(held, at, words_of(0))
+
+
+@inlined
+def _score_by_scan(
+    game: PackedGame, plan: Plan, position: Array, scores: Array, held: Array
+) -> None:
+    """`held` is (pop, words, rows): a vector holds one word of 16 coalitions' skills."""
+    n, words = plan.n, game.words
+    rows = (plan.rows + WIDTH - 1) // WIDTH * WIDTH
+    _clear(held)
+    # All individuals first: a vector read straight after these small writes would stall.
+    for individual in range(plan.pop):
+        for word in range(words):
+            skills = held[(individual * words + word) * rows :]
+            for agent in range(n):
+                row = position[np.uint64(individual * n + agent)]
+                skills[row] |= game.owned[np.uint64(agent * words + word)]
+    for individual in range(plan.pop):
+        first, score = individual * words * rows, 0
+        for task in range(len(game.weights)):
+            able = 0
+            for at in range(first, first + rows, WIDTH):
+                unmet = words_of(0)
+                for word in range(words):
+                    needed = game.needed[np.uint64(task * words + word)]
+                    unmet |= ~load(held, at + word * rows) & needed
+                able += count_true(unmet == 0)
+            score += able * game.weights[task]
+        scores[individual] = score
+
+
+@inlined
+def _score_by_rarest_skill(game: PackedGame, plan: Plan, rows: Array, scratch: Scratch) -> int:
+    """`held` is (rows, words): a vector holds 16 words of one coalition's skills."""
+    held, words = scratch.held, game.words
+    _clear(held)
+    for row in range(plan.rows):
+        scratch.counted[row] = -1
+    for agent in range(plan.n):
+        for word in range(0, words, WIDTH):
+            at = rows[agent] * words + word
+            store(held, at, load(held, at) | load(game.owned, agent * words + word))
+    score = 0
+    for task in range(len(game.weights)):
+        for owner in range(game.rarest_owners[task, 0], game.rarest_owners[task, 1]):
+            row = rows[game.owners[np.uint64(owner)]]
+            unmet = words_of(0)
+            for word in range(0, words, WIDTH):
+                unmet |= ~load(held, row * words + word) & load(game.needed, task * words + word)
+            # Two owners may share a row, which must count once.
+            done = (count_true(unmet != 0) == 0) & (scratch.counted[row] != task)
+            scratch.counted[row] = task
+            score += game.weights[task] * done
+    return score
+
+
+@phase
+def mark_tasks(game: PackedGame, plan: Plan, rows: Array, held: Array, bits: Array) -> None:
+    """Row repair: sets the task bits of one individual's (rows, n + m) bits, which start as 0."""
+    words = game.words
+    for at in range(plan.rows * words):
+        held[at] = 0
+    for agent in range(plan.n):
+        for word in range(words):
+            held[rows[agent] * words + word] |= game.owned[agent * words + word]
+    for task in range(len(game.weights)):
+        for owner in range(game.rarest_owners[task, 0], game.rarest_owners[task, 1]):
+            row, unmet = rows[game.owners[owner]], 0
+            for word in range(words):
+                unmet |= game.needed[task * words + word] & ~held[row * words + word]
+            bits[row, plan.n + game.task_numbers[task]] = unmet == 0

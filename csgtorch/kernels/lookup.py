@@ -1,0 +1,32 @@
+"""Which searches have a fused kernel. A kernel's module is imported only when it is wanted."""
+
+from importlib import import_module
+from typing import Any
+
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.bde import BDE
+from csgtorch.algorithms.bpso import BPSO
+from csgtorch.algorithms.random_search import RandomSearch
+
+# By exact type: a subclass may have changed any step.
+_RUNNERS: dict[type[Algorithm], tuple[str, str]] = {
+    BPSO: ("bpso", "BpsoRunner"),
+    BDE: ("bde", "BdeRunner"),
+    RandomSearch: ("random_search", "RandomSearchRunner"),
+}
+
+
+def why_no_kernel(algorithm: Algorithm) -> str | None:
+    """What no kernel covers in this search, or None."""
+    if type(algorithm) not in _RUNNERS:
+        return algorithm.name
+    if algorithm.repair is not None:
+        return "a replaced repair"
+    if isinstance(algorithm, BPSO) and not algorithm.write_back:
+        return "write_back=false"
+    return None
+
+
+def cpu_runner_for(algorithm: Algorithm) -> Any:
+    module, name = _RUNNERS[type(algorithm)]
+    return getattr(import_module(f"csgtorch.kernels.cpu.{module}"), name)
