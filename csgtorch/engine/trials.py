@@ -103,7 +103,8 @@ class Trials:
         frame["evaluations"] = self._evaluations.ravel()
         frame["seconds"] = self._seconds.ravel()
         parameters = _parameter_frame(self.algorithms).iloc[setting].reset_index(drop=True)
-        return frame.join(parameters, rsuffix="_parameter")
+        clashing = {name: f"{name}_parameter" for name in frame.columns}
+        return frame.join(parameters.rename(columns=clashing))
 
     def traces(self) -> "pd.DataFrame":
         """A row for each generation in which a trial's best value rose."""

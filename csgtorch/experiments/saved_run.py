@@ -12,6 +12,10 @@ from csgtorch.experiments.tables import name_in
 if TYPE_CHECKING:
     import pandas as pd
 
+_NAMES = ("game", "algorithm")
+_TEXT = ("status", "partition")
+_COUNTS = ("instance", "n", "m", "r", "trial", "trials", "evaluations")
+
 
 class SavedRun:
     """A sweep's folder. Its tables are read when they are asked for."""
@@ -38,9 +42,17 @@ class SavedRun:
     def _table(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        # Converters keep names such as NA and 007 as they are.
-        converters = {"game": name_in, "algorithm": name_in, "partition": str}
-        return pd.read_csv(self.path / name, converters=converters, float_precision="round_trip")
+        # Read as text, so that names such as NA and 007 stay as they are, and so that floats
+        # keep their last digit whichever parser this pandas has.
+        table = pd.read_csv(self.path / name, dtype=str, keep_default_na=False)
+        for column, cells in table.items():
+            if column in _NAMES:
+                table[column] = cells.map(name_in)
+            elif column in _COUNTS:
+                table[column] = cells.astype("int64")
+            elif column not in _TEXT:
+                table[column] = cells.replace("", "nan").astype("float64")
+        return table
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

@@ -1,0 +1,89 @@
+"""Games, plain-Python references and shortcuts that many tests use."""
+
+import csv
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import torch
+from hypothesis import strategies as st
+
+import csgtorch as csg
+from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
+
+ROOT = Path(__file__).parents[1]
+GAMES = ROOT / "benchmarks" / "games"
+CPU = torch.device("cpu")
+WHOLE_OR_CENTS = st.integers(0, 10**9) | st.integers(0, 999).map(lambda cents: cents / 100)
+
+
+def stored_game(name):
+    return csg.load(GAMES / f"{name}.json")
+
+
+def weighted_game(n, m, r, seed=0):
+    """Tasks are short whatever r is, so that individuals differ in value."""
+    random = np.random.default_rng([n, m, r, seed])
+    needs = np.zeros((m, r), bool)
+    for task in range(m):
+        needs[task, random.choice(r, min(r, 3), replace=False)] = True
+    # Every skill is needed by something, so that none is dropped in packing.
+    needs[random.integers(m // 2, m, r), np.arange(r)] = True
+    owns = random.random((n, r)) < 0.5
+    owns[random.integers(0, n, r), np.arange(r)] = True
+    return csg.SkillGame(owns, needs, random.integers(1, 20, m))
+
+
+@st.composite
+def small_games(draw, weights=WHOLE_OR_CENTS):
+    skills = st.integers(0, draw(st.sampled_from([0, 3, 8, 70])))
+    agents = draw(st.lists(st.sets(skills, max_size=60), min_size=1, max_size=8))
+    tasks = draw(st.lists(st.sets(skills, min_size=1, max_size=3), min_size=1, max_size=5))
+    return csg.SkillGame(
+        dict(enumerate(agents)), dict(enumerate(tasks)), [draw(weights) for _ in tasks]
+    )
+
+
+def plain_value(game, partition):
+    """The problem statement, with sets and fractions."""
+    owned, needed = (
+        [set(np.flatnonzero(row)) for row in x.toarray()] for x in (game.owns, game.needs)
+    )
+    held = {}
+    for skills, coalition in zip(owned, partition, strict=True):
+        held.setdefault(int(coalition), set()).update(skills)
+    weights = [Fraction(str(weight)) for weight in game.weights]
+    pairs = list(zip(needed, weights, strict=True))
+    return float(
+        sum(weight for skills in held.values() for task, weight in pairs if task <= skills)
+    )
+
+
+def batch_of(games, settings, trials=2, seed=0, **budget):
+    games = games if isinstance(games, list) else [games]
+    settings = settings if isinstance(settings, list) else [settings]
+    parts = [
+        Part(g, game, s, setting, range(trials))
+        for g, game in enumerate(games)
+        for s, setting in enumerate(settings)
+    ]
+    return TrialBatch(tuple(parts), seed, Budget.of(**budget))
+
+
+def outcome(trials):
+    """Everything about a run that must repeat."""
+    frame = trials.to_frame().drop(columns="seconds")
+    partitions = [trials.partitions(game).tolist() for game in trials.games]
+    return frame.to_csv(), partitions, trials.traces().to_csv()
+
+
+def csv_rows(path, without="seconds"):
+    with Path(path).open(newline="", encoding="utf-8") as file:
+        return [{k: v for k, v in row.items() if k != without} for row in csv.DictReader(file)]
+
+
+def run_cli(*arguments, **options):
+    command = [sys.executable, str(ROOT / "cli.py"), *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)

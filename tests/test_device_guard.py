@@ -1,0 +1,66 @@
+"""A generation of tensor ops must be fit for CUDA. The meta device stands in for it."""
+
+import pytest
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+import csgtorch as csg
+from csgtorch.engine.tensor_runner import TensorRunner
+from tests.helpers import batch_of, weighted_game
+
+META = torch.device("meta")
+WAITS = {"_local_scalar_dense", "nonzero", "masked_select", "equal", "is_nonzero", "_unique2"}
+MATMULS = {"mm", "bmm", "addmm", "baddbmm", "mv", "dot"}
+
+
+class CudaRules(TorchDispatchMode):
+    def __torch_dispatch__(self, function, types, arguments=(), options=None):
+        name = function.overloadpacket.__name__
+        tensors = [x for x in tree_leaves((arguments, options)) if isinstance(x, torch.Tensor)]
+        assert name not in WAITS, f"{name} waits for the host"
+        assert all(x.is_meta or x.dim() == 0 for x in tensors), f"{name} mixes in a CPU tensor"
+        if name in MATMULS:
+            assert all(x.is_floating_point() for x in tensors), "CUDA has no integer matmul"
+        if name.startswith("index"):
+            masks = [
+                x for x in tree_leaves(arguments[1]) if getattr(x, "dtype", None) == torch.bool
+            ]
+            assert not masks, "a mask as an index waits for the host"
+        result = function(*arguments, **(options or {}))
+        made = [x for x in tree_leaves(result) if isinstance(x, torch.Tensor)]
+        assert all(x.is_meta or x.dim() == 0 for x in made), f"{name} makes a CPU tensor"
+        return result
+
+
+@pytest.mark.parametrize(
+    "algorithm",
+    [
+        csg.BPSO(),
+        csg.BPSO(write_back=False, repair=csg.repair_columns),
+        csg.BDE(),
+        csg.RandomSearch(),
+    ],
+)
+def test_a_generation_never_waits_for_the_host(algorithm):
+    games = [weighted_game(9, 3, 4), weighted_game(7, 200, 70)]
+    runner = TensorRunner(batch_of(games, algorithm, evaluations=50), META)
+    with CudaRules():
+        while not runner.finished():
+            runner.run_generation()
+    assert (runner.generation, runner.best.device) == (3, META)
+
+
+@pytest.mark.parametrize(
+    "offence",
+    [
+        lambda x: x.sum().item(),
+        lambda x: x[x > 0],
+        lambda x: x.long() @ x.long(),
+        lambda x: x + torch.arange(2),
+    ],
+)
+def test_the_guard_catches_offences(offence):
+    x = torch.ones((2, 2), device=META)
+    with CudaRules(), pytest.raises(AssertionError):
+        offence(x)
