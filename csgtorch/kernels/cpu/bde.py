@@ -8,21 +8,29 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.bde import CROSSOVER, PARTNER, START, Vectors
-from csgtorch.kernels.cpu.column_repair import column_repair, random_rows
+from csgtorch.kernels.cpu.column_repair import Span, column_repair
 from csgtorch.kernels.cpu.compiling import inlined, kernel, phase
-from csgtorch.kernels.cpu.draws import Key, counters_of, generation_key, purpose, stream, words
+from csgtorch.kernels.cpu.draws import (
+    Key,
+    counters_of,
+    generation_key,
+    purpose,
+    stream,
+    uniform,
+    words,
+)
 from csgtorch.kernels.cpu.lanes import (
     absolute,
     fma,
     lane_numbers,
-    load,
     nearest_whole,
     scaled_below,
-    store,
     to_float64,
 )
+from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
 from csgtorch.kernels.cpu.layout import UNSCORED, Array, Plan, Scratch, Trials
+from csgtorch.kernels.cpu.packed_columns import random_rows
 from csgtorch.kernels.cpu.packed_game import PackedGame
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cpu.scoring import score_generation
@@ -46,13 +54,11 @@ class _Wave(NamedTuple):
     b: float
     c: float
     reach: float  # sin(2π · phase) + d > 0 where the phase is this near to a peak
-    first_column: int
-    row_length: int
 
 
 @inlined
-def _bits_at(wave: _Wave, columns: Lanes, counters: Lanes, rows: Any) -> Lanes:
-    shifted = to_float64(columns - wave.first_column + rows * wave.row_length) - wave.a
+def _bits_of_cells(wave: _Wave, cells: Lanes, counters: Lanes, rows: Any) -> Lanes:
+    shifted = to_float64(cells) - wave.a
     turns = shifted * wave.c
     z = 0.25 - absolute(turns - nearest_whole(turns))  # cos(2π · turns) = sin(2πz)
     square = z * z
@@ -64,23 +70,18 @@ def _bits_at(wave: _Wave, columns: Lanes, counters: Lanes, rows: Any) -> Lanes:
 
 
 @inlined
-def _bits_in_row(wave: _Wave, first: int, counters: Lanes, row: int) -> Lanes:
-    return _bits_at(wave, lane_numbers() + first, counters, row)
+def _bits_of_row(wave: _Wave, first: int, counters: Lanes, row: int) -> Lanes:
+    return _bits_of_cells(wave, lane_numbers() + first, counters, row)
 
 
-_generate_and_repair = column_repair(_bits_at, _bits_in_row)
-
-
-@inlined
-def _uniform(draws: Key, counters: Lanes) -> Lanes:
-    return to_float64(words(draws, counters, 0) >> 8) * 2.0**-24
+_generate_and_repair = column_repair(_bits_of_cells, _bits_of_row)
 
 
 @phase
 def _draw_first(plan: Plan, key: Key, targets: Array, candidates: Array, drawn: Array) -> None:
     for index in range(4):
         for first in range(0, plan.pop, WIDTH):
-            store(drawn[index], first, _uniform(stream(key, _START), counters_of(first, index)))
+            store(drawn[index], first, uniform(stream(key, _START), counters_of(first, index)))
         for individual in range(plan.pop):
             targets[individual, index] = 2 * drawn[index, individual] - 1
             candidates[individual, index] = targets[individual, index]
@@ -94,7 +95,7 @@ def _mutate_and_cross(
         for turn in range(3):
             draw = words(stream(key, _PARTNER), counters_of(first, turn), 0)
             store(drawn[turn], first, to_float64(scaled_below(draw, plan.pop - 1 - turn)))
-        store(drawn[3], first, _uniform(stream(key, _CROSSOVER), counters_of(first, 0)))
+        store(drawn[3], first, uniform(stream(key, _CROSSOVER), counters_of(first, 0)))
     for own in range(plan.pop):
         # Each partner steps over those already taken, from the lowest up.
         r1, r2, r3 = int(drawn[0, own]), int(drawn[1, own]), int(drawn[2, own])
@@ -125,8 +126,8 @@ def _decode(plan: Plan, key: Key, candidates: Array, position: Array, scratch: S
                 store(position, first, random_rows(key, load(plan.counters, first), plan.rows))
         else:
             reach = 1.0 if d > 1 else math.acos(-d) / math.tau
-            wave = _Wave(a, b, c, reach, start, plan.n + plan.m)
-            _generate_and_repair(wave, plan, key, start, stop, position, scratch)
+            wave, span = _Wave(a, b, c, reach), Span(start, stop, 1, plan.n + plan.m)
+            _generate_and_repair(wave, span, plan, key, min(2 * reach, 1), position, scratch.repair)
 
 
 @kernel

@@ -6,30 +6,34 @@ velocities are stored divided by the running product of those factors, and a ste
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from csgtorch.algorithms.bpso import BIT, BPSO, OWN_PULL, SWARM_PULL, Swarm
-from csgtorch.encoding.draws import INDIVIDUAL_STRIDE
-from csgtorch.kernels.cpu.column_repair import column_repair
+from csgtorch.kernels.cpu.column_repair import Span, column_repair
 from csgtorch.kernels.cpu.compiling import inlined, kernel, phase
-from csgtorch.kernels.cpu.draws import Key, generation_key, purpose, stream, uniform
+from csgtorch.kernels.cpu.draws import (
+    Key,
+    counters_of,
+    generation_key,
+    purpose,
+    stream,
+    uniform,
+    uniform_steps,
+)
 from csgtorch.kernels.cpu.lanes import (
     bits_of,
     float_from_bits,
     fma,
-    gather,
     lane_numbers,
-    load,
     maximum,
     minimum,
-    scatter,
-    store,
     where,
 )
+from csgtorch.kernels.cpu.lanes_memory import gather, load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
 from csgtorch.kernels.cpu.layout import (
     UNSCORED,
@@ -65,54 +69,54 @@ class Particles(NamedTuple):
     own_best: Array  # (batch, columns) uint32
     own_best_scores: Array  # (batch, pop)
     swarm_best: Array  # (batch, columns): repeated for each particle
-    individuals: Array  # (columns,) uint32: each column's particle
 
 
 class _Sampler(NamedTuple):
     velocity: Array
-    rows: int
-    to_exponent: float  # e^−v is 2 to the power of this times a stored velocity
+    to_exponent: float  # e^v is 2 to the power of this times a stored velocity
     draws: Key
 
 
 @inlined
-def _cells(columns: Lanes, rows: Lanes, row_count: int) -> Lanes:
-    """Places in `velocity`. A row of 16 columns is one cache line."""
-    lane = columns & (WIDTH - 1)
-    return (columns - lane) * row_count + rows * WIDTH + lane
+def _bits(source: _Sampler, velocity: Lanes, counters: Lanes, rows: Any) -> Lanes:
+    """r3 < 1 / (1 + e^−v), with no division."""
+    r3, odds = uniform_steps(source.draws, counters, rows), _exp2(velocity * source.to_exponent)
+    return r3 < odds * (2.0**24 - r3)
 
 
 @inlined
-def _below_sigmoid(r3: Lanes, exponent: Lanes) -> Lanes:
-    """r3 < 1 / (1 + 2^exponent), with no division."""
+def _exp2(exponent: Lanes) -> Lanes:
     exponent = minimum(maximum(exponent, -100), 100)
     rounded = exponent + _ROUNDER
     fraction = exponent - (rounded - _ROUNDER)
     power = fma(fraction, _EXP2[5], _EXP2[4])
     for index in range(3, -1, -1):
         power = fma(power, fraction, _EXP2[index])
-    power = float_from_bits(bits_of(power) + (bits_of(rounded) << 23))
-    return fma(r3, power, r3) < 1
+    return float_from_bits(bits_of(power) + (bits_of(rounded) << 23))
 
 
 @inlined
-def _bits_at(source: _Sampler, columns: Lanes, counters: Lanes, rows: Lanes) -> Lanes:
-    velocity = gather(source.velocity, _cells(columns, rows, source.rows))
-    return _below_sigmoid(uniform(source.draws, counters, rows), velocity * source.to_exponent)
+def _bits_of_cells(source: _Sampler, cells: Lanes, counters: Lanes, rows: Lanes) -> Lanes:
+    return _bits(source, gather(source.velocity, cells), counters, rows)
 
 
 @inlined
-def _bits_in_row(source: _Sampler, first: int, counters: Lanes, row: int) -> Lanes:
-    velocity = load(source.velocity, first * source.rows + row * WIDTH)
-    return _below_sigmoid(uniform(source.draws, counters, row), velocity * source.to_exponent)
+def _bits_of_row(source: _Sampler, first: int, counters: Lanes, row: int) -> Lanes:
+    return _bits(source, load(source.velocity, first), counters, row)
 
 
-_sample_and_repair = column_repair(_bits_at, _bits_in_row)
+_sample_and_repair = column_repair(_bits_of_cells, _bits_of_row)
 
 
 @phase
 def _accelerate(
-    plan: Plan, particles: Particles, position: Array, trial: int, generation: int, key: Key
+    plan: Plan,
+    particles: Particles,
+    position: Array,
+    trial: int,
+    generation: int,
+    key: Key,
+    scratch: Scratch,
 ) -> None:
     """v ← clamp(inertia · v + c1 · r1 · (p − x) + c2 · r2 · (g − x))"""
     velocity = particles.velocity[trial]
@@ -125,28 +129,56 @@ def _accelerate(
         decay = 1.0
     particles.decay[trial] = decay
 
-    limit = particles.clamp[trial] / decay
-    c1, c2 = particles.c1[trial] / decay, particles.c2[trial] / decay
-    own_draws, swarm_draws = stream(key, _OWN_PULL), stream(key, _SWARM_PULL)
+    limit = np.float32(particles.clamp[trial] / decay)
+    own_pulls, swarm_pulls = scratch.numbers[0], scratch.numbers[1]
+    for start in range(0, plan.pop, WIDTH):
+        counters = counters_of(start, 0)
+        store(
+            own_pulls,
+            start,
+            uniform(stream(key, _OWN_PULL), counters) * (particles.c1[trial] / decay),
+        )
+        store(
+            swarm_pulls,
+            start,
+            uniform(stream(key, _SWARM_PULL), counters) * (particles.c2[trial] / decay),
+        )
+
     own_best, swarm_best = particles.own_best[trial], particles.swarm_best[trial]
+    at_x, at_p, at_g, pushes = scratch.cells[0], scratch.cells[1], scratch.cells[2], scratch.pushes
     for start in range(0, plan.pop * plan.n, WIDTH):
-        counters = load(particles.individuals, start) * INDIVIDUAL_STRIDE
-        own, swarm = uniform(own_draws, counters, 0) * c1, uniform(swarm_draws, counters, 0) * c2
-        x, p, g = load(position, start), load(own_best, start), load(swarm_best, start)
-        own, swarm = where(p != x, own, 0), where(g != x, swarm, 0)
         block = lane_numbers() + start * plan.rows
-        at_x, at_p, at_g = block + x * WIDTH, block + p * WIDTH, block + g * WIDTH
-        vx = maximum(gather(velocity, at_x) - own - swarm, -limit)
-        vp = minimum(gather(velocity, at_p) + own + where(p == g, swarm, 0), limit)
-        vg = minimum(gather(velocity, at_g) + swarm, limit)
-        # Where cells coincide, the last write is the one with the whole push.
-        scatter(velocity, at_g, vg)
-        scatter(velocity, at_p, vp)
-        scatter(velocity, at_x, vx)
+        store(at_x, start, block + load(position, start) * WIDTH)
+        store(at_p, start, block + load(own_best, start) * WIDTH)
+        store(at_g, start, block + load(swarm_best, start) * WIDTH)
+    for particle in range(plan.pop):
+        own, swarm = np.float32(own_pulls[particle]), np.float32(swarm_pulls[particle])
+        for start in range(particle * plan.n, (particle + 1) * plan.n, WIDTH):
+            x, p, g = load(position, start), load(own_best, start), load(swarm_best, start)
+            store(pushes, start, where(p != x, own, 0) + where(g != x, swarm, 0))
+    for particle in range(plan.pop):
+        own, swarm = np.float32(own_pulls[particle]), np.float32(swarm_pulls[particle])
+        for column in range(np.uint64(particle * plan.n), np.uint64((particle + 1) * plan.n)):
+            x, p, g = at_x[column], at_p[column], at_g[column]
+            pushed = velocity[x] - pushes[column]
+            velocity[p] = _at_most(velocity[p] + own, limit)
+            velocity[g] = _at_most(velocity[g] + swarm, limit)
+            # Last, so that it stands if the particle is on either best's row.
+            velocity[x] = _at_least(pushed, -limit)
 
     if abs(inertia) > 1:  # then unpushed cells can pass the clamp too
         for at in range(0, len(velocity), WIDTH):
             store(velocity, at, minimum(maximum(load(velocity, at), -limit), limit))
+
+
+@inlined
+def _at_most(value: float, limit: float) -> float:
+    return value if value < limit else limit
+
+
+@inlined
+def _at_least(value: float, limit: float) -> float:
+    return value if value > limit else limit
 
 
 @kernel
@@ -160,7 +192,8 @@ def advance(
     start: int,
     history: Array,
 ) -> None:
-    n = plan.n
+    n, density = plan.n, 0.5
+    span = Span(0, plan.pop * n, plan.rows, WIDTH)
     for trial in range(*trial_range):
         position, scores = trials.position[trial], trials.scores[trial]
         own_best, own_best_scores = particles.own_best[trial], particles.own_best_scores[trial]
@@ -170,11 +203,13 @@ def advance(
                 place_at_random(plan, key, position)
                 copy_rows(position, 0, own_best, 0, plan.pop * n)
             else:
-                _accelerate(plan, particles, position, trial, generation, key)
-                to_exponent = -particles.decay[trial] / math.log(2)
+                _accelerate(plan, particles, position, trial, generation, key, scratch)
+                to_exponent = particles.decay[trial] / math.log(2)
                 velocity, draws = particles.velocity[trial], stream(key, _BIT)
-                sampler = _Sampler(velocity, plan.rows, to_exponent, draws)
-                _sample_and_repair(sampler, plan, key, 0, plan.pop * n, position, scratch)
+                sampler = _Sampler(velocity, to_exponent, draws)
+                density = _sample_and_repair(
+                    sampler, span, plan, key, density, position, scratch.repair
+                )
             overtaken = score_generation(game, plan, trials, scratch, trial, generation)
             for particle in range(plan.pop):
                 if scores[particle] > own_best_scores[particle]:
@@ -202,7 +237,6 @@ class BpsoRunner(CpuRunner):
             own_best=aligned_zeros((batch, columns), np.uint32),
             own_best_scores=np.full((batch, plan.pop), UNSCORED, np.int64),
             swarm_best=aligned_zeros((batch, columns), np.uint32),
-            individuals=np.arange(columns, dtype=np.uint32) // np.uint32(plan.n),
         )
 
     def state_with(self, position: Tensor, values: Tensor) -> Swarm:

@@ -14,7 +14,7 @@ from csgtorch.encoding.draws import (
     purpose_key,
 )
 from csgtorch.kernels.cpu.compiling import inlined
-from csgtorch.kernels.cpu.lanes import lane_numbers, to_float32
+from csgtorch.kernels.cpu.lanes import lane_numbers, to_float32, to_float64
 from csgtorch.kernels.cpu.lanes_type import Lanes
 
 Key: TypeAlias = np.uint64
@@ -56,5 +56,12 @@ def words(stream: Key, counters: Lanes, row: Any) -> Lanes:
 
 
 @inlined
-def uniform(stream: Key, counters: Lanes, row: Any) -> Lanes:
-    return to_float32(words(stream, counters, row) >> 8) * 2.0**-24
+def uniform(stream: Key, counters: Lanes) -> Lanes:
+    """Row 0's draws in [0, 1), as float64."""
+    return to_float64(words(stream, counters, 0) >> 8) * 2.0**-24
+
+
+@inlined
+def uniform_steps(stream: Key, counters: Lanes, row: Any) -> Lanes:
+    """Draws in [0, 1) as float32, times 2^24."""
+    return to_float32(words(stream, counters, row) >> 8)

@@ -1,6 +1,6 @@
 """Repair and fitness as kernels, for searches whose own steps are tensor ops."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,35 +8,28 @@ from torch import Tensor
 
 from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.encoding.step import Step
-from csgtorch.kernels.cpu.column_repair import column_repair
+from csgtorch.kernels.cpu.column_repair import Span, column_repair
 from csgtorch.kernels.cpu.compiling import inlined, kernel
 from csgtorch.kernels.cpu.draws import generation_key
-from csgtorch.kernels.cpu.lanes import gather, lane_numbers, minimum
+from csgtorch.kernels.cpu.lanes import lane_numbers, minimum
+from csgtorch.kernels.cpu.lanes_memory import gather
 from csgtorch.kernels.cpu.lanes_type import Lanes
 from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_game import PackedGame, packed_once
 from csgtorch.kernels.cpu.scoring import mark_tasks, score_generation
 
 
-class _Individual(NamedTuple):
-    bits: Array  # (rows × (n + m),) uint8
-    first_column: int
-    n: int
-    row_length: int
+@inlined
+def _bits_of_cells(bits: Array, cells: Lanes, counters: Lanes, rows: Any) -> Lanes:
+    return gather(bits, minimum(cells, len(bits) - 1)) != 0  # spare lanes may point past the end
 
 
 @inlined
-def _bits_at(given: _Individual, columns: Lanes, counters: Lanes, rows: Any) -> Lanes:
-    agents = minimum(columns - given.first_column, given.n - 1)
-    return gather(given.bits, agents + rows * given.row_length) != 0
+def _bits_of_row(bits: Array, first: int, counters: Lanes, row: int) -> Lanes:
+    return _bits_of_cells(bits, lane_numbers() + first, counters, row)
 
 
-@inlined
-def _bits_in_row(given: _Individual, first: int, counters: Lanes, row: int) -> Lanes:
-    return _bits_at(given, lane_numbers() + first, counters, row)
-
-
-_repair_columns = column_repair(_bits_at, _bits_in_row)
+_repair_columns = column_repair(_bits_of_cells, _bits_of_row)
 
 
 @kernel
@@ -50,13 +43,13 @@ def repair_and_score(
     repaired: Array,
 ) -> None:
     """`bits` is (batch, pop, rows × (n + m)) bytes; `repaired` is the 4-D population, all 0."""
-    n = plan.n
+    n, density = plan.n, 0.5
     for trial in range(len(bits)):
         key, position = generation_key(trials.keys[trial], generation), trials.position[trial]
         for individual in range(plan.pop):
             start = individual * n
-            given = _Individual(bits[trial, individual], start, n, n + plan.m)
-            _repair_columns(given, plan, key, start, start + n, position, scratch)
+            given, span = bits[trial, individual], Span(start, start + n, 1, n + plan.m)
+            density = _repair_columns(given, span, plan, key, density, position, scratch.repair)
             for agent in range(n):
                 repaired[trial, individual, position[start + agent], agent] = True
             mark_tasks(game, plan, position[start:], scratch.held, repaired[trial, individual])

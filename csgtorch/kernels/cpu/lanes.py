@@ -1,14 +1,16 @@
-"""Functions on lanes. Memory is a flat array, and nothing checks its bounds."""
+"""Functions on lanes."""
 
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from csgtorch.kernels.cpu.lanes_type import (
     INT32,
+    INT64,
     MASK,
     WIDTH,
     WORDS,
@@ -20,7 +22,6 @@ from csgtorch.kernels.cpu.lanes_type import (
     shared_type,
 )
 
-_INT64 = ir.IntType(64)
 _FLOATS = LanesType(types.float32)
 
 
@@ -53,6 +54,14 @@ def _extreme(symbol: str, *operands: Any) -> Any:
 def _converted(words: Any, result: LanesType, instruction: str, element: Any) -> Any:
     target = ir.VectorType(element, WIDTH)
     return _on_lanes(result, words, lambda b, value: getattr(b, instruction)(value, target), words)
+
+
+def _as_number(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), INT64)
+
+
+def _in_pairs(number: int) -> Any:
+    return constant(INT64, [number] * (WIDTH // 2))
 
 
 @intrinsic
@@ -131,94 +140,39 @@ def scaled_below(_: Any, words: Any, high: Any) -> Any:
     """⌊words · high / 2^32⌋: random words as integers in [0, high)."""
 
     def emit(builder: Any, *values: Any) -> Any:
-        wide = ir.VectorType(_INT64, WIDTH)
-        product = builder.mul(*(builder.zext(value, wide) for value in values))
-        return builder.trunc(builder.lshr(product, constant(_INT64, 32)), values[0].type)
+        # Even and odd lanes apart, as x86 multiplies them; widening would cost six shuffles.
+        pairs = [builder.bitcast(value, ir.VectorType(INT64, WIDTH // 2)) for value in values]
+        even = builder.mul(*(builder.and_(pair, _in_pairs(2**32 - 1)) for pair in pairs))
+        odd = builder.mul(*(builder.lshr(pair, _in_pairs(32)) for pair in pairs))
+        halves = (builder.bitcast(products, values[0].type) for products in (even, odd))
+        high_halves = [WIDTH + lane if lane % 2 else lane + 1 for lane in range(WIDTH)]
+        return builder.shuffle_vector(*halves, constant(INT32, high_halves))
 
     return _on_lanes(WORDS, WORDS, emit, words, high)
 
 
 @intrinsic
+def mask_bits(_: Any, mask: Any) -> Any:
+    """A number whose bit k is lane k."""
+    return _on_lanes(types.int64, MASK, _as_number, mask)
+
+
+@intrinsic
 def count_true(_: Any, mask: Any) -> Any:
+    return _on_lanes(types.int64, MASK, lambda b, value: b.ctpop(_as_number(b, value)), mask)
+
+
+@intrinsic
+def total_of(_: Any, words: Any) -> Any:
+    """The sum of the lanes, which must fit in a word."""
+
     def emit(builder: Any, value: Any) -> Any:
-        return builder.zext(builder.ctpop(builder.bitcast(value, ir.IntType(WIDTH))), _INT64)
+        name, signature = (
+            f"llvm.vector.reduce.add.v{WIDTH}i32",
+            ir.FunctionType(INT32, [value.type]),
+        )
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, name), [value]
+        )
 
-    return _on_lanes(types.int64, MASK, emit, mask)
-
-
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
-
-
-def _lane_addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    indices = [builder.extract_element(values[1], INT32(lane)) for lane in range(WIDTH)]
-    return [
-        _address(context, builder, signature.args[0], values[0], builder.zext(index, _INT64))
-        for index in indices
-    ]
-
-
-@intrinsic
-def load(_: Any, array: Any, start: Any) -> Any:
-    lanes = LanesType(array.dtype)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = context.get_value_type(lanes)
-        address = _address(context, builder, array, *values)
-        return builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
-
-    return lanes(array, types.int64), lower
-
-
-@intrinsic
-def store(_: Any, array: Any, start: Any, stored: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, array, *values[:2])
-        builder.store(values[2], builder.bitcast(address, values[2].type.as_pointer()), align=4)
-
-    return types.none(array, types.int64, LanesType(array.dtype)), lower
-
-
-@intrinsic
-def gather(_: Any, array: Any, indices: Any) -> Any:
-    """Bytes are widened to words."""
-    lanes = WORDS if array.dtype == types.uint8 else LanesType(array.dtype)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = ir.Constant(context.get_value_type(lanes), ir.Undefined)
-        for lane, address in enumerate(_lane_addresses(context, builder, signature, values)):
-            number = context.cast(builder, builder.load(address), array.dtype, lanes.dtype)
-            result = builder.insert_element(result, number, INT32(lane))
-        return result
-
-    return lanes(array, WORDS), lower
-
-
-@intrinsic
-def scatter(_: Any, array: Any, indices: Any, stored: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        for lane, address in enumerate(_lane_addresses(context, builder, signature, values)):
-            builder.store(builder.extract_element(values[2], INT32(lane)), address)
-
-    return types.none(array, WORDS, LanesType(array.dtype)), lower
-
-
-@intrinsic
-def store_chosen(_: Any, array: Any, start: Any, words: Any, mask: Any) -> Any:
-    """Stores the chosen words side by side. It may spoil all 16 places from `start`."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        memory, index, stored, chosen = values
-        if "+avx512f" in context.codegen().magic_tuple()[2]:
-            packed = call_llvm(builder, "x86.avx512.mask.compress", [stored, stored, chosen])
-            address = _address(context, builder, array, memory, index)
-            builder.store(packed, builder.bitcast(address, packed.type.as_pointer()), align=4)
-            return
-        # LLVM's own fallback branches on every lane, and the lanes are coin tosses.
-        steps = builder.zext(chosen, stored.type)
-        for lane in map(INT32, range(WIDTH)):
-            address = _address(context, builder, array, memory, index)
-            builder.store(builder.extract_element(stored, lane), address)
-            index = builder.add(index, builder.zext(builder.extract_element(steps, lane), _INT64))
-
-    return types.none(array, types.int64, WORDS, MASK), lower
+    return _on_lanes(types.uint32, WORDS, emit, words)

@@ -12,12 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.encoding.draws import COLUMN_STRIDE, INDIVIDUAL_STRIDE
+from csgtorch.encoding.repair import MOST_PROBES, ROWS_PER_PROBE
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 
 Array = NDArray[Any]
 
 UNSCORED = -1
+QUEUE_LINE = 2 * WIDTH
 _CACHE_LINE = 64
+_TOLERABLE_MISSES = 0.15  # the share of columns that every probe may miss
 
 
 class Plan(NamedTuple):
@@ -29,6 +32,8 @@ class Plan(NamedTuple):
     pop: int
     last_generation: int
     evaluations: int
+    probes: int
+    probing_density: float  # above this share of 1s, probing beats computing whole columns
     counters: Array  # (columns,) uint32: the draws' counter for row 0 of each column
 
     @classmethod
@@ -36,7 +41,10 @@ class Plan(NamedTuple):
         individual, agent = np.divmod(np.arange(with_slack(pop * n), dtype=np.uint32), n)
         counters = aligned_zeros(len(agent), np.uint32)
         counters[:] = individual * INDIVIDUAL_STRIDE + agent * COLUMN_STRIDE
-        return cls(n, m, rows, pop, (evaluations - 1) // pop, evaluations, counters)
+        probes = min(rows // ROWS_PER_PROBE, MOST_PROBES)
+        density = 1 - _TOLERABLE_MISSES ** (1 / probes) if probes else math.inf
+        last_generation = (evaluations - 1) // pop
+        return cls(n, m, rows, pop, last_generation, evaluations, probes, density, counters)
 
 
 class Trials(NamedTuple):
@@ -60,25 +68,48 @@ class Trials(NamedTuple):
         )
 
 
+class RepairScratch(NamedTuple):
+    """All uint32 but for `ends`."""
+
+    cells: Array  # (columns,): row 0's cell in each column whose probes have all missed so far
+    counters: Array  # of those columns
+    found: Array  # the row that each round of probes found for each of its columns
+    ends: Array  # (probes + 1,) int64: where each round starts in `found`, and the last ends
+    block: Array  # (words × lanes,): 16 whole columns, packed
+    queue: Array  # ((2 + words) × QUEUE_LINE,): see `packed_columns`
+
+    @classmethod
+    def of(cls, plan: Plan) -> "RepairScratch":
+        columns, words = len(plan.counters), -(-plan.rows // 32)
+        return cls(
+            aligned_zeros(columns, np.uint32),
+            aligned_zeros(columns, np.uint32),
+            aligned_zeros((plan.probes + 1) * columns, np.uint32),
+            aligned_zeros(plan.probes + 1, np.int64),
+            aligned_zeros(words * WIDTH, np.uint32),
+            aligned_zeros((2 + words) * QUEUE_LINE, np.uint32),
+        )
+
+
 class Scratch(NamedTuple):
     """One thread's working memory. Nothing in it outlives a generation."""
 
-    waiting: Array  # (columns,) uint32: columns whose probes have all missed so far
-    waiting_counters: Array
-    column_bits: Array  # (row words × lanes,) uint32: 16 whole columns, packed
+    repair: RepairScratch
     held: Array  # uint32: each coalition's skills, packed
     counted: Array  # (rows,) int64: the last task that was tried on each row
     numbers: Array  # (4, pop) float64: a few numbers for each individual
+    cells: Array  # (3, columns) uint32: the cells that BPSO pushes on
+    pushes: Array  # (columns,) float32
 
     @classmethod
     def of(cls, plan: Plan, held_words: int) -> "Scratch":
         return cls(
-            aligned_zeros(len(plan.counters), np.uint32),
-            aligned_zeros(len(plan.counters), np.uint32),
-            aligned_zeros((plan.rows // 32 + 1) * WIDTH, np.uint32),
+            RepairScratch.of(plan),
             aligned_zeros(held_words, np.uint32),
             aligned_zeros(plan.rows, np.int64),
             aligned_zeros((4, with_slack(plan.pop)), np.float64),
+            aligned_zeros((3, len(plan.counters)), np.uint32),
+            aligned_zeros(len(plan.counters), np.float32),
         )
 
 

@@ -8,7 +8,8 @@ from csgtorch.algorithms.random_search import Sample
 from csgtorch.encoding.population import START_ROW
 from csgtorch.kernels.cpu.compiling import kernel, phase
 from csgtorch.kernels.cpu.draws import Key, generation_key, purpose, stream, words
-from csgtorch.kernels.cpu.lanes import load, scaled_below, store
+from csgtorch.kernels.cpu.lanes import scaled_below
+from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_game import PackedGame

@@ -3,7 +3,8 @@
 import numpy as np
 
 from csgtorch.kernels.cpu.compiling import inlined, phase
-from csgtorch.kernels.cpu.lanes import count_true, load, store, words_of
+from csgtorch.kernels.cpu.lanes import count_true, words_of
+from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import UNSCORED, Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_game import PackedGame
@@ -37,8 +38,8 @@ def score_generation(
 
 @inlined
 def copy_rows(source: Array, start: int, target: Array, target_start: int, n: int) -> None:
-    for agent in range(n):
-        target[target_start + agent] = source[start + agent]
+    for agent in range(np.uint64(n)):
+        target[np.uint64(target_start) + agent] = source[np.uint64(start) + agent]
 
 
 @inlined
@@ -55,13 +56,14 @@ def _score_by_scan(
     n, words = plan.n, game.words
     rows = (plan.rows + WIDTH - 1) // WIDTH * WIDTH
     _clear(held)
-    # All individuals first: a vector read straight after these small writes would stall.
-    for individual in range(plan.pop):
-        for word in range(words):
-            skills = held[(individual * words + word) * rows :]
-            for agent in range(n):
-                row = position[np.uint64(individual * n + agent)]
-                skills[row] |= game.owned[np.uint64(agent * words + word)]
+    # Individuals innermost, so that no write has to wait for the one before.
+    for word in range(words):
+        for agent in range(n):
+            skills, column, first = game.owned[agent * words + word], agent, word * rows
+            for _ in range(plan.pop):
+                held[np.uint64(first + position[np.uint64(column)])] |= skills
+                column += n
+                first += words * rows
     for individual in range(plan.pop):
         first, score = individual * words * rows, 0
         for task in range(len(game.weights)):

@@ -1,0 +1,171 @@
+"""Lanes to and from memory. An array is flat, and nothing checks its bounds."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from csgtorch.kernels.cpu.lanes_type import (
+    INT32,
+    INT64,
+    MASK,
+    WIDTH,
+    WORDS,
+    LanesType,
+    call_llvm,
+    constant,
+)
+
+_HALF = WIDTH // 2
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+
+
+def _load(builder: Any, address: Any, vector: Any) -> Any:
+    return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+
+
+def _store(builder: Any, address: Any, value: Any) -> None:
+    builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=1)
+
+
+def _one_by_one(builder: Any, words: Any) -> list[Any]:
+    """Each lane as an int64. Reading them back from memory is cheaper than extracting them."""
+    slot = cgutils.alloca_once(builder, words.type)
+    builder.store(words, slot)
+    barrier = ir.FunctionType(ir.VoidType(), [slot.type])  # or LLVM would undo the detour
+    builder.asm(barrier, "", "r,~{memory}", [slot], side_effect=True)
+    first = builder.bitcast(slot, INT32.as_pointer())
+    return [builder.zext(builder.load(builder.gep(first, [INT32(i)])), INT64) for i in range(WIDTH)]
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    lanes = LanesType(array.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, *values)
+        return _load(builder, address, context.get_value_type(lanes))
+
+    return lanes(array, types.int64), lower
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, stored: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        _store(builder, _address(context, builder, array, *values[:2]), values[2])
+
+    return types.none(array, types.int64, LanesType(array.dtype)), lower
+
+
+@intrinsic
+def gather(_: Any, array: Any, indices: Any) -> Any:
+    """Bytes are widened to words. Plain loads are as fast as x86's gather instruction."""
+    lanes = WORDS if array.dtype == types.uint8 else LanesType(array.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+        for lane, index in enumerate(_one_by_one(builder, values[1])):
+            found = builder.load(_address(context, builder, array, values[0], index))
+            number = context.cast(builder, found, array.dtype, lanes.dtype)
+            result = builder.insert_element(result, number, INT32(lane))
+        return result
+
+    return lanes(array, WORDS), lower
+
+
+@intrinsic
+def store_chosen(_: Any, array: Any, start: Any, words: Any, mask: Any) -> Any:
+    """Stores the chosen words side by side. It may spoil all 16 places from `start`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, (stored, chosen) = _address(context, builder, array, *values[:2]), values[2:]
+        if _has(context, "avx512f"):
+            packed = call_llvm(builder, "x86.avx512.mask.compress", [stored, stored, chosen])
+            _store(builder, address, packed)
+        elif _has(context, "avx2"):
+            for half, (pattern, at) in enumerate(_halves(builder, chosen, address)):
+                _store(
+                    builder, at, _permuted(builder, _half(builder, stored, half), pattern, _pack)
+                )
+        else:  # LLVM's own fallback branches on every lane, and the lanes are coin tosses
+            for lane, at in enumerate(_places(builder, chosen, address)):
+                builder.store(builder.extract_element(stored, INT32(lane)), at)
+
+    return types.none(array, types.int64, WORDS, MASK), lower
+
+
+@intrinsic
+def load_chosen(_: Any, array: Any, start: Any, words: Any, mask: Any) -> Any:
+    """The reverse of `store_chosen`: replaces the chosen words with consecutive ones."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, (others, chosen) = _address(context, builder, array, *values[:2]), values[2:]
+        if _has(context, "avx512f"):
+            packed = _load(builder, address, others.type)
+            return call_llvm(builder, "x86.avx512.mask.expand", [packed, others, chosen])
+        spread = others
+        if _has(context, "avx2"):
+            halves = [
+                _permuted(
+                    builder, _load(builder, at, ir.VectorType(INT32, _HALF)), pattern, _spread
+                )
+                for pattern, at in _halves(builder, chosen, address)
+            ]
+            spread = builder.shuffle_vector(*halves, constant(INT32, list(range(WIDTH))))
+        else:
+            for lane, at in enumerate(_places(builder, chosen, address)):
+                spread = builder.insert_element(spread, builder.load(at), INT32(lane))
+        return builder.select(chosen, spread, others)
+
+    return WORDS(array, types.int64, WORDS, MASK), lower
+
+
+def _has(context: Any, feature: str) -> bool:
+    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
+
+
+def _places(builder: Any, mask: Any, address: Any) -> list[Any]:
+    """For each lane, `address` plus the number of chosen lanes before it."""
+    places, steps = [address], builder.zext(mask, ir.VectorType(INT32, WIDTH))
+    for lane in range(WIDTH - 1):
+        places.append(builder.gep(places[-1], [builder.extract_element(steps, INT32(lane))]))
+    return places
+
+
+def _half(builder: Any, vector: Any, half: int) -> Any:
+    lanes = list(range(half * _HALF, (half + 1) * _HALF))
+    return builder.shuffle_vector(vector, vector, constant(INT32, lanes))
+
+
+def _halves(builder: Any, mask: Any, address: Any) -> list[tuple[Any, Any]]:
+    """Each half of the mask as a byte, with the address of its first chosen lane."""
+    low, high = (
+        builder.zext(builder.bitcast(_half(builder, mask, half), ir.IntType(_HALF)), INT64)
+        for half in range(2)
+    )
+    return [(low, address), (high, builder.gep(address, [builder.ctpop(low)]))]
+
+
+def _pack(pattern: int) -> list[int]:
+    return sorted(range(_HALF), key=lambda lane: not pattern >> lane & 1)
+
+
+def _spread(pattern: int) -> list[int]:
+    return [(pattern % (1 << lane)).bit_count() for lane in range(_HALF)]
+
+
+def _permuted(builder: Any, half: Any, pattern: Any, order: Callable[[int], list[int]]) -> Any:
+    """AVX2 has no compress or expand, but can permute by an order that is looked up."""
+    orders = bytearray(lane for each in range(2**_HALF) for lane in order(each))
+    table = cgutils.global_constant(builder, order.__name__, cgutils.make_bytearray(orders))
+    address = builder.gep(table, [INT64(0), builder.mul(pattern, INT64(_HALF))])
+    lanes = builder.zext(_load(builder, address, ir.VectorType(ir.IntType(8), _HALF)), half.type)
+    signature = ir.FunctionType(half.type, [half.type, half.type])
+    permute = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx2.permd")
+    return builder.call(permute, [half, lanes])
