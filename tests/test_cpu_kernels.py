@@ -83,7 +83,11 @@ def test_a_kernel_takes_over_the_definitions_state(algorithm):
     definition, runner = TensorRunner(batch, CPU), fused(batch)
     advance_to(definition, 40)
     runner.load(definition.state(), 40)
-    assert all(map(torch.equal, runner.state(), definition.state()))
+    for name, ours, theirs in zip(
+        runner.state()._fields, runner.state(), definition.state(), strict=True
+    ):
+        # Velocities may be stored as e^−v, which rounds.
+        torch.testing.assert_close(ours, theirs, rtol=0, atol=1e-6 if name == "velocity" else 0)
     assert assert_step_agrees(runner, batch) == 0
 
 

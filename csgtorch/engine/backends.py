@@ -19,8 +19,8 @@ BACKENDS = ("auto", "tensor", "fused")
 
 # Tensor ops on a CPU are fastest while a batch stays in cache.
 _CPU_TENSOR_BYTES = 2**25
-# Columns repaired, or vector operations of scoring, in about a quarter of a second.
-_CPU_KERNEL_WORK = 2**26
+# Columns repaired, or vector operations of scoring, in about half a second.
+_CPU_KERNEL_WORK = 2**27
 
 
 @dataclass(frozen=True)

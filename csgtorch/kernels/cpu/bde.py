@@ -1,7 +1,7 @@
 """BDE, fused. The generating function is evaluated only at the cells that repair looks at."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -9,7 +9,7 @@ from torch import Tensor
 
 from csgtorch.algorithms.bde import CROSSOVER, PARTNER, START, Vectors
 from csgtorch.kernels.cpu.column_repair import Span, column_repair
-from csgtorch.kernels.cpu.compiling import inlined, kernel, phase
+from csgtorch.kernels.cpu.compiling import inlined, kernel
 from csgtorch.kernels.cpu.draws import (
     Key,
     counters_of,
@@ -54,11 +54,12 @@ class _Wave(NamedTuple):
     b: float
     c: float
     reach: float  # sin(2π · phase) + d > 0 where the phase is this near to a peak
+    row_length: int
 
 
 @inlined
-def _bits_of_cells(wave: _Wave, cells: Lanes, counters: Lanes, rows: Any) -> Lanes:
-    shifted = to_float64(cells) - wave.a
+def _bits(wave: _Wave, x: Lanes) -> Lanes:
+    shifted = to_float64(x) - wave.a
     turns = shifted * wave.c
     z = 0.25 - absolute(turns - nearest_whole(turns))  # cos(2π · turns) = sin(2πz)
     square = z * z
@@ -70,14 +71,24 @@ def _bits_of_cells(wave: _Wave, cells: Lanes, counters: Lanes, rows: Any) -> Lan
 
 
 @inlined
-def _bits_of_row(wave: _Wave, first: int, counters: Lanes, row: int) -> Lanes:
-    return _bits_of_cells(wave, lane_numbers() + first, counters, row)
+def _locate(wave: _Wave, agents: Lanes, notes: Lanes, rows: Lanes) -> Lanes:
+    return agents + rows * wave.row_length
 
 
-_generate_and_repair = column_repair(_bits_of_cells, _bits_of_row)
+@inlined
+def _probed_bits(wave: _Wave, located: Array, at: int, counters: Lanes, rows: Lanes) -> Lanes:
+    return _bits(wave, load(located, at))
 
 
-@phase
+@inlined
+def _row_bits(wave: _Wave, agent: int, counters: Lanes, row: int) -> Lanes:
+    return _bits(wave, lane_numbers() + (agent + row * wave.row_length))
+
+
+_generate_and_repair = column_repair(_locate, _probed_bits, _row_bits)
+
+
+@inlined
 def _draw_first(plan: Plan, key: Key, targets: Array, candidates: Array, drawn: Array) -> None:
     for index in range(4):
         for first in range(0, plan.pop, WIDTH):
@@ -87,7 +98,7 @@ def _draw_first(plan: Plan, key: Key, targets: Array, candidates: Array, drawn: 
             candidates[individual, index] = targets[individual, index]
 
 
-@phase
+@inlined
 def _mutate_and_cross(
     plan: Plan, key: Key, f: float, cr: float, targets: Array, candidates: Array, drawn: Array
 ) -> None:
@@ -111,7 +122,7 @@ def _mutate_and_cross(
             candidates[own, index] = donor if drawn[3, own] < cr else targets[own, index]
 
 
-@phase
+@inlined
 def _decode(plan: Plan, key: Key, candidates: Array, position: Array, scratch: Scratch) -> None:
     for individual in range(plan.pop):
         start, stop = individual * plan.n, (individual + 1) * plan.n
@@ -126,7 +137,7 @@ def _decode(plan: Plan, key: Key, candidates: Array, position: Array, scratch: S
                 store(position, first, random_rows(key, load(plan.counters, first), plan.rows))
         else:
             reach = 1.0 if d > 1 else math.acos(-d) / math.tau
-            wave, span = _Wave(a, b, c, reach), Span(start, stop, 1, plan.n + plan.m)
+            wave, span = _Wave(a, b, c, reach, plan.n + plan.m), Span(start, stop, 1, position)
             _generate_and_repair(wave, span, plan, key, min(2 * reach, 1), position, scratch.repair)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import intrinsic
 
 from csgtorch.errors import notices
 
@@ -33,7 +34,17 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def phase(function: Callable[..., Any]) -> Any:
     """A helper with loops of its own: large enough that a copy for each caller would not pay."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+@intrinsic
+def never_inline(_: Any) -> Any:
+    """Called at the top of a phase. Hot loops keep their values in registers only if left apart."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return numba.types.none(), lower
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -1,6 +1,6 @@
 """Repair and fitness as kernels, for searches whose own steps are tensor ops."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -12,24 +12,39 @@ from csgtorch.kernels.cpu.column_repair import Span, column_repair
 from csgtorch.kernels.cpu.compiling import inlined, kernel
 from csgtorch.kernels.cpu.draws import generation_key
 from csgtorch.kernels.cpu.lanes import lane_numbers, minimum
-from csgtorch.kernels.cpu.lanes_memory import gather
+from csgtorch.kernels.cpu.lanes_memory import gather, store
 from csgtorch.kernels.cpu.lanes_type import Lanes
 from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_game import PackedGame, packed_once
 from csgtorch.kernels.cpu.scoring import mark_tasks, score_generation
 
 
-@inlined
-def _bits_of_cells(bits: Array, cells: Lanes, counters: Lanes, rows: Any) -> Lanes:
-    return gather(bits, minimum(cells, len(bits) - 1)) != 0  # spare lanes may point past the end
+class _Individual(NamedTuple):
+    bits: Array  # (rows × (n + m),) uint8
+    row_length: int
+    located: Array  # scratch
 
 
 @inlined
-def _bits_of_row(bits: Array, first: int, counters: Lanes, row: int) -> Lanes:
-    return _bits_of_cells(bits, lane_numbers() + first, counters, row)
+def _locate(given: _Individual, agents: Lanes, notes: Lanes, rows: Any) -> Lanes:
+    # Spare lanes may point past the end.
+    return minimum(agents + rows * given.row_length, len(given.bits) - 1)
 
 
-_repair_columns = column_repair(_bits_of_cells, _bits_of_row)
+@inlined
+def _probed_bits(
+    given: _Individual, located: Array, at: int, counters: Lanes, rows: Lanes
+) -> Lanes:
+    return gather(given.bits, located, at) != 0
+
+
+@inlined
+def _row_bits(given: _Individual, agent: int, counters: Lanes, row: int) -> Lanes:
+    store(given.located, 0, _locate(given, lane_numbers() + agent, counters, row))
+    return gather(given.bits, given.located, 0) != 0
+
+
+_repair_columns = column_repair(_locate, _probed_bits, _row_bits)
 
 
 @kernel
@@ -48,7 +63,8 @@ def repair_and_score(
         key, position = generation_key(trials.keys[trial], generation), trials.position[trial]
         for individual in range(plan.pop):
             start = individual * n
-            given, span = bits[trial, individual], Span(start, start + n, 1, n + plan.m)
+            given = _Individual(bits[trial, individual], n + plan.m, scratch.pulls.cells)
+            span = Span(start, start + n, 1, position)
             density = _repair_columns(given, span, plan, key, density, position, scratch.repair)
             for agent in range(n):
                 repaired[trial, individual, position[start + agent], agent] = True

@@ -76,6 +76,11 @@ def words_of(_: Any, number: Any) -> Any:
 
 
 @intrinsic
+def floats_of(_: Any, number: Any) -> Any:
+    return _on_lanes(_FLOATS, _FLOATS, lambda _, value: value, number)
+
+
+@intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """Two plain numbers give words if they are integers, else float32."""
     lanes = shared_type(chosen, otherwise) or (_FLOATS if chosen in types.real_domain else WORDS)

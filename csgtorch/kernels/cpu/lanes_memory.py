@@ -34,16 +34,6 @@ def _store(builder: Any, address: Any, value: Any) -> None:
     builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=1)
 
 
-def _one_by_one(builder: Any, words: Any) -> list[Any]:
-    """Each lane as an int64. Reading them back from memory is cheaper than extracting them."""
-    slot = cgutils.alloca_once(builder, words.type)
-    builder.store(words, slot)
-    barrier = ir.FunctionType(ir.VoidType(), [slot.type])  # or LLVM would undo the detour
-    builder.asm(barrier, "", "r,~{memory}", [slot], side_effect=True)
-    first = builder.bitcast(slot, INT32.as_pointer())
-    return [builder.zext(builder.load(builder.gep(first, [INT32(i)])), INT64) for i in range(WIDTH)]
-
-
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
     lanes = LanesType(array.dtype)
@@ -64,19 +54,24 @@ def store(_: Any, array: Any, start: Any, stored: Any) -> Any:
 
 
 @intrinsic
-def gather(_: Any, array: Any, indices: Any) -> Any:
-    """Bytes are widened to words. Plain loads are as fast as x86's gather instruction."""
+def gather(_: Any, array: Any, indices: Any, start: Any) -> Any:
+    """array[indices[start : start + 16]], with bytes widened to words.
+
+    Plain loads are as fast as x86's gather instruction, if the indices are in memory already.
+    """
     lanes = WORDS if array.dtype == types.uint8 else LanesType(array.dtype)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = ir.Constant(context.get_value_type(lanes), ir.Undefined)
-        for lane, index in enumerate(_one_by_one(builder, values[1])):
+        first = _address(context, builder, indices, *values[1:])
+        for lane in map(INT32, range(WIDTH)):
+            index = builder.zext(builder.load(builder.gep(first, [lane])), INT64)
             found = builder.load(_address(context, builder, array, values[0], index))
             number = context.cast(builder, found, array.dtype, lanes.dtype)
-            result = builder.insert_element(result, number, INT32(lane))
+            result = builder.insert_element(result, number, lane)
         return result
 
-    return lanes(array, WORDS), lower
+    return lanes(array, indices, types.int64), lower
 
 
 @intrinsic

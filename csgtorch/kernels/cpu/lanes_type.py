@@ -111,6 +111,7 @@ def _comparison(name: str, symbol: str) -> None:
 _arithmetic("add", "add", "fadd")
 _arithmetic("sub", "sub", "fsub")
 _arithmetic("mul", "mul", "fmul")
+_arithmetic("truediv", "udiv", "fdiv")
 _arithmetic("and", "and_")
 _arithmetic("or", "or_")
 _arithmetic("xor", "xor")

@@ -18,7 +18,9 @@ from csgtorch.kernels.cpu.lanes_type import WIDTH
 Array = NDArray[Any]
 
 UNSCORED = -1
-QUEUE_LINE = 2 * WIDTH
+LINES = 16
+QUEUE_FULL = 16 * WIDTH
+QUEUE_LINE = QUEUE_FULL + WIDTH
 _CACHE_LINE = 64
 _TOLERABLE_MISSES = 0.15  # the share of columns that every probe may miss
 
@@ -69,12 +71,8 @@ class Trials(NamedTuple):
 
 
 class RepairScratch(NamedTuple):
-    """All uint32 but for `ends`."""
-
-    cells: Array  # (columns,): row 0's cell in each column whose probes have all missed so far
-    counters: Array  # of those columns
-    found: Array  # the row that each round of probes found for each of its columns
-    ends: Array  # (probes + 1,) int64: where each round starts in `found`, and the last ends
+    lines: Array  # (LINES × columns,) uint32: the rounds of probes, in one array to spare registers
+    ends: Array  # (rounds + 1,) int64: where each round's rows start in `lines`, and the last end
     block: Array  # (words × lanes,): 16 whole columns, packed
     queue: Array  # ((2 + words) × QUEUE_LINE,): see `packed_columns`
 
@@ -82,13 +80,20 @@ class RepairScratch(NamedTuple):
     def of(cls, plan: Plan) -> "RepairScratch":
         columns, words = len(plan.counters), -(-plan.rows // 32)
         return cls(
-            aligned_zeros(columns, np.uint32),
-            aligned_zeros(columns, np.uint32),
-            aligned_zeros((plan.probes + 1) * columns, np.uint32),
+            aligned_zeros(LINES * columns, np.uint32),
             aligned_zeros(plan.probes + 1, np.int64),
             aligned_zeros(words * WIDTH, np.uint32),
             aligned_zeros((2 + words) * QUEUE_LINE, np.uint32),
         )
+
+
+class Pulls(NamedTuple):
+    """BPSO's scratch, with an entry for each column."""
+
+    own: Array  # float32: c1 · r1
+    swarm: Array  # float32: c2 · r2
+    by_particle: Array  # float32: either, before it is repeated along the columns
+    cells: Array  # uint32
 
 
 class Scratch(NamedTuple):
@@ -98,8 +103,7 @@ class Scratch(NamedTuple):
     held: Array  # uint32: each coalition's skills, packed
     counted: Array  # (rows,) int64: the last task that was tried on each row
     numbers: Array  # (4, pop) float64: a few numbers for each individual
-    cells: Array  # (3, columns) uint32: the cells that BPSO pushes on
-    pushes: Array  # (columns,) float32
+    pulls: Pulls
 
     @classmethod
     def of(cls, plan: Plan, held_words: int) -> "Scratch":
@@ -108,8 +112,9 @@ class Scratch(NamedTuple):
             aligned_zeros(held_words, np.uint32),
             aligned_zeros(plan.rows, np.int64),
             aligned_zeros((4, with_slack(plan.pop)), np.float64),
-            aligned_zeros((3, len(plan.counters)), np.uint32),
-            aligned_zeros(len(plan.counters), np.float32),
+            Pulls(
+                *(aligned_zeros(len(plan.counters), dtype) for dtype in ("f4", "f4", "f4", "u4"))
+            ),
         )
 
 

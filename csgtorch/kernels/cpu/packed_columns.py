@@ -1,18 +1,17 @@
 """Column repair of whole columns whose bits are packed 32 to a word.
 
-Most columns that are computed whole hold one 1 or none. The others wait in a queue until there
-are 16, so that the lanes are full when they are probed. The queue's lines are each column's
+Most columns that are computed whole hold one 1 or none. The others wait in a queue, so that
+the lanes are full when they are probed. The queue's lines are each column's
 place in the output, its counter, and then its words.
 """
 
 import numpy as np
 
 from csgtorch.encoding.repair import PICK, PROBE
-from csgtorch.kernels.cpu.compiling import inlined, phase
+from csgtorch.kernels.cpu.compiling import inlined, never_inline, phase
 from csgtorch.kernels.cpu.draws import Key, purpose, stream, words
 from csgtorch.kernels.cpu.lanes import (
     count_true,
-    lane_numbers,
     ones_in,
     scaled_below,
     where,
@@ -20,7 +19,7 @@ from csgtorch.kernels.cpu.lanes import (
 )
 from csgtorch.kernels.cpu.lanes_memory import load, store, store_chosen
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
-from csgtorch.kernels.cpu.layout import QUEUE_LINE, Array, Plan, RepairScratch
+from csgtorch.kernels.cpu.layout import QUEUE_LINE, Array, RepairScratch
 
 PROBE_DRAWS, _PICK_DRAWS = purpose(PROBE), purpose(PICK)
 
@@ -59,45 +58,39 @@ def queue_column(scratch: RepairScratch, queued: int, place: int, counter: int, 
 
 
 @phase
-def decide_queued(scratch: RepairScratch, queued: int, plan: Plan, key: Key, kept: Array) -> int:
-    """The definition's `kept_rows` for the first 16 in the queue. Returns how many are left."""
-    if queued == 0:
-        return 0
-    queue, word_count = scratch.queue, (plan.rows + 31) // 32
-    counters, ones = load(queue, _COUNTERS), words_of(0)
-    for index in range(word_count):
-        ones += ones_in(load(queue, _WORDS + index * QUEUE_LINE))
-    pick = random_rows(key, counters, where(ones > 0, ones, plan.rows))
-    rows = where(ones > 0, _row_of_one(queue, word_count, pick), pick)
-
-    draws, undecided = stream(key, PROBE_DRAWS), lane_numbers() < queued
-    for probe in range(plan.probes):
-        probed = scaled_below(words(draws, counters, probe), plan.rows)
-        word = load(queue, _WORDS)
-        for index in range(1, word_count):
-            word = where(probed >> 5 == index, load(queue, _WORDS + index * QUEUE_LINE), word)
-        hit = undecided & ((word >> (probed & 31)) & 1 != 0)
-        rows = where(hit, probed, rows)
-        undecided &= ~hit
-
-    store(queue, _COUNTERS, rows)
-    for lane in range(min(queued, WIDTH)):
-        kept[queue[np.uint64(_PLACES + lane)]] = queue[np.uint64(_COUNTERS + lane)]
-    for line in range(0, len(queue), QUEUE_LINE):
-        store(queue, line, load(queue, line + WIDTH))
-    return max(queued - WIDTH, 0)
+def decide_queued(queue: Array, queued: int, rows: int, probes: int, key: Key, kept: Array) -> None:
+    """The definition's `kept_rows` for every column in the queue."""
+    never_inline()
+    word_count, draws = (rows + 31) // 32, stream(key, PROBE_DRAWS)
+    for at in range(0, queued, WIDTH):
+        counters, ones = load(queue, _COUNTERS + at), words_of(0)
+        for index in range(word_count):
+            ones += ones_in(load(queue, _WORDS + index * QUEUE_LINE + at))
+        pick = random_rows(key, counters, where(ones > 0, ones, rows))
+        chosen = where(ones > 0, _row_of_one(queue, at, word_count, pick), pick)
+        for probe in range(probes - 1, -1, -1):
+            probed = scaled_below(words(draws, counters, probe), rows)
+            word = load(queue, _WORDS + at)
+            for index in range(1, word_count):
+                word = where(
+                    probed >> 5 == index, load(queue, _WORDS + index * QUEUE_LINE + at), word
+                )
+            chosen = where((word >> (probed & 31)) & 1 != 0, probed, chosen)
+        store(queue, _COUNTERS + at, chosen)
+    for at in range(queued):
+        kept[queue[np.uint64(_PLACES + at)]] = queue[np.uint64(_COUNTERS + at)]
 
 
 @inlined
-def _row_of_one(queue: Array, word_count: int, rank: Lanes) -> Lanes:
+def _row_of_one(queue: Array, at: int, word_count: int, rank: Lanes) -> Lanes:
     """The row of the 1 that has `rank` 1s above it: first its word, then by halving."""
-    row, word = words_of(0), load(queue, _WORDS)
+    row, word = words_of(0), load(queue, _WORDS + at)
     for index in range(1, word_count):
         passed = ones_in(word)
         later = rank >= passed
         rank = where(later, rank - passed, rank)
         row = where(later, index * 32, row)
-        word = where(later, load(queue, _WORDS + index * QUEUE_LINE), word)
+        word = where(later, load(queue, _WORDS + index * QUEUE_LINE + at), word)
     for half in (16, 8, 4, 2, 1):
         passed = ones_in(word & ((1 << half) - 1))
         later = rank >= passed

@@ -22,6 +22,7 @@ class PackedGame(NamedTuple):
     """
 
     scan: bool
+    narrow: bool  # whether one word holds any set of skills, and any score
     scoring_work: int  # roughly, vector operations per individual
     words: int  # per skill set
     owned: Array  # (n × words,) uint32
@@ -49,6 +50,7 @@ class PackedGame(NamedTuple):
         words = words if scan else in_whole_lanes(words)
         return cls(
             scan,
+            words == 1 and int(game.scaled_weights.integers @ game.most_uses) < 2**32,
             scan_work if scan else index_work,
             words,
             _packed(owns, words),

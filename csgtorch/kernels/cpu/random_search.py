@@ -6,7 +6,7 @@ from torch import Tensor
 
 from csgtorch.algorithms.random_search import Sample
 from csgtorch.encoding.population import START_ROW
-from csgtorch.kernels.cpu.compiling import kernel, phase
+from csgtorch.kernels.cpu.compiling import inlined, kernel
 from csgtorch.kernels.cpu.draws import Key, generation_key, purpose, stream, words
 from csgtorch.kernels.cpu.lanes import scaled_below
 from csgtorch.kernels.cpu.lanes_memory import load, store
@@ -19,7 +19,7 @@ from csgtorch.kernels.cpu.scoring import score_generation
 _START_ROW = purpose(START_ROW)
 
 
-@phase
+@inlined
 def place_at_random(plan: Plan, key: Key, position: Array) -> None:
     """Fig. 2. Its individuals need no column repair."""
     draws = stream(key, _START_ROW)

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from csgtorch.kernels.cpu.compiling import inlined, phase
-from csgtorch.kernels.cpu.lanes import count_true, words_of
+from csgtorch.kernels.cpu.compiling import inlined, never_inline, phase
+from csgtorch.kernels.cpu.lanes import count_true, mask_bits, total_of, where, words_of
 from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import UNSCORED, Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_game import PackedGame
 
 
-@phase
+@inlined
 def score_generation(
     game: PackedGame, plan: Plan, trials: Trials, scratch: Scratch, trial: int, generation: int
 ) -> bool:
@@ -20,8 +20,8 @@ def score_generation(
         _score_by_scan(game, plan, position, scores, scratch.held)
     else:
         for individual in range(plan.pop):
-            rows = position[individual * plan.n :]
-            scores[individual] = _score_by_rarest_skill(game, plan, rows, scratch)
+            rows = position[individual * plan.n : (individual + 1) * plan.n]
+            scores[individual] = _score_by_rarest_skill(game, rows, scratch.held, scratch.counted)
     for individual in range(plan.evaluations - generation * plan.pop, plan.pop):
         scores[individual] = UNSCORED
 
@@ -55,17 +55,12 @@ def _score_by_scan(
     """`held` is (pop, words, rows): a vector holds one word of 16 coalitions' skills."""
     n, words = plan.n, game.words
     rows = (plan.rows + WIDTH - 1) // WIDTH * WIDTH
-    _clear(held)
-    # Individuals innermost, so that no write has to wait for the one before.
-    for word in range(words):
-        for agent in range(n):
-            skills, column, first = game.owned[agent * words + word], agent, word * rows
-            for _ in range(plan.pop):
-                held[np.uint64(first + position[np.uint64(column)])] |= skills
-                column += n
-                first += words * rows
+    _unite_skills(game.owned, position, held, n, plan.pop, words, rows)
     for individual in range(plan.pop):
         first, score = individual * words * rows, 0
+        if game.narrow:
+            scores[individual] = _narrow_score(game, held, first, first + rows)
+            continue
         for task in range(len(game.weights)):
             able = 0
             for at in range(first, first + rows, WIDTH):
@@ -78,28 +73,65 @@ def _score_by_scan(
         scores[individual] = score
 
 
-@inlined
-def _score_by_rarest_skill(game: PackedGame, plan: Plan, rows: Array, scratch: Scratch) -> int:
-    """`held` is (rows, words): a vector holds 16 words of one coalition's skills."""
-    held, words = scratch.held, game.words
+@phase
+def _unite_skills(
+    owned: Array, position: Array, held: Array, n: int, pop: int, words: int, rows: int
+) -> None:
+    never_inline()
     _clear(held)
-    for row in range(plan.rows):
-        scratch.counted[row] = -1
-    for agent in range(plan.n):
-        for word in range(0, words, WIDTH):
+    for word in range(words):
+        for individual in range(0, pop, 2):
+            # Two at a time, so that a write seldom waits for the one before.
+            other = min(individual + 1, pop - 1)
+            first, second = position[individual * n :], position[other * n :]
+            first_held, second_held = (
+                held[(individual * words + word) * rows :],
+                held[(other * words + word) * rows :],
+            )
+            for agent in range(np.uint64(n)):
+                skills = owned[agent * np.uint64(words) + np.uint64(word)]
+                first_held[first[agent]] |= skills
+                second_held[second[agent]] |= skills
+
+
+@inlined
+def _narrow_score(game: PackedGame, held: Array, start: int, stop: int) -> int:
+    totals = words_of(0)
+    for at in range(start, stop, WIDTH):
+        lacking = ~load(held, at)
+        for task in range(len(game.weights)):
+            totals += where(lacking & game.needed[task] == 0, game.weights[task], 0)
+    return total_of(totals)
+
+
+@phase
+def _score_by_rarest_skill(game: PackedGame, rows: Array, held: Array, counted: Array) -> int:
+    """`held` is (rows, words): a vector holds 16 words of one coalition's skills."""
+    never_inline()
+    words, owners, ends = game.words, game.owners, game.rarest_owners
+    _clear(held)
+    for row in range(len(counted)):
+        counted[row] = -1
+    for word in range(0, words, WIDTH):
+        for agent in range(len(rows)):
             at = rows[agent] * words + word
             store(held, at, load(held, at) | load(game.owned, agent * words + word))
     score = 0
     for task in range(len(game.weights)):
-        for owner in range(game.rarest_owners[task, 0], game.rarest_owners[task, 1]):
-            row = rows[game.owners[np.uint64(owner)]]
-            unmet = words_of(0)
-            for word in range(0, words, WIDTH):
-                unmet |= ~load(held, row * words + word) & load(game.needed, task * words + word)
-            # Two owners may share a row, which must count once.
-            done = (count_true(unmet != 0) == 0) & (scratch.counted[row] != task)
-            scratch.counted[row] = task
-            score += game.weights[task] * done
+        first_needed, able = load(game.needed, task * words), 0
+        for owner in range(ends[task, 0], ends[task, 1]):
+            row = rows[owners[np.uint64(owner)]]
+            # The rarest skills come first, so the first vector nearly always settles it.
+            if mask_bits(~load(held, row * words) & first_needed != 0) == 0:
+                unmet = words_of(0)
+                for word in range(WIDTH, words, WIDTH):
+                    unmet |= ~load(held, row * words + word) & load(
+                        game.needed, task * words + word
+                    )
+                # Two owners may share a row, which must count once.
+                able += (mask_bits(unmet != 0) == 0) & (counted[row] != task)
+                counted[row] = task
+        score += game.weights[task] * able
     return score
 
 
