@@ -72,6 +72,11 @@ def batch_of(games, settings, trials=2, seed=0, **budget):
     return TrialBatch(tuple(parts), seed, Budget.of(**budget))
 
 
+def advance_to(runner, generation):
+    while runner.generation < generation:
+        runner.advance(generation - runner.generation)
+
+
 def outcome(trials):
     """Everything about a run that must repeat."""
     frame = trials.to_frame().drop(columns="seconds")

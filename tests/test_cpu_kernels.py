@@ -7,12 +7,21 @@ import torch
 from hypothesis import given
 
 import csgtorch as csg
+from csgtorch.engine.agreement import check_step
 from csgtorch.engine.tensor_runner import TensorRunner, evaluate
 from csgtorch.kernels.cpu.given_bits import KernelEvaluator
 from csgtorch.kernels.cpu.packed_game import PackedGame
-from csgtorch.kernels.lookup import cpu_runner_for
-from tests.agreement import advance_to, assert_step_agrees
-from tests.helpers import CPU, ROOT, batch_of, outcome, plain_value, small_games, weighted_game
+from csgtorch.kernels.lookup import runner_for
+from tests.helpers import (
+    CPU,
+    ROOT,
+    advance_to,
+    batch_of,
+    outcome,
+    plain_value,
+    small_games,
+    weighted_game,
+)
 
 SEARCHES = [csg.BPSO(pop=7), csg.BPSO(pop=7, inertia=1), csg.BDE(pop=7), csg.RandomSearch(pop=7)]
 SEARCH_NAMES = ["bpso", "inertia-1", "bde", "random"]
@@ -21,14 +30,14 @@ AWKWARD_R = [1, 64, 65, 200]
 
 
 def fused(batch):
-    return cpu_runner_for(batch.algorithm)(batch, 1)
+    return runner_for(batch.algorithm, "cpu")(batch, 1)
 
 
 def assert_agrees_at(batch, generations):
     runner, differing = fused(batch), 0
     for generation in generations:
         advance_to(runner, generation)
-        differing += assert_step_agrees(runner, batch)
+        differing += check_step(runner, batch)
     assert differing <= 1
 
 
@@ -88,7 +97,7 @@ def test_a_kernel_takes_over_the_definitions_state(algorithm):
     ):
         # Velocities may be stored as e^−v, which rounds.
         torch.testing.assert_close(ours, theirs, rtol=0, atol=1e-6 if name == "velocity" else 0)
-    assert assert_step_agrees(runner, batch) == 0
+    assert check_step(runner, batch) == 0
 
 
 @pytest.mark.parametrize("scan", [True, False])
@@ -98,7 +107,7 @@ def test_both_ways_of_scoring_agree(r, scan):
     batch = batch_of(game, csg.RandomSearch(rows=17))
     runner = fused(batch)
     runner.packed = PackedGame.of(game, 17, scan)
-    assert assert_step_agrees(runner, batch) == 0
+    assert check_step(runner, batch) == 0
     assert runner.state().values.std() > 0
 
 

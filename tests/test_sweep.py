@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 from scipy import stats
 from typer.testing import CliRunner
 
@@ -288,7 +287,6 @@ def test_info():
     assert "fused on" in printed
 
 
-@pytest.mark.skipif(torch.cuda.is_available(), reason="this machine has CUDA")
 def test_cuda_falls_back_in_one_line():
     result = run_cli("sweep", "-n", 5, "--device", "cuda", "--out", "out", *QUICK)
     assert (result.returncode, result.stderr.count("CUDA")) == (0, 1)

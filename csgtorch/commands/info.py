@@ -6,7 +6,7 @@ def info() -> None:
     import torch
 
     from csgtorch.algorithms.bpso import BPSO
-    from csgtorch.engine.backends import choose_backend
+    from csgtorch.engine.choice import choose_backend, made_ready
     from csgtorch.engine.devices import (
         bytes_text,
         choose_device,
@@ -24,6 +24,9 @@ def info() -> None:
     if not gpus:
         lines["cuda"] = "not available"
     device = choose_device("auto")
-    lines["backend"] = f"{choose_backend('auto', BPSO(), device, 1).name} on {device}"
+    backend = choose_backend("auto", BPSO(), device, 1)
+    if gpus:  # only the self-check can tell whether the kernels would be used
+        backend = made_ready(backend, BPSO(), "auto", set())
+    lines["backend"] = f"{backend.name} on {device}"
     for name, text in lines.items():
         print(f"{name:10}{text}")

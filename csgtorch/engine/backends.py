@@ -1,4 +1,4 @@
-"""The ways to run a search, what each costs, and the choice among them."""
+"""The ways to run a search, and what each costs."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -7,20 +7,21 @@ from typing import ClassVar
 import torch
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
+from csgtorch.algorithms.bpso import BPSO
 from csgtorch.algorithms.trial_batch import Budget, Part, Runner, TrialBatch
 from csgtorch.encoding.repair import MOST_PROBES, TASKS_AT_ONCE
+from csgtorch.engine.self_check import check_cuda_kernels
 from csgtorch.engine.tensor_runner import TensorRunner
-from csgtorch.errors import notices, unknown
 from csgtorch.games.random_games import random_game
 from csgtorch.games.skill_game import Size, SkillGame
-from csgtorch.kernels.lookup import cpu_runner_for, why_no_kernel
-
-BACKENDS = ("auto", "tensor", "fused")
+from csgtorch.kernels.lookup import runner_for
 
 # Tensor ops on a CPU are fastest while a batch stays in cache.
 _CPU_TENSOR_BYTES = 2**25
 # Columns repaired, or vector operations of scoring, in about half a second.
 _CPU_KERNEL_WORK = 2**27
+# Enough to fill a large GPU many times over, yet few enough that results are written often.
+_GPU_COLUMNS = 2**24
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,12 @@ class FusedCpu(Backend):
     mixes_games = False  # threads need no padding, and each game's time stays its own
 
     def runner(self, batch: TrialBatch) -> Runner:
-        return cpu_runner_for(batch.algorithm)(batch, self.threads)
+        return runner_for(batch.algorithm, "cpu")(batch, self.threads)
 
     def trial_bytes(self, algorithm: Algorithm, size: Size) -> int:
         pop, rows = shape_of(algorithm, size)
         columns = pop * size.n + 32
-        per_column = cpu_runner_for(algorithm).bytes_per_column(rows)
+        per_column = 160 + 4 * rows * isinstance(algorithm, BPSO)  # with a thread's scratch
         return columns * per_column + pop * 128 + (size.n + size.m + rows) * (64 + size.r // 8)
 
     def best_batch_size(self, algorithm: Algorithm, game: SkillGame, budget: Budget) -> int:
@@ -103,23 +104,25 @@ class FusedCpu(Backend):
         _compile_for_cpu(self, type(algorithm)(), algorithm.name)
 
 
-def choose_backend(asked: str, algorithm: Algorithm, device: torch.device, threads: int) -> Backend:
-    if asked not in BACKENDS:
-        raise unknown("backend", asked, BACKENDS)
-    if asked == "tensor" or device.type != "cpu":
-        return TensorOps(device, threads)
-    if why_no_kernel(algorithm) is None:
-        return FusedCpu(device, threads)
-    return (TensorOpsWithCpuRepair if algorithm.repair is None else TensorOps)(device, threads)
+class FusedCuda(Backend):
+    name = "fused"
+    mixes_games = True
 
+    def runner(self, batch: TrialBatch) -> Runner:
+        return runner_for(batch.algorithm, "cuda")(batch, self.device)
 
-def announce(backend: Backend, algorithm: Algorithm, said: set[str]) -> None:
-    """Says, once for each reason, that a search will not get a fused kernel."""
-    reason = why_no_kernel(algorithm)
-    if reason is not None and reason not in said:
-        said.add(reason)
-        helped = ", with kernels for repair and fitness" if not backend.mixes_games else ""
-        notices.warning("No fused kernel covers %s; it runs as tensor ops%s.", reason, helped)
+    def trial_bytes(self, algorithm: Algorithm, size: Size) -> int:
+        (pop, rows), words = shape_of(algorithm, size), size.r // 32 + 1
+        per_column = 12 + 4 * rows * isinstance(algorithm, BPSO)
+        game = words * (4 * size.n + 24 * size.m)
+        return pop * (size.n * per_column + 4 * words * rows + 160) + game
+
+    def best_batch_size(self, algorithm: Algorithm, game: SkillGame, budget: Budget) -> int:
+        return _GPU_COLUMNS // (shape_of(algorithm, game.size)[0] * (game.n + 16))
+
+    def compile(self, algorithm: Algorithm) -> None:
+        """Raises whatever went wrong, if the kernels cannot be trusted on this device."""
+        check_cuda_kernels(type(algorithm), self.device)
 
 
 def shape_of(algorithm: Algorithm, size: Size) -> tuple[int, int]:

@@ -1,14 +1,19 @@
 """Every trial of some algorithms on some games: checked up front, then run batch by batch."""
 
+import gc
+import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import torch
+
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.trial_batch import Part, TrialBatch
 from csgtorch.encoding.draws import PLANE_SIDE
-from csgtorch.engine.backends import Backend, announce, choose_backend, definition_bytes, shape_of
+from csgtorch.engine.backends import Backend, definition_bytes, shape_of
 from csgtorch.engine.batching import cut, game_groups, padded_size, setting_groups
+from csgtorch.engine.choice import choose_backend, made_ready
 from csgtorch.engine.devices import bytes_text, free_memory
 from csgtorch.engine.execution import LONGEST_STRETCH, FinishedBatch, Watching, run_batch
 from csgtorch.engine.options import Options
@@ -73,14 +78,18 @@ class Job:
                     "and the limit is 2^31; use a smaller pop, or cap the coalitions with rows"
                 )
 
-    def compile(self) -> float:
-        """Compiles or loads the kernels, says which searches get none, and returns the time."""
+    def prepare(self, games: Sequence[SkillGame]) -> float:
+        """Checks that the games fit, and readies the kernels. Returns how long those took."""
+        for game in games:
+            self.check_fits(game.name, game.size)
         started, said = time.perf_counter(), set[str]()
-        for family in self.families:
-            if self.options.backend != "tensor":
-                announce(family.backend, family.algorithm, said)
-            family.backend.compile(family.algorithm)
-        return time.perf_counter() - started
+        for number, (_, algorithm, backend) in enumerate(self.families):
+            ready = made_ready(backend, algorithm, self.options.backend, said)
+            self.families[number] = self.families[number]._replace(backend=ready)
+        seconds = time.perf_counter() - started
+        for game in games:  # again, as tensor ops may have taken a kernel's place
+            self.check_fits(game.name, game.size)
+        return seconds
 
     def run(
         self, games: Sequence[SkillGame], on_progress: Callable[[float], object] = lambda _: None
@@ -91,11 +100,22 @@ class Job:
         def on_share(share: float) -> None:
             on_progress(done + share * len(batch))
 
-        for batch, backend in self.batches(games):
-            yield run_batch(batch, backend, self.watching, on_share)
-            done += len(batch)
+        for backend, parts, size in self._groups(games):
+            for planned in cut(parts, size):
+                pending = list(cut(planned, size))
+                while pending:
+                    batch = TrialBatch(pending[0], self.options.seed, self.options.budget)
+                    finished = _unless_out_of_memory(batch, backend, self.watching, on_share)
+                    if finished is None:  # another program took memory, or the estimate was low
+                        size = len(batch) // 2
+                        pending = list(cut(itertools.chain(*pending), size))
+                        continue
+                    del pending[0]
+                    yield finished
+                    done += len(batch)
 
-    def batches(self, games: Sequence[SkillGame]) -> Iterator[tuple[TrialBatch, Backend]]:
+    def _groups(self, games: Sequence[SkillGame]) -> Iterator[tuple[Backend, Iterable[Part], int]]:
+        """Trials that may share batches, with their backend and batch size."""
         for family in self.families:
             groups = [[number] for number in range(len(games))]
             if family.backend.mixes_games and not self.watching.needs_state:
@@ -103,8 +123,7 @@ class Job:
                 groups = game_groups(games, algorithm.handles_padding and algorithm.repair is None)
             for group in groups:
                 size = self._batch_size(family, [games[number] for number in group])
-                for parts in cut(self._parts(family, games, group), size):
-                    yield TrialBatch(parts, self.options.seed, self.options.budget), family.backend
+                yield family.backend, self._parts(family, games, group), size
 
     def _parts(
         self, family: _Family, games: Sequence[SkillGame], group: list[int]
@@ -132,3 +151,20 @@ class Job:
             if self.options.device.type == "cpu":
                 wanted = min(wanted, max(_CPU_BATCH_BYTES // trial_bytes, self.options.threads))
         return max(1, min(wanted, self.room // trial_bytes))
+
+
+def _unless_out_of_memory(
+    batch: TrialBatch, backend: Backend, watching: Watching, on_share: Callable[[float], object]
+) -> FinishedBatch | None:
+    try:
+        return run_batch(batch, backend, watching, on_share)
+    except (torch.OutOfMemoryError, MemoryError):
+        if len(batch) == 1:
+            raise InputError(
+                f"{backend.device} ran out of memory on one trial of {batch.algorithm.name} on "
+                f"{quoted(batch.parts[0].game.name)}; a smaller pop or rows needs less"
+            ) from None
+    # Out here, the exception no longer holds the failed batch's tensors.
+    gc.collect()
+    torch.cuda.empty_cache()
+    return None

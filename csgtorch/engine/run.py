@@ -66,15 +66,13 @@ def run(
     )
     settings = labelled_settings(algorithm, options.pop)
     job = Job(settings, options, Watching(callback, whole_number("every", every, 1), keep_state))
-    for game in listed:
-        job.check_fits(game.name, game.size)
     result_bytes = len(settings) * options.trials * sum(4 * game.n + 256 for game in listed)
     if result_bytes > free_memory(torch.device("cpu")):
         raise InputError(
             f"the results would need {bytes_text(result_bytes)} of memory; "
             "csgtorch.sweep writes them to disk instead"
         )
-    job.compile()
+    job.prepare(listed)
     results = Trials(listed, settings, options.trials, isinstance(algorithm, Algorithm | type))
     for finished in job.run(listed):
         results.add(finished)

@@ -19,20 +19,25 @@ from csgtorch.games.skill_game import SkillGame
 
 def free_folder(out: str | os.PathLike[str] | None) -> Path:
     """Where the run will go. Nothing is written yet, and nothing is ever overwritten."""
-    if out is None:
-        stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
-        paths = (Path("runs", f"{stamp}_{n}" if n > 1 else stamp) for n in itertools.count(1))
-        return next(path for path in paths if not path.exists())
-    path = Path(out).expanduser()
+    path = _dated_folder() if out is None else Path(out).expanduser()
     try:
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file; the results need a new or empty folder")
         if path.exists() and any(path.iterdir()):
             holds = "another run" if (path / "trials.csv").exists() else "other files"
             raise InputError(f"{path} holds {holds}; the results need a new or empty folder")
+        nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(f"cannot make {path}: {nearest} is not a folder that can be written")
     except OSError as error:
         raise InputError(f"cannot use {path}: {error.strerror}") from None
     return path
+
+
+def _dated_folder() -> Path:
+    stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
+    paths = (Path("runs", f"{stamp}_{n}" if n > 1 else stamp) for n in itertools.count(1))
+    return next(path for path in paths if not path.exists())
 
 
 class FolderWriter:
@@ -43,9 +48,6 @@ class FolderWriter:
         self.labels = [algorithm["label"] for algorithm in manifest["algorithms"]]
         self.tallies: dict[tuple[int, int], Tally] = defaultdict(Tally)
         self.started = False
-        nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-            raise InputError(f"cannot make {path}: {nearest} is not a folder that can be written")
 
     def add(self, finished: FinishedBatch) -> None:
         if not self.started:

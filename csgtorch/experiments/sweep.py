@@ -74,12 +74,12 @@ class Sweep:
         out: str | os.PathLike[str] | None,
         asked: Mapping[str, Any],
     ) -> None:
-        for game in games:
-            job.check_fits(game.name, game.size)
         self.job, self.games = job, games
         self.total = len(games) * len(job.settings) * job.options.trials
-        self.writer = FolderWriter(free_folder(out), new_manifest(job, games, asked), games)
-        self.writer.manifest["compile_seconds"] = job.compile()
+        path = free_folder(out)
+        compile_seconds = job.prepare(games)
+        manifest = new_manifest(job, games, asked) | {"compile_seconds": compile_seconds}
+        self.writer = FolderWriter(path, manifest, games)
 
     def run(self, on_progress: Callable[[float], object]) -> None:
         status = "unfinished"

@@ -1,7 +1,7 @@
 """Which searches have a fused kernel. A kernel's module is imported only when it is wanted."""
 
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.bde import BDE
@@ -27,6 +27,6 @@ def why_no_kernel(algorithm: Algorithm) -> str | None:
     return None
 
 
-def cpu_runner_for(algorithm: Algorithm) -> Any:
+def runner_for(algorithm: Algorithm, kernels: Literal["cpu", "cuda"]) -> Any:
     module, name = _RUNNERS[type(algorithm)]
-    return getattr(import_module(f"csgtorch.kernels.cpu.{module}"), name)
+    return getattr(import_module(f"csgtorch.kernels.{kernels}.{module}"), name)

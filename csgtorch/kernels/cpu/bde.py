@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.bde import CROSSOVER, PARTNER, START, Vectors
+from csgtorch.kernels.constants import SINE, UNSCORED
 from csgtorch.kernels.cpu.column_repair import Span, column_repair
 from csgtorch.kernels.cpu.compiling import inlined, kernel
 from csgtorch.kernels.cpu.draws import (
@@ -29,16 +30,13 @@ from csgtorch.kernels.cpu.lanes import (
 )
 from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
-from csgtorch.kernels.cpu.layout import UNSCORED, Array, Plan, Scratch, Trials
+from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_columns import random_rows
 from csgtorch.kernels.cpu.packed_game import PackedGame
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cpu.scoring import score_generation
 
 _START, _PARTNER, _CROSSOVER = purpose(START), purpose(PARTNER), purpose(CROSSOVER)
-
-# The series of sin(2πz), which is good to 3e-16 for |z| ≤ 1/4.
-_SINE = tuple((-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10))
 
 
 class Coefficients(NamedTuple):
@@ -63,9 +61,9 @@ def _bits(wave: _Wave, x: Lanes) -> Lanes:
     turns = shifted * wave.c
     z = 0.25 - absolute(turns - nearest_whole(turns))  # cos(2π · turns) = sin(2πz)
     square = z * z
-    series = fma(square, _SINE[9], _SINE[8])
+    series = fma(square, SINE[9], SINE[8])
     for index in range(7, -1, -1):
-        series = fma(series, square, _SINE[index])
+        series = fma(series, square, SINE[index])
     from_peak = fma(shifted * wave.b * z, series, -0.25)
     return absolute(from_peak - nearest_whole(from_peak)) < wave.reach
 
@@ -188,9 +186,10 @@ class BdeRunner(CpuRunner):
     def state_with(self, position: Tensor, values: Tensor) -> Vectors:
         search = self.search
         targets, candidates = torch.tensor(search.targets), torch.tensor(search.candidates)
-        return Vectors(targets, self.as_values(search.target_scores), candidates, position, values)
+        target_values = self.as_values(torch.from_numpy(search.target_scores))
+        return Vectors(targets, target_values, candidates, position, values)
 
     def load_search(self, state: Vectors) -> None:
         self.search.targets[:] = state.targets.numpy()
-        self.search.target_scores[:] = self.as_scores(state.target_values)
+        self.search.target_scores[:] = self.as_scores(state.target_values).numpy()
         self.search.candidates[:] = state.candidates.numpy()

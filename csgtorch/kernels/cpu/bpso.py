@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.bpso import BIT, BPSO, OWN_PULL, SWARM_PULL, Swarm
+from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cpu.column_repair import Span, column_repair
 from csgtorch.kernels.cpu.compiling import inlined, kernel
 from csgtorch.kernels.cpu.draws import (
@@ -21,7 +22,6 @@ from csgtorch.kernels.cpu.lanes import floats_of, fma, where
 from csgtorch.kernels.cpu.lanes_memory import gather, load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
 from csgtorch.kernels.cpu.layout import (
-    UNSCORED,
     Array,
     Plan,
     Scratch,
@@ -211,10 +211,6 @@ def advance(
 class BpsoRunner(CpuRunner):
     advance_kernel = staticmethod(advance)
 
-    @staticmethod
-    def bytes_per_column(rows: int) -> int:
-        return 160 + 4 * rows
-
     def new_search(self) -> Particles:
         batch, plan = len(self.batch), self.plan
         parameters = {name: self.batch.parameter(name) for name in BPSO.per_trial}
@@ -244,20 +240,19 @@ class BpsoRunner(CpuRunner):
             position,
             torch.from_numpy(velocity).view(batch, pop, n, rows).mT.contiguous(),
             values,
-            self.as_bits(search.bests & 0xFFFF, pop),
-            self.as_values(search.own_best_scores),
-            self.as_bits(self.trials.best, 1),
-            self.as_values(self.trials.best_score[:, None]),
+            self.as_bits(self.by_individual(search.bests & 0xFFFF)),
+            self.as_values(torch.from_numpy(search.own_best_scores)),
+            self.as_bits(self.by_individual(self.trials.best)),
+            self.as_values(torch.from_numpy(self.trials.best_score[:, None])),
         )
 
     def load_search(self, state: Swarm) -> None:
         search, (batch, pop, rows, n) = self.search, state.velocity.shape
-        self.trials.best[:] = self.as_rows(state.swarm_best)
-        self.trials.best_score[:] = self.as_scores(state.swarm_best_value[:, 0])
-        search.own_best_scores[:] = self.as_scores(state.own_best_values)
-        search.bests[:, : pop * n] = (
-            self.as_rows(state.own_best) | np.tile(self.trials.best, pop) << 16
-        )
+        self.trials.best[:] = self.as_rows(state.swarm_best)[:, 0].numpy()
+        self.trials.best_score[:] = self.as_scores(state.swarm_best_value)[:, 0].numpy()
+        search.own_best_scores[:] = self.as_scores(state.own_best_values).numpy()
+        bests = self.as_rows(state.own_best) | self.as_rows(state.swarm_best) << 16
+        search.bests[:, : pop * n] = bests.flatten(1).numpy()
 
         columns = np.zeros((batch, in_whole_lanes(pop * n), rows + EXTRA_ROWS), np.float32)
         velocity = -state.velocity.mT.reshape(batch, -1, rows).numpy()

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from csgtorch.encoding.draws import COLUMN_STRIDE, INDIVIDUAL_STRIDE
 from csgtorch.encoding.repair import MOST_PROBES, ROWS_PER_PROBE
+from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 
 Array = NDArray[Any]
 
-UNSCORED = -1
 LINES = 16
 QUEUE_FULL = 16 * WIDTH
 QUEUE_LINE = QUEUE_FULL + WIDTH

@@ -9,13 +9,14 @@ from scipy import sparse
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import Array, Plan, aligned_zeros, in_whole_lanes
+from csgtorch.kernels.skill_bits import DoableTasks, packed
 
 # How many vector tests of the scan cost as much as one row tried by the index.
 _SCANS_PER_LOOKUP = 4
 
 
 class PackedGame(NamedTuple):
-    """Only tasks that can be done are kept, and only the skills that those need.
+    """The tasks that can be done.
 
     A scan tests every task on 16 rows at once. With many skills, it is cheaper to try a task only
     on the rows of the agents who own its rarest skill.
@@ -34,15 +35,10 @@ class PackedGame(NamedTuple):
 
     @classmethod
     def of(cls, game: SkillGame, rows: int, scan: bool | None = None) -> "PackedGame":
-        tasks = np.flatnonzero(game.most_uses)
-        needs = game.needs[tasks]
-        skills = np.unique(needs.indices)
-        skills = skills[np.argsort(game.owner_counts[skills], kind="stable")]
-        needs, owns = needs[:, skills], game.owns[:, skills]
+        tasks, weights, owns, needs, words = DoableTasks.of(game)
         owners = owns.tocsc()
         rarest = np.minimum.reduceat(needs.indices, needs.indptr[:-1])
 
-        words = max(1, -(-len(skills) // 32))
         scan_work = words * (game.n + (len(tasks) + 1) * -(-rows // WIDTH))
         lookups = _SCANS_PER_LOOKUP * int(game.most_uses.sum())
         index_work = -(-words // WIDTH) * (game.n + rows + lookups)
@@ -53,9 +49,9 @@ class PackedGame(NamedTuple):
             words == 1 and int(game.scaled_weights.integers @ game.most_uses) < 2**32,
             scan_work if scan else index_work,
             words,
-            _packed(owns, words),
-            _packed(needs, words),
-            game.scaled_weights.integers[tasks],
+            _aligned_bits(owns, words),
+            _aligned_bits(needs, words),
+            weights,
             tasks,
             owners.indices.astype(np.uint32),
             np.stack([owners.indptr[rarest], owners.indptr[rarest + 1]], 1).astype(np.int64),
@@ -72,9 +68,7 @@ def packed_once(game: SkillGame, rows: int) -> PackedGame:
     return PackedGame.of(game, rows)
 
 
-def _packed(sets: sparse.csr_array, words: int) -> Array:
-    cells = sets.tocoo()
-    packed = aligned_zeros(sets.shape[0] * words, np.uint32)
-    places = cells.row.astype(np.int64) * words + cells.col // 32
-    np.bitwise_or.at(packed, places, np.uint32(1) << (cells.col % 32).astype(np.uint32))
-    return packed
+def _aligned_bits(sets: sparse.csr_array, words: int) -> Array:
+    bits = aligned_zeros(sets.shape[0] * words, np.uint32)
+    bits[:] = packed(sets, words).ravel()
+    return bits

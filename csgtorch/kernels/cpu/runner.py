@@ -2,7 +2,7 @@
 
 import queue
 import threading
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, ClassVar
 
@@ -10,11 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from csgtorch.algorithms.trial_batch import Stretch, TrialBatch
-from csgtorch.encoding.population import decode, encode
-from csgtorch.encoding.repair import repair_rows
-from csgtorch.kernels.cpu.layout import UNSCORED, Array, Plan, Scratch, Trials
+from csgtorch.algorithms.trial_batch import TrialBatch
+from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_game import packed_once
+from csgtorch.kernels.fused_runner import FusedRunner
 
 # Ctrl-C waits for a running kernel, so a call's work is bounded. A unit takes a few ns at most.
 _MOST_WORK_PER_CALL = 2**27
@@ -22,7 +21,7 @@ _USUAL_WORK_PER_CALL = 2**23
 _CALLS_PER_THREAD = 8
 
 
-class CpuRunner(ABC):
+class CpuRunner(FusedRunner):
     """Subclasses supply a kernel, its own arrays, and their conversion to the definition's state.
 
     Numba's `parallel=True` would fight torch's thread pool, so threads are plain Python ones.
@@ -31,18 +30,13 @@ class CpuRunner(ABC):
     advance_kernel: ClassVar[Any]
 
     def __init__(self, batch: TrialBatch, threads: int) -> None:
-        [(self.game, _)] = batch.games
-        self.batch, self.threads, self.generation = batch, min(threads, len(batch)), 0
-        n, m, pop = self.game.n, self.game.m, batch.pop
-        rows = min(batch.algorithm.rows or n, n)
-        self.plan = Plan.of(n, m, rows, pop, batch.budget.total_evaluations(pop))
-        self.packed = packed_once(self.game, rows)
+        super().__init__(batch, torch.device("cpu"))
+        [(game, _)] = batch.games
+        self.threads, rows = min(threads, len(batch)), min(batch.algorithm.rows or game.n, game.n)
+        self.plan = Plan.of(game.n, game.m, rows, batch.pop, self.evaluations)
+        self.packed = packed_once(game, rows)
         self.trials = Trials.of(batch.keys().numpy(), self.plan)
         self.search: Any = self.new_search()
-
-    @staticmethod
-    def bytes_per_column(rows: int) -> int:
-        return 32
 
     @abstractmethod
     def new_search(self) -> Any:
@@ -54,25 +48,22 @@ class CpuRunner(ABC):
     @abstractmethod
     def load_search(self, state: Any) -> None: ...
 
-    def finished(self) -> bool:
-        return self.generation > self.plan.last_generation
-
     def best_partitions(self) -> Array:
         return self.trials.best
 
-    def advance(self, generations: int) -> Stretch:
-        plan, start = self.plan, self.generation
-        work = plan.pop * (plan.n * (1 + plan.rows // 8) + self.packed.scoring_work)
-        generations = min(
-            generations, plan.last_generation + 1 - start, _MOST_WORK_PER_CALL // work
-        )
-        generations = max(generations, 1)
+    def longest_stretch(self) -> int:
+        return _MOST_WORK_PER_CALL // self._work_per_generation()
+
+    def run_stretch(self, generations: int) -> Array:
         history = np.empty((len(self.batch), generations), np.int64)
+        usual = _USUAL_WORK_PER_CALL // (self._work_per_generation() * generations)
         evenly = len(self.batch) // (self.threads * _CALLS_PER_THREAD)
-        self._in_threads(max(1, min(evenly, _USUAL_WORK_PER_CALL // (work * generations))), history)
-        self.generation += generations
-        spent = np.minimum(plan.pop * np.arange(start + 1, self.generation + 1), plan.evaluations)
-        return Stretch(history / self.game.scaled_weights.scale, spent)
+        self._in_threads(max(1, min(usual, evenly)), history)
+        return history
+
+    def _work_per_generation(self) -> int:
+        plan = self.plan
+        return plan.pop * (plan.n * (1 + plan.rows // 8) + self.packed.scoring_work)
 
     def _in_threads(self, trials_per_call: int, history: Array) -> None:
         count = len(self.batch)
@@ -102,27 +93,17 @@ class CpuRunner(ABC):
             helper.result()
 
     def state(self) -> Any:
-        position = self.as_bits(self.trials.position, self.plan.pop)
-        return self.state_with(position, self.as_values(self.trials.scores))
+        position = self.as_bits(self.by_individual(self.trials.position))
+        return self.state_with(position, self.as_values(torch.from_numpy(self.trials.scores)))
 
     def load(self, state: Any, generation: int) -> None:
-        """Takes over the definition's state, as it was before `generation`."""
         self.generation = generation
-        self.trials.position[:, : self.plan.pop * self.plan.n] = self.as_rows(state.position)
-        self.trials.scores[:] = self.as_scores(state.values)
+        columns = self.plan.pop * self.plan.n
+        self.trials.position[:, :columns] = self.as_rows(state.position).flatten(1).numpy()
+        self.trials.scores[:] = self.as_scores(state.values).numpy()
         self.load_search(state)
 
-    def as_bits(self, rows: Array, individuals: int) -> Tensor:
-        step, n = self.batch.first_step(torch.device("cpu")), self.plan.n
-        partitions = torch.from_numpy(rows[:, : individuals * n].astype(np.int32))
-        return repair_rows(encode(partitions.view(-1, individuals, n), step), step)
-
-    def as_rows(self, bits: Tensor) -> Array:
-        return decode(bits, self.batch.first_step(bits.device)).flatten(1).numpy()
-
-    def as_values(self, scores: Array) -> Tensor:
-        scale = self.game.scaled_weights.scale
-        return torch.from_numpy(np.where(scores == UNSCORED, -np.inf, scores / scale))
-
-    def as_scores(self, values: Tensor) -> Array:
-        return np.maximum(np.rint(values.numpy() * self.game.scaled_weights.scale), UNSCORED)
+    def by_individual(self, rows: Array) -> Tensor:
+        """Each trial's flat run of columns as (batch, individuals, n)."""
+        columns = torch.from_numpy(rows[:, : self.plan.pop * self.plan.n].astype(np.int32))
+        return columns.view(len(rows), -1, self.plan.n)

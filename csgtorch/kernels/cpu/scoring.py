@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cpu.compiling import inlined, never_inline, phase
 from csgtorch.kernels.cpu.lanes import count_true, mask_bits, total_of, where, words_of
 from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH
-from csgtorch.kernels.cpu.layout import UNSCORED, Array, Plan, Scratch, Trials
+from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_game import PackedGame
 
 

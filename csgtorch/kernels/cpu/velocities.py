@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from csgtorch.kernels.constants import LEAST_DECAY
 from csgtorch.kernels.cpu.compiling import inlined, never_inline, phase
 from csgtorch.kernels.cpu.lanes import (
     bits_of,
@@ -35,8 +36,6 @@ EXTRA_ROWS = 2
 LARGEST_CLAMP_AS_ODDS = 30  # a push from one bound to the other must stay within `exp2`'s range
 LOG2_E = 1 / math.log(2)
 
-# The decay is multiplied into the velocities before they could overflow float32.
-_LEAST_DECAY = 2.0**-96
 # 2^x on [−1/2, 1/2], to 2e-7.
 _EXP2 = (1.0, 0.69314700, 0.24022242, 0.05550734, 0.00967151, 0.00132647)
 # Adding this to a small float32 rounds it to a whole number, left in the low bits.
@@ -94,7 +93,7 @@ def set_bests(velocities: Velocities, column: int, own_row: int, swarm_row: int)
 def decayed(velocities: Velocities, decay: float, inertia: float) -> float:
     """Multiplies every velocity by the inertia. Returns what they are now stored divided by."""
     decay *= inertia
-    if inertia <= 1 and decay >= _LEAST_DECAY:
+    if inertia <= 1 and decay >= LEAST_DECAY:
         return decay
     for at in range(0, len(velocities.stored), WIDTH):
         store(velocities.stored, at, load(velocities.stored, at) * decay)

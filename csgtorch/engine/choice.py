@@ -1,0 +1,56 @@
+"""Which backend runs a search, and what happens if it cannot."""
+
+import torch
+
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.engine.backends import Backend, FusedCpu, FusedCuda, TensorOps, TensorOpsWithCpuRepair
+from csgtorch.errors import InputError, notices, unknown
+from csgtorch.kernels.lookup import why_no_kernel
+
+BACKENDS = ("auto", "tensor", "fused")
+
+
+def is_gpu(device: torch.device) -> bool:
+    return device.type == "cuda"
+
+
+def choose_backend(asked: str, algorithm: Algorithm, device: torch.device, threads: int) -> Backend:
+    if asked not in BACKENDS:
+        raise unknown("backend", asked, BACKENDS)
+    if asked != "tensor" and why_no_kernel(algorithm) is None:
+        return (FusedCuda if is_gpu(device) else FusedCpu)(device, threads)
+    if asked != "tensor" and not is_gpu(device) and algorithm.repair is None:
+        return TensorOpsWithCpuRepair(device, threads)
+    return TensorOps(device, threads)
+
+
+def made_ready(backend: Backend, algorithm: Algorithm, asked: str, said: set[str]) -> Backend:
+    """The backend, compiled, or the one that takes its place. `said` keeps notices to one each."""
+
+    def say_once(subject: str, notice: str) -> None:
+        if subject not in said:
+            said.add(subject)
+            notices.warning(notice)
+
+    if asked != "tensor" and (uncovered := why_no_kernel(algorithm)):
+        helped = isinstance(backend, TensorOpsWithCpuRepair)
+        how = "tensor ops, with kernels for repair and fitness" if helped else "tensor ops"
+        say_once(uncovered, f"No fused kernel covers {uncovered}; it runs as {how}.")
+    try:
+        backend.compile(algorithm)
+    except Exception as error:  # Triton's errors have no common base
+        if not isinstance(backend, FusedCuda):
+            raise
+        problem = f"The CUDA kernels cannot be used ({_cause(error)})"
+        if asked == "fused":
+            raise InputError(f"{problem}; --backend tensor runs without them") from error
+        say_once("the CUDA kernels", f"{problem}; running tensor ops on {backend.device}.")
+        return TensorOps(backend.device, backend.threads)
+    return backend
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ImportError) and (error.name or "").startswith("triton"):
+        return "Triton is not installed"
+    last_line = str(error).strip().rpartition("\n")[2]  # a compiler's error quotes source first
+    return f"{type(error).__name__}: {last_line[:200]}"

@@ -1,0 +1,1 @@
+"""Triton kernels. Each is compiled once, for every size of game."""

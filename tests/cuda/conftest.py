@@ -1,0 +1,15 @@
+import importlib.util
+
+import pytest
+import torch
+
+HAS_GPU = torch.cuda.is_available()
+
+# Triton has no build for macOS or Windows.
+collect_ignore_glob = [] if importlib.util.find_spec("triton") else ["test_*.py"]
+
+
+@pytest.fixture(params=[pytest.param("cuda", marks=pytest.mark.gpu) if HAS_GPU else "cpu"])
+def device(request):
+    """The GPU if there is one; otherwise the CPU, under Triton's interpreter."""
+    return torch.device("cuda", 0) if request.param == "cuda" else torch.device("cpu")

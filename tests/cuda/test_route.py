@@ -1,0 +1,112 @@
+"""The engine's way to the GPU. Without one, the CPU and the interpreter stand in for it."""
+
+import sys
+
+import pytest
+import torch
+
+import csgtorch as csg
+from csgtorch.engine import choice, devices
+from csgtorch.engine.backends import FusedCuda
+from csgtorch.engine.self_check import check_cuda_kernels
+from csgtorch.kernels.cuda import bpso, compiling
+from tests.helpers import batch_of, csv_rows, outcome, weighted_game
+from tests.own_algorithm import Climber
+
+GAMES = [weighted_game(7, 4, 5), weighted_game(7, 3, 6)]
+SEARCHES = [csg.BPSO(), csg.BDE(), csg.RandomSearch()]
+
+
+@pytest.fixture
+def options(device, monkeypatch):
+    monkeypatch.setattr(choice, "is_gpu", lambda _: True)
+    return {"device": device, "trials": 1, "pop": 4, "generations": 2}
+
+
+@pytest.fixture(params=["missing", "does not compile", "disagrees"])
+def cause(request, monkeypatch):
+    """Breaks BPSO's kernel in one way, and gives the words that must then be said."""
+    check_cuda_kernels.cache_clear()
+    if request.param == "missing":
+        for name in [name for name in sys.modules if name.startswith("csgtorch.kernels.cuda.")]:
+            monkeypatch.delitem(sys.modules, name)
+        monkeypatch.setitem(sys.modules, "triton", None)
+        return "Triton is not installed"
+
+    def broken_launch(kernel, programs, sizes, keys, parameters, *rest):
+        if request.param == "does not compile":
+            raise RuntimeError("source\nptxas failed")
+        compiling.launch(kernel, programs, sizes, keys, parameters * 1.01, *rest)
+
+    monkeypatch.setattr(bpso, "launch", broken_launch)
+    return "ptxas failed" if request.param == "does not compile" else "differs from the definition"
+
+
+def test_kernels_are_the_default_and_are_checked_once(options, tmp_path, caplog):
+    check_cuda_kernels.cache_clear()
+    run = csg.sweep(GAMES, [*SEARCHES, Climber()], out=tmp_path / "fused", **options)
+    assert [entry["backend"] for entry in run.manifest["algorithms"]] == ["fused"] * 3 + ["tensor"]
+    csg.run(GAMES, SEARCHES, **options)
+    assert caplog.text.count("checking the CUDA kernels") == 3
+    # So few draws all fall clear of their thresholds, and whole runs agree.
+    csg.sweep(GAMES, [*SEARCHES, Climber()], out=tmp_path / "tensor", backend="tensor", **options)
+    assert csv_rows(tmp_path / "fused/trials.csv") == csv_rows(tmp_path / "tensor/trials.csv")
+
+
+def test_broken_kernels_give_way_to_tensor_ops_with_one_notice(options, cause, tmp_path, caplog):
+    run = csg.sweep(GAMES, [csg.BPSO(), csg.BPSO(rows=2)], out=tmp_path / "out", **options)
+    assert caplog.text.count("cannot be used") == 1
+    assert cause in caplog.text
+    assert (run.manifest["backend"], len(run.to_frame())) == ("tensor", 4)
+
+
+def test_insisting_on_broken_kernels_fails_before_anything_is_written(options, cause, tmp_path):
+    with pytest.raises(csg.InputError, match=cause):
+        csg.sweep(GAMES, csg.BPSO(), out=tmp_path / "out", backend="fused", **options)
+    assert not (tmp_path / "out").exists()
+
+
+def test_out_of_memory_halves_the_batch_with_the_same_results(options, monkeypatch):
+    options["trials"] = 3
+    expected, runner, tried, room = csg.run(GAMES, csg.BPSO(), **options), FusedCuda.runner, [], 2
+
+    def cramped(backend, batch):
+        tried.append(len(batch))
+        if len(batch) > room:
+            raise torch.OutOfMemoryError
+        return runner(backend, batch)
+
+    monkeypatch.setattr(FusedCuda, "runner", cramped)
+    assert outcome(csg.run(GAMES, csg.BPSO(), **options)) == outcome(expected)
+    assert tried == [6, 3, 1, 1, 1, 1, 1, 1]
+    room = 0
+    with pytest.raises(csg.InputError, match="ran out of memory on one trial"):
+        csg.run(GAMES, csg.BPSO(), **options)
+
+
+def test_the_estimate_covers_what_a_runner_holds(device):
+    game, backend = weighted_game(40, 30, 200), FusedCuda(device, 1)
+    for algorithm in SEARCHES:
+        runner = backend.runner(batch_of(game, algorithm, trials=5))
+        held = torch.utils._pytree.tree_leaves(vars(runner))
+        size = sum(tensor.nbytes for tensor in held if torch.is_tensor(tensor))
+        assert size <= 5 * backend.trial_bytes(algorithm, game.size) < 2 * size
+
+
+def test_devices_and_their_free_memory(monkeypatch):
+    fakes = {
+        "is_available": lambda: True,
+        "current_device": lambda: 0,
+        "device_count": lambda: 2,
+        "mem_get_info": lambda device: (1000 * (1 + device.index), 8000),
+        "memory_reserved": lambda _: 300,
+        "memory_allocated": lambda _: 100,
+    }
+    for name, fake in fakes.items():
+        monkeypatch.setattr(torch.cuda, name, fake)
+    assert devices.choose_device("auto") == torch.device("cuda", 0)
+    assert devices.free_memory(devices.choose_device("cuda:1")) == 2200
+    with pytest.raises(csg.InputError, match="the last GPU is cuda:1"):
+        devices.choose_device("cuda:2")
+    with pytest.raises(csg.InputError, match="can be had on cuda:0"):
+        csg.run(GAMES, csg.BPSO(), device="cuda")
