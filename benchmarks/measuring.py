@@ -13,6 +13,13 @@ from csgtorch.experiments.manifest import versions
 
 GAMES = Path(__file__).parent / "games"
 
+SEARCHES = {
+    "random": csg.RandomSearch(),
+    "bpso": csg.BPSO(),
+    "bde": csg.BDE(),
+    "bpso:inertia=1": csg.BPSO(inertia=1),
+}
+
 # Runs some trials and returns how many.
 Contender = Callable[[], int]
 

@@ -14,13 +14,8 @@ import csgtorch as csg
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
 
 ROOT = Path(__file__).parents[1]
-GAMES = ROOT / "benchmarks" / "games"
 CPU = torch.device("cpu")
 WHOLE_OR_CENTS = st.integers(0, 10**9) | st.integers(0, 999).map(lambda cents: cents / 100)
-
-
-def stored_game(name):
-    return csg.load(GAMES / f"{name}.json")
 
 
 def weighted_game(n, m, r, seed=0):

@@ -9,11 +9,13 @@ import torch
 from scipy import stats
 
 import csgtorch as csg
+from benchmarks.means import REFERENCE
+from benchmarks.measuring import SEARCHES, stored_game
 from csgtorch.algorithms import bde, bpso
 from csgtorch.algorithms.settings import label_of
 from csgtorch.encoding.draws import Draws
 from csgtorch.engine.tensor_runner import TensorRunner
-from tests.helpers import CPU, batch_of, stored_game, weighted_game
+from tests.helpers import CPU, batch_of, weighted_game
 
 GAME = weighted_game(5, 3, 4)
 
@@ -100,20 +102,12 @@ def test_bde_partners_are_distinct_and_uniform():
     assert stats.chisquare(counts).pvalue > 1e-3
 
 
-# Mean and standard deviation of 200 trials of an independent float64 implementation.
-REFERENCE = {
-    "paper-n30": [(14.92, 0.66), (14.87, 0.67), (14.90, 0.79), (21.84, 0.51)],
-    "random-n30": [(43.39, 2.72), (43.38, 2.69), (43.71, 2.81), (93.19, 3.84)],
-}
-
-
 @pytest.mark.parametrize(("backend", "trials"), [("fused", 400), ("tensor", 16)])
 @pytest.mark.parametrize("name", REFERENCE)
 def test_means_match_an_independent_implementation(name, backend, trials):
-    algorithms = [csg.RandomSearch(), csg.BPSO(), csg.BDE(), csg.BPSO(inertia=1)]
-    values = csg.run(stored_game(name), algorithms, trials=trials, backend=backend).values[0]
-    for found, (mean, sd) in zip(values, REFERENCE[name], strict=True):
-        assert abs(found.mean() - mean) < 3.5 * sd * math.sqrt(1 / trials + 1 / 200)
+    for label, (mean, sd) in REFERENCE[name].items():
+        values = csg.run(stored_game(name), SEARCHES[label], trials=trials, backend=backend).values
+        assert abs(values.mean() - mean) < 3.5 * sd * math.sqrt(1 / trials + 1 / 200), label
 
 
 def test_grids_and_labels():

@@ -5,13 +5,14 @@ import pytest
 import torch
 
 import csgtorch as csg
+from benchmarks.measuring import stored_game
 from csgtorch.engine import job as job_module
 from csgtorch.engine.batching import game_groups
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options, labelled_settings
 from csgtorch.experiments.sizes import paper_sizes
 from csgtorch.kernels.cpu.runner import CpuRunner
-from tests.helpers import outcome, plain_value, stored_game, weighted_game
+from tests.helpers import outcome, plain_value, weighted_game
 from tests.own_algorithm import Climber
 
 GAME = weighted_game(18, 6, 9)

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import csgtorch as csg
-from tests.helpers import plain_value, small_games, stored_game
+from benchmarks.measuring import stored_game
+from tests.helpers import plain_value, small_games
 
 EXAMPLE = stored_game("paper-example")
 

@@ -12,9 +12,10 @@ from scipy import stats
 from typer.testing import CliRunner
 
 import csgtorch as csg
+from benchmarks.measuring import GAMES
 from csgtorch.commands.main import app
 from csgtorch.experiments.sizes import read_range
-from tests.helpers import GAMES, ROOT, csv_rows, plain_value, run_cli
+from tests.helpers import ROOT, csv_rows, plain_value, run_cli
 from tests.own_algorithm import Climber
 
 PAPER_N30 = GAMES / "paper-n30.json"
