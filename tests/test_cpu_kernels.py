@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import torch
 from hypothesis import given
@@ -9,6 +10,7 @@ from hypothesis import given
 import csgtorch as csg
 from csgtorch.engine.agreement import check_step
 from csgtorch.engine.tensor_runner import TensorRunner, evaluate
+from csgtorch.kernels.constants import SINE
 from csgtorch.kernels.cpu.given_bits import KernelEvaluator
 from csgtorch.kernels.cpu.packed_game import PackedGame
 from csgtorch.kernels.lookup import runner_for
@@ -64,6 +66,7 @@ def test_steps_agree_early_and_late(algorithm, n, r):
         csg.BDE(),
         csg.BDE(f=2, cr=1, pop=4),
         csg.BDE(cr=0, rows=3, pop=33),
+        csg.BDE(f=2, rows=2),
         csg.RandomSearch(rows=4),
     ],
     ids=str,
@@ -129,6 +132,11 @@ def test_kernel_values_equal_a_plain_count(game):
     assert values[0].tolist() == [plain_value(game, partition) for partition in partitions]
 
 
+def test_the_sine_series():
+    z = np.linspace(-0.25, 0.25, 1001)
+    assert np.abs(z * np.polyval(SINE[::-1], z * z) - np.sin(2 * np.pi * z)).max() < 1e-15
+
+
 def test_random_search_is_the_same_whole_run_on_both_backends():
     game = weighted_game(33, 6, 65)
     runs = [
@@ -157,13 +165,17 @@ result = trials.partitions().tolist()
 """
 
 
-@pytest.mark.parametrize("cpu", ["generic", "haswell"])
-def test_other_instruction_sets_give_the_same_trials(cpu, tmp_path):
+@pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx2,+fma")])
+def test_other_instruction_sets_give_the_same_trials(cpu, features, tmp_path):
     if cpu == "haswell" and torch.backends.cpu.get_cpu_capability() not in ("AVX2", "AVX512"):
         pytest.skip("this CPU has no AVX2")
     here = {}
     exec(PORTABLE_RUN, here)
-    target = {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    target = {
+        "NUMBA_CPU_NAME": cpu,
+        "NUMBA_CPU_FEATURES": features,
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
     command = [sys.executable, "-c", PORTABLE_RUN + "print(result)"]
     there = subprocess.run(
         command, env=os.environ | target, cwd=ROOT, capture_output=True, text=True, check=True

@@ -1,9 +1,16 @@
 """Constants that the CPU and CUDA kernels share."""
 
-import math
-
-# sin(2πz) = z · Σ SINE[k] · z^2k, to 3e-16 for |z| ≤ 1/4.
-SINE = tuple((-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10))
+# sin(2πz) = z · Σ SINE[k] · z^2k, to 3e-16 for |z| ≤ 1/4: a Chebyshev fit.
+SINE = (
+    6.283185307179585,
+    -41.341702240398284,
+    81.60524927557977,
+    -76.70585968962867,
+    42.05868995395094,
+    -15.09450614073429,
+    3.817365633469135,
+    -0.6925067010720717,
+)
 
 # BPSO's velocities are stored divided by their shared decay. It is multiplied in before they
 # could overflow float32.

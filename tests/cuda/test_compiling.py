@@ -27,7 +27,7 @@ def test_every_kernel_compiles_to_a_cubin_without_spills(capability, tmp_path):
 
     # Two things that the interpreter cannot show: constants keep all 64 bits, and BDE's
     # mutation is not contracted into a fused multiply-add.
-    for coefficient in SINE[:9]:
+    for coefficient in SINE[:-1]:
         assert struct.pack(">d", coefficient).hex().upper() in kernels["decode_candidates"]["ptx"]
     assert "mul.rn.f64" in kernels["breed"]["ptx"]
     assert "fma.rn.f64" not in kernels["breed"]["ptx"]

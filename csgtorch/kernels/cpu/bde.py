@@ -31,7 +31,7 @@ from csgtorch.kernels.cpu.lanes import (
 from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
 from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
-from csgtorch.kernels.cpu.packed_columns import random_rows
+from csgtorch.kernels.cpu.packed_columns import rows_of_plain_columns
 from csgtorch.kernels.cpu.packed_game import PackedGame
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cpu.scoring import score_generation
@@ -61,8 +61,8 @@ def _bits(wave: _Wave, x: Lanes) -> Lanes:
     turns = shifted * wave.c
     z = 0.25 - absolute(turns - nearest_whole(turns))  # cos(2π · turns) = sin(2πz)
     square = z * z
-    series = fma(square, SINE[9], SINE[8])
-    for index in range(7, -1, -1):
+    series = fma(square, SINE[7], SINE[6])
+    for index in range(5, -1, -1):
         series = fma(series, square, SINE[index])
     from_peak = fma(shifted * wave.b * z, series, -0.25)
     return absolute(from_peak - nearest_whole(from_peak)) < wave.reach
@@ -130,13 +130,17 @@ def _decode(plan: Plan, key: Key, candidates: Array, position: Array, scratch: S
             candidates[individual, 2],
             candidates[individual, 3],
         )
-        if d <= -1:  # no bit is set
+        if abs(d) > 1:  # every bit is 1, or none is, and no sine is needed
             for first in range(start, stop, WIDTH):
-                store(position, first, random_rows(key, load(plan.counters, first), plan.rows))
+                store(
+                    position,
+                    first,
+                    rows_of_plain_columns(plan, key, load(plan.counters, first), d > 0),
+                )
         else:
-            reach = 1.0 if d > 1 else math.acos(-d) / math.tau
+            reach = math.acos(-d) / math.tau
             wave, span = _Wave(a, b, c, reach, plan.n + plan.m), Span(start, stop, 1, position)
-            _generate_and_repair(wave, span, plan, key, min(2 * reach, 1), position, scratch.repair)
+            _generate_and_repair(wave, span, plan, key, 2 * reach, position, scratch.repair)
 
 
 @kernel

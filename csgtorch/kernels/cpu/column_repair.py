@@ -116,8 +116,8 @@ def column_repair(locate: Any, probed_bits: Any, row_bits: Any, amended: Any = _
     ) -> int:
         """Probes the waiting columns, and packs those that still wait side by side.
 
-        Two loops, as the CPU overlaps short chains of work better than long ones. Two probes, as
-        a wasted one costs less than the packing that it saves.
+        Three loops, so that each keeps its values in AVX2's few registers. Two probes, as a wasted
+        one costs less than the packing that it saves.
         """
         never_inline()
         cells, counters, notes, located, located_next, rows_next = _line_starts(lines)
@@ -133,7 +133,6 @@ def column_repair(locate: Any, probed_bits: Any, row_bits: Any, amended: Any = _
             store(lines, rows_next + at, next_row)
             store(lines, located + at, locate(source, cell, note, row))
             store(lines, located_next + at, locate(source, cell, note, next_row))
-        waiting = 0
         for at in range(0, count, WIDTH):
             counter, row, next_row = (
                 load(lines, counters + at),
@@ -142,8 +141,12 @@ def column_repair(locate: Any, probed_bits: Any, row_bits: Any, amended: Any = _
             )
             hit = probed_bits(source, lines, located + at, counter, row)
             next_hit = probed_bits(source, lines, located_next + at, counter, next_row)
-            missed = ~(hit | next_hit) & (lane_numbers() < count - at)
-            store(lines, found + at, where(missed, _MISSED, where(hit, row, next_row)))
+            store(lines, found + at, where(hit, row, where(next_hit, next_row, _MISSED)))
+        last = found + (count - 1) // WIDTH * WIDTH  # its spare lanes must not wait
+        store(lines, last, where(lane_numbers() < found + count - last, load(lines, last), 0))
+        waiting = 0
+        for at in range(0, count, WIDTH):
+            missed, counter = load(lines, found + at) == _MISSED, load(lines, counters + at)
             store_chosen(lines, cells + waiting, load(lines, cells + at), missed)
             store_chosen(lines, counters + waiting, counter, missed)
             store_chosen(lines, notes + waiting, load(lines, notes + at), missed)

@@ -19,7 +19,7 @@ from csgtorch.kernels.cpu.lanes import (
 )
 from csgtorch.kernels.cpu.lanes_memory import load, store, store_chosen
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
-from csgtorch.kernels.cpu.layout import QUEUE_LINE, Array, RepairScratch
+from csgtorch.kernels.cpu.layout import QUEUE_LINE, Array, Plan, RepairScratch
 
 PROBE_DRAWS, _PICK_DRAWS = purpose(PROBE), purpose(PICK)
 
@@ -30,6 +30,13 @@ _PLACES, _COUNTERS, _WORDS = 0, QUEUE_LINE, 2 * QUEUE_LINE
 def random_rows(key: Key, counters: Lanes, choices: Lanes) -> Lanes:
     """The keyed pick: a row for a column with no 1, or else the rank of one of its 1s."""
     return scaled_below(words(stream(key, _PICK_DRAWS), counters, 0), choices)
+
+
+@inlined
+def rows_of_plain_columns(plan: Plan, key: Key, counters: Lanes, full: bool) -> Lanes:
+    """What repair keeps of columns that are all 1s, or all 0s."""
+    draws = PROBE_DRAWS if full and plan.probes else _PICK_DRAWS
+    return scaled_below(words(stream(key, draws), counters, 0), plan.rows)
 
 
 @inlined

@@ -56,9 +56,9 @@ def exp2(exponent: Lanes) -> Lanes:
     exponent = minimum(maximum(exponent, -100), 100)
     rounded = exponent + _ROUNDER
     x = exponent - (rounded - _ROUNDER)
-    # In pairs rather than by Horner's rule: the chain of dependent steps is what costs time.
-    low, middle = fma(x, _EXP2[1], _EXP2[0]), fma(x, _EXP2[3], _EXP2[2])
-    power = fma(fma(fma(x, _EXP2[5], _EXP2[4]), x * x, middle), x * x, low)
+    power = fma(x, _EXP2[5], _EXP2[4])
+    for index in range(3, -1, -1):
+        power = fma(power, x, _EXP2[index])
     return float_from_bits(bits_of(power) + (bits_of(rounded) << 23))
 
 

@@ -30,7 +30,7 @@ def _cosine_of_turns(turns: Value) -> Value:
     """cos(2π · turns), by a series: the library's cosine would need a stack for large arguments."""
     z = 0.25 - tl.abs(turns - tl.floor(turns + 0.5))
     series = tl.zeros_like(z)
-    for term in tl.static_range(9, -1, -1):
+    for term in tl.static_range(7, -1, -1):
         series = tl.fma(series, z * z, tl.full(z.shape, _SINE[term], tl.float64))
     return z * series
 
