@@ -228,3 +228,57 @@ def test_plots_show_the_means():
     assert curve.lines[0].get_ydata()[-1] == pytest.approx(means[0])
     assert curve.get_legend().get_texts()[0].get_text() == "_$a$"
     assert list(trials.plot().lines[0].get_ydata()) == pytest.approx(means)
+
+
+def test_each_line_of_a_plot_ends_at_its_own_budget():
+    matplotlib.use("Agg")
+    trials = csg.run(GAME, csg.grid(csg.RandomSearch, pop=[5, 50]), trials=2, generations=9)
+    assert [line.get_xdata()[-1] for line in trials.plot().lines] == [50, 500]
+
+
+def test_a_per_trial_parameter_cannot_be_read_as_the_batchs():
+    @dataclass(frozen=True)
+    class Careless(Climber):
+        per_trial = ("rate",)
+
+    with pytest.raises(csg.InputError, match=r'step.parameters\["rate"\]'):
+        csg.run(GAME, csg.grid(Careless, rate=[0.1, 0.2]), trials=1)
+    with pytest.raises(csg.InputError, match="other than pop and rows"):
+        type("Reshaping", (Climber,), {"per_trial": ("rows",)})
+
+
+def test_the_arguments_of_a_hand_written_init_are_parameters():
+    class Plain(csg.RandomSearch):
+        def __init__(self, heat=1, **shared):
+            super().__init__(**shared)
+            self.heat = heat
+
+    settings = csg.grid(Plain(3), pop=[5, 6]) + csg.grid(Plain, heat=[7])
+    frame = csg.run(GAME, settings, trials=1, generations=0).to_frame()
+    assert frame["algorithm"].tolist() == [
+        "Plain:pop=5,heat=3",
+        "Plain:pop=6,heat=3",
+        "Plain:heat=7",
+    ]
+    assert frame["heat"].tolist() == [3, 3, 7]
+
+
+def test_a_repair_may_work_in_place():
+    def in_place(bits, step):
+        return bits.copy_(csg.repair_columns(bits, step))
+
+    first, second = (
+        csg.run(GAME, csg.BPSO(write_back=False, repair=repair), trials=2, generations=20)
+        for repair in (in_place, csg.repair_columns)
+    )
+    assert torch.equal(first.partitions(), second.partitions())
+
+
+def test_a_failed_allocation_on_the_cpu_halves_the_batch():
+    class Hungry(Climber):
+        def init(self, step):
+            torch.empty(2**60 if step.batch > 2 else 1, dtype=torch.uint8)
+            return super().init(step)
+
+    hungry, fed = (csg.run(GAME, kind(), trials=5, generations=3) for kind in (Hungry, Climber))
+    assert torch.equal(hungry.partitions(), fed.partitions())

@@ -115,3 +115,10 @@ def test_encodings_order_and_the_default_name(tmp_path, encoding):
     (tmp_path / "crew.json").write_text(text, encoding=encoding)
     game = csg.load(tmp_path / "crew.json")
     assert (game.name, game.agents, game.skills) == ("crew", ("zoë", "al"), ("ü",))
+
+
+@pytest.mark.parametrize(("other", "noticed"), [("ML", True), (" ml.", True), ("ml++", False)])
+def test_two_spellings_of_a_skill_get_a_notice(tmp_path, caplog, other, noticed):
+    (tmp_path / "g.json").write_text(json.dumps({"agents": {"a": ["ml"]}, "tasks": {"t": [other]}}))
+    assert csg.load(tmp_path / "g.json").r == 2
+    assert ("count as two skills" in caplog.text) == noticed

@@ -270,7 +270,7 @@ def test_an_out_that_holds_something_is_left_alone():
 )
 def test_a_broken_algorithm_file(source, message):
     Path("mine.py").write_text(source)
-    assert_refused(["-n", 5, "-a", "mine.py:Mine"], message)
+    assert_refused(["-n", 5, "-a", "bpso", "-a", "mine.py:Mine"], message)
 
 
 def test_generate_gives_the_sweeps_game_and_overwrites_nothing():

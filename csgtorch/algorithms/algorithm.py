@@ -1,10 +1,12 @@
 """The form that every search takes."""
 
 import copy
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self
+from functools import lru_cache
+from typing import Any, ClassVar, NoReturn, Self
 
 from torch import Tensor
 
@@ -49,6 +51,8 @@ class Algorithm(ABC):
         ):
             if promise not in vars(cls):
                 setattr(cls, promise, default)
+        if isinstance(cls.per_trial, str) or {"pop", "rows", "repair"} & set(cls.per_trial):
+            raise InputError("per_trial is a tuple of numeric parameters other than pop and rows")
 
     def __post_init__(self) -> None:
         if self.pop is not None:
@@ -74,7 +78,9 @@ class Algorithm(ABC):
         """
 
     def parameters(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {
+            name: getattr(self, name) for name in parameter_names(type(self)) if hasattr(self, name)
+        }
 
     def with_pop(self, pop: int) -> Self:
         # A copy rather than `dataclasses.replace`: a subclass may have its own `__init__`.
@@ -82,9 +88,37 @@ class Algorithm(ABC):
         settled._set_pop(pop)
         return settled
 
+    def for_a_batch(self) -> Self:
+        """A copy that cannot mistake its own per-trial parameters for the whole batch's."""
+        shared = copy.copy(self)
+        for name in self.per_trial:
+            shared._set(name, _PerTrial(name))
+        return shared
+
     def _set_pop(self, pop: int) -> None:
         label = f"the population (pop) of {self.name}"
         self._set("pop", whole_number(label, pop, self.least_pop, MOST_POP))
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
+
+
+@lru_cache(maxsize=64)
+def parameter_names(kind: type) -> list[str]:
+    """The fields, and the named arguments of an `__init__` that was written by hand."""
+    arguments = inspect.signature(kind).parameters.values()
+    named = [one.name for one in arguments if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
+    return list(dict.fromkeys([*(field.name for field in fields(kind)), *named]))
+
+
+class _PerTrial:
+    """Stands in for a per-trial parameter, and objects to being used as a number."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def _object(self, *_: object) -> NoReturn:
+        raise InputError(f'{self.name} is in per_trial: read it as step.parameters["{self.name}"]')
+
+    __bool__ = __float__ = __index__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = _object
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __rtruediv__ = _object

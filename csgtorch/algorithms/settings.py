@@ -4,10 +4,10 @@ import inspect
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, fields, replace
+from dataclasses import fields
 from typing import Any
 
-from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.algorithm import Algorithm, parameter_names
 from csgtorch.errors import InputError, quoted, unknown
 
 MOST_SETTINGS = 100_000
@@ -27,7 +27,9 @@ def grid(algorithm: type[Algorithm] | Algorithm, /, **choices: Any) -> list[Algo
         dict(zip(lists, row, strict=True)) for row in itertools.product(*lists.values())
     ]
     if not isinstance(algorithm, type):
-        return [replace(algorithm, **combination) for combination in combinations]
+        accepted = inspect.signature(kind).parameters
+        kept = {k: v for k, v in algorithm.parameters().items() if v is not None or k in accepted}
+        combinations = [kept | combination for combination in combinations]
     try:
         inspect.signature(kind).bind(**combinations[0])
     except TypeError as error:
@@ -40,7 +42,7 @@ def check_parameter_names(kind: type[Algorithm], names: Iterable[str]) -> None:
         raise InputError(f"{kind.__name__} must be a subclass of csgtorch.Algorithm")
     if inspect.isabstract(kind):
         raise InputError(f"{kind.__name__} lacks {', '.join(sorted(kind.__abstractmethods__))}")
-    known = [field.name for field in fields(kind)]
+    known = parameter_names(kind)
     for name in names:
         if name in vars(kind) and name not in known:
             raise InputError(
@@ -53,12 +55,9 @@ def check_parameter_names(kind: type[Algorithm], names: Iterable[str]) -> None:
 
 def label_of(algorithm: Algorithm) -> str:
     """The name, with the parameters that differ from their defaults."""
-    changed = {
-        field.name: as_text(value)
-        for field in fields(algorithm)
-        for value in [getattr(algorithm, field.name)]
-        if field.default is MISSING or as_text(value) != as_text(field.default)
-    }
+    defaults = {field.name: as_text(field.default) for field in fields(algorithm)}
+    texts = {name: as_text(value) for name, value in algorithm.parameters().items()}
+    changed = {name: text for name, text in texts.items() if text != defaults.get(name)}
     return joined_label(algorithm.name, changed)
 
 
@@ -73,7 +72,10 @@ def as_text(value: object) -> str:
         return str(value).lower()
     if isinstance(value, float):
         return str(value).removesuffix(".0")
-    return getattr(value, "__name__", None) or str(value)
+    if callable(value):  # its repr would hold an address, which differs between runs
+        function = getattr(value, "func", value)
+        return getattr(function, "__name__", type(function).__name__)
+    return str(value)
 
 
 def _choices(name: str, given: Any) -> list[Any]:

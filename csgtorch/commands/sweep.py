@@ -102,6 +102,7 @@ def sweep(
         "report": not no_report,
     }
     prepared = Sweep(job, sweep_games(games or (), random_games, job), out, asked)
+    job.rehearse(prepared.games)
     writer, started = prepared.writer, time.perf_counter()
     try:
         with trial_progress(prepared.total) as on_progress:

@@ -10,7 +10,6 @@ from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
 from csgtorch.algorithms.bpso import BPSO
 from csgtorch.algorithms.trial_batch import Budget, Part, Runner, TrialBatch
 from csgtorch.encoding.repair import MOST_PROBES, TASKS_AT_ONCE
-from csgtorch.engine.self_check import check_cuda_kernels
 from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.games.random_games import random_game
 from csgtorch.games.skill_game import Size, SkillGame
@@ -119,10 +118,6 @@ class FusedCuda(Backend):
 
     def best_batch_size(self, algorithm: Algorithm, game: SkillGame, budget: Budget) -> int:
         return _GPU_COLUMNS // (shape_of(algorithm, game.size)[0] * (game.n + 16))
-
-    def compile(self, algorithm: Algorithm) -> None:
-        """Raises whatever went wrong, if the kernels cannot be trusted on this device."""
-        check_cuda_kernels(type(algorithm), self.device)
 
 
 def shape_of(algorithm: Algorithm, size: Size) -> tuple[int, int]:

@@ -4,6 +4,7 @@ import torch
 
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.engine.backends import Backend, FusedCpu, FusedCuda, TensorOps, TensorOpsWithCpuRepair
+from csgtorch.engine.self_check import cuda_kernel_problem
 from csgtorch.errors import InputError, notices, unknown
 from csgtorch.kernels.lookup import why_no_kernel
 
@@ -36,21 +37,13 @@ def made_ready(backend: Backend, algorithm: Algorithm, asked: str, said: set[str
         helped = isinstance(backend, TensorOpsWithCpuRepair)
         how = "tensor ops, with kernels for repair and fitness" if helped else "tensor ops"
         say_once(uncovered, f"No fused kernel covers {uncovered}; it runs as {how}.")
-    try:
+    if isinstance(backend, FusedCuda):
+        if cause := cuda_kernel_problem(type(algorithm), backend.device):
+            problem = f"The CUDA kernels cannot be used ({cause})"
+            if asked == "fused":
+                raise InputError(f"{problem}; --backend tensor runs without them")
+            say_once("the CUDA kernels", f"{problem}; running tensor ops on {backend.device}.")
+            return TensorOps(backend.device, backend.threads)
+    else:
         backend.compile(algorithm)
-    except Exception as error:  # Triton's errors have no common base
-        if not isinstance(backend, FusedCuda):
-            raise
-        problem = f"The CUDA kernels cannot be used ({_cause(error)})"
-        if asked == "fused":
-            raise InputError(f"{problem}; --backend tensor runs without them") from error
-        say_once("the CUDA kernels", f"{problem}; running tensor ops on {backend.device}.")
-        return TensorOps(backend.device, backend.threads)
     return backend
-
-
-def _cause(error: Exception) -> str:
-    if isinstance(error, ImportError) and (error.name or "").startswith("triton"):
-        return "Triton is not installed"
-    last_line = str(error).strip().rpartition("\n")[2]  # a compiler's error quotes source first
-    return f"{type(error).__name__}: {last_line[:200]}"

@@ -59,6 +59,12 @@ def free_memory(device: torch.device) -> int:
     return free
 
 
+def is_out_of_memory(error: Exception) -> bool:
+    """Only torch's CUDA allocator has an error class of its own for this."""
+    said = re.search("out of memory|can't allocate memory|ALLOC_FAILED", str(error))
+    return isinstance(error, torch.OutOfMemoryError | MemoryError) or said is not None
+
+
 def bytes_text(count: float) -> str:
     for unit in "MB", "GB", "TB":
         count /= 1e6 if unit == "MB" else 1e3

@@ -100,7 +100,7 @@ def _check_agreement(game: SkillGame, values: NDArray[Any], searched: NDArray[An
     if not (np.abs(values - searched) <= slack).all():
         raise RuntimeError(
             f"a search on {game.name!r} gave a partition a value that is not its own; "
-            "this is a bug in csgtorch"
+            "unless an algorithm changed step.games, this is a bug in csgtorch"
         )
 
 

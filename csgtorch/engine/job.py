@@ -14,18 +14,19 @@ from csgtorch.encoding.draws import PLANE_SIDE
 from csgtorch.engine.backends import Backend, definition_bytes, shape_of
 from csgtorch.engine.batching import cut, game_groups, padded_size, setting_groups
 from csgtorch.engine.choice import choose_backend, made_ready
-from csgtorch.engine.devices import bytes_text, free_memory
+from csgtorch.engine.devices import bytes_text, free_memory, is_out_of_memory
 from csgtorch.engine.execution import LONGEST_STRETCH, FinishedBatch, Watching, run_batch
 from csgtorch.engine.options import Options
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.skill_game import Size, SkillGame
+from csgtorch.kernels.lookup import why_no_kernel
 
 MOST_AGENTS = PLANE_SIDE
 MOST_CELLS = 2**31  # within one trial, the kernels' offsets are 32-bit
 
 _SHARE_OF_FREE_MEMORY = 0.8
-# A larger batch gains nothing on a CPU, and this keeps a long sweep's memory flat and small.
-_CPU_BATCH_BYTES = 2**28
+# A larger batch gains nothing, and this keeps a long sweep's memory flat and small.
+_HOST_BATCH_BYTES = 2**28
 _HISTORY_BYTES = 4 * 8 * LONGEST_STRETCH
 
 
@@ -91,6 +92,14 @@ class Job:
             self.check_fits(game.name, game.size)
         return seconds
 
+    def rehearse(self, games: Sequence[SkillGame]) -> None:
+        """Runs two generations of users' own code, so that its mistakes show before any result."""
+        game = min(games, key=lambda game: game.size)
+        for _, algorithm, backend in self.families:
+            if why_no_kernel(algorithm):
+                batch = TrialBatch((Part(0, game, 0, algorithm, range(1)),), 0, self.options.budget)
+                backend.runner(batch).advance(2)
+
     def run(
         self, games: Sequence[SkillGame], on_progress: Callable[[float], object] = lambda _: None
     ) -> Iterator[FinishedBatch]:
@@ -148,8 +157,9 @@ class Job:
             wanted = family.backend.best_batch_size(
                 family.algorithm, games[-1], self.options.budget
             )
-            if self.options.device.type == "cpu":
-                wanted = min(wanted, max(_CPU_BATCH_BYTES // trial_bytes, self.options.threads))
+            on_cpu = self.options.device.type == "cpu"
+            host_bytes = trial_bytes if on_cpu else _HISTORY_BYTES + 64 * games[-1].n
+            wanted = min(wanted, max(_HOST_BATCH_BYTES // host_bytes, self.options.threads))
         return max(1, min(wanted, self.room // trial_bytes))
 
 
@@ -158,7 +168,9 @@ def _unless_out_of_memory(
 ) -> FinishedBatch | None:
     try:
         return run_batch(batch, backend, watching, on_share)
-    except (torch.OutOfMemoryError, MemoryError):
+    except (RuntimeError, MemoryError) as error:
+        if not is_out_of_memory(error):
+            raise
         if len(batch) == 1:
             raise InputError(
                 f"{backend.device} ran out of memory on one trial of {batch.algorithm.name} on "

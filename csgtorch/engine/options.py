@@ -85,7 +85,9 @@ def labelled_settings(algorithms: Algorithms, pop: int) -> dict[str, Algorithm]:
     settings: dict[str, Algorithm] = {}
     for label, algorithm in pairs:
         if label in settings:
-            raise InputError(f"two algorithms would both be called {quoted(label)}")
+            raise InputError(
+                f"two algorithms would both be called {quoted(label)}; name them in a dict"
+            )
         settings[label] = algorithm if algorithm.pop else algorithm.with_pop(pop)
     if not settings:
         raise InputError("there are no algorithms to run")

@@ -14,7 +14,19 @@ from csgtorch.kernels.lookup import runner_for
 
 
 @cache
-def check_cuda_kernels(kind: type[Algorithm], device: torch.device) -> None:
+def cuda_kernel_problem(kind: type[Algorithm], device: torch.device) -> str | None:
+    """Why this search's kernels cannot be used, if they cannot. Either answer is remembered."""
+    try:
+        _check(kind, device)
+    except Exception as error:  # Triton's errors have no common base
+        if isinstance(error, ImportError) and (error.name or "").startswith("triton"):
+            return "Triton is not installed"
+        last_line = str(error).strip().rpartition("\n")[2]  # a compiler's error quotes source first
+        return f"{type(error).__name__}: {last_line[:200]}"
+    return None
+
+
+def _check(kind: type[Algorithm], device: torch.device) -> None:
     """Compiles, and compares a few steps. The batch is padded and spans several programs."""
     runner_type = runner_for(kind(), "cuda")
     notices.warning("Compiling and checking the CUDA kernels for %s.", kind.name)

@@ -34,7 +34,8 @@ class TensorRunner:
     def __init__(
         self, batch: TrialBatch, device: torch.device, evaluator: Evaluator = evaluate
     ) -> None:
-        self.algorithm, self.budget, self.evaluator = batch.algorithm, batch.budget, evaluator
+        self.algorithm = batch.algorithm.for_a_batch()
+        self.budget, self.evaluator = batch.budget, evaluator
         self.step = batch.first_step(device)
         self.generation = self.evaluations = 0
         self.best = torch.zeros((len(batch), self.step.n), dtype=torch.int64, device=device)
@@ -90,7 +91,8 @@ class TensorRunner:
     def _evaluate(self, bits: Tensor, step: Step) -> tuple[Tensor, Tensor, Tensor]:
         if self.algorithm.repair is None:
             return self.evaluator(bits, step)
-        repaired = _checked_bits("the repair function", self.algorithm.repair(bits, step), step)
+        returned = self.algorithm.repair(bits.clone(), step)  # the search may still hold `bits`
+        repaired = _checked_bits("the repair function", returned, step)
         if repaired.shape != bits.shape:
             raise InputError("the repair function must return as many individuals as it is given")
         self.repair_failed |= (repaired[..., : step.n].sum(dim=2) != 1).any()

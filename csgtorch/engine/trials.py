@@ -119,9 +119,9 @@ class Trials:
 
         if game is None and len(self.games) > 1:
             return plot_values(self.to_frame(), ax)
-        name = self.games[self._number_of(game)].name
-        traces = self.traces()
-        return plot_convergence(traces[traces["game"] == name], int(self._evaluations.max()), ax)
+        number, traces = self._number_of(game), self.traces()
+        budgets = dict(zip(self.algorithms, self._evaluations[number, :, 0].tolist(), strict=True))
+        return plot_convergence(traces[traces["game"] == self.games[number].name], budgets, ax)
 
     def _tensor(self, array: Any) -> Tensor:
         return torch.from_numpy(array[:, 0] if self._single else array)
@@ -130,8 +130,10 @@ class Trials:
         names = [one.name for one in self.games]
         if game is None and len(names) > 1:
             raise InputError(f"these trials cover {len(names)} games; say which one")
-        if game is None or (isinstance(game, int) and -len(names) <= game < len(names)):
-            return game or 0
+        if game is None or (
+            isinstance(game, int | np.integer) and -len(names) <= game < len(names)
+        ):
+            return int(game or 0)
         name = game.name if isinstance(game, SkillGame) else game
         if name not in names:
             raise unknown("game", name, names)

@@ -2,10 +2,11 @@
 
 import json
 import os
+import unicodedata
 from pathlib import Path
 from typing import Any
 
-from csgtorch.errors import InputError, quoted, unknown
+from csgtorch.errors import InputError, notices, quoted, unknown
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.skill_sets import in_natural_order
 
@@ -17,9 +18,11 @@ def load(path: str | os.PathLike[str]) -> SkillGame:
     """Reads a game file. The game's name defaults to the file's stem."""
     path = Path(path)
     try:
-        return _game_from(_json_in(path), path.stem)
+        game = _game_from(_json_in(path), path.stem)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    _mention_lookalikes(game, path)
+    return game
 
 
 def save(game: SkillGame, path: str | os.PathLike[str]) -> None:
@@ -110,3 +113,15 @@ def _game_from(content: Any, stem: str) -> SkillGame:
         name=stem if name is None else name,
         skills=content.get("skills"),
     )
+
+
+def _mention_lookalikes(game: SkillGame, path: Path) -> None:
+    """Two spellings of one skill would silently change the game."""
+    spellings: dict[str, str] = {}
+    for skill in game.skills:
+        plain = "".join(unicodedata.normalize("NFKC", skill).casefold().split()).rstrip(".")
+        if (first := spellings.setdefault(plain, skill)) != skill:
+            notices.warning(
+                "%s: %s and %s count as two skills.", path, quoted(first), quoted(skill)
+            )
+            return

@@ -8,7 +8,7 @@ import torch
 import csgtorch as csg
 from csgtorch.engine import choice, devices
 from csgtorch.engine.backends import FusedCuda
-from csgtorch.engine.self_check import check_cuda_kernels
+from csgtorch.engine.self_check import cuda_kernel_problem
 from csgtorch.kernels.cuda import bpso, compiling
 from tests.helpers import batch_of, csv_rows, outcome, weighted_game
 from tests.own_algorithm import Climber
@@ -23,10 +23,16 @@ def options(device, monkeypatch):
     return {"device": device, "trials": 1, "pop": 4, "generations": 2}
 
 
+@pytest.fixture
+def unchecked():
+    cuda_kernel_problem.cache_clear()
+    yield
+    cuda_kernel_problem.cache_clear()
+
+
 @pytest.fixture(params=["missing", "does not compile", "disagrees"])
-def cause(request, monkeypatch):
+def cause(request, monkeypatch, unchecked):
     """Breaks BPSO's kernel in one way, and gives the words that must then be said."""
-    check_cuda_kernels.cache_clear()
     if request.param == "missing":
         for name in [name for name in sys.modules if name.startswith("csgtorch.kernels.cuda.")]:
             monkeypatch.delitem(sys.modules, name)
@@ -43,7 +49,7 @@ def cause(request, monkeypatch):
 
 
 def test_kernels_are_the_default_and_are_checked_once(options, tmp_path, caplog):
-    check_cuda_kernels.cache_clear()
+    cuda_kernel_problem.cache_clear()
     run = csg.sweep(GAMES, [*SEARCHES, Climber()], out=tmp_path / "fused", **options)
     assert [entry["backend"] for entry in run.manifest["algorithms"]] == ["fused"] * 3 + ["tensor"]
     csg.run(GAMES, SEARCHES, **options)
@@ -56,6 +62,7 @@ def test_kernels_are_the_default_and_are_checked_once(options, tmp_path, caplog)
 def test_broken_kernels_give_way_to_tensor_ops_with_one_notice(options, cause, tmp_path, caplog):
     run = csg.sweep(GAMES, [csg.BPSO(), csg.BPSO(rows=2)], out=tmp_path / "out", **options)
     assert caplog.text.count("cannot be used") == 1
+    assert caplog.text.count("Compiling and checking") <= 1
     assert cause in caplog.text
     assert (run.manifest["backend"], len(run.to_frame())) == ("tensor", 4)
 
