@@ -12,7 +12,8 @@ from benchmarks.measuring import Scorecard, ours, rates, stored_game
 from benchmarks.peer_evox import evox_trials
 from benchmarks.peer_pyswarms import pyswarms_trial
 
-EVOX_BATCHES = (1, 4, 16)
+ROUNDS = 11  # on a shared machine, one round can be a third slower than the next
+EVOX_BATCHES = (4, 16, 48)
 
 
 def main() -> None:
@@ -33,7 +34,8 @@ def main() -> None:
                 ),
                 "pyswarms, random-n100": pyswarms_trial(large),
                 "bpso, random-n100": ours(large, csg.BPSO(), 200),
-            }
+            },
+            ROUNDS,
         )
     for name, trials_per_second in rate.items():
         card.show(f"trials/s: {name}", trials_per_second)
