@@ -11,6 +11,7 @@ from csgtorch.engine.batching import game_groups
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options, labelled_settings
 from csgtorch.experiments.sizes import paper_sizes
+from csgtorch.games.skill_game import Size
 from csgtorch.kernels.cpu.runner import CpuRunner
 from tests.helpers import outcome, plain_value, weighted_game
 from tests.own_algorithm import Climber
@@ -212,6 +213,14 @@ def test_batches_shrink_to_memory_and_one_trial_must_fit(monkeypatch):
     assert max(sizes) * 20 * 18 * 18 * 4 < 10**6
     with pytest.raises(csg.InputError, match=r"would need [78]\.\d MB"):
         csg.run(csg.random_game(300, 2, 5), csg.BPSO(), device="cpu")
+
+
+def test_a_population_past_the_kernels_offsets_is_refused(monkeypatch):
+    monkeypatch.setattr(job_module, "free_memory", lambda _: 10**15)
+    job = Job({"huge": csg.BPSO(pop=10**6, rows=1)}, Options.of(device="cpu"))
+    job.check_fits("game", Size(1000, 2, 5))
+    with pytest.raises(csg.InputError, match=r"limit of 2\^31 bits"):
+        job.check_fits("game", Size(2000, 2, 5))
 
 
 def test_a_value_that_is_not_its_partitions_is_never_reported(monkeypatch):

@@ -73,10 +73,11 @@ class Job:
             pop, rows = shape_of(family.algorithm, size)
             if size.n > MOST_AGENTS:
                 raise InputError(f"{quoted(name)} is past the limit of {MOST_AGENTS:,} agents")
-            if pop * rows * (size.n + size.m) >= MOST_CELLS:
+            # With BPSO's two extra rows, even one row takes the offsets of nearly two.
+            if pop * max(rows, 2) * (size.n + size.m) >= MOST_CELLS:
                 raise InputError(
-                    f"a population for {quoted(name)} has {pop * rows * (size.n + size.m):,} bits, "
-                    "and the limit is 2^31; use a smaller pop, or cap the coalitions with rows"
+                    f"a population for {quoted(name)} is past the limit of 2^31 bits; "
+                    "use a smaller pop, or cap the coalitions with rows"
                 )
 
     def prepare(self, games: Sequence[SkillGame]) -> float:
