@@ -82,6 +82,10 @@ class Algorithm(ABC):
             name: getattr(self, name) for name in parameter_names(type(self)) if hasattr(self, name)
         }
 
+    def rows_for(self, n: int) -> int:
+        """The rows of an individual, in a game of n agents."""
+        return min(self.rows or n, n)
+
     def with_pop(self, pop: int) -> Self:
         # A copy rather than `dataclasses.replace`: a subclass may have its own `__init__`.
         settled = copy.copy(self)

@@ -122,7 +122,7 @@ class FusedCuda(Backend):
 
 def shape_of(algorithm: Algorithm, size: Size) -> tuple[int, int]:
     """(pop, rows)"""
-    return algorithm.pop or DEFAULT_POP, min(algorithm.rows or size.n, size.n)
+    return algorithm.pop or DEFAULT_POP, algorithm.rows_for(size.n)
 
 
 def definition_bytes(algorithm: Algorithm, size: Size) -> int:

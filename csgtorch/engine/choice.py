@@ -37,13 +37,12 @@ def made_ready(backend: Backend, algorithm: Algorithm, asked: str, said: set[str
         helped = isinstance(backend, TensorOpsWithCpuRepair)
         how = "tensor ops, with kernels for repair and fitness" if helped else "tensor ops"
         say_once(uncovered, f"No fused kernel covers {uncovered}; it runs as {how}.")
-    if isinstance(backend, FusedCuda):
-        if cause := cuda_kernel_problem(type(algorithm), backend.device):
-            problem = f"The CUDA kernels cannot be used ({cause})"
-            if asked == "fused":
-                raise InputError(f"{problem}; --backend tensor runs without them")
-            say_once("the CUDA kernels", f"{problem}; running tensor ops on {backend.device}.")
-            return TensorOps(backend.device, backend.threads)
-    else:
-        backend.compile(algorithm)
-    return backend
+    backend.compile(algorithm)
+    cause = isinstance(backend, FusedCuda) and cuda_kernel_problem(type(algorithm), backend.device)
+    if not cause:
+        return backend
+    problem = f"The CUDA kernels cannot be used ({cause})"
+    if asked == "fused":
+        raise InputError(f"{problem}; --backend tensor runs without them")
+    say_once("the CUDA kernels", f"{problem}; running tensor ops on {backend.device}.")
+    return TensorOps(backend.device, backend.threads)

@@ -85,13 +85,13 @@ class Job:
         for game in games:
             self.check_fits(game.name, game.size)
         started, said = time.perf_counter(), set[str]()
-        for number, (_, algorithm, backend) in enumerate(self.families):
+        for number, (numbers, algorithm, backend) in enumerate(self.families):
             ready = made_ready(backend, algorithm, self.options.backend, said)
-            self.families[number] = self.families[number]._replace(backend=ready)
-        seconds = time.perf_counter() - started
-        for game in games:  # again, as tensor ops may have taken a kernel's place
-            self.check_fits(game.name, game.size)
-        return seconds
+            if ready is not backend:  # tensor ops need more memory than the kernels would have
+                self.families[number] = _Family(numbers, algorithm, ready)
+                for game in games:
+                    self.check_fits(game.name, game.size)
+        return time.perf_counter() - started
 
     def rehearse(self, games: Sequence[SkillGame]) -> None:
         """Runs two generations of users' own code, so that its mistakes show before any result."""

@@ -3,7 +3,7 @@
 import queue
 import threading
 from abc import abstractmethod
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ClassVar
 
 import numpy as np
@@ -32,7 +32,7 @@ class CpuRunner(FusedRunner):
     def __init__(self, batch: TrialBatch, threads: int) -> None:
         super().__init__(batch, torch.device("cpu"))
         [(game, _)] = batch.games
-        self.threads, rows = min(threads, len(batch)), min(batch.algorithm.rows or game.n, game.n)
+        self.threads, rows = min(threads, len(batch)), batch.algorithm.rows_for(game.n)
         self.plan = Plan.of(game.n, game.m, rows, batch.pop, self.evaluations)
         self.packed = packed_once(game, rows)
         self.trials = Trials.of(batch.keys().numpy(), self.plan)
@@ -86,7 +86,6 @@ class CpuRunner(FusedRunner):
             try:
                 helpers = [pool.submit(work) for _ in range(self.threads - 1)]
                 work()
-                wait(helpers)
             finally:
                 stopping.set()
         for helper in helpers:

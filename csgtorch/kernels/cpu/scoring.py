@@ -33,14 +33,9 @@ def score_generation(
     if leader < 0:
         return False
     trials.best_score[trial] = best_score
-    copy_rows(position, leader * plan.n, trials.best[trial], 0, plan.n)
+    for agent in range(np.uint64(plan.n)):
+        trials.best[trial][agent] = position[np.uint64(leader * plan.n) + agent]
     return True
-
-
-@inlined
-def copy_rows(source: Array, start: int, target: Array, target_start: int, n: int) -> None:
-    for agent in range(np.uint64(n)):
-        target[np.uint64(target_start) + agent] = source[np.uint64(start) + agent]
 
 
 @inlined

@@ -35,7 +35,7 @@ class PackedGames(NamedTuple):
         for at, (game, tasks, listed) in enumerate(zip(games, doable, lists, strict=True)):
             owned[at, :, : game.n] = packed(tasks.owns, words).T
             needs[at, : len(listed)] = listed
-            sizes[at] = game.n, game.m, min(batch.algorithm.rows or game.n, game.n), len(listed)
+            sizes[at] = game.n, game.m, batch.algorithm.rows_for(game.n), len(listed)
         game_of_trial = batch.game_of_trial()
         arrays = sizes[game_of_trial], game_of_trial, owned.view(np.int32), needs
         return cls(*(torch.tensor(array, device=device) for array in arrays))

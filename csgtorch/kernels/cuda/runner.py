@@ -33,7 +33,7 @@ class CudaRunner(FusedRunner):
         self.games = PackedGames.of(batch, device)
         self.count, self.pop = len(batch), batch.pop
         _, self.words, self.n = self.games.owned.shape
-        self.rows = min(batch.algorithm.rows or self.n, self.n)
+        self.rows = batch.algorithm.rows_for(self.n)
         self.column_programs = self.count * -(-self.pop * self.n // COLUMNS.value)
         self.keys = batch.keys().to(device)
         self.position = self.zeros(torch.int32, self.pop, self.n)
