@@ -10,6 +10,7 @@ LAYERS = [
     "algorithms",
     "kernels",
     "engine",
+    "solvers",
     "files",
     "experiments",
     "display",
