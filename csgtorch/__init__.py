@@ -10,8 +10,10 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from csgtorch.algorithms.algorithm import Algorithm
+    from csgtorch.algorithms.anneal import Anneal
     from csgtorch.algorithms.bde import BDE
     from csgtorch.algorithms.bpso import BPSO
+    from csgtorch.algorithms.ga import GA
     from csgtorch.algorithms.random_search import RandomSearch
     from csgtorch.algorithms.settings import grid
     from csgtorch.encoding.fitness import fitness
@@ -27,13 +29,17 @@ if TYPE_CHECKING:
     from csgtorch.games.random_games import random_game
     from csgtorch.games.skill_game import SkillGame
     from csgtorch.games.solution import Coalition, Solution
+    from csgtorch.solvers.solve import Interrupted, solve
 
 _HOMES = {
     "Algorithm": "algorithms.algorithm",
+    "Anneal": "algorithms.anneal",
     "BDE": "algorithms.bde",
     "BPSO": "algorithms.bpso",
     "Coalition": "games.solution",
+    "GA": "algorithms.ga",
     "InputError": "errors",
+    "Interrupted": "solvers.solve",
     "RandomSearch": "algorithms.random_search",
     "SavedRun": "experiments.saved_run",
     "SkillGame": "games.skill_game",
@@ -51,15 +57,19 @@ _HOMES = {
     "repair_rows": "encoding.repair",
     "run": "engine.run",
     "save": "files.game_file",
+    "solve": "solvers.solve",
     "sweep": "experiments.sweep",
 }
 
 __all__ = [
     "BDE",
     "BPSO",
+    "GA",
     "Algorithm",
+    "Anneal",
     "Coalition",
     "InputError",
+    "Interrupted",
     "RandomSearch",
     "SavedRun",
     "SkillGame",
@@ -77,6 +87,7 @@ __all__ = [
     "repair_rows",
     "run",
     "save",
+    "solve",
     "sweep",
 ]
 

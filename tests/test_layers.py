@@ -5,6 +5,7 @@ from tests.helpers import ROOT
 
 LAYERS = [
     "errors",
+    "cores",
     "games",
     "encoding",
     "algorithms",

@@ -9,8 +9,10 @@ from typing import Any, NoReturn
 
 import typer
 
+from csgtorch.commands.check import check
 from csgtorch.commands.generate import generate
 from csgtorch.commands.info import info
+from csgtorch.commands.solve import solve
 from csgtorch.commands.sweep import sweep
 from csgtorch.display.text import printable
 from csgtorch.errors import InputError, notices
@@ -61,7 +63,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in sweep, generate, info:
+for _command in sweep, solve, check, generate, info:
     app.command()(_with_plain_errors(_command))
 
 

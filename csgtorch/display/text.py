@@ -13,3 +13,13 @@ def printable(text: str) -> str:
         else character
         for character in text
     )
+
+
+def number_text(number: float) -> str:
+    """Every digit, so that a value and its bound never look equal when they are not."""
+    return f"{number:,}"
+
+
+def gap_text(value: float, bound: float) -> str:
+    percent = 100 * (1 - value / bound) if bound else 0.0
+    return f"{percent:.1f}%" if percent >= 1 else f"{percent:.2g}%"

@@ -7,27 +7,24 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.algorithms.bde import BDE
-from csgtorch.algorithms.bpso import BPSO
-from csgtorch.algorithms.random_search import RandomSearch
+from csgtorch.algorithms.built_in import BUILT_IN
 from csgtorch.algorithms.settings import grid, joined_label
 from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.files.algorithm_file import load_algorithm
 
-BUILT_IN: dict[str, type[Algorithm]] = {kind.name: kind for kind in (BPSO, BDE, RandomSearch)}
 DEFAULT_ALGORITHMS = ("bpso", "bde", "random")
 
 _FROM_FILE = re.compile(r"(?P<name>(?P<path>.+?\.py):(?P<kind>\w+))(?:[:,](?P<parameters>.*))?")
 
 
-def read_algorithms(specs: Iterable[str]) -> dict[str, Algorithm]:
+def read_algorithms(specs: Iterable[str], flag: str = "-a") -> dict[str, Algorithm]:
     """Each setting under its label: the text as typed, with one value from each grid."""
     settings: dict[str, Algorithm] = {}
     for spec in specs:
         try:
             pairs = _read(spec)
         except InputError as error:
-            raise InputError(f"-a {spec}: {error}") from None
+            raise InputError(f"{flag} {spec}: {error}") from None
         for label, setting in pairs:
             if label in settings:
                 raise InputError(f"the algorithm {quoted(label)} is given twice")

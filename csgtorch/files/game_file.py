@@ -18,7 +18,7 @@ def load(path: str | os.PathLike[str]) -> SkillGame:
     """Reads a game file. The game's name defaults to the file's stem."""
     path = Path(path)
     try:
-        game = _game_from(_json_in(path), path.stem)
+        game = _game_from(json_in(path), path.stem)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     _mention_lookalikes(game, path)
@@ -55,7 +55,7 @@ def game_text(game: SkillGame) -> str:
     return "{\n" + ",\n".join(f' "{key}": {part}' for key, part in parts.items()) + "\n}\n"
 
 
-def _json_in(path: Path) -> Any:
+def json_in(path: Path) -> Any:
     try:
         with path.open("rb") as file:
             content = file.read(MOST_BYTES + 1)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from csgtorch.errors import InputError
+from csgtorch.games.coverage import membership, task_counts, tasks_done
 from csgtorch.games.skill_sets import as_name, read_skill_sets
 from csgtorch.games.weights import as_decimal, plain_number, read_weights, scale_weights
 
@@ -91,37 +92,43 @@ class SkillGame:
         chunks = [partitions[at : at + at_once] for at in range(0, len(partitions), at_once)]
         return np.concatenate([self._totals(self._task_counts(chunk)) for chunk in chunks])
 
-    def tasks_done(self, partitions: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Every (coalition, task) pair that is done. Partition k's coalition c is k·n + c."""
+    def skills_held(self, partitions: NDArray[Any]) -> sparse.csr_array:
+        """A row for each coalition of (k, n) partitions. Partition k's coalition c is k·n + c."""
         count, n = partitions.shape
         coalitions = (partitions + n * np.arange(count)[:, None]).ravel()
-        members = sparse.csr_array(
-            (np.ones(count * n, dtype=bool), (coalitions, np.tile(np.arange(n), count))),
-            shape=(count * n, n),
-        )
-        held = (members @ self.owns).astype(np.int32)
-        met = (held @ self.needs.T).tocoo()
-        done = met.data == np.diff(self.needs.indptr)[met.col]
-        return met.row[done].astype(np.int64), met.col[done]
+        return membership(coalitions, np.tile(np.arange(n), count), n) @ self.owns
 
-    def total_weight(self, task_counts: ArrayLike) -> Fraction:
+    def total_weight(self, uses: ArrayLike) -> Fraction:
         """The exact worth of doing each task so many times."""
-        counts = np.asarray(task_counts)
-        numerators, denominator = self._common_fractions
-        total = sum(int(counts[task]) * numerators[task] for task in np.flatnonzero(counts))
-        return Fraction(total, denominator)
+        counts, (numerators, denominator) = np.asarray(uses), self.whole_weights
+        return Fraction(int(numerators @ counts.astype(numerators.dtype)), denominator)
 
     @cached_property
-    def _common_fractions(self) -> tuple[list[int], int]:
+    def whole_weights(self) -> tuple[NDArray[Any], int]:
+        """The weights' numerators over their common denominator: int64 if no total can overflow."""
         denominator = math.lcm(*(weight.denominator for weight in self.decimal_weights))
-        return [int(weight * denominator) for weight in self.decimal_weights], denominator
+        numerators = [int(weight * denominator) for weight in self.decimal_weights]
+        fits = sum(numerators) * self.n < 2**63
+        return np.array(numerators, np.int64 if fits else object), denominator
+
+    def missing_skills(self) -> dict[str, tuple[str, ...]]:
+        """Each task that nobody can do, with the skills of it that nobody has."""
+        missing = {}
+        for task in np.flatnonzero(self.most_uses == 0):
+            needed = self.needs.indices[self.needs.indptr[task] : self.needs.indptr[task + 1]]
+            unowned = needed[self.owner_counts[needed] == 0]
+            missing[self.tasks[task]] = tuple(self.skills[skill] for skill in unowned)
+        return missing
 
     def _task_counts(self, partitions: NDArray[Any]) -> NDArray[Any]:
-        coalitions, tasks = self.tasks_done(partitions)
-        cells = coalitions // self.n * self.m + tasks
-        return np.bincount(cells, minlength=len(partitions) * self.m).reshape(-1, self.m)
+        held = self.skills_held(partitions)
+        if len(partitions) == 1:  # perhaps too large to hold at once
+            return task_counts(held, self.needs)[None]
+        held.resize(partitions.size, self.r)
+        done = np.hstack(list(tasks_done(held, self.needs)))
+        return done.reshape(self.m, *partitions.shape).sum(axis=2, dtype=np.int64).T
 
-    def _totals(self, task_counts: NDArray[Any]) -> NDArray[np.float64]:
+    def _totals(self, uses: NDArray[Any]) -> NDArray[np.float64]:
         if self.scaled_weights.exact:
-            return task_counts @ self.scaled_weights.integers / self.scaled_weights.scale
-        return np.array([float(self.total_weight(counts)) for counts in task_counts])
+            return uses @ self.scaled_weights.integers / self.scaled_weights.scale
+        return np.array([float(self.total_weight(counts)) for counts in uses])

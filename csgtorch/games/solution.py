@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from csgtorch.games.coverage import equal_rows, task_counts, tasks_done
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.weights import plain_number
 
@@ -20,39 +22,60 @@ class Coalition:
 
 @dataclass(frozen=True)
 class Solution:
-    """No partition is worth more than `bound`; `optimal` says that this one reaches it."""
+    """No partition is worth more than `bound`; `optimal` says that this one reaches it.
+
+    With `max_size`, both speak of partitions whose coalitions are at most that large.
+    """
 
     game: SkillGame
     value: float
     bound: float
     optimal: bool
-    coalitions: tuple[Coalition, ...]
     partition: tuple[int, ...] = field(repr=False)
+    seconds: float = field(default=0.0, compare=False)
+    max_size: int | None = None
+    timed_out: bool = False
 
     @classmethod
-    def of(cls, game: SkillGame, partition: NDArray[Any]) -> "Solution":
-        """Values a partition numbered below n, and bounds it by each task's rarest skill."""
+    def of(
+        cls, game: SkillGame, partition: NDArray[Any], bound: Fraction | None = None, **facts: Any
+    ) -> "Solution":
+        """Values a partition numbered below n. By default, each task's rarest skill bounds it."""
         numbers = renumbered(partition[None])
-        done_by, done = game.tasks_done(numbers)
-        coalitions = []
-        for number in range(numbers.max() + 1):
-            tasks = np.sort(done[done_by == number])
-            coalitions.append(
-                Coalition(
-                    tuple(game.agents[agent] for agent in np.flatnonzero(numbers[0] == number)),
-                    tuple(game.tasks[task] for task in tasks),
-                    _rounded(game.total_weight(np.bincount(tasks))),
-                )
-            )
-        value, bound = game.total_weight(np.bincount(done)), game.total_weight(game.most_uses)
-        return cls(
-            game,
-            _rounded(value),
-            _rounded(bound),
-            value == bound,
-            tuple(coalitions),
-            tuple(numbers[0].tolist()),
+        value = game.total_weight(task_counts(game.skills_held(numbers), game.needs))
+        bound = game.total_weight(game.most_uses) if bound is None else bound
+        if value > bound:
+            raise RuntimeError("a partition passed its game's bound; this is a bug in csgtorch")
+        listed = tuple(numbers[0].tolist())
+        return cls(game, _rounded(value), _rounded(bound), value == bound, listed, **facts)
+
+    @property
+    def gap(self) -> float:
+        """The share of the bound that the value falls short by."""
+        return 1 - self.value / self.bound if self.bound else 0.0
+
+    @cached_property
+    def coalitions(self) -> tuple[Coalition, ...]:
+        """In the order of their first members. Every agent is in exactly one."""
+        game, members = self.game, [[] for _ in range(max(self.partition) + 1)]  # type: ignore[var-annotated]
+        for agent, number in zip(game.agents, self.partition, strict=True):
+            members[number].append(agent)
+        # A large game has millions of (coalition, task) pairs, so like coalitions share theirs.
+        held = game.skills_held(np.array(self.partition)[None])
+        kinds, firsts = equal_rows(held)
+        names, work = np.array(game.tasks, object), []
+        for block in tasks_done(held[firsts], game.needs):
+            for done in np.ascontiguousarray(block.T):
+                work.append((tuple(names[done.view(bool)]), _rounded(game.total_weight(done))))
+        return tuple(
+            Coalition(tuple(agents), *work[kind])
+            for agents, kind in zip(members, kinds, strict=True)
         )
+
+    @property
+    def spare(self) -> tuple[str, ...]:
+        """The agents whose coalitions are worth nothing."""
+        return tuple(agent for one in self.coalitions if not one.value for agent in one.agents)
 
 
 def renumbered(partitions: NDArray[Any]) -> NDArray[np.int32]:

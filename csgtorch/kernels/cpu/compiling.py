@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,15 @@ from csgtorch.errors import notices
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def _source_digest() -> str:
+@cache
+def _source_digest(layer: str) -> str:
+    """A hash of every file that a kernel of this layer can draw on."""
     package = Path(__file__).parents[2]
-    folders = ("encoding", "algorithms", "kernels")
+    above = ["solvers/compiled"] if layer == "solvers" else ["encoding", "algorithms"]
+    folders = ["kernels", *above]
     sources = sorted(path for folder in folders for path in (package / folder).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
-
-
-_SOURCE_DIGEST = _source_digest()
+    content = b"".join(path.read_bytes() for path in sources)
+    return hashlib.sha256(content).hexdigest()[:12]
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -51,7 +53,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     """A function that Python calls. It releases the GIL, and is cached on disk if it can be."""
     # Numba notices edits to a kernel's own file only. The cache is filed under this name, so an
     # edit to a helper or a constant can never leave stale code running.
-    function.__qualname__ += f"_{_SOURCE_DIGEST}"
+    function.__qualname__ += f"_{_source_digest(function.__module__.split('.')[1])}"
     try:
         return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable

@@ -119,6 +119,12 @@ def ones_in(_: Any, words: Any) -> Any:
 
 
 @intrinsic
+def ones_in_word(_: Any, word: Any) -> Any:
+    """The same for one plain number."""
+    return types.int64(types.uint64), lambda _, builder, __, values: builder.ctpop(values[0])
+
+
+@intrinsic
 def to_float32(_: Any, words: Any) -> Any:
     """For words below 2^31."""
     return _converted(words, _FLOATS, "sitofp", ir.FloatType())
@@ -167,17 +173,23 @@ def count_true(_: Any, mask: Any) -> Any:
     return _on_lanes(types.int64, MASK, lambda b, value: b.ctpop(_as_number(b, value)), mask)
 
 
-@intrinsic
-def total_of(_: Any, words: Any) -> Any:
-    """The sum of the lanes, which must fit in a word."""
-
+def _reduced(how: str, words: Any) -> Any:
     def emit(builder: Any, value: Any) -> Any:
-        name, signature = (
-            f"llvm.vector.reduce.add.v{WIDTH}i32",
-            ir.FunctionType(INT32, [value.type]),
-        )
+        name = f"llvm.vector.reduce.{how}.v{WIDTH}i32"
+        signature = ir.FunctionType(INT32, [value.type])
         return builder.call(
             cgutils.get_or_insert_function(builder.module, signature, name), [value]
         )
 
     return _on_lanes(types.uint32, WORDS, emit, words)
+
+
+@intrinsic
+def total_of(_: Any, words: Any) -> Any:
+    """The sum of the lanes, which must fit in a word."""
+    return _reduced("add", words)
+
+
+@intrinsic
+def greatest_of(_: Any, words: Any) -> Any:
+    return _reduced("umax", words)

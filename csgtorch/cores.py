@@ -1,0 +1,18 @@
+"""How many threads to use."""
+
+import os
+
+from csgtorch.errors import whole_number
+
+MOST_THREADS = 1024
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def checked_threads(threads: int | None) -> int:
+    """The default is every core."""
+    return whole_number("threads", usable_cores() if threads is None else threads, 1, MOST_THREADS)

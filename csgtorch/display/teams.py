@@ -1,0 +1,67 @@
+"""A solution for a terminal."""
+
+from collections.abc import Iterator, Sequence
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from csgtorch.display.text import gap_text, number_text, printable
+from csgtorch.games.solution import Solution
+
+_MOST_TEAMS = 200
+_MOST_AGENTS = 60
+_MOST_TASKS = 12
+_MOST_IMPOSSIBLE = 20
+
+
+def solution_view(solution: Solution) -> Iterator[RenderableType]:
+    """The verdict comes last, where a long table leaves it in sight."""
+    teams = sorted((one for one in solution.coalitions if one.value), key=lambda one: -one.value)
+    if teams:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for heading in "team", "value":
+            table.add_column(heading, justify="right", no_wrap=True)
+        for heading in "members", "tasks":
+            table.add_column(heading, overflow="fold")
+        for number, team in enumerate(teams[:_MOST_TEAMS], start=1):
+            tasks = some(team.tasks, _MOST_TASKS)
+            if len(team.tasks) == solution.game.m > _MOST_TASKS:
+                tasks = f"all {len(team.tasks):,}"
+            members = some(team.agents, _MOST_AGENTS)
+            table.add_row(str(number), number_text(team.value), Text(members), Text(tasks))
+        yield table
+        if len(teams) > _MOST_TEAMS:
+            yield f"and {len(teams) - _MOST_TEAMS:,} more teams; --out or --json gives them all."
+        yield ""
+    if solution.spare:
+        yield Text(f"Spare: {some(solution.spare, _MOST_AGENTS)}")
+    yield from _impossible_tasks(solution.game.missing_skills())
+    yield Text(verdict(solution, len(teams)))
+
+
+def verdict(solution: Solution, teams: int) -> str:
+    cap = f" of at most {solution.max_size:,}" if solution.max_size else ""
+    text = f"Value {number_text(solution.value)}, from {teams:,} team{'s' * (teams != 1)}{cap}. "
+    if solution.optimal:
+        return text + f"Proven optimal in {solution.seconds:.2f} s."
+    gap = f"gap {gap_text(solution.value, solution.bound)}"
+    return (
+        text
+        + f"None can pass {number_text(solution.bound)} ({gap}, after {solution.seconds:.1f} s)."
+    )
+
+
+def some(names: Sequence[str], most: int) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return printable(", ".join(names[:most])) + more
+
+
+def _impossible_tasks(missing: dict[str, tuple[str, ...]]) -> Iterator[Text]:
+    if missing:
+        yield Text("Tasks that nobody can do:")
+    for task, skills in list(missing.items())[:_MOST_IMPOSSIBLE]:
+        yield Text(f"  {printable(task)}: nobody has {some(skills, _MOST_TASKS)}")
+    if len(missing) > _MOST_IMPOSSIBLE:
+        yield Text(f"  and {len(missing) - _MOST_IMPOSSIBLE:,} more")

@@ -1,0 +1,1 @@
+"""One game to one answer, with a bound."""

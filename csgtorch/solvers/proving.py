@@ -1,0 +1,47 @@
+"""The exact methods, in the order in which they are tried on one problem."""
+
+import numpy as np
+
+from csgtorch.games.coverage import equal_rows
+from csgtorch.solvers.deadline import Deadline
+from csgtorch.solvers.packing import close_gap, recombine
+from csgtorch.solvers.problem import Problem
+from csgtorch.solvers.relaxation import Relaxation
+from csgtorch.solvers.standing import Standing
+from csgtorch.solvers.subsets import is_small, solve_by_subsets
+
+# Past these, one LP or one pricing can outlast the time limit.
+_MOST_TYPES = 3000
+_MOST_NEEDS = 30_000
+_MOST_OWNED = 200_000
+
+
+def suits_lp(problem: Problem) -> bool:
+    if problem.needs.nnz > _MOST_NEEDS:
+        return False
+    firsts = equal_rows(problem.owns)[1]
+    return len(firsts) <= _MOST_TYPES and problem.owns[firsts].nnz <= _MOST_OWNED
+
+
+def prove(
+    standing: Standing, deadline: Deadline, persist: bool, random: np.random.Generator
+) -> None:
+    """Unless it must `persist`, it gives its thread back where a proof is out of reach."""
+    deadline = deadline.unless(standing.settled)
+    if is_small(standing.problem):
+        solve_by_subsets(standing, deadline)
+    elif suits_lp(standing.problem):
+        prove_by_columns(standing, deadline, persist, random)
+
+
+def prove_by_columns(
+    standing: Standing, deadline: Deadline, persist: bool, random: np.random.Generator
+) -> None:
+    relaxation, seconds = Relaxation(standing, random), deadline.left()
+    if not persist and not relaxation.can_be_priced(deadline.within(max(seconds / 12, 0.3))):
+        return
+    relaxation.improve(deadline if persist else deadline.within(0.8 * seconds))
+    recombine(relaxation, deadline.within(max(seconds / 10, 0.2)))
+    relaxation.improve(deadline)
+    if relaxation.converged and close_gap(relaxation, deadline):
+        standing.settled.set()  # if a gap is left, the weights are finer than HiGHS can tell

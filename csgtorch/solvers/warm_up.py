@@ -1,0 +1,30 @@
+"""Gets compilation out of the way, so that no time limit includes it."""
+
+from functools import cache
+
+import numpy as np
+
+from csgtorch.games.skill_game import SkillGame
+from csgtorch.kernels.cpu.compiling import announcing_compilation
+from csgtorch.solvers.annealing_run import Annealer, Schedule
+from csgtorch.solvers.compiled.greedy import teams_for_all_tasks, teams_for_single_tasks
+from csgtorch.solvers.deadline import Deadline
+from csgtorch.solvers.reduction import reduced, whole_problem
+from csgtorch.solvers.relaxation import Relaxation
+from csgtorch.solvers.standing import Standing
+from csgtorch.solvers.subsets import solve_by_subsets
+
+
+@cache
+def warm_up() -> None:
+    """Calls every compiled loop once, on three agents of whom any two make a team."""
+    game, random = SkillGame(1 - np.eye(3), np.ones((1, 3))), np.random.default_rng(0)
+    never = Deadline.after(np.inf)
+    with announcing_compilation("the solver"):
+        problem = reduced(whole_problem(game, 2)[0])
+        teams_for_single_tasks(problem.tables)
+        standing = Standing.of(problem, teams_for_all_tasks(problem.tables))
+        schedule = Schedule(1, 1, 1, 0, 1, 1)
+        Annealer(problem, random).run(standing.team, schedule, 0, Deadline.after(1e9), random)
+        Relaxation(standing, random).improve(never)
+        solve_by_subsets(standing, never)
