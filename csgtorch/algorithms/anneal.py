@@ -28,7 +28,7 @@ class Anneal(Algorithm):
         cold: the last. In between, it falls in a straight line.
     """
 
-    hot: float = 0.3
+    hot: float = 0.1
     cold: float = 0.02
 
     name: ClassVar[str] = "anneal"

@@ -28,10 +28,8 @@ def neighbours(partitions: Tensor, step: Step) -> Tensor:
     agent = draws.integers("move.agent", games.agent_counts, step.pop, 1)
     row = partitions.gather(2, agent)
     elsewhere = (partitions != row) & games.real_agents()[:, 0]
-    partner = (draws.uniform("move.partner", step.pop, step.n) + elsewhere).masked_fill(
-        ~elsewhere, 0
-    )
-    partner = partner.argmax(dim=2, keepdim=True)
+    lots = draws.uniform("move.partner", step.pop, step.n)
+    partner = (lots + elsewhere).argmax(dim=2, keepdim=True)
     kind = draws.uniform("move.kind", step.pop, 1)
     any_row = (kind < _NEW_ROW_SHARE) | ~elsewhere.any(dim=2, keepdim=True)
     target = torch.where(

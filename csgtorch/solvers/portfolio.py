@@ -65,7 +65,7 @@ class Portfolio:
                 part = self.unproven.popleft()
             except IndexError:
                 break
-            # Parts get harder towards the end of the queue, and most need far less than their share.
+            # The queue ends with the hardest parts, and most need far less than their share.
             share = max(1 / (len(self.unproven) + 1), 0.1)
             prove(part.standing, deadline.within(deadline.left() * share), self.persist, random)
         while deadline.left():
