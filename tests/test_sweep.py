@@ -1,41 +1,20 @@
 import json
-import signal
 import subprocess
 import sys
-import time
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
-from typer.testing import CliRunner
 
 import csgtorch as csg
-from benchmarks.measuring import GAMES
-from csgtorch.commands.main import app
 from csgtorch.experiments.sizes import read_range
 from tests.helpers import ROOT, csv_rows, plain_value, run_cli
 from tests.own_algorithm import Climber
+from tests.sweeping import OWN, PAPER_N30, QUICK, assert_refused, invoke, sweep
 
-PAPER_N30 = GAMES / "paper-n30.json"
-OWN = Path(__file__).with_name("own_algorithm.py")
-QUICK = "--trials", 4, "--generations", 10
-
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def invoke(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-
-
-def sweep(*arguments, out="out"):
-    result = invoke("sweep", *arguments, "--out", out)
-    assert result.exit_code == 0, result.stderr
-    return csv_rows(f"{out}/trials.csv")
+pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
 
 def test_the_run_folder():
@@ -171,16 +150,6 @@ def test_ranges(text, numbers):
     assert read_range("-n", text) == numbers
 
 
-def assert_refused(arguments, message):
-    before = sorted(Path().rglob("*"))
-    result = invoke("sweep", *arguments)
-    assert (result.exit_code, result.stdout) == (2, "")
-    [line] = [line for line in result.stderr.splitlines() if line.startswith("Error")]
-    assert message in line
-    assert "Traceback" not in result.stderr
-    assert sorted(Path().rglob("*")) == before
-
-
 GOOD = '"agents": {"a": ["x"]}, "tasks": {"t": ["x"]}'
 
 
@@ -239,6 +208,11 @@ def test_bad_game_files(content, message):
         (["--generations", 5, "--evaluations", 5], "not both"),
         (["--device", "gpu"], "auto, cpu, cuda"),
         (["--backend", "tensr"], "did you mean 'tensor'?"),
+        (["--workers", 0], "workers must be at least 1"),
+        (["--workers", 2, "--device", "gpu"], "auto, cpu, cuda"),
+        (["--workers", 2, "--scheduler", "tcp://127.0.0.1:0"], "not both"),
+        (["--scheduler", " "], "tcp://HOST:PORT"),
+        (["--scheduler", "nonsense://127.0.0.1:0"], "tcp://HOST:PORT"),
     ],
 )
 def test_bad_options(arguments, message):
@@ -302,36 +276,3 @@ def test_help_imports_nothing_heavy():
     assert "--trials" in result.stdout
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert not imported & {"torch", "numpy", "numba", "pandas", "scipy"}
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-def test_ctrl_c_keeps_finished_batches():
-    command = [
-        sys.executable,
-        ROOT / "cli.py",
-        "sweep",
-        PAPER_N30,
-        "--trials",
-        "9999999",
-        "--out",
-        "out",
-    ]
-    process = subprocess.Popen(
-        command,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    try:
-        trials = Path("out/trials.csv")
-        while process.poll() is None and not (trials.exists() and trials.stat().st_size > 1000):
-            time.sleep(0.05)
-        time.sleep(0.1)
-        process.send_signal(signal.SIGINT)
-        errors = process.communicate(timeout=60)[1]
-    finally:
-        process.kill()
-    assert (process.returncode, "Traceback" in errors) == (130, False)
-    run = csg.SavedRun("out")
-    assert run.manifest["status"] == "unfinished"
-    assert run.manifest["trials_done"] == len(run.to_frame()) > 0

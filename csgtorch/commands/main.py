@@ -3,6 +3,7 @@
 import functools
 import io
 import logging
+import signal
 import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -17,6 +18,17 @@ from csgtorch.errors import InputError, notices
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+
+
+class _Stopped(KeyboardInterrupt):
+    """Another signal to stop, which ends a command as Ctrl-C does."""
+
+    def __init__(self, number: int) -> None:
+        self.status = 128 + number
+
+
+def _stop(number: int, _: object) -> NoReturn:
+    raise _Stopped(number)
 
 
 class _NoticeHandler(logging.Handler):
@@ -35,8 +47,8 @@ def _with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
     def guarded(**options: Any) -> None:
         try:
             command(**options)
-        except KeyboardInterrupt:
-            raise typer.Exit(INTERRUPTED) from None
+        except KeyboardInterrupt as stop:
+            raise typer.Exit(stop.status if isinstance(stop, _Stopped) else INTERRUPTED) from None
         except InputError as error:
             _fail(str(error), BAD_INPUT)
         except BrokenPipeError:
@@ -70,4 +82,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     notices.addHandler(_NoticeHandler())
     notices.propagate = False
+    for name in "SIGTERM", "SIGHUP":
+        # Windows has no SIGHUP, and nohup has asked for it to be ignored.
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), _stop)
     app()

@@ -1,5 +1,8 @@
 """`sweep`"""
 
+import shlex
+import subprocess
+import sys
 import time
 from pathlib import Path
 from typing import Annotated
@@ -52,13 +55,26 @@ def sweep(
     backend: Annotated[
         str, Option(metavar="auto|tensor|fused", help="tensor runs the definition.")
     ] = "auto",
-    threads: Annotated[int | None, Option(help="[default: every core]")] = None,
+    threads: Annotated[
+        int | None,
+        Option(help="[default: every core; with --scheduler, 1 for each batch]"),
+    ] = None,
     batch_size: Annotated[
         int | None, Option(metavar="TRIALS", help="The most at once.  [default: sized to memory]")
     ] = None,
+    workers: Annotated[
+        int | None,
+        Option(metavar="N", help="Share this machine's cores or GPUs among N Dask workers."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+    ] = None,
     out: Annotated[
         Path | None,
-        Option(metavar="DIR", help="A new or empty folder.  [default: runs/<date and time>]"),
+        Option(
+            metavar="DIR",
+            help="A new folder, or a run to resume or extend.  [default: runs/<date and time>]",
+        ),
     ] = None,
     no_report: Annotated[
         bool, Option("--no-report", help="Write the tables only, as every sweep does at present.")
@@ -73,15 +89,17 @@ def sweep(
     from csgtorch.display.progress import trial_progress
     from csgtorch.display.summary_table import summary_table
     from csgtorch.display.text import printable
-    from csgtorch.engine.job import Job
-    from csgtorch.engine.options import Options, labelled_settings
     from csgtorch.experiments.algorithm_specs import DEFAULT_ALGORITHMS, read_algorithms
-    from csgtorch.experiments.sweep import Sweep
+    from csgtorch.experiments.cluster.spread import Spread
+    from csgtorch.experiments.sweep import Sweep, new_job
     from csgtorch.experiments.sweep_games import RandomGames, sweep_games
 
     real_number("the time limit", time_limit, 0, 1e9)
     settings = read_algorithms(algorithms or DEFAULT_ALGORITHMS)
-    options = Options.of(
+    spread = Spread.of(workers, scheduler, None, device, threads)
+    job = new_job(
+        settings,
+        spread,
         trials=trials,
         pop=pop,
         generations=generations,
@@ -92,7 +110,6 @@ def sweep(
         threads=threads,
         batch_size=batch_size,
     )
-    job = Job(labelled_settings(settings, options.pop), options)
     random_games = RandomGames(n, m, r, density, instances, game_seed)
     asked = {
         "requested_device": device,
@@ -101,18 +118,34 @@ def sweep(
         "time_limit": time_limit,
         "report": not no_report,
     }
-    prepared = Sweep(job, sweep_games(games or (), random_games, job), out, asked)
-    job.rehearse(prepared.games)
-    writer, started = prepared.writer, time.perf_counter()
+    run = Sweep(job, sweep_games(games or (), random_games, job), out, asked, spread)
     try:
-        with trial_progress(prepared.total) as on_progress:
-            prepared.run(on_progress)
-    except KeyboardInterrupt:
-        done = writer.manifest["trials_done"]
-        kept = f"{done:,} finished trials are in {writer.path}" if done else "no trial had finished"
-        notices.warning("Interrupted: %s.", kept)
+        with run:
+            started = time.perf_counter()
+            with trial_progress(run.total, run.kept < run.total, run.kept) as on_progress:
+                run.run(on_progress)
+            seconds = time.perf_counter() - started
+    except (KeyboardInterrupt, Exception) as error:
+        interrupted = isinstance(error, KeyboardInterrupt)
+        if interrupted or run.has_written:
+            done = run.trials_in_folder
+            kept = f"{done:,} finished trials are in {run.path}" if done else "no trial was run"
+            notices.warning("%s: %s.", "Interrupted" if interrupted else "Stopped", kept)
+            notices.warning("Resume with: %s", _same_command(None if out or not done else run.path))
         raise
-    seconds = time.perf_counter() - started
-    Console(highlight=False).print(summary_table(writer.summary()))
-    print(f"\n{prepared.total:,} trials in {seconds:,.1f} s on {options.device}.")
-    print(f"Results: {printable(str(writer.path))}")
+    Console(highlight=False).print(summary_table(run.writer.summary()))
+    where = run.setup.device + (f", by {run.setup.workers} worker(s)" if spread else "")
+    if run.kept < run.total:
+        print(f"\n{run.total - run.kept:,} trials in {seconds:,.1f} s on {where}.")
+    else:
+        print(f"\nAll {run.total:,} trials were done already.")
+    print(f"Results: {printable(str(run.path))}")
+
+
+def _same_command(new_out: Path | None) -> str:
+    """As it was typed, with the folder if that was left to the default."""
+    words = list(sys.orig_argv if sys.argv[0].endswith(".py") else sys.argv)
+    if new_out:
+        at = words.index("--") if "--" in words else len(words)
+        words[at:at] = "--out", str(new_out)
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

@@ -12,12 +12,17 @@ _SECONDS_BETWEEN_LOG_LINES = 10
 
 
 @contextmanager
-def trial_progress(total: int, shown: bool = True) -> Iterator[Callable[[float], object]]:
-    """Yields a function that takes the trials done. A log file gets a plain line now and then."""
+def trial_progress(
+    total: int, shown: bool = True, kept: int = 0
+) -> Iterator[Callable[[float], object]]:
+    """Yields a function that takes the trials done. A log file gets a plain line now and then.
+
+    `kept` of them were done before, and do not count towards the rate.
+    """
     console, started = Console(stderr=True), time.monotonic()
 
     def status(done: float) -> str:
-        rate = done / max(time.monotonic() - started, 1e-6)
+        rate = (done - kept) / max(time.monotonic() - started, 1e-6)
         left = timedelta(seconds=round(min((total - done) / rate, 1e9))) if rate else "?"
         shown_rate = f"{rate:,.0f}" if rate >= 100 else f"{rate:.2g}" if rate < 1 else f"{rate:.1f}"
         return f"{int(done):,}/{total:,} trials, {shown_rate} trials/s, {left} left"
@@ -27,7 +32,7 @@ def trial_progress(total: int, shown: bool = True) -> Iterator[Callable[[float],
     elif console.is_terminal or console.is_jupyter:
         columns = BarColumn(), TextColumn("{task.description}")
         with Progress(*columns, console=console, refresh_per_second=4) as bar:
-            task = bar.add_task(status(0), total=total)
+            task = bar.add_task(status(kept), total=total, completed=kept)
             yield lambda done: bar.update(task, completed=done, description=status(done))
     else:
         logged = started

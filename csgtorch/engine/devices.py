@@ -13,10 +13,15 @@ from csgtorch.errors import InputError, notices, quoted
 _CGROUP_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
 
 
-def choose_device(asked: str | torch.device) -> torch.device:
+def checked_device(asked: str | torch.device) -> str:
     name = str(asked).lower()
     if not re.fullmatch(r"auto|cpu|cuda(:[0-9]{1,3})?", name):
         raise InputError(f"the device must be auto, cpu, cuda or cuda:N, not {quoted(str(asked))}")
+    return name
+
+
+def choose_device(asked: str | torch.device) -> torch.device:
+    name = checked_device(asked)
     if name == "cpu":
         return torch.device("cpu")
     if not torch.cuda.is_available():

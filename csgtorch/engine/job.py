@@ -11,7 +11,7 @@ import torch
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.trial_batch import Part, TrialBatch
 from csgtorch.encoding.draws import PLANE_SIDE
-from csgtorch.engine.backends import Backend, definition_bytes, shape_of
+from csgtorch.engine.backends import Backend, TensorOps, definition_bytes, shape_of
 from csgtorch.engine.batching import cut, game_groups, padded_size, setting_groups
 from csgtorch.engine.choice import choose_backend, made_ready
 from csgtorch.engine.devices import bytes_text, free_memory, is_out_of_memory
@@ -29,6 +29,9 @@ _SHARE_OF_FREE_MEMORY = 0.8
 _HOST_BATCH_BYTES = 2**28
 _HISTORY_BYTES = 4 * 8 * LONGEST_STRETCH
 
+# From the numbers of a game and a setting to the trials that are still to run, in order.
+Wanted = Callable[[int, int], Iterable[range]]
+
 
 class _Family(NamedTuple):
     """Settings that share batches."""
@@ -42,11 +45,16 @@ class Job:
     """Trials come out in an order that does not depend on the batch size or the threads."""
 
     def __init__(
-        self, settings: Mapping[str, Algorithm], options: Options, watching: Watching | None = None
+        self,
+        settings: Mapping[str, Algorithm],
+        options: Options,
+        watching: Watching | None = None,
+        room: int | None = None,
     ) -> None:
+        """`room` is the memory that a batch may take. The default is most of what is free."""
         self.labels, self.settings = list(settings), list(settings.values())
         self.options, self.watching = options, watching or Watching()
-        self.room = int(_SHARE_OF_FREE_MEMORY * free_memory(options.device))
+        self.room = usable_memory(options.device) if room is None else room
         self.families = []
         for numbers in setting_groups(self.settings):
             first = self.settings[numbers[0]]
@@ -57,6 +65,13 @@ class Job:
         """What runs each algorithm, by its label."""
         names = {n: family.backend.name for family in self.families for n in family.numbers}
         return {label: names[number] for number, label in enumerate(self.labels)}
+
+    def follow(self, backend_names: Mapping[str, str]) -> None:
+        """Falls back to tensor ops wherever the same job did so in another process."""
+        for number, family in enumerate(self.families):
+            if backend_names[self.labels[family.numbers[0]]] == TensorOps.name:
+                backend = TensorOps(self.options.device, self.options.threads)
+                self.families[number] = family._replace(backend=backend)
 
     def check_fits(self, name: str, size: Size) -> None:
         """Refuses a game that one trial could not be run on. Only its size is needed."""
@@ -102,7 +117,10 @@ class Job:
                 backend.runner(batch).advance(2)
 
     def run(
-        self, games: Sequence[SkillGame], on_progress: Callable[[float], object] = lambda _: None
+        self,
+        games: Sequence[SkillGame],
+        on_progress: Callable[[float], object] = lambda _: None,
+        wanted: Wanted | None = None,
     ) -> Iterator[FinishedBatch]:
         """`on_progress` is told how many trials are done, counting those under way in part."""
         done = 0
@@ -110,7 +128,7 @@ class Job:
         def on_share(share: float) -> None:
             on_progress(done + share * len(batch))
 
-        for backend, parts, size in self._groups(games):
+        for backend, parts, size in self._groups(games, wanted):
             for planned in cut(parts, size):
                 pending = list(cut(planned, size))
                 while pending:
@@ -124,7 +142,16 @@ class Job:
                     yield finished
                     done += len(batch)
 
-    def _groups(self, games: Sequence[SkillGame]) -> Iterator[tuple[Backend, Iterable[Part], int]]:
+    def batches(
+        self, games: Sequence[SkillGame], wanted: Wanted, most: int
+    ) -> Iterator[tuple[Part, ...]]:
+        """What `run` would run, at most so many trials at a time, for others to run."""
+        for _, parts, size in self._groups(games, wanted):
+            yield from cut(parts, min(size, most))
+
+    def _groups(
+        self, games: Sequence[SkillGame], wanted: Wanted | None
+    ) -> Iterator[tuple[Backend, Iterable[Part], int]]:
         """Trials that may share batches, with their backend and batch size."""
         for family in self.families:
             groups = [[number] for number in range(len(games))]
@@ -132,16 +159,18 @@ class Job:
                 algorithm = family.algorithm
                 groups = game_groups(games, algorithm.handles_padding and algorithm.repair is None)
             for group in groups:
-                size = self._batch_size(family, [games[number] for number in group])
-                yield family.backend, self._parts(family, games, group), size
+                parts = self._parts(family, games, group, wanted)
+                if first := next(parts, None):
+                    size = self._batch_size(family, [games[number] for number in group])
+                    yield family.backend, itertools.chain([first], parts), size
 
     def _parts(
-        self, family: _Family, games: Sequence[SkillGame], group: list[int]
-    ) -> Iterable[Part]:
+        self, family: _Family, games: Sequence[SkillGame], group: list[int], wanted: Wanted | None
+    ) -> Iterator[Part]:
         for game in group:
             for setting in family.numbers:
-                trials = range(self.options.trials)
-                yield Part(game, games[game], setting, self.settings[setting], trials)
+                for trials in wanted(game, setting) if wanted else [range(self.options.trials)]:
+                    yield Part(game, games[game], setting, self.settings[setting], trials)
 
     def _trial_bytes(self, family: _Family, size: Size) -> int:
         needed = family.backend.trial_bytes(family.algorithm, size)
@@ -162,6 +191,10 @@ class Job:
             host_bytes = trial_bytes if on_cpu else _HISTORY_BYTES + 64 * games[-1].n
             wanted = min(wanted, max(_HOST_BATCH_BYTES // host_bytes, self.options.threads))
         return max(1, min(wanted, self.room // trial_bytes))
+
+
+def usable_memory(device: torch.device) -> int:
+    return int(_SHARE_OF_FREE_MEMORY * free_memory(device))
 
 
 def _unless_out_of_memory(

@@ -1,101 +1,120 @@
 """Writes a run folder as batches finish."""
 
-import itertools
 import json
-import os
-from collections import defaultdict
-from collections.abc import Sequence
-from datetime import datetime
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from csgtorch.engine.execution import FinishedBatch
-from csgtorch.errors import InputError
-from csgtorch.experiments.summary import SummaryRow, Tally
-from csgtorch.experiments.tables import TRACES_HEADER, TRIALS_HEADER, batch_rows, summary_text
-from csgtorch.files.game_file import save
+from csgtorch.experiments.ledger import Ledger
+from csgtorch.experiments.manifest import MANIFEST, planned_trials
+from csgtorch.experiments.recovery import SoundBytes
+from csgtorch.experiments.safe_writing import flush_to_disk, replace_file, uninterrupted, write_at
+from csgtorch.experiments.saved_run import SavedRun
+from csgtorch.experiments.summary import SummaryRow
+from csgtorch.experiments.tables import HEADERS, SUMMARY, TRACES, TRIALS, Rows, summary_text
+from csgtorch.files.game_file import game_text
 from csgtorch.games.skill_game import SkillGame
 
-
-def free_folder(out: str | os.PathLike[str] | None) -> Path:
-    """Where the run will go. Nothing is written yet, and nothing is ever overwritten."""
-    path = _dated_folder() if out is None else Path(out).expanduser()
-    try:
-        if path.exists() and not path.is_dir():
-            raise InputError(f"{path} is a file; the results need a new or empty folder")
-        if path.exists() and any(path.iterdir()):
-            holds = "another run" if (path / "trials.csv").exists() else "other files"
-            raise InputError(f"{path} holds {holds}; the results need a new or empty folder")
-        nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-            raise InputError(f"cannot make {path}: {nearest} is not a folder that can be written")
-    except OSError as error:
-        raise InputError(f"cannot use {path}: {error.strerror}") from None
-    return path
-
-
-def _dated_folder() -> Path:
-    stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
-    paths = (Path("runs", f"{stamp}_{n}" if n > 1 else stamp) for n in itertools.count(1))
-    return next(path for path in paths if not path.exists())
+SECONDS_BETWEEN_CHECKPOINTS = 60
+# A longer summary would keep Ctrl-C waiting. `SavedRun` can work it out from the trials.
+_MOST_ROWS_IN_A_HURRY = 10_000
 
 
 class FolderWriter:
-    """The folder is made with the first batch, so that a sweep that cannot run leaves nothing."""
+    """Nothing is touched before the first batch, so a sweep that cannot run changes nothing.
 
-    def __init__(self, path: Path, manifest: dict[str, Any], games: Sequence[SkillGame]) -> None:
+    The caller holds the folder's lock. `earlier` is what the folder holds already.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        manifest: dict[str, Any],
+        games: Sequence[SkillGame],
+        earlier: SavedRun | None,
+    ) -> None:
         self.path, self.manifest, self.games = path, manifest, games
-        self.labels = [algorithm["label"] for algorithm in manifest["algorithms"]]
-        self.tallies: dict[tuple[int, int], Tally] = defaultdict(Tally)
-        self.started = False
+        self.ledger = earlier.ledger if earlier else Ledger()
+        self.sound = earlier.sound_bytes if earlier else SoundBytes(0, 0)
+        self.stored_games = (
+            {game["name"] for game in earlier.manifest["games"]} if earlier else set()
+        )
+        self.started, self.checkpointed = False, time.monotonic()
 
-    def add(self, finished: FinishedBatch) -> None:
-        if not self.started:
-            self._start()
-        trials, traces = batch_rows(finished, self.labels)
-        # Traces first: a trial's row then vouches for its trace.
-        self._append("traces.csv", traces)
-        self._append("trials.csv", trials)
-        batch = finished.batch
-        for part, place in zip(batch.parts, batch.slices, strict=True):
-            tally = self.tallies[part.game_number, part.setting_number]
-            tally.add(finished.values[place], finished.seconds / len(batch))
-        self.manifest["trials_done"] += len(batch)
-        self.manifest["search_seconds"] += finished.seconds
+    def add(self, rows: Rows) -> None:
+        with self._naming_the_folder():
+            if not self.started:
+                self._start()
+            with uninterrupted():
+                # Traces first, so that a killed sweep leaves no trial without its trace.
+                traces = write_at(self.path / TRACES, self.sound.traces, rows.traces)
+                trials = write_at(self.path / TRIALS, self.sound.trials, rows.trials)
+                self.sound = SoundBytes(trials, traces)
+                for entry in rows.entries:
+                    self.ledger.add(entry)
+            if time.monotonic() - self.checkpointed >= SECONDS_BETWEEN_CHECKPOINTS:
+                self._checkpoint(ended=False)
 
-    def close(self, status: str) -> None:
-        if self.started:
-            self.manifest["status"] = status
-            self._replace("summary.csv", summary_text(self.summary()))
-            self._write_manifest()
+    def close(self, cut_short: bool) -> None:
+        if cut_short and not self.started:
+            return
+        with self._naming_the_folder():
+            if not self.started:
+                self._start()
+            with uninterrupted():
+                self._trim_tables()
+                self._checkpoint(ended=True)
+            if not cut_short or len(self.ledger.tallies) <= _MOST_ROWS_IN_A_HURRY:
+                replace_file(self.path / SUMMARY, summary_text(self.summary()).encode())
 
     def summary(self) -> list[SummaryRow]:
-        return [
-            tally.row(self.games[game].name, self.labels[setting])
-            for (game, setting), tally in sorted(self.tallies.items())
-        ]
+        return self.ledger.summary(self.manifest)
+
+    def count_missing(self) -> int:
+        """The trials that this sweep or an earlier one asked for, and that have no row."""
+        return self.ledger.count_missing(planned_trials(self.manifest))
 
     def _start(self) -> None:
-        try:
-            (self.path / "games").mkdir(parents=True)
-        except FileExistsError:
-            raise InputError(f"another sweep has begun to write {self.path}") from None
-        self._write_manifest()
-        for game, entry in zip(self.games, self.manifest["games"], strict=True):
-            save(game, self.path / entry["file"])
-        self._append("trials.csv", TRIALS_HEADER)
-        self._append("traces.csv", TRACES_HEADER)
+        """Each file is there before any other refers to it."""
+        (self.path / "games").mkdir(exist_ok=True)
+        files = {entry["name"]: self.path / entry["file"] for entry in self.manifest["games"]}
+        for game in self.games:
+            file = files[game.name]
+            if not (game.name in self.stored_games and file.exists() and file.stat().st_size):
+                replace_file(file, game_text(game).encode(), durable=False)
+        (self.path / SUMMARY).unlink(missing_ok=True)
+        self._checkpoint(ended=False)
+        self._trim_tables()
         self.started = True
 
-    def _write_manifest(self) -> None:
-        self._replace("manifest.json", json.dumps(self.manifest, indent=1) + "\n")
+    def _trim_tables(self) -> None:
+        """Leaves each table with its header and its sound rows."""
+        traces, trials = (
+            write_at(self.path / name, size, b"" if size else HEADERS[name])
+            for name, size in ((TRACES, self.sound.traces), (TRIALS, self.sound.trials))
+        )
+        self.sound = SoundBytes(trials, traces)
 
-    def _append(self, name: str, text: str) -> None:
-        with (self.path / name).open("ab") as file:
-            file.write(text.encode())
+    def _checkpoint(self, ended: bool) -> None:
+        for name, size in zip((TRIALS, TRACES), self.sound, strict=True):
+            if size:
+                flush_to_disk(self.path / name)
+        missing = self.count_missing()
+        self.manifest |= {
+            "status": "running" if not ended else "unfinished" if missing else "done",
+            "trials_done": self.ledger.count,
+            "trials_planned": self.ledger.count + missing,
+            "search_seconds": self.ledger.seconds,
+            "sound_bytes": self.sound._asdict(),
+        }
+        replace_file(self.path / MANIFEST, (json.dumps(self.manifest, indent=1) + "\n").encode())
+        self.checkpointed = time.monotonic()
 
-    def _replace(self, name: str, text: str) -> None:
-        """A reader sees the old file or the new one, never half of one."""
-        draft = self.path / f"{name}.part"
-        draft.write_bytes(text.encode())
-        draft.replace(self.path / name)
+    @contextmanager
+    def _naming_the_folder(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OSError(f"cannot write to {self.path}: {error.strerror or error}") from error

@@ -1,22 +1,42 @@
 """What a run folder records about its sweep."""
 
+import json
 import platform
 import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from importlib import metadata
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import csgtorch
+from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.settings import as_text
 from csgtorch.encoding.draws import DRAWS_VERSION
-from csgtorch.engine.devices import device_name
 from csgtorch.engine.job import Job
+from csgtorch.errors import InputError
+from csgtorch.experiments.fingerprint import fingerprint
+from csgtorch.experiments.tables import Pair
+from csgtorch.files.algorithm_file import source_of
 from csgtorch.games.skill_game import SkillGame
 
 FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
 
+_KEPT_IN_HISTORY = ("started", "versions", "platform", "device_name", "threads", "workers")
+_GAME_FILE = re.compile(r"games/[A-Za-z0-9_][A-Za-z0-9_.~-]*")
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com[0-9]|lpt[0-9]", re.IGNORECASE)
+
+
+class Setup(NamedTuple):
+    """What runs the trials, as opposed to what was asked for."""
+
+    device: str
+    device_name: str
+    threads: int  # for each batch
+    backends: dict[str, str]  # by label
+    compile_seconds: float
+    workers: int | None = None
 
 
 def versions() -> dict[str, str | None]:
@@ -31,8 +51,8 @@ def versions() -> dict[str, str | None]:
 
 
 def new_manifest(job: Job, games: Sequence[SkillGame], asked: Mapping[str, Any]) -> dict[str, Any]:
-    """`asked` is what was asked for; `device` and `backend` are what runs."""
-    options, backends = job.options, job.backend_names()
+    """What is asked for. `with_setup` adds what runs it, and `merged` the games' files."""
+    options = job.options
     return {
         "format_version": FORMAT_VERSION,
         "status": "running",
@@ -49,44 +69,137 @@ def new_manifest(job: Job, games: Sequence[SkillGame], asked: Mapping[str, Any])
         },
         "versions": versions(),
         "platform": platform.platform(),
-        "device": str(options.device),
-        "device_name": device_name(options.device),
-        "threads": options.threads,
-        "backend": ", ".join(sorted(set(backends.values()))),
-        "draws_version": DRAWS_VERSION,
-        "compile_seconds": 0.0,
-        "search_seconds": 0.0,
-        "trials_done": 0,
-        "algorithms": [
-            {
-                "label": label,
-                "name": setting.name,
-                "parameters": {key: _plain(value) for key, value in setting.parameters().items()},
-                "backend": backends[label],
-            }
-            for label, setting in zip(job.labels, job.settings, strict=True)
-        ],
+        "algorithms": list(map(_algorithm_entry, job.labels, job.settings)),
         "games": [
-            {"name": game.name, "file": f"games/{stem}.json", "instance": game.instance}
+            {"name": game.name, "instance": game.instance}
             | game.size._asdict()
             | {"digest": game.digest}
-            for game, stem in zip(games, _file_stems(games), strict=True)
+            for game in games
         ],
     }
 
 
+def with_setup(manifest: dict[str, Any], setup: Setup) -> dict[str, Any]:
+    facts = setup._asdict()
+    backends = facts.pop("backends")
+    algorithms = [entry | {"backend": backends[entry["label"]]} for entry in manifest["algorithms"]]
+    return manifest | facts | {"draws_version": DRAWS_VERSION, "algorithms": algorithms}
+
+
+def merged(old: Mapping[str, Any] | None, new: dict[str, Any]) -> dict[str, Any]:
+    """The folder's manifest, once the sweep that `new` describes has joined it."""
+    old = old or {"games": [], "algorithms": [], "requests": []}
+    request = _whole_request(new)
+    algorithms = {entry["label"]: entry for entry in (*old["algorithms"], *new["algorithms"])}
+    stored = {game["name"] for game in old["games"]}
+    games = list(old["games"])
+    files = {game["file"].lower() for game in games}
+    for game in new["games"]:
+        if game["name"] not in stored:
+            games.append(game | {"file": _game_file(game["name"], len(games), files)})
+            files.add(games[-1]["file"].lower())
+    lists = {
+        "history": [*old.get("history", ()), {key: new[key] for key in _KEPT_IN_HISTORY}],
+        "algorithms": list(algorithms.values()),
+        "games": games,
+        "requests": [*(one for one in old["requests"] if not _covers(request, one)), request],
+    }
+    return {key: value for key, value in (dict(old) | new).items() if key not in lists} | {
+        "started": old.get("started", new["started"]),
+        "backend": ", ".join(sorted({entry["backend"] for entry in algorithms.values()})),
+        "compile_seconds": old.get("compile_seconds", 0) + new["compile_seconds"],
+        "trials_done": 0,
+        "trials_planned": 0,
+        "search_seconds": 0.0,
+        "sound_bytes": {},
+        **lists,
+    }
+
+
+def planned_trials(manifest: Mapping[str, Any]) -> dict[Pair, int]:
+    """For each game and algorithm, the trials that the latest sweep to name both asked for."""
+    once = {entry["label"] for entry in manifest["algorithms"] if entry.get("deterministic")}
+    return {
+        (game, label): 1 if label in once else request["trials"]
+        for request in manifest["requests"]
+        for game in request["games"]
+        for label in request["algorithms"]
+    }
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        version = int(manifest["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{folder} is not a run folder: it has no readable {MANIFEST}") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} is in format {version}, and this csgtorch knows up to {FORMAT_VERSION}; "
+            "upgrade csgtorch to open it"
+        )
+    try:
+        _check_fields(manifest)
+        manifest.setdefault("requests", [_whole_request(manifest)])
+    except (KeyError, TypeError, ValueError) as error:
+        lacks = "it lacks " * isinstance(error, KeyError)
+        raise InputError(f"{folder / MANIFEST} is damaged: {lacks}{error}") from None
+    return manifest
+
+
+def _check_fields(manifest: Mapping[str, Any]) -> None:
+    for entries, keys in (
+        ([manifest], "device backend draws_version"),
+        ([manifest["configuration"]], "trials seed pop generations evaluations requested_backend"),
+        (manifest["algorithms"], "label name parameters backend"),
+        (manifest["games"], "name file instance r digest"),
+        (manifest.get("requests", ()), "games algorithms trials"),
+        ([manifest["sound_bytes"]] if "sound_bytes" in manifest else (), "trials traces"),
+    ):
+        for entry in entries:
+            for key in keys.split():
+                if key not in entry:
+                    raise KeyError(key)
+    for game in manifest["games"]:
+        if not _GAME_FILE.fullmatch(game["file"]):
+            raise ValueError(f"{game['file']!r} is not a file in games/")
+
+
+def _whole_request(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "trials": manifest["configuration"]["trials"],
+        "algorithms": [entry["label"] for entry in manifest["algorithms"]],
+        "games": [game["name"] for game in manifest["games"]],
+    }
+
+
+def _covers(later: Mapping[str, Any], earlier: Mapping[str, Any]) -> bool:
+    return all(set(earlier[key]) <= set(later[key]) for key in ("games", "algorithms"))
+
+
+def _algorithm_entry(label: str, setting: Algorithm) -> dict[str, Any]:
+    parameters = {key: _plain(value) for key, value in setting.parameters().items()}
+    entry = {"label": label, "name": setting.name, "parameters": parameters}
+    if source := source_of(type(setting)):
+        entry["file"] = source.path
+    if digest := fingerprint(setting):
+        entry["source"] = digest
+    return entry
+
+
 def _plain(value: object) -> object:
-    return value if value is None or isinstance(value, int | float) else as_text(value)
+    if value is None or isinstance(value, int | float):
+        return value
+    if isinstance(value, set | frozenset):  # their order differs between runs, as addresses do
+        value = sorted(value, key=repr)
+    return re.sub(" at 0x[0-9A-Fa-f]+", "", as_text(value))
 
 
-def _file_stems(games: Sequence[SkillGame]) -> list[str]:
-    """A game's name is never trusted as a path. Stems differ even where case does not count."""
-    stems: dict[str, str] = {}
-    for number, game in enumerate(games):
-        stem = re.sub(r"[^A-Za-z0-9_.-]+", "_", game.name)[:80].strip("._-") or "game"
-        if _WINDOWS_DEVICES.fullmatch(stem.partition(".")[0]):
-            stem = f"game-{stem}"
-        if stem.lower() in stems:
-            stem += f"~{number}"
-        stems[stem.lower()] = stem
-    return list(stems.values())
+def _game_file(name: str, number: int, taken: set[str]) -> str:
+    """A game's name is never trusted as a path. Files differ even where case does not count."""
+    stem = re.sub(r"[^A-Za-z0-9_.-]+", "_", name)[:80].strip("._-") or "game"
+    if _WINDOWS_DEVICES.fullmatch(stem.partition(".")[0]):
+        stem = f"game-{stem}"
+    if f"games/{stem.lower()}.json" in taken:
+        stem += f"~{number}"
+    return f"games/{stem}.json"

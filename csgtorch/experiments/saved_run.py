@@ -1,71 +1,126 @@
 """Reads a run folder."""
 
-import json
 import os
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from csgtorch.errors import InputError
-from csgtorch.experiments.manifest import FORMAT_VERSION
-from csgtorch.experiments.tables import name_in
+from csgtorch.errors import quoted
+from csgtorch.experiments.ledger import Ledger
+from csgtorch.experiments.manifest import planned_trials, read_manifest
+from csgtorch.experiments.recovery import sound_bytes
+from csgtorch.experiments.summary import SummaryRow
+from csgtorch.experiments.table_reader import TableReader, changed_by_hand
+from csgtorch.experiments.tables import TRACES, TRIALS
+from csgtorch.files.game_file import load
+from csgtorch.games.skill_game import SkillGame
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NAMES = ("game", "algorithm")
-_TEXT = ("status", "partition")
-_COUNTS = ("instance", "n", "m", "r", "trial", "trials", "evaluations")
-
 
 class SavedRun:
-    """A sweep's folder. Its tables are read when they are asked for."""
+    """A sweep's folder as it was when this was made: finished, killed or still being written.
+
+    It holds the trials whose row and trace were both whole, and reads them when they are asked
+    for. It never changes the folder.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = Path(path).expanduser()
+        # A sweep writes the manifest, traces and trials in that order, so look in the other.
+        sizes = {name: _size(self.path / name) for name in (TRIALS, TRACES)}
         self.manifest = read_manifest(self.path)
+        self._trials, self._traces = (
+            TableReader(self.path / name, size, self.manifest) for name, size in sizes.items()
+        )
+        self.sound_bytes = sound_bytes(self._trials, self._traces, self.manifest)
+        self._trials.size, self._traces.size = self.sound_bytes
 
     def __repr__(self) -> str:
         return f"SavedRun({str(self.path)!r})"
 
-    def to_frame(self) -> "pd.DataFrame":
-        """trials.csv"""
-        return self._table("trials.csv")
+    @property
+    def trials_done(self) -> int:
+        return self.ledger.count
 
-    def traces(self) -> "pd.DataFrame":
-        """traces.csv"""
-        return self._table("traces.csv")
+    @cached_property
+    def trials_planned(self) -> int:
+        """Those that are done, and those that were asked for and are not."""
+        return self.ledger.count + self.ledger.count_missing(planned_trials(self.manifest))
+
+    @property
+    def finished(self) -> bool:
+        """By the rows themselves: a killed sweep could not correct its manifest."""
+        return self.trials_done == self.trials_planned
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        ledger = Ledger()
+        for chunk in self.trial_chunks(Ledger.COLUMNS):
+            try:
+                ledger.add_chunk(chunk)
+            except (ValueError, OverflowError) as error:
+                raise changed_by_hand(self._trials.path, str(error)) from None
+        return ledger
+
+    def games(self) -> list[SkillGame]:
+        games = []
+        for entry in self.manifest["games"]:
+            game = load(self.path / entry["file"])
+            if (game.name, game.digest) != (entry["name"], entry["digest"]):
+                problem = f"it is no longer the game {quoted(entry['name'])}"
+                raise changed_by_hand(self.path / entry["file"], problem)
+            game.instance = entry["instance"]
+            games.append(game)
+        return games
 
     def summary(self) -> "pd.DataFrame":
-        """summary.csv"""
-        return self._table("summary.csv")
-
-    def _table(self, name: str) -> "pd.DataFrame":
+        """What summary.csv would hold. It is worked out from the trials, so it is never stale."""
         import pandas as pd
 
-        # Read as text, so that names such as NA and 007 stay as they are, and so that floats
-        # keep their last digit whichever parser this pandas has.
-        table = pd.read_csv(self.path / name, dtype=str, keep_default_na=False)
-        for column, cells in table.items():
-            if column in _NAMES:
-                table[column] = cells.map(name_in)
-            elif column in _COUNTS:
-                table[column] = cells.astype("int64")
-            elif column not in _TEXT:
-                table[column] = cells.replace("", "nan").astype("float64")
-        return table
+        frame = pd.DataFrame(self.ledger.summary(self.manifest), columns=SummaryRow._fields)
+        kinds = {"game": str, "algorithm": str, "trials": "int64"}
+        return frame.astype(dict.fromkeys(SummaryRow._fields, "float64") | kinds)
+
+    def to_frame(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
+        """trials.csv"""
+        return _joined(self._trials, self.trial_chunks(columns), columns)
+
+    def traces(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
+        """traces.csv"""
+        return _joined(self._traces, self.trace_chunks(columns), columns)
+
+    def trial_chunks(self, columns: Sequence[str] | None = None) -> Iterator["pd.DataFrame"]:
+        """trials.csv, a few megabytes at a time.
+
+        `game` and `algorithm` are categorical, over the manifest's names in its order.
+        """
+        chunks = self._trials.chunks(_chosen(self._trials, columns), self._trials.first_row())
+        return (frame for frame, _ in chunks)
+
+    def trace_chunks(self, columns: Sequence[str] | None = None) -> Iterator["pd.DataFrame"]:
+        """traces.csv, likewise. A trial's trace is always within one chunk."""
+        chunks = self._traces.whole_traces(_chosen(self._traces, columns), self._traces.first_row())
+        return (frame for frame, _ in chunks)
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    try:
-        manifest = json.loads((folder / "manifest.json").read_bytes())
-        version = int(manifest["format_version"])
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{folder} is not a run folder: it has no readable manifest.json"
-        ) from None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} is in format {version}, and this csgtorch knows up to {FORMAT_VERSION}; "
-            "upgrade csgtorch to open it"
-        )
-    return manifest
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0
+
+
+def _chosen(table: TableReader, columns: Sequence[str] | None) -> list[str]:
+    chosen = [columns] if isinstance(columns, str) else list(columns or table.columns)
+    table.check_columns(chosen)
+    return chosen
+
+
+def _joined(
+    table: TableReader, chunks: Iterator["pd.DataFrame"], columns: Sequence[str] | None
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    frames = list(chunks) or [table.parsed(b"", _chosen(table, columns), 0)]
+    frame = pd.concat(frames, ignore_index=True)
+    return frame.astype({name: str for name in table.names if name in frame})

@@ -7,12 +7,16 @@ from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 
 class SummaryRow(NamedTuple):
-    """The spread is unknown, so None, after one trial. The interval is Student's, at 95%."""
+    """The spread is unknown, so None, after one trial. The interval is Student's, at 95%.
+
+    `trials` counts those with a value. If none has one, `mean` and `best` are NaN.
+    """
 
     game: str
     algorithm: str
@@ -30,32 +34,43 @@ class SummaryRow(NamedTuple):
 class Tally:
     """Sums are exact, so that the way trials fall into batches cannot move a digit."""
 
-    count: int = 0
-    total: Fraction = Fraction(0)
-    squares: Fraction = Fraction(0)
+    count: int = 0  # of values
+    total: Fraction | int = 0
+    squares: Fraction | int = 0
     best: float = -math.inf
+    rows: int = 0  # a run that hit its time limit has a row, and may have no value
     seconds: float = 0.0
 
-    def add(self, values: NDArray[Any], seconds_each: float) -> None:
-        counts = Counter(values.tolist())
+    @classmethod
+    def of(cls, values: NDArray[Any], seconds: float) -> "Tally":
+        """NaN stands for no value. `seconds` is for them all."""
+        counts = Counter(values[~np.isnan(values)].tolist())
         exact = [(int(v) if v.is_integer() else Fraction(v), count) for v, count in counts.items()]
-        self.count += len(values)
-        self.total += sum(value * count for value, count in exact)
-        self.squares += sum(value * value * count for value, count in exact)
-        self.best = max(self.best, *counts)
-        self.seconds += seconds_each * len(values)
+        total = sum(value * count for value, count in exact)
+        squares = sum(value * value * count for value, count in exact)
+        best = max(counts, default=-math.inf)
+        return cls(counts.total(), total, squares, best, len(values), seconds)
+
+    def add(self, other: "Tally") -> None:
+        self.count += other.count
+        self.total += other.total
+        self.squares += other.squares
+        self.best = max(self.best, other.best)
+        self.rows += other.rows
+        self.seconds += other.seconds
 
     def row(self, game: str, algorithm: str) -> SummaryRow:
-        count, mean = self.count, float(self.total / self.count)
+        count, total = self.count, Fraction(self.total)
+        mean, best = (float(total / count), self.best) if count else (math.nan, math.nan)
         sd = sem = low = high = None
         if count > 1:
-            variance = (self.squares - self.total**2 / count) / (count - 1)
+            variance = (self.squares - total**2 / count) / (count - 1)
             unit = Fraction(2) ** (math.frexp(self.best)[1] - 1)  # keeps the square a finite float
             sd = math.sqrt(variance / unit**2) * float(unit)
             sem = sd / math.sqrt(count)
             low, high = mean - _student(count - 1) * sem, mean + _student(count - 1) * sem
-        seconds = self.seconds / count
-        return SummaryRow(game, algorithm, count, mean, sd, sem, low, high, self.best, seconds)
+        seconds = self.seconds / self.rows
+        return SummaryRow(game, algorithm, count, mean, sd, sem, low, high, best, seconds)
 
 
 @cache

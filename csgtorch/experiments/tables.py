@@ -2,21 +2,49 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from csgtorch.engine.execution import FinishedBatch
-from csgtorch.experiments.summary import SummaryRow
+from csgtorch.experiments.summary import SummaryRow, Tally
 from csgtorch.games.weights import plain_number
 
-TRIALS_HEADER = "game,instance,n,m,r,algorithm,trial,status,value,evaluations,seconds,partition\n"
-TRACES_HEADER = "game,algorithm,trial,evaluations,value\n"
+TRIALS, TRACES, SUMMARY = "trials.csv", "traces.csv", "summary.csv"
+HEADERS = {
+    TRIALS: b"game,instance,n,m,r,algorithm,trial,status,value,evaluations,seconds,partition\n",
+    TRACES: b"game,algorithm,trial,evaluations,value\n",
+}
+
+# A game's name and an algorithm's label.
+Pair = tuple[str, str]
 
 # A spreadsheet would run a cell that starts like a formula. The apostrophe is itself listed, so
 # that taking one off always gives the name back.
 _GUARDED = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+class Entry(NamedTuple):
+    """Consecutive trials of one algorithm on one game."""
+
+    pair: Pair
+    trials: range
+    tally: Tally
+
+
+class Rows(NamedTuple):
+    """A batch as lines of trials.csv and traces.csv, with what they add to the summary."""
+
+    trials: bytes
+    traces: bytes
+    entries: list[Entry]
+
+    @property
+    def trial_count(self) -> int:
+        return sum(len(entry.trials) for entry in self.entries)
 
 
 @lru_cache(maxsize=4096)
@@ -30,12 +58,12 @@ def name_in(cell: str) -> str:
     return cell.removeprefix("'")
 
 
-def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> tuple[str, str]:
-    """The batch's lines of trials.csv and of traces.csv."""
+def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> Rows:
     batch = finished.batch
-    cost = f"{finished.evaluations},{finished.seconds / len(batch):.6g}"
+    seconds = f"{finished.seconds / len(batch):.6g}"
+    cost = f"{finished.evaluations},{seconds}"
     numbers = np.array([str(number) for number in range(finished.partitions.shape[1])], object)
-    trial_lines, trace_starts = [], []
+    trial_lines, trace_starts, entries = [], [], []
     for part, place in zip(batch.parts, batch.slices, strict=True):
         game, name, label = (
             part.game,
@@ -50,18 +78,24 @@ def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> tuple[str, str
             for trial, value, partition in zip(part.trials, values, partitions, strict=True)
         ]
         trace_starts += [f"{name},{label},{trial}" for trial in part.trials]
+        tally = Tally.of(finished.values[place], float(seconds) * len(values))
+        entries.append(Entry((game.name, labels[part.setting_number]), part.trials, tally))
     columns = (column.tolist() for column in finished.improvements)
     trace_lines = [
         f"{trace_starts[at]},{evaluations},{plain_number(value)}\n"
         for at, evaluations, value in zip(*columns, strict=True)
     ]
-    return "".join(trial_lines), "".join(trace_lines)
+    return Rows("".join(trial_lines).encode(), "".join(trace_lines).encode(), entries)
 
 
 def summary_text(rows: Iterable[SummaryRow]) -> str:
     lines = [",".join(SummaryRow._fields)]
     for row in rows:
-        numbers = ["" if value is None else str(plain_number(float(value))) for value in row[2:-1]]
+        numbers = map(_number_cell, row[2:-1])
         names = name_cell(row.game), name_cell(row.algorithm)
         lines.append(",".join([*names, *numbers, f"{row.seconds:.6g}"]))
     return "\n".join(lines) + "\n"
+
+
+def _number_cell(value: float | None) -> str:
+    return "" if value is None or math.isnan(value) else str(plain_number(float(value)))

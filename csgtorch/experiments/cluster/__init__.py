@@ -1,0 +1,1 @@
+"""Runs a sweep's batches on Dask workers."""

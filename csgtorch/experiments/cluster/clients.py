@@ -1,0 +1,42 @@
+"""Connections to a cluster that the user runs."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from distributed import Client
+from distributed.utils import silence_logging_cmgr
+
+from csgtorch.errors import InputError, quoted
+
+
+@contextmanager
+def connected(address: str, seconds: float) -> Iterator[Client]:
+    """Dask's own log is kept quiet: whatever goes wrong is reported once, as an error."""
+    with silence_logging_cmgr(logging.CRITICAL):
+        try:
+            client = Client(address, timeout=seconds, set_as_default=False)
+        except OSError:
+            raise InputError(
+                f"cannot reach a Dask scheduler at {quoted(address)}: none answered in {seconds} s"
+            ) from None
+        except Exception as error:  # a bad address fails in many ways
+            raise InputError(
+                f"cannot use the scheduler {quoted(address)}: {error}; "
+                "an address looks like tcp://HOST:PORT"
+            ) from None
+        try:
+            yield client
+        finally:
+            with suppress(OSError):  # the scheduler may be gone
+                client.close(timeout=1)
+
+
+@contextmanager
+def borrowed(client: Any) -> Iterator[Client]:
+    if not isinstance(client, Client):
+        raise InputError(f"client must be a distributed.Client, not {quoted(client)}")
+    if client.asynchronous or client.status != "running":
+        raise InputError("the Dask client must be open, and not asynchronous")
+    yield client

@@ -1,0 +1,101 @@
+"""Refuses a sweep whose rows could not be compared with those that a folder holds."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from csgtorch.errors import InputError, quoted
+from csgtorch.experiments.saved_run import SavedRun
+
+Manifest = Mapping[str, Any]
+
+_MOST_NAMED = 4
+
+
+def check_inputs(earlier: SavedRun, new: Manifest) -> None:
+    """All that is known before anything is compiled or started."""
+    old = earlier.manifest
+    found = [*_options(old, new), *_games(old, new), *_algorithms(_with_rows(earlier), new)]
+    _refuse(earlier, found)
+
+
+def check_backend(earlier: SavedRun, new: Manifest) -> None:
+    _refuse(earlier, list(_backend(earlier.manifest, _with_rows(earlier), new)))
+
+
+def _refuse(earlier: SavedRun, found: list[str]) -> None:
+    if found:
+        more = f"; and {len(found) - _MOST_NAMED:,} more" if len(found) > _MOST_NAMED else ""
+        raise InputError(
+            f"{earlier.path} holds another run, whose rows could not be compared with this one's: "
+            f"{'; '.join(found[:_MOST_NAMED])}{more}. Undo that, or use another folder"
+        )
+
+
+def _with_rows(earlier: SavedRun) -> dict[str, Any]:
+    """An algorithm that has no rows yet is free to change, as when its bug is mended."""
+    used = {label for _, label in earlier.ledger.tallies}
+    return {one["label"]: one for one in earlier.manifest["algorithms"] if one["label"] in used}
+
+
+def _changed(what: str, old: object, new: object) -> Iterator[str]:
+    if old != new:
+        yield f"{what} was {old} and is now {new}"
+
+
+def _options(old: Manifest, new: Manifest) -> Iterator[str]:
+    before, now = old["configuration"], new["configuration"]
+    yield from _changed("the seed", before["seed"], now["seed"])
+    yield from _changed("pop", before["pop"], now["pop"])
+    yield from _changed("the budget", _budget(before), _budget(now))
+
+
+def _budget(configuration: Manifest) -> str:
+    unit = "generations" if configuration["evaluations"] is None else "evaluations"
+    return f"{configuration[unit]} {unit}"
+
+
+def _games(old: Manifest, new: Manifest) -> Iterator[str]:
+    stored = {game["name"]: game for game in old["games"]}
+    for game in new["games"]:
+        before = stored.get(game["name"], game)
+        if (before["digest"], before["r"]) != (game["digest"], game["r"]):
+            yield f"the content of the game {quoted(game['name'])} has changed"
+
+
+def _algorithms(stored: Manifest, new: Manifest) -> Iterator[str]:
+    by_class = {(one.get("file"), one["name"]): one for one in stored.values() if one.get("file")}
+    for now in new["algorithms"]:
+        label, before = quoted(now["label"]), stored.get(now["label"])
+        if before is None:
+            # Another setting of a class would be read as the same code.
+            sibling = by_class.get((now.get("file"), now["name"]), now)
+            if sibling.get("source") != now.get("source"):
+                yield f"the source of {label} has changed"
+        elif before["name"] != now["name"]:
+            yield from _changed(label, before["name"], now["name"])
+        elif changes := list(_parameters(label, before["parameters"], now["parameters"])):
+            yield from changes
+        elif before.get("source") != now.get("source"):
+            yield f"the source of {label} has changed"
+
+
+def _parameters(label: str, before: Manifest, now: Manifest) -> Iterator[str]:
+    for name, value in now.items():
+        # As text too, since NaN differs from itself.
+        if name in before and json.dumps(before[name]) != json.dumps(value):
+            yield from _changed(f"{name} of {label}", before[name], value)
+
+
+def _backend(old: Manifest, stored: Manifest, new: Manifest) -> Iterator[str]:
+    devices = (manifest["device"].partition(":")[0] for manifest in (old, new))
+    yield from _changed("the backend's device", *devices)
+    yield from _changed("the backend's draws version", old["draws_version"], new["draws_version"])
+    as_tensor_ops = {one["configuration"]["requested_backend"] == "tensor" for one in (old, new)}
+    used = {one["backend"] for one in old["algorithms"]}
+    for now in new["algorithms"]:
+        what = f"the backend of {quoted(now['label'])}"
+        if now["label"] in stored:
+            yield from _changed(what, stored[now["label"]]["backend"], now["backend"])
+        elif len(as_tensor_ops) > 1 and now["backend"] not in used:
+            yield f"{what} is {now['backend']}, and the folder's is {old['backend']}"

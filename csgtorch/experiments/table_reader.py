@@ -1,0 +1,152 @@
+"""Streams the whole rows of a run folder's tables, which may end anywhere."""
+
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from csgtorch.errors import InputError, quoted, unknown
+from csgtorch.experiments.tables import HEADERS, name_in
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BLOCK_BYTES = 2**22
+TRIAL_KEY = ("game", "algorithm", "trial")
+
+_COUNTS = ("instance", "n", "m", "r", "trial")
+_NEWLINE, _QUOTE = b'\n"'
+
+# Some rows, and the offset in the file at which each ends.
+Chunk = tuple["pd.DataFrame", NDArray[np.int64]]
+
+
+def changed_by_hand(path: Path, how: str) -> InputError:
+    return InputError(f"{path} is not as the sweep wrote it: {how}")
+
+
+class TableReader:
+    """One table, up to the size that it had when this was made."""
+
+    def __init__(self, path: Path, size: int, manifest: Mapping[str, Any]) -> None:
+        self.path, self.size, self.header = path, size, HEADERS[path.name]
+        self.columns = self.header.decode().strip().split(",")
+        self.names = {
+            "game": [game["name"] for game in manifest["games"]],
+            "algorithm": [algorithm["label"] for algorithm in manifest["algorithms"]],
+        }
+
+    def first_row(self) -> int:
+        """The offset after the header, or 0 if not even that was written."""
+        line = self.bytes_at(0, len(self.header) + 1).partition(b"\0")[0]
+        for header in self.header, self.header.replace(b"\n", b"\r\n"):
+            if line.startswith(header):
+                return len(header)
+        if not self.header.startswith(line):
+            raise changed_by_hand(self.path, "its first line is not the header")
+        return 0
+
+    def bytes_at(self, start: int, count: int) -> bytes:
+        if start >= self.size:
+            return b""
+        with self.path.open("rb") as file:
+            file.seek(start)
+            return file.read(min(count, self.size - start))
+
+    def chunks(self, columns: Sequence[str], start: int) -> Iterator[Chunk]:
+        """The rows from an offset on. A half-written last row is left out."""
+        wanted = BLOCK_BYTES
+        while start:
+            # A power cut can leave zeros in place of what was last written.
+            block = self.bytes_at(start, wanted).partition(b"\0")[0]
+            ends = _row_ends(block)
+            if len(ends):
+                yield self.parsed(block[: ends[-1]], columns, len(ends)), start + ends
+                start += int(ends[-1])
+            elif len(block) < wanted:
+                return
+            else:
+                wanted *= 2
+
+    def whole_traces(self, columns: Sequence[str], start: int) -> Iterator[Chunk]:
+        """As `chunks`, but a trial's rows are never divided between two."""
+        import pandas as pd
+
+        held: Chunk | None = None
+        for frame, ends in self.chunks(list(dict.fromkeys([*columns, *TRIAL_KEY])), start):
+            if held is not None:
+                frame = pd.concat([held[0], frame], ignore_index=True)
+                ends = np.concatenate([held[1], ends])
+            last_trace = int(np.append(-1, last_rows(frame))[-2]) + 1
+            if last_trace:
+                yield frame.iloc[:last_trace][list(columns)], ends[:last_trace]
+            held = frame.iloc[last_trace:].reset_index(drop=True), ends[last_trace:]
+        if held is not None:
+            yield held[0][list(columns)], held[1]
+
+    def check_columns(self, columns: Sequence[str]) -> None:
+        for column in columns:
+            if column not in self.columns:
+                raise unknown(f"column of {self.path.name}", column, self.columns)
+
+    def parsed(self, rows: bytes, columns: Sequence[str], count: int) -> "pd.DataFrame":
+        import pandas as pd
+
+        # Through text, so that names such as NA and 007 stay as they are, and so that floats
+        # keep their last digit whichever parser this pandas has.
+        kinds = {name: "int64" if name in _COUNTS else "object" for name in columns}
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(self.header + rows),
+                usecols=columns,
+                dtype=kinds,
+                na_filter=False,
+                index_col=False,
+                low_memory=False,
+            )
+            if len(frame) != count:
+                raise ValueError("it has a blank or broken line")
+            return pd.DataFrame({name: self._converted(name, frame[name]) for name in columns})
+        except (ValueError, OverflowError) as error:
+            raise changed_by_hand(self.path, str(error).strip()) from None
+
+    def _converted(self, column: str, cells: "pd.Series") -> Any:
+        import pandas as pd
+
+        if column in _COUNTS:
+            return cells
+        if column in ("status", "partition"):
+            return cells.astype(str)
+        codes, texts = pd.factorize(cells.to_numpy())
+        if column in self.names:
+            known = pd.Index(self.names[column], dtype=str)
+            places = known.get_indexer(pd.Index(list(map(name_in, texts)), dtype=str))
+            if (places < 0).any():
+                raise ValueError(f"the manifest has no {column} {quoted(texts[places.argmin()])}")
+            return pd.Categorical.from_codes(places[codes], known)
+        numbers = np.array([float(text or "nan") for text in texts])[codes]
+        if column == "evaluations":
+            return pd.Series(numbers).astype("Int64" if "" in texts else "int64")
+        return numbers
+
+
+def trial_keys(frame: "pd.DataFrame") -> NDArray[np.int64]:
+    """(rows, 3) numbers, equal where two rows are of one trial."""
+    codes = frame["game"].cat.codes, frame["algorithm"].cat.codes
+    return np.stack([*codes, frame["trial"]], axis=1)
+
+
+def last_rows(frame: "pd.DataFrame") -> NDArray[np.int64]:
+    """The place of each trial's last row."""
+    changes = np.diff(trial_keys(frame), axis=0).any(axis=1)
+    return np.flatnonzero(np.append(changes, True))
+
+
+def _row_ends(block: bytes) -> NDArray[np.int64]:
+    """A newline between quotes is part of a name."""
+    characters = np.frombuffer(block, np.uint8)
+    newlines, quotes = np.flatnonzero(characters == _NEWLINE), np.flatnonzero(characters == _QUOTE)
+    return newlines[np.searchsorted(quotes, newlines) % 2 == 0] + 1

@@ -1,0 +1,128 @@
+"""Running sweeps, in this process and in others, and comparing their folders."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+from typer.testing import CliRunner
+
+from benchmarks.measuring import GAMES
+from csgtorch.commands.main import app
+from tests.helpers import ROOT, csv_rows
+
+PAPER_N30 = GAMES / "paper-n30.json"
+OWN = Path(__file__).with_name("own_algorithm.py")
+QUICK = "--trials", 4, "--generations", 10
+PATIENCE = 300  # seconds; only a failing test waits so long
+
+# An algorithm that a test can stop at a known batch. While the file $GATE exists, a process runs
+# a batch for each of its bytes, then names a file after itself and waits.
+GATED = """
+import itertools, os, pathlib, time
+import csgtorch as csg
+
+batches = itertools.count()
+
+class Gated(csg.RandomSearch):
+    def init(self, step):
+        gate, number = pathlib.Path(os.environ.get("GATE", "no gate")), next(batches)
+        while gate.exists() and number >= gate.stat().st_size:
+            gate.with_name(f"{os.getpid()}.waiting").touch()
+            time.sleep(0.02)
+        return super().init(step)
+"""
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def sweep(*arguments, out="out"):
+    result = invoke("sweep", *arguments, "--out", out)
+    assert result.exit_code == 0, result.stderr
+    return csv_rows(f"{out}/trials.csv")
+
+
+def contents(folder="."):
+    """Every file's bytes, and every folder."""
+    paths = (path for path in Path(folder).rglob("*") if "__pycache__" not in path.parts)
+    # Windows cannot read a locked file, and removes it afterwards.
+    return {path: path.is_file() and path.read_bytes() for path in paths if path.suffix != ".lock"}
+
+
+def assert_refused(arguments, message):
+    before = contents()
+    result = invoke("sweep", *arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    [line] = [line for line in result.stderr.splitlines() if line.startswith("Error")]
+    assert message in line
+    assert "Traceback" not in result.stderr
+    assert contents() == before
+
+
+def tables(folder):
+    """All that must repeat: each table's rows, sorted, without their times."""
+    return {
+        name: sorted(tuple(row.values()) for row in csv_rows(Path(folder, f"{name}.csv")))
+        for name in ("trials", "traces", "summary")
+    }
+
+
+def wait_until(condition, process=None):
+    deadline = time.monotonic() + PATIENCE
+    while not (met := condition()):
+        assert process is None or process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return met
+
+
+def rows_in(folder):
+    trials = Path(folder, "trials.csv")
+    return max(0, trials.read_bytes().count(b"\n") - 1) if trials.exists() else 0
+
+
+class Gate:
+    """Holds up `Gated` in the processes that get its `environment`."""
+
+    def __init__(self, folder):
+        self.file = Path(folder, "gate").resolve()
+        self.environment = os.environ | {"GATE": str(self.file)}
+
+    def close_after(self, batches):
+        self.open()
+        self.file.write_bytes(b"." * batches)
+
+    def open(self):
+        self.file.unlink(missing_ok=True)
+        for file in self.file.parent.glob("*.waiting"):
+            file.unlink(missing_ok=True)
+
+    def waiting(self):
+        return [int(file.stem) for file in self.file.parent.glob("*.waiting")]
+
+
+@contextmanager
+def started(command, **options):
+    """A process in a group of its own, as a terminal starts it. None of it outlives the block."""
+    if sys.platform != "win32":
+        # A test run in the background inherits an order to ignore Ctrl-C.
+        options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
+    with subprocess.Popen(list(map(str, command)), start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                for one in process, *psutil.Process(process.pid).children(recursive=True):
+                    with suppress(psutil.NoSuchProcess):
+                        one.kill()
+
+
+def started_sweep(*arguments, **options):
+    return started([sys.executable, ROOT / "cli.py", "sweep", *arguments], **options)
