@@ -134,7 +134,9 @@ def sweep(
             notices.warning("Resume with: %s", _same_command(None if out or not done else run.path))
         raise
     Console(highlight=False).print(summary_table(run.writer.summary()))
-    where = run.setup.device + (f", by {run.setup.workers} worker(s)" if spread else "")
+    where = run.setup.device
+    if spread:
+        where = f"{where.partition(':')[0]} workers"
     if run.kept < run.total:
         print(f"\n{run.total - run.kept:,} trials in {seconds:,.1f} s on {where}.")
     else:

@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import importlib.util
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ class Source(NamedTuple):
 
     module: str
     path: str  # as it was typed
+    location: str  # absolute
     text: bytes
     neighbours: dict[str, bytes]  # the Python files beside it that it imports, by relative path
     digest: str
@@ -65,7 +67,9 @@ def install(source: Source, scratch: Path) -> None:
         del sys.modules[name]
     sys.path.insert(0, str(folder))
     importlib.invalidate_caches()
-    _execute(source, folder / file)
+    # Where the disk is shared after all, `__file__` still leads to the user's data.
+    original = Path(source.location)
+    _execute(source, original if os.access(original, os.R_OK) else folder / file)
 
 
 def blame_user_file(error: BaseException) -> str | None:
@@ -89,7 +93,9 @@ def _read(path: Path) -> Source:
     texts = [text, *(neighbours[name] for name in sorted(neighbours))]
     digest = hashlib.sha256(b"\0".join(texts).replace(b"\r\n", b"\n")).hexdigest()
     unique = hashlib.sha256(bytes(path.resolve()) + digest.encode()).hexdigest()[:16]
-    return Source(_MODULE_PREFIX + unique, path.as_posix(), text, neighbours, digest)
+    return Source(
+        _MODULE_PREFIX + unique, path.as_posix(), str(path.absolute()), text, neighbours, digest
+    )
 
 
 def _neighbours(text: bytes, folder: Path) -> dict[str, bytes]:

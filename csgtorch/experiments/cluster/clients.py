@@ -1,12 +1,14 @@
 """Connections to a cluster that the user runs."""
 
+import asyncio
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from distributed import Client
-from distributed.utils import silence_logging_cmgr
+from distributed import Client, Security
+from distributed.comm import connect
+from distributed.utils import LoopRunner, silence_logging_cmgr
 
 from csgtorch.errors import InputError, quoted
 
@@ -16,6 +18,7 @@ def connected(address: str, seconds: float) -> Iterator[Client]:
     """Dask's own log is kept quiet: whatever goes wrong is reported once, as an error."""
     with silence_logging_cmgr(logging.CRITICAL):
         try:
+            _greet(address, seconds)
             client = Client(address, timeout=seconds, set_as_default=False)
         except OSError:
             raise InputError(
@@ -40,3 +43,13 @@ def borrowed(client: Any) -> Iterator[Client]:
     if client.asynchronous or client.status != "running":
         raise InputError("the Dask client must be open, and not asynchronous")
     yield client
+
+
+def _greet(address: str, seconds: float) -> None:
+    """A client alone would wait for ever on a port that is open and says nothing."""
+
+    async def shake_hands() -> None:
+        connecting = connect(address, seconds, **Security().get_connection_args("client"))
+        await (await asyncio.wait_for(connecting, seconds)).close()
+
+    LoopRunner().run_sync(shake_hands)
