@@ -167,7 +167,9 @@ def test_code_that_has_no_file(old, new, monkeypatch):
     mine = defined(NOTEBOOK)
     python_sweep(mine)
     python_sweep(mine, trials=3)
-    assert python_sweep(defined("# once more\n" + NOTEBOOK), trials=4).trials_done == 4
+    assert (
+        python_sweep(defined("generation = 7  # unrelated\n" + NOTEBOOK), trials=4).trials_done == 4
+    )
     with pytest.raises(csg.InputError, match="the source of 'mine' has changed"):
         python_sweep(defined(NOTEBOOK.replace(old, new)))
 

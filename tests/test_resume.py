@@ -257,6 +257,6 @@ def test_trial_sets_equal_plain_sets(additions, count):
         else:
             with pytest.raises(ValueError, match="twice"):
                 trials.add(added)
-    assert len(trials) == len(plain)
+    assert [trial for held in trials.ranges for trial in held] == sorted(plain)
     assert len(trials.ranges) == sum(trial - 1 not in plain for trial in plain)
     assert [t for gap in trials.missing(count) for t in gap] == sorted(set(range(count)) - plain)

@@ -1,5 +1,6 @@
 """A hash of a user's code, so that a folder can tell when it has changed."""
 
+import dis
 import functools
 import hashlib
 import inspect
@@ -101,13 +102,19 @@ class _Walk:
         return type(value), getattr(value, "__name__", None), getattr(value, "__dict__", None)
 
     def _function(self, function: FunctionType) -> tuple[Any, ...]:
-        names = list(_names_in(function.__code__))
-        outer = [function.__globals__.get(name) for name in names]
+        codes = list(_with_nested(function.__code__))
+        outer = [
+            function.__globals__.get(instruction.argval)
+            for code in codes
+            for instruction in dis.get_instructions(code)
+            if instruction.opname == "LOAD_GLOBAL"
+        ]
         outer += [
             vars(module).get(name)
             for module in outer
             if isinstance(module, ModuleType) and not _is_installed(module.__name__)
-            for name in names
+            for code in codes
+            for name in code.co_names
         ]
         for cell in function.__closure__ or ():
             try:
@@ -139,8 +146,8 @@ def _is_fixed(value: object) -> bool:
     )
 
 
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _with_nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names_in(constant)
+            yield from _with_nested(constant)

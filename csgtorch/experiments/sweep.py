@@ -81,7 +81,11 @@ def sweep(
         Sweep(job, listed_games(given), out, {"requested_device": str(device)}, spread) as run,
         trial_progress(run.total, progress and run.kept < run.total, run.kept) as on_progress,
     ):
-        run.run(on_progress)
+        try:
+            run.run(on_progress)
+        except KeyboardInterrupt:
+            notices.warning("Interrupted. The same call with out=%r resumes.", str(run.path))
+            raise
     return SavedRun(run.path)
 
 

@@ -9,9 +9,6 @@ class TrialSet:
     def __init__(self) -> None:
         self.ranges: list[range] = []  # sorted, and never touching
 
-    def __len__(self) -> int:
-        return sum(map(len, self.ranges))
-
     def add(self, trials: range) -> None:
         """Raises ValueError if one of them is here already."""
         first = last = bisect_left(self.ranges, trials.start, key=lambda held: held.stop)

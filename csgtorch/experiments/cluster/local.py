@@ -87,13 +87,15 @@ async def _start(scheduler: str, environments: list[dict[str, str]], nannies: li
 
 async def _stop(nannies: list[Nanny]) -> None:
     """Workers hold nothing of value, so a batch under way is not waited for."""
-    closing = [asyncio.ensure_future(nanny.close(timeout=0.1)) for nanny in nannies]
-    while not all(task.done() for task in closing):
-        await asyncio.wait(closing, timeout=0.05)
-        for nanny in nannies:
-            with suppress(AttributeError, OSError):  # it is gone already
-                await nanny.process.process.kill()
-    await asyncio.gather(*closing, return_exceptions=True)
+    processes = [nanny.process.process for nanny in nannies if nanny.process]
+    closing = asyncio.gather(*(nanny.close(timeout=1) for nanny in nannies), return_exceptions=True)
+    await asyncio.sleep(0.05)  # a nanny that is not yet closing would replace its worker
+    for process in processes:
+        # In any state: one may be still unstarted, or gone already.
+        with suppress(Exception):
+            await process.kill()
+            await process.join(timeout=5)
+    await closing
 
 
 @contextmanager
