@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from csgtorch.errors import InputError
     from csgtorch.experiments.saved_run import SavedRun
     from csgtorch.experiments.sweep import sweep
-    from csgtorch.files.game_file import load, save
+    from csgtorch.files.game_file import save
+    from csgtorch.files.loading import load
     from csgtorch.games.random_games import random_game
     from csgtorch.games.skill_game import SkillGame
     from csgtorch.games.solution import Coalition, Solution
@@ -44,7 +45,7 @@ _HOMES = {
     "encode": "encoding.population",
     "fitness": "encoding.fitness",
     "grid": "algorithms.settings",
-    "load": "files.game_file",
+    "load": "files.loading",
     "random_game": "games.random_games",
     "random_individuals": "encoding.population",
     "repair_columns": "encoding.repair",

@@ -117,8 +117,8 @@ def test_encodings_order_and_the_default_name(tmp_path, encoding):
     assert (game.name, game.agents, game.skills) == ("crew", ("zoë", "al"), ("ü",))
 
 
-@pytest.mark.parametrize(("other", "noticed"), [("ML", True), (" ml.", True), ("ml++", False)])
-def test_two_spellings_of_a_skill_get_a_notice(tmp_path, caplog, other, noticed):
+@pytest.mark.parametrize(("other", "same"), [("ML", True), (" m l", True), ("ml++", False)])
+def test_two_spellings_are_one_skill_with_a_notice(tmp_path, caplog, other, same):
     (tmp_path / "g.json").write_text(json.dumps({"agents": {"a": ["ml"]}, "tasks": {"t": [other]}}))
-    assert csg.load(tmp_path / "g.json").r == 2
-    assert ("count as two skills" in caplog.text) == noticed
+    assert csg.load(tmp_path / "g.json").skills == (("ml",) if same else ("ml", other))
+    assert ("count as one skill" in caplog.text) == same

@@ -8,7 +8,8 @@ from csgtorch.engine.job import Job
 from csgtorch.engine.options import listed_games
 from csgtorch.errors import notices, whole_number
 from csgtorch.experiments.sizes import check_game_count, paper_sizes, size_grid
-from csgtorch.files.game_file import load
+from csgtorch.files.loading import read_game, split_pair
+from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.games.random_games import checked_size, random_game
 from csgtorch.games.skill_game import SkillGame
 
@@ -24,8 +25,10 @@ class RandomGames(NamedTuple):
     game_seed: int
 
 
-def sweep_games(files: Sequence[Path], asked: RandomGames, job: Job) -> list[SkillGame]:
-    """With no file and no size, the paper's games."""
+def sweep_games(
+    files: Sequence[Path], asked: RandomGames, job: Job, reading: ReadingOptions | None = None
+) -> list[SkillGame]:
+    """With no file and no size, the paper's games. A file may be `agents.csv+tasks.csv`."""
     if any(text is not None for text in asked[:3]):
         sizes = size_grid(*asked[:3])
     else:
@@ -36,7 +39,7 @@ def sweep_games(files: Sequence[Path], asked: RandomGames, job: Job) -> list[Ski
     for size in sizes:  # before the games are drawn, so that a refusal is quick
         job.check_fits(f"n{size.n}-m{size.m}-r{size.r}", size)
         checked_size(*size)
-    games = [load(path) for path in files]
+    games = [read_game(*split_pair(path), reading).game for path in files]
     games += [
         random_game(*size, asked.density, asked.game_seed, instance)
         for size in sizes

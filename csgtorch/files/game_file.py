@@ -2,27 +2,43 @@
 
 import json
 import os
-import unicodedata
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from csgtorch.errors import InputError, notices, quoted, unknown
+from csgtorch.files.file_text import blamed_on, bytes_in, decoded
+from csgtorch.files.spellings import first_spellings, spelling_key
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.skill_sets import in_natural_order
 
-MOST_BYTES = 2**28
 _KEYS = ("name", "agents", "tasks", "weights", "skills")
 
 
+class _Decimal(float):
+    """A number that keeps its digits: as names, 3.1 and 3.10 differ."""
+
+    def __init__(self, written: str) -> None:
+        self.written = written
+
+
 def load(path: str | os.PathLike[str]) -> SkillGame:
-    """Reads a game file. The game's name defaults to the file's stem."""
-    path = Path(path)
-    try:
-        game = _game_from(_json_in(path), path.stem)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    _mention_lookalikes(game, path)
-    return game
+    """Reads a JSON game file. The game's name defaults to the file's stem."""
+    return game_in(bytes_in(Path(path)), Path(path))
+
+
+def game_in(content: bytes, path: Path, encoding: str | None = None) -> SkillGame:
+    """`load`, for a file that has been read already."""
+    text = decoded(content, path, encoding)
+    with blamed_on(path):
+        return _game_from(_parsed(text, _Decimal), path)
+
+
+def json_in(path: str | os.PathLike[str]) -> Any:
+    """Any JSON file's content. A refusal names the file."""
+    text = decoded(bytes_in(Path(path)), path)
+    with blamed_on(path):
+        return _parsed(text, float)
 
 
 def save(game: SkillGame, path: str | os.PathLike[str]) -> None:
@@ -47,7 +63,8 @@ def game_text(game: SkillGame) -> str:
         for matrix in (game.owns, game.needs)
     )
     parts = {"name": text(game.name)}
-    if game.skills != in_natural_order({skill for row in owned + needed for skill in row}):
+    used = in_natural_order({skill for row in owned + needed for skill in row})
+    if game.skills != used or len(set(map(spelling_key, used))) < len(used):
         parts["skills"] = text(game.skills)
     parts |= {"agents": table(game.agents, owned), "tasks": table(game.tasks, needed)}
     if any(weight != 1 for weight in game.weights):
@@ -55,24 +72,12 @@ def game_text(game: SkillGame) -> str:
     return "{\n" + ",\n".join(f' "{key}": {part}' for key, part in parts.items()) + "\n}\n"
 
 
-def _json_in(path: Path) -> Any:
+def _parsed(text: str, decimal: type[float]) -> Any:
     try:
-        with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}") from None
-    if len(content) > MOST_BYTES:
-        raise InputError(f"a game file can be at most {MOST_BYTES >> 20} MiB")
-    if not content.strip():
-        raise InputError("the file is empty")
-    try:
-        return json.loads(content, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=_without_repeats, parse_float=decimal)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"broken JSON at {place}: {error.msg}") from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
     except RecursionError:
         raise InputError("broken JSON: it is nested too deeply") from None
     except InputError:
@@ -90,7 +95,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return seen
 
 
-def _game_from(content: Any, stem: str) -> SkillGame:
+def _game_from(content: Any, path: Path) -> SkillGame:
     if not isinstance(content, dict):
         raise InputError('a game file holds one object, with "agents" and "tasks"')
     for key in content:
@@ -105,23 +110,31 @@ def _game_from(content: Any, stem: str) -> SkillGame:
             raise InputError(
                 f'"{key}" must map each name to a list of skills, not {quoted(content[key])}'
             )
-    name = content.get("name")
-    return SkillGame(
-        content["agents"],
-        content["tasks"],
-        content.get("weights"),
-        name=stem if name is None else name,
-        skills=content.get("skills"),
+    agents, tasks = (
+        {name: _as_written(skills) for name, skills in content[key].items()}
+        for key in ("agents", "tasks")
     )
+    name, skills = _as_written(content.get("name")), _as_written(content.get("skills"))
+    if skills is None:
+        _unify_spellings([*agents.values(), *tasks.values()], path)
+    name = path.stem if name is None else name
+    return SkillGame(agents, tasks, content.get("weights"), name=name, skills=skills)
 
 
-def _mention_lookalikes(game: SkillGame, path: Path) -> None:
-    """Two spellings of one skill would silently change the game."""
-    spellings: dict[str, str] = {}
-    for skill in game.skills:
-        plain = "".join(unicodedata.normalize("NFKC", skill).casefold().split()).rstrip(".")
-        if (first := spellings.setdefault(plain, skill)) != skill:
-            notices.warning(
-                "%s: %s and %s count as two skills.", path, quoted(first), quoted(skill)
-            )
-            return
+def _as_written(names: Any) -> Any:
+    if isinstance(names, list):
+        return [name.written if isinstance(name, _Decimal) else name for name in names]
+    return names.written if isinstance(names, _Decimal) else names
+
+
+def _unify_spellings(given: list[Any], path: Path) -> None:
+    """In place. What is not a list of names is left for the game to refuse."""
+    lists = [skills for skills in given if isinstance(skills, list)]
+    first = first_spellings(s for s in chain.from_iterable(lists) if isinstance(s, str))
+    if respelt := [skill for skill in first if first[skill] != skill]:
+        notices.warning(
+            '%s: %s and %s count as one skill; to keep them apart, list every skill in "skills".',
+            *(path, quoted(first[respelt[0]]), quoted(respelt[0])),
+        )
+        for skills in lists:
+            skills[:] = [first[skill] if isinstance(skill, str) else skill for skill in skills]

@@ -1,0 +1,61 @@
+"""The flags that say how sheets are read, for every command that takes a game."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Option
+
+from csgtorch.files.sheets.options import CHOICES, ReadingOptions
+
+_TEXT, _TEXTS = str | None, list[str] | None
+# Each flag's type, its placeholder unless it has choices, and its help.
+_FOR_EACH_TABLE: dict[str, tuple[Any, str, str]] = {
+    "sheet": (_TEXT, "NAME", "The workbook's sheet of {}s."),
+    "header_row": (int | None, "ROW", "The row of the {}s' headings; 0 for none."),
+    "layout": (_TEXT, "", "How the {}s' skills are laid out."),
+    "orientation": (_TEXT, "", "Whether a grid's {}s are its rows or its columns."),
+    "name_column": (_TEXTS, "COLUMN", "The {}s' names: a heading or a letter. Repeatable."),
+    "skills_column": (_TEXTS, "COLUMN", "The {}s' skills. Repeatable; FIRST..LAST is a run."),
+    "level_column": (_TEXT, "COLUMN", "The {}s' levels, in the long layout."),
+}
+_FOR_BOTH: dict[str, tuple[Any, str, str]] = {
+    "weight_column": (_TEXT, "COLUMN", "The tasks' weights."),
+    "min_level": (float | None, "LEVEL", "The least that counts.  [default: any above 0]"),
+    "ignore_column": (_TEXTS, "COLUMN", "A column to leave out of either table. Repeatable."),
+    "mark": (_TEXTS, "MARK=LEVEL", "What a mark means, as maybe=0 or good=3. Repeatable."),
+    "repeated_names": (_TEXT, "", "Whether rows with one name are one agent or task."),
+    "skill_separators": (_TEXT, "CHARACTERS", "What separates the skills in a cell."),
+    "decimal": (_TEXT, "", "The decimal mark in weights."),
+    "delimiter": (_TEXT, "CHARACTER", "What separates a text file's cells; or tab."),
+    "encoding": (_TEXT, "NAME", "Of a text file that is not Unicode, as cp1250."),
+}
+_FLAGS = {
+    prefix + name: (annotation, placeholder, text.format(kind))
+    for prefix, kind in (("", "agent"), ("task_", "task"))
+    for name, (annotation, placeholder, text) in _FOR_EACH_TABLE.items()
+} | _FOR_BOTH
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replaces a command's `reading` parameter with the flags, and passes them to it as one."""
+
+    @functools.wraps(command)
+    def with_flags(**given: Any) -> None:
+        reading = ReadingOptions(**{name: given.pop(name) for name in _FLAGS})
+        command(**given, reading=reading)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    parameters = own + [_parameter(name, *about) for name, about in _FLAGS.items()]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags
+
+
+def _parameter(name: str, annotation: Any, placeholder: str, text: str) -> inspect.Parameter:
+    flag = "--" + name.replace("_", "-")
+    option = Option(flag, metavar=placeholder or "|".join(CHOICES[name]), help=text)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[annotation, option]
+    )

@@ -1,0 +1,97 @@
+"""A game from whatever holds it: a JSON file, sheets or pandas frames."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from csgtorch.errors import InputError, notices, quoted, unknown
+from csgtorch.files.file_text import bytes_in
+from csgtorch.files.game_file import game_in
+from csgtorch.files.sheets.cells import sheets_of_content
+from csgtorch.files.sheets.frames import is_frame, sheet_of_frame
+from csgtorch.files.sheets.options import ReadingOptions
+from csgtorch.files.sheets.sheet import Sheet
+from csgtorch.files.sheets.sheet_choice import chosen_sheets
+from csgtorch.files.sheets.sheet_game import game_of_sheets
+from csgtorch.files.spellings import mention_unowned_skills
+from csgtorch.games.skill_game import SkillGame
+
+_BEFORE_JSON = b" \t\r\n\0\xef\xbb\xbf\xfe\xff"  # space and byte-order marks, in any width
+
+
+class ReadGame(NamedTuple):
+    game: SkillGame
+    from_sheets: bool
+    least_sizes: tuple[int, ...] | None = None  # for each task, if `size_column` was given
+
+
+def load(agents: Any, tasks: Any = None, **options: Any) -> SkillGame:
+    """Reads a game, and logs what it took from each sheet.
+
+    Args:
+        agents: a JSON game file; a workbook with a sheet of agents and one of tasks; or the
+            agents alone, as a CSV, TSV, xlsx or ods file or a pandas frame.
+        tasks: the tasks, as such a file or frame. With none, one task needs every skill.
+        options: the fields of `ReadingOptions`, such as `min_level=3` or `name_column="id"`.
+    """
+    known = [field.name for field in dataclasses.fields(ReadingOptions)]
+    for option in options.keys() - known:
+        raise unknown("reading option", option, known)
+    return read_game(agents, tasks, ReadingOptions(**options)).game
+
+
+def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = None) -> ReadGame:
+    """`load`, with what else a command needs to know."""
+    options = options or ReadingOptions()
+    books: list[list[Sheet]] = []
+    stems: list[str] = []
+    for kind, given in [("agents", agents)] + ([] if tasks is None else [("tasks", tasks)]):
+        if is_frame(given):
+            books.append([sheet_of_frame(given, f"the {kind} frame")])
+            continue
+        if not isinstance(given, str | os.PathLike):
+            raise InputError(f"{kind} must be a path or a pandas frame, not {quoted(given)}")
+        path = Path(given)
+        content = bytes_in(path)  # once: it may be a pipe
+        if _is_json(path, content):
+            if tasks is not None:
+                raise InputError(f"{path}: a JSON file holds a whole game; give it alone")
+            return ReadGame(_json_game(path, content, options), from_sheets=False)
+        books.append(sheets_of_content(content, path, options.encoding, options.delimiter))
+        stems.append(path.stem)
+    name = "+".join(dict.fromkeys(stems)).encode(errors="replace").decode().strip() or None
+    game, least_sizes = game_of_sheets(*chosen_sheets(books, options), options, name)
+    return ReadGame(game, from_sheets=True, least_sizes=least_sizes)
+
+
+def split_pair(argument: str | os.PathLike[str]) -> tuple[Path, Path | None]:
+    """The files in `agents.csv+tasks.csv`. A file that exists is never split."""
+
+    def exists(name: str) -> bool:
+        return os.path.lexists(name) and not os.path.isdir(name)  # noqa: PTH112, long names raise
+
+    text = os.fspath(argument)
+    pairs = [(text[:at], text[at + 1 :]) for at in range(1, len(text) - 1) if text[at] == "+"]
+    found = [pair for pair in pairs if all(map(exists, pair))]
+    # With one half missing, the refusal should name that half.
+    likely = found or [pair for pair in pairs if any(map(exists, pair))]
+    if exists(text) or not likely:
+        return Path(text), None
+    if len(found) > 1:
+        raise InputError(f"{text}: it splits into two files in several ways; rename one")
+    return Path(likely[0][0]), Path(likely[0][1]).expanduser()
+
+
+def _is_json(path: Path, content: bytes) -> bool:
+    return path.suffix.lower() == ".json" or content[:4096].lstrip(_BEFORE_JSON).startswith(b"{")
+
+
+def _json_game(path: Path, content: bytes, options: ReadingOptions) -> SkillGame:
+    if options.size_column is not None:
+        raise InputError(f"{path}: --size-column needs a sheet of tasks, not a JSON game")
+    if options != ReadingOptions(encoding=options.encoding):
+        notices.warning("%s: the options for reading sheets do not apply to a JSON game.", path)
+    game = game_in(content, path, options.encoding)
+    mention_unowned_skills(game, path)
+    return game

@@ -1,0 +1,186 @@
+"""The layouts with a column per skill: a grid of marks, or of levels."""
+
+from enum import Enum, auto
+
+from csgtorch.errors import quoted
+from csgtorch.files.sheets.headings import LISTING, Role, words_of
+from csgtorch.files.sheets.listed_layouts import refuse_long_row
+from csgtorch.files.sheets.marks import Form
+from csgtorch.files.sheets.names import naming_of, row_names
+from csgtorch.files.sheets.reading import Holdings, Reading
+from csgtorch.files.sheets.table import Column
+from csgtorch.files.spellings import spelling_key
+
+_TOP_OF_USUAL_SCALES = 10
+_MAY_BE_A_SKILL = {Role.UNKNOWN, Role.MAYBE_SKILLS, Role.AGENT, Role.TASK, *LISTING}
+
+
+class _Content(Enum):
+    NOTHING = auto()
+    WORDED_MARKS = auto()
+    BITS = auto()
+    LEVELS = auto()
+    LARGE_NUMBERS = auto()
+    TEXT = auto()
+
+
+def may_be_a_skill(column: Column) -> bool:
+    """By its heading. A bare `Skills` over numbers is a count of them."""
+    is_count = column.role is Role.SKILLS and len(words_of(column.heading)) == 1
+    return column.role in _MAY_BE_A_SKILL and not is_count
+
+
+def read_grid(reading: Reading) -> Holdings:
+    table = reading.table
+    refuse_long_row(reading)
+    columns = reading.given_columns("skills_column")
+    naming = naming_of(reading, besides=columns)
+    names, name_columns = row_names(reading, naming, long=False)
+    columns = columns or _skill_columns(reading, [*name_columns, naming.id_column])
+    _check_headings(reading, columns)
+    if table.short_row is not None:
+        blanks = (column.cells[: table.short_row].count("") for column in columns)
+        after = (column.cells[table.short_row + 1 :].count("") for column in columns)
+        if not any(blanks) and not any(after) and len(names) > 1:
+            cause = "it has fewer cells than the other rows, so its marks may have slid left"
+            raise table.refusal(cause, table.short_row)
+    levels = reading.levels_in(columns, ", or give --ignore-column {}")
+    enough = {text for text, level in levels.items() if reading.is_enough(level)}
+    headings = [column.heading for column in columns]
+    skills = [
+        [skill for skill, cell in zip(headings, row, strict=True) if cell in enough]
+        for row in zip(*(column.cells for column in columns), strict=True)
+    ]
+    graded = not set(levels.values()) <= {0, 1}
+    return Holdings(
+        "levels" if graded else "grid",
+        *(names, skills, headings, {"names": name_columns, "skills": columns}),
+        top_level=max(levels.values()),
+    )
+
+
+def _skill_columns(reading: Reading, naming: list[Column | None]) -> list[Column]:
+    table = reading.table
+    free = [column for column in reading.free if column not in naming]
+    content = {column: _content(reading, column) for column in free}
+    likely = [
+        column
+        for column in free
+        if (may_be_a_skill(column) or _is_asked_for(reading, column))
+        and not _numbers_the_rows(column, is_first=column is table.columns[0])
+    ]
+    marked = [c for c in likely if content[c] not in (_Content.TEXT, _Content.NOTHING)]
+    if not marked:
+        raise table.refusal(
+            f"no column seems to hold skills; give {reading.side.flag('skills_column')}, "
+            "or give each mark's level, as --mark good=2"
+        )
+    small = [column for column in marked if content[column] is not _Content.LARGE_NUMBERS]
+    if 2 * len(small) >= len(marked):
+        marked = small  # else the scale itself is large, as percentages are
+    inside = set(free[free.index(marked[0]) : free.index(marked[-1]) + 1])
+    has_blanks = any("" in column.cells for column in marked)
+    chosen, sure = [], set(marked)
+    for column in likely:
+        if content[column] is _Content.NOTHING:
+            is_skill = bool(column.heading) and (has_blanks or column in inside)
+        else:
+            is_skill = column in sure or _is_flawed_skill(reading, column, column in inside)
+        if is_skill:
+            chosen.append(column)
+    for column in inside.difference(likely):
+        if content[column] in (_Content.WORDED_MARKS, _Content.BITS, _Content.LEVELS):
+            flag = reading.side.flag("skills_column")
+            table.warn(f"it is not read as a skill; if it is one, give {flag}", column=column)
+    _refuse_odd_ends(reading, marked, content)
+    return chosen
+
+
+def _content(reading: Reading, column: Column) -> _Content:
+    marks = {text: reading.marks.read(text) for text in column.counts}
+    if all(mark and mark.form is Form.BLANK for mark in marks.values()):
+        return _Content.NOTHING
+    if not reading.holds_marks(column):
+        return _Content.TEXT
+    numbers = {text: m.level for text, m in marks.items() if m and m.form is Form.NUMBER}
+    large = sum(column.counts[text] for text in numbers if numbers[text] > _TOP_OF_USUAL_SCALES)
+    if 2 * large > sum(column.counts[text] for text in numbers if numbers[text]):
+        return _Content.LARGE_NUMBERS
+    if not set(numbers.values()) <= {0, 1}:
+        return _Content.LEVELS
+    return _Content.BITS if numbers else _Content.WORDED_MARKS
+
+
+def _is_asked_for(reading: Reading, column: Column) -> bool:
+    """`Budget` is a skill after all if the other table lists it as one."""
+    key = spelling_key(column.heading)
+    return column.role is Role.DETAIL and key in (reading.known_skills or reading.other_items)
+
+
+def _numbers_the_rows(column: Column, is_first: bool) -> bool:
+    if is_first and not column.heading:
+        return True
+    count = len(column.cells)
+    if count < 6 or column.cells[0] not in ("0", "1"):
+        return False
+    return all(cell == str(at) for at, cell in enumerate(column.cells, int(column.cells[0])))
+
+
+def _is_flawed_skill(reading: Reading, column: Column, inside: bool) -> bool:
+    """Whether a column that is mostly not marks should be read, and refused, as marks."""
+    share = reading.marks.share_in(column.counts)
+    if share >= 0.5:
+        return inside and reading.side.given("layout") == "levels"
+    signs = all(len(text) <= 2 and not text.isalpha() for text in column.counts)
+    sparse = 2 * column.counts.total() <= len(column.cells)
+    named_elsewhere = spelling_key(column.heading) in reading.other_items
+    if not column.heading:
+        return False
+    return signs or named_elsewhere or share > 0.25 or (inside and (share > 0 or sparse))
+
+
+def _refuse_odd_ends(
+    reading: Reading, marked: list[Column], content: dict[Column, _Content]
+) -> None:
+    """A first or last column filled unlike the rest may be a head count or the like."""
+    if reading.side.given("layout") == "levels" or reading.side.options.mark:
+        return
+    worded, bits, levels = (
+        sum(content[column] is kind for column in marked)
+        for kind in (_Content.WORDED_MARKS, _Content.BITS, _Content.LEVELS)
+    )
+    for column in marked[0], marked[-1]:
+        if spelling_key(column.heading) in reading.known_skills or (
+            not reading.side.is_tasks and spelling_key(column.heading) in reading.other_items
+        ):
+            continue
+        # Levels of 0 and 1 alone are common enough in a short table.
+        mostly_marks = worded >= max(levels, 1) or bits > 2 * levels or (bits > levels == 1)
+        if content[column] is _Content.LEVELS and mostly_marks:
+            holds = "numbers where the others hold marks"
+        elif content[column] is _Content.WORDED_MARKS and levels > worded:
+            holds = "marks where the others hold levels"
+        else:
+            continue
+        raise reading.table.refusal(
+            f"it holds {holds}; give --ignore-column {column.label} if it is not a skill, "
+            f"or {reading.side.flag('layout')} levels if it is",
+            column=column,
+        )
+
+
+def _check_headings(reading: Reading, columns: list[Column]) -> None:
+    first: dict[str, Column] = {}
+    for column in columns:
+        if not column.heading:
+            raise reading.table.refusal(
+                f"it holds marks but has no heading; add one, or give --ignore-column "
+                f"{column.letter} or {reading.side.flag('header_row')}",
+                column=column,
+            )
+        twin = first.setdefault(spelling_key(column.heading), column)
+        if twin is not column:
+            raise reading.table.refusal(
+                f"the skill {quoted(column.heading)} is in both {twin.letter} and {column.letter}; "
+                f"rename one, or give --ignore-column {column.letter}"
+            )

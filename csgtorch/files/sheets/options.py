@@ -1,0 +1,123 @@
+"""What a user can say about how sheets are read. Light enough for `--help` to import."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from csgtorch.errors import InputError, quoted, real_number, unknown, whole_number
+
+_LAYOUTS = ("list", "long", "grid", "levels")
+_ORIENTATIONS = ("rows", "columns")
+CHOICES = {
+    "layout": _LAYOUTS,
+    "task_layout": _LAYOUTS,
+    "orientation": _ORIENTATIONS,
+    "task_orientation": _ORIENTATIONS,
+    "repeated_names": ("merge", "separate"),
+    "decimal": ("point", "comma"),
+}
+_REPEATABLE = ("name_column", "skills_column", "task_name_column", "task_skills_column")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingOptions:
+    """Whatever is left out is detected. A column is given by its heading or its letter.
+
+    Each field is a flag of the same name. Those that begin with `task_` are for the tasks.
+    """
+
+    sheet: str | None = None
+    header_row: int | None = None
+    layout: str | None = None
+    orientation: str | None = None
+    name_column: Sequence[str] = ()
+    skills_column: Sequence[str] = ()
+    level_column: str | None = None
+    min_level: float | None = None
+
+    task_sheet: str | None = None
+    task_header_row: int | None = None
+    task_layout: str | None = None
+    task_orientation: str | None = None
+    task_name_column: Sequence[str] = ()
+    task_skills_column: Sequence[str] = ()
+    task_level_column: str | None = None
+    weight_column: str | None = None
+    size_column: str | None = None
+
+    ignore_column: Sequence[str] = ()
+    mark: Mapping[str, float] = field(default_factory=dict)
+    repeated_names: str | None = None
+    skill_separators: str | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            object.__setattr__(self, name, _checked(name, value))
+
+
+@dataclass(frozen=True)
+class Side:
+    """The options as they bear on one table."""
+
+    kind: str  # "agent" or "task"
+    options: ReadingOptions
+
+    @property
+    def is_tasks(self) -> bool:
+        return self.kind == "task"
+
+    def given(self, option: str) -> Any:
+        return getattr(self.options, f"task_{option}" if self.is_tasks else option)
+
+    def flag(self, option: str) -> str:
+        return ("--task-" if self.is_tasks else "--") + option.replace("_", "-")
+
+
+def _checked(name: str, value: Any) -> Any:
+    flag = "--" + name.replace("_", "-")
+    if name in (*_REPEATABLE, "ignore_column"):
+        several = [] if value is None else value if isinstance(value, list | tuple) else [value]
+        return tuple(map(str, several))
+    if name == "mark":
+        return _marks(value or {})
+    if value is None:
+        return None
+    if name == "min_level":
+        return real_number(flag, value, 0, 1e9)
+    if name.endswith("header_row"):
+        return whole_number(flag, value, 0)
+    text = str(value)
+    if name in CHOICES and text not in CHOICES[name]:
+        raise unknown(flag, text, CHOICES[name])
+    if name == "encoding":
+        try:
+            b"text".decode(text, "replace")
+        except (LookupError, ValueError):
+            raise InputError(f"unknown --encoding {quoted(text)}; try cp1252 or cp932") from None
+    if name in ("delimiter", "skill_separators"):
+        text = "\t" if text == "tab" else text.replace("\\t", "\t").replace("\\n", "\n")
+    if name == "delimiter" and (len(text) != 1 or text in '"\r\n'):
+        raise InputError(f"--delimiter must be one character or 'tab', not {quoted(text)}")
+    return text
+
+
+def _marks(given: Any) -> dict[str, float]:
+    """From a mapping, or from texts such as `maybe=0`."""
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        texts = given if isinstance(given, list | tuple) else [given]
+        pairs = [str(text).rpartition("=")[::2] for text in texts]
+    marks = {}
+    for mark, level in pairs:
+        try:
+            number = float({"yes": 1, "no": 0}.get(level, level))
+        except (TypeError, ValueError):
+            number = None
+        if mark == "" or number is None:
+            raise InputError(f"--mark takes a mark and its level, as maybe=0, not {quoted(given)}")
+        marks[str(mark)] = real_number(f"the level of mark {quoted(mark)}", number, 0, 1e9)
+    return marks

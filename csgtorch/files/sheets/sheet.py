@@ -1,0 +1,65 @@
+"""A sheet's cells as text, whatever held them, and the limits on its size."""
+
+import datetime
+import numbers
+from dataclasses import dataclass
+
+from csgtorch.errors import InputError, quoted
+
+MOST_ROWS = 2**20
+MOST_COLUMNS = 2**14
+MOST_CELLS = 10_000_000
+MOST_CELL_LENGTH = 2**17  # the csv module's own limit
+
+NOT_CALCULATED = "#NOT CALCULATED"
+ERROR_VALUES = frozenset(
+    ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", NOT_CALCULATED]
+)
+
+
+class StoredNumber(str):
+    """The text of a cell that was stored as a number, so its point is surely a decimal point."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows[0][0]` is cell A1. Empty cells are "", and a text file's rows may differ in length."""
+
+    file: str
+    rows: list[list[str]]
+    name: str | None = None  # in a workbook
+    hidden: bool = False
+    is_frame: bool = False
+
+    @property
+    def source(self) -> str:
+        return self.file if self.name is None else f"{self.file}, sheet {quoted(self.name)}"
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, float):
+        whole = value.is_integer() and abs(value) < 1e16
+        return str(int(value)) if whole else StoredNumber(value)
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat().removesuffix("T00:00:00")
+    return StoredNumber(value) if isinstance(value, numbers.Number) else str(value)
+
+
+def column_letter(index: int) -> str:
+    before, last = divmod(index, 26)
+    return (column_letter(before - 1) if before else "") + chr(ord("A") + last)
+
+
+def check_extent(rows: int, columns: int) -> None:
+    """Empty cells count too: every reader lays out the whole rectangle."""
+    if rows > MOST_ROWS or columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
+        raise InputError(
+            f"its cells reach row {rows:,} and column {columns:,}; the limits are {MOST_ROWS:,} "
+            f"rows, {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells, empty ones included"
+        )

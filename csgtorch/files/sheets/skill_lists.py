@@ -1,0 +1,121 @@
+"""Cells that list several skills."""
+
+import ast
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from csgtorch.errors import quoted
+from csgtorch.files.sheets.table import Column, Table
+from csgtorch.files.spellings import spelling_key
+
+_COMMAS, _OTHERS = ",\uff0c、", ";\uff1b|\n\r•"
+SEPARATOR = re.compile(f"[{_COMMAS}{_OTHERS}]")
+_NOTHING = frozenset(["-", "--", "–", "—", "n/a", "none"])
+_BRACKETED = re.compile(r"(\([^()\n]*\)|\[[^][\n]*\]|\uff08[^\uff08\uff09\n]*\uff09)")
+_QUOTED = r"""(?:"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|\d+)"""
+_PROGRAM_LIST = re.compile(rf"[\[{{(]\s*(?:{_QUOTED}[,\s]*+)*+[\]}})]")
+_WITH_LEVEL = re.compile(r"(.*[^ ]) ?(?:[:=] ?(10|\d(?:\.\d)?)|\((10|\d(?:\.\d)?)\))")
+
+
+def split_cells(
+    table: Table, columns: Sequence[Column], separators: str | None, known: Collection[str]
+) -> dict[str, list[str]]:
+    """The skills in each distinct cell. One whose key is in `known` keeps its commas."""
+    cells = [cell for column in columns for cell in column.counts]
+    lists = {cell: _program_list(cell) for cell in cells if _PROGRAM_LIST.fullmatch(cell)}
+    lists |= {cell: [] for cell in cells if cell.lower() in _NOTHING}
+    typed = [cell for cell in cells if cell not in lists]
+    if separators is not None:
+        return lists | {cell: _split(cell, separators) for cell in typed}
+    pieces = {cell: _split(cell, _OTHERS) for cell in typed}
+    parts = {
+        piece: _split(piece, _COMMAS)
+        for listed in pieces.values()
+        for piece in listed
+        if SEPARATOR.search(piece) and not (known and spelling_key(piece) in known)
+    }
+    for piece in _whole_despite_commas(table, columns, pieces, parts, known):
+        del parts[piece]
+    for cell, listed in pieces.items():
+        lists[cell] = [skill for piece in listed for skill in parts.get(piece, [piece])]
+    return lists
+
+
+def levels_within(skills: Collection[str]) -> dict[str, tuple[str, float]]:
+    """Each text's skill and level, if every one is written as `sql:3` or `sql (3)`."""
+    found = {}
+    for text in skills:
+        if not (match := _WITH_LEVEL.fullmatch(text)):
+            return {}
+        found[text] = match[1], float(match[2] or match[3])
+    return found
+
+
+def _program_list(cell: str) -> list[str]:
+    """As pandas writes a list to a file: ['sql', 'ux']."""
+    items = []
+    for item in re.findall(_QUOTED, cell):
+        try:
+            text = ast.literal_eval(item) if "\\" in item else item[1:-1]
+        except (SyntaxError, ValueError):
+            text = item[1:-1]
+        # JSON writes a rare character as two halves.
+        text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+        items.append(item if item.isdigit() else " ".join(text.split()))
+    return list(filter(None, items))
+
+
+def _split(text: str, separators: str) -> list[str]:
+    """Not inside brackets, so that `Office (Word, Excel)` is one skill."""
+    pattern = f"[{re.escape(separators)}]" if separators else "(?!)"
+    items: list[list[str]] = [[]]
+    for at, stretch in enumerate(_BRACKETED.split(text)):
+        first, *others = [stretch] if at % 2 else re.split(pattern, stretch)
+        items[-1].append(first)
+        items += [[other] for other in others]
+    tidied = (" ".join("".join(item).split()) for item in items)
+    return [item.removeprefix("- ").removeprefix("* ") for item in tidied if item]
+
+
+def _whole_despite_commas(
+    table: Table,
+    columns: Sequence[Column],
+    pieces: dict[str, list[str]],
+    parts: dict[str, list[str]],
+    known: Collection[str],
+) -> list[str]:
+    """In `Health, safety; SQL` the comma may or may not separate. Other cells may tell."""
+    mixed = {
+        piece: cell
+        for cell, listed in pieces.items()
+        if len(listed) > 1
+        for piece in listed
+        if len(parts.get(piece, ())) > 1
+    }
+    if not mixed:
+        return []
+    distinct = {spelling_key(piece): piece for listed in pieces.values() for piece in listed}
+    uses = Counter(
+        spelling_key(skill) for piece in distinct.values() for skill in parts.get(piece, [piece])
+    )
+    commas_alone = any(len(listed) > 1 and piece not in mixed for piece, listed in parts.items())
+    whole = []
+    for piece, cell in mixed.items():
+        elsewhere = [uses[key] > 1 or key in known for key in map(spelling_key, parts[piece])]
+        if all(elsewhere) or (commas_alone and any(elsewhere)):
+            continue
+        column = next(column for column in columns if cell in column.counts)
+        if any(elsewhere) or commas_alone:
+            raise table.refusal(
+                f"{quoted(piece)} may be one skill or several; "
+                "say what separates skills, as --skill-separators ';' or ';,'",
+                *(column.cells.index(cell), column),
+            )
+        if not whole:
+            table.warn(
+                f"{quoted(piece)} is read as one skill; if it is not, give --skill-separators ';,'",
+                *(column.cells.index(cell), column),
+            )
+        whole.append(piece)
+    return whole

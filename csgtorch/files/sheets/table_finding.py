@@ -1,0 +1,205 @@
+"""Finds the table in a sheet: below its titles, and without totals, notes or blanks."""
+
+import math
+import re
+from collections import Counter
+from itertools import zip_longest
+
+from csgtorch.errors import InputError, notices
+from csgtorch.files.sheets.headings import LISTING, NAMING, Role, is_totals_label, role_of
+from csgtorch.files.sheets.marks import Marks
+from csgtorch.files.sheets.numbers import number_in
+from csgtorch.files.sheets.options import Side
+from csgtorch.files.sheets.sheet import ERROR_VALUES, Sheet, column_letter
+from csgtorch.files.sheets.skill_lists import SEPARATOR
+from csgtorch.files.sheets.table import Column, Table, shortened
+from csgtorch.files.spellings import spelling_key
+
+_TOP_ROWS = 30
+_PADDING = " \t\r\n\0\xa0\u2003\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_NOTE = re.compile(r"^[#*]|[:=]|(\S+ ){5}|^\(?\d+ (rows|records)", re.IGNORECASE)
+
+Rows = dict[int, list[str]]  # by row number
+
+
+def table_in(sheet: Sheet, side: Side, marks: Marks) -> Table:
+    rows = filled_rows(sheet)
+    if not rows:
+        raise InputError(f"{sheet.source}: it is empty")
+    heading_row = min(rows) if sheet.is_frame else _heading_row(rows, sheet, side, marks)
+    headings = [_heading(cell) for cell in rows.get(heading_row, [])]
+    body = {number: row for number, row in rows.items() if number > heading_row}
+    skipped = {number: "title" for number in rows if number < heading_row}
+    skipped |= _other_rows(body, rows.get(heading_row, []), sheet)
+    body = {number: row for number, row in body.items() if number not in skipped}
+    if not body:
+        raise InputError(f"{sheet.source}: there are no {side.kind}s below the headings")
+    by_column = zip_longest(headings, zip_longest(*body.values(), fillvalue=""))
+    columns = [
+        Column(heading or "", column_letter(index), cells or [""] * len(body))
+        for index, (heading, cells) in enumerate(by_column)
+        if heading or any(cells or ())
+    ]
+    table = Table(sheet, columns, list(body))
+    for reason in dict.fromkeys(skipped.values()):
+        numbers = [str(number) for number in sorted(skipped) if skipped[number] == reason]
+        table.skipped.append(f"{reason} row{'s' * (len(numbers) > 1)} {shortened(numbers)}")
+    if headings and sheet.name is None:
+        headed = max((at + 1 for at, heading in enumerate(headings) if heading), default=0)
+        listed = list(enumerate(body.values()))
+        table.short_row = next((at for at, row in listed if 1 < len(row) < headed), None)
+        table.long_row = next((at for at, row in listed if any(row[len(headings) :])), None)
+    return table
+
+
+def filled_rows(sheet: Sheet, most: int | None = None) -> Rows:
+    """A frame's rows are numbered by position, as `iloc` has them."""
+    rows = {}
+    for number, cells in enumerate(sheet.rows, -1 if sheet.is_frame else 1):
+        row = [cell.strip(_PADDING) if type(cell) is str else cell for cell in cells]
+        if any(row[:-1] if sheet.is_frame and row[-1].isdigit() else row):
+            rows[number] = row
+            if len(rows) == most:
+                break
+    return rows
+
+
+def likeliest_headings(rows: Rows, marks: Marks) -> tuple[int, int]:
+    """A row's number, and how many signs there are that it holds the headings."""
+    numbers = list(rows)[: 2 * _TOP_ROWS]
+    top = [rows[number][:200] for number in numbers]
+
+    def signs(at: int) -> tuple[int, int]:
+        roles = {role_of(cell) for cell in top[at] if not re.search(r"\d", cell)}
+        below = zip_longest(*top[at + 1 : at + 1 + _TOP_ROWS], fillvalue="")
+        over_marks = {
+            cell
+            for cell, cells in zip(top[at], below, strict=False)
+            if marks.read(cell) is None and marks.share_in(Counter(cells)) >= 0.5
+        }
+        strong = bool(roles & NAMING) + bool(roles & LISTING) + len(over_marks)
+        return strong, len(roles - {Role.UNKNOWN}) if strong else 0
+
+    candidates = []
+    for at, row in enumerate(top[:_TOP_ROWS]):
+        filled = list(filter(None, row))
+        is_detail = len(filled) == 2 and re.search("^# |:$", filled[0])
+        if len(filled) > 1 and not is_detail:
+            candidates.append(at)
+    best = max(candidates or [0], key=signs)
+    return numbers[best], signs(best)[0]
+
+
+def _heading(cell: str) -> str:
+    return "" if re.fullmatch(r"Unnamed: \d+", cell) else " ".join(cell.split())  # pandas' blank
+
+
+def _heading_row(rows: Rows, sheet: Sheet, side: Side, marks: Marks) -> int:
+    """0 if the table has no headings."""
+    flag, given = side.flag("header_row"), side.given("header_row")
+    if given is not None:
+        if given and given not in rows:
+            raise InputError(f"{sheet.source}: {flag}: row {given} is empty")
+        return given
+    if named := set(map(spelling_key, side.given("name_column") + side.given("skills_column"))):
+        for number in list(rows)[:_TOP_ROWS]:
+            keys = set(map(spelling_key, filter(None, rows[number])))
+            # A single letter is likelier to be a column's than a heading.
+            if len(keys) > 1 and named <= keys and max(map(len, named)) > 1:
+                return number
+    number, signs = likeliest_headings(rows, marks)
+    roles = set(map(role_of, rows[number]))
+    if signs or Role.MAYBE_SKILLS in roles or not rows[number][0]:
+        return number
+    if _looks_like_data(number, rows):
+        notices.warning(
+            "%s: row %d is read as data, not as headings; if it is not, give %s.",
+            *(sheet.source, number, flag),
+        )
+        return number - 1 if number - 1 not in rows else 0
+    notices.warning(
+        "%s: row %d is read as the headings; if there are none, give %s 0.",
+        *(sheet.source, number, flag),
+    )
+    return number
+
+
+def _looks_like_data(number: int, rows: Rows) -> bool:
+    below = {
+        spelling_key(item)
+        for other in list(rows)[:1000]
+        if other > number
+        for cell in rows[other]
+        for item in SEPARATOR.split(cell)
+    }
+    items = [item for cell in rows[number] for item in SEPARATOR.split(cell) if item]
+    return len(items) > len(rows[number]) or any(spelling_key(item) in below for item in items)
+
+
+def _other_rows(body: Rows, headings: list[str], sheet: Sheet) -> dict[int, str]:
+    """The rows below the headings that are not data, with the reason."""
+    skipped = {}
+    for number, row in body.items():
+        first = next(filter(None, row))
+        if row == headings:
+            skipped[number] = "heading"
+        elif first[0] in "-:([" and all(map(_is_rule_or_unit, filter(None, row))):
+            if number == next(iter(body)):
+                skipped[number] = "heading"
+        elif not first.isdigit() and is_totals_label(first) and _is_summary(row, first):
+            skipped[number] = "totals"
+        elif number - 1 not in body and number != next(iter(body)) and _heads_a_table(row):
+            raise InputError(
+                f"{sheet.source}: row {number}: a second table begins here; "
+                "move it to a sheet or a file of its own"
+            )
+    data = [number for number in body if number not in skipped]
+    while len(data) > 1 and _is_note(body[data[-1]], body.get(data[-1] - 1)):
+        skipped[data.pop()] = "note"
+    if len(data) > 2 and _adds_up([body[number] for number in data]):
+        skipped[data[-1]] = "totals"
+    return skipped
+
+
+def _is_rule_or_unit(cell: str) -> bool:
+    return bool(re.fullmatch(r":?-{3,}:?|\(.*\)|\[[^'\"]*\]", cell))
+
+
+def _is_summary(row: list[str], label: str) -> bool:
+    """A project may be called Total; its skills give it away."""
+    others = [cell for cell in row if cell and cell is not label]
+    if others or role_of(label) is Role.TOTAL or re.search(r"\d", label):
+        return all(re.match(r"[-=$€£]?\d|=", cell) or cell in ERROR_VALUES for cell in others)
+    return False
+
+
+def _heads_a_table(row: list[str]) -> bool:
+    roles = {role_of(cell) for cell in row if not re.search(r"\d", cell)}
+    return bool(roles & NAMING and roles & LISTING)
+
+
+def _is_note(row: list[str], above: list[str] | None) -> bool:
+    filled = list(filter(None, row))
+    apart = above is None or sum(map(bool, above)) == 1
+    return len(filled) == 1 and apart and bool(_NOTE.search(filled[0][:200]))
+
+
+def _adds_up(rows: list[list[str]]) -> bool:
+    """Whether the last row holds sums or counts of the others, under no label that is known."""
+    *above, last = rows
+    values = {at: number_in(cell) for at, cell in enumerate(last) if cell}
+    totals = {at: number for at, number in values.items() if number}
+    labelled = len(values) - len(totals)
+    if not totals or labelled > 1 or (labelled and len(totals) < 2):
+        return False
+    exceeded = 0
+    for at, total in totals.items():
+        counts = Counter(row[at] for row in above if at < len(row))
+        marks = [(mark.level, n) for text, n in counts.items() if (mark := Marks({}).read(text))]
+        sums = sum(level * n for level, n in marks), sum(n for level, n in marks if level > 0)
+        typed = total.by_decimal.values()
+        if not any(math.isclose(value, one) for value in typed for one in sums):
+            return False
+        exceeded += max(typed) > max((level for level, _ in marks), default=0)
+    # A person's levels can equal the sums by chance, but hardly top all others in two columns.
+    return not labelled or (exceeded > 1 and len(above) > 2)

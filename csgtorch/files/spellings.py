@@ -1,0 +1,47 @@
+"""Which spellings are one skill."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+from csgtorch.errors import notices, quoted
+from csgtorch.games.skill_game import SkillGame
+
+_MOST_WARNINGS = 5
+
+
+def spelling_key(text: str) -> str:
+    """The same for texts that differ only in case, spacing, Unicode form or invisible marks."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
+        text = "".join(letter for letter in text if unicodedata.category(letter) != "Cf")
+    return "".join(text.lower().split())
+
+
+def first_spellings(skills: Iterable[str]) -> dict[str, str]:
+    """Each spelling, with the first spelling of the same skill."""
+    first: dict[str, str] = {}
+    return {skill: first.setdefault(spelling_key(skill), skill) for skill in dict.fromkeys(skills)}
+
+
+def mention_unowned_skills(game: SkillGame, source: object) -> None:
+    """A misspelt skill would silently make its tasks impossible."""
+    needed = np.unique(game.needs.indices)
+    unowned = needed[game.owner_counts[needed] == 0]
+    if not len(unowned):
+        return
+    owned = {spelling_key(game.skills[s]): game.skills[s] for s in game.owner_counts.nonzero()[0]}
+    for skill in unowned[:_MOST_WARNINGS]:
+        entry = np.argmax(game.needs.indices == skill)
+        task = game.tasks[np.searchsorted(game.needs.indptr, entry, side="right") - 1]
+        # Matching is quadratic in length.
+        nearest = difflib.get_close_matches(spelling_key(game.skills[skill])[:200], owned, 1, 0.5)
+        hint = f"; the nearest owned skill is {quoted(owned[nearest[0]])}" if nearest else ""
+        notices.warning(
+            "%s: nobody has %s, which task %s needs%s.",
+            *(source, quoted(game.skills[skill]), quoted(task), hint),
+        )
+    if rest := [game.skills[skill] for skill in unowned[_MOST_WARNINGS:]]:
+        notices.warning("%s: nobody has %d more: %s.", source, len(rest), quoted(rest))
