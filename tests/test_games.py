@@ -117,7 +117,7 @@ def test_encodings_order_and_the_default_name(tmp_path, encoding):
     assert (game.name, game.agents, game.skills) == ("crew", ("zoë", "al"), ("ü",))
 
 
-@pytest.mark.parametrize(("other", "same"), [("ML", True), (" m l", True), ("ml++", False)])
+@pytest.mark.parametrize(("other", "same"), [("ML", True), (" ml.", True), ("ml++", False)])
 def test_two_spellings_are_one_skill_with_a_notice(tmp_path, caplog, other, same):
     (tmp_path / "g.json").write_text(json.dumps({"agents": {"a": ["ml"]}, "tasks": {"t": [other]}}))
     assert csg.load(tmp_path / "g.json").skills == (("ml",) if same else ("ml", other))

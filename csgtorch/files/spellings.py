@@ -13,11 +13,11 @@ _MOST_WARNINGS = 5
 
 
 def spelling_key(text: str) -> str:
-    """The same for texts that differ only in case, spacing, Unicode form or invisible marks."""
+    """The same for texts that differ only in case, spacing, Unicode form or a final period."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
         text = "".join(letter for letter in text if unicodedata.category(letter) != "Cf")
-    return "".join(text.lower().split())
+    return "".join(text.lower().split()).rstrip(".")
 
 
 def first_spellings(skills: Iterable[str]) -> dict[str, str]:

@@ -68,7 +68,7 @@ def _fit(sample: str, delimiter: str) -> tuple[int, float]:
         rows.extend(islice(filter(any, _reader(sample, delimiter, strict=False)), _SAMPLE_ROWS))
     cut = [row for row in rows if len(row) > 1]
     if not cut:
-        return 0, 0
+        return 0, delimiter == ","
     known = max(len(set(map(role_of, row[:20])) - {Role.UNKNOWN}) for row in cut[:10])
     alike = Counter(map(len, cut)).most_common(1)[0][1]
     return known > 1 and 2 * len(cut) > len(rows), (len(cut) + alike) / len(rows)

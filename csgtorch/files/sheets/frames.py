@@ -16,7 +16,7 @@ def is_frame(given: object) -> bool:
 
 
 def sheet_of_frame(frame: Any, source: str) -> Sheet:
-    """The index becomes the last columns, so that letters count from the frame's first."""
+    """Its index leads, as in a saved file; one that only numbers the rows comes last."""
     with blamed_on(source):
         check_extent(len(frame), frame.shape[1])
     columns = [
@@ -25,8 +25,10 @@ def sheet_of_frame(frame: Any, source: str) -> Sheet:
     ]
     for level, name in enumerate(frame.index.names):
         labels = frame.index.get_level_values(level)
-        unnamed = "index" if labels.dtype.kind in "iu" else "name"
-        columns.append([unnamed if name is None else _text(name), *_texts(labels)])
+        if name is None and labels.dtype.kind in "iu":
+            columns.append(["index", *_texts(labels)])
+        else:
+            columns.insert(level, ["name" if name is None else _text(name), *_texts(labels)])
     return Sheet(source, [list(row) for row in zip(*columns, strict=True)], is_frame=True)
 
 

@@ -5,13 +5,12 @@ from enum import Enum, auto
 from csgtorch.errors import quoted
 from csgtorch.files.sheets.headings import LISTING, Role, words_of
 from csgtorch.files.sheets.listed_layouts import refuse_long_row
-from csgtorch.files.sheets.marks import Form
+from csgtorch.files.sheets.marks import TOP_OF_USUAL_SCALES, Form
 from csgtorch.files.sheets.names import naming_of, row_names
 from csgtorch.files.sheets.reading import Holdings, Reading
 from csgtorch.files.sheets.table import Column
 from csgtorch.files.spellings import spelling_key
 
-_TOP_OF_USUAL_SCALES = 10
 _MAY_BE_A_SKILL = {Role.UNKNOWN, Role.MAYBE_SKILLS, Role.AGENT, Role.TASK, *LISTING}
 
 
@@ -35,9 +34,9 @@ def read_grid(reading: Reading) -> Holdings:
     refuse_long_row(reading)
     columns = reading.given_columns("skills_column")
     naming = naming_of(reading, besides=columns)
-    names, name_columns = row_names(reading, naming, long=False)
-    columns = columns or _skill_columns(reading, [*name_columns, naming.id_column])
+    columns = columns or _skill_columns(reading, [*naming.columns, naming.id_column])
     _check_headings(reading, columns)
+    names, name_columns = row_names(reading, naming, long=False)
     if table.short_row is not None:
         blanks = (column.cells[: table.short_row].count("") for column in columns)
         after = (column.cells[table.short_row + 1 :].count("") for column in columns)
@@ -88,12 +87,12 @@ def _skill_columns(reading: Reading, naming: list[Column | None]) -> list[Column
             is_skill = column in sure or _is_flawed_skill(reading, column, column in inside)
         if is_skill:
             chosen.append(column)
-    for column in inside.difference(likely):
+    for column in sorted(inside.difference(likely), key=free.index):
         if content[column] in (_Content.WORDED_MARKS, _Content.BITS, _Content.LEVELS):
             flag = reading.side.flag("skills_column")
             table.warn(f"it is not read as a skill; if it is one, give {flag}", column=column)
-    _refuse_odd_ends(reading, marked, content)
-    return chosen
+    odd = _odd_ends(reading, marked, content)
+    return [column for column in chosen if column not in odd]
 
 
 def _content(reading: Reading, column: Column) -> _Content:
@@ -103,7 +102,7 @@ def _content(reading: Reading, column: Column) -> _Content:
     if not reading.holds_marks(column):
         return _Content.TEXT
     numbers = {text: m.level for text, m in marks.items() if m and m.form is Form.NUMBER}
-    large = sum(column.counts[text] for text in numbers if numbers[text] > _TOP_OF_USUAL_SCALES)
+    large = sum(column.counts[text] for text in numbers if numbers[text] > TOP_OF_USUAL_SCALES)
     if 2 * large > sum(column.counts[text] for text in numbers if numbers[text]):
         return _Content.LARGE_NUMBERS
     if not set(numbers.values()) <= {0, 1}:
@@ -139,34 +138,40 @@ def _is_flawed_skill(reading: Reading, column: Column, inside: bool) -> bool:
     return signs or named_elsewhere or share > 0.25 or (inside and (share > 0 or sparse))
 
 
-def _refuse_odd_ends(
+def _odd_ends(
     reading: Reading, marked: list[Column], content: dict[Column, _Content]
-) -> None:
-    """A first or last column filled unlike the rest may be a head count or the like."""
-    if reading.side.given("layout") == "levels" or reading.side.options.mark:
-        return
+) -> list[Column]:
+    """A first or last column filled unlike the rest may be a head count or the like.
+
+    It is left out where no task could need it, and refused where that would change the game.
+    """
+    side = reading.side
+    if side.given("layout") == "levels" or side.options.mark:
+        return []
     worded, bits, levels = (
         sum(content[column] is kind for column in marked)
         for kind in (_Content.WORDED_MARKS, _Content.BITS, _Content.LEVELS)
     )
+    # Levels of 0 and 1 alone are common enough in a short table.
+    mostly_marks = worded >= max(levels, 1) or bits > 2 * levels or (bits > levels == 1)
+    listed = reading.known_skills if side.is_tasks else reading.other_items
+    odd = []
     for column in marked[0], marked[-1]:
-        if spelling_key(column.heading) in reading.known_skills or (
-            not reading.side.is_tasks and spelling_key(column.heading) in reading.other_items
-        ):
-            continue
-        # Levels of 0 and 1 alone are common enough in a short table.
-        mostly_marks = worded >= max(levels, 1) or bits > 2 * levels or (bits > levels == 1)
-        if content[column] is _Content.LEVELS and mostly_marks:
+        key = spelling_key(column.heading)
+        if content[column] is _Content.LEVELS and mostly_marks and key not in listed:
             holds = "numbers where the others hold marks"
-        elif content[column] is _Content.WORDED_MARKS and levels > worded:
+        elif content[column] is _Content.WORDED_MARKS and levels > worded and key not in listed:
             holds = "marks where the others hold levels"
         else:
             continue
-        raise reading.table.refusal(
-            f"it holds {holds}; give --ignore-column {column.label} if it is not a skill, "
-            f"or {reading.side.flag('layout')} levels if it is",
-            column=column,
-        )
+        if side.is_tasks or reading.other is None or key in reading.other_headings:
+            raise reading.table.refusal(
+                f"it holds {holds}; give --ignore-column {column.label} if it is not a skill, "
+                f"or {side.flag('layout')} levels if it is",
+                column=column,
+            )
+        odd.append(column)
+    return odd
 
 
 def _check_headings(reading: Reading, columns: list[Column]) -> None:

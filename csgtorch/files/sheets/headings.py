@@ -53,7 +53,8 @@ _AGENT = _vocabulary(
 _TASK = _vocabulary(
     """task tasks project projects job jobs shift shifts mission missions assignment assignments
     aufgabe aufgaben projekt projekte projet projets tâche tâches proyecto proyectos tarea tareas
-    progetto progetti projeto taak задача задачи проект проекты タスク プロジェクト 案件 任务 项目"""
+    progetto progetti projeto taak задача задачи проект проекты タスク プロジェクト
+    案件 任务 项目"""
 )
 _NAME = _vocabulary(
     """name names fullname username nom nombre nome naam namn navn имя фио 名前 氏名 姓名 名称
@@ -92,7 +93,7 @@ _WEIGHT = _vocabulary(
 )
 _TOTAL = _vocabulary(
     """total totals subtotal sum average avg mean count summe gesamt gesamtergebnis totale totaal
-    suma somme razem итого всего 合計 総計 合计 总计 합계"""
+    somme razem итого всего 合計 総計 合计 总计 합계"""
 )
 _NOTE = _vocabulary(
     """note notes comment comments remark remarks description category group type bemerkung
@@ -112,6 +113,7 @@ _FILLERS = _vocabulary(
     """of the per in at is current min max minimum maximum least most est estimated full part time
     grand overall hourly daily weekly monthly annual eur usd gbp s"""
 )
+_SKILLS_THAT_SOUND_LIKE_DETAILS = [{"user", "experience"}, {"resource", "allocation"}]
 _MEASURES = _DETAIL | _NOTE | _TOTAL | _LEVEL | _WEIGHT
 _ANY_SKILL = _SKILL | _SKILLS
 _ENTITY = _AGENT | _TASK
@@ -122,7 +124,7 @@ def role_of(heading: str) -> Role:
     """Every word must fit a role, so that `Cost` is a detail and `Cost accounting` is not."""
     listed = words_of(heading) if len(heading) <= _LONGEST_HEADING else []
     words = set(listed) - _FILLERS
-    if not words:
+    if not words or words in _SKILLS_THAT_SOUND_LIKE_DETAILS:
         return Role.UNKNOWN
     if words & _ANY_SKILL:
         return _skill_role(words)
@@ -188,6 +190,5 @@ def kind_named(text: str) -> str | None:
 
 
 def is_totals_label(text: str) -> bool:
-    """As `Total`, `Grand total:` or `Total people`."""
-    words = words_of(text[:_LONGEST_HEADING])
-    return role_of(text) is Role.TOTAL or (words[:1] == ["total"] and not text.endswith("."))
+    """As `Total`, `Grand total:` or `Total: 25 people`, but not `Total rewards`."""
+    return role_of(text) is Role.TOTAL or bool(re.match(r"(?i)total\b.*[:(] ?\d", text))

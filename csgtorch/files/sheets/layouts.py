@@ -1,5 +1,6 @@
 """Tells which layout a table has, and reads it."""
 
+from csgtorch.errors import InputError
 from csgtorch.files.sheets.grid_layouts import may_be_a_skill, read_grid
 from csgtorch.files.sheets.headings import LISTING, Role, words_of
 from csgtorch.files.sheets.listed_layouts import read_listed
@@ -7,6 +8,8 @@ from csgtorch.files.sheets.names import naming_of
 from csgtorch.files.sheets.reading import Holdings, Reading
 from csgtorch.files.sheets.skill_lists import SEPARATOR
 from csgtorch.files.sheets.table import Column, labels
+
+_FEW_COLUMNS = 3  # of numbers: as many as a list may well have beside it
 
 
 def read_layout(reading: Reading) -> Holdings:
@@ -40,12 +43,12 @@ def _listing_columns(reading: Reading, may_be_grid: bool) -> list[Column]:
     ]
     if worded := [column for column in headed if column not in numeric]:
         if len(marked) > 2 and 2 * len(marked) > len(free):
-            raise table.refusal(
-                f"the skills may be listed in {labels(worded)} or marked in {labels(marked)}; "
-                f"give {side.flag('layout')} list or grid"
-            )
+            raise _list_or_grid(reading, worded, marked)
         return worded
+    hinted_lists = [c for c in table.with_role(Role.MAYBE_SKILLS) if _has_lists(c)]
     if len(marked) > 1:
+        if hinted_lists and len(marked) <= _FEW_COLUMNS:
+            raise _list_or_grid(reading, hinted_lists, marked)
         return []
     if len(headed) == 1 and not marked:
         return headed
@@ -53,7 +56,7 @@ def _listing_columns(reading: Reading, may_be_grid: bool) -> list[Column]:
     rest = [column for column in free if column not in naming.columns]
     hinted = [c for c in rest if c.role is Role.MAYBE_SKILLS and c not in marked]
     texts = [column for column in rest if column.role is Role.UNKNOWN and column not in numeric]
-    lists = [column for column in texts if any(map(SEPARATOR.search, column.counts))]
+    lists = [column for column in texts if _has_lists(column)]
     if texts and not any(column.heading for column in table.columns) and not lists:
         return texts
     found = [c for c in hinted if c not in numeric] or hinted or lists or ([] if marked else texts)
@@ -63,6 +66,17 @@ def _listing_columns(reading: Reading, may_be_grid: bool) -> list[Column]:
             f"{side.flag('skills_column')}, or for a grid, each mark's level, as --mark good=2"
         )
     return found
+
+
+def _has_lists(column: Column) -> bool:
+    return any(map(SEPARATOR.search, column.counts))
+
+
+def _list_or_grid(reading: Reading, listed: list[Column], marked: list[Column]) -> InputError:
+    return reading.table.refusal(
+        f"the skills may be listed in {labels(listed)} or marked in {labels(marked)}; "
+        f"give {reading.side.flag('layout')} list or grid"
+    )
 
 
 def _is_lone_skill_heading(column: Column, headed: list[Column]) -> bool:

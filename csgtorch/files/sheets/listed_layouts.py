@@ -3,7 +3,7 @@
 from collections import Counter
 
 from csgtorch.errors import quoted
-from csgtorch.files.sheets.headings import Role
+from csgtorch.files.sheets.headings import Role, words_of
 from csgtorch.files.sheets.names import Naming, naming_of, row_names
 from csgtorch.files.sheets.numbers import number_in
 from csgtorch.files.sheets.reading import Holdings, Reading
@@ -83,15 +83,15 @@ def _read_list(
         columns = columns + spilt
     else:
         refuse_long_row(reading)
-    if table.short_row is not None and any(map(table.columns[-1:].count, reading.taken)):
-        raise table.refusal("it has fewer cells than there are headings", table.short_row)
+    if table.short_row is not None and reading.taken:
+        table.warn("it has fewer cells than there are headings; check them", table.short_row)
     names, name_columns = row_names(reading, naming, long=False)
     lists = split_cells(table, columns, reading.side.options.skill_separators, reading.known_skills)
     rows = zip(*(column.cells for column in columns), strict=True)
     skills = [[skill for cell in row if cell for skill in lists[cell]] for row in rows]
     every = list(dict.fromkeys(skill for row in skills for skill in row))
     held = Holdings("list", names, skills, every, {"names": name_columns, "skills": columns})
-    if levelled := levels_within(every):
+    if levelled := levels_within(every, reading.marks):
         enough = {text: skill for text, (skill, at) in levelled.items() if reading.is_enough(at)}
         held.skills = [[enough[text] for text in row if text in enough] for row in skills]
         held.every_skill = [skill for skill, _ in levelled.values()]
@@ -115,6 +115,8 @@ def _read_long(reading: Reading, naming: Naming, column: Column, level: Column |
     table = reading.table
     refuse_long_row(reading)
     names, name_columns = row_names(reading, naming, long=True)
+    if level is None:
+        _refuse_unnamed_levels(reading, names, [column, *name_columns])
     tidy = {cell: " ".join(cell.split()) for cell in column.counts}
     skills = [[tidy[cell]] if cell else [] for cell in column.cells]
     if level is not None:
@@ -137,6 +139,24 @@ def _read_long(reading: Reading, naming: Naming, column: Column, level: Column |
     every = list(dict.fromkeys(skill for row in skills for skill in row))
     held = Holdings("long", names, skills, every, {"names": name_columns, "skills": [column]})
     return _by_level(reading, held, level)
+
+
+def _refuse_unnamed_levels(reading: Reading, names: list[str], used: list[Column]) -> None:
+    """A grid that was unpivoted has a row for each skill that is not held, too."""
+    for column in reading.free:
+        words = set(words_of(column.heading))
+        unknown = column.role in (Role.UNKNOWN, Role.MAYBE_SKILLS, Role.WEIGHT) and words
+        if column in used or "id" in words or not (unknown or words & {"score", "grade"}):
+            continue
+        if not reading.holds_marks(column):
+            continue
+        zeros = [text for text in column.counts if (m := reading.marks.read(text)) and not m.level]
+        if zeros and len(set(zip(names, column.cells, strict=True))) > len(set(names)):
+            raise reading.table.refusal(
+                f"{quoted(zeros[0])} may mean that the skill is not held; give "
+                f"{reading.side.flag('level_column')} {column.label} if so, or --ignore-column",
+                *(column.cells.index(zeros[0]), column),
+            )
 
 
 def _rows_without_skill(column: Column, level: Column) -> list[int]:

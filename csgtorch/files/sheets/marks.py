@@ -9,6 +9,8 @@ from typing import NamedTuple
 from csgtorch.files.sheets.numbers import number_in
 from csgtorch.files.spellings import spelling_key
 
+TOP_OF_USUAL_SCALES = 10
+
 
 class Form(Enum):
     BLANK = auto()  # also a dash or n/a

@@ -35,12 +35,14 @@ def naming_of(reading: Reading, besides: Sequence[Column] = ()) -> Naming:
     own, others = (Role.TASK, Role.AGENT) if reading.side.is_tasks else (Role.AGENT, Role.TASK)
     ids = [c for c in free if c.role is Role.ID and kind_named(c.heading) in (None, kind)]
     ids.sort(key=lambda column: kind_named(column.heading) is None)
-    # `Job` in a list of people is a detail, and `Employee` beside `Name` may be a number.
-    named = sorted(worded(own) + worded(Role.NAME), key=lambda c: "name" not in words_of(c.heading))
-    halves = first(Role.FIRST_NAME) + first(Role.LAST_NAME)
-    if len(halves) == 1 and named and named[0].role is Role.NAME:  # as `Vorname` and `Name`
-        halves = sorted(halves + named[:1], key=lambda column: column.role is Role.LAST_NAME)
-        halves.sort(key=lambda column: column.role is not Role.FIRST_NAME)
+    # Of `Project` and `Task`, the finer one; of `Employee` and `Name`, the plainer.
+    named = sorted(
+        worded(own) + worded(Role.NAME),
+        key=lambda column: (-len(column.counts), "name" not in words_of(column.heading)),
+    )
+    given_name, surname = first(Role.FIRST_NAME), first(Role.LAST_NAME)
+    other_half = first(Role.NAME) if given_name or surname else []  # as `Vorname` and `Name`
+    halves = (given_name or other_half) + (surname or other_half)
     titles = [c for c in free if reading.side.is_tasks and words_of(c.heading) == ["title"]]
     columns = (halves if len(halves) == 2 else named[:1]) or halves or titles[:1]
     if columns:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from csgtorch.files.sheets.sheet import StoredNumber
 
+_CURRENCY = "[$€£¥₹₩円]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL"
 _TYPED = re.compile(
-    r"(?P<before>[$€£¥₹₩]|[A-Z]{3} )? ?(?P<sign>[-+]?)(?P<digits>[0-9.,][0-9.,' ]*?)"
-    r"(?P<exponent>[eE][-+]?[0-9]{1,3})? ?(?P<after>[%$€£¥₹₩円]|(?<= )[A-Z]{3})?"
+    rf"(?P<before>{_CURRENCY})? ?(?P<sign>[-+]?)(?P<digits>[0-9.,][0-9.,' ]*?)"
+    rf"(?P<exponent>[eE][-+]?[0-9]{{1,3}})? ?(?P<after>%|{_CURRENCY})?"
 )
 _LONGEST = 60
 
@@ -45,7 +46,7 @@ def number_in(text: str) -> Number | None:
     # Normalising would turn 2² into 22.
     if not typed or any(unicodedata.category(letter) == "No" for letter in text):
         return None
-    unit = (typed["before"] or "").strip() + (typed["after"] or "")
+    unit = (typed["before"] or "") + (typed["after"] or "")
     values: dict[str, float] = {}
     for decimal, (form, point, group) in _FORMS.items():
         if form.fullmatch(typed["digits"]):

@@ -114,7 +114,7 @@ def _marks(given: Any) -> dict[str, float]:
     marks = {}
     for mark, level in pairs:
         try:
-            number = float({"yes": 1, "no": 0}.get(level, level))
+            number = float(level == "yes" if level in ("yes", "no") else level)
         except (TypeError, ValueError):
             number = None
         if mark == "" or number is None:

@@ -28,6 +28,8 @@ def skills_down(reading: Reading) -> Column | None:
     if headed:
         names = [c for c in table.columns if c.role in NAMING and c not in marked]
         others = [c for c in texts if c.role is Role.UNKNOWN]
+        if any(len(column.counts) == len(column.cells) > 1 for column in others):
+            return None  # names, under a heading that is not known
         if any(c.role is not Role.ID for c in names) or (len(marked) < 2 and (names or others)):
             return None
         return labels if table.columns.index(labels) < table.columns.index(marked[0]) else None
@@ -35,9 +37,7 @@ def skills_down(reading: Reading) -> Column | None:
 
 
 def turned(table: Table, labels: Column, kind: str) -> Table:
-    after = [column for column in table.columns if column is not labels]
-    if not table.sheet.is_frame:
-        after = table.columns[table.columns.index(labels) + 1 :]
+    after = table.columns[table.columns.index(labels) + 1 :]
     kept = [column for column in after if column.role not in _NEVER_A_NAME]
     if not kept:
         raise table.refusal(f"there is no column of marks after {labels.label}")
@@ -60,9 +60,7 @@ def _is_settled_by_flags(reading: Reading) -> bool:
 
 def _is_turned(reading: Reading, labels: Column, marked: list[Column]) -> bool:
     """The corner says what is below it; the other table shows which side has the skills."""
-    elsewhere = reading.known_skills or reading.other_items | {
-        spelling_key(column.heading) for column in (reading.other.columns if reading.other else [])
-    }
+    elsewhere = reading.known_skills or reading.other_items | reading.other_headings
     across = any(spelling_key(column.heading) in elsewhere for column in marked)
     down = any(spelling_key(cell) in elsewhere for cell in labels.counts)
     if labels.role in (Role.AGENT, Role.TASK, Role.FIRST_NAME, Role.LAST_NAME):

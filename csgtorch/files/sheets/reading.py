@@ -53,6 +53,11 @@ class Reading:
         items = {item for cell in cells for item in SEPARATOR.split(cell)}
         return frozenset(spelling_key(item.strip(" []'\"")) for item in items)
 
+    @cached_property
+    def other_headings(self) -> frozenset[str]:
+        columns = self.other.columns if self.other else []
+        return frozenset(spelling_key(column.heading) for column in columns)
+
     def is_enough(self, level: float) -> bool:
         least = None if self.side.is_tasks else self.side.options.min_level
         return level > 0 and level >= (least or 0)

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from csgtorch.errors import quoted
+from csgtorch.files.sheets.marks import TOP_OF_USUAL_SCALES, Form, Marks
 from csgtorch.files.sheets.table import Column, Table
 from csgtorch.files.spellings import spelling_key
 
@@ -15,7 +16,7 @@ _NOTHING = frozenset(["-", "--", "–", "—", "n/a", "none"])
 _BRACKETED = re.compile(r"(\([^()\n]*\)|\[[^][\n]*\]|\uff08[^\uff08\uff09\n]*\uff09)")
 _QUOTED = r"""(?:"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|\d+)"""
 _PROGRAM_LIST = re.compile(rf"[\[{{(]\s*(?:{_QUOTED}[,\s]*+)*+[\]}})]")
-_WITH_LEVEL = re.compile(r"(.*[^ ]) ?(?:[:=] ?(10|\d(?:\.\d)?)|\((10|\d(?:\.\d)?)\))")
+_WITH_LEVEL = re.compile(r"(.*[^ ]) ?(?:[:=] ?([\w.]{1,20})|\(([\w.]{1,20})\))")
 
 
 def split_cells(
@@ -42,14 +43,17 @@ def split_cells(
     return lists
 
 
-def levels_within(skills: Collection[str]) -> dict[str, tuple[str, float]]:
-    """Each text's skill and level, if every one is written as `sql:3` or `sql (3)`."""
+def levels_within(skills: Collection[str], marks: Marks) -> dict[str, tuple[str, float]]:
+    """Each text's skill and level, if most are written as `sql:3` or `sql (expert)`."""
     found = {}
     for text in skills:
-        if not (match := _WITH_LEVEL.fullmatch(text)):
-            return {}
-        found[text] = match[1], float(match[2] or match[3])
-    return found
+        match = _WITH_LEVEL.fullmatch(text)
+        mark = marks.read(match[2] or match[3]) if match else None
+        if match and mark and mark.form is Form.NUMBER and mark.level <= TOP_OF_USUAL_SCALES:
+            found[text] = match[1], mark.level
+    if 2 * len(found) <= len(skills):
+        return {}
+    return {text: found.get(text, (text, 1)) for text in skills}
 
 
 def _program_list(cell: str) -> list[str]:
@@ -100,7 +104,7 @@ def _whole_despite_commas(
         spelling_key(skill) for piece in distinct.values() for skill in parts.get(piece, [piece])
     )
     commas_alone = any(len(listed) > 1 and piece not in mixed for piece, listed in parts.items())
-    whole = []
+    whole: list[str] = []
     for piece, cell in mixed.items():
         elsewhere = [uses[key] > 1 or key in known for key in map(spelling_key, parts[piece])]
         if all(elsewhere) or (commas_alone and any(elsewhere)):

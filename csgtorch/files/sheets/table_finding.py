@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 from csgtorch.errors import InputError, notices
 from csgtorch.files.sheets.headings import LISTING, NAMING, Role, is_totals_label, role_of
@@ -109,6 +109,12 @@ def _heading_row(rows: Rows, sheet: Sheet, side: Side, marks: Marks) -> int:
                 return number
     number, signs = likeliest_headings(rows, marks)
     roles = set(map(role_of, rows[number]))
+    above = [rows.get(number - step, []) for step in (1, 2)]
+    if signs == 1 and all(sum(map(bool, row)) >= sum(map(bool, rows[number])) for row in above):
+        raise InputError(
+            f"{sheet.source}: row {number}: it may hold the headings, but the rows above it look "
+            f"like data; give {flag} with the headings' row, or 0 if there are none"
+        )
     if signs or Role.MAYBE_SKILLS in roles or not rows[number][0]:
         return number
     if _looks_like_data(number, rows):
@@ -138,17 +144,14 @@ def _looks_like_data(number: int, rows: Rows) -> bool:
 
 def _other_rows(body: Rows, headings: list[str], sheet: Sheet) -> dict[int, str]:
     """The rows below the headings that are not data, with the reason."""
-    skipped = {}
+    skipped, top = {}, next(iter(body), 0)
     for number, row in body.items():
         first = next(filter(None, row))
-        if row == headings:
+        if row == headings or (number == top and headings and _continues_headings(body)):
             skipped[number] = "heading"
-        elif first[0] in "-:([" and all(map(_is_rule_or_unit, filter(None, row))):
-            if number == next(iter(body)):
-                skipped[number] = "heading"
         elif not first.isdigit() and is_totals_label(first) and _is_summary(row, first):
             skipped[number] = "totals"
-        elif number - 1 not in body and number != next(iter(body)) and _heads_a_table(row):
+        elif number - 1 not in body and number != top and _heads_a_table(row):
             raise InputError(
                 f"{sheet.source}: row {number}: a second table begins here; "
                 "move it to a sheet or a file of its own"
@@ -161,16 +164,28 @@ def _other_rows(body: Rows, headings: list[str], sheet: Sheet) -> dict[int, str]
     return skipped
 
 
-def _is_rule_or_unit(cell: str) -> bool:
-    return bool(re.fullmatch(r":?-{3,}:?|\(.*\)|\[[^'\"]*\]", cell))
+def _continues_headings(body: Rows) -> bool:
+    """Whether the first row is a rule, or has nothing but units above columns of numbers."""
+    first, *others = islice(body.values(), _TOP_ROWS)
+    if all(re.fullmatch(r":?-{3,}:?|\(.*\)", cell) for cell in first if cell):
+        return True
+    marks, below = Marks({}), list(zip_longest(*others, fillvalue=""))
+    over = [(cell, cells) for cell, cells in zip(first, below, strict=False) if any(cells)]
+    return (
+        len(over) > 1
+        and not over[0][0]
+        and all(
+            marks.read(cell) is None and marks.share_in(Counter(cells)) == 1
+            for cell, cells in over
+            if cell
+        )
+    )
 
 
 def _is_summary(row: list[str], label: str) -> bool:
     """A project may be called Total; its skills give it away."""
-    others = [cell for cell in row if cell and cell is not label]
-    if others or role_of(label) is Role.TOTAL or re.search(r"\d", label):
-        return all(re.match(r"[-=$€£]?\d|=", cell) or cell in ERROR_VALUES for cell in others)
-    return False
+    others = (cell for cell in row if cell and cell is not label)
+    return all(re.match(r"[-$€£]? ?\d|=", cell) or cell in ERROR_VALUES for cell in others)
 
 
 def _heads_a_table(row: list[str]) -> bool:
