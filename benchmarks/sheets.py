@@ -1,8 +1,9 @@
-"""How reading time grows with a sheet's rows, and how soon an oversized file is refused.
+"""How the CPU time of reading grows with a sheet's rows, and how soon an oversized file is refused.
 
 python -m benchmarks.sheets
 """
 
+import gc
 import logging
 import random
 import tempfile
@@ -33,17 +34,19 @@ def table(layout: str, rows: int) -> list[list[object]]:
 def seconds_to_read(layout: str, form: str, rows: int) -> float:
     cells = table(layout, rows)
     name = saved("a.csv", csv_text(cells)) if form == "csv" else workbook(f"a.{form}", A=cells)
-    started = time.perf_counter()
+    del cells
+    gc.collect()  # what writing left behind
+    started = time.process_time()
     csg.load(name)
-    return time.perf_counter() - started
+    return time.process_time() - started
 
 
 def seconds_to_refuse(name: str) -> float:
-    started = time.perf_counter()
+    started = time.process_time()
     try:
         csg.load(name)
     except csg.InputError:
-        return time.perf_counter() - started
+        return time.process_time() - started
     raise AssertionError(f"{name} was read")
 
 

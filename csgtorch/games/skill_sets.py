@@ -37,6 +37,8 @@ def read_skill_sets(agents: Any, tasks: Any, skills: Any) -> SkillSets:
 
 def as_name(what: str, value: object) -> str:
     """Names are text; a whole number stands for its digits."""
+    if type(value) is str and value.isprintable() and value.strip():  # most names, and quick
+        return value
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return str(value)
     if not isinstance(value, str) or not value.strip():

@@ -74,9 +74,7 @@ def _skill_columns(reading: Reading, naming: list[Column | None]) -> list[Column
             f"no column seems to hold skills; give {reading.side.flag('skills_column')}, "
             "or give each mark's level, as --mark good=2"
         )
-    small = [column for column in marked if content[column] is not _Content.LARGE_NUMBERS]
-    if 2 * len(small) >= len(marked):
-        marked = small  # else the scale itself is large, as percentages are
+    marked = _on_one_scale(reading, marked, content)
     inside = set(free[free.index(marked[0]) : free.index(marked[-1]) + 1])
     has_blanks = any("" in column.cells for column in marked)
     chosen, sure = [], set(marked)
@@ -103,11 +101,36 @@ def _content(reading: Reading, column: Column) -> _Content:
         return _Content.TEXT
     numbers = {text: m.level for text, m in marks.items() if m and m.form is Form.NUMBER}
     large = sum(column.counts[text] for text in numbers if numbers[text] > TOP_OF_USUAL_SCALES)
-    if 2 * large > sum(column.counts[text] for text in numbers if numbers[text]):
+    if 2 * large > column.counts.total():
         return _Content.LARGE_NUMBERS
     if not set(numbers.values()) <= {0, 1}:
         return _Content.LEVELS
     return _Content.BITS if numbers else _Content.WORDED_MARKS
+
+
+def _on_one_scale(
+    reading: Reading, marked: list[Column], content: dict[Column, _Content]
+) -> list[Column]:
+    """Without the columns of large numbers, unless the levels themselves run to 100."""
+    if reading.side.given("layout") == "levels":
+        return marked
+    tops = {
+        column: max(
+            (mark.level, text) for text in column.counts if (mark := reading.marks.read(text))
+        )
+        for column in marked
+    }
+    in_hundreds = sum(TOP_OF_USUAL_SCALES < level <= 100 for level, _ in tops.values())
+    most = 100 if 2 * in_hundreds > len(marked) else TOP_OF_USUAL_SCALES
+    kept = [column for column in marked if tops[column][0] <= most]
+    for column, (level, text) in tops.items():
+        if level > most and (content[column] is not _Content.LARGE_NUMBERS or not kept):
+            raise reading.table.refusal(
+                f"{quoted(text)} is too high for a level here; correct it, or give "
+                f"--ignore-column {column.label} or {reading.side.flag('layout')} levels",
+                *(column.cells.index(text), column),
+            )
+    return kept
 
 
 def _is_asked_for(reading: Reading, column: Column) -> bool:
@@ -129,12 +152,16 @@ def _is_flawed_skill(reading: Reading, column: Column, inside: bool) -> bool:
     """Whether a column that is mostly not marks should be read, and refused, as marks."""
     share = reading.marks.share_in(column.counts)
     if share >= 0.5:
-        return inside and reading.side.given("layout") == "levels"
+        return False  # large numbers
     signs = all(len(text) <= 2 and not text.isalpha() for text in column.counts)
     sparse = 2 * column.counts.total() <= len(column.cells)
     named_elsewhere = spelling_key(column.heading) in reading.other_items
     if not column.heading:
         return False
+    # A lone word at the end could be a remark, so it is let pass where no task needs the column.
+    matters = reading.side.is_tasks or reading.other is None
+    if matters and sparse and column.role is Role.UNKNOWN and all(map(str.isalpha, column.counts)):
+        return True
     return signs or named_elsewhere or share > 0.25 or (inside and (share > 0 or sparse))
 
 

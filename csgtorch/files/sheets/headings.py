@@ -114,6 +114,7 @@ _FILLERS = _vocabulary(
     grand overall hourly daily weekly monthly annual eur usd gbp s"""
 )
 _SKILLS_THAT_SOUND_LIKE_DETAILS = [{"user", "experience"}, {"resource", "allocation"}]
+_TOTAL_WITHIN = re.compile("|".join(unicodedata.normalize("NFC", word) for word in _TOTAL))
 _MEASURES = _DETAIL | _NOTE | _TOTAL | _LEVEL | _WEIGHT
 _ANY_SKILL = _SKILL | _SKILLS
 _ENTITY = _AGENT | _TASK
@@ -126,6 +127,8 @@ def role_of(heading: str) -> Role:
     words = set(listed) - _FILLERS
     if not words or words in _SKILLS_THAT_SOUND_LIKE_DETAILS:
         return Role.UNKNOWN
+    if words & _ANY_SKILL and names_both_axes(heading):
+        return Role.NAME
     if words & _ANY_SKILL:
         return _skill_role(words)
     rest = words - _ENTITY
@@ -143,6 +146,13 @@ def role_of(heading: str) -> Role:
     if rest <= _ID or (listed[0] in _ENTITY and rest <= _NUMBER | {"code"}):
         return Role.ID
     return _measure_role(listed, words)
+
+
+def names_both_axes(heading: str) -> bool:
+    """As `Name / Skill` in a grid's corner, which people write either way round."""
+    halves = [set(words_of(half)) for half in re.split(r"[/\\]", heading)]
+    named = any(half and half <= _NAME | _ENTITY for half in halves)
+    return named and any(half & _ANY_SKILL for half in halves)
 
 
 def _only_id(words: set[str]) -> bool:
@@ -191,4 +201,6 @@ def kind_named(text: str) -> str | None:
 
 def is_totals_label(text: str) -> bool:
     """As `Total`, `Grand total:` or `Total: 25 people`, but not `Total rewards`."""
+    if not _TOTAL_WITHIN.search(text.lower()):  # nearly every row, and far quicker to tell
+        return False
     return role_of(text) is Role.TOTAL or bool(re.match(r"(?i)total\b.*[:(] ?\d", text))

@@ -49,13 +49,16 @@ def naming_of(reading: Reading, besides: Sequence[Column] = ()) -> Naming:
         return Naming(columns, ids[0] if ids else None)
     unknown = [c for c in worded(Role.UNKNOWN) if 2 * c.counts.total() > len(c.cells)]
     leading = [c for c in unknown if c is reading.table.columns[0]]
-    unheaded = [c for c in free[:1] if not c.heading]
+    # A grid's corner may be empty, or hold its title.
+    corner = [c for c in free[:1] if not c.heading or c in worded(Role.MAYBE_SKILLS)]
     columns = (
-        ids or first(own, Role.NAME) or leading or worded(others) or unknown or unheaded
+        ids or first(own, Role.NAME) or leading or worded(others) or unknown or corner
     ) or first(Role.COUNTER, Role.ID, others)
     if not columns:
         flag = reading.side.flag("name_column")
-        raise reading.table.refusal(f"no column seems to hold the {kind}s' names; give {flag}")
+        raise reading.table.refusal(
+            f"no column seems to hold the {kind}s' names; add one, or give {flag}"
+        )
     return Naming(columns[:1])
 
 

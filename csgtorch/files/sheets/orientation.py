@@ -1,7 +1,7 @@
 """Whether a grid has a name to each row or to each column."""
 
 from csgtorch.files.sheets.grid_layouts import may_be_a_skill
-from csgtorch.files.sheets.headings import LISTING, NAMING, Role
+from csgtorch.files.sheets.headings import LISTING, NAMING, Role, names_both_axes
 from csgtorch.files.sheets.reading import Reading
 from csgtorch.files.sheets.table import Column, Table
 from csgtorch.files.spellings import spelling_key
@@ -68,7 +68,8 @@ def _is_turned(reading: Reading, labels: Column, marked: list[Column]) -> bool:
     if across != down:
         return down
     unclear = not labels.heading or labels.role is Role.MAYBE_SKILLS
-    if unclear and not any(column.role in NAMING for column in reading.table.columns):
+    named = any(column.role in NAMING for column in reading.table.columns)
+    if names_both_axes(labels.heading) or (unclear and not named):
         kind, flag = reading.side.kind, reading.side.flag("orientation")
         raise reading.table.refusal(
             f"the grid may be either way up: {labels.cells[0][:40]!r} may be a skill or a name; "

@@ -14,6 +14,7 @@ _COMMAS, _OTHERS = ",\uff0c、", ";\uff1b|\n\r•"
 SEPARATOR = re.compile(f"[{_COMMAS}{_OTHERS}]")
 _NOTHING = frozenset(["-", "--", "–", "—", "n/a", "none"])
 _BRACKETED = re.compile(r"(\([^()\n]*\)|\[[^][\n]*\]|\uff08[^\uff08\uff09\n]*\uff09)")
+_BULLET = re.compile("^[-*] ")
 _QUOTED = r"""(?:"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|\d+)"""
 _PROGRAM_LIST = re.compile(rf"[\[{{(]\s*(?:{_QUOTED}[,\s]*+)*+[\]}})]")
 _WITH_LEVEL = re.compile(r"(.*[^ ]) ?(?:[:=] ?([\w.]{1,20})|\(([\w.]{1,20})\))")
@@ -72,14 +73,13 @@ def _program_list(cell: str) -> list[str]:
 
 def _split(text: str, separators: str) -> list[str]:
     """Not inside brackets, so that `Office (Word, Excel)` is one skill."""
-    pattern = f"[{re.escape(separators)}]" if separators else "(?!)"
-    items: list[list[str]] = [[]]
-    for at, stretch in enumerate(_BRACKETED.split(text)):
-        first, *others = [stretch] if at % 2 else re.split(pattern, stretch)
-        items[-1].append(first)
-        items += [[other] for other in others]
-    tidied = (" ".join("".join(item).split()) for item in items)
-    return [item.removeprefix("- ").removeprefix("* ") for item in tidied if item]
+    stretches = _BRACKETED.split(text)
+    for separator in filter(text.__contains__, separators):
+        stretches[::2] = [stretch.replace(separator, "\0") for stretch in stretches[::2]]
+    items = " ".join("".join(stretches).split()).split("\0")
+    return [
+        _BULLET.sub("", item) if item[0] in "-*" else item for item in map(str.strip, items) if item
+    ]
 
 
 def _whole_despite_commas(

@@ -1,25 +1,21 @@
 """Finds the table in a sheet: below its titles, and without totals, notes or blanks."""
 
-import math
 import re
 from collections import Counter
 from itertools import islice, zip_longest
 
 from csgtorch.errors import InputError, notices
-from csgtorch.files.sheets.headings import LISTING, NAMING, Role, is_totals_label, role_of
+from csgtorch.files.sheets.headings import LISTING, NAMING, Role, role_of
 from csgtorch.files.sheets.marks import Marks
-from csgtorch.files.sheets.numbers import number_in
 from csgtorch.files.sheets.options import Side
-from csgtorch.files.sheets.sheet import ERROR_VALUES, Sheet, column_letter
+from csgtorch.files.sheets.other_rows import Rows, other_rows
+from csgtorch.files.sheets.sheet import Sheet, column_letter
 from csgtorch.files.sheets.skill_lists import SEPARATOR
 from csgtorch.files.sheets.table import Column, Table, shortened
 from csgtorch.files.spellings import spelling_key
 
 _TOP_ROWS = 30
 _PADDING = " \t\r\n\0\xa0\u2003\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
-_NOTE = re.compile(r"^[#*]|[:=]|(\S+ ){5}|^\(?\d+ (rows|records)", re.IGNORECASE)
-
-Rows = dict[int, list[str]]  # by row number
 
 
 def table_in(sheet: Sheet, side: Side, marks: Marks) -> Table:
@@ -30,7 +26,10 @@ def table_in(sheet: Sheet, side: Side, marks: Marks) -> Table:
     headings = [_heading(cell) for cell in rows.get(heading_row, [])]
     body = {number: row for number, row in rows.items() if number > heading_row}
     skipped = {number: "title" for number in rows if number < heading_row}
-    skipped |= _other_rows(body, rows.get(heading_row, []), sheet)
+    if headings and body and (joined := _with_second_row(headings, body, marks)):
+        headings = joined
+        del body[min(body)]
+    skipped |= other_rows(body, rows.get(heading_row, []), sheet)
     body = {number: row for number, row in body.items() if number not in skipped}
     if not body:
         raise InputError(f"{sheet.source}: there are no {side.kind}s below the headings")
@@ -130,6 +129,23 @@ def _heading_row(rows: Rows, sheet: Sheet, side: Side, marks: Marks) -> int:
     return number
 
 
+def _with_second_row(headings: list[str], body: Rows, marks: Marks) -> list[str] | None:
+    """The headings, if the next row belongs to them: a rule, units, or skills below groups."""
+    second, *others = islice(body.values(), _TOP_ROWS)
+    if all(re.fullmatch(r":?-+:?|\(.*\)", cell) for cell in second if cell):
+        return headings
+    below = zip_longest(*others, fillvalue="")
+    columns = list(zip_longest(headings, second, below, fillvalue=""))
+    filled = [column for column in columns if column[1]]
+    if next((lower for _, lower, cells in columns if any(cells)), True) or any(
+        marks.read(lower) or not all(map(marks.read, cells)) for _, lower, cells in filled
+    ):
+        return None
+    if len({upper for upper, _, _ in filled} - {""}) < len(filled):
+        return [_heading(lower or upper) for upper, lower, _ in columns]
+    return headings if len({lower for _, lower, _ in filled}) < len(filled) else None
+
+
 def _looks_like_data(number: int, rows: Rows) -> bool:
     below = {
         spelling_key(item)
@@ -140,81 +156,3 @@ def _looks_like_data(number: int, rows: Rows) -> bool:
     }
     items = [item for cell in rows[number] for item in SEPARATOR.split(cell) if item]
     return len(items) > len(rows[number]) or any(spelling_key(item) in below for item in items)
-
-
-def _other_rows(body: Rows, headings: list[str], sheet: Sheet) -> dict[int, str]:
-    """The rows below the headings that are not data, with the reason."""
-    skipped, top = {}, next(iter(body), 0)
-    for number, row in body.items():
-        first = next(filter(None, row))
-        if row == headings or (number == top and headings and _continues_headings(body)):
-            skipped[number] = "heading"
-        elif not first.isdigit() and is_totals_label(first) and _is_summary(row, first):
-            skipped[number] = "totals"
-        elif number - 1 not in body and number != top and _heads_a_table(row):
-            raise InputError(
-                f"{sheet.source}: row {number}: a second table begins here; "
-                "move it to a sheet or a file of its own"
-            )
-    data = [number for number in body if number not in skipped]
-    while len(data) > 1 and _is_note(body[data[-1]], body.get(data[-1] - 1)):
-        skipped[data.pop()] = "note"
-    if len(data) > 2 and _adds_up([body[number] for number in data]):
-        skipped[data[-1]] = "totals"
-    return skipped
-
-
-def _continues_headings(body: Rows) -> bool:
-    """Whether the first row is a rule, or has nothing but units above columns of numbers."""
-    first, *others = islice(body.values(), _TOP_ROWS)
-    if all(re.fullmatch(r":?-{3,}:?|\(.*\)", cell) for cell in first if cell):
-        return True
-    marks, below = Marks({}), list(zip_longest(*others, fillvalue=""))
-    over = [(cell, cells) for cell, cells in zip(first, below, strict=False) if any(cells)]
-    return (
-        len(over) > 1
-        and not over[0][0]
-        and all(
-            marks.read(cell) is None and marks.share_in(Counter(cells)) == 1
-            for cell, cells in over
-            if cell
-        )
-    )
-
-
-def _is_summary(row: list[str], label: str) -> bool:
-    """A project may be called Total; its skills give it away."""
-    others = (cell for cell in row if cell and cell is not label)
-    return all(re.match(r"[-$€£]? ?\d|=", cell) or cell in ERROR_VALUES for cell in others)
-
-
-def _heads_a_table(row: list[str]) -> bool:
-    roles = {role_of(cell) for cell in row if not re.search(r"\d", cell)}
-    return bool(roles & NAMING and roles & LISTING)
-
-
-def _is_note(row: list[str], above: list[str] | None) -> bool:
-    filled = list(filter(None, row))
-    apart = above is None or sum(map(bool, above)) == 1
-    return len(filled) == 1 and apart and bool(_NOTE.search(filled[0][:200]))
-
-
-def _adds_up(rows: list[list[str]]) -> bool:
-    """Whether the last row holds sums or counts of the others, under no label that is known."""
-    *above, last = rows
-    values = {at: number_in(cell) for at, cell in enumerate(last) if cell}
-    totals = {at: number for at, number in values.items() if number}
-    labelled = len(values) - len(totals)
-    if not totals or labelled > 1 or (labelled and len(totals) < 2):
-        return False
-    exceeded = 0
-    for at, total in totals.items():
-        counts = Counter(row[at] for row in above if at < len(row))
-        marks = [(mark.level, n) for text, n in counts.items() if (mark := Marks({}).read(text))]
-        sums = sum(level * n for level, n in marks), sum(n for level, n in marks if level > 0)
-        typed = total.by_decimal.values()
-        if not any(math.isclose(value, one) for value in typed for one in sums):
-            return False
-        exceeded += max(typed) > max((level for level, _ in marks), default=0)
-    # A person's levels can equal the sums by chance, but hardly top all others in two columns.
-    return not labelled or (exceeded > 1 and len(above) > 2)
