@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from csgtorch.errors import InputError, is_number, quoted
+from csgtorch.files.file_text import blamed_on
 from csgtorch.files.game_file import json_in
 from csgtorch.games.claims import Claim, ClaimedCoalition
 from csgtorch.games.skill_sets import as_name
@@ -42,10 +43,9 @@ def solution_lines(solution: Solution) -> Iterator[str]:
 
 def read_claim(path: Path) -> Claim:
     """What a solution file states. Only each coalition's agents are required."""
-    try:
-        return _claim_from(json_in(path))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    content = json_in(path)
+    with blamed_on(path):
+        return _claim_from(content)
 
 
 def _claim_from(content: Any) -> Claim:
