@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import csgtorch as csg
-from csgtorch.engine.devices import choose_device, device_name, usable_cores
+from csgtorch.cores import usable_cores
+from csgtorch.engine.devices import choose_device, device_name
 from csgtorch.experiments.manifest import versions
 
 GAMES = Path(__file__).parent / "games"

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from csgtorch.algorithms.ga import GA
     from csgtorch.algorithms.random_search import RandomSearch
     from csgtorch.algorithms.settings import grid
+    from csgtorch.display.report.writing import report
     from csgtorch.encoding.fitness import fitness
     from csgtorch.encoding.population import decode, encode, random_individuals
     from csgtorch.encoding.repair import repair_columns, repair_rows
@@ -27,35 +28,44 @@ if TYPE_CHECKING:
     from csgtorch.experiments.sweep import sweep
     from csgtorch.files.game_file import save
     from csgtorch.files.loading import load
+    from csgtorch.games.assignment import Assignment
+    from csgtorch.games.payoffs import Payoffs
     from csgtorch.games.random_games import random_game
     from csgtorch.games.skill_game import SkillGame
     from csgtorch.games.solution import Coalition, Solution
+    from csgtorch.solvers.assign import assign
+    from csgtorch.solvers.payoffs.computing import payoffs
     from csgtorch.solvers.solve import Interrupted, solve
 
 _HOMES = {
     "Algorithm": "algorithms.algorithm",
     "Anneal": "algorithms.anneal",
+    "Assignment": "games.assignment",
     "BDE": "algorithms.bde",
     "BPSO": "algorithms.bpso",
     "Coalition": "games.solution",
     "GA": "algorithms.ga",
     "InputError": "errors",
     "Interrupted": "solvers.solve",
+    "Payoffs": "games.payoffs",
     "RandomSearch": "algorithms.random_search",
     "SavedRun": "experiments.saved_run",
     "SkillGame": "games.skill_game",
     "Solution": "games.solution",
     "Step": "encoding.step",
     "Trials": "engine.trials",
+    "assign": "solvers.assign",
     "decode": "encoding.population",
     "encode": "encoding.population",
     "fitness": "encoding.fitness",
     "grid": "algorithms.settings",
     "load": "files.loading",
+    "payoffs": "solvers.payoffs.computing",
     "random_game": "games.random_games",
     "random_individuals": "encoding.population",
     "repair_columns": "encoding.repair",
     "repair_rows": "encoding.repair",
+    "report": "display.report.writing",
     "run": "engine.run",
     "save": "files.game_file",
     "solve": "solvers.solve",
@@ -68,24 +78,29 @@ __all__ = [
     "GA",
     "Algorithm",
     "Anneal",
+    "Assignment",
     "Coalition",
     "InputError",
     "Interrupted",
+    "Payoffs",
     "RandomSearch",
     "SavedRun",
     "SkillGame",
     "Solution",
     "Step",
     "Trials",
+    "assign",
     "decode",
     "encode",
     "fitness",
     "grid",
     "load",
+    "payoffs",
     "random_game",
     "random_individuals",
     "repair_columns",
     "repair_rows",
+    "report",
     "run",
     "save",
     "solve",

@@ -6,14 +6,9 @@ def info() -> None:
     import torch
 
     from csgtorch.algorithms.bpso import BPSO
+    from csgtorch.cores import usable_cores
     from csgtorch.engine.choice import choose_backend, made_ready
-    from csgtorch.engine.devices import (
-        bytes_text,
-        choose_device,
-        device_name,
-        free_memory,
-        usable_cores,
-    )
+    from csgtorch.engine.devices import bytes_text, choose_device, device_name, free_memory
     from csgtorch.experiments.manifest import versions
 
     lines = {package: version or "not installed" for package, version in versions().items()}

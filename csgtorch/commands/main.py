@@ -10,9 +10,12 @@ from typing import Any, NoReturn
 
 import typer
 
+from csgtorch.commands.assign import assign
 from csgtorch.commands.check import check
 from csgtorch.commands.generate import generate
 from csgtorch.commands.info import info
+from csgtorch.commands.payoffs import payoffs
+from csgtorch.commands.report import report
 from csgtorch.commands.solve import solve
 from csgtorch.commands.sweep import sweep
 from csgtorch.display.text import printable
@@ -75,7 +78,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in sweep, solve, check, generate, info:
+for _command in sweep, report, solve, assign, check, payoffs, generate, info:
     app.command()(_with_plain_errors(_command))
 
 

@@ -1,6 +1,5 @@
 """Which device runs a job, and how many cores and how much memory it has."""
 
-import os
 import re
 from pathlib import Path
 
@@ -42,12 +41,6 @@ def device_name(device: torch.device) -> str:
     from llvmlite.binding import get_host_cpu_name
 
     return get_host_cpu_name()
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def free_memory(device: torch.device) -> int:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import torch
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.algorithms.trial_batch import Part, TrialBatch
+from csgtorch.algorithms.trial_batch import Part, Runner, TrialBatch
 from csgtorch.encoding.draws import PLANE_SIDE
 from csgtorch.engine.backends import Backend, TensorOps, definition_bytes, shape_of
 from csgtorch.engine.batching import cut, game_groups, padded_size, setting_groups
@@ -148,6 +148,12 @@ class Job:
         """What `run` would run, at most so many trials at a time, for others to run."""
         for _, parts, size in self._groups(games, wanted):
             yield from cut(parts, min(size, most))
+
+    def runners(self, games: Sequence[SkillGame]) -> Iterator[Runner]:
+        """A runner for each batch, for a caller that keeps its own time."""
+        for backend, parts, size in self._groups(games, None):
+            for planned in cut(parts, size):
+                yield backend.runner(TrialBatch(planned, self.options.seed, self.options.budget))
 
     def _groups(
         self, games: Sequence[SkillGame], wanted: Wanted | None

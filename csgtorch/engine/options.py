@@ -9,13 +9,13 @@ import torch
 from csgtorch.algorithms.algorithm import DEFAULT_POP, MOST_POP, Algorithm
 from csgtorch.algorithms.settings import grid, label_of
 from csgtorch.algorithms.trial_batch import Budget
-from csgtorch.engine.devices import choose_device, usable_cores
+from csgtorch.cores import checked_threads
+from csgtorch.engine.devices import choose_device
 from csgtorch.errors import InputError, quoted, whole_number
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.skill_sets import as_name
 
 MOST_TRIALS = 10**12
-MOST_THREADS = 1024
 
 Games = SkillGame | Iterable[SkillGame]
 Algorithms = Algorithm | Iterable[Any] | Mapping[str, Algorithm]
@@ -46,14 +46,13 @@ class Options:
         threads: int | None = None,
         batch_size: int | None = None,
     ) -> "Options":
-        threads = usable_cores() if threads is None else threads
         return cls(
             trials=whole_number("trials", trials, 1, MOST_TRIALS),
             pop=whole_number("pop", pop, 1, MOST_POP),
             budget=Budget.of(generations, evaluations),
             seed=whole_number("seed", seed, 0),
             backend=backend,
-            threads=whole_number("threads", threads, 1, MOST_THREADS),
+            threads=checked_threads(threads),
             batch_size=None if batch_size is None else whole_number("batch size", batch_size, 1),
             device=choose_device(device),
         )

@@ -39,8 +39,8 @@ class BySearch:
         return self.best or self.fallback
 
     def _run(self, deadline: Deadline) -> None:
-        for batch, backend in self.trials.batches([self.game]):
-            runner, generations = backend.runner(batch), 1
+        for runner in self.trials.runners([self.game]):
+            generations = 1
             while not runner.finished():
                 if not deadline.left() or (self.best and self.best.optimal):
                     return

@@ -8,7 +8,8 @@ from typing import Any
 
 import torch
 
-from csgtorch.engine.devices import checked_device, usable_cores
+from csgtorch.cores import usable_cores
+from csgtorch.engine.devices import checked_device
 from csgtorch.engine.job import Job
 from csgtorch.errors import InputError, quoted, whole_number
 from csgtorch.experiments.executor import Executor
