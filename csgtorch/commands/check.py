@@ -1,30 +1,58 @@
 """`check`"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
-_MOST_FAULTS = 20
+from csgtorch.commands import game_arguments as shared
+from csgtorch.commands.reading_flags import with_reading_flags
+from csgtorch.errors import InputError, whole_number
+from csgtorch.files.sheets.options import ReadingOptions
 
 
+@with_reading_flags
 def check(
-    game: Annotated[Path, Argument(metavar="GAME", help="A game file.")],
-    solution: Annotated[Path, Option(metavar="FILE", help="What solve wrote.")],
+    game: shared.GameFile,
+    tasks: shared.TasksFile = None,
+    *,
+    solution: Annotated[
+        Path, Option(metavar="FILE", help="What solve or assign wrote, as JSON, CSV or xlsx.")
+    ],
+    max_size: shared.MaxSize = None,
+    size_column: shared.SizeColumn = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write it again, with fresh figures.")
+    ] = None,
+    reading: ReadingOptions,
 ) -> None:
-    """Work out a solution file's value again. Exits with 1 if anything in it is wrong."""
-    import csgtorch as csg
-    from csgtorch.display.text import number_text, printable
-    from csgtorch.files.solution_file import read_claim
-    from csgtorch.games.claims import verify
+    """Work out a result's value again. Exits with 1 if anything in it is wrong.
 
-    verdict = verify(csg.load(game), read_claim(solution))
-    for fault in verdict.faults[:_MOST_FAULTS]:
-        print(f"Wrong: {printable(fault)}.")
-    if len(verdict.faults) > _MOST_FAULTS:
-        print(f"There are {len(verdict.faults) - _MOST_FAULTS:,} more faults.")
-    if verdict.solution is not None:
-        start = "The" if verdict.faults else "Correct. The"
-        print(f"{start} partition's value is {number_text(verdict.solution.value)}.")
+    --max-size and --size-column default to those that the result was made with.
+    """
+    from csgtorch.display.verdict import verdict_lines
+    from csgtorch.files.loading import read_game
+    from csgtorch.files.results.reading import read_claim, respelt
+    from csgtorch.files.results.writing import write_result
+    from csgtorch.games.claims import verify
+    from csgtorch.games.skill_game import SkillGame
+
+    files = shared.game_files(game, tasks)
+    out = shared.checked_out(out, *files, solution)
+    claim = read_claim(solution, reading.encoding)
+    if max_size is not None:
+        claim = claim._replace(max_size=whole_number("the max size", max_size, 1))
+    if size_column is not None and not claim.is_assignment:
+        raise InputError(f"{solution}: --size-column is for what assign wrote")
+    size_column = size_column or claim.size_column
+    read = read_game(*files, replace(reading, size_column=size_column))
+    if claim.is_assignment and not isinstance(read.game, SkillGame):
+        raise InputError(f"{solution} is an assignment, which only a skill game can have")
+    claim = respelt(claim, read.game.agents, getattr(read.game, "tasks", ()))
+    verdict = verify(read.game, claim, read.least_sizes)
+    print(*verdict_lines(claim, verdict), sep="\n")
+    if out and verdict.solution is not None:
+        write_result(verdict.solution, out, size_column)
     if verdict.faults:
         raise Exit(1)

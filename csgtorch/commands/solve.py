@@ -1,19 +1,23 @@
 """`solve`"""
 
-import sys
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
+from csgtorch.commands import game_arguments as shared
+from csgtorch.commands.reading_flags import with_reading_flags
 from csgtorch.errors import InputError, notices
+from csgtorch.files.sheets.options import ReadingOptions
 
 if TYPE_CHECKING:
     from csgtorch.algorithms.algorithm import Algorithm
 
 
+@with_reading_flags
 def solve(
-    game: Annotated[Path, Argument(metavar="GAME", help="A game file.")],
+    game: shared.GameFile,
+    tasks: shared.TasksFile = None,
     method: Annotated[
         str,
         Option(
@@ -21,54 +25,41 @@ def solve(
             help="exact never gives up on a proof. An algorithm is written as for sweep -a.",
         ),
     ] = "auto",
-    time_limit: Annotated[float, Option(help="Seconds. A proof ends it sooner.")] = 10,
-    max_size: Annotated[
-        int | None, Option(metavar="K", help="The most agents in a coalition.")
-    ] = None,
-    seed: Annotated[int, Option(help="Fixes the random draws.")] = 0,
+    time_limit: shared.TimeLimit = 10,
+    max_size: shared.MaxSize = None,
+    seed: shared.Seed = 0,
     threads: Annotated[int | None, Option(help="[default: every core]")] = None,
-    json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Also write it, as .json.")] = None,
+    json: shared.AsJson = False,
+    out: shared.OutFile = None,
+    *,
+    reading: ReadingOptions,
 ) -> None:
     """Find the best partition of one game, and a bound on any other.
 
-    Ctrl-C prints the best so far.
+    A task counts once in every team that can do it. Ctrl-C prints the best so far.
     """
-    from rich.console import Console, Group
-
     import csgtorch as csg
-    from csgtorch.display.live_gap import live_gap
-    from csgtorch.display.teams import solution_view
-    from csgtorch.files.output import checked_output, replacing
-    from csgtorch.files.solution_file import solution_lines
+    from csgtorch.commands.answering import answer
+    from csgtorch.files.loading import read_game
 
-    out = out and checked_output(out, [game], [".json"])
-    loaded, chosen, interrupted = csg.load(game), _read_method(method), False
-    try:
-        with live_gap() as show:
-            solution = csg.solve(
-                loaded,
-                method=chosen,
-                time_limit=time_limit,
-                max_size=max_size,
-                seed=seed,
-                threads=threads,
-                callback=show,
-            )
-    except csg.Interrupted as stopped:
-        notices.warning("Interrupted; this is the best so far.")
-        solution, interrupted = stopped.solution, True
-    try:
-        if out:
-            with replacing(out) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
-                file.writelines(solution_lines(solution))
-    finally:  # a full disk must not lose the answer
-        if json:
-            sys.stdout.writelines(solution_lines(solution))
-        else:
-            Console(highlight=False).print(Group(*solution_view(solution)))
-    if interrupted:
-        raise KeyboardInterrupt
+    files = shared.game_files(game, tasks)
+    out = shared.checked_out(out, *files)
+    read = read_game(*files, reading)
+    if read.from_sheets:
+        notices.warning(
+            "A task counts once in every team that can do it, as for shifts; "
+            "to staff each task once, use assign."
+        )
+    search = partial(
+        csg.solve,
+        read.game,
+        method=_read_method(method),
+        time_limit=time_limit,
+        max_size=max_size,
+        seed=seed,
+        threads=threads,
+    )
+    answer(search, json, out)
 
 
 def _read_method(text: str) -> "str | Algorithm":

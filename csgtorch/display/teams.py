@@ -1,6 +1,6 @@
 """A solution for a terminal."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 from rich import box
 from rich.console import RenderableType
@@ -8,6 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from csgtorch.display.text import gap_text, number_text, printable
+from csgtorch.files.results.tables import numbered_teams
+from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
 
 _MOST_TEAMS = 200
@@ -18,27 +20,37 @@ _MOST_IMPOSSIBLE = 20
 
 def solution_view(solution: Solution) -> Iterator[RenderableType]:
     """The verdict comes last, where a long table leaves it in sight."""
-    teams = sorted((one for one in solution.coalitions if one.value), key=lambda one: -one.value)
+    teams = [team for team in numbered_teams(solution) if team.value]
     if teams:
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for heading in "team", "value":
-            table.add_column(heading, justify="right", no_wrap=True)
-        for heading in "members", "tasks":
-            table.add_column(heading, overflow="fold")
+        with_tasks = any(team.tasks for team in teams)
+        table = plain_table(
+            ["team", "value", "members", *["tasks"] * with_tasks], {"team", "value"}
+        )
         for number, team in enumerate(teams[:_MOST_TEAMS], start=1):
             tasks = some(team.tasks, _MOST_TASKS)
             if len(team.tasks) == solution.game.m > _MOST_TASKS:
                 tasks = f"all {len(team.tasks):,}"
-            members = some(team.agents, _MOST_AGENTS)
-            table.add_row(str(number), number_text(team.value), Text(members), Text(tasks))
+            names = [Text(some(team.agents, _MOST_AGENTS)), *[Text(tasks)] * with_tasks]
+            table.add_row(str(number), number_text(team.value), *names)
         yield table
         if len(teams) > _MOST_TEAMS:
             yield f"and {len(teams) - _MOST_TEAMS:,} more teams; --out or --json gives them all."
         yield ""
     if solution.spare:
         yield Text(f"Spare: {some(solution.spare, _MOST_AGENTS)}")
-    yield from _impossible_tasks(solution.game.missing_skills())
+    if isinstance(solution.game, SkillGame):
+        yield from _impossible_tasks(solution.game.missing_skills())
     yield Text(verdict(solution, len(teams)))
+
+
+def plain_table(headings: Sequence[str], of_numbers: Container[str]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        if heading in of_numbers:
+            table.add_column(heading, justify="right", no_wrap=True)
+        else:
+            table.add_column(heading, overflow="fold")
+    return table
 
 
 def verdict(solution: Solution, teams: int) -> str:

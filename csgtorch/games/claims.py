@@ -1,5 +1,7 @@
-"""What a stored solution states, held against its game."""
+"""What a stored result states, held against its game."""
 
+import hashlib
+import json
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.errors import quoted
+from csgtorch.errors import quoted, unknown
+from csgtorch.games.assignment import FREE, Assignment, skills_lacked
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Coalition, Solution
 
@@ -17,8 +20,13 @@ _MOST_NAMES = 10
 class ClaimedCoalition(NamedTuple):
     place: str  # how a message refers to it
     agents: Sequence[str]
-    tasks: Sequence[str] | None = None
+    tasks: Sequence[str] | None = None  # that it is said to do
     value: float | None = None
+    placed_on: str | None = None  # its task in an assignment, done or not
+
+    @property
+    def task(self) -> str | None:
+        return self.tasks[0] if self.tasks else self.placed_on
 
 
 class Claim(NamedTuple):
@@ -28,32 +36,54 @@ class Claim(NamedTuple):
     value: float | None = None
     bound: float | None = None
     optimal: bool | None = None
-    max_size: float | None = None
+    max_size: int | None = None
+    is_assignment: bool | None = None
+    size_column: str | None = None
+    code: str | None = None  # see `check_code`
+    from_sheet: bool = False
 
 
 class Verdict(NamedTuple):
-    solution: Solution | None  # None unless the coalitions are a partition of the agents
+    solution: Solution | None  # None unless the coalitions make sense in this game
     faults: list[str]
+    edited: bool = False  # people were moved in a sheet, so its figures are not held against it
+    other_game: bool = False
 
 
-def verify(game: SkillGame, claim: Claim) -> Verdict:
+def check_code(solution: Solution) -> str:
+    """Tells later whether the game is the same, and whether anybody has been moved."""
+    teams = sorted(sorted(one.agents) for one in solution.coalitions)
+    placed = json.dumps(solution.task_of if isinstance(solution, Assignment) else teams)
+    return f"g{solution.game.digest[:8]}-p{hashlib.sha256(placed.encode()).hexdigest()[:8]}"
+
+
+def verify(game: SkillGame, claim: Claim, least_sizes: Sequence[int] | None = None) -> Verdict:
     """A stated bound is only compared with the value: proving it again is a solve."""
-    if faults := list(_membership_faults(game, claim)):
-        return Verdict(None, faults)
-    claimed = [one for one in claim.coalitions if one.agents]
-    number_of = {agent: number for number, one in enumerate(claimed) for agent in one.agents}
-    solution = Solution.of(game, np.array([number_of[agent] for agent in game.agents]))
-    if _differs(claim.value, solution.value):
-        faults.append(f"the stated value is {claim.value}, but it is worth {solution.value}")
-    if claim.bound is not None and solution.value > claim.bound:
-        faults.append(f"the stated bound, {claim.bound}, is below its value, {solution.value}")
-    elif claim.optimal and _differs(claim.bound, solution.value):
-        faults.append(f"it is called optimal, but falls short of its stated bound, {claim.bound}")
+    other_game = bool(claim.code) and f"g{game.digest[:8]}-" not in str(claim.code)
+    if faults := list(placement_faults(game, claim)):
+        return Verdict(None, faults, other_game=other_game)
+    solution = _assigned(game, claim, least_sizes) if claim.is_assignment else _split(game, claim)
+    edited = claim.from_sheet and check_code(solution)[-8:] != (claim.code or "")[-8:]
     coalition_of = {agent: one for one in solution.coalitions for agent in one.agents}
+    if not edited:
+        faults += _total_faults(claim, solution)
+    if isinstance(solution, Assignment):
+        faults += _staffing_faults(claim, solution, edited)
     for one in claim.coalitions:
         actual = coalition_of[one.agents[0]] if one.agents else Coalition((), (), 0)
-        faults += _coalition_faults(one, actual, claim.max_size)
-    return Verdict(solution, faults)
+        is_team = one.task is not None or not claim.is_assignment
+        if is_team and claim.max_size is not None and len(one.agents) > claim.max_size:
+            faults.append(
+                f"{one.place} has {len(one.agents)} agents; the most allowed is {claim.max_size}"
+            )
+        if _differs(one.value, actual.value) and not edited:
+            faults.append(
+                f"{one.place}: the stated value is {one.value}, but it is worth {actual.value}"
+            )
+        if one.tasks and not claim.is_assignment and not set(actual.tasks).issuperset(one.tasks):
+            done = set(actual.tasks)
+            faults.append(f"{one.place} cannot do {listed(t for t in one.tasks if t not in done)}")
+    return Verdict(solution, faults, edited, other_game)
 
 
 def listed(names: Iterable[str]) -> str:
@@ -62,33 +92,70 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(map(quoted, names[:_MOST_NAMES])) + more
 
 
-def _membership_faults(game: SkillGame, claim: Claim) -> Iterator[str]:
+def placement_faults(game: SkillGame, claim: Claim) -> Iterator[str]:
+    """What leaves it unclear who is where. Whoever an assignment leaves out is free."""
     counts, known = Counter(a for one in claim.coalitions for a in one.agents), set(game.agents)
     for fault, agents in {
         "unknown": [agent for agent in counts if agent not in known],
         "repeated": [agent for agent in game.agents if counts[agent] > 1],
-        "missing": [agent for agent in game.agents if not counts[agent]],
+        "missing": [a for a in game.agents if not counts[a] and not claim.is_assignment],
     }.items():
         if agents:
             yield f"{fault} agent{'s' * (len(agents) > 1)}: {listed(agents)}"
+    if not claim.is_assignment:
+        return
+    for one in claim.coalitions:
+        if len(one.tasks or ()) > 1:
+            yield f"{one.place} has several tasks; in an assignment, a team has one"
+    teams = Counter(one.task for one in claim.coalitions if one.task is not None and one.agents)
+    tasks = set(game.tasks)
+    for task in [task for task in teams if task not in tasks][:_MOST_NAMES]:
+        yield str(unknown("task", task, game.tasks)).rstrip("?")
+    if twice := [task for task, count in teams.items() if count > 1]:
+        yield f"more than one team is on {listed(twice)}"
 
 
-def _coalition_faults(
-    claimed: ClaimedCoalition, actual: Coalition, max_size: float | None
-) -> Iterator[str]:
-    place = claimed.place
-    if max_size is not None and len(claimed.agents) > max_size:
-        yield f"{place} has {len(claimed.agents)} agents; the most allowed is {max_size}"
-    if _differs(claimed.value, actual.value):
-        yield f"{place}: the stated value is {claimed.value}, but it is worth {actual.value}"
-    if claimed.tasks is not None and not set(actual.tasks).issuperset(claimed.tasks):
-        done = set(actual.tasks)
-        yield f"{place} cannot do {listed(task for task in claimed.tasks if task not in done)}"
+def _split(game: SkillGame, claim: Claim) -> Solution:
+    claimed = [one for one in claim.coalitions if one.agents]
+    number_of = {agent: number for number, one in enumerate(claimed) for agent in one.agents}
+    numbers = np.array([number_of[agent] for agent in game.agents])
+    return Solution.of(game, numbers, max_size=claim.max_size)
+
+
+def _assigned(game: SkillGame, claim: Claim, least_sizes: Sequence[int] | None) -> Assignment:
+    number_of: dict[str | None, int] = {task: number for number, task in enumerate(game.tasks)}
+    task_of = {agent: one.task for one in claim.coalitions for agent in one.agents}
+    numbers = np.array([number_of.get(task_of.get(agent), FREE) for agent in game.agents])
+    return Assignment.placing(game, numbers, least_sizes, claim.max_size)
+
+
+def _total_faults(claim: Claim, solution: Solution) -> Iterator[str]:
+    if _differs(claim.value, solution.value):
+        yield f"the stated value is {claim.value}, but it is worth {solution.value}"
+    if not _differs(claim.bound, solution.value) or claim.bound is None:
+        return
+    if solution.value > claim.bound:
+        yield f"the stated bound, {claim.bound}, is below its value, {solution.value}"
+    elif claim.optimal:
+        yield f"it is called optimal, but falls short of its stated bound, {claim.bound}"
+
+
+def _staffing_faults(claim: Claim, staffing: Assignment, edited: bool) -> Iterator[str]:
+    """A team that `assign` itself marked as incomplete is no fault."""
+    game = staffing.game
+    meant = {one.task for one in claim.coalitions if one.tasks or (edited and one.agents)}
+    lacks = skills_lacked(game, np.array(staffing.task_of)).tolil().rows
+    for task, lacked, least in zip(game.tasks, lacks, staffing.least_sizes, strict=True):
+        size = len(staffing.teams.get(task, ()))
+        if task in meant and lacked:
+            yield f"the team on {quoted(task)} lacks {listed(game.skills[s] for s in lacked)}"
+        if task in meant and 0 < size < least:
+            yield f"the team on {quoted(task)} has {size} of the {least} people that it needs"
 
 
 def _differs(stated: float | None, actual: float) -> bool:
     """Another program may have added fractions up in floats. Whole numbers must match."""
     if stated is None or stated == actual:
         return False
-    both_whole = isinstance(actual, int) and stated == int(stated)
+    both_whole = isinstance(actual, int) and stated == int(stated) and abs(actual) < 10**15
     return both_whole or not math.isclose(stated, actual, rel_tol=1e-12)

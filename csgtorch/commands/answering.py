@@ -1,0 +1,42 @@
+"""How `solve` and `assign` run their search and hand over its answer."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from rich.console import Console, Group
+
+from csgtorch.display.live_gap import live_gap
+from csgtorch.display.staffing import assignment_view
+from csgtorch.display.teams import solution_view
+from csgtorch.errors import notices
+from csgtorch.files.results.as_json import solution_lines
+from csgtorch.files.results.writing import write_result
+from csgtorch.games.assignment import Assignment
+from csgtorch.games.solution import Solution
+from csgtorch.solvers.solve import Interrupted
+
+
+def answer(
+    search: Callable[..., Solution], as_json: bool, out: Path | None, size_column: str | None = None
+) -> None:
+    """`search` takes a `callback`. Ctrl-C still gives the best so far."""
+    interruption = None
+    try:
+        with live_gap() as show:
+            solution = search(callback=show)
+    except Interrupted as stopped:
+        notices.warning("Interrupted; this is the best so far.")
+        solution, interruption = stopped.solution, stopped
+    try:
+        if out:
+            write_result(solution, out, size_column)
+    finally:  # a full disk must not lose the answer
+        if as_json:
+            sys.stdout.writelines(solution_lines(solution, size_column))
+        elif isinstance(solution, Assignment):
+            Console(highlight=False).print(Group(*assignment_view(solution)))
+        else:
+            Console(highlight=False).print(Group(*solution_view(solution)))
+    if interruption:
+        raise interruption

@@ -1,0 +1,1 @@
+"""Results as files to pass on, and those files read back."""

@@ -1,0 +1,40 @@
+"""The placements that `assign --keep` fixes."""
+
+from pathlib import Path
+
+from csgtorch.errors import InputError, notices, quoted
+from csgtorch.files.results.reading import read_claim, respelt
+from csgtorch.files.sheets.options import ReadingOptions
+from csgtorch.games.claims import placement_faults
+from csgtorch.games.skill_game import SkillGame
+
+
+def kept_placements(
+    path: Path,
+    game: SkillGame,
+    reading: ReadingOptions,
+    size_column: str | None,
+    max_size: int | None,
+) -> dict[str, str]:
+    """Each placed agent's task. The size rules are this run's, to mention any that it drops."""
+    if not isinstance(game, SkillGame):
+        raise InputError("only a skill game has tasks to assign")
+    claim = read_claim(path, reading.encoding)
+    if claim.is_assignment is False:
+        raise InputError(f"{path} holds teams without tasks; --keep needs what assign wrote")
+    # Someone who has since left, and was on no task, is no reason to stop.
+    placed = [one for one in claim.coalitions if one.task is not None]
+    claim = respelt(claim._replace(is_assignment=True, coalitions=placed), game.agents, game.tasks)
+    for fault in placement_faults(game, claim):
+        raise InputError(f"{path}: {fault}")
+    for flag, then, now in [
+        ("--size-column", claim.size_column, size_column),
+        ("--max-size", claim.max_size, max_size),
+    ]:
+        if then is not None and now is None:
+            notices.warning(
+                "%s was made with %s %s, which this run lacks.", path, flag, quoted(then)
+            )
+    kept = {agent: str(one.task) for one in claim.coalitions for agent in one.agents}
+    notices.warning("%s: placements kept: %d.", path, len(kept))
+    return kept

@@ -1,0 +1,156 @@
+"""What a result file states, also after a spreadsheet and its user have been at it."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from csgtorch.errors import InputError, notices, quoted
+from csgtorch.files.file_text import blamed_on, bytes_in
+from csgtorch.files.results import tables
+from csgtorch.files.results.as_json import json_claim
+from csgtorch.files.results.writing import FORMULA_START
+from csgtorch.files.sheets.cells import sheets_of_content
+from csgtorch.files.sheets.numbers import number_in
+from csgtorch.files.sheets.sheet import Sheet
+from csgtorch.files.spellings import spelling_key
+from csgtorch.games.claims import Claim, ClaimedCoalition
+from csgtorch.games.weights import plain_number
+
+_SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".html")
+_ROWS_ABOVE_HEADINGS = 30
+_FACTS = (
+    *(tables.VALUE, tables.BOUND, tables.OPTIMAL),
+    *(tables.MAX_SIZE, tables.SIZE_COLUMN, tables.CODE),
+)
+_HEADINGS = {
+    spelling_key(spelling): heading
+    for heading, others in {
+        tables.AGENT: ("Name", "Person", "Member", "Employee"),
+        tables.TEAM: ("Coalition", "Group"),
+        tables.TASK: ("Project",),
+        **dict.fromkeys((tables.TEAM_VALUE, *_FACTS), ()),
+    }.items()
+    for spelling in (heading, *others)
+}
+
+
+def read_claim(path: Path, encoding: str | None = None) -> Claim:
+    """From JSON, or from a table with a column of agents and one of teams or tasks."""
+    if path.suffix.lower() not in _SHEET_SUFFIXES:
+        return json_claim(path)
+    content = bytes_in(path)
+    sheets = sheets_of_content(content, path, encoding, None)
+    found = [(sheet, *headed) for sheet in sheets if (headed := _headings_in(sheet))]
+    if not found:
+        raise InputError(
+            f"{path}: no row has the headings {tables.AGENT} and {tables.TEAM} (as solve writes) "
+            f"or {tables.AGENT} and {tables.TASK} (as assign writes)"
+        )
+    sheet, top, headings = found[0]
+    if len(found) > 1:
+        notices.warning("%s: read, as the first of %d such sheets.", sheet.source, len(found))
+    facts = {
+        fact: row[1].strip()
+        for other in sheets
+        if other is not sheet
+        for row in other.rows[:_ROWS_ABOVE_HEADINGS]
+        if len(row) > 1 and (fact := _HEADINGS.get(spelling_key(row[0]))) in _FACTS
+    }
+    with blamed_on(sheet.source):
+        return _claim_in(sheet, top, headings, facts)
+
+
+def respelt(claim: Claim, agents: Sequence[str], tasks: Sequence[str]) -> Claim:
+    """A sheet's claim with the game's own names, and one team for each task however it is typed."""
+    if not claim.from_sheet:
+        return claim
+    agent_named, task_named = _matcher(agents), _matcher(tasks)
+    teams: dict[object, ClaimedCoalition] = {}
+    for number, one in enumerate(claim.coalitions):
+        task = one.placed_on and task_named(one.placed_on)
+        first = teams.setdefault(task or number, one._replace(agents=[], placed_on=task))
+        first.agents.extend(map(agent_named, one.agents))  # type: ignore[attr-defined]
+    return claim._replace(coalitions=list(teams.values()))
+
+
+def _matcher(names: Sequence[str]) -> Callable[[str], str]:
+    """Users retype names in another case, and Excel turns 007 into 7."""
+
+    def key(name: str) -> str:
+        text = spelling_key(name)
+        return text.lstrip("0") if text.isdecimal() else text
+
+    exact, alike = set(names), dict[str, list[str]]()
+    for name in names:
+        alike.setdefault(key(name), []).append(name)
+
+    def named(text: str) -> str:
+        near = [text] if text in exact else alike.get(key(text), [])
+        return near[0] if len(near) == 1 else text
+
+    return named
+
+
+def _headings_in(sheet: Sheet) -> tuple[int, dict[str, int]] | None:
+    for number, row in enumerate(sheet.rows[:_ROWS_ABOVE_HEADINGS]):
+        columns: dict[str, int] = {}
+        for column, cell in enumerate(row):
+            heading = _HEADINGS.get(spelling_key(cell))
+            if heading and (heading not in columns or cell == heading != row[columns[heading]]):
+                columns[heading] = column
+        if tables.AGENT in columns and columns.keys() & {tables.TEAM, tables.TASK}:
+            return number, columns
+    return None
+
+
+def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], facts: dict[str, str]) -> Claim:
+    # A user may add a column of either name; the one that csgtorch wrote comes first.
+    group = min(columns.keys() & {tables.TEAM, tables.TASK}, key=columns.__getitem__)
+    members: dict[str | int, list[str]] = {}
+    values: dict[str | int, float | None] = {}
+    for number, row in enumerate(sheet.rows[top + 1 :], start=top + 2):
+        cells = {name: row[at] if at < len(row) else "" for name, at in columns.items()}
+        if sheet.name is None:
+            cells = {name: _unguarded(text) for name, text in cells.items()}
+        agent, label = cells[tables.AGENT], cells[group]
+        if not agent.strip() or (agent, label) == (tables.AGENT, group):
+            continue
+        facts = {name: cells[name].strip() for name in _FACTS if cells.get(name)} | facts
+        if group == tables.TEAM:
+            label = " ".join(label.casefold().split()).removeprefix("team ").removesuffix(".0")
+        team = number if label.strip() in ("", "-") else label
+        members.setdefault(team, []).append(agent)
+        values.setdefault(team, _figure(cells.get(tables.TEAM_VALUE)))
+    coalitions = [
+        ClaimedCoalition(f"row {team}", agents)
+        if isinstance(team, int)
+        else ClaimedCoalition(f"team {team}", agents, None, values[team])
+        if group == tables.TEAM
+        else ClaimedCoalition(f"the team on {quoted(team)}", agents, None, values[team], team)
+        for team, agents in members.items()
+    ]
+    max_size = _figure(facts.get(tables.MAX_SIZE))
+    if facts.get(tables.MAX_SIZE) and not (isinstance(max_size, int) and max_size > 0):
+        raise InputError(f"{tables.MAX_SIZE} is {quoted(facts[tables.MAX_SIZE])}, not a head count")
+    return Claim(
+        coalitions,
+        value=_figure(facts.get(tables.VALUE)),
+        bound=_figure(facts.get(tables.BOUND)),
+        optimal=facts.get(tables.OPTIMAL, "").lower() in ("yes", "true"),
+        max_size=int(max_size) if max_size else None,
+        is_assignment=group == tables.TASK,
+        size_column=facts.get(tables.SIZE_COLUMN),
+        code=facts.get(tables.CODE),
+        from_sheet=True,
+    )
+
+
+def _unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and FORMULA_START.match(text, 1) else text
+
+
+def _figure(text: str | None) -> float | None:
+    """Figures are written without thousands separators, so a lone mark is the decimal one."""
+    number = number_in(text.strip()) if text else None
+    if number is None:
+        return None
+    return plain_number(float(min(number.by_decimal.values(), key=abs)))

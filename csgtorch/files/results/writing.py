@@ -1,0 +1,82 @@
+"""A result as JSON, CSV, xlsx or HTML."""
+
+import csv
+import io
+import re
+from pathlib import Path
+
+from csgtorch.files.output import replacing
+from csgtorch.files.results.as_json import solution_lines
+from csgtorch.files.results.tables import Cell, Table, Tables, tables_of
+from csgtorch.games.solution import Solution
+
+# Also text that only looks guarded, so that dropping one apostrophe always undoes the guard.
+FORMULA_START = re.compile(r"'*(?:\s*[-=+@]|[\t\r])")
+_WIDEST_COLUMN = 60
+
+
+def write_result(solution: Solution, path: Path, size_column: str | None = None) -> None:
+    """The suffix picks the format. `size_column` is noted so that `check` can use it."""
+    suffix = path.suffix.lower()
+    with replacing(path) as draft:
+        if suffix == ".json":
+            with draft.open("w", encoding="utf-8", newline="\n") as file:
+                file.writelines(solution_lines(solution, size_column))
+        else:
+            _WRITERS[suffix](tables_of(solution, size_column), draft)
+
+
+def _write_csv(tables: Tables, path: Path) -> None:
+    """The totals stand on every row, so that sorting or deleting rows loses nothing."""
+
+    def guarded(cell: Cell) -> Cell:
+        return f"'{cell}" if isinstance(cell, str) and FORMULA_START.match(cell) else cell
+
+    # Excel takes a CSV file for UTF-8 only if it has a byte-order mark.
+    with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow([*tables.people.headings, *tables.facts])
+        writer.writerows(map(guarded, [*row, *tables.facts.values()]) for row in tables.people.rows)
+
+
+def _write_xlsx(tables: Tables, path: Path) -> None:
+    from xlsxwriter import Workbook
+
+    summary = Table("Summary", ["Result", tables.title], [list(f) for f in tables.facts.items()])
+    content = io.BytesIO()
+    with Workbook(content, {"in_memory": True}) as workbook:
+        bold = workbook.add_format({"bold": True, "bottom": 1})
+        as_text = workbook.add_format({"num_format": "@"})  # it stays text when it is retyped
+        for table in tables.people, *tables.others, summary:
+            sheet = workbook.add_worksheet(table.name)
+            rows: list[list[Cell]] = [[*table.headings], *table.rows]
+            for row, cells in enumerate(rows):
+                for column, cell in enumerate(cells):
+                    if isinstance(cell, str):
+                        if cell.startswith("<r>") and cell.endswith("</r>"):
+                            # XlsxWriter would take the whole for its own markup.
+                            sheet.write_rich_string(row, column, "<", "r", cell[2:], as_text)
+                        else:
+                            sheet.write_string(row, column, cell, as_text if row else bold)
+                    elif cell is not None:
+                        sheet.write_number(row, column, cell)
+            for column, sample in enumerate(zip(*rows[:1000], strict=True)):
+                width = max(len(str(cell)) for cell in sample) + 4
+                sheet.set_column(column, column, min(width, _WIDEST_COLUMN))
+            sheet.freeze_panes(1, 0)
+            if table is not summary:
+                sheet.autofilter(0, 0, len(table.rows), len(table.headings) - 1)
+    path.write_bytes(content.getbuffer())
+
+
+def _write_html(tables: Tables, path: Path) -> None:
+    from jinja2 import Environment
+
+    template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    page = Environment(autoescape=True, trim_blocks=True).from_string(template)
+    with path.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
+        file.writelines(page.generate(tables._asdict()))
+
+
+_WRITERS = {".csv": _write_csv, ".xlsx": _write_xlsx, ".html": _write_html}
+SUFFIXES = (".xlsx", ".csv", ".html", ".json")
