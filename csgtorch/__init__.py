@@ -29,10 +29,16 @@ if TYPE_CHECKING:
     from csgtorch.files.game_file import save
     from csgtorch.files.loading import load
     from csgtorch.games.assignment import Assignment
+    from csgtorch.games.flow_game import FlowGame
+    from csgtorch.games.function_game import FunctionGame
+    from csgtorch.games.game import Game
+    from csgtorch.games.graph_game import GraphGame
     from csgtorch.games.payoffs import Payoffs
     from csgtorch.games.random_games import random_game
     from csgtorch.games.skill_game import SkillGame
     from csgtorch.games.solution import Coalition, Solution
+    from csgtorch.games.task_set_game import ThresholdGame
+    from csgtorch.games.voting_game import VotingGame
     from csgtorch.solvers.assign import assign
     from csgtorch.solvers.payoffs.computing import payoffs
     from csgtorch.solvers.solve import Interrupted, solve
@@ -44,7 +50,11 @@ _HOMES = {
     "BDE": "algorithms.bde",
     "BPSO": "algorithms.bpso",
     "Coalition": "games.solution",
+    "FlowGame": "games.flow_game",
+    "FunctionGame": "games.function_game",
     "GA": "algorithms.ga",
+    "Game": "games.game",
+    "GraphGame": "games.graph_game",
     "InputError": "errors",
     "Interrupted": "solvers.solve",
     "Payoffs": "games.payoffs",
@@ -53,7 +63,9 @@ _HOMES = {
     "SkillGame": "games.skill_game",
     "Solution": "games.solution",
     "Step": "encoding.step",
+    "ThresholdGame": "games.task_set_game",
     "Trials": "engine.trials",
+    "VotingGame": "games.voting_game",
     "assign": "solvers.assign",
     "decode": "encoding.population",
     "encode": "encoding.population",
@@ -80,6 +92,10 @@ __all__ = [
     "Anneal",
     "Assignment",
     "Coalition",
+    "FlowGame",
+    "FunctionGame",
+    "Game",
+    "GraphGame",
     "InputError",
     "Interrupted",
     "Payoffs",
@@ -88,7 +104,9 @@ __all__ = [
     "SkillGame",
     "Solution",
     "Step",
+    "ThresholdGame",
     "Trials",
+    "VotingGame",
     "assign",
     "decode",
     "encode",

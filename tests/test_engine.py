@@ -11,7 +11,7 @@ from csgtorch.engine.batching import game_groups
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options, labelled_settings
 from csgtorch.experiments.sizes import paper_sizes
-from csgtorch.games.skill_game import Size
+from csgtorch.games.game import Size
 from csgtorch.kernels.cpu.runner import CpuRunner
 from tests.helpers import outcome, plain_value, weighted_game
 from tests.own_algorithm import Climber

@@ -6,6 +6,7 @@ from tests.helpers import ROOT
 LAYERS = [
     "errors",
     "cores",
+    "compiling",
     "games",
     "encoding",
     "algorithms",

@@ -15,7 +15,7 @@ from csgtorch.encoding.draws import Draws, trial_keys
 from csgtorch.encoding.game_batch import GameBatch
 from csgtorch.encoding.step import Step
 from csgtorch.errors import InputError, whole_number
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 
 DEFAULT_GENERATIONS = 500
 MOST_GENERATIONS = 10**9
@@ -48,7 +48,7 @@ class Part(NamedTuple):
     """Consecutive trials of one setting on one game, with the run's numbers for those two."""
 
     game_number: int
-    game: SkillGame
+    game: Game
     setting_number: int
     setting: Algorithm
     trials: range
@@ -80,9 +80,9 @@ class TrialBatch:
         return [slice(*ends) for ends in zip([0, *stops], stops, strict=False)]
 
     @cached_property
-    def games(self) -> list[tuple[SkillGame, slice]]:
+    def games(self) -> list[tuple[Game, slice]]:
         """Each game with its place in the batch. A game's trials are consecutive."""
-        games: dict[int, tuple[SkillGame, slice]] = {}
+        games: dict[int, tuple[Game, slice]] = {}
         for part, place in zip(self.parts, self.slices, strict=True):
             start = games.get(part.game_number, (part.game, place))[1].start
             games[part.game_number] = part.game, slice(start, place.stop)

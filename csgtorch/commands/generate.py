@@ -12,18 +12,24 @@ def generate(
     n: Annotated[int, typer.Option("-n", help="Agents.")] = 30,
     m: Annotated[int, typer.Option("-m", help="Tasks.")] = 2,
     r: Annotated[int, typer.Option("-r", help="Skills.")] = 5,
-    density: Annotated[float, typer.Option(help="The chance of each skill bit.")] = 0.5,
+    density: Annotated[float, typer.Option(help="The chance of each skill bit, or edge.")] = 0.5,
     seed: Annotated[int, typer.Option(help="The same as sweep's --game-seed.")] = 0,
     instance: Annotated[int, typer.Option(help="Which of a sweep's --instances.")] = 0,
+    kind: Annotated[
+        str, typer.Option(metavar="skill|threshold|voting|graph|flow", help="Of game.")
+    ] = "skill",
+    threshold: Annotated[
+        float | None, typer.Option("--threshold", "--quota", help="What a coalition needs to win.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A new file.  [default: standard output]")
     ] = None,
 ) -> None:
     """Write a random game as JSON."""
     from csgtorch.files.game_file import game_text
-    from csgtorch.games.random_games import random_game
+    from csgtorch.games.random_kinds import Recipe, random_game_of
 
-    text = game_text(random_game(n, m, r, density, seed, instance))
+    text = game_text(random_game_of(kind, Recipe(n, m, r, density, seed, instance, threshold)))
     if out is None:
         print(text, end="")
         return

@@ -2,14 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from csgtorch.encoding.scoring import Scorer, scorer_for, summed_weights
+from csgtorch.errors import InputError
+from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
+
+
+def can_share_batches(game: Game) -> TypeGuard[SkillGame]:
+    """Whether its values can be worked out beside other games', padded to their size."""
+    return isinstance(game, SkillGame)
 
 
 @dataclass(frozen=True)
@@ -26,8 +34,8 @@ class GameBatch:
     padded: bool
     owns: Tensor  # (batch, n, r) float32, as CUDA has no boolean matmul
     needs: Tensor  # (batch, m, r) float32
-    weights: Tensor  # (batch, m) int64, scaled
-    scale: Tensor  # (batch,) float64
+    score: Scorer
+    scale: Tensor  # (batch,) float64: a score divided by this is a value
     agent_counts: Tensor  # (batch,) int64, like the next two: sizes before padding
     task_counts: Tensor
     row_counts: Tensor
@@ -35,7 +43,7 @@ class GameBatch:
     @classmethod
     def of(
         cls,
-        games: Sequence[SkillGame],
+        games: Sequence[Game],
         device: torch.device,
         rows: int | None = None,
         game_of_trial: NDArray[Any] | None = None,
@@ -45,11 +53,9 @@ class GameBatch:
         needed = [np.unique(game.needs.indices) for game in games]
         r = max(map(len, needed))
         owns, needs = np.zeros((len(games), n, r), bool), np.zeros((len(games), m, r), bool)
-        weights = np.zeros((len(games), m), np.int64)
         for index, (game, skills) in enumerate(zip(games, needed, strict=True)):
             owns[index, : game.n, : len(skills)] = game.owns[:, skills].toarray()
             needs[index, : game.m, : len(skills)] = game.needs[:, skills].toarray()
-            weights[index, : game.m] = game.scaled_weights.integers
 
         def per_trial(per_game: Any, dtype: torch.dtype) -> Tensor:
             array = np.asarray(per_game)
@@ -57,6 +63,14 @@ class GameBatch:
                 array = array[game_of_trial]
             return torch.tensor(array, dtype=dtype, device=device)
 
+        if summed := [game.scaled_weights for game in games if can_share_batches(game)]:
+            weights = [np.pad(one.integers, (0, m - len(one.integers))) for one in summed]
+            score = summed_weights(per_trial(weights, torch.int64))
+            scales = [one.scale for one in summed]
+        else:
+            score, scales = scorer_for(games[0], device), [float(games[0].denominator)]
+        if len(scales) < len(games):
+            raise InputError("only skill games with summed weights can share a batch")
         return cls(
             n=n,
             m=m,
@@ -64,8 +78,8 @@ class GameBatch:
             padded=any((game.n, game.m) != (n, m) for game in games),
             owns=per_trial(owns, torch.float32),
             needs=per_trial(needs, torch.float32),
-            weights=per_trial(weights, torch.int64),
-            scale=per_trial([game.scaled_weights.scale for game in games], torch.float64),
+            score=score,
+            scale=per_trial(scales, torch.float64),
             agent_counts=per_trial([game.n for game in games], torch.int64),
             task_counts=per_trial([game.m for game in games], torch.int64),
             row_counts=per_trial([min(rows or n, game.n) for game in games], torch.int64),

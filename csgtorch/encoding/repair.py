@@ -5,6 +5,7 @@ from torch import Tensor
 
 from csgtorch.encoding.game_batch import below
 from csgtorch.encoding.population import encode
+from csgtorch.encoding.scoring import TASKS_AT_ONCE
 from csgtorch.encoding.step import Context, Step, step_for
 
 PROBE = "repair.probe"
@@ -12,8 +13,6 @@ PICK = "repair.pick"
 # A column is probed once for every three rows, up to 16 times.
 ROWS_PER_PROBE = 3
 MOST_PROBES = 16
-
-TASKS_AT_ONCE = 128
 
 
 def repair_columns(bits: Tensor, game: Context, seed: int = 0) -> Tensor:
@@ -58,6 +57,8 @@ def repair_rows(bits: Tensor, game: Context) -> Tensor:
     """Sets a task's bit in exactly the rows whose members own all of its skills between them."""
     step = step_for(bits, game)
     games, (batch, pop, rows, _) = step.games, bits.shape
+    if not games.m:
+        return bits.clone()
     members = bits[..., : games.n].to(torch.float32).reshape(batch, pop * rows, games.n)
     # Counts are only compared with 0, so no float format or order of summing can change a bit.
     lacking = (members @ games.owns).eq_(0)

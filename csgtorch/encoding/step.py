@@ -9,7 +9,7 @@ from torch import Tensor
 from csgtorch.encoding.draws import Draws, trial_keys
 from csgtorch.encoding.game_batch import GameBatch
 from csgtorch.errors import InputError
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Step:
         return self.batch, self.pop, self.rows, self.n + self.m
 
 
-Context = Step | SkillGame | Sequence[SkillGame]
+Context = Step | Game | Sequence[Game]
 
 
 def step_for(bits: Tensor, context: Context, seed: int = 0) -> Step:
@@ -66,7 +66,7 @@ def step_for(bits: Tensor, context: Context, seed: int = 0) -> Step:
     if not isinstance(bits, Tensor) or bits.dtype != torch.bool or bits.dim() != 4:
         raise InputError("a population is a boolean tensor of shape (batch, pop, n, n + m)")
     batch, pop, rows, columns = bits.shape
-    games = [context] if isinstance(context, SkillGame) else list(context)
+    games = [context] if isinstance(context, Game) else list(context)
     if len(games) not in (1, batch):
         raise InputError(f"{len(games)} games were given for a batch of {batch}")
     tensors = GameBatch.of(games, bits.device, rows)

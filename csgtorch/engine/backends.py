@@ -9,11 +9,12 @@ import torch
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
 from csgtorch.algorithms.bpso import BPSO
 from csgtorch.algorithms.trial_batch import Budget, Part, Runner, TrialBatch
-from csgtorch.encoding.repair import MOST_PROBES, TASKS_AT_ONCE
+from csgtorch.encoding.repair import MOST_PROBES
+from csgtorch.encoding.scoring import TASKS_AT_ONCE
 from csgtorch.engine.tensor_runner import TensorRunner
+from csgtorch.games.game import Game, Size
 from csgtorch.games.random_games import random_game
-from csgtorch.games.skill_game import Size, SkillGame
-from csgtorch.kernels.lookup import runner_for
+from csgtorch.kernels.lookup import kernels_serve, runner_for
 
 # Tensor ops on a CPU are fastest while a batch stays in cache.
 _CPU_TENSOR_BYTES = 2**25
@@ -40,11 +41,15 @@ class Backend(ABC):
         """An estimate, on the high side, of the peak memory that one trial adds."""
 
     @abstractmethod
-    def best_batch_size(self, algorithm: Algorithm, game: SkillGame, budget: Budget) -> int:
+    def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
         """The batch size to use if memory allows."""
 
     def compile(self, algorithm: Algorithm) -> None:  # noqa: B027
         """Gets compilation out of the way, so that no batch's time includes it."""
+
+    def serving(self, game: Game | None) -> "Backend":
+        """Itself, or tensor ops for a game that the kernels cannot value."""
+        return self if game is None or kernels_serve(game) else TensorOps(self.device, self.threads)
 
 
 class TensorOps(Backend):
@@ -57,7 +62,7 @@ class TensorOps(Backend):
     def trial_bytes(self, algorithm: Algorithm, size: Size) -> int:
         return definition_bytes(algorithm, size)
 
-    def best_batch_size(self, algorithm: Algorithm, game: SkillGame, budget: Budget) -> int:
+    def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
         room = _CPU_TENSOR_BYTES if self.device.type == "cpu" else 2**33
         return room // definition_bytes(algorithm, game.size)
 
@@ -92,7 +97,7 @@ class FusedCpu(Backend):
         per_column = 160 + 4 * rows * isinstance(algorithm, BPSO)  # with a thread's scratch
         return columns * per_column + pop * 128 + (size.n + size.m + rows) * (64 + size.r // 8)
 
-    def best_batch_size(self, algorithm: Algorithm, game: SkillGame, budget: Budget) -> int:
+    def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
         from csgtorch.kernels.cpu.packed_game import packed_once
 
         pop, rows = shape_of(algorithm, game.size)
@@ -116,7 +121,7 @@ class FusedCuda(Backend):
         game = words * (4 * size.n + 24 * size.m)
         return pop * (size.n * per_column + 4 * words * rows + 160) + game
 
-    def best_batch_size(self, algorithm: Algorithm, game: SkillGame, budget: Budget) -> int:
+    def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
         return _GPU_COLUMNS // (shape_of(algorithm, game.size)[0] * (game.n + 16))
 
 
@@ -137,7 +142,7 @@ def tiny_batch(algorithm: Algorithm) -> TrialBatch:
 
 
 def _compile_for_cpu(backend: Backend, algorithm: Algorithm, what: str) -> None:
-    from csgtorch.kernels.cpu.compiling import announcing_compilation
+    from csgtorch.compiling import announcing_compilation
 
     with announcing_compilation(what):
         backend.runner(tiny_batch(algorithm)).advance(1)

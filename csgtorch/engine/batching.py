@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.trial_batch import Part
-from csgtorch.games.skill_game import Size, SkillGame
+from csgtorch.encoding.game_batch import can_share_batches
+from csgtorch.games.game import Game, Size
 
 # Padding may add at most this share to a game's cost.
 _PADDING_ALLOWED = 0.3
@@ -22,11 +23,12 @@ def setting_groups(settings: Sequence[Algorithm]) -> list[list[int]]:
     return list(groups.values())
 
 
-def game_groups(games: Sequence[SkillGame], pad: bool) -> list[list[int]]:
+def game_groups(games: Sequence[Game], pad: bool) -> list[list[int]]:
     """The numbers of games that share a shape, or nearly do if they may be padded."""
     groups: list[list[int]] = []
     least_cost, size = 0, Size(0, 0, 0)
-    for number in sorted(range(len(games)), key=lambda number: games[number].size):
+    sharing = [number for number, game in enumerate(games) if can_share_batches(game)]
+    for number in sorted(sharing, key=lambda number: games[number].size):
         own = games[number].size
         joined = padded_size([size, own])
         cheap = _cost(joined) <= (1 + _PADDING_ALLOWED) * min(least_cost, _cost(own))
@@ -36,7 +38,7 @@ def game_groups(games: Sequence[SkillGame], pad: bool) -> list[list[int]]:
         else:
             groups.append([number])
             least_cost, size = _cost(own), own
-    return groups
+    return groups + [[number] for number, game in enumerate(games) if not can_share_batches(game)]
 
 
 def padded_size(sizes: Iterable[Size]) -> Size:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from csgtorch.algorithms.trial_batch import Runner, TrialBatch
 from csgtorch.engine.backends import Backend
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 from csgtorch.games.solution import renumbered
 
 # The most generations between two looks at a batch, which bounds the history that is held.
@@ -94,10 +94,8 @@ def _next_stretch(runner: Runner, watching: Watching) -> int:
     return min(-runner.generation % watching.every + 1, LONGEST_STRETCH)
 
 
-def _check_agreement(game: SkillGame, values: NDArray[Any], searched: NDArray[Any]) -> None:
-    scaled = game.scaled_weights
-    slack = 0 if scaled.exact else (int(game.most_uses.sum()) + 4) / scaled.scale
-    if not (np.abs(values - searched) <= slack).all():
+def _check_agreement(game: Game, values: NDArray[Any], searched: NDArray[Any]) -> None:
+    if not (np.abs(values - searched) <= game.search_error).all():
         raise RuntimeError(
             f"a search on {game.name!r} gave a partition a value that is not its own; "
             "unless an algorithm changed step.games, this is a bug in csgtorch"

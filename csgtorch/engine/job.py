@@ -17,9 +17,9 @@ from csgtorch.engine.choice import choose_backend, made_ready
 from csgtorch.engine.devices import bytes_text, free_memory, is_out_of_memory
 from csgtorch.engine.execution import LONGEST_STRETCH, FinishedBatch, Watching, run_batch
 from csgtorch.engine.options import Options
-from csgtorch.errors import InputError, quoted
-from csgtorch.games.skill_game import Size, SkillGame
-from csgtorch.kernels.lookup import why_no_kernel
+from csgtorch.errors import InputError, notices, quoted
+from csgtorch.games.game import Game, Size
+from csgtorch.kernels.lookup import kernels_serve, why_no_kernel
 
 MOST_AGENTS = PLANE_SIDE
 MOST_CELLS = 2**31  # within one trial, the kernels' offsets are 32-bit
@@ -39,6 +39,9 @@ class _Family(NamedTuple):
     numbers: list[int]
     algorithm: Algorithm  # the first of them
     backend: Backend
+
+    def serving(self, game: Game | None) -> "_Family":
+        return self._replace(backend=self.backend.serving(game))
 
 
 class Job:
@@ -73,11 +76,11 @@ class Job:
                 backend = TensorOps(self.options.device, self.options.threads)
                 self.families[number] = family._replace(backend=backend)
 
-    def check_fits(self, name: str, size: Size) -> None:
-        """Refuses a game that one trial could not be run on. Only its size is needed."""
+    def check_fits(self, name: str, size: Size, game: Game | None = None) -> None:
+        """Refuses a game that one trial could not be run on. A random one need not be drawn."""
         for family in self.families:
             trial = f"one trial of {quoted(self.labels[family.numbers[0]])} on {quoted(name)}"
-            needed = self._trial_bytes(family, size)
+            needed = self._trial_bytes(family.serving(game), size)
             if needed > self.room:
                 raise InputError(
                     f"{trial} would need {bytes_text(needed)} of memory, and "
@@ -95,30 +98,36 @@ class Job:
                     "use a smaller pop, or cap the coalitions with rows"
                 )
 
-    def prepare(self, games: Sequence[SkillGame]) -> float:
+    def prepare(self, games: Sequence[Game]) -> float:
         """Checks that the games fit, and readies the kernels. Returns how long those took."""
         for game in games:
-            self.check_fits(game.name, game.size)
+            self.check_fits(game.name, game.size, game)
         started, said = time.perf_counter(), set[str]()
-        for number, (numbers, algorithm, backend) in enumerate(self.families):
+        unserved = {game.kind: game for game in games if not kernels_serve(game)}
+        for kind, game in unserved.items():
+            game.value(range(game.n))  # compiles whatever its values need
+            if self.options.backend != "tensor":
+                notices.warning("No fused kernel covers %s games; they run as tensor ops.", kind)
+        served = self.families if not games or any(map(kernels_serve, games)) else []
+        for number, (numbers, algorithm, backend) in enumerate(served):
             ready = made_ready(backend, algorithm, self.options.backend, said)
             if ready is not backend:  # tensor ops need more memory than the kernels would have
                 self.families[number] = _Family(numbers, algorithm, ready)
                 for game in games:
-                    self.check_fits(game.name, game.size)
+                    self.check_fits(game.name, game.size, game)
         return time.perf_counter() - started
 
-    def rehearse(self, games: Sequence[SkillGame]) -> None:
+    def rehearse(self, games: Sequence[Game]) -> None:
         """Runs two generations of users' own code, so that its mistakes show before any result."""
         game = min(games, key=lambda game: game.size)
         for _, algorithm, backend in self.families:
             if why_no_kernel(algorithm):
                 batch = TrialBatch((Part(0, game, 0, algorithm, range(1)),), 0, self.options.budget)
-                backend.runner(batch).advance(2)
+                backend.serving(game).runner(batch).advance(2)
 
     def run(
         self,
-        games: Sequence[SkillGame],
+        games: Sequence[Game],
         on_progress: Callable[[float], object] = lambda _: None,
         wanted: Wanted | None = None,
     ) -> Iterator[FinishedBatch]:
@@ -143,20 +152,20 @@ class Job:
                     done += len(batch)
 
     def batches(
-        self, games: Sequence[SkillGame], wanted: Wanted, most: int
+        self, games: Sequence[Game], wanted: Wanted, most: int
     ) -> Iterator[tuple[Part, ...]]:
         """What `run` would run, at most so many trials at a time, for others to run."""
         for _, parts, size in self._groups(games, wanted):
             yield from cut(parts, min(size, most))
 
-    def runners(self, games: Sequence[SkillGame]) -> Iterator[Runner]:
+    def runners(self, games: Sequence[Game]) -> Iterator[Runner]:
         """A runner for each batch, for a caller that keeps its own time."""
         for backend, parts, size in self._groups(games, None):
             for planned in cut(parts, size):
                 yield backend.runner(TrialBatch(planned, self.options.seed, self.options.budget))
 
     def _groups(
-        self, games: Sequence[SkillGame], wanted: Wanted | None
+        self, games: Sequence[Game], wanted: Wanted | None
     ) -> Iterator[tuple[Backend, Iterable[Part], int]]:
         """Trials that may share batches, with their backend and batch size."""
         for family in self.families:
@@ -167,11 +176,12 @@ class Job:
             for group in groups:
                 parts = self._parts(family, games, group, wanted)
                 if first := next(parts, None):
-                    size = self._batch_size(family, [games[number] for number in group])
-                    yield family.backend, itertools.chain([first], parts), size
+                    served = family.serving(games[group[0]])
+                    size = self._batch_size(served, [games[number] for number in group])
+                    yield served.backend, itertools.chain([first], parts), size
 
     def _parts(
-        self, family: _Family, games: Sequence[SkillGame], group: list[int], wanted: Wanted | None
+        self, family: _Family, games: Sequence[Game], group: list[int], wanted: Wanted | None
     ) -> Iterator[Part]:
         for game in group:
             for setting in family.numbers:
@@ -184,7 +194,7 @@ class Job:
             needed = max(needed, definition_bytes(family.algorithm, size))
         return needed + _HISTORY_BYTES
 
-    def _batch_size(self, family: _Family, games: list[SkillGame]) -> int:
+    def _batch_size(self, family: _Family, games: list[Game]) -> int:
         trial_bytes = self._trial_bytes(family, padded_size(game.size for game in games))
         wanted = self.options.batch_size
         if wanted is None and self.watching.needs_state:

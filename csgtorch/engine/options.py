@@ -12,12 +12,12 @@ from csgtorch.algorithms.trial_batch import Budget
 from csgtorch.cores import checked_threads
 from csgtorch.engine.devices import choose_device
 from csgtorch.errors import InputError, quoted, whole_number
-from csgtorch.games.skill_game import SkillGame
-from csgtorch.games.skill_sets import as_name
+from csgtorch.games.game import Game, checked_game
+from csgtorch.games.names import as_name
 
 MOST_TRIALS = 10**12
 
-Games = SkillGame | Iterable[SkillGame]
+Games = Game | Iterable[Game]
 Algorithms = Algorithm | Iterable[Any] | Mapping[str, Algorithm]
 
 
@@ -58,14 +58,12 @@ class Options:
         )
 
 
-def listed_games(games: Games) -> list[SkillGame]:
+def listed_games(games: Games) -> list[Game]:
     many = isinstance(games, Iterable) and not isinstance(games, str)
     listed: list[Any] = list(games) if many else [games]  # type: ignore[arg-type]
     names = set()
     for game in listed:
-        if not isinstance(game, SkillGame):
-            raise InputError(f"{quoted(game)} is not a game; read files with csgtorch.load")
-        if game.name in names:
+        if checked_game(game).name in names:
             raise InputError(
                 f"the game name {quoted(game.name)} is repeated; results need one each"
             )

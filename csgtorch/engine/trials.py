@@ -11,7 +11,7 @@ from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.settings import as_text
 from csgtorch.engine.execution import FinishedBatch
 from csgtorch.errors import InputError, unknown
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 from csgtorch.games.solution import Solution
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class Trials:
 
     def __init__(
         self,
-        games: Sequence[SkillGame],
+        games: Sequence[Game],
         settings: Mapping[str, Algorithm],
         count: int,
         single: bool,
@@ -82,12 +82,12 @@ class Trials:
             raise InputError(f"the trials ran as {len(self.states)} batches; `states` has each")
         return self.states[0]
 
-    def partitions(self, game: SkillGame | str | int | None = None) -> Tensor:
+    def partitions(self, game: Game | str | int | None = None) -> Tensor:
         """Each agent's coalition number: (trials, n), or (algorithms, trials, n)."""
         partitions = torch.from_numpy(self._partitions[self._number_of(game)])
         return partitions[0] if self._single else partitions
 
-    def best(self, game: SkillGame | str | int | None = None) -> Solution:
+    def best(self, game: Game | str | int | None = None) -> Solution:
         """The best partition that any trial found."""
         number = self._number_of(game)
         at = np.unravel_index(self._values[number].argmax(), self._values.shape[1:])
@@ -113,7 +113,7 @@ class Trials:
         frame = self._index_frame(flat[order])
         return frame.assign(evaluations=evaluations[order], value=values[order])
 
-    def plot(self, game: SkillGame | str | int | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, game: Game | str | int | None = None, ax: "Axes | None" = None) -> "Axes":
         """One game's mean best value against evaluations, or several games' mean values."""
         from csgtorch.display.figures import plot_convergence, plot_values
 
@@ -126,7 +126,7 @@ class Trials:
     def _tensor(self, array: Any) -> Tensor:
         return torch.from_numpy(array[:, 0] if self._single else array)
 
-    def _number_of(self, game: SkillGame | str | int | None) -> int:
+    def _number_of(self, game: Game | str | int | None) -> int:
         names = [one.name for one in self.games]
         if game is None and len(names) > 1:
             raise InputError(f"these trials cover {len(names)} games; say which one")
@@ -134,7 +134,7 @@ class Trials:
             isinstance(game, int | np.integer) and -len(names) <= game < len(names)
         ):
             return int(game or 0)
-        name = game.name if isinstance(game, SkillGame) else game
+        name = game.name if isinstance(game, Game) else game
         if name not in names:
             raise unknown("game", name, names)
         return names.index(name)

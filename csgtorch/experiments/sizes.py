@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from csgtorch.errors import InputError, quoted
-from csgtorch.games.skill_game import Size
+from csgtorch.games.game import Size
 
 MOST_GAMES = 100_000
 DEFAULT_SIZE = Size(n=30, m=2, r=5)

@@ -1,4 +1,4 @@
-"""A game from whatever holds it: a JSON file, sheets or pandas frames."""
+"""A game from whatever holds it: a JSON file, sheets, pandas frames or a graph."""
 
 import dataclasses
 import os
@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from csgtorch.errors import InputError, notices, quoted, unknown
-from csgtorch.files.file_text import bytes_in
+from csgtorch.files.file_text import bytes_in, decoded
 from csgtorch.files.game_file import game_in
+from csgtorch.files.graph_files import graph_of_edge_list, graph_of_triangle, is_triangle
 from csgtorch.files.sheets.cells import sheets_of_content
 from csgtorch.files.sheets.frames import is_frame, sheet_of_frame
 from csgtorch.files.sheets.options import ReadingOptions
@@ -15,23 +16,26 @@ from csgtorch.files.sheets.sheet import Sheet
 from csgtorch.files.sheets.sheet_choice import chosen_sheets
 from csgtorch.files.sheets.sheet_game import game_of_sheets
 from csgtorch.files.spellings import mention_unowned_skills
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
+from csgtorch.games.graph_game import GraphGame, is_networkx_graph
 
 _BEFORE_JSON = b" \t\r\n\0\xef\xbb\xbf\xfe\xff"  # space and byte-order marks, in any width
 
 
 class ReadGame(NamedTuple):
-    game: SkillGame
+    game: Game
     from_sheets: bool
     least_sizes: tuple[int, ...] | None = None  # for each task, if `size_column` was given
 
 
-def load(agents: Any, tasks: Any = None, **options: Any) -> SkillGame:
+def load(agents: Any, tasks: Any = None, **options: Any) -> Game:
     """Reads a game, and logs what it took from each sheet.
 
     Args:
         agents: a JSON game file; a workbook with a sheet of agents and one of tasks; or the
-            agents alone, as a CSV, TSV, xlsx or ods file or a pandas frame.
+            agents alone, as a CSV, TSV, xlsx or ods file or a pandas frame. A graph game
+            can also be a networkx graph, a triangle of weights, or, with `kind="graph"`, a table
+            of edges.
         tasks: the tasks, as such a file or frame. With none, one task needs every skill.
         options: the fields of `ReadingOptions`, such as `min_level=3` or `name_column="id"`.
     """
@@ -44,6 +48,10 @@ def load(agents: Any, tasks: Any = None, **options: Any) -> SkillGame:
 def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = None) -> ReadGame:
     """`load`, with what else a command needs to know."""
     options = options or ReadingOptions()
+    if tasks is not None and (options.kind == "graph" or is_networkx_graph(agents)):
+        raise InputError("a graph game has no tasks; give the graph alone")
+    if is_networkx_graph(agents):
+        return ReadGame(GraphGame(agents), from_sheets=False)
     books: list[list[Sheet]] = []
     stems: list[str] = []
     for kind, given in [("agents", agents)] + ([] if tasks is None else [("tasks", tasks)]):
@@ -58,9 +66,17 @@ def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = N
             if tasks is not None:
                 raise InputError(f"{path}: a JSON file holds a whole game; give it alone")
             return ReadGame(_json_game(path, content, options), from_sheets=False)
+        if tasks is None and _is_triangle(path, content, options):
+            text = decoded(content, path, options.encoding)
+            return ReadGame(graph_of_triangle(text, path), from_sheets=False)
         books.append(sheets_of_content(content, path, options.encoding, options.delimiter))
         stems.append(path.stem)
     name = "+".join(dict.fromkeys(stems)).encode(errors="replace").decode().strip() or None
+    if options.kind == "graph":
+        graph = graph_of_edge_list(_edge_sheet(books[0], options.sheet), name, options.decimal)
+        return ReadGame(graph, from_sheets=False)
+    if options.kind not in (None, "skill"):
+        raise InputError(f"a {options.kind} game is read from JSON; sheets hold skills or edges")
     game, least_sizes = game_of_sheets(*chosen_sheets(books, options), options, name)
     return ReadGame(game, from_sheets=True, least_sizes=least_sizes)
 
@@ -87,11 +103,30 @@ def _is_json(path: Path, content: bytes) -> bool:
     return path.suffix.lower() == ".json" or content[:4096].lstrip(_BEFORE_JSON).startswith(b"{")
 
 
-def _json_game(path: Path, content: bytes, options: ReadingOptions) -> SkillGame:
+def _is_triangle(path: Path, content: bytes, options: ReadingOptions) -> bool:
+    """In a CSV file, a column of numbers is likelier to be a list of ids."""
+    if options.kind != "graph" and (options.kind or path.suffix.lower() in (".csv", ".tsv")):
+        return False
+    return is_triangle(content[:4096].lstrip(_BEFORE_JSON).replace(b"\0", b"").decode("latin-1"))
+
+
+def _edge_sheet(sheets: list[Sheet], name: str | None) -> Sheet:
+    named = {sheet.name: sheet for sheet in sheets if sheet.name}
+    if name is not None:
+        if name not in named:
+            raise InputError(f"{sheets[0].file}: {unknown('sheet', name, named)}")
+        return named[name]
+    filled = [sheet for sheet in sheets if not sheet.hidden and any(map(any, sheet.rows))]
+    if len(filled) > 1:
+        raise InputError(f"{sheets[0].file}: it has several sheets; give --sheet for the edges")
+    return (filled or sheets)[0]
+
+
+def _json_game(path: Path, content: bytes, options: ReadingOptions) -> Game:
     if options.size_column is not None:
         raise InputError(f"{path}: --size-column needs a sheet of tasks, not a JSON game")
-    if options != ReadingOptions(encoding=options.encoding):
+    if options != ReadingOptions(encoding=options.encoding, kind=options.kind):
         notices.warning("%s: the options for reading sheets do not apply to a JSON game.", path)
-    game = game_in(content, path, options.encoding)
+    game = game_in(content, path, options.encoding, options.kind)
     mention_unowned_skills(game, path)
     return game

@@ -8,9 +8,9 @@ from typing import Any
 
 from csgtorch.errors import InputError, is_number, quoted
 from csgtorch.files.file_text import blamed_on
-from csgtorch.files.game_file import json_in
+from csgtorch.files.json_text import json_in
 from csgtorch.games.claims import Claim, ClaimedCoalition
-from csgtorch.games.skill_sets import as_name
+from csgtorch.games.names import as_name
 from csgtorch.games.solution import Solution
 
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from csgtorch.errors import notices, quoted
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 
 _MOST_WARNINGS = 5
 
@@ -26,13 +26,14 @@ def first_spellings(skills: Iterable[str]) -> dict[str, str]:
     return {skill: first.setdefault(spelling_key(skill), skill) for skill in dict.fromkeys(skills)}
 
 
-def mention_unowned_skills(game: SkillGame, source: object) -> None:
+def mention_unowned_skills(game: Game, source: object) -> None:
     """A misspelt skill would silently make its tasks impossible."""
     needed = np.unique(game.needs.indices)
-    unowned = needed[game.owner_counts[needed] == 0]
+    held = np.unique(game.owns.indices)
+    unowned = np.setdiff1d(needed, held)
     if not len(unowned):
         return
-    owned = {spelling_key(game.skills[s]): game.skills[s] for s in game.owner_counts.nonzero()[0]}
+    owned = {spelling_key(game.skills[s]): game.skills[s] for s in held}
     for skill in unowned[:_MOST_WARNINGS]:
         entry = np.argmax(game.needs.indices == skill)
         task = game.tasks[np.searchsorted(game.needs.indptr, entry, side="right") - 1]

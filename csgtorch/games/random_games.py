@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, real_number, whole_number
-from csgtorch.games.skill_game import Size, SkillGame
+from csgtorch.games.game import Size
+from csgtorch.games.skill_game import SkillGame
 
 MOST_AGENTS_OR_TASKS = 1_000_000
 MOST_SKILLS = 100_000

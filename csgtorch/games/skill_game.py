@@ -2,29 +2,22 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from csgtorch.errors import InputError
-from csgtorch.games.coverage import membership, task_counts, tasks_done
-from csgtorch.games.skill_sets import as_name, read_skill_sets
+from csgtorch.games.coverage import equal_rows, task_counts, tasks_done
+from csgtorch.games.game import Game, Outcome
+from csgtorch.games.skill_sets import read_skill_sets
 from csgtorch.games.weights import as_decimal, plain_number, read_weights, scale_weights
 
-_CELLS_VALUED_AT_ONCE = 2**22
 
-
-class Size(NamedTuple):
-    n: int
-    m: int
-    r: int
-
-
-class SkillGame:
+class SkillGame(Game):
     """Agents own skills, tasks need them, and a coalition is worth the tasks that it can do.
 
     Args:
@@ -34,10 +27,9 @@ class SkillGame:
         name: the game's name in results. The default is made from its content.
         skills: every skill's name, in column order. The default is those in use, sorted.
         instance: which of several random games of one size this is.
-
-    `owns` (n, r) and `needs` (m, r) hold the game as sparse boolean matrices.
-    Treat a game as immutable.
     """
+
+    kind = "skill"
 
     def __init__(
         self,
@@ -51,52 +43,60 @@ class SkillGame:
     ) -> None:
         sets = read_skill_sets(agents, tasks, skills)
         self.agents, self.tasks, self.skills, self.owns, self.needs = sets
-        self.n, self.m, self.r = len(self.agents), len(self.tasks), len(self.skills)
-        self.size = Size(self.n, self.m, self.r)
         self.weights = read_weights(weights, self.tasks)
         self.decimal_weights = [as_decimal(weight) for weight in self.weights]
-        self.owner_counts = np.bincount(self.owns.indices, minlength=self.r)
+        self.owner_counts = np.bincount(self.owns.indices, minlength=len(self.skills))
         # A task counts at most as often as its rarest skill has owners.
         self.most_uses: NDArray[np.int64] = np.minimum.reduceat(
             self.owner_counts[self.needs.indices], self.needs.indptr[:-1]
         )
         self.scaled_weights = scale_weights(self.decimal_weights, self.most_uses.tolist())
-        self.name = f"game-{self.digest[:8]}" if name is None else as_name("name", name)
         self.instance = instance
+        self._settle(name)
 
-    def __repr__(self) -> str:
-        return f"SkillGame({self.name!r}, n={self.n}, m={self.m}, r={self.r})"
+    @property
+    def rule(self) -> str:
+        return "A coalition is worth the summed weights of the tasks that it can do."
+
+    @property
+    def denominator(self) -> int:
+        return self.whole_weights[1]
+
+    @property
+    def search_error(self) -> float:
+        scaled = self.scaled_weights
+        return 0.0 if scaled.exact else (int(self.most_uses.sum()) + 4) / scaled.scale
 
     @cached_property
-    def digest(self) -> str:
-        """A hash of the content. Names and the order of skills do not enter it."""
-        by_skill = sparse.vstack([self.owns, self.needs]).tocsc()
-        by_skill.sort_indices()
-        holders = np.split(by_skill.indices.astype("<u4"), by_skill.indptr[1:-1])
-        content = hashlib.sha256(f"{self.n} {self.m} {self.weights}".encode())
-        for skill in sorted(rows.tobytes() for rows in holders if len(rows)):
-            content.update(len(skill).to_bytes(8, "little") + skill)
-        return content.hexdigest()
+    def quick_bound(self) -> Fraction:
+        return self.total_weight(self.most_uses)
 
-    def value(self, partition: ArrayLike) -> float:
-        """The value of one partition, given as each agent's coalition number."""
-        labels = np.asarray(partition)
-        if labels.shape != (self.n,) or labels.dtype.kind not in "iu":
-            raise InputError(f"a partition needs a whole number for each of the {self.n} agents")
-        coalitions = np.unique(labels, return_inverse=True)[1]
-        return plain_number(float(self.values(coalitions[None])[0]))
+    def worths(self, members: sparse.csr_array) -> NDArray[Any]:
+        weights = self.whole_weights[0]
+        blocks = tasks_done(members @ self.owns, self.needs)
+        return np.concatenate([weights[:0], *(weights @ done for done in blocks)])
 
-    def values(self, partitions: NDArray[Any]) -> NDArray[np.float64]:
-        """The values of (k, n) partitions numbered below n, each rounded once to a float."""
-        at_once = max(1, _CELLS_VALUED_AT_ONCE // (self.n * (self.m + self.r)))
-        chunks = [partitions[at : at + at_once] for at in range(0, len(partitions), at_once)]
-        return np.concatenate([self._totals(self._task_counts(chunk)) for chunk in chunks])
+    def exact_value(self, partition: NDArray[Any]) -> Fraction:
+        return self.total_weight(self._task_counts(partition[None])[0])
+
+    def outcomes(self, partition: NDArray[Any]) -> list[Outcome]:
+        # A large game has millions of (coalition, task) pairs, so like coalitions share theirs.
+        held = self.skills_held(partition[None])
+        kinds, firsts = equal_rows(held)
+        names, work = np.array(self.tasks, object), []
+        for block in tasks_done(held[firsts], self.needs):
+            for done in np.ascontiguousarray(block.T):
+                value = plain_number(float(self.total_weight(done)))
+                work.append((tuple(names[done.view(bool)]), value))
+        return [work[kind] for kind in kinds]
+
+    def facts(self) -> dict[str, Sequence[Any]]:
+        owned = np.split(self.owns.indices, self.owns.indptr[1:-1])
+        return {"skills": [tuple(self.skills[skill] for skill in row) for row in owned]}
 
     def skills_held(self, partitions: NDArray[Any]) -> sparse.csr_array:
-        """A row for each coalition of (k, n) partitions. Partition k's coalition c is k·n + c."""
-        count, n = partitions.shape
-        coalitions = (partitions + n * np.arange(count)[:, None]).ravel()
-        return membership(coalitions, np.tile(np.arange(n), count), n) @ self.owns
+        """A row for each coalition, as in `members`."""
+        return self.members(partitions) @ self.owns
 
     def total_weight(self, uses: ArrayLike) -> Fraction:
         """The exact worth of doing each task so many times."""
@@ -120,6 +120,17 @@ class SkillGame:
             missing[self.tasks[task]] = tuple(self.skills[skill] for skill in unowned)
         return missing
 
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the content. Names and the order of skills do not enter it."""
+        by_skill = sparse.vstack([self.owns, self.needs]).tocsc()
+        by_skill.sort_indices()
+        holders = np.split(by_skill.indices.astype("<u4"), by_skill.indptr[1:-1])
+        content = hashlib.sha256(f"{self.n} {self.m} {self.weights}".encode())
+        for skill in sorted(rows.tobytes() for rows in holders if len(rows)):
+            content.update(len(skill).to_bytes(8, "little") + skill)
+        return content.hexdigest()
+
     def _task_counts(self, partitions: NDArray[Any]) -> NDArray[Any]:
         held = self.skills_held(partitions)
         if len(partitions) == 1:  # perhaps too large to hold at once
@@ -128,7 +139,8 @@ class SkillGame:
         done = np.hstack(list(tasks_done(held, self.needs)))
         return done.reshape(self.m, *partitions.shape).sum(axis=2, dtype=np.int64).T
 
-    def _totals(self, uses: NDArray[Any]) -> NDArray[np.float64]:
+    def _values(self, partitions: NDArray[Any]) -> NDArray[np.float64]:
+        uses = self._task_counts(partitions)
         if self.scaled_weights.exact:
             return uses @ self.scaled_weights.integers / self.scaled_weights.scale
         return np.array([float(self.total_weight(counts)) for counts in uses])

@@ -1,15 +1,13 @@
 """Turns users' skill lists and matrices into names and sparse boolean matrices."""
 
-import numbers
-import re
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from csgtorch.errors import InputError, quoted, unknown
+from csgtorch.games.names import as_name, distinct_names, in_natural_order, is_listing, numbered
 
 
 class SkillSets(NamedTuple):
@@ -21,7 +19,7 @@ class SkillSets(NamedTuple):
 
 
 def read_skill_sets(agents: Any, tasks: Any, skills: Any) -> SkillSets:
-    listed = None if skills is None else _distinct("skill", _names("skills", skills))
+    listed = None if skills is None else distinct_names("skill", _names("skills", skills))
     if isinstance(agents, Mapping) or isinstance(tasks, Mapping):
         sets = _from_lists(_skill_lists("agent", agents), _skill_lists("task", tasks), listed)
     else:
@@ -35,46 +33,17 @@ def read_skill_sets(agents: Any, tasks: Any, skills: Any) -> SkillSets:
     return sets
 
 
-def as_name(what: str, value: object) -> str:
-    """Names are text; a whole number stands for its digits."""
-    if type(value) is str and value.isprintable() and value.strip():  # most names, and quick
-        return value
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
-        return str(value)
-    if not isinstance(value, str) or not value.strip():
-        raise InputError(f"{what}: {quoted(value)} is not a name")
-    if re.search("[\0\ud800-\udfff]", value):
-        raise InputError(f"{what}: {quoted(value)} holds a character that is not text")
-    return str(value)
-
-
-def in_natural_order(names: Iterable[str]) -> tuple[str, ...]:
-    """Sorted so that s2 comes before s10."""
-
-    def padded(name: str) -> tuple[str, str]:
-        return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name), name
-
-    return tuple(sorted(names, key=padded))
-
-
 def _names(what: str, values: Any) -> list[str]:
-    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+    if not is_listing(values):
         hint = f"; write [{quoted(values)}]" if isinstance(values, str) else ""
         raise InputError(f"{what} must be a list of skills, not {quoted(values)}{hint}")
     return [as_name(what, value) for value in values]
 
 
-def _distinct(kind: str, names: Sequence[str]) -> tuple[str, ...]:
-    for name, count in Counter(names).items():
-        if count > 1:
-            raise InputError(f"the {kind} name {quoted(name)} is repeated")
-    return tuple(names)
-
-
 def _skill_lists(kind: str, given: Any) -> dict[str, list[str]]:
     if not isinstance(given, Mapping):
         raise InputError(f"{kind}s must map each name to a list of skills, not {quoted(given)}")
-    names = _distinct(kind, [as_name(f"{kind}s", name) for name in given])
+    names = distinct_names(kind, [as_name(f"{kind}s", name) for name in given])
     return {
         name: _names(f"{kind} {quoted(name)}", skills)
         for name, skills in zip(names, given.values(), strict=True)
@@ -125,9 +94,6 @@ def _matrix(kind: str, given: Any) -> sparse.csr_array:
 def _from_matrices(
     owns: sparse.csr_array, needs: sparse.csr_array, skills: tuple[str, ...] | None
 ) -> SkillSets:
-    def numbered(prefix: str, count: int) -> tuple[str, ...]:
-        return tuple(f"{prefix}{number}" for number in range(1, count + 1))
-
     (n, r), (m, task_columns) = owns.shape, needs.shape
     if task_columns != r:
         raise InputError(f"agents have {r} skill columns but tasks have {task_columns}")

@@ -3,14 +3,17 @@
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from csgtorch.games.coverage import equal_rows, task_counts, tasks_done
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 from csgtorch.games.weights import plain_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Solution:
     With `max_size`, both speak of partitions whose coalitions are at most that large.
     """
 
-    game: SkillGame
+    game: Game
     value: float
     bound: float
     optimal: bool
@@ -38,12 +41,11 @@ class Solution:
 
     @classmethod
     def of(
-        cls, game: SkillGame, partition: NDArray[Any], bound: Fraction | None = None, **facts: Any
+        cls, game: Game, partition: NDArray[Any], bound: Fraction | None = None, **facts: Any
     ) -> "Solution":
-        """Values a partition numbered below n. By default, each task's rarest skill bounds it."""
+        """Values a partition numbered below n. The default bound is the game's quick one."""
         numbers = renumbered(partition[None])
-        value = game.total_weight(task_counts(game.skills_held(numbers), game.needs))
-        bound = game.total_weight(game.most_uses) if bound is None else bound
+        value, bound = game.exact_value(numbers[0]), game.quick_bound if bound is None else bound
         if value > bound:
             raise RuntimeError("a partition passed its game's bound; this is a bug in csgtorch")
         listed = tuple(numbers[0].tolist())
@@ -57,25 +59,34 @@ class Solution:
     @cached_property
     def coalitions(self) -> tuple[Coalition, ...]:
         """In the order of their first members. Every agent is in exactly one."""
-        game, members = self.game, [[] for _ in range(max(self.partition) + 1)]  # type: ignore[var-annotated]
-        for agent, number in zip(game.agents, self.partition, strict=True):
+        outcomes = self.game.outcomes(np.array(self.partition))
+        members: list[list[str]] = [[] for _ in outcomes]
+        for agent, number in zip(self.game.agents, self.partition, strict=True):
             members[number].append(agent)
-        # A large game has millions of (coalition, task) pairs, so like coalitions share theirs.
-        held = game.skills_held(np.array(self.partition)[None])
-        kinds, firsts = equal_rows(held)
-        names, work = np.array(game.tasks, object), []
-        for block in tasks_done(held[firsts], game.needs):
-            for done in np.ascontiguousarray(block.T):
-                work.append((tuple(names[done.view(bool)]), _rounded(game.total_weight(done))))
         return tuple(
-            Coalition(tuple(agents), *work[kind])
-            for agents, kind in zip(members, kinds, strict=True)
+            Coalition(tuple(agents), *outcome)
+            for agents, outcome in zip(members, outcomes, strict=True)
         )
 
     @property
     def spare(self) -> tuple[str, ...]:
         """The agents whose coalitions are worth nothing."""
         return tuple(agent for one in self.coalitions if not one.value for agent in one.agents)
+
+    def to_frame(self) -> "pd.DataFrame":
+        from csgtorch.display.notebook import solution_frame
+
+        return solution_frame(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        from csgtorch.display.plots import plot_solution
+
+        return plot_solution(self, ax)
+
+    def _repr_html_(self) -> str:
+        from csgtorch.display.notebook import solution_html
+
+        return solution_html(self)
 
 
 def renumbered(partitions: NDArray[Any]) -> NDArray[np.int32]:

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, is_number, quoted, unknown
-from csgtorch.games.skill_sets import as_name
+from csgtorch.games.names import as_name
 
-_EXACT_IN_FLOAT64 = 2**53
+EXACT_IN_FLOAT64 = 2**53
 # Below this, dividing two different totals by one scale gives two different floats.
 _DISTINCT_WHEN_DIVIDED = 2**51
 
@@ -57,7 +57,7 @@ def _weight(task: str, weight: Any) -> float:
 
 def plain_number(value: float) -> float:
     """An int where the value is whole, so that it prints as 3, not 3.0."""
-    return int(value) if value.is_integer() and abs(value) <= _EXACT_IN_FLOAT64 else value
+    return int(value) if value.is_integer() and abs(value) <= EXACT_IN_FLOAT64 else value
 
 
 def as_decimal(weight: float) -> Fraction:
@@ -72,10 +72,10 @@ def scale_weights(weights: Sequence[Fraction], most_uses: Sequence[int]) -> Scal
     if bound > sys.float_info.max:
         raise InputError("the weights are too large: their total could pass 1.8e308")
     scale = Fraction(math.lcm(*(weight.denominator for weight in doable)))
-    limit = _EXACT_IN_FLOAT64 if scale == 1 else _DISTINCT_WHEN_DIVIDED
-    exact = bound * scale <= limit and scale <= _EXACT_IN_FLOAT64
+    limit = EXACT_IN_FLOAT64 if scale == 1 else _DISTINCT_WHEN_DIVIDED
+    exact = bound * scale <= limit and scale <= EXACT_IN_FLOAT64
     if not exact:
         scale = Fraction(2) ** min(52 - math.frexp(bound)[1], 1000)
     # A positive weight stays positive, however small beside the others.
-    integers = [min(max(round(w * scale), int(w > 0)), _EXACT_IN_FLOAT64) for w in weights]
+    integers = [min(max(round(w * scale), int(w > 0)), EXACT_IN_FLOAT64) for w in weights]
     return ScaledWeights(np.array(integers, dtype=np.int64), float(scale), exact)

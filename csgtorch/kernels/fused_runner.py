@@ -14,6 +14,7 @@ from csgtorch.encoding.population import decode, encode
 from csgtorch.encoding.repair import repair_rows
 from csgtorch.encoding.step import Step
 from csgtorch.kernels.constants import UNSCORED
+from csgtorch.kernels.skill_bits import served
 
 
 class FusedRunner(ABC):
@@ -23,7 +24,7 @@ class FusedRunner(ABC):
         self.batch, self.device, self.generation = batch, device, 0
         self.evaluations = batch.budget.total_evaluations(batch.pop)
         self.last_generation = batch.budget.last_generation(batch.pop)
-        scales = np.array([game.scaled_weights.scale for game, _ in batch.games])
+        scales = np.array([served(game).scaled_weights.scale for game, _ in batch.games])
         self.scales = scales[batch.game_of_trial(), None]
 
     @abstractmethod

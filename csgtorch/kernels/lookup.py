@@ -7,6 +7,8 @@ from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.bde import BDE
 from csgtorch.algorithms.bpso import BPSO
 from csgtorch.algorithms.random_search import RandomSearch
+from csgtorch.games.game import Game
+from csgtorch.games.skill_game import SkillGame
 
 # By exact type: a subclass may have changed any step.
 _RUNNERS: dict[type[Algorithm], tuple[str, str]] = {
@@ -14,6 +16,10 @@ _RUNNERS: dict[type[Algorithm], tuple[str, str]] = {
     BDE: ("bde", "BdeRunner"),
     RandomSearch: ("random_search", "RandomSearchRunner"),
 }
+
+
+def kernels_serve(game: Game) -> bool:
+    return isinstance(game, SkillGame)
 
 
 def why_no_kernel(algorithm: Algorithm) -> str | None:

@@ -6,7 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
+
+
+def served(game: Game) -> SkillGame:
+    """The engine hands a kernel no other kind."""
+    assert isinstance(game, SkillGame)
+    return game
 
 
 class DoableTasks(NamedTuple):

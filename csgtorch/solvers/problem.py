@@ -64,8 +64,10 @@ class Problem:
 
     @cached_property
     def tables(self) -> Tables:
-        lists = map(Lists.of, (self.owns, self.owns.T, self.needs, self.needs.T))
-        return Tables(*lists, self.float_weights, self.max_size)  # type: ignore[call-arg]
+        owned, owners, needed, users = map(
+            Lists.of, (self.owns, self.owns.T, self.needs, self.needs.T)
+        )
+        return Tables(owned, owners, needed, users, self.float_weights, self.max_size)
 
     def total(self, counts: Array) -> int:
         return int(self.weights @ counts.astype(object))

@@ -77,7 +77,7 @@ class Relaxation:
     def _add_from_search(self, prices: Array, solved: Linear, deadline: Deadline) -> bool:
         profits = self.values - self.columns @ prices
         count = min(
-            max(4 * np.count_nonzero(solved.amounts), 200),
+            max(4 * int(np.count_nonzero(solved.amounts)), 200),
             2 * 10**7 // self.problem.owns.nnz // 8 + 1,
         )
         nearly = np.argsort(-profits)[:count]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from csgtorch.cores import checked_threads
 from csgtorch.errors import InputError, quoted, real_number, whole_number
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game, checked_game
 from csgtorch.games.solution import Solution
 from csgtorch.games.weights import plain_number
 from csgtorch.solvers.deadline import Deadline
@@ -36,7 +36,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def solve(
-    game: SkillGame,
+    game: Game,
     *,
     method: "str | Algorithm" = "auto",
     time_limit: float = 10,
@@ -58,8 +58,7 @@ def solve(
         threads: the default is every core.
         callback: called with a `Progress` about ten times a second.
     """
-    if not isinstance(game, SkillGame):
-        raise InputError(f"{quoted(game)} is not a game; read files with csgtorch.load")
+    checked_game(game)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {quoted(callback)}")
     time_limit = checked_time_limit(time_limit)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 from csgtorch.games.solution import Solution
 from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.reduction import reduced, whole_problem
@@ -14,7 +14,7 @@ from csgtorch.solvers.supervision import Job
 
 
 class Request(NamedTuple):
-    game: SkillGame
+    game: Game
     max_size: int | None
     seed: int
     threads: int

@@ -51,7 +51,7 @@ def _subset_values(problem: Problem) -> Array:
     subsets = np.arange(2**problem.n, dtype="<u4")
     members = np.unpackbits(subsets.view(np.uint8).reshape(-1, 4), axis=1, bitorder="little")
     held = sparse.csr_array(members[:, : problem.n].view(bool)) @ problem.owns
-    weights = problem.weights.astype(_number_type(problem))
+    weights: Array = problem.weights.astype(_number_type(problem))
     values = np.concatenate([weights @ done for done in tasks_done(held, problem.needs)])
     values[np.bitwise_count(subsets) > problem.max_size] = 0
     return values

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from csgtorch.compiling import announcing_compilation
 from csgtorch.games.skill_game import SkillGame
-from csgtorch.kernels.cpu.compiling import announcing_compilation
 from csgtorch.solvers.annealing_run import Annealer, Schedule
 from csgtorch.solvers.compiled.greedy import teams_for_all_tasks, teams_for_single_tasks
 from csgtorch.solvers.deadline import Deadline

@@ -14,6 +14,7 @@ CHOICES = {
     "orientation": _ORIENTATIONS,
     "task_orientation": _ORIENTATIONS,
     "repeated_names": ("merge", "separate"),
+    "kind": ("skill", "threshold", "voting", "graph", "flow"),
     "decimal": ("point", "comma"),
 }
 _REPEATABLE = ("name_column", "skills_column", "task_name_column", "task_skills_column")
@@ -52,6 +53,7 @@ class ReadingOptions:
     decimal: str | None = None
     delimiter: str | None = None
     encoding: str | None = None
+    kind: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):

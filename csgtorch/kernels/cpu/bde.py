@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.bde import CROSSOVER, PARTNER, START, Vectors
+from csgtorch.compiling import inlined, kernel
 from csgtorch.kernels.constants import SINE, UNSCORED
 from csgtorch.kernels.cpu.column_repair import Span, column_repair
-from csgtorch.kernels.cpu.compiling import inlined, kernel
 from csgtorch.kernels.cpu.draws import (
     Key,
     counters_of,

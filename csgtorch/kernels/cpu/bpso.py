@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.bpso import BIT, BPSO, OWN_PULL, SWARM_PULL, Swarm
+from csgtorch.compiling import inlined, kernel
 from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cpu.column_repair import Span, column_repair
-from csgtorch.kernels.cpu.compiling import inlined, kernel
 from csgtorch.kernels.cpu.draws import (
     Key,
     counters_of,

@@ -8,8 +8,8 @@ columns are computed instead. Both routes give the same rows.
 import math
 from typing import Any, NamedTuple
 
+from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.encoding.draws import ROW_STRIDE
-from csgtorch.kernels.cpu.compiling import inlined, never_inline, phase
 from csgtorch.kernels.cpu.draws import Key, stream, words
 from csgtorch.kernels.cpu.lanes import (
     count_true,

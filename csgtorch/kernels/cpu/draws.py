@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from csgtorch.compiling import inlined
 from csgtorch.encoding.draws import (
     COLUMN_STRIDE,
     GOLDEN_64,
@@ -13,7 +14,6 @@ from csgtorch.encoding.draws import (
     ROW_STRIDE,
     purpose_key,
 )
-from csgtorch.kernels.cpu.compiling import inlined
 from csgtorch.kernels.cpu.lanes import lane_numbers, to_float32, to_float64
 from csgtorch.kernels.cpu.lanes_type import Lanes
 

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.trial_batch import TrialBatch
+from csgtorch.compiling import inlined, kernel
 from csgtorch.encoding.step import Step
 from csgtorch.kernels.cpu.column_repair import Span, column_repair
-from csgtorch.kernels.cpu.compiling import inlined, kernel
 from csgtorch.kernels.cpu.draws import generation_key
 from csgtorch.kernels.cpu.lanes import lane_numbers, minimum
 from csgtorch.kernels.cpu.lanes_memory import gather, store
@@ -17,6 +17,7 @@ from csgtorch.kernels.cpu.lanes_type import Lanes
 from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_game import PackedGame, packed_once
 from csgtorch.kernels.cpu.scoring import mark_tasks, score_generation
+from csgtorch.kernels.skill_bits import served
 
 
 class _Individual(NamedTuple):
@@ -93,7 +94,7 @@ class KernelEvaluator:
             self.packed, self.plan, self.trials, self.scratch, step.generation, given, repaired
         )
         partitions = self.trials.position[:, : pop * step.n].astype(np.int64)
-        values = self.trials.scores / self.game.scaled_weights.scale
+        values = self.trials.scores / served(self.game).scaled_weights.scale
         return (
             torch.from_numpy(repaired),
             torch.from_numpy(partitions).view(batch, pop, -1),

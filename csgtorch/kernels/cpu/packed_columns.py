@@ -7,8 +7,8 @@ place in the output, its counter, and then its words.
 
 import numpy as np
 
+from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.encoding.repair import PICK, PROBE
-from csgtorch.kernels.cpu.compiling import inlined, never_inline, phase
 from csgtorch.kernels.cpu.draws import Key, purpose, stream, words
 from csgtorch.kernels.cpu.lanes import (
     count_true,

@@ -5,8 +5,8 @@ from typing import Any
 from torch import Tensor
 
 from csgtorch.algorithms.random_search import Sample
+from csgtorch.compiling import inlined, kernel
 from csgtorch.encoding.population import START_ROW
-from csgtorch.kernels.cpu.compiling import inlined, kernel
 from csgtorch.kernels.cpu.draws import Key, generation_key, purpose, stream, words
 from csgtorch.kernels.cpu.lanes import scaled_below
 from csgtorch.kernels.cpu.lanes_memory import load, store

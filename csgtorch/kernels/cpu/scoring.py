@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.kernels.constants import UNSCORED
-from csgtorch.kernels.cpu.compiling import inlined, never_inline, phase
 from csgtorch.kernels.cpu.lanes import count_true, mask_bits, total_of, where, words_of
 from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.kernels.constants import LEAST_DECAY
-from csgtorch.kernels.cpu.compiling import inlined, never_inline, phase
 from csgtorch.kernels.cpu.lanes import (
     bits_of,
     float_from_bits,

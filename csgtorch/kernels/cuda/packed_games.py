@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from csgtorch.algorithms.trial_batch import TrialBatch
-from csgtorch.kernels.skill_bits import DoableTasks, packed
+from csgtorch.kernels.skill_bits import DoableTasks, packed, served
 
 
 class PackedGames(NamedTuple):
@@ -26,7 +26,7 @@ class PackedGames(NamedTuple):
     @classmethod
     def of(cls, batch: TrialBatch, device: torch.device) -> "PackedGames":
         games = [game for game, _ in batch.games]
-        doable = [DoableTasks.of(game) for game in games]
+        doable = [DoableTasks.of(served(game)) for game in games]
         words = max(tasks.words for tasks in doable)
         lists = [_need_list(tasks) for tasks in doable]
         owned = np.zeros((len(games), words, max(game.n for game in games)), np.uint32)

@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
-from csgtorch.kernels.cpu.compiling import inlined, kernel
-from csgtorch.solvers.compiled.basics import BENCH, Array, Tables, any_of, below, uniform
+from csgtorch.compiling import inlined, kernel
+from csgtorch.solvers.compiled.basics import BENCH, Array, Tables, any_of, below, signed, uniform
 from csgtorch.solvers.compiled.scan import Scan, best_partner, note_agent, note_skill, refresh
 from csgtorch.solvers.compiled.teams import (
     Teams,
@@ -78,7 +76,7 @@ def anneal(
                 continue
         else:
             partner = _nearby_partner(tables, teams, agent, random)
-        here, there = np.int64(teams.team[agent]), np.int64(teams.team[partner])
+        here, there = signed(teams.team[agent]), signed(teams.team[partner])
         if here == there or (partner >= n and is_full(tables, teams, there)):
             continue
         gain_here, credit_here = exchange(tables, teams, here, agent, partner)

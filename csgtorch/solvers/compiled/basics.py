@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from csgtorch.kernels.cpu.compiling import inlined
+from csgtorch.compiling import inlined
 
 Array = NDArray[Any]
 
@@ -41,11 +41,17 @@ def listed(lists: Lists, index: int) -> Array:
 
 
 @inlined
+def signed(index: Any) -> int:
+    """Numba's `int` leaves an unsigned index unsigned, and mixing the two gives floats."""
+    return np.int64(index)  # type: ignore[return-value]
+
+
+@inlined
 def below(random: Array, high: int) -> int:
     """A draw from [0, high). `random` is one uint64, the state of a multiply-xorshift stream."""
     random[0] += np.uint64(0x9E3779B97F4A7C15)
     word = (random[0] ^ (random[0] >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
-    return np.int64((word >> np.uint64(32)) * np.uint64(high) >> np.uint64(32))  # type: ignore[return-value]
+    return signed((word >> np.uint64(32)) * np.uint64(high) >> np.uint64(32))
 
 
 @inlined
@@ -57,7 +63,7 @@ def uniform(random: Array) -> float:
 @inlined
 def any_of(random: Array, lists: Lists, index: int) -> int:
     items = listed(lists, index)
-    return np.int64(items[below(random, len(items))])  # type: ignore[return-value]
+    return signed(items[below(random, len(items))])
 
 
 def stream(random: np.random.Generator) -> Array:

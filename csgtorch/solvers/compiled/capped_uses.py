@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csgtorch.kernels.cpu.compiling import kernel
+from csgtorch.compiling import kernel
 from csgtorch.solvers.compiled.basics import Array, Tables, listed
 
 _MOST_VISITS = 10**8

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.kernels.cpu.compiling import inlined, kernel, phase
-from csgtorch.solvers.compiled.basics import BENCH, Array, Lists, Tables, listed
+from csgtorch.compiling import inlined, kernel, phase
+from csgtorch.solvers.compiled.basics import BENCH, Array, Lists, Tables, listed, signed
 
 _SKILL_VISITS = 5 * 10**7  # about a tenth of a second
 
@@ -59,7 +59,7 @@ def _recruit(tables: Tables, draft: _Draft, team: int, skill: int) -> int:
     """Adds the free owner of a skill who brings the most and wastes the least that is scarce."""
     queue, at, best, best_score = listed(draft.queues, skill), 0, BENCH, -np.inf
     while at < min(draft.queued[skill], draft.candidates):
-        agent = np.int64(queue[at])
+        agent = signed(queue[at])
         if draft.team[agent] != BENCH:
             draft.queued[skill] -= 1
             queue[at] = queue[draft.queued[skill]]
@@ -120,7 +120,7 @@ def _cover_single_tasks(tables: Tables, draft: _Draft, tasks: Array) -> None:
                     covered = size < tables.max_size
                     if not covered:
                         break
-                    draft.members[size] = _recruit(tables, draft, team, np.int64(skill))
+                    draft.members[size] = _recruit(tables, draft, team, signed(skill))
                     size += 1
             if covered:
                 _commit(tables, draft, size)

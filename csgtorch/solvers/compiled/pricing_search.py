@@ -1,9 +1,7 @@
 """Looks for coalitions that are worth more than their price, near ones that nearly are."""
 
-import numpy as np
-
-from csgtorch.kernels.cpu.compiling import inlined, kernel, phase
-from csgtorch.solvers.compiled.basics import Array, Lists, Tables, below, listed, uniform
+from csgtorch.compiling import inlined, kernel, phase
+from csgtorch.solvers.compiled.basics import Array, Lists, Tables, below, listed, signed, uniform
 from csgtorch.solvers.compiled.teams import Teams, exchange, set_credit
 
 
@@ -56,7 +54,7 @@ def improve_columns(
         for member in listed(seeds, seed):
             if size < most:
                 members[size] = member
-                profit += _swap(tables, teams, n, np.int64(member))[0] - prices[member]
+                profit += _swap(tables, teams, n, signed(member))[0] - prices[member]
                 size += 1
         for _ in range(min(size, below(random, 3 + size // 8))):
             at, size = below(random, size), size - 1
@@ -70,7 +68,7 @@ def improve_columns(
             profit += _swap(tables, teams, n, recruit)[0] - prices[recruit]
             size += 1
         for at in range(size - 1, -1, -1):
-            agent = np.int64(members[at])
+            agent = signed(members[at])
             gain = _swap(tables, teams, agent, n)[0] + prices[agent]
             if gain >= 0:
                 size, profit = size - 1, profit + gain
@@ -78,5 +76,5 @@ def improve_columns(
             else:
                 _swap(tables, teams, n, agent)
         for at in range(size):
-            _swap(tables, teams, np.int64(members[at]), n)
+            _swap(tables, teams, signed(members[at]), n)
         members[size], profits[seed] = n, profit

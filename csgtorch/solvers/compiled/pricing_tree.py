@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.kernels.cpu.compiling import inlined, kernel, phase
-from csgtorch.solvers.compiled.basics import Array, Tables, listed
+from csgtorch.compiling import inlined, kernel, phase
+from csgtorch.solvers.compiled.basics import Array, Tables, listed, signed
 
 _UNVISITED, _EXHAUSTED, _NOBODY = -1, -2, -1
 DEPTH, FOUND, FILLED = range(3)
@@ -182,7 +182,7 @@ def _descend(tables: Tables, tree: Tree, level: int) -> None:
     owner, least = _NOBODY, tree.bounds[level] - tree.threshold[0]
     for agent in listed(tables.owners, skill):
         if slacks[agent] <= least:
-            owner, least = np.int64(agent), slacks[agent]
+            owner, least = signed(agent), slacks[agent]
     tree.chosen[level], tree.skills[level + 1] = owner, _UNVISITED
     for entry in range(tree.shares.shape[1]):
         tree.shares[level + 1, entry] = tree.shares[level, entry]

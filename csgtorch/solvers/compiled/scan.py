@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.kernels.cpu.compiling import inlined
+from csgtorch.compiling import inlined
 from csgtorch.kernels.cpu.lanes import (
     greatest_of,
     lane_numbers,
@@ -21,7 +21,7 @@ from csgtorch.kernels.cpu.lanes import (
 )
 from csgtorch.kernels.cpu.lanes_memory import load
 from csgtorch.kernels.cpu.lanes_type import WIDTH
-from csgtorch.solvers.compiled.basics import Array, Tables, below, listed
+from csgtorch.solvers.compiled.basics import Array, Tables, below, listed, signed
 from csgtorch.solvers.compiled.teams import Teams, agent_count, is_full
 
 MOST_SKILLS = 1024
@@ -80,7 +80,7 @@ def note_skill(teams: Teams, scan: Scan, team: int, skill: int) -> None:
 def note_agent(tables: Tables, teams: Teams, scan: Scan, team: int, agent: int) -> None:
     if team < len(teams.losses) and agent < agent_count(teams):
         for skill in listed(tables.owned, agent):
-            note_skill(teams, scan, team, np.int64(skill))
+            note_skill(teams, scan, team, signed(skill))
 
 
 @inlined
@@ -121,7 +121,7 @@ def best_partner(teams: Teams, scan: Scan, agent: int, random: Array) -> tuple[i
         estimate += won_here * own_slope + won_there * load(scan.slopes, at)
         estimate -= where(load(scan.team, at) == own_team, _BARRED, 0)
         best = maximum(best, (estimate << _PLACE_BITS) + lane_numbers() + offset)
-    packed = np.int64(greatest_of(best))
+    packed = signed(greatest_of(best))
     place = packed & (_WINDOW - 1)
     gain = (packed >> _PLACE_BITS) - scan.noise[noise_from + place] - scan.costs[agent]
-    return min(first + place, len(teams.team) - 1), gain / FULL_SLOPE  # type: ignore[return-value]
+    return min(first + place, len(teams.team) - 1), gain / FULL_SLOPE

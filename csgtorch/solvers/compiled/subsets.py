@@ -1,6 +1,6 @@
 """The best partition of every subset of the agents, in 3^n / 2 steps."""
 
-from csgtorch.kernels.cpu.compiling import kernel
+from csgtorch.compiling import kernel
 from csgtorch.solvers.compiled.basics import Array
 
 

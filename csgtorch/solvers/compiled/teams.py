@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.kernels.cpu.compiling import inlined, kernel, phase
-from csgtorch.solvers.compiled.basics import BENCH, Array, Tables, listed
+from csgtorch.compiling import inlined, kernel, phase
+from csgtorch.solvers.compiled.basics import BENCH, Array, Tables, listed, signed
 
 
 class Teams(NamedTuple):
@@ -97,7 +97,7 @@ def is_full(tables: Tables, teams: Teams, team: int) -> bool:
 def _seat_everyone(tables: Tables, teams: Teams) -> None:
     n = agent_count(teams)
     for agent in range(n):
-        team = np.int64(teams.team[agent])
+        team = signed(teams.team[agent])
         teams.sizes[team] += 1
         reseat(teams, agent, team)
         exchange(tables, teams, team, n, agent)

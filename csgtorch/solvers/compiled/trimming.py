@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csgtorch.kernels.cpu.compiling import inlined, kernel
+from csgtorch.compiling import inlined, kernel
 from csgtorch.solvers.compiled.basics import BENCH, Array, Lists, Tables, listed
 
 

@@ -1,4 +1,4 @@
-"""How the kernels are compiled and cached."""
+"""How the CPU kernels and the solvers' loops are compiled and cached."""
 
 import hashlib
 from collections.abc import Callable, Iterator
@@ -18,14 +18,19 @@ from csgtorch.errors import notices
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+# Every file that a layer's kernels can draw on.
+_SOURCES = {
+    "games": ["games/max_flow.py"],
+    "kernels": ["kernels/**/*.py", "encoding/*.py", "algorithms/*.py"],
+    "solvers": ["solvers/**/compiled/*.py", "kernels/cpu/lanes*.py", "games/max_flow.py"],
+}
+
+
 @cache
 def _source_digest(layer: str) -> str:
-    """A hash of every file that a kernel of this layer can draw on."""
-    package = Path(__file__).parents[2]
-    above = ["solvers/compiled"] if layer == "solvers" else ["encoding", "algorithms"]
-    folders = ["kernels", *above]
-    sources = sorted(path for folder in folders for path in (package / folder).rglob("*.py"))
-    content = b"".join(path.read_bytes() for path in sources)
+    package = Path(__file__).parent
+    sources = sorted(path for pattern in _SOURCES[layer] for path in package.glob(pattern))
+    content = b"".join(path.read_bytes() for path in [Path(__file__), *sources])
     return hashlib.sha256(content).hexdigest()[:12]
 
 

@@ -1,0 +1,59 @@
+"""Votes, capacities and edge weights as whole numbers, so that sums compare exactly."""
+
+import math
+import numbers
+import sys
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from csgtorch.errors import InputError, is_number, notices, quoted
+from csgtorch.games.weights import as_decimal, plain_number
+
+MOST_TOTAL = 2**61  # twice this, and a quota more, still fits in int64
+
+
+class Quota(NamedTuple):
+    """Amounts and the sum to reach, in one unit. No amount is above that sum."""
+
+    amounts: NDArray[np.int64]
+    goal: int
+
+
+def checked_amount(what: str, amount: Any, negative: bool = False) -> float:
+    if not (is_number(amount) and abs(amount) <= sys.float_info.max and (negative or amount >= 0)):
+        allowed = "a finite number" if negative else "a finite number, 0 or more"
+        raise InputError(f"{what} must be {allowed}, not {quoted(amount)}")
+    return int(amount) if isinstance(amount, numbers.Integral) else plain_number(float(amount))
+
+
+def checked_goal(what: str, goal: Any) -> float:
+    if not (is_number(goal) and 0 < goal <= sys.float_info.max):
+        raise InputError(f"{what} must be a finite number above 0, not {quoted(goal)}")
+    return checked_amount(what, goal)
+
+
+def whole_amounts(what: str, amounts: Sequence[float]) -> tuple[NDArray[np.int64], int]:
+    """Numerators over a common denominator. Digits that int64 has no room for are rounded."""
+    exact = {one: one if isinstance(one, int) else as_decimal(one) for one in set(amounts)}
+    denominator = math.lcm(*(one.denominator for one in exact.values()))
+    whole = {one: int(value * denominator) for one, value in exact.items()}
+    total = sum(abs(whole[one]) for one in amounts)
+    if total > MOST_TOTAL:
+        if total > MOST_TOTAL * denominator:
+            raise InputError(f"the {what} are too large: their total can be at most 2.3e18")
+        places = len(str(int(Fraction(MOST_TOTAL * denominator, total)))) - 1
+        notices.warning("The %s are rounded to %d decimal places, to add exactly.", what, places)
+        denominator = 10**places
+        whole = {one: round(value * denominator) for one, value in exact.items()}
+    return np.array([whole[one] for one in amounts], np.int64), denominator
+
+
+def whole_quota(what: str, amounts: Sequence[float], goal: float) -> Quota:
+    whole = whole_amounts(what, [*(min(amount, goal) for amount in amounts), goal])[0]
+    # Every sum is a multiple of the amounts' common divisor, so the goal rounds up to one.
+    unit = max(int(np.gcd.reduce(whole[:-1])), 1)
+    return Quota(whole[:-1] // unit, -(-int(whole[-1]) // unit))

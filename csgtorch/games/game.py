@@ -1,0 +1,161 @@
+"""What every kind of game has in common."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from csgtorch.errors import InputError, quoted
+from csgtorch.games.coverage import membership
+from csgtorch.games.names import as_name
+from csgtorch.games.weights import EXACT_IN_FLOAT64, plain_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_CELLS_VALUED_AT_ONCE = 2**22
+
+# The tasks that a coalition can do, and what it is worth.
+Outcome = tuple[tuple[str, ...], float]
+
+
+class Size(NamedTuple):
+    n: int
+    m: int
+    r: int
+
+
+class Game(ABC):
+    """Agents, and what any coalition of them is worth. Treat a game as immutable.
+
+    `owns` (n, r) and `needs` (m, r) are sparse boolean matrices. With no tasks, m = r = 0.
+    """
+
+    kind: ClassVar[str]
+    won_or_lost: ClassVar[bool] = False  # every coalition is worth 0 or 1
+
+    agents: tuple[str, ...]
+    tasks: tuple[str, ...] = ()
+    skills: tuple[str, ...] = ()
+    owns: sparse.csr_array
+    needs: sparse.csr_array
+    instance: int = 0
+
+    def _settle(self, name: str | None) -> None:
+        """The last step of every constructor."""
+        self.n, self.m, self.r = len(self.agents), len(self.tasks), len(self.skills)
+        if not self.n:
+            raise InputError("the game has no agents")
+        self.size = Size(self.n, self.m, self.r)
+        if not self.tasks:
+            self.owns, self.needs = (sparse.csr_array((k, 0), dtype=bool) for k in (self.n, 0))
+        self.name = f"game-{self.digest[:8]}" if name is None else as_name("name", name)
+
+    @property
+    @abstractmethod
+    def rule(self) -> str:
+        """What a coalition is worth, in one sentence."""
+
+    @abstractmethod
+    def worths(self, members: sparse.csr_array) -> NDArray[Any]:
+        """Each row of a boolean (coalitions, n) matrix: its value times `denominator`, exactly."""
+
+    @property
+    @abstractmethod
+    def quick_bound(self) -> Fraction:
+        """No partition is worth more."""
+
+    @abstractmethod
+    def facts(self) -> dict[str, Sequence[Any]]:
+        """Named columns that describe the agents."""
+
+    @property
+    def denominator(self) -> int:
+        return 1
+
+    @property
+    def search_error(self) -> float:
+        """How far a search's total for a partition, in floats, can lie from its value."""
+        return 0.0
+
+    @property
+    @abstractmethod
+    def digest(self) -> str:
+        """A hash of all that values depend on. Names do not enter it."""
+
+    def value(self, partition: ArrayLike) -> float:
+        """The value of one partition, given as each agent's coalition number."""
+        labels = np.asarray(partition)
+        if labels.shape != (self.n,) or labels.dtype.kind not in "iu":
+            raise InputError(f"a partition needs a whole number for each of the {self.n} agents")
+        return plain_number(float(self.exact_value(np.unique(labels, return_inverse=True)[1])))
+
+    def exact_value(self, partition: NDArray[Any]) -> Fraction:
+        """Of a partition numbered below n."""
+        return Fraction(int(self.worths(self.members(partition[None])).sum()), self.denominator)
+
+    def values(self, partitions: NDArray[Any]) -> NDArray[np.float64]:
+        """The values of (k, n) partitions numbered below n, each rounded once to a float."""
+        at_once = max(1, _CELLS_VALUED_AT_ONCE // self._cells_per_partition())
+        chunks = [partitions[at : at + at_once] for at in range(0, len(partitions), at_once)]
+        return np.concatenate([self._values(chunk) for chunk in chunks])
+
+    def outcomes(self, partition: NDArray[Any]) -> list[Outcome]:
+        """For each coalition of a partition that is numbered from 0 without gaps."""
+        worths = self.worths(self.members(partition[None])).tolist()
+        return [((), plain_number(worth / self.denominator)) for worth in worths]
+
+    def members(self, partitions: NDArray[Any]) -> sparse.csr_array:
+        """A row for each coalition of (k, n) partitions. Partition k's coalition c is k·n + c."""
+        count, n = partitions.shape
+        coalitions = (partitions + n * np.arange(count)[:, None]).ravel()
+        return membership(coalitions, np.tile(np.arange(n), count), n)
+
+    def to_frame(self) -> "pd.DataFrame":
+        from csgtorch.display.notebook import game_frame
+
+        return game_frame(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        from csgtorch.display.plots import plot_game
+
+        return plot_game(self, ax)
+
+    def _repr_html_(self) -> str:
+        from csgtorch.display.notebook import game_html
+
+        return game_html(self)
+
+    def __repr__(self) -> str:
+        sizes = f", m={self.m}, r={self.r}" if self.tasks else ""
+        return f"{type(self).__name__}({self.name!r}, n={self.n}{sizes})"
+
+    def _hashed(self, *parts: object) -> str:
+        content = hashlib.sha256(f"{self.kind} {self.n}".encode())
+        for part in parts:
+            is_array = isinstance(part, np.ndarray)
+            data = np.asarray(part, "<i8").tobytes() if is_array else str(part).encode()
+            content.update(hashlib.sha256(data).digest())
+        return content.hexdigest()
+
+    def _cells_per_partition(self) -> int:
+        return self.n * (self.m + self.r + 1)
+
+    def _values(self, partitions: NDArray[Any]) -> NDArray[np.float64]:
+        starts = self.n * np.arange(len(partitions))
+        totals = np.add.reduceat(self.worths(self.members(partitions)), starts)
+        if max(np.abs(totals).max(), self.denominator) <= EXACT_IN_FLOAT64:
+            return totals / self.denominator
+        return np.array([total / self.denominator for total in totals.tolist()])
+
+
+def checked_game(given: object) -> Game:
+    if not isinstance(given, Game):
+        raise InputError(f"{quoted(given)} is not a game; read files with csgtorch.load")
+    return given

@@ -1,0 +1,58 @@
+"""The names of agents, tasks and skills."""
+
+import numbers
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from csgtorch.errors import InputError, quoted
+
+
+def as_name(what: str, value: object) -> str:
+    """Names are text; a whole number stands for its digits."""
+    if type(value) is str and value.isprintable() and value.strip():  # most names, and quick
+        return value
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return str(value)
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{what}: {quoted(value)} is not a name")
+    if re.search("[\0\ud800-\udfff]", value):
+        raise InputError(f"{what}: {quoted(value)} holds a character that is not text")
+    return str(value)
+
+
+def in_natural_order(names: Iterable[str]) -> tuple[str, ...]:
+    """Sorted so that s2 comes before s10."""
+
+    def padded(name: str) -> tuple[str, str]:
+        return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name), name
+
+    return tuple(sorted(names, key=padded))
+
+
+def distinct_names(kind: str, names: Sequence[str]) -> tuple[str, ...]:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"the {kind} name {quoted(name)} is repeated")
+    return tuple(names)
+
+
+def numbered(prefix: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{prefix}{number}" for number in range(1, count + 1))
+
+
+def is_listing(given: object) -> bool:
+    return isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
+
+
+def named_entries(agents: Any, entry: str) -> dict[str, Any]:
+    """Agents from a mapping or a pandas series, or as a1, a2 and on from a list."""
+    if hasattr(agents, "items"):
+        pairs = list(agents.items())
+        names = distinct_names("agent", [as_name("agents", name) for name, _ in pairs])
+        return dict(zip(names, (value for _, value in pairs), strict=True))
+    if not is_listing(agents):
+        raise InputError(f"agents must map each name to {entry}, not {quoted(agents)}")
+    listed = agents.tolist() if hasattr(agents, "tolist") else list(agents)
+    return dict(zip(numbered("a", len(listed)), listed, strict=True))
