@@ -1,0 +1,1 @@
+"""The report on run folders: one page, with its figures and tables as files."""

@@ -1,0 +1,142 @@
+"""What was run and where, and whatever a reader must know before trusting a comparison."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from csgtorch.algorithms.settings import as_text
+from csgtorch.display.plot_text import shortened
+from csgtorch.display.report.parts import Section, Table
+from csgtorch.display.report.wording import counted, listed
+from csgtorch.experiments.statistics.matching import folder_names
+from csgtorch.experiments.statistics.results import Results
+
+
+def headline(results: Results) -> str:
+    games = counted(len(results.games), "game")
+    if len(results.games) > 1:
+        games += f" ({counted(len(set(results.instances)), 'instance')})"
+    methods = counted(len(results.methods), "algorithm")
+    return f"{counted(len(results.trials), 'trial')} of {methods} on {games}."
+
+
+def warnings(results: Results) -> Iterator[str]:
+    for run, folder in zip(results.runs, folder_names(results.runs), strict=True):
+        if not run.finished:
+            yield (
+                f"Unfinished: {folder} holds {run.trials_done:,} of {run.trials_planned:,} planned "
+                "trials. Everything here rests on those alone, and may change."
+            )
+    searches = [one for one in results.ranking if not results.baselines[one]]
+    budgets = ((one, _budget_text(*results.budgets[one])) for one in searches)
+    if groups := _grouped(results, budgets):
+        yield f"Unequal budgets, in evaluations per trial: {groups}. More favours an algorithm."
+    if groups := _grouped(results, ((one, results.methods[one].backend) for one in searches)):
+        yield f"Different backends: {groups}. Values can be compared; times reflect the backend."
+    if len(results.runs) > 1:
+        yield from _between_folders(results)
+
+
+def _between_folders(results: Results) -> Iterator[str]:
+    methods = [(one, results.methods[one]) for one in results.ranking]
+    if groups := _grouped(results, ((at, _machine(one.run.manifest)) for at, one in methods)):
+        yield f"Different hardware, so times cannot be compared: {groups}."
+    limits = ((at, f"{_time_limit(one.run.manifest)} s") for at, one in methods if one.baseline)
+    if groups := _grouped(results, limits):
+        yield f"Unequal time limits: {groups}."
+    shared = int(results.runs_made[:, results.ranking].all(axis=1).sum())
+    if shared < len(results.played):
+        yield (
+            f"Only {shared:,} of {len(results.played):,} games were run by every algorithm. Tests "
+            "use the games that a pair has in common; means over different games do not compare."
+        )
+
+
+def notes(results: Results) -> Iterator[str]:
+    games = len(results.played)
+    proven, solved = results.proven[results.played], ~np.isnan(results.bound[results.played])
+    if not solved.any():
+        yield (
+            "No game has a reference solve, as after --no-report. Gaps are measured from the best "
+            "value that any trial found, so the gaps to the optimum may be larger."
+        )
+    elif proven.all():
+        yield f"A gap is the share of the optimum that a value lacks. {_all(games)} proven."
+    else:
+        yield (
+            f"The optimum is proven for {proven.sum():,} of {counted(games, 'game')}. For the "
+            "rest, gaps are measured from the best value known, and may understate the true gap."
+        )
+    if worthless := int(np.sum(results.best[results.played] == 0)):
+        yield f"In {counted(worthless, 'game')} the best value is 0, and reaching it is a gap of 0."
+    for number in results.ranking:
+        if not (method := results.methods[number]).baseline:
+            continue
+        text = (
+            f"{method.title} is rebuilt from a published outline, not its authors' code. It runs "
+            f"once per game, for up to {_time_limit(method.run.manifest)} s"
+        )
+        if stopped := int(results.timeouts[:, number].sum()):
+            empty = int(results.runs_made[:, number].sum() - results.games_valued[number])
+            text += f", and hit that limit in {counted(stopped, 'game')}"
+            text += f", {empty:,} of them with no value" * bool(empty)
+        yield text + "."
+
+
+def condition_section(results: Results) -> Section:
+    paragraphs = []
+    for run, folder in zip(results.runs, folder_names(results.runs), strict=True):
+        manifest = run.manifest
+        versions = manifest.get("versions", {}).items()
+        software = ", ".join(f"{name} {version}" for name, version in versions if version)
+        paragraphs.append(
+            f"{folder}: started {manifest.get('started', 'at an unknown time')} with seed "
+            f"{manifest['configuration']['seed']}, on {_machine(manifest)}; {software}."
+        )
+        hardware = {(one["device_name"], one["threads"]) for one in manifest.get("history", ())}
+        if len(hardware) > 1:
+            paragraphs[-1] += " Earlier sweeps into it had other hardware, so its times are mixed."
+    data = pd.DataFrame(
+        {
+            "algorithm": method.title,
+            "parameters": ", ".join(
+                f"{name}={as_text(value)}"
+                for name, value in method.entry["parameters"].items()
+                if value is not None
+            ),
+            "backend": "baseline" if method.baseline else method.backend,
+        }
+        for method in results.methods
+    )
+    table = Table.of("algorithms", "The algorithms.", data, dict(data.items()), 3, len(data) > 12)
+    return Section("What was run", paragraphs, tables=[table])
+
+
+def _all(games: int) -> str:
+    return "The optimum is" if games == 1 else f"All {games:,} optima are"
+
+
+def _budget_text(least: float, most: float) -> str:
+    return f"{most:,.0f}" if least == most else f"{least:,.0f} to {most:,.0f}"
+
+
+def _time_limit(manifest: Mapping[str, Any]) -> str:
+    return as_text(manifest["configuration"].get("time_limit"))
+
+
+def _machine(manifest: Mapping[str, Any]) -> str:
+    threads = counted(manifest.get("threads") or 1, "thread")
+    return f"{manifest.get('device_name', manifest['device'])} with {threads}"
+
+
+def _grouped(results: Results, facts: Iterable[tuple[int, str]]) -> str:
+    """Empty if all the methods agree."""
+    groups = defaultdict(list)
+    for method, fact in facts:
+        groups[fact].append(results.methods[method].title)
+    texts = [f"{fact} for {listed(shortened(titles, 60), 4)}" for fact, titles in groups.items()]
+    more = ["and more"] * (len(texts) > 6)
+    return "; ".join([*texts[:6], *more]) if len(groups) > 1 else ""

@@ -1,0 +1,154 @@
+"""Results game by game, in a figure that suits how many there are."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from csgtorch.display.plot_text import plot_name, plot_names
+from csgtorch.display.report.parts import Chart, Section, Table
+from csgtorch.display.report.style import COLOURS, REFERENCE, Style, from_zero, legend_above, panels
+from csgtorch.display.report.wording import NOTHING, exact, interval, percent, rounded
+from csgtorch.experiments.statistics.estimates import student
+from csgtorch.experiments.statistics.results import Results
+
+_MOST_NAMED = 20
+_MOST_BOXES = 25
+
+
+def game_section(style: Style) -> Section:
+    count = len(style.results.played)
+    if count == 1:
+        name, draw = "values", _boxes
+        caption = (
+            "The values of the trials. A box spans the middle half, with the median as a line and "
+            "the mean as a dot; whiskers reach the worst and the best."
+        )
+        caption += f" These are the best {_MOST_BOXES}." * (
+            len(style.results.ranking) > _MOST_BOXES
+        )
+    elif count <= _MOST_NAMED:
+        name, draw = "gap-by-game", _dots
+        caption = f"Mean gap to the {style.target} in each game, with 95% intervals across trials."
+    else:
+        name, draw = "gap-profile", _profile
+        caption = (
+            f"The share of the {count:,} games in which an algorithm's mean gap to the "
+            f"{style.target} is at most a given size. Higher is better."
+        )
+    chart = Chart(name, caption + style.left_out * (count > 1), partial(draw, style))
+    tables = [_result_table(style), _game_table(style.results)]
+    return Section("Game by game", charts=[chart], tables=tables)
+
+
+def _boxes(style: Style) -> Figure:
+    results, methods = style.results, style.results.ranking[:_MOST_BOXES]
+    figure, [[ax]] = panels(1, 1, 0.95 + 0.28 * len(methods))
+    for row, method in enumerate(methods):
+        values = results.trials_of(method)["value"].dropna()
+        if values.empty:
+            ax.text(0.01, row, "no value", va="center", transform=ax.get_yaxis_transform())
+            continue
+        worst, low, median, high, best = np.percentile(values, [0, 25, 50, 75, 100])
+        ax.hlines(row, worst, best, COLOURS[0], linewidth=1)
+        if len(values) > 1:
+            ax.fill_between(
+                [low, high], row - 0.28, row + 0.28, fc="#cfe5f3", ec=COLOURS[0], zorder=2
+            )
+            ax.vlines(median, row - 0.28, row + 0.28, COLOURS[0], linewidth=1.8)
+        ax.plot(values.mean(), row, "o", color=COLOURS[1], markersize=4)
+    [game] = results.played
+    lines = {f"{style.target}, {exact(results.best[game])}": (results.best[game], "-")}
+    if results.bound[game] > results.best[game]:
+        lines[f"upper bound, {exact(results.bound[game])}"] = results.bound[game], ":"
+    handles = [ax.axvline(x, linestyle=dashes, **REFERENCE) for x, dashes in lines.values()]
+    ax.set_yticks(range(len(methods)), [style.names[one] for one in methods])
+    ax.set(
+        ylim=(len(methods) - 0.5, -0.5), xlabel=f"value in {plot_name(results.games[game].name)}"
+    )
+    ax.locator_params("x", nbins=6)
+    legend_above(figure, handles, list(lines))
+    return figure
+
+
+def _dots(style: Style) -> Figure:
+    results, games, count = style.results, style.results.played, len(style.shown)
+    figure, [[ax]] = panels(1, 1, 0.7 + len(games) * (0.16 + 0.045 * count))
+    gaps = student(*results.gap[:2], results.gap.trials - 1).at(games).clipped(0)
+    for at, method in enumerate(style.shown):
+        mean, _, low, high = (100 * array[:, method] for array in gaps)
+        y, look = np.arange(len(games)) + 0.8 * ((at + 0.5) / count - 0.5), style.look(method)
+        ax.hlines(y, low, high, look["color"], linewidth=1)
+        ax.plot(mean, y, **look | {"linestyle": "none"})
+    for row in range(0, len(games), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
+    ax.set_yticks(range(len(games)), plot_names([results.games[one].name for one in games]))
+    ax.set(ylim=(len(games) - 0.5, -0.5), xlabel=f"gap to {style.target} (%)")
+    ax.grid(False, axis="y")
+    from_zero(ax, "x")
+    style.legend(figure, style.shown)
+    return figure
+
+
+def _profile(style: Style) -> Figure:
+    gaps = 100 * style.results.gap.mean[np.ix_(style.results.played, style.shown)]
+    figure, [[ax]] = panels(1, 1, 3.0)
+    widest = np.nanmax(gaps, initial=0) or 1
+    for at, (method, own) in enumerate(zip(style.shown, np.sort(gaps, axis=0).T, strict=True)):
+        marked = widest * (np.arange(8) + at / len(style.shown)) / 8
+        x = np.unique([0, *own[~np.isnan(own)], *marked, widest])
+        shares = 100 * np.searchsorted(own, x, "right") / len(own)
+        places = x.searchsorted(marked).tolist()
+        ax.step(x, shares, where="post", markevery=places, **style.look(method))
+    ax.set(xlabel=f"mean gap to {style.target} (%)", ylabel="games within that gap (%)")
+    from_zero(ax, top=100)
+    style.legend(figure, style.shown)
+    return figure
+
+
+def _result_table(style: Style) -> Table:
+    results, cells = style.results, np.nonzero(style.results.runs_made)
+    mean, sem, trials = results.value.at(cells)
+    value = student(mean, sem, trials - 1)
+    data = pd.DataFrame(
+        {
+            "game": [results.games[one].name for one in cells[0]],
+            "algorithm": [results.methods[one].title for one in cells[1]],
+            "trials": results.runs_made[cells],
+            "timeouts": results.timeouts[cells],
+            **{"mean": mean, "sem": sem, "ci_low": value.low, "ci_high": value.high},
+            "best": results.highest[cells],
+            "gap": results.gap.mean[cells],
+            "reached": results.reached.mean[cells],
+        }
+    )
+    columns = {
+        "game": data["game"],
+        "algorithm": data["algorithm"],
+        "trials": map(exact, data["trials"]),
+        "mean": (
+            rounded(one) + " (time limit)" * bool(stopped)
+            for one, stopped in zip(mean, data["timeouts"], strict=True)
+        ),
+        "standard error": map(rounded, sem),
+        "95% interval": map(partial(interval, rounded), value.low, value.high),
+        "best": map(exact, data["best"]),
+        "gap": map(percent, data["gap"]),
+        "reached": map(percent, data["reached"]),
+    }
+    caption = f"Values in each game, their gap to the {style.target}, and the share that reach it."
+    return Table.of("results", caption, data, columns, 2, folded=len(data) > _MOST_BOXES)
+
+
+def _game_table(results: Results) -> Table:
+    data = pd.DataFrame([game.size for game in results.games], columns=["n", "m", "r"])
+    data.insert(0, "game", [game.name for game in results.games])
+    data = data.assign(best_known=results.best, bound=results.bound, optimal=results.proven)
+    columns = {
+        "game": data["game"],
+        **{name.replace("_", " "): map(exact, data[name]) for name in data.columns[1:-1]},
+        "proven optimal": ("yes" if proven else NOTHING for proven in results.proven),
+    }
+    caption = "The games, with the best value that anything found, and a bound on the optimum."
+    return Table.of("games", caption, data, columns, folded=True)

@@ -1,0 +1,115 @@
+"""Value, gap and success against n, m and r: the paper's Figs. 4 to 6."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from csgtorch.display.report.parts import Chart, Section
+from csgtorch.display.report.style import (
+    MOST_PANELS,
+    REFERENCE,
+    Style,
+    curve,
+    from_zero,
+    panels,
+    some_panels,
+    spread_out,
+    stacked,
+    whole_ticks,
+)
+from csgtorch.experiments.statistics.designs import AXES, Series, size_series
+
+AXIS_TITLES = {"n": "agents, n", "m": "tasks, m", "r": "skills, r"}
+
+
+def chosen_series(style: Style, axis: str, most: int = MOST_PANELS) -> tuple[list[Series], str]:
+    """Those that a figure has room for, and a sentence for its caption."""
+    found = size_series(style.results, axis)
+    chosen = [found[at] for at in spread_out(len(found), most)]
+    rest = f" It shows {most} of {len(found):,} series; the tables have every game."
+    return chosen, rest * (len(found) > most) + style.left_out
+
+
+def label_sizes(ax: Axes, series: Series, ylabel: str) -> None:
+    ax.set(xlabel=AXIS_TITLES[series.axis], ylabel=ylabel, title=series.title)
+    whole_ticks(ax.xaxis, series.sizes)
+
+
+def size_section(style: Style) -> Section | None:
+    results, charts = style.results, []
+    for axis in AXES:
+        chosen, rest = chosen_series(style, axis)
+        if not chosen:
+            continue
+        points = [point for series in chosen for point in series.points]
+        instances = max(map(results.instance_count, points))
+        bands = "Bands are 95% intervals across trials, on one instance."
+        if instances > 1:
+            bands = f"Bands are 95% intervals of the relative gap across {instances:,} instances."
+        if not (results.runs_made[np.concatenate(points)] > 1).any() and instances == 1:
+            bands = "With one trial on one instance, there are no intervals."
+        caption = f"Mean value against {axis}. {bands}{rest}"
+        if results.timeouts[np.concatenate(points)].any():
+            caption += " A cross under the curves marks a run that hit its time limit."
+        charts.append(Chart(f"value-{axis}", caption, partial(_values, style, chosen)))
+        chosen, rest = chosen_series(style, axis, 4)
+        caption = (
+            f"Gap to the {style.target} against {axis}, and the share of trials that reach it. "
+            f"{bands.replace(' of the relative gap', '')}{rest}"
+        )
+        charts.append(Chart(f"gap-{axis}", caption, partial(_gaps, style, chosen)))
+    return Section("Value against size", charts=charts) if charts else None
+
+
+def _values(style: Style, chosen: Sequence[Series]) -> Figure:
+    results, (figure, axes) = style.results, some_panels(len(chosen))
+    extra: dict[str, Artist] = {}
+    for ax, series in zip(axes, chosen, strict=True):
+        values = stacked([results.mean_value(point) for point in series.points])
+        for method in style.shown:
+            curve(ax, series.sizes, values.at((slice(None), method)), style.look(method))
+        best, bound = (
+            np.array([array[point].mean() for point in series.points])
+            for array in (results.best, results.bound)
+        )
+        [extra[style.target]] = ax.plot(series.sizes, best, **REFERENCE)
+        if (bound > best).any():
+            [extra["upper bound"]] = ax.plot(series.sizes, bound, linestyle=":", **REFERENCE)
+        if mark := _mark_timeouts(ax, style, series):
+            extra["time limit"] = mark
+        label_sizes(ax, series, "mean value")
+    style.legend(figure, style.shown, extra)
+    return figure
+
+
+def _mark_timeouts(ax: Axes, style: Style, series: Series) -> Artist | None:
+    stopped = np.array([style.results.timeouts[point].any(axis=0) for point in series.points])
+    methods = [method for method in style.shown if stopped[:, method].any()]
+    low, high = ax.get_ylim()
+    mark = None
+    for row, method in enumerate(methods, start=1):
+        x = np.array(series.sizes)[stopped[:, method]]
+        place, colour = ax.get_xaxis_transform(), style.look(method)["color"]
+        [mark] = ax.plot(x, np.full(len(x), 0.035 * row), "x", color=colour, transform=place)
+    ax.set_ylim(low - 0.05 * len(methods) * (high - low), high)
+    return mark
+
+
+def _gaps(style: Style, chosen: Sequence[Series]) -> Figure:
+    results, (figure, axes) = style.results, panels(len(chosen), 2, 2.5)
+    for (left, right), series in zip(axes, chosen, strict=True):
+        for ax, estimate in (left, results.mean_gap), (right, results.share_reached):
+            values = stacked([estimate(point) for point in series.points])
+            for method in style.shown:
+                look = style.look(method) | {"markersize": 3.5}
+                curve(ax, series.sizes, values.at((slice(None), method)), look, 100)
+        label_sizes(left, series, f"gap to {style.target} (%)")
+        label_sizes(right, series, "trials reaching it (%)")
+        from_zero(left)
+        from_zero(right, top=100)
+    style.legend(figure, style.shown)
+    return figure

@@ -1,0 +1,160 @@
+"""How the report's figures look. Colour, marker and dashes all differ, for print in grey."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from csgtorch.display.plot_text import add_legend, fonts, needs_fallback, plot_names
+from csgtorch.experiments.statistics.estimates import Array, Estimate
+from csgtorch.experiments.statistics.results import Results
+
+WIDTH = 7.0  # inches: the text width of a two-column page
+MOST_PANELS = 6
+# Okabe and Ito's colours, with a wine red in place of their pale yellow.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#666666")
+REFERENCE: dict[str, Any] = {"color": "black", "linewidth": 1.0, "zorder": 1.5}
+
+_MARKERS = "os^Dv<>p"
+_DASHES = ("-", "--", "-.", ":")
+_MOST_MARKERS = 30
+
+
+def look(at: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[at % len(COLOURS)],
+        "marker": _MARKERS[at % len(_MARKERS)],
+        "linestyle": _DASHES[at % len(_DASHES)],
+        "markerfacecolor": "none",
+    }
+
+
+class Style:
+    """The methods that curves show, each with the same look in every figure."""
+
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        self.names = plot_names([method.title for method in results.methods])
+        # The best setting of each algorithm comes first, so that a grid cannot hide its rivals.
+        leaders = {results.methods[one].name: one for one in reversed(results.ranking)}
+        order = sorted(results.ranking, key=lambda one: one not in leaders.values())
+        self.shown = sorted(order[: len(COLOURS)])
+        self.target = "optimum" if results.proven[results.played].all() else "best known"
+        if np.isnan(results.bound[results.played]).all():
+            self.target = "best found"
+
+    @property
+    def left_out(self) -> str:
+        """A sentence for captions."""
+        count = len(self.results.ranking)
+        if count == len(self.shown):
+            return ""
+        return f" Of {count:,} settings, it shows each algorithm's best and then the next best."
+
+    def settings(self) -> dict[str, Any]:
+        names = [*self.names, *(game.name for game in self.results.games)]
+        return {
+            "font.family": fonts(),
+            "font.size": 9,
+            "axes.titlesize": 9,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "axes.formatter.useoffset": False,
+            "axes.formatter.limits": (-5, 9),
+            "grid.color": "#e8e8e8",
+            "lines.linewidth": 1.1,
+            "lines.markersize": 4.5,
+            "savefig.dpi": 200,
+            # Publishers ask for TrueType, which not every fallback font can be embedded as.
+            "pdf.fonttype": 3 if any(map(needs_fallback, names)) else 42,
+        }
+
+    def look(self, method: int) -> dict[str, Any]:
+        return look(self.shown.index(method))
+
+    def legend(
+        self, figure: Figure, methods: Sequence[int], extra: dict[str, Artist] | None = None
+    ) -> None:
+        extra = extra or {}
+        handles = [*(Line2D([], [], **self.look(one)) for one in methods), *extra.values()]
+        legend_above(figure, handles, [*(self.names[one] for one in methods), *extra])
+
+
+def legend_above(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
+    widest = max(len(name) + sum(map(needs_fallback, name)) for name in names)
+    rows = math.ceil(len(names) / max(1, 104 // (widest + 8)))
+    columns = math.ceil(len(names) / rows)
+    add_legend(figure, handles, names, loc="outside upper center", ncols=columns, columnspacing=1.4)
+    figure.set_figheight(figure.get_figheight() + 0.2 * rows)
+
+
+def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Array]:
+    """`height` is each row's."""
+    figure = Figure(figsize=(WIDTH, rows * height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def some_panels(count: int) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 2)
+    figure, axes = panels(math.ceil(count / columns), columns, 3.2 if count == 1 else 2.4)
+    for unused in axes.flat[count:]:
+        unused.remove()
+    return figure, list(axes.flat[:count])
+
+
+def spread_out(count: int, most: int) -> list[int]:
+    """Up to `most` places below `count`, with both ends."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round()).astype(int).tolist()
+
+
+def curve(ax: Axes, x: Any, estimate: Estimate, options: dict[str, Any], factor: float = 1) -> None:
+    """A line in its band. Where points are few, or one stands alone, they get error bars."""
+    mean, _, low, high = (factor * array for array in estimate)
+    ax.plot(x, mean, **{"markevery": math.ceil(len(mean) / _MOST_MARKERS), **options})
+    known = np.pad(~np.isnan(low), 1)
+    alone = (~known[:-2] & ~known[2:]) | (len(mean) <= 3)
+    ax.fill_between(x, low, high, ~alone, color=options["color"], alpha=0.16, linewidth=0)
+    ax.vlines(np.asarray(x)[alone], low[alone], high[alone], options["color"], linewidth=0.9)
+
+
+def stacked(estimates: Sequence[Estimate]) -> Estimate:
+    """Estimates over methods, as one over (points, methods)."""
+    return Estimate(*map(np.array, zip(*estimates, strict=True)))
+
+
+def from_zero(ax: Axes, axis: str = "y", top: float | None = None) -> None:
+    """For percentages. Marks on 0 stay whole, and all ties do not magnify nothing."""
+    limits = ax.dataLim.intervaly if axis == "y" else ax.dataLim.intervalx
+    top = top or (limits[1] if limits[1] > 1e-9 else 1)
+    ax.set(**{f"{axis}lim": (-0.04 * top, 1.05 * top)})
+
+
+def whole_ticks(axis: Axis, values: Sequence[float]) -> None:
+    if len(values) <= 6 and np.diff(values).min(initial=np.inf) > np.ptp(values) / 12:
+        axis.set_ticks(values, [f"{value:g}" for value in values])
+    else:
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Numbers as they are written, and enough of them on a short axis."""
+    low, high = axis.get_view_interval()
+    steps = (1,) if high / low > 40 else (1, 2, 5) if high / low > 4 else range(1, 10)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=12))
+    if high / low < 1.6:
+        axis.set_major_locator(MaxNLocator(4))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _plain(value: float) -> str:
+    return f"{value:,.9f}".rstrip("0").rstrip(".")

@@ -1,0 +1,78 @@
+"""A table as CSV and as LaTeX."""
+
+import math
+from collections.abc import Iterator
+
+from csgtorch.display.plot_text import shortened
+from csgtorch.display.report.parts import Table
+from csgtorch.display.text import printable
+from csgtorch.experiments.tables import name_cell
+from csgtorch.games.weights import plain_number
+
+_MOST_ROWS_ON_A_PAGE = 40
+_MOST_CHARACTERS = 90
+_MOST_CHARACTERS_IN_A_LONG_TABLE = 24  # it cannot be scaled to fit
+
+_ESCAPES = str.maketrans(
+    {
+        **{character: f"\\{character}" for character in "&%$#_{}"},
+        # After a row's \\, these would be read as its options.
+        **{character: f"{{{character}}}" for character in "[]*"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "`": r"\textasciigrave{}",
+        "–": "--",
+        "…": r"\dots{}",
+    }
+)
+
+
+def csv_text(table: Table) -> str:
+    rows = [table.data.columns, *table.data.itertuples(index=False)]
+    return "".join(",".join(map(_csv_cell, row)) + "\n" for row in rows)
+
+
+def latex_text(table: Table) -> str:
+    return "\n".join(_latex_lines(table)) + "\n"
+
+
+def _csv_cell(value: object) -> str:
+    if isinstance(value, str):
+        return name_cell(value) if value else ""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else str(plain_number(float(value)))
+    return str(value).lower()
+
+
+def _escaped(text: str) -> str:
+    return printable(text).replace("--", "-\0-").translate(_ESCAPES).replace("\0", "{}")
+
+
+def _latex_lines(table: Table) -> Iterator[str]:
+    long = len(table.rows) > _MOST_ROWS_ON_A_PAGE
+    most = _MOST_CHARACTERS_IN_A_LONG_TABLE if long else _MOST_CHARACTERS
+    names = list(dict.fromkeys(cell for row in table.rows for cell in row[: table.names]))
+    short = dict(zip(names, shortened(names, most), strict=True))
+    heading, *rows = (
+        " & ".join(_escaped(short.get(cell, cell)) for cell in row) + r" \\"
+        for row in [table.headings, *table.rows]
+    )
+    layout = "l" * table.names + "r" * (len(table.headings) - table.names)
+    caption = rf"\caption{{{_escaped(table.caption)}}}\label{{tab:{table.name}}}"
+    yield r"% Needs \usepackage{booktabs,graphicx,longtable}."
+    if long:
+        yield r"{\scriptsize\setlength{\tabcolsep}{3pt}"
+        yield from (rf"\begin{{longtable}}{{{layout}}}", caption + r" \\")
+        for end in r"\endfirsthead", r"\endhead":
+            yield from (r"\toprule", heading, r"\midrule", end)
+        yield from (r"\bottomrule", r"\endfoot", *rows, r"\end{longtable}}")
+    else:
+        yield from (r"\begin{table}", r"\centering", caption)
+        yield r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+        yield from (rf"\begin{{tabular}}{{{layout}}}", r"\toprule", heading, r"\midrule", *rows)
+        yield from (r"\bottomrule", r"\end{tabular}}", r"\end{table}")

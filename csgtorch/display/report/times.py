@@ -1,0 +1,133 @@
+"""Time per trial: the paper's Tables 5 to 7, with its own times beside ours."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from csgtorch.display.report.parts import Chart, Section, Table
+from csgtorch.display.report.published import MACHINE, published_seconds
+from csgtorch.display.report.sizes import chosen_series, label_sizes
+from csgtorch.display.report.style import Style, curve, panels, plain_log_ticks, some_panels
+from csgtorch.display.report.wording import NOTHING, exact, interval, significant
+from csgtorch.experiments.statistics.designs import AXES, Series, size_series
+from csgtorch.experiments.statistics.estimates import Estimate
+from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.statistics.timing import times
+
+_METHOD = (
+    "A search's time is amortised: its batch's time, divided among the trials that ran side by "
+    "side in it, without imports or compiling. One trial alone takes longer. A batch is one "
+    "measurement, so standard errors and 95% intervals are across batches, and one batch gives "
+    "none. A baseline's time is that of a single run."
+)
+_SHARED = (
+    " Where a batch held several games or settings, they share its mean time. For a time and an "
+    "error of each one's own, sweep with a --batch-size that divides --trials."
+)
+
+
+def time_section(style: Style) -> Section:
+    results, charts = style.results, []
+    overall = times(results, [results.played]).loc[0].loc[results.ranking].reset_index()
+    overall["algorithm"] = [results.methods[one].title for one in overall["method"]]
+    caption = "Mean time per trial over all games."
+    if len(results.played) > 1:  # the spread of batches is then the games', not an error
+        overall[["sem", "low", "high"]] = np.nan
+    tables = [_table("time", caption, overall, ["algorithm"])]
+    if len(results.played) > 1:
+        each = _named(results, times(results, list(results.played[:, None])))
+        each.insert(0, "game", [results.games[results.played[at]].name for at in each["point"]])
+        caption = "Time per trial in each game."
+        tables.append(_table("time-by-game", caption, each, ["game", "algorithm"], folded=True))
+    for axis in AXES:
+        if not (found := size_series(results, axis)):
+            continue
+        frames = {series.title: _series_times(results, series) for series in found}
+        chosen, rest = chosen_series(style, axis)
+        caption = f"Time per trial against {axis}, amortised for searches."
+        published = any(frames[one.title]["published"].notna().any() for one in found)
+        caption += f" The published times are another machine's: {MACHINE}." * published
+        data = pd.concat(frames.values())
+        names = [*["series"] * (len(found) > 1), "algorithm", axis]
+        tables.insert(-1, _table(f"time-{axis}", caption, data, names, folded=True))
+        caption += " Bands are 95% intervals across batches." * bool(data["low"].notna().any())
+        caption += " A cross marks a run that was stopped." * bool(data["timeouts"].any())
+        draw = partial(_figure, style, chosen, [frames[one.title] for one in chosen])
+        charts.append(Chart(f"time-{axis}", caption + rest, draw))
+    shared = any(table.data["shared_batch"].any() for table in tables)
+    return Section("Time", [_METHOD + _SHARED * shared], charts=charts, tables=tables)
+
+
+def _named(results: Results, found: pd.DataFrame) -> pd.DataFrame:
+    found = found.reset_index()
+    return found.assign(algorithm=[results.methods[one].title for one in found["method"]])
+
+
+def _series_times(results: Results, series: Series) -> pd.DataFrame:
+    found = _named(results, times(results, series.points)).sort_values(["method", "point"])
+    found[series.axis], found["series"] = np.take(series.sizes, found["point"]), series.title
+    found["published"] = np.nan
+    for method, rows in found.groupby("method").groups.items():
+        seconds = published_seconds(series, results.methods[method], results.budgets[method, 1])
+        if seconds is not None:
+            found.loc[rows, "published"] = seconds.to_numpy()[found.loc[rows, "point"]]
+    return found
+
+
+def _table(
+    name: str, caption: str, found: pd.DataFrame, names: list[str], folded: bool = False
+) -> Table:
+    renamed = {"mean": "seconds", "low": "ci_low", "high": "ci_high", "shared": "shared_batch"}
+    kept = [*names, "trials", "batches", "timeouts", "mean", "sem", "low", "high", "shared"]
+    data = found[kept].rename(columns=renamed)
+    milliseconds = 1000 * found[["mean", "sem", "low", "high"]]
+    columns: dict[str, Iterable[str]] = {
+        **{one: map(str, data[one]) for one in names},
+        **{one: map(exact, data[one]) for one in ("trials", "batches")},
+        "ms per trial": map(significant, milliseconds["mean"]),
+    }
+    if data["sem"].notna().any():
+        columns["standard error"] = map(significant, milliseconds["sem"])
+        ends = milliseconds[["low", "high"]].to_numpy()
+        columns["95% interval"] = (interval(significant, *row) for row in ends)
+    if data["timeouts"].any():
+        columns["timeouts"] = (exact(count) if count else NOTHING for count in data["timeouts"])
+    if "published" in found and found["published"].notna().any():
+        data["published_seconds"] = found["published"].to_numpy()
+        columns["published ms (2016 machine)"] = map(significant, 1000 * found["published"])
+    return Table.of(name, caption, data, columns, len(names), folded)
+
+
+def _figure(style: Style, chosen: Sequence[Series], frames: Sequence[pd.DataFrame]) -> Figure:
+    beside = len(chosen) == 1 and frames[0]["published"].notna().any()
+    if beside:
+        figure, both = panels(1, 2, 3.0, sharey=True)
+        axes = list(both[0])
+    else:
+        figure, axes = some_panels(len(chosen))
+    for ax, series, found in zip(axes, chosen, frames, strict=False):
+        for method in style.shown:
+            own = found[found["method"] == method].set_index(series.axis).reindex(series.sizes)
+            _draw(ax, own, style.look(method) | {"markersize": 3.5})
+            if beside:
+                axes[1].plot(own["published"], **style.look(method), markersize=3.5)
+        label_sizes(ax, series, "seconds per trial")
+        ax.set_yscale("log")
+        plain_log_ticks(ax.yaxis)
+    if beside:
+        label_sizes(axes[1], chosen[0], "")
+        axes[0].set_title(f"measured here; {chosen[0].title}")
+        axes[1].set_title("published in 2016, on another machine")
+    style.legend(figure, style.shown)
+    return figure
+
+
+def _draw(ax: Axes, own: pd.DataFrame, look: dict[str, object]) -> None:
+    mean, sem, low, high = (own[name].to_numpy(float) for name in Estimate._fields)
+    # An interval that reaches 0 has no end on a log scale.
+    curve(ax, own.index, Estimate(mean, sem, np.maximum(low, mean / 10), high), look)
+    ax.plot(own.loc[own["timeouts"] > 0, "mean"], "x", color=look["color"], markersize=7)

@@ -1,0 +1,55 @@
+"""Numbers and lists as a report writes them. An unknown number is a dash."""
+
+import math
+from collections.abc import Callable, Sequence
+
+NOTHING = "–"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def exact(value: float) -> str:
+    """Every digit of a value or a bound."""
+    return NOTHING if math.isnan(value) else f"{value:,.16g}"
+
+
+def rounded(value: float) -> str:
+    if math.isnan(value):
+        return NOTHING
+    if value == 0 or 0.1 <= abs(value) < 1e12:
+        return f"{value:,.{2 if abs(value) < 1e3 else 1}f}"
+    return f"{value:.3g}"
+
+
+def significant(value: float) -> str:
+    """Three digits, without an exponent."""
+    if math.isnan(value):
+        return NOTHING
+    return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}" if value else "0"
+
+
+def percent(share: float) -> str:
+    """Never rounded to 0% or 100%, which would read as always or never."""
+    if math.isnan(share):
+        return NOTHING
+    text = f"{share:,.{2 if abs(share) < 0.01 else 1}%}"
+    inexact = {"0.00%": "<0.01%", "100.0%": ">99.9%" if share < 1 else text}
+    return {0: "0%", 1: "100%"}.get(round(share, 12), inexact.get(text, text))  # type: ignore[call-overload]
+
+
+def interval(write: Callable[[float], str], low: float, high: float) -> str:
+    return NOTHING if math.isnan(low) else f"{write(low)} to {write(high)}"
+
+
+def p_value(p: float) -> str:
+    if math.isnan(p):
+        return NOTHING
+    return "<0.0001" if p < 1e-4 else f"{p:.{3 if 0.045 < p < 0.055 else 2}g}"

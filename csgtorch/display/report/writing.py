@@ -1,0 +1,152 @@
+"""Writes the report."""
+
+import base64
+import io
+import os
+import re
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+import matplotlib.style
+from markupsafe import Markup
+
+from csgtorch.display.report import conditions
+from csgtorch.display.report.games import game_section
+from csgtorch.display.report.grids import grid_section
+from csgtorch.display.report.parts import Chart, Section
+from csgtorch.display.report.progress import convergence_section
+from csgtorch.display.report.ranking import ranking_section
+from csgtorch.display.report.sizes import size_section
+from csgtorch.display.report.style import Style
+from csgtorch.display.report.table_files import csv_text, latex_text
+from csgtorch.display.report.times import time_section
+from csgtorch.display.report.wording import listed
+from csgtorch.display.text import printable
+from csgtorch.errors import InputError, quoted
+from csgtorch.experiments.saved_run import SavedRun
+from csgtorch.experiments.statistics.matching import folder_names
+from csgtorch.experiments.statistics.results import Results
+from csgtorch.files.output import checked_output, replacing
+
+PAGE = "report.html"
+
+Folder = str | os.PathLike[str] | SavedRun
+
+_SECTIONS = (
+    ranking_section,
+    size_section,
+    grid_section,
+    convergence_section,
+    time_section,
+    game_section,
+)
+_OURS = b'<meta name="generator" content="csgtorch">'
+_LINK = re.compile(rb'href="((?:figures|tables)/[a-z0-9-]+\.(?:png|pdf|csv|tex))"')
+
+
+def report(*folders: Folder, out: str | os.PathLike[str] | None = None) -> Path:
+    """Writes report.html, figures/ and tables/ from run folders, and returns the page.
+
+    They go into the folder `out`. By default, that is the run's own folder; for several runs,
+    which are compared in one page, it is a folder such as `a-vs-b` beside the first.
+    """
+    runs = _opened(folders)
+    page = _checked_page(_default_folder(runs) if out is None else Path(out).expanduser())
+    results = Results(runs)
+    written: dict[str, bytes] = {}
+    sections, notes = [], []
+    if results.trials["value"].notna().any():
+        style = Style(results)
+        sections = [section for build in _SECTIONS if (section := build(style))]
+        notes = list(conditions.notes(results))
+        with matplotlib.style.context(["default", style.settings()]):
+            for chart in (chart for section in sections for chart in section.charts):
+                written |= _drawn(chart)
+    else:
+        notes = ["No trial has a value, so there is nothing to show."]
+    sections.append(conditions.condition_section(results))
+    for table in (table for section in sections for table in section.tables):
+        written[f"tables/{table.name}.csv"] = csv_text(table).encode(errors="backslashreplace")
+        written[f"tables/{table.name}.tex"] = latex_text(table).encode()
+    written[PAGE] = _page(results, sections, notes, written).encode()
+    _replace_files(page, written)
+    return page
+
+
+def _opened(folders: Sequence[Folder]) -> list[SavedRun]:
+    if not folders:
+        raise InputError("name a run folder to report on")
+    runs: dict[Path, SavedRun] = {}
+    for folder in folders:
+        if not isinstance(folder, str | os.PathLike | SavedRun):
+            raise InputError(f"a run folder is a path or a SavedRun, not {quoted(folder)}")
+        run = folder if isinstance(folder, SavedRun) else SavedRun(folder)
+        runs.setdefault(run.path.resolve(), run)
+    return list(runs.values())
+
+
+def _default_folder(runs: Sequence[SavedRun]) -> Path:
+    if len(runs) == 1:
+        return runs[0].path
+    names = [
+        name.replace("/", "-").encode()[-60:].decode(errors="ignore") for name in folder_names(runs)
+    ]
+    if len(names) > 3:
+        names = [*names[:2], f"{len(names) - 2}-more"]
+    return runs[0].path.resolve().parent / "-vs-".join(names)
+
+
+def _checked_page(folder: Path) -> Path:
+    page = checked_output(folder / PAGE, (), [".html"])
+    if page.exists() and _OURS not in page.read_bytes():
+        raise InputError(
+            f"{page} is not a report of ours, and would be lost; move it, or use --out"
+        )
+    for name in "figures", "tables":
+        checked_output(folder / name / PAGE, (), [".html"])
+    return page
+
+
+def _drawn(chart: Chart) -> dict[str, bytes]:
+    figure, drawn = chart.draw(), {}
+    for suffix, metadata in ("png", None), ("pdf", {"CreationDate": None}):
+        figure.savefig(image := io.BytesIO(), format=suffix, metadata=metadata)
+        figure.set_layout_engine("none")  # it is laid out now, and that is the slow part
+        drawn[f"figures/{chart.name}.{suffix}"] = image.getvalue()
+    return drawn
+
+
+def _page(
+    results: Results, sections: Sequence[Section], notes: Sequence[str], written: dict[str, bytes]
+) -> str:
+    environment = jinja2.Environment(
+        autoescape=True,
+        trim_blocks=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
+    )
+    template = files(__package__).joinpath("page.html").read_text("utf-8")
+    return environment.from_string(template).render(
+        title=f"Report on {listed(folder_names(results.runs))}",
+        headline=conditions.headline(results),
+        warnings=list(conditions.warnings(results)),
+        notes=notes,
+        sections=sections,
+        images={
+            Path(name).stem: base64.b64encode(image).decode()
+            for name, image in written.items()
+            if name.endswith(".png")
+        },
+    )
+
+
+def _replace_files(page: Path, written: dict[str, bytes]) -> None:
+    """What the last page linked to and this one does not is stale. Other files are the user's."""
+    earlier = _LINK.findall(page.read_bytes()) if page.exists() else []
+    for name, content in written.items():
+        with replacing(page.parent / name) as draft:
+            draft.write_bytes(content)
+    for name in {link.decode() for link in earlier} - set(written):
+        (page.parent / name).unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""What run folders show: estimates with intervals, and tests between algorithms."""

@@ -1,0 +1,152 @@
+"""Which method is better: over all games, and in each."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from csgtorch.experiments.statistics import rank_tests
+from csgtorch.experiments.statistics.estimates import Array, instance_means
+from csgtorch.experiments.statistics.rank_tests import Outcome
+from csgtorch.experiments.statistics.results import Results
+
+LEVEL = 0.05
+MOST_FOR_ALL_PAIRS = 8
+MOST_RIVALS = 500
+MOST_GAME_TESTS = 20_000
+
+_DIGITS = 12  # of a relative gap; beyond them, a difference between means is rounding
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two methods on the games where both have a value.
+
+    Two baselines on one instance have no `outcome`, since nothing about them is left to chance.
+    """
+
+    first: int
+    second: int
+    games: Array
+    instances: int
+    gaps: tuple[float, float]
+    outcome: Outcome | None
+    adjusted_p: float = np.nan
+    family: int = 1  # the number of tests that it was corrected for
+
+    @property
+    def winner(self) -> int | None:
+        if self.outcome is None:
+            lead = np.sign(np.nan_to_num(round(self.gaps[1] - self.gaps[0], _DIGITS)))
+        else:
+            lead = self.outcome.lead * (self.adjusted_p < LEVEL)
+        return None if lead == 0 else self.first if lead > 0 else self.second
+
+    @property
+    def too_few(self) -> bool:
+        """Whether even a clean sweep could not have been significant by itself."""
+        return self.outcome is not None and self.outcome.least_p * self.family >= LEVEL
+
+    def winner_first(self) -> "Comparison":
+        if self.winner != self.second:
+            return self
+        outcome, gaps = self.outcome and self.outcome.reversed(), self.gaps[::-1]
+        return replace(self, first=self.second, second=self.first, gaps=gaps, outcome=outcome)
+
+
+class Comparisons:
+    """Every pair of a few methods, or else the best against the rest."""
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        self._trials = cache(self._trials_of)
+        ranking = results.ranking
+        self.pairs = list(itertools.combinations(ranking[: MOST_FOR_ALL_PAIRS + 1], 2))
+        self.all_pairs = len(ranking) <= MOST_FOR_ALL_PAIRS
+        if not self.all_pairs:
+            self.pairs = [(ranking[0], rival) for rival in ranking[1 : MOST_RIVALS + 1]]
+        # The data chose the best, so the pairs that were passed over count too.
+        self._passed_over = len(ranking) * (len(ranking) - 1) // 2 - len(self.pairs)
+
+    def overall(self) -> list[Comparison]:
+        found = [self._compared(*pair, self._shared_games(*pair)) for pair in self.pairs]
+        return list(_corrected(found, self._passed_over))
+
+    def by_game(self) -> list[Comparison]:
+        """Corrected as one family. There are none for one game, or past `MOST_GAME_TESTS`."""
+        games = len(self._results.played)
+        if games == 1 or games * len(self.pairs) > MOST_GAME_TESTS:
+            return []
+        found = [
+            self._compared(*pair, game)
+            for pair in self.pairs
+            for game in self._shared_games(*pair)[:, None]
+        ]
+        return list(_corrected(found, self._passed_over * games))
+
+    def _shared_games(self, first: int, second: int) -> Array:
+        return np.flatnonzero(~np.isnan(self._results.gap.mean[:, [first, second]]).any(axis=1))
+
+    def _compared(self, first: int, second: int, games: Array) -> Comparison:
+        if not len(games):
+            return Comparison(first, second, games, 0, (np.nan, np.nan), None)
+        results = self._results
+        gaps = results.gap.mean[np.ix_(games, [first, second])]
+        gaps = instance_means(gaps, results.instances[games])
+        outcome: Outcome | None
+        if len(gaps) > 1:
+            outcome = rank_tests.signed_rank(np.round(gaps[:, 1] - gaps[:, 0], _DIGITS))
+        else:
+            outcome = self._across_trials(first, second, games)
+        return Comparison(first, second, games, len(gaps), tuple(gaps.mean(axis=0)), outcome)
+
+    def _across_trials(self, first: int, second: int, games: Array) -> Outcome | None:
+        """On one instance. Trials of one seed and number share random numbers, so they are pairs.
+
+        Over several games, a pair is the mean of that trial's differences.
+        """
+        one, other = self._results.methods[first], self._results.methods[second]
+        if one.baseline and other.baseline:
+            return None
+        if one.baseline:
+            outcome = self._across_trials(second, first, games)
+            return outcome and outcome.reversed()
+        (keys, values), (other_keys, other_values) = (
+            self._rows(method, games) for method in (first, second)
+        )
+        if other.baseline:
+            differences = values - self._results.value.mean[keys >> 32, second]
+        elif len(games) == 1 and one.seed != other.seed:
+            return rank_tests.rank_sum(values, other_values)
+        else:
+            keys, at, other_at = np.intersect1d(keys, other_keys, True, return_indices=True)
+            differences = values[at] - other_values[other_at]
+        if not len(keys):  # no trial number is in both, so they share no random numbers
+            return rank_tests.rank_sum(values, other_values) if len(games) == 1 else None
+        if len(games) > 1:
+            relative = differences / self._results.scale[keys >> 32]
+            differences = np.round(instance_means(relative, keys & 0xFFFFFFFF), _DIGITS)
+        return (rank_tests.sign if other.baseline else rank_tests.signed_rank)(differences)
+
+    def _rows(self, method: int, games: Array) -> tuple[Array, Array]:
+        keys, values = self._trials(method)
+        start, stop = np.searchsorted(keys, [games[0] << 32, games[-1] + 1 << 32])
+        chosen = start + np.flatnonzero(np.isin(keys[start:stop] >> 32, games))
+        return keys[chosen], values[chosen]
+
+    def _trials_of(self, method: int) -> tuple[Array, Array]:
+        """Sorted keys, each a game above a trial's number, and their values."""
+        trials = self._results.trials_of(method).dropna(subset="value")
+        keys = trials["game"].to_numpy(np.int64) << 32 | trials["trial"].to_numpy()
+        return keys, trials["value"].to_numpy()
+
+
+def _corrected(found: Sequence[Comparison], passed_over: int) -> Iterator[Comparison]:
+    p_values = [one.outcome.p for one in found if one.outcome]
+    family = len(p_values) + passed_over
+    adjusted = iter(rank_tests.holm(p_values, family))
+    for one in found:
+        p = next(adjusted) if one.outcome else np.nan
+        yield replace(one, adjusted_p=p, family=family).winner_first()

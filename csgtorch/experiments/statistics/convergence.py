@@ -1,0 +1,46 @@
+"""The gap against evaluations spent, gathered from traces a chunk at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from csgtorch.experiments.statistics.estimates import Array, Measure
+from csgtorch.experiments.statistics.results import Results
+
+_MARKS = 48
+_COLUMNS = ("game", "algorithm", "trial", "evaluations", "value")
+
+
+def convergence(results: Results, games: Array, methods: Sequence[int]) -> tuple[Array, Measure]:
+    """Counts of evaluations, and the gap after each as (games, methods, counts).
+
+    It is NaN before the first generation has ended, and past a method's budget.
+    """
+    budgets = results.budgets[methods, 1]
+    pops = [results.methods[one].entry["parameters"].get("pop") or 1 for one in methods]
+    firsts = np.minimum(pops, budgets)
+    spread = np.geomspace(firsts.min(), budgets.max(), _MARKS).round()
+    marks = np.unique([*spread, *firsts, *budgets])
+    game_place, method_place = np.full(len(results.games), -1), np.full(len(results.methods), -1)
+    game_place[games], method_place[methods] = range(len(games)), range(len(methods))
+
+    # What each mark adds to the number of trials, their gaps, and the squares of those.
+    changes = np.zeros((3, len(games), len(methods), len(marks) + 1))
+    for at, run in enumerate(results.runs):
+        for chunk in run.trace_chunks(_COLUMNS):
+            game, method = results.numbered(at, chunk)
+            spent, trial = chunk["evaluations"].to_numpy(float), chunk["trial"].to_numpy()
+            gap = (results.best[game] - chunk["value"].to_numpy()) / results.scale[game]
+            goes_on = np.append(False, ~np.diff([game, method, trial]).any(axis=0))
+            place = np.array([game_place[game], method_place[method], marks.searchsorted(spent)])
+            wanted = (place >= 0).all(axis=0)
+            for power, change in enumerate(changes):
+                step = gap**power - np.roll(gap, 1) ** power * goes_on
+                np.add.at(change, tuple(place[:, wanted]), step[wanted])
+
+    count, total, squares = changes.cumsum(axis=-1)[..., :-1]
+    known = (count > 0) & (count == count[..., -1:]) & (marks <= budgets[:, None])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.where(known, total / count, np.nan)
+        variance = (squares - total * mean).clip(0) / np.where(count > 1, count - 1, np.nan)
+        return marks, Measure(mean.clip(0), np.sqrt(variance / count), count)

@@ -1,0 +1,97 @@
+"""Finds the experiments in a sweep: series of sizes, and grids of parameters."""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from csgtorch.algorithms.settings import as_text
+from csgtorch.experiments.statistics.estimates import Array
+from csgtorch.experiments.statistics.results import Results
+
+AXES = ("n", "m", "r")
+
+Level = float | str
+
+
+class Series(NamedTuple):
+    """Random games that differ in one size. Each point holds the instances of its size."""
+
+    axis: str
+    fixed: Mapping[str, float]
+    sizes: list[int]
+    points: list[Array]
+
+    @property
+    def title(self) -> str:
+        shown = {key: one for key, one in self.fixed.items() if (key, one) != ("density", 0.5)}
+        return ", ".join(f"{key} = {one:g}" for key, one in shown.items())
+
+
+class Grid(NamedTuple):
+    """Settings of one algorithm, best first, each with its level of the parameters that vary."""
+
+    name: str
+    parameters: list[str]
+    settings: dict[tuple[Level, ...], int]
+
+    def levels(self, axis: int) -> list[Level]:
+        found = {setting[axis] for setting in self.settings}
+        return sorted(found, key=lambda level: (isinstance(level, str), level))
+
+    def slices(self, *axes: int) -> dict[tuple[Level, ...], dict[tuple[Level, ...], int]]:
+        """For each choice of the other parameters, the methods by their levels along `axes`."""
+        found: dict[tuple[Level, ...], dict[tuple[Level, ...], int]] = defaultdict(dict)
+        for setting, method in self.settings.items():
+            others = tuple(level for at, level in enumerate(setting) if at not in axes)
+            found[others][tuple(setting[axis] for axis in axes)] = method
+        return found
+
+
+def size_series(results: Results, axis: str) -> list[Series]:
+    at, others = AXES.index(axis), [name for name in AXES if name != axis]
+    lines: dict[tuple[float, ...], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for number in results.played:
+        game = results.games[number]
+        if game.density is not None:
+            lines[*game.size[:at], *game.size[at + 1 :], game.density][game.size[at]].append(number)
+    return [
+        Series(
+            axis,
+            dict(zip([*others, "density"], fixed, strict=True)),
+            sorted(points),
+            [np.array(points[size]) for size in sorted(points)],
+        )
+        for fixed, points in sorted(lines.items())
+        if len(points) > 1
+    ]
+
+
+def parameter_grids(results: Results) -> list[Grid]:
+    """Only among settings that ran under the same conditions, on the same games."""
+    families = defaultdict(list)
+    for number in results.ranking:
+        method, games = results.methods[number], np.isnan(results.gap.mean[:, number]).tobytes()
+        if not method.baseline:
+            families[method.conditions, games].append(number)
+    grids = (_grid(results, family) for family in families.values())
+    return [grid for grid in grids if grid.parameters]
+
+
+def _grid(results: Results, family: Sequence[int]) -> Grid:
+    given = [results.methods[number].entry["parameters"] for number in family]
+    varied = [name for name in given[0] if len({_level(one.get(name)) for one in given}) > 1]
+    settings: dict[tuple[Level, ...], int] = {}
+    for number, one in zip(family, given, strict=True):
+        settings.setdefault(tuple(_level(one.get(name)) for name in varied), number)
+    return Grid(results.methods[family[0]].name, varied, settings)
+
+
+def _level(value: object) -> Level:
+    text = "default" if value is None else as_text(value)
+    with contextlib.suppress(ValueError):
+        return float(text) if math.isfinite(float(text)) else text
+    return text

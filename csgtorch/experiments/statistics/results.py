@@ -1,0 +1,133 @@
+"""The trials of some run folders, as arrays over (games, methods)."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from csgtorch.experiments.saved_run import SavedRun
+from csgtorch.experiments.statistics.estimates import Array, Estimate, Measure, pooled, proportion
+from csgtorch.experiments.statistics.matching import matched_games, matched_methods
+
+_NUMBERS = {"trial": np.int64, "value": float, "evaluations": float, "seconds": float}
+
+
+class Results:
+    """A game's gap is measured from `best`: its optimum if `proven`, else the best value known."""
+
+    def __init__(self, runs: Sequence[SavedRun]) -> None:
+        self.runs = list(runs)
+        self.games, game_numbers = matched_games(runs)
+        self.methods, method_numbers = matched_methods(runs, game_numbers)
+        self._numbers = list(zip(map(np.array, game_numbers), method_numbers, strict=True))
+        self.instances = pd.factorize(np.array([game.source for game in self.games], object))[0]
+        self.baselines = np.array([method.baseline for method in self.methods])
+        self.trials = self._read_trials()
+        self._read_references()
+        trials, game = self.trials, self.trials["game"].to_numpy()
+        trials["gap"] = (self.best[game] - trials["value"]) / self.scale[game]
+        trials["reached"] = (trials["value"] >= self.best[game]).astype(float)
+
+        self.runs_made = np.nan_to_num(self._cells("trial", "size")).astype(int)
+        self.timeouts = np.nan_to_num(self._cells("timeout", "sum")).astype(int)
+        self.highest = self._cells("value", "max")
+        self.gap, self.reached = self._measure("gap"), self._measure("reached")
+        # The error comes from the gaps, whose squares cannot overflow.
+        error = self.gap.sem * self.scale[:, None]
+        self.value = Measure(self._cells("value", "mean"), error, self.gap.trials)
+        self.played = np.flatnonzero(self.runs_made.any(axis=1))
+
+    def numbered(self, at: int, chunk: pd.DataFrame) -> tuple[Array, Array]:
+        """The games and methods of some rows of folder `at`."""
+        games, methods = self._numbers[at]
+        return games[chunk["game"].cat.codes], np.take(methods, chunk["algorithm"].cat.codes)
+
+    def trials_of(self, method: int) -> pd.DataFrame:
+        """In order of game and trial."""
+        start, stop = np.searchsorted(self.trials["method"].to_numpy(), [method, method + 1])
+        return self.trials.iloc[start:stop]
+
+    def instance_count(self, games: Array) -> int:
+        return len(np.unique(self.instances[games]))
+
+    def mean_gap(self, games: Array) -> Estimate:
+        return pooled(self.gap.at(games), self.instances[games]).clipped(0)
+
+    def share_reached(self, games: Array) -> Estimate:
+        """A run that ended with no value did not reach it."""
+        reached = self.reached.at(games)
+        if len(games) > 1:
+            return pooled(reached, self.instances[games]).clipped(0, 1)
+        return proportion(reached.mean[0], np.where(self.baselines, np.nan, reached.trials[0]))
+
+    def mean_value(self, games: Array) -> Estimate:
+        """Only of methods with a value in each game. Instances differ far more in their optima
+        than in how close a method comes, so the interval is the gap's, scaled to values.
+        """
+        gap = pooled(self.gap.at(games), self.instances[games])
+        mean, scale = self.value.mean[games].mean(axis=0), np.abs(self.best[games]).mean()
+        scale = scale or self.scale[games].mean()
+        reach = (gap.high - gap.mean) * scale
+        return Estimate(mean, gap.sem * scale, mean - reach, mean + reach)
+
+    @cached_property
+    def games_valued(self) -> Array:
+        return np.sum(~np.isnan(self.gap.mean), axis=0)
+
+    @cached_property
+    def ranking(self) -> list[int]:
+        """The methods that ran, by mean gap. Those that lack a value for some game come last."""
+        gaps = np.nan_to_num(self.mean_gap(self.played).mean, nan=np.inf)
+        order = np.lexsort((gaps, self.games_valued < self.games_valued.max()))
+        return order[self.runs_made.any(axis=0)[order]].tolist()
+
+    @cached_property
+    def budgets(self) -> Array:
+        """(methods, 2): the fewest and most evaluations in a trial; NaN for a baseline."""
+        spent = self.trials.groupby("method")["evaluations"].agg(["min", "max"])
+        return spent.reindex(range(len(self.methods))).to_numpy()
+
+    def _read_trials(self) -> pd.DataFrame:
+        kinds = {"game": np.int32, "method": np.int32, "folder": np.int16, "timeout": bool}
+        empty = pd.DataFrame({name: np.empty(0, kind) for name, kind in (kinds | _NUMBERS).items()})
+        trials = pd.concat([empty, *(one.astype(kinds) for one in self._chunks())])
+        # The trials of a batch are written together, with one time. A baseline runs alone.
+        changed = (trials["seconds"].diff() != 0) | (trials["folder"].diff() != 0)
+        trials["batch"] = np.cumsum(changed.to_numpy() | self.baselines[trials["method"]])
+        return trials.sort_values(["method", "game", "trial"], ignore_index=True)
+
+    def _chunks(self) -> Iterator[pd.DataFrame]:
+        for at, run in enumerate(self.runs):
+            for chunk in run.trial_chunks(["game", "algorithm", "status", *_NUMBERS]):
+                game, method = self.numbered(at, chunk)
+                timeout = chunk["status"] == "timeout"
+                numbers = chunk[list(_NUMBERS)].astype(_NUMBERS)
+                yield numbers.assign(game=game, method=method, folder=at, timeout=timeout)
+
+    def _read_references(self) -> None:
+        found = self.trials.groupby("game")["value"].agg(["min", "max"])
+        worst, self.best = found.reindex(range(len(self.games))).to_numpy(float).T.copy()
+        self.bound, self.proven = np.full_like(self.best, np.nan), np.zeros(len(self.best), bool)
+        for run, (numbers, _) in zip(self.runs, self._numbers, strict=True):
+            if not hasattr(run, "references"):
+                continue
+            solved, names = run.references(), [game["name"] for game in run.manifest["games"]]
+            at = numbers[pd.Index(names, dtype=str).get_indexer(solved["game"])]
+            self.best[at] = np.fmax(self.best[at], solved["value"].to_numpy(float))
+            self.bound[at] = np.fmin(self.bound[at], solved["bound"].to_numpy(float))
+            self.proven[at] |= solved["optimal"].to_numpy(bool)
+        # Other numbers may be equal only through rounding.
+        self.proven |= (self.best == self.bound) & (self.best % 1 == 0) & (self.best < 2**53)
+        scale = np.abs(np.where(self.best == 0, worst, self.best))
+        self.scale = np.where(scale > 0, scale, 1.0)
+
+    def _cells(self, column: str, statistic: str) -> Array:
+        found = self.trials.groupby(["game", "method"])[column].agg(statistic)
+        cells = np.full((len(self.games), len(self.methods)), np.nan)
+        cells[found.index.get_level_values(0), found.index.get_level_values(1)] = found
+        return cells
+
+    def _measure(self, column: str) -> Measure:
+        mean, sem, trials = (self._cells(column, one) for one in ("mean", "sem", "count"))
+        return Measure(mean, sem, np.nan_to_num(trials))
