@@ -18,6 +18,7 @@ from tests.helpers import ROOT, csv_rows
 PAPER_N30 = GAMES / "paper-n30.json"
 OWN = Path(__file__).with_name("own_algorithm.py")
 QUICK = "--trials", 4, "--generations", 10
+QUIET = {"progress": False, "report": False}
 PATIENCE = 300  # seconds; only a failing test waits so long
 
 # An algorithm that a test can stop at a known batch. While the file $GATE exists, a process runs
@@ -42,8 +43,8 @@ def invoke(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
-def sweep(*arguments, out="out"):
-    result = invoke("sweep", *arguments, "--out", out)
+def sweep(*arguments, out="out", report=False):
+    result = invoke("sweep", *arguments, *["--no-report"] * (not report), "--out", out)
     assert result.exit_code == 0, result.stderr
     return csv_rows(f"{out}/trials.csv")
 
@@ -125,4 +126,4 @@ def started(command, **options):
 
 
 def started_sweep(*arguments, **options):
-    return started([sys.executable, ROOT / "cli.py", "sweep", *arguments], **options)
+    return started([sys.executable, ROOT / "cli.py", "sweep", "--no-report", *arguments], **options)

@@ -26,6 +26,7 @@ from tests.sweeping import (
     PAPER_N30,
     PATIENCE,
     QUICK,
+    QUIET,
     Gate,
     assert_refused,
     rows_in,
@@ -141,7 +142,7 @@ def test_a_client_runs_code_that_only_this_process_has(cluster, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     algorithms = [importlib.import_module("only_here").Climber(), csg.BPSO(repair=first_one)]
     games = [csg.random_game(n, 2, 5) for n in (9, 10)]
-    options = {"trials": 5, "generations": 6, "batch_size": 3, "progress": False}
+    options = {"trials": 5, "generations": 6, "batch_size": 3, **QUIET}
     csg.sweep(games, algorithms, out="out", client=cluster.client, **options)
     csg.sweep(games, algorithms, out="alone", **options)
     assert tables("out") == tables("alone")
@@ -156,7 +157,7 @@ def test_work_is_submitted_in_a_bounded_window(cluster, monkeypatch):
         return submit(*arguments, **options)
 
     monkeypatch.setattr(cluster.client, "submit", counted)
-    options = {"trials": 40, "generations": 1, "batch_size": 1, "progress": False}
+    options = {"trials": 40, "generations": 1, "batch_size": 1, **QUIET}
     csg.sweep(csg.random_game(5, 2, 5), csg.BPSO(), out="out", client=cluster.client, **options)
     assert (len(outstanding), max(outstanding)) == (42, 2 * dispatcher.BATCHES_PER_SLOT)
 

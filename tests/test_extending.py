@@ -13,7 +13,7 @@ import csgtorch as csg
 from csgtorch.experiments import manifest as manifest_module
 from tests.helpers import csv_rows
 from tests.own_algorithm import Climber
-from tests.sweeping import OWN, QUICK, assert_refused, invoke, sweep, tables
+from tests.sweeping import OWN, QUICK, QUIET, assert_refused, invoke, sweep, tables
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
@@ -21,7 +21,7 @@ GAME = csg.random_game(6, 2, 3)
 
 
 def python_sweep(algorithm, **options):
-    options = {"trials": 2, "generations": 4, "progress": False, **options}
+    options = {"trials": 2, "generations": 4, **QUIET, **options}
     return csg.sweep(GAME, {"mine": algorithm}, out="out", **options)
 
 
@@ -69,7 +69,7 @@ def test_a_folders_own_game_files_keep_their_instances():
 def test_a_new_game_never_takes_an_old_ones_file():
     for name in "a b", "a_b", "A:B":
         game = csg.SkillGame({"x": [1]}, {"t": [1]}, name=name)
-        run = csg.sweep(game, csg.RandomSearch(), out="out", trials=1, progress=False)
+        run = csg.sweep(game, csg.RandomSearch(), out="out", trials=1, **QUIET)
     assert [game.name for game in run.games()] == ["a b", "a_b", "A:B"]
 
 

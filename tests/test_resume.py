@@ -22,6 +22,7 @@ from tests.sweeping import (
     PAPER_N30,
     PATIENCE,
     QUICK,
+    QUIET,
     Gate,
     assert_refused,
     invoke,
@@ -53,7 +54,7 @@ def gate():
 
 
 def awkward_sweep(out):
-    options = {"trials": 7, "pop": 4, "generations": 9, "batch_size": 3, "progress": False}
+    options = {"trials": 7, "pop": 4, "generations": 9, "batch_size": 3, **QUIET}
     return csg.sweep([AWKWARD, csg.load(PAPER_N30)], [csg.BPSO(), csg.BDE()], out=out, **options)
 
 
@@ -211,7 +212,7 @@ def test_a_finished_folder_runs_nothing_and_gets_back_what_it_lost():
     }
     Path("out/summary.csv").unlink()
     next(Path("out/games").iterdir()).write_bytes(b"")
-    assert "done already" in invoke("sweep", "-n", 5, *QUICK, "--out", "out").stdout
+    assert "done already" in invoke("sweep", "-n", 5, *QUICK, "--no-report", "--out", "out").stdout
     assert {path: path.read_bytes() for path in files} == files
 
 

@@ -10,7 +10,6 @@ import pytest
 import csgtorch as csg
 from csgtorch.experiments import table_reader
 from csgtorch.experiments.manifest import FORMAT_VERSION
-from csgtorch.experiments.tables import summary_text
 from tests.helpers import csv_rows, plain_value
 from tests.sweeping import assert_refused, contents, sweep
 
@@ -36,11 +35,18 @@ def test_every_format_opens(version):
     path = FORMATS / f"format-{version}"
     run = csg.SavedRun(path)
     assert run.manifest["format_version"] == version
-    assert (run.finished, run.trials_planned) == (True, 36)
+    assert (run.finished, run.trials_planned) == (True, 42)
     games = {game.name: game for game in run.games()}
     for row in run.to_frame().itertuples():
-        assert row.value == plain_value(games[row.game], row.partition.split())
+        if row.status == "done":
+            assert row.value == plain_value(games[row.game], row.partition.split())
+        else:
+            assert (row.algorithm, pd.isna(row.value), row.partition) == ("fpta", True, "")
         assert row.instance == games[row.game].instance
+    assert set(run.to_frame()["status"]) == {"done", "timeout"}
+    assert run.references()["game"].tolist() == list(games)
+    for row in run.references().itertuples():
+        assert row.bound >= row.value == plain_value(games[row.game], row.partition.split())
     assert len(run.traces()) == len(csv_rows(path / "traces.csv"))
     stored = pd.read_csv(path / "summary.csv")
     pd.testing.assert_frame_equal(run.summary()[stored.columns], stored, check_dtype=False)
@@ -48,7 +54,7 @@ def test_every_format_opens(version):
 
 def test_a_stored_folder_can_be_extended(folder):
     games = (folder / "games").iterdir()
-    assert len(sweep(*games, "-a", "bpso", "--trials", 5, "--generations", 20, "--pop", 4)) == 39
+    assert len(sweep(*games, "-a", "bpso", "--trials", 5, "--generations", 20, "--pop", 4)) == 45
 
 
 def test_a_newer_format_is_refused(folder):
@@ -64,7 +70,7 @@ def test_a_killed_folder_is_read_as_far_as_it_is_sound_and_left_alone(folder):
     (folder / "trials.csv").write_bytes(b"".join(lines[:7]) + lines[7][:-3])
     before = contents(folder)
     run = csg.SavedRun(folder)
-    assert (run.finished, run.trials_done, run.trials_planned) == (False, 6, 36)
+    assert (run.finished, run.trials_done, run.trials_planned) == (False, 6, 42)
     assert run.to_frame().equals(whole.to_frame().head(6))
     key = ["game", "algorithm", "trial"]
     assert run.traces().equals(whole.traces().merge(run.to_frame(key)))
@@ -79,7 +85,7 @@ def test_a_folder_with_only_its_plan(folder):
     for table in folder.glob("*.csv"):
         table.unlink()
     run = csg.SavedRun(folder)
-    assert (run.trials_done, run.trials_planned) == (0, 36)
+    assert (run.trials_done, run.trials_planned) == (0, 42)
     assert run.summary().empty
     assert list(run.traces()) == ["game", "algorithm", "trial", "evaluations", "value"]
 
@@ -102,31 +108,11 @@ def test_chunks_hold_the_chosen_columns_and_whole_traces(folder, monkeypatch):
     assert joined.astype({"game": str}).equals(trials[["value", "game"]])
     key = ["game", "algorithm", "trial"]
     assert len(traces) > len(trials)
-    assert sum(len(chunk.drop_duplicates()) for chunk in run.trace_chunks(key)) == len(trials)
+    traced = trials["evaluations"].count()
+    assert sum(len(chunk.drop_duplicates()) for chunk in run.trace_chunks(key)) == traced
     assert run.traces().equals(traces)
     with pytest.raises(csg.InputError, match="did you mean 'value'"):
         run.trial_chunks(["values"])
-
-
-def test_an_algorithm_that_runs_once_and_may_have_no_value(folder):
-    def add_algorithm(manifest):
-        entry = {"label": "once", "name": "once", "parameters": {}, "backend": "solver"}
-        manifest["algorithms"].append(entry | {"deterministic": True})
-        manifest["requests"][0]["algorithms"].append("once")
-
-    change_manifest(folder, add_algorithm)
-    names = [game.name for game in csg.SavedRun(folder).games()]
-    header, *lines = (folder / "trials.csv").read_text().splitlines(keepends=True)
-    lines.insert(4, f"{names[0]},0,5,2,5,once,0,done,2.5,,0.1,0 0 0 0 0\n")
-    lines.append(f"{names[1]},0,5,2,5,once,0,timeout,,,1,\n")
-    (folder / "trials.csv").write_text(header + "".join(lines), newline="\n")
-    change_manifest(folder, lambda manifest: manifest.pop("sound_bytes"))
-    run = csg.SavedRun(folder)
-    assert (run.trials_done, run.trials_planned) == (38, 39)
-    assert run.to_frame().iloc[-1][["value", "evaluations"]].isna().all()
-    summary = summary_text(run.ledger.summary(run.manifest))
-    assert f"{names[0]},once,1,2.5,,,,,2.5,0.1\n" in summary
-    assert f"{names[1]},once,0,,,,,,,1\n" in summary
 
 
 def test_a_game_file_that_was_changed(folder):

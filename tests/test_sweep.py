@@ -12,7 +12,7 @@ import csgtorch as csg
 from csgtorch.experiments.sizes import read_range
 from tests.helpers import ROOT, csv_rows, plain_value, run_cli
 from tests.own_algorithm import Climber
-from tests.sweeping import OWN, PAPER_N30, QUICK, assert_refused, invoke, sweep
+from tests.sweeping import OWN, PAPER_N30, QUICK, QUIET, assert_refused, invoke, sweep
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
@@ -88,9 +88,11 @@ def test_the_default_is_the_papers_experiments():
     result = invoke("sweep", "--trials", 1, "--generations", 0, "--no-report")
     [folder] = Path("runs").iterdir()
     rows = csv_rows(folder / "trials.csv")
-    assert len(rows) == 71 * 3
-    assert {row["algorithm"] for row in rows} == {"bpso", "bde", "random"}
+    assert len(rows) == 71 * 5
+    assert {row["algorithm"] for row in rows} == {"bpso", "bde", "random", "fpta", "faa"}
     assert {int(row["r"]) for row in rows} == set(range(5, 31))
+    assert csg.SavedRun(folder).manifest["paper_experiments"]
+    assert "FAA-style" in result.stdout
     assert str(folder) in result.stdout
     assert len(result.stdout.splitlines()) < 15
 
@@ -98,7 +100,7 @@ def test_the_default_is_the_papers_experiments():
 def test_an_own_algorithm_from_a_file_equals_the_same_from_python():
     rows = sweep(PAPER_N30, "-a", f"{OWN}:Climber:rate=0.01/0.1", *QUICK)
     settings = {f"{OWN}:Climber:rate={rate}": Climber(rate) for rate in (0.01, 0.1)}
-    csg.sweep(csg.load(PAPER_N30), settings, out="python", trials=4, generations=10)
+    csg.sweep(csg.load(PAPER_N30), settings, out="python", trials=4, generations=10, **QUIET)
     assert csv_rows("python/trials.csv") == rows
 
 
@@ -119,9 +121,8 @@ def test_names_stay_text():
     for number, name in enumerate(names):
         game = {"name": name, "agents": {"a": ["x"]}, "tasks": {"t": ["x"]}}
         Path(f"{number}.json").write_text(json.dumps(game))
-    result = invoke(
-        "sweep", *(f"{n}.json" for n in range(11)), "-a", "random", "--trials", 1, "--out", "a/b"
-    )
+    files = (f"{number}.json" for number in range(11))
+    result = invoke("sweep", *files, "-a", "random", "--trials", 1, "--no-report", "--out", "a/b")
     assert "[red]x\\x1b[2J" in result.stdout
     assert csg.SavedRun("a/b").to_frame()["game"].tolist() == names
     assert csv_rows("a/b/trials.csv")[1]["game"] == "'=1+1"
@@ -132,7 +133,7 @@ def test_names_stay_text():
 def test_memory_does_not_grow_with_trials():
     def peak(trials):
         tracemalloc.start()
-        options = {"trials": trials, "generations": 1, "batch_size": 500, "progress": False}
+        options = {"trials": trials, "generations": 1, "batch_size": 500, **QUIET}
         csg.sweep(csg.random_game(5, 2, 5), csg.BPSO(), out=str(trials), **options)
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
@@ -263,7 +264,7 @@ def test_info():
 
 
 def test_cuda_falls_back_in_one_line():
-    result = run_cli("sweep", "-n", 5, "--device", "cuda", "--out", "out", *QUICK)
+    result = run_cli("sweep", "-n", 5, "--device", "cuda", "--no-report", "--out", "out", *QUICK)
     assert (result.returncode, result.stderr.count("CUDA")) == (0, 1)
     manifest = csg.SavedRun("out").manifest
     assert (manifest["device"], manifest["backend"]) == ("cpu", "fused")

@@ -5,18 +5,28 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from csgtorch.errors import notices, real_number
+from csgtorch.commands.reading_flags import with_reading_flags
+from csgtorch.display.text import printable
+from csgtorch.errors import notices
+from csgtorch.files.sheets.options import ReadingOptions
+
+if TYPE_CHECKING:
+    from csgtorch.experiments.folder_sweep import Sweep
 
 _SIZES = "as 5, 5,10,20, 5:30 or 5:30:5"
 
 
+@with_reading_flags
 def sweep(
     games: Annotated[
-        list[Path] | None, Argument(metavar="[GAME]...", help="JSON game files.")
+        list[Path] | None,
+        Argument(
+            metavar="[GAME]...", help="Game files, workbooks, or pairs as agents.csv+tasks.csv."
+        ),
     ] = None,
     n: Annotated[
         str | None, Option("-n", metavar="SIZES", help=f"Agents in random games, {_SIZES}.")
@@ -36,7 +46,8 @@ def sweep(
             "--algorithm",
             metavar="ALGORITHM",
             help="Repeatable: bpso, bpso:inertia=1, bde:f=0.4/0.8,pop=50 (a grid), random:rows=4, "
-            "mine.py:Mine.  [default: bpso, bde, random]",
+            "anneal, ga, mine.py:Mine; or the baselines fpta and faa (FAA-style), which run once.  "
+            "[default: bpso, bde, random; for the paper's experiments, also fpta and faa]",
         ),
     ] = None,
     trials: Annotated[int, Option(help="For each game and algorithm.")] = 50,
@@ -77,29 +88,30 @@ def sweep(
         ),
     ] = None,
     no_report: Annotated[
-        bool, Option("--no-report", help="Write the tables only, as every sweep does at present.")
+        bool, Option("--no-report", help="Skip the reference solves and the report.")
     ] = False,
+    reading: ReadingOptions | None = None,
 ) -> None:
     """Run many trials of each algorithm on each game, into a run folder.
 
     With no game and no size, it runs the paper's three experiments.
     """
-    from rich.console import Console
-
-    from csgtorch.display.progress import trial_progress
-    from csgtorch.display.summary_table import summary_table
-    from csgtorch.display.text import printable
-    from csgtorch.experiments.algorithm_specs import DEFAULT_ALGORITHMS, read_algorithms
+    from csgtorch.display.progress import sweep_progress
     from csgtorch.experiments.cluster.spread import Spread
-    from csgtorch.experiments.sweep import Sweep, new_job
+    from csgtorch.experiments.folder_sweep import Sweep
+    from csgtorch.experiments.lineup import Lineup
+    from csgtorch.experiments.plan import Plan
+    from csgtorch.experiments.sweep import write_report
     from csgtorch.experiments.sweep_games import RandomGames, sweep_games
 
-    real_number("the time limit", time_limit, 0, 1e9)
-    settings = read_algorithms(algorithms or DEFAULT_ALGORITHMS)
-    spread = Spread.of(workers, scheduler, None, device, threads)
-    job = new_job(
-        settings,
-        spread,
+    files, random_games = games or [], RandomGames(n, m, r, density, instances, game_seed)
+    paper = not (files or random_games.has_sizes)
+    plan = Plan.of(
+        Lineup.of(algorithms or None, pop, paper, "-a"),
+        Spread.of(workers, scheduler, None, device, threads),
+        time_limit=time_limit,
+        report=not no_report,
+        paper=paper,
         trials=trials,
         pop=pop,
         generations=generations,
@@ -110,21 +122,20 @@ def sweep(
         threads=threads,
         batch_size=batch_size,
     )
-    random_games = RandomGames(n, m, r, density, instances, game_seed)
-    asked = {
-        "requested_device": device,
-        "game_files": [str(path) for path in games or ()],
-        **random_games._asdict(),
-        "time_limit": time_limit,
-        "report": not no_report,
-    }
-    run = Sweep(job, sweep_games(games or (), random_games, job), out, asked, spread)
+    asked = {"requested_device": device, "game_files": list(map(str, files))}
+    loaded = sweep_games(files, random_games, plan.job, reading)
+    run = Sweep(plan, loaded, out, asked | random_games._asdict())
     try:
         with run:
             started = time.perf_counter()
-            with trial_progress(run.total, run.kept < run.total, run.kept) as on_progress:
-                run.run(on_progress)
+            run.run_trials(sweep_progress)
             seconds = time.perf_counter() - started
+            run.solve_games(sweep_progress)
+        _print_results(run, seconds)
+        if plan.report:
+            print(f"Report: {printable(str(write_report(run.path)))}")
+    except BrokenPipeError:
+        raise
     except (KeyboardInterrupt, Exception) as error:
         interrupted = isinstance(error, KeyboardInterrupt)
         if interrupted or run.has_written:
@@ -133,15 +144,22 @@ def sweep(
             notices.warning("%s: %s.", "Interrupted" if interrupted else "Stopped", kept)
             notices.warning("Resume with: %s", _same_command(None if out or not done else run.path))
         raise
+
+
+def _print_results(run: "Sweep", seconds: float) -> None:
+    from rich.console import Console
+
+    from csgtorch.display.summary_table import summary_table
+
     Console(highlight=False).print(summary_table(run.writer.summary()))
-    where = run.setup.device
-    if spread:
+    where = run.setup.device if run.plan.lineup.searches else "cpu"
+    if run.plan.spread:
         where = f"{where.partition(':')[0]} workers"
     if run.kept < run.total:
         print(f"\n{run.total - run.kept:,} trials in {seconds:,.1f} s on {where}.")
     else:
         print(f"\nAll {run.total:,} trials were done already.")
-    print(f"Results: {printable(str(run.path))}")
+    print(f"Results: {printable(str(run.path))}", flush=True)
 
 
 def _same_command(new_out: Path | None) -> str:

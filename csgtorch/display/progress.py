@@ -12,10 +12,10 @@ _SECONDS_BETWEEN_LOG_LINES = 10
 
 
 @contextmanager
-def trial_progress(
-    total: int, shown: bool = True, kept: int = 0
+def sweep_progress(
+    total: int, kept: int = 0, things: str = "trials", shown: bool = True
 ) -> Iterator[Callable[[float], object]]:
-    """Yields a function that takes the trials done. A log file gets a plain line now and then.
+    """Yields a function that takes how many are done. A log file gets a plain line now and then.
 
     `kept` of them were done before, and do not count towards the rate.
     """
@@ -25,7 +25,7 @@ def trial_progress(
         rate = (done - kept) / max(time.monotonic() - started, 1e-6)
         left = timedelta(seconds=round(min((total - done) / rate, 1e9))) if rate else "?"
         shown_rate = f"{rate:,.0f}" if rate >= 100 else f"{rate:.2g}" if rate < 1 else f"{rate:.1f}"
-        return f"{int(done):,}/{total:,} trials, {shown_rate} trials/s, {left} left"
+        return f"{int(done):,}/{total:,} {things}, {shown_rate} {things}/s, {left} left"
 
     if not shown:
         yield lambda _: None

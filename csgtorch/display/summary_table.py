@@ -1,5 +1,6 @@
 """A sweep's results as a table that fits a screen."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from statistics import fmean
@@ -20,50 +21,69 @@ def summary_table(rows: Sequence[SummaryRow]) -> Table:
         return _by_game(rows, None)
     games = len({row.game for row in rows})
     if games == 1:
-        best_first = sorted(rows, key=lambda row: -row.mean)
+        best_first = sorted(rows, key=lambda row: math.inf if _timed_out(row) else -row.mean)
         return _by_game(best_first[:_MOST_LINES], f"The best {_MOST_LINES} of {len(rows):,}.")
     return _by_algorithm(rows, games)
 
 
 def _by_game(rows: Sequence[SummaryRow], caption: str | None) -> Table:
-    table = _table(["game", "algorithm"], ["trials", "mean", "sd", "best", "ms/trial"], caption)
+    solved = any(row.bound is not None for row in rows)
+    numbers = ["trials", "mean", "sd", "best", *["bound"] * solved, "ms/trial"]
+    table = _table(["game", "algorithm"], numbers, caption)
     for row in rows:
+        bound = "" if row.bound is None else f"{row.bound:,.15g}"
         table.add_row(
             Text(printable(row.game)),
-            Text(printable(row.algorithm)),
+            _title(row.algorithm),
             f"{row.trials:,}",
-            _number(row.mean),
+            "timeout" if _timed_out(row) else _number(row.mean),
             "" if row.sd is None else _number(row.sd),
-            f"{row.best:,.15g}",
-            _number(1000 * row.seconds),
+            "" if _timed_out(row) else f"{row.best:,.15g}",
+            *[bound] * solved,
+            ">" * _timed_out(row) + _number(1000 * row.seconds),
         )
     return table
 
 
 def _by_algorithm(rows: Sequence[SummaryRow], games: int) -> Table:
-    best_found: dict[str, float] = defaultdict(float)
-    by_algorithm = defaultdict(list)
+    by_algorithm, answers = defaultdict(list), defaultdict(list)
     for row in rows:
-        best_found[row.game] = max(best_found[row.game], row.best)
         by_algorithm[row.algorithm].append(row)
-    shares = {
-        label: fmean(row.mean / best_found[row.game] if best_found[row.game] else 1 for row in own)
-        for label, own in by_algorithm.items()
-    }
+        answers[row.algorithm] += [] if _timed_out(row) else [row]
+    shares = {label: fmean(map(_share, own)) for label, own in answers.items() if own}
     caption = f"Means over {games:,} games; summary.csv has each game."
-    if len(shares) > _MOST_LINES:
-        caption += f" The best {_MOST_LINES} of {len(shares):,} algorithms."
-    table = _table(["algorithm"], ["trials", "mean", "of best found", "ms/trial"], caption)
-    for label in sorted(shares, key=lambda label: -shares[label])[:_MOST_LINES]:
-        own = by_algorithm[label]
+    if timeouts := any(map(_timed_out, rows)):
+        caption += " Values leave out the games that timed out."
+    if len(answers) > _MOST_LINES:
+        caption += f" The best {_MOST_LINES} of {len(answers):,} algorithms."
+    numbers = ["trials", *["timeouts"] * timeouts, "mean", "of best known", "ms/trial"]
+    table = _table(["algorithm"], numbers, caption)
+    for label in sorted(answers, key=lambda label: -shares.get(label, -math.inf))[:_MOST_LINES]:
+        own, answered = by_algorithm[label], answers[label]
         table.add_row(
-            Text(printable(label)),
+            _title(label),
             f"{sum(row.trials for row in own):,}",
-            _number(sum(row.mean / len(own) for row in own)),
-            f"{shares[label]:.1%}",
-            _number(1000 * fmean(row.seconds for row in own)),
+            *[f"{len(own) - len(answered):,}"] * timeouts,
+            _number(sum(row.mean / len(answered) for row in answered)) if answered else "",
+            f"{shares[label]:.1%}" if answered else "",
+            ">" * (len(answered) < len(own)) + _number(1000 * fmean(row.seconds for row in own)),
         )
     return table
+
+
+def _timed_out(row: SummaryRow) -> bool:
+    return math.isnan(row.mean)
+
+
+def _share(row: SummaryRow) -> float:
+    """Of the best known value, which in some kinds of game is 0 or less."""
+    if row.best_known > 0:
+        return row.mean / row.best_known
+    return row.best_known / row.mean if row.mean < row.best_known else 1
+
+
+def _title(label: str) -> Text:
+    return Text("FAA-style" if label.lower() == "faa" else printable(label))
 
 
 def _table(names: list[str], numbers: list[str], caption: str | None) -> Table:

@@ -12,7 +12,7 @@ from csgtorch.algorithms.settings import grid, joined_label
 from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.files.algorithm_file import load_algorithm
 
-DEFAULT_ALGORITHMS = ("bpso", "bde", "random")
+BASELINE_NAMES = ("fpta", "faa")  # methods of `solve`, which is slow to import
 
 _FROM_FILE = re.compile(r"(?P<name>(?P<path>.+?\.py):(?P<kind>\w+))(?:[:,](?P<parameters>.*))?")
 
@@ -40,8 +40,10 @@ def _read(spec: str) -> list[tuple[str, Algorithm]]:
         raise InputError("name the class too, as in mine.py:Mine")
     else:
         name, _, listed = spec.partition(":")
+        if name.lower() in BASELINE_NAMES:
+            raise InputError(f"{name} takes no parameters")
         if name.lower() not in BUILT_IN:
-            raise unknown("algorithm", name, BUILT_IN)
+            raise unknown("algorithm", name, [*BUILT_IN, *BASELINE_NAMES])
         kind = BUILT_IN[name.lower()]
 
     typed: dict[str, list[str]] = {}

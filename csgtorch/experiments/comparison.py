@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from csgtorch.errors import InputError, quoted
+from csgtorch.experiments.manifest import searches_in
 from csgtorch.experiments.saved_run import SavedRun
 
 Manifest = Mapping[str, Any]
@@ -88,12 +89,14 @@ def _parameters(label: str, before: Manifest, now: Manifest) -> Iterator[str]:
 
 
 def _backend(old: Manifest, stored: Manifest, new: Manifest) -> Iterator[str]:
+    if not searches_in(new) or all(one.get("baseline") for one in stored.values()):
+        return
     devices = (manifest["device"].partition(":")[0] for manifest in (old, new))
     yield from _changed("the backend's device", *devices)
     yield from _changed("the backend's draws version", old["draws_version"], new["draws_version"])
     as_tensor_ops = {one["configuration"]["requested_backend"] == "tensor" for one in (old, new)}
     used = {one["backend"] for one in old["algorithms"]}
-    for now in new["algorithms"]:
+    for now in searches_in(new):
         what = f"the backend of {quoted(now['label'])}"
         if now["label"] in stored:
             yield from _changed(what, stored[now["label"]]["backend"], now["backend"])

@@ -10,10 +10,21 @@ from typing import Any
 from csgtorch.experiments.ledger import Ledger
 from csgtorch.experiments.manifest import MANIFEST, planned_trials
 from csgtorch.experiments.recovery import SoundBytes
+from csgtorch.experiments.references import Reference, references_text
 from csgtorch.experiments.safe_writing import flush_to_disk, replace_file, uninterrupted, write_at
 from csgtorch.experiments.saved_run import SavedRun
 from csgtorch.experiments.summary import SummaryRow
-from csgtorch.experiments.tables import HEADERS, SUMMARY, TRACES, TRIALS, Rows, summary_text
+from csgtorch.experiments.table_reader import TableReader
+from csgtorch.experiments.tables import (
+    HEADERS,
+    REFERENCES,
+    SUMMARY,
+    TRACES,
+    TRIALS,
+    Pair,
+    Rows,
+    summary_text,
+)
 from csgtorch.files.game_file import game_text
 from csgtorch.games.skill_game import SkillGame
 
@@ -41,12 +52,12 @@ class FolderWriter:
         self.stored_games = (
             {game["name"] for game in earlier.manifest["games"]} if earlier else set()
         )
+        self.references = dict(earlier.solved) if earlier else {}
+        self.references_size = 0  # until this sweep has written them out afresh
         self.started, self.checkpointed = False, time.monotonic()
 
     def add(self, rows: Rows) -> None:
-        with self._naming_the_folder():
-            if not self.started:
-                self._start()
+        with self._writing():
             with uninterrupted():
                 # Traces first, so that a killed sweep leaves no trial without its trace.
                 traces = write_at(self.path / TRACES, self.sound.traces, rows.traces)
@@ -57,20 +68,41 @@ class FolderWriter:
             if time.monotonic() - self.checkpointed >= SECONDS_BETWEEN_CHECKPOINTS:
                 self._checkpoint(ended=False)
 
+    def add_reference(self, reference: Reference) -> None:
+        reference = reference.after(self.references.get(reference.game))
+        with self._writing(), uninterrupted():
+            if not self.references_size:
+                self._rewrite_references()
+            file, size = self.path / REFERENCES, self.references_size
+            self.references_size = write_at(file, size, reference.line())
+            self.references[reference.game] = reference
+
+    def drop(self, pairs: Sequence[Pair]) -> None:
+        """Takes out the rows of baselines that are to be run again."""
+        if not pairs:
+            return
+        with self._writing(), uninterrupted():
+            table = TableReader(self.path / TRIALS, self.sound.trials, self.manifest)
+            self._checkpoint(ended=False, vouching=False)  # every later row is about to move
+            replace_file(table.path, table.without(pairs))
+            self.sound = self.sound._replace(trials=table.path.stat().st_size)
+            for pair in pairs:
+                self.ledger.forget(pair)
+
     def close(self, cut_short: bool) -> None:
         if cut_short and not self.started:
             return
-        with self._naming_the_folder():
-            if not self.started:
-                self._start()
+        with self._writing():
             with uninterrupted():
                 self._trim_tables()
                 self._checkpoint(ended=True)
             if not cut_short or len(self.ledger.tallies) <= _MOST_ROWS_IN_A_HURRY:
+                if self.references or self.references_size:
+                    self._rewrite_references()
                 replace_file(self.path / SUMMARY, summary_text(self.summary()).encode())
 
     def summary(self) -> list[SummaryRow]:
-        return self.ledger.summary(self.manifest)
+        return self.ledger.summary(self.manifest, self.references)
 
     def count_missing(self) -> int:
         """The trials that this sweep or an earlier one asked for, and that have no row."""
@@ -97,7 +129,13 @@ class FolderWriter:
         )
         self.sound = SoundBytes(trials, traces)
 
-    def _checkpoint(self, ended: bool) -> None:
+    def _rewrite_references(self) -> None:
+        """Leaves one whole row for each game."""
+        text = references_text(self.references.values())
+        replace_file(self.path / REFERENCES, text)
+        self.references_size = len(text)
+
+    def _checkpoint(self, ended: bool, vouching: bool = True) -> None:
         for name, size in zip((TRIALS, TRACES), self.sound, strict=True):
             if size:
                 flush_to_disk(self.path / name)
@@ -107,14 +145,16 @@ class FolderWriter:
             "trials_done": self.ledger.count,
             "trials_planned": self.ledger.count + missing,
             "search_seconds": self.ledger.seconds,
-            "sound_bytes": self.sound._asdict(),
+            "sound_bytes": (self.sound if vouching else SoundBytes(0, 0))._asdict(),
         }
         replace_file(self.path / MANIFEST, (json.dumps(self.manifest, indent=1) + "\n").encode())
         self.checkpointed = time.monotonic()
 
     @contextmanager
-    def _naming_the_folder(self) -> Iterator[None]:
+    def _writing(self) -> Iterator[None]:
         try:
+            if not self.started:
+                self._start()
             yield
         except OSError as error:
             raise OSError(f"cannot write to {self.path}: {error.strerror or error}") from error

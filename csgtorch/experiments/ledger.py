@@ -1,5 +1,6 @@
 """Which trials a folder holds, and their statistics, in memory that does not grow with them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from csgtorch.errors import quoted
+from csgtorch.experiments.references import Reference
 from csgtorch.experiments.summary import SummaryRow, Tally
 from csgtorch.experiments.tables import Entry, Pair
 from csgtorch.experiments.trial_set import TrialSet
@@ -34,6 +36,12 @@ class Ledger:
         self.count += len(entry.trials)
         self.seconds += entry.tally.seconds
 
+    def forget(self, pair: Pair) -> None:
+        del self.trials[pair]
+        tally = self.tallies.pop(pair)
+        self.count -= tally.rows
+        self.seconds -= tally.seconds
+
     def add_chunk(self, chunk: "pd.DataFrame") -> None:
         """Takes in rows of trials.csv, a run of consecutive trials at a time."""
         games, labels = (chunk[name].cat.categories.tolist() for name in ("game", "algorithm"))
@@ -53,9 +61,19 @@ class Ledger:
     def count_missing(self, plan: Mapping[Pair, int]) -> int:
         return sum(len(gap) for pair, count in plan.items() for gap in self.missing(pair, count))
 
-    def summary(self, manifest: Mapping[str, Any]) -> list[SummaryRow]:
+    def summary(
+        self, manifest: Mapping[str, Any], references: Mapping[str, Reference]
+    ) -> list[SummaryRow]:
         """In the manifest's order, whatever order the batches finished in."""
         games = {game["name"]: at for at, game in enumerate(manifest["games"])}
         labels = {algorithm["label"]: at for at, algorithm in enumerate(manifest["algorithms"])}
         pairs = sorted(self.tallies, key=lambda pair: (games[pair[0]], labels[pair[1]]))
-        return [self.tallies[pair].row(*pair) for pair in pairs]
+        bounds = {game: reference.bound for game, reference in references.items()}
+        best = {game: reference.value for game, reference in references.items()}
+        for (game, _), tally in self.tallies.items():
+            if tally.count:
+                best[game] = max(tally.best, best.get(game, tally.best))
+        return [
+            self.tallies[game, label].row(game, label, bounds.get(game), best.get(game, math.nan))
+            for game, label in pairs
+        ]

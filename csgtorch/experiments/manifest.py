@@ -7,18 +7,20 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import csgtorch
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.settings import as_text
 from csgtorch.encoding.draws import DRAWS_VERSION
-from csgtorch.engine.job import Job
 from csgtorch.errors import InputError
 from csgtorch.experiments.fingerprint import fingerprint
 from csgtorch.experiments.tables import Pair
 from csgtorch.files.algorithm_file import source_of
 from csgtorch.games.skill_game import SkillGame
+
+if TYPE_CHECKING:
+    from csgtorch.experiments.plan import Plan
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -50,13 +52,18 @@ def versions() -> dict[str, str | None]:
     return {"csgtorch": csgtorch.__version__, "python": platform.python_version(), **found}
 
 
-def new_manifest(job: Job, games: Sequence[SkillGame], asked: Mapping[str, Any]) -> dict[str, Any]:
+def new_manifest(
+    plan: "Plan", games: Sequence[SkillGame], asked: Mapping[str, Any]
+) -> dict[str, Any]:
     """What is asked for. `with_setup` adds what runs it, and `merged` the games' files."""
-    options = job.options
+    options, lineup = plan.job.options, plan.lineup
+    entries = {label: _algorithm_entry(label, one) for label, one in lineup.searches.items()}
+    entries |= {label: _baseline_entry(label, one) for label, one in lineup.baselines.items()}
     return {
         "format_version": FORMAT_VERSION,
         "status": "running",
         "started": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "paper_experiments": plan.paper,
         "configuration": {
             "trials": options.trials,
             "pop": options.pop,
@@ -65,11 +72,13 @@ def new_manifest(job: Job, games: Sequence[SkillGame], asked: Mapping[str, Any])
             "seed": options.seed,
             "batch_size": options.batch_size,
             "requested_backend": options.backend,
+            "time_limit": plan.time_limit,
+            "report": plan.report,
             **asked,
         },
         "versions": versions(),
         "platform": platform.platform(),
-        "algorithms": list(map(_algorithm_entry, job.labels, job.settings)),
+        "algorithms": [entries[label] for label in lineup.labels],
         "games": [
             {"name": game.name, "instance": game.instance}
             | game.size._asdict()
@@ -82,12 +91,19 @@ def new_manifest(job: Job, games: Sequence[SkillGame], asked: Mapping[str, Any])
 def with_setup(manifest: dict[str, Any], setup: Setup) -> dict[str, Any]:
     facts = setup._asdict()
     backends = facts.pop("backends")
-    algorithms = [entry | {"backend": backends[entry["label"]]} for entry in manifest["algorithms"]]
+    algorithms = [
+        entry | {"backend": backends.get(entry["label"], "solver")}
+        for entry in manifest["algorithms"]
+    ]
     return manifest | facts | {"draws_version": DRAWS_VERSION, "algorithms": algorithms}
 
 
 def merged(old: Mapping[str, Any] | None, new: dict[str, Any]) -> dict[str, Any]:
     """The folder's manifest, once the sweep that `new` describes has joined it."""
+    if old and not searches_in(new):  # baselines say nothing of what ran the trials
+        backend = {"requested_backend": old["configuration"]["requested_backend"]}
+        new = new | {key: old[key] for key in ("device", "device_name", "draws_version")}
+        new["configuration"] = new["configuration"] | backend
     old = old or {"games": [], "algorithms": [], "requests": []}
     request = _whole_request(new)
     algorithms = {entry["label"]: entry for entry in (*old["algorithms"], *new["algorithms"])}
@@ -106,7 +122,8 @@ def merged(old: Mapping[str, Any] | None, new: dict[str, Any]) -> dict[str, Any]
     }
     return {key: value for key, value in (dict(old) | new).items() if key not in lists} | {
         "started": old.get("started", new["started"]),
-        "backend": ", ".join(sorted({entry["backend"] for entry in algorithms.values()})),
+        "paper_experiments": old.get("paper_experiments") or new["paper_experiments"],
+        "backend": ", ".join(sorted({one["backend"] for one in searches_in(lists)})) or "solver",
         "compile_seconds": old.get("compile_seconds", 0) + new["compile_seconds"],
         "trials_done": 0,
         "trials_planned": 0,
@@ -116,9 +133,13 @@ def merged(old: Mapping[str, Any] | None, new: dict[str, Any]) -> dict[str, Any]
     }
 
 
+def searches_in(manifest: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [entry for entry in manifest["algorithms"] if not entry.get("baseline")]
+
+
 def planned_trials(manifest: Mapping[str, Any]) -> dict[Pair, int]:
     """For each game and algorithm, the trials that the latest sweep to name both asked for."""
-    once = {entry["label"] for entry in manifest["algorithms"] if entry.get("deterministic")}
+    once = {entry["label"] for entry in manifest["algorithms"] if entry.get("baseline")}
     return {
         (game, label): 1 if label in once else request["trials"]
         for request in manifest["requests"]
@@ -149,7 +170,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def _check_fields(manifest: Mapping[str, Any]) -> None:
     for entries, keys in (
-        ([manifest], "device backend draws_version"),
+        ([manifest], "device device_name backend draws_version"),
         ([manifest["configuration"]], "trials seed pop generations evaluations requested_backend"),
         (manifest["algorithms"], "label name parameters backend"),
         (manifest["games"], "name file instance r digest"),
@@ -185,6 +206,10 @@ def _algorithm_entry(label: str, setting: Algorithm) -> dict[str, Any]:
     if digest := fingerprint(setting):
         entry["source"] = digest
     return entry
+
+
+def _baseline_entry(label: str, method: str) -> dict[str, Any]:
+    return {"label": label, "name": method, "parameters": {}, "baseline": True}
 
 
 def _plain(value: object) -> object:

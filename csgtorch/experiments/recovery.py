@@ -36,7 +36,7 @@ def sound_bytes(
     sound = _known_to_be_sound(trials, traces, manifest)
     if sound.trials == trials.size:
         return sound
-    traced = np.array([not entry.get("deterministic") for entry in manifest["algorithms"]])
+    traced = np.array([not entry.get("baseline") for entry in manifest["algorithms"]])
     trace_ends, held = _trace_ends(traces, sound.traces), np.empty(0, _TRACE_END)
     for frame, offsets in trials.chunks(_COLUMNS, sound.trials):
         keys, values = trial_keys(frame), frame["value"].to_numpy()

@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -36,12 +36,12 @@ def uninterrupted() -> Iterator[None]:
             signal.raise_signal(received[0])
 
 
-def replace_file(path: Path, content: bytes, durable: bool = True) -> None:
+def replace_file(path: Path, content: bytes | Iterable[bytes], durable: bool = True) -> None:
     """A reader sees the old file or the new one, never half of one."""
     draft = path.with_name(f"{path.name}.part")
     try:
         with draft.open("wb") as file:
-            file.write(content)
+            file.writelines([content] if isinstance(content, bytes) else content)
             if durable:
                 file.flush()
                 os.fsync(file.fileno())

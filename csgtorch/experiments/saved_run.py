@@ -10,9 +10,10 @@ from csgtorch.errors import quoted
 from csgtorch.experiments.ledger import Ledger
 from csgtorch.experiments.manifest import planned_trials, read_manifest
 from csgtorch.experiments.recovery import sound_bytes
+from csgtorch.experiments.references import Reference, read_references
 from csgtorch.experiments.summary import SummaryRow
 from csgtorch.experiments.table_reader import TableReader, changed_by_hand
-from csgtorch.experiments.tables import TRACES, TRIALS
+from csgtorch.experiments.tables import REFERENCES, TRACES, TRIALS
 from csgtorch.files.game_file import load
 from csgtorch.games.skill_game import SkillGame
 
@@ -30,11 +31,12 @@ class SavedRun:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
         # A sweep writes the manifest, traces and trials in that order, so look in the other.
-        sizes = {name: _size(self.path / name) for name in (TRIALS, TRACES)}
+        sizes = {name: _size(self.path / name) for name in (REFERENCES, TRIALS, TRACES)}
         self.manifest = read_manifest(self.path)
-        self._trials, self._traces = (
+        references, self._trials, self._traces = (
             TableReader(self.path / name, size, self.manifest) for name, size in sizes.items()
         )
+        self.solved = read_references(references)  # at once: a sweep may replace the file
         self.sound_bytes = sound_bytes(self._trials, self._traces, self.manifest)
         self._trials.size, self._traces.size = self.sound_bytes
 
@@ -80,9 +82,17 @@ class SavedRun:
         """What summary.csv would hold. It is worked out from the trials, so it is never stale."""
         import pandas as pd
 
-        frame = pd.DataFrame(self.ledger.summary(self.manifest), columns=SummaryRow._fields)
+        rows = self.ledger.summary(self.manifest, self.solved)
+        frame = pd.DataFrame(rows, columns=SummaryRow._fields)
         kinds = {"game": str, "algorithm": str, "trials": "int64"}
         return frame.astype(dict.fromkeys(SummaryRow._fields, "float64") | kinds)
+
+    def references(self) -> "pd.DataFrame":
+        """references.csv: a row for each game that has been solved."""
+        import pandas as pd
+
+        frame = pd.DataFrame(list(self.solved.values()), columns=Reference._fields)
+        return frame.astype(Reference.__annotations__)
 
     def to_frame(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
         """trials.csv"""

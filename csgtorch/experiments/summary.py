@@ -15,7 +15,7 @@ from scipy.special import stdtrit
 class SummaryRow(NamedTuple):
     """The spread is unknown, so None, after one trial. The interval is Student's, at 95%.
 
-    `trials` counts those with a value. If none has one, `mean` and `best` are NaN.
+    A baseline that hit its time limit has no value, so its `mean` and `best` are NaN.
     """
 
     game: str
@@ -28,6 +28,8 @@ class SummaryRow(NamedTuple):
     ci_high: float | None
     best: float
     seconds: float  # for one trial, amortised
+    bound: float | None  # from the game's reference solve
+    best_known: float  # the best that anything found for the game
 
 
 @dataclass
@@ -59,7 +61,7 @@ class Tally:
         self.rows += other.rows
         self.seconds += other.seconds
 
-    def row(self, game: str, algorithm: str) -> SummaryRow:
+    def row(self, game: str, algorithm: str, bound: float | None, best_known: float) -> SummaryRow:
         count, total = self.count, Fraction(self.total)
         mean, best = (float(total / count), self.best) if count else (math.nan, math.nan)
         sd = sem = low = high = None
@@ -69,8 +71,8 @@ class Tally:
             sd = math.sqrt(variance / unit**2) * float(unit)
             sem = sd / math.sqrt(count)
             low, high = mean - _student(count - 1) * sem, mean + _student(count - 1) * sem
-        seconds = self.seconds / self.rows
-        return SummaryRow(game, algorithm, count, mean, sd, sem, low, high, best, seconds)
+        figures = mean, sd, sem, low, high, best, self.seconds / self.rows
+        return SummaryRow(game, algorithm, self.rows, *figures, bound, best_known)
 
 
 @cache

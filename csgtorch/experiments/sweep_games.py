@@ -24,15 +24,18 @@ class RandomGames(NamedTuple):
     instances: int
     game_seed: int
 
+    @property
+    def has_sizes(self) -> bool:
+        return any(text is not None for text in (self.n, self.m, self.r))
+
 
 def sweep_games(
     files: Sequence[Path], asked: RandomGames, job: Job, reading: ReadingOptions | None = None
 ) -> list[SkillGame]:
     """With no file and no size, the paper's games. A file may be `agents.csv+tasks.csv`."""
-    if any(text is not None for text in asked[:3]):
-        sizes = size_grid(*asked[:3])
-    else:
-        sizes = [] if files else paper_sizes()
+    sizes = size_grid(*asked[:3]) if asked.has_sizes else []
+    if not (files or sizes):
+        sizes = paper_sizes()
     if not sizes and asked[3:] != (0.5, 1, 0):
         notices.warning("--density, --instances and --game-seed apply only to random games (-n).")
     check_game_count(len(sizes) * whole_number("instances", asked.instances, 1))

@@ -1,7 +1,7 @@
 """Streams the whole rows of a run folder's tables, which may end anywhere."""
 
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, quoted, unknown
-from csgtorch.experiments.tables import HEADERS, name_in
+from csgtorch.experiments.tables import HEADERS, Pair, name_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,6 +87,18 @@ class TableReader:
         if held is not None:
             yield held[0][list(columns)], held[1]
 
+    def without(self, pairs: Collection[Pair]) -> Iterator[bytes]:
+        """The table's text, less the rows of some games and algorithms."""
+        import pandas as pd
+
+        start = self.first_row()
+        yield self.bytes_at(0, start)
+        for frame, ends in self.chunks(TRIAL_KEY[:2], start):
+            text = np.frombuffer(self.bytes_at(start, int(ends[-1]) - start), np.uint8)
+            dropped = pd.MultiIndex.from_frame(frame).isin(pairs)
+            yield text[~np.repeat(dropped, np.diff(ends, prepend=start))].tobytes()
+            start = int(ends[-1])
+
     def check_columns(self, columns: Sequence[str]) -> None:
         for column in columns:
             if column not in self.columns:
@@ -120,6 +132,8 @@ class TableReader:
             return cells
         if column in ("status", "partition"):
             return cells.astype(str)
+        if column == "optimal":
+            return cells == "true"
         codes, texts = pd.factorize(cells.to_numpy())
         if column in self.names:
             known = pd.Index(self.names[column], dtype=str)

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,12 +11,15 @@ import numpy as np
 
 from csgtorch.engine.execution import FinishedBatch
 from csgtorch.experiments.summary import SummaryRow, Tally
+from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.weights import plain_number
 
 TRIALS, TRACES, SUMMARY = "trials.csv", "traces.csv", "summary.csv"
+REFERENCES = "references.csv"
 HEADERS = {
     TRIALS: b"game,instance,n,m,r,algorithm,trial,status,value,evaluations,seconds,partition\n",
     TRACES: b"game,algorithm,trial,evaluations,value\n",
+    REFERENCES: b"game,value,bound,optimal,seconds,time_limit,partition\n",
 }
 
 # A game's name and an algorithm's label.
@@ -58,6 +61,11 @@ def name_in(cell: str) -> str:
     return cell.removeprefix("'")
 
 
+def trial_start(game: SkillGame, label: str) -> str:
+    """A row of trials.csv, up to the trial's number."""
+    return f"{name_cell(game.name)},{game.instance},{game.n},{game.m},{game.r},{name_cell(label)}"
+
+
 def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> Rows:
     batch = finished.batch
     seconds = f"{finished.seconds / len(batch):.6g}"
@@ -65,21 +73,17 @@ def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> Rows:
     numbers = np.array([str(number) for number in range(finished.partitions.shape[1])], object)
     trial_lines, trace_starts, entries = [], [], []
     for part, place in zip(batch.parts, batch.slices, strict=True):
-        game, name, label = (
-            part.game,
-            name_cell(part.game.name),
-            name_cell(labels[part.setting_number]),
-        )
-        start = f"{name},{game.instance},{game.n},{game.m},{game.r},{label}"
+        game, label = part.game, labels[part.setting_number]
+        start, names = trial_start(game, label), f"{name_cell(game.name)},{name_cell(label)}"
         values = finished.values[place].tolist()
         partitions = numbers[finished.partitions[place, : game.n]].tolist()
         trial_lines += [
             f"{start},{trial},done,{plain_number(value)},{cost},{' '.join(partition)}\n"
             for trial, value, partition in zip(part.trials, values, partitions, strict=True)
         ]
-        trace_starts += [f"{name},{label},{trial}" for trial in part.trials]
+        trace_starts += [f"{names},{trial}" for trial in part.trials]
         tally = Tally.of(finished.values[place], float(seconds) * len(values))
-        entries.append(Entry((game.name, labels[part.setting_number]), part.trials, tally))
+        entries.append(Entry((game.name, label), part.trials, tally))
     columns = (column.tolist() for column in finished.improvements)
     trace_lines = [
         f"{trace_starts[at]},{evaluations},{plain_number(value)}\n"
@@ -88,14 +92,16 @@ def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> Rows:
     return Rows("".join(trial_lines).encode(), "".join(trace_lines).encode(), entries)
 
 
-def summary_text(rows: Iterable[SummaryRow]) -> str:
-    lines = [",".join(SummaryRow._fields)]
+def summary_text(rows: Sequence[SummaryRow]) -> str:
+    """`bound` and `best_known` are there once a game has been solved."""
+    width = None if any(row.bound is not None for row in rows) else -2
+    lines: list[Sequence[str]] = [SummaryRow._fields]
     for row in rows:
-        numbers = map(_number_cell, row[2:-1])
+        *numbers, _, bound, best_known = map(number_cell, row[2:])
         names = name_cell(row.game), name_cell(row.algorithm)
-        lines.append(",".join([*names, *numbers, f"{row.seconds:.6g}"]))
-    return "\n".join(lines) + "\n"
+        lines.append([*names, *numbers, f"{row.seconds:.6g}", bound, best_known])
+    return "".join(",".join(cells[:width]) + "\n" for cells in lines)
 
 
-def _number_cell(value: float | None) -> str:
+def number_cell(value: float | None) -> str:
     return "" if value is None or math.isnan(value) else str(plain_number(float(value)))

@@ -5,6 +5,9 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from csgtorch.errors import InputError, quoted, unknown
+from csgtorch.solvers.baseline import Baseline
+from csgtorch.solvers.faa import FAA
+from csgtorch.solvers.fpta.solver import FPTA
 from csgtorch.solvers.portfolio import Portfolio
 from csgtorch.solvers.solver import Request, Solver
 from csgtorch.solvers.warm_up import warm_up
@@ -12,9 +15,11 @@ from csgtorch.solvers.warm_up import warm_up
 if TYPE_CHECKING:
     from csgtorch.algorithms.algorithm import Algorithm
 
+BASELINES: dict[str, type[Baseline]] = {"fpta": FPTA, "faa": FAA}
 SOLVERS: dict[str, Callable[[Request], Solver]] = {
     "auto": partial(Portfolio, persist=False),
     "exact": partial(Portfolio, persist=True),
+    **BASELINES,
 }
 
 

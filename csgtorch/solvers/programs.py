@@ -32,6 +32,8 @@ class Integer(NamedTuple):
 class LinearProgram:
     """It keeps its basis between solves."""
 
+    seconds_at_a_time = 0.25
+
     def __init__(self, costs: Array, matrix: Any, limits: Array, most: ArrayLike = np.inf) -> None:
         self.highs = _loaded(costs, matrix, limits, most, False)
         self.highs.setOptionValue("presolve", "off")
@@ -55,7 +57,8 @@ class LinearProgram:
         """None unless it is solved to the end: an unfinished LP says nothing."""
         # The limit applies to this object's total. Short ones let a stop be noticed.
         while left := deadline.left():
-            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + min(left, 0.25))
+            limit = self.highs.getRunTime() + min(left, self.seconds_at_a_time)
+            self.highs.setOptionValue("time_limit", limit)
             self.highs.run()
             status = self.highs.getModelStatus()
             if status == _Status.kOptimal:

@@ -87,6 +87,7 @@ def run_solver(
     interrupted = supervise(solver.jobs(), deadline, report)
     out_of_time = not deadline.left()
     solution = solver.solution()
+    out_of_time |= solution.timed_out
     seconds = time.perf_counter() - started
     solution = replace(solution, seconds=seconds, timed_out=out_of_time and not solution.optimal)
     if interrupted:

@@ -1,0 +1,37 @@
+"""What a sweep does to each of its games, checked."""
+
+import sys
+from typing import Any, NamedTuple
+
+from csgtorch.engine.job import Job
+from csgtorch.engine.options import Options
+from csgtorch.errors import real_number
+from csgtorch.experiments.cluster.spread import Spread
+from csgtorch.experiments.lineup import Lineup
+
+
+class Plan(NamedTuple):
+    lineup: Lineup
+    job: Job  # the searches' trials
+    spread: Spread | None
+    time_limit: float
+    report: bool
+    paper: bool  # whether the games are the paper's three experiments
+
+    @classmethod
+    def of(
+        cls,
+        lineup: Lineup,
+        spread: Spread | None,
+        *,
+        time_limit: float,
+        report: bool,
+        paper: bool,
+        **options: Any,
+    ) -> "Plan":
+        """With workers, the device and the memory are theirs, and are not known yet."""
+        time_limit = real_number("the time limit", time_limit, 0, 1e9)
+        if spread:
+            options["device"] = "cpu"
+        job = Job(lineup.searches, Options.of(**options), room=sys.maxsize if spread else None)
+        return cls(lineup, job, spread if lineup.searches else None, time_limit, report, paper)

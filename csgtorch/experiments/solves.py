@@ -1,0 +1,52 @@
+"""The runs of `solve` in a sweep. Each is made in this process, alone, so that its time is fair."""
+
+import math
+import time
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from csgtorch.experiments.references import Reference
+from csgtorch.experiments.summary import Tally
+from csgtorch.experiments.tables import Entry, Rows, number_cell, trial_start
+from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.solution import Solution
+from csgtorch.solvers.methods import BASELINES
+from csgtorch.solvers.solve import solve
+from csgtorch.solvers.warm_up import warm_up
+
+
+def check_baselines(methods: Iterable[str], games: Sequence[SkillGame]) -> None:
+    for method in methods:
+        for game in games:
+            BASELINES[method].check(game)
+
+
+def compile_solver() -> float:
+    """Returns the seconds that it took."""
+    started = time.perf_counter()
+    warm_up()
+    return time.perf_counter() - started
+
+
+def baseline_rows(game: SkillGame, label: str, method: str, time_limit: float) -> Rows:
+    """A run that hits the limit has no value, and the limit is its time."""
+    solution = solve(game, method=method, time_limit=time_limit)
+    if solution.timed_out:
+        status, value, seconds, partition = "timeout", math.nan, time_limit, ""
+    else:
+        status, value, partition = "done", solution.value, _partition(solution)
+        seconds = float(f"{solution.seconds:.6g}")
+    cells = f"0,{status},{number_cell(value)},,{number_cell(seconds)},{partition}"
+    entry = Entry((game.name, label), range(1), Tally.of(np.array([value], float), seconds))
+    return Rows(f"{trial_start(game, label)},{cells}\n".encode(), b"", [entry])
+
+
+def reference_for(game: SkillGame, time_limit: float, threads: int) -> Reference:
+    solution = solve(game, time_limit=time_limit, threads=threads)
+    figures = solution.value, solution.bound, solution.optimal, solution.seconds
+    return Reference(game.name, *figures, time_limit, _partition(solution))
+
+
+def _partition(solution: Solution) -> str:
+    return " ".join(map(str, solution.partition))
