@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import filterfalse
 from statistics import fmean
 
 from rich import box
@@ -46,10 +47,10 @@ def _by_game(rows: Sequence[SummaryRow], caption: str | None) -> Table:
 
 
 def _by_algorithm(rows: Sequence[SummaryRow], games: int) -> Table:
-    by_algorithm, answers = defaultdict(list), defaultdict(list)
+    by_algorithm = defaultdict(list)
     for row in rows:
         by_algorithm[row.algorithm].append(row)
-        answers[row.algorithm] += [] if _timed_out(row) else [row]
+    answers = {label: list(filterfalse(_timed_out, own)) for label, own in by_algorithm.items()}
     shares = {label: fmean(map(_share, own)) for label, own in answers.items() if own}
     caption = f"Means over {games:,} games; summary.csv has each game."
     if timeouts := any(map(_timed_out, rows)):

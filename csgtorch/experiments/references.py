@@ -33,7 +33,7 @@ class Reference(NamedTuple):
 
 def read_references(table: TableReader) -> dict[str, Reference]:
     """By game. A killed sweep can leave half a row, and a second row for a game solved again."""
-    found = {}
+    found: dict[str, Reference] = {}
     for frame, _ in table.chunks(Reference._fields, table.first_row()):
         found |= {row[0]: Reference(*row) for row in frame.itertuples(index=False)}
     return found

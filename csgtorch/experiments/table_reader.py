@@ -34,6 +34,7 @@ class TableReader:
     def __init__(self, path: Path, size: int, manifest: Mapping[str, Any]) -> None:
         self.path, self.size, self.header = path, size, HEADERS[path.name]
         self.columns = self.header.decode().strip().split(",")
+        self.has_baselines = any(one.get("baseline") for one in manifest["algorithms"])
         self.names = {
             "game": [game["name"] for game in manifest["games"]],
             "algorithm": [algorithm["label"] for algorithm in manifest["algorithms"]],
@@ -143,7 +144,7 @@ class TableReader:
             return pd.Categorical.from_codes(places[codes], known)
         numbers = np.array([float(text or "nan") for text in texts])[codes]
         if column == "evaluations":
-            return pd.Series(numbers).astype("Int64" if "" in texts else "int64")
+            return pd.Series(numbers).astype("Int64" if self.has_baselines else "int64")
         return numbers
 
 

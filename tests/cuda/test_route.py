@@ -50,17 +50,26 @@ def cause(request, monkeypatch, unchecked):
 
 def test_kernels_are_the_default_and_are_checked_once(options, tmp_path, caplog):
     cuda_kernel_problem.cache_clear()
-    run = csg.sweep(GAMES, [*SEARCHES, Climber()], out=tmp_path / "fused", **options)
+    run = csg.sweep(GAMES, [*SEARCHES, Climber()], out=tmp_path / "fused", report=False, **options)
     assert [entry["backend"] for entry in run.manifest["algorithms"]] == ["fused"] * 3 + ["tensor"]
     csg.run(GAMES, SEARCHES, **options)
     assert caplog.text.count("checking the CUDA kernels") == 3
     # So few draws all fall clear of their thresholds, and whole runs agree.
-    csg.sweep(GAMES, [*SEARCHES, Climber()], out=tmp_path / "tensor", backend="tensor", **options)
+    csg.sweep(
+        GAMES,
+        [*SEARCHES, Climber()],
+        out=tmp_path / "tensor",
+        backend="tensor",
+        report=False,
+        **options,
+    )
     assert csv_rows(tmp_path / "fused/trials.csv") == csv_rows(tmp_path / "tensor/trials.csv")
 
 
 def test_broken_kernels_give_way_to_tensor_ops_with_one_notice(options, cause, tmp_path, caplog):
-    run = csg.sweep(GAMES, [csg.BPSO(), csg.BPSO(rows=2)], out=tmp_path / "out", **options)
+    run = csg.sweep(
+        GAMES, [csg.BPSO(), csg.BPSO(rows=2)], out=tmp_path / "out", report=False, **options
+    )
     assert caplog.text.count("cannot be used") == 1
     assert caplog.text.count("Compiling and checking") <= 1
     assert cause in caplog.text

@@ -57,7 +57,7 @@ def walk_of(tree: Any) -> Walk:
 
 
 def _least_fill(deadline: Deadline, graph: Mapping[int, set[int]]) -> int | None:
-    return min_fill_in_heuristic(_Watched(graph, deadline))  # type: ignore[no-any-return]
+    return min_fill_in_heuristic(_Watched(graph, deadline))
 
 
 class _Watched(Mapping[int, set[int]]):
