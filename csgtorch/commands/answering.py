@@ -10,8 +10,8 @@ from csgtorch.display.live_gap import live_gap
 from csgtorch.display.staffing import assignment_view
 from csgtorch.display.teams import solution_view
 from csgtorch.errors import notices
-from csgtorch.files.results.as_json import solution_lines
 from csgtorch.files.results.writing import write_result
+from csgtorch.files.solution_file import solution_lines
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.solution import Solution
 from csgtorch.solvers.solve import Interrupted

@@ -6,20 +6,24 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from csgtorch.errors import InputError, is_number, quoted
+from csgtorch.errors import InputError, is_number, quoted, unknown, whole_number
 from csgtorch.files.file_text import blamed_on
 from csgtorch.files.json_text import json_in
-from csgtorch.games.claims import Claim, ClaimedCoalition
+from csgtorch.games.assignment import Assignment
+from csgtorch.games.claims import Claim, ClaimedCoalition, check_code
 from csgtorch.games.names import as_name
+from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
 
 FORMAT_VERSION = 1
+_KINDS = ("partition", "assignment")
 
 
-def solution_lines(solution: Solution) -> Iterator[str]:
+def solution_lines(solution: Solution, size_column: str | None = None) -> Iterator[str]:
     """One object, with a line for each coalition: a large game's can run to hundreds of MB."""
-    head = {
+    head: dict[str, object] = {
         "format_version": FORMAT_VERSION,
+        "kind": "partition",
         "game": solution.game.name,
         "value": solution.value,
         "bound": solution.bound,
@@ -27,25 +31,43 @@ def solution_lines(solution: Solution) -> Iterator[str]:
         "seconds": round(solution.seconds, 4),
         "timed_out": solution.timed_out,
         "max_size": solution.max_size,
+        "check_code": check_code(solution),
         "spare": solution.spare,
-        "impossible_tasks": solution.game.missing_skills(),
     }
+    extras: Iterator[dict[str, object]] = iter(())
+    if isinstance(solution.game, SkillGame):
+        head["impossible_tasks"] = solution.game.missing_skills()
+    if isinstance(solution, Assignment):
+        head |= {
+            "kind": "assignment",
+            "weight_optimal": solution.weight_optimal,
+            "people": solution.people,
+            "people_bound": solution.people_bound,
+            "size_column": size_column,
+            "unstaffed": {task: why._asdict() for task, why in solution.unstaffed.items()},
+        }
+        extras = (
+            {"brings": {agent: solution.brings[agent] for agent in agents}}
+            | ({} if task in solution.staffed else {"placed_on": task})
+            for task, agents in solution.teams.items()
+        )
     yield "{\n"
     yield from (f' "{key}": {json.dumps(value)},\n' for key, value in head.items())
     yield ' "coalitions": [\n'
     tasks_text = lru_cache(maxsize=64)(json.dumps)
     for number, one in enumerate(solution.coalitions, start=1):
         listed = f'"agents": {json.dumps(one.agents)}, "tasks": {tasks_text(one.tasks)}'
+        rest = json.dumps({"value": one.value, **next(extras, {})})[1:]
         comma = "," if number < len(solution.coalitions) else ""
-        yield f'  {{{listed}, "value": {json.dumps(one.value)}}}{comma}\n'
+        yield f"  {{{listed}, {rest}{comma}\n"
     yield " ]\n}\n"
 
 
-def read_claim(path: Path) -> Claim:
+def json_claim(path: Path) -> Claim:
     """What a solution file states. Only each coalition's agents are required."""
-    content = json_in(path)
+    parsed = json_in(path)
     with blamed_on(path):
-        return _claim_from(content)
+        return _claim_from(parsed)
 
 
 def _claim_from(content: Any) -> Claim:
@@ -55,12 +77,23 @@ def _claim_from(content: Any) -> Claim:
         raise InputError("it was written by a newer csgtorch; upgrade to read it")
     if not isinstance(content.get("optimal"), bool | None):
         raise InputError(f'"optimal" must be true or false, not {quoted(content["optimal"])}')
+    if (kind := _name(content, "kind")) not in (None, *_KINDS):
+        raise unknown("kind", kind, _KINDS)
     coalitions = [
         _coalition_from(entry, f"coalition {number}")
         for number, entry in enumerate(content["coalitions"], start=1)
     ]
-    value, bound, max_size = (_number(content, key, "") for key in ("value", "bound", "max_size"))
-    return Claim(coalitions, value, bound, content.get("optimal"), max_size)
+    max_size = content.get("max_size")
+    return Claim(
+        coalitions,
+        value=_number(content, "value", ""),
+        bound=_number(content, "bound", ""),
+        optimal=content.get("optimal"),
+        max_size=None if max_size is None else whole_number('"max_size"', max_size, 1),
+        is_assignment=None if kind is None else kind == "assignment",
+        size_column=_name(content, "size_column"),
+        code=_name(content, "check_code"),
+    )
 
 
 def _coalition_from(entry: Any, place: str) -> ClaimedCoalition:
@@ -74,7 +107,12 @@ def _coalition_from(entry: Any, place: str) -> ClaimedCoalition:
         return [name if type(name) is str else as_name(place, name) for name in entry[key]]
 
     tasks = None if entry.get("tasks") is None else names("tasks")
-    return ClaimedCoalition(place, names("agents"), tasks, _number(entry, "value", f"{place}: "))
+    value = _number(entry, "value", f"{place}: ")
+    return ClaimedCoalition(place, names("agents"), tasks, value, _name(entry, "placed_on"))
+
+
+def _name(content: dict[str, Any], key: str) -> str | None:
+    return None if content.get(key) is None else as_name(f'"{key}"', content[key])
 
 
 def _number(content: dict[str, Any], key: str, place: str) -> float | None:

@@ -6,11 +6,11 @@ from pathlib import Path
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import blamed_on, bytes_in
 from csgtorch.files.results import tables
-from csgtorch.files.results.as_json import json_claim
 from csgtorch.files.results.writing import FORMULA_START
 from csgtorch.files.sheets.cells import sheets_of_content
 from csgtorch.files.sheets.numbers import number_in
 from csgtorch.files.sheets.sheet import Sheet
+from csgtorch.files.solution_file import json_claim
 from csgtorch.files.spellings import spelling_key
 from csgtorch.games.claims import Claim, ClaimedCoalition
 from csgtorch.games.weights import plain_number

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 
 from csgtorch.files.output import replacing
-from csgtorch.files.results.as_json import solution_lines
 from csgtorch.files.results.tables import Cell, Table, Tables, tables_of
+from csgtorch.files.solution_file import solution_lines
 from csgtorch.games.solution import Solution
 
 # Also text that only looks guarded, so that dropping one apostrophe always undoes the guard.
