@@ -60,6 +60,11 @@ class Trials:
         games, algorithms, count = self._values.shape
         return f"Trials(games={games}, algorithms={algorithms}, trials={count})"
 
+    def _repr_html_(self) -> str:
+        from csgtorch.display.notebook import trials_html
+
+        return trials_html(self)
+
     @property
     def values(self) -> Tensor:
         return self._tensor(self._values)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from csgtorch.display.plot_text import plot_name, plot_names
 from csgtorch.display.report.parts import Chart, Section, Table
 from csgtorch.display.report.style import COLOURS, REFERENCE, Style, from_zero, legend_above, panels
-from csgtorch.display.report.wording import NOTHING, exact, interval, percent, rounded
+from csgtorch.display.wording import NOTHING, exact, interval, percent, rounded
 from csgtorch.experiments.statistics.estimates import student
 from csgtorch.experiments.statistics.results import Results
 
@@ -92,7 +92,7 @@ def _dots(style: Style) -> Figure:
 
 
 def _profile(style: Style) -> Figure:
-    gaps = 100 * style.results.gap.mean[np.ix_(style.results.played, style.shown)]
+    gaps = 100 * style.results.gap.mean[style.results.played[:, None], style.shown]
     figure, [[ax]] = panels(1, 1, 3.0)
     widest = np.nanmax(gaps, initial=0) or 1
     for at, (method, own) in enumerate(zip(style.shown, np.sort(gaps, axis=0).T, strict=True)):

@@ -15,7 +15,7 @@ from csgtorch.display.report.style import (
     some_panels,
     spread_out,
 )
-from csgtorch.display.report.wording import counted
+from csgtorch.display.wording import counted
 from csgtorch.experiments.statistics.convergence import convergence
 from csgtorch.experiments.statistics.estimates import Array, pooled
 
@@ -45,7 +45,7 @@ def convergence_section(style: Style) -> Section | None:
 def _figure(style: Style, games: Array, searches: list[int]) -> Figure:
     results = style.results
     marks, gaps = convergence(results, games, searches)
-    hardness = np.nanmean(results.gap.mean[np.ix_(games, searches)], axis=1)
+    hardness = np.nanmean(results.gap.mean[games[:, None], searches], axis=1)
     count = len(games) if len(games) < MOST_PANELS else 3
     singles = np.sort(np.argsort(-hardness, kind="stable")[:count])
     groups = [(plot_name(results.games[games[at]].name), np.array([at])) for at in singles]

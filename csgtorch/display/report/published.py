@@ -17,7 +17,7 @@ _BUDGET = 20 * 501
 def published_seconds(series: Series, method: Method, evaluations: float) -> pd.Series | None:
     """By size, if the paper ran that algorithm at that budget on such games. NaN: not given."""
     table, label = _tables().loc[series.axis], method.entry["label"]
-    if series.fixed != _FIXED[series.axis] | {"density": 0.5} or label not in table:
+    if series.fixed != _FIXED[series.axis] or series.recipe or label not in table:
         return None
     seconds = table[label].reindex(series.sizes)
     alike = method.baseline or (label == method.name and evaluations == _BUDGET)

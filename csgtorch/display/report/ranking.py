@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from csgtorch.display.report import wording
+from csgtorch.display import wording
 from csgtorch.display.report.parts import Chart, Section, Table
 from csgtorch.display.report.style import COLOURS, Style, from_zero, panels
 from csgtorch.display.report.verdicts import effect_and_test, scope, verdict
-from csgtorch.display.report.wording import counted, interval, percent
+from csgtorch.display.wording import counted, interval, percent
 from csgtorch.experiments.statistics.comparisons import LEVEL, Comparison, Comparisons
 from csgtorch.experiments.statistics.results import Results
 

@@ -53,6 +53,8 @@ def size_section(style: Style) -> Section | None:
         if not (results.runs_made[np.concatenate(points)] > 1).any() and instances == 1:
             bands = "With one trial on one instance, there are no intervals."
         caption = f"Mean value against {axis}. {bands}{rest}"
+        if not np.nansum(results.gap.mean[np.concatenate(points)]):
+            caption += f" Every value is the {style.target}, so the curves coincide."
         if results.timeouts[np.concatenate(points)].any():
             caption += " A cross under the curves marks a run that hit its time limit."
         charts.append(Chart(f"value-{axis}", caption, partial(_values, style, chosen)))
@@ -79,6 +81,8 @@ def _values(style: Style, chosen: Sequence[Series]) -> Figure:
         [extra[style.target]] = ax.plot(series.sizes, best, **REFERENCE)
         if (bound > best).any():
             [extra["upper bound"]] = ax.plot(series.sizes, bound, linestyle=":", **REFERENCE)
+        if ax.dataLim.y0 >= 0:
+            from_zero(ax)
         if mark := _mark_timeouts(ax, style, series):
             extra["time limit"] = mark
         label_sizes(ax, series, "mean value")

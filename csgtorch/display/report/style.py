@@ -33,6 +33,7 @@ def look(at: int) -> dict[str, Any]:
         "marker": _MARKERS[at % len(_MARKERS)],
         "linestyle": _DASHES[at % len(_DASHES)],
         "markerfacecolor": "none",
+        "markeredgewidth": 0.9,
     }
 
 
@@ -132,7 +133,7 @@ def stacked(estimates: Sequence[Estimate]) -> Estimate:
 
 
 def from_zero(ax: Axes, axis: str = "y", top: float | None = None) -> None:
-    """For percentages. Marks on 0 stay whole, and all ties do not magnify nothing."""
+    """Marks on 0 stay whole, and all ties do not magnify nothing."""
     limits = ax.dataLim.intervaly if axis == "y" else ax.dataLim.intervalx
     top = top or (limits[1] if limits[1] > 1e-9 else 1)
     ax.set(**{f"{axis}lim": (-0.04 * top, 1.05 * top)})

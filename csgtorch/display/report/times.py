@@ -12,7 +12,7 @@ from csgtorch.display.report.parts import Chart, Section, Table
 from csgtorch.display.report.published import MACHINE, published_seconds
 from csgtorch.display.report.sizes import chosen_series, label_sizes
 from csgtorch.display.report.style import Style, curve, panels, plain_log_ticks, some_panels
-from csgtorch.display.report.wording import NOTHING, exact, interval, significant
+from csgtorch.display.wording import NOTHING, exact, interval, significant
 from csgtorch.experiments.statistics.designs import AXES, Series, size_series
 from csgtorch.experiments.statistics.estimates import Estimate
 from csgtorch.experiments.statistics.results import Results

@@ -22,8 +22,8 @@ from csgtorch.display.report.sizes import size_section
 from csgtorch.display.report.style import Style
 from csgtorch.display.report.table_files import csv_text, latex_text
 from csgtorch.display.report.times import time_section
-from csgtorch.display.report.wording import listed
 from csgtorch.display.text import printable
+from csgtorch.display.wording import listed
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.saved_run import SavedRun
 from csgtorch.experiments.statistics.matching import folder_names

@@ -93,7 +93,7 @@ class Comparisons:
         if not len(games):
             return Comparison(first, second, games, 0, (np.nan, np.nan), None)
         results = self._results
-        gaps = results.gap.mean[np.ix_(games, [first, second])]
+        gaps = results.gap.mean[games[:, None], [first, second]]
         gaps = instance_means(gaps, results.instances[games])
         outcome: Outcome | None
         if len(gaps) > 1:

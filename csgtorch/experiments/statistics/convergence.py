@@ -19,8 +19,8 @@ def convergence(results: Results, games: Array, methods: Sequence[int]) -> tuple
     budgets = results.budgets[methods, 1]
     pops = [results.methods[one].entry["parameters"].get("pop") or 1 for one in methods]
     firsts = np.minimum(pops, budgets)
-    spread = np.geomspace(firsts.min(), budgets.max(), _MARKS).round()
-    marks = np.unique([*spread, *firsts, *budgets])
+    generations = np.geomspace(1, budgets.max() / firsts.min(), _MARKS)[:-1].astype(int)
+    marks = np.unique([*generations * firsts.min(), *firsts, *budgets])
     game_place, method_place = np.full(len(results.games), -1), np.full(len(results.methods), -1)
     game_place[games], method_place[methods] = range(len(games)), range(len(methods))
 

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,14 +21,15 @@ class Series(NamedTuple):
     """Random games that differ in one size. Each point holds the instances of its size."""
 
     axis: str
-    fixed: Mapping[str, float]
+    fixed: Mapping[str, int]
+    recipe: str
     sizes: list[int]
     points: list[Array]
 
     @property
     def title(self) -> str:
-        shown = {key: one for key, one in self.fixed.items() if (key, one) != ("density", 0.5)}
-        return ", ".join(f"{key} = {one:g}" for key, one in shown.items())
+        sizes = [f"{name} = {size}" for name, size in self.fixed.items() if size]
+        return ", ".join(filter(None, [*sizes, self.recipe]))
 
 
 class Grid(NamedTuple):
@@ -53,19 +54,20 @@ class Grid(NamedTuple):
 
 def size_series(results: Results, axis: str) -> list[Series]:
     at, others = AXES.index(axis), [name for name in AXES if name != axis]
-    lines: dict[tuple[float, ...], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for number in results.played:
+    lines: dict[tuple[Any, ...], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for number in results.played.tolist():
         game = results.games[number]
-        if game.density is not None:
-            lines[*game.size[:at], *game.size[at + 1 :], game.density][game.size[at]].append(number)
+        if game.recipe is not None:
+            lines[game.recipe, *game.size[:at], *game.size[at + 1 :]][game.size[at]].append(number)
     return [
         Series(
             axis,
-            dict(zip([*others, "density"], fixed, strict=True)),
+            dict(zip(others, fixed, strict=True)),
+            recipe,
             sorted(points),
             [np.array(points[size]) for size in sorted(points)],
         )
-        for fixed, points in sorted(lines.items())
+        for (recipe, *fixed), points in sorted(lines.items())
         if len(points) > 1
     ]
 

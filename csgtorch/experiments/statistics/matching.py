@@ -12,9 +12,10 @@ from csgtorch.experiments.saved_run import SavedRun
 BASELINE_TITLES = {"fpta": "FPTA", "faa": "FAA-style"}
 
 _RANDOM_NAME = re.compile(
-    r"n(?P<n>\d+)-m(?P<m>\d+)-r(?P<r>\d+)"
-    r"(?:-d(?P<density>\d+(?:\.\d+)?(?:e-\d+)?))?(?:-s(?P<seed>\d+))?(?:-i(?P<instance>\d+))?"
+    r"(?:(?P<kind>voting|graph|flow)-n(?P<agents>\d+)|n(?P<n>\d+)-m(?P<m>\d+)-r(?P<r>\d+))"
+    r"(?P<marks>(?:-[dsit]\d+(?:\.\d+)?(?:e[-+]\d+)?)*)"
 )
+_MARK = re.compile(r"-([dsit])(.+?)(?=-[dsit]|$)")
 
 
 @dataclass
@@ -24,7 +25,7 @@ class GameEntry:
     name: str
     digest: str
     size: tuple[int, int, int]
-    density: float | None  # of a random game
+    recipe: str | None  # of a random game: how it was drawn, where that is not as in the paper
     source: str
 
 
@@ -91,9 +92,9 @@ def matched_games(runs: Sequence[SavedRun]) -> tuple[list[GameEntry], list[list[
             own[free[0] if free else alike[-1]] = None
         numbers.append(list(own))
     copies: dict[str, str] = {}
-    for game in sorted(games, key=lambda game: game.density is None):
+    for game in sorted(games, key=lambda game: game.recipe is None):
         first = copies.setdefault(game.digest, game.source)
-        game.source = first if game.density is None else game.source
+        game.source = first if game.recipe is None else game.source
     for game, name in zip(games, _told_apart([one.name for one in games], folders), strict=True):
         game.name = name
     return games, numbers
@@ -133,12 +134,20 @@ def matched_methods(
 
 
 def _game_entry(entry: Mapping[str, Any]) -> GameEntry:
-    size = entry.get("n", 0), entry.get("m", 0), entry["r"]
-    match = _RANDOM_NAME.fullmatch(entry["name"])
-    if not match or tuple(map(int, match.group("n", "m", "r"))) != size:
-        return GameEntry(entry["name"], entry["digest"], size, None, entry["digest"])
-    source = f"seed {match['seed'] or 0}, instance {match['instance'] or 0}"
-    return GameEntry(entry["name"], entry["digest"], size, float(match["density"] or 0.5), source)
+    """A random game's name says how it was drawn."""
+    name, digest, size = entry["name"], entry["digest"], (entry["n"], entry["m"], entry["r"])
+    match = _RANDOM_NAME.fullmatch(name)
+    if not match or size != (
+        int(match["n"] or match["agents"]),
+        int(match["m"] or 0),
+        int(match["r"] or 0),
+    ):
+        return GameEntry(name, digest, size, None, digest)
+    marks, kind = dict(_MARK.findall(match["marks"])), match["kind"]
+    recipe = [f"{kind} game"] if kind else []
+    recipe += [f"{word} {marks[word[0]]}" for word in ("density", "threshold") if word[0] in marks]
+    source = f"{kind}, seed {marks.get('s', 0)}, instance {marks.get('i', 0)}"
+    return GameEntry(name, digest, size, ", ".join(recipe), source)
 
 
 def _told_apart(names: Sequence[str], folders: Sequence[str]) -> list[str]:

@@ -80,7 +80,7 @@ class Results:
         """The methods that ran, by mean gap. Those that lack a value for some game come last."""
         gaps = np.nan_to_num(self.mean_gap(self.played).mean, nan=np.inf)
         order = np.lexsort((gaps, self.games_valued < self.games_valued.max()))
-        return order[self.runs_made.any(axis=0)[order]].tolist()
+        return order[self.runs_made.sum(axis=0)[order] > 0].tolist()
 
     @cached_property
     def budgets(self) -> Array:
@@ -110,8 +110,6 @@ class Results:
         worst, self.best = found.reindex(range(len(self.games))).to_numpy(float).T.copy()
         self.bound, self.proven = np.full_like(self.best, np.nan), np.zeros(len(self.best), bool)
         for run, (numbers, _) in zip(self.runs, self._numbers, strict=True):
-            if not hasattr(run, "references"):
-                continue
             solved, names = run.references(), [game["name"] for game in run.manifest["games"]]
             at = numbers[pd.Index(names, dtype=str).get_indexer(solved["game"])]
             self.best[at] = np.fmax(self.best[at], solved["value"].to_numpy(float))

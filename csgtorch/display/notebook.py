@@ -1,0 +1,142 @@
+"""Games, solutions and results as a notebook shows them, and as pandas frames."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from csgtorch.display.text import gap_text, number_text, printable
+from csgtorch.display.wording import counted, exact, rounded
+from csgtorch.games.game import Game
+from csgtorch.games.solution import Solution
+
+if TYPE_CHECKING:
+    from csgtorch.engine.trials import Trials
+    from csgtorch.experiments.saved_run import SavedRun
+
+_MOST_ROWS = 12
+_MOST_NAMES = 12
+_MOST_CHARACTERS = 60
+
+
+def game_frame(game: Game) -> pd.DataFrame:
+    """A row per agent."""
+    return pd.DataFrame({"agent": game.agents, **game.facts()})
+
+
+def solution_frame(solution: Solution) -> pd.DataFrame:
+    """A row per agent. `coalition` is its place in `solution.coalitions`."""
+    places = {agent: at for at, one in enumerate(solution.coalitions) for agent in one.agents}
+    numbers = [places[agent] for agent in solution.game.agents]
+    own = [solution.coalitions[number] for number in numbers]
+    return pd.DataFrame(
+        {
+            "agent": solution.game.agents,
+            "coalition": numbers,
+            "coalition_value": [one.value for one in own],
+            **({"tasks": [one.tasks for one in own]} if solution.game.tasks else {}),
+        }
+    )
+
+
+def game_html(game: Game) -> str:
+    sizes = [counted(game.n, "agent")]
+    tables = [_table({"agent": game.agents, **game.facts()}, game.n)]
+    if game.tasks:
+        sizes += [counted(game.m, "task"), counted(game.r, "skill")]
+        needs = (tuple(game.skills[at] for at in game.needs[[t]].indices) for t in range(game.m))
+        columns = {"task": game.tasks, "needs": needs}
+        if game.kind != "function":
+            columns["weight"] = getattr(game, "skill_game", game).weights  # type: ignore[union-attr]
+        tables.append(_table(columns, game.m))
+    return _view(game.name, f"A {game.kind} game of {', '.join(sizes)}. {game.rule}", tables)
+
+
+def solution_html(solution: Solution) -> str:
+    numbered = sorted(enumerate(solution.coalitions), key=lambda pair: -pair[1].value)
+    teams = {number: one for number, one in numbered if one.value}
+    columns: dict[str, Iterable[Any]] = {
+        "coalition": teams,
+        "value": (one.value for one in teams.values()),
+        "members": (one.agents for one in teams.values()),
+    }
+    if solution.game.tasks:
+        columns["tasks"] = (one.tasks for one in teams.values())
+    spare = f" Spare: {_cell(solution.spare)}." if solution.spare else ""
+    tables = [_table(columns, len(teams))] if teams else []
+    return _view(solution.game.name, standing(solution) + spare, tables)
+
+
+def standing(solution: Solution) -> str:
+    value = f"Value {number_text(solution.value)}"
+    if solution.optimal:
+        return f"{value}, proven optimal."
+    gap = gap_text(solution.value, solution.bound)
+    return f"{value}; none can pass {number_text(solution.bound)} (gap {gap})."
+
+
+def trials_html(trials: "Trials") -> str:
+    games, labels = [game.name for game in trials.games], list(trials.algorithms)
+    values = trials.values.numpy().reshape(len(games) * len(labels), -1)
+    shown, count = values[:_MOST_ROWS], values.shape[1]
+    columns = {
+        "game": (game for game in games for _ in labels),
+        "algorithm": (label for _ in games for label in labels),
+        "mean": map(rounded, shown.mean(axis=1)),
+        "sd": (rounded(row.std(ddof=1) if count > 1 else np.nan) for row in shown),
+        "best": map(exact, shown.max(axis=1)),
+    }
+    text = (
+        f"{counted(count, 'trial')} of {counted(len(labels), 'algorithm')} on "
+        f"{counted(len(games), 'game')}."
+    )
+    return _view("Trials", text, [_table(columns, len(values))])
+
+
+def saved_run_html(run: "SavedRun") -> str:
+    summary = run.summary()
+    columns = {
+        **{name: summary[name] for name in ("game", "algorithm", "trials")},
+        **{name: map(rounded, summary[name]) for name in ("mean", "sd")},
+        **{name: map(exact, summary[name]) for name in ("best", "bound")},
+    }
+    done = counted(run.trials_done, "trial")
+    if not run.finished:
+        done = f"Unfinished: {run.trials_done:,} of {counted(run.trials_planned, 'trial')}"
+    algorithms, games = (
+        counted(len(run.manifest[f"{one}s"]), one) for one in ("algorithm", "game")
+    )
+    text = f"{done} of {algorithms} on {games}."
+    return _view(run.path.resolve().name, text, [_table(columns, len(summary))])
+
+
+def _view(title: str, text: str, tables: Iterable[str]) -> str:
+    """The classes keep a notebook from setting $names$ as formulas."""
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p><b>{escape(_cell(title))}</b>: {escape(printable(text))}</p>"
+        '<div style="display:flex;flex-wrap:wrap;gap:2em;align-items:start">'
+        f"{''.join(tables)}</div></div>"
+    )
+
+
+def _table(columns: Mapping[str, Iterable[Any]], count: int) -> str:
+    def line(tag: str, cells: Iterable[Any]) -> str:
+        start = f'<{tag} style="text-align:left">'
+        return f"<tr>{''.join(f'{start}{escape(_cell(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    rows = [line("td", row) for row in islice(zip(*columns.values(), strict=False), _MOST_ROWS)]
+    if count > _MOST_ROWS:
+        rows.append(f'<tr><td colspan="{len(columns)}">and {count - _MOST_ROWS:,} more</td></tr>')
+    return f"<table><thead>{line('th', columns)}</thead><tbody>{''.join(rows)}</tbody></table>"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, tuple):
+        more = f" and {len(value) - _MOST_NAMES:,} more" * (len(value) > _MOST_NAMES)
+        return ", ".join(map(_cell, value[:_MOST_NAMES])) + more
+    text = exact(value) if isinstance(value, int | float) else str(value)
+    return printable(text[:_MOST_CHARACTERS]) + "…" * (len(text) > _MOST_CHARACTERS)
