@@ -140,7 +140,7 @@ def from_zero(ax: Axes, axis: str = "y", top: float | None = None) -> None:
 
 
 def whole_ticks(axis: Axis, values: Sequence[float]) -> None:
-    if len(values) <= 6 and np.diff(values).min(initial=np.inf) > np.ptp(values) / 12:
+    if len(values) <= 6 and np.diff(values).min() > np.ptp(values) / 12:
         axis.set_ticks(values, [f"{value:g}" for value in values])
     else:
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
