@@ -1,0 +1,97 @@
+"""`csgtorch.assign`"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from csgtorch.errors import InputError, quoted, unknown, whole_number
+from csgtorch.games.assignment import FREE, Assignment
+from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.names import as_name
+from csgtorch.solvers.assigning.staffer import Staffer, warm_up
+from csgtorch.solvers.compiled.basics import Array
+from csgtorch.solvers.solve import Progress, checked_time_limit, run_solver
+
+_MOST_HEADS = 10**15
+
+
+def assign(
+    game: SkillGame,
+    *,
+    least_sizes: Mapping[str, int] | Iterable[int] | None = None,
+    max_size: int | None = None,
+    keep: Mapping[str, str] | None = None,
+    time_limit: float = 10,
+    seed: int = 0,
+    callback: Callable[[Progress], object] | None = None,
+) -> Assignment:
+    """Staffs each task at most once, with a team of its own: most weight, then fewest people.
+
+    It stops as soon as both are proven.
+
+    Args:
+        least_sizes: task names with their least head counts, or one for each task.
+        max_size: the most agents in a team.
+        keep: agents' names with the tasks that they must stay on. Those tasks come first.
+        time_limit: in seconds, without imports and compilation.
+        seed: fixes the random draws. Runs still differ, as the search is paced by the clock.
+        callback: called with a `Progress` about ten times a second.
+    """
+    if not isinstance(game, SkillGame):
+        raise InputError(f"assign needs a skill game with summed weights, not {quoted(game)}")
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {quoted(callback)}")
+    time_limit, seed = checked_time_limit(time_limit), whole_number("seed", seed, 0)
+    max_size = None if max_size is None else whole_number("the max size", max_size, 1)
+    kept, least = _kept_tasks(game, keep, max_size), _head_counts(game, least_sizes)
+    warm_up()
+    start = partial(Staffer, game, kept, least, max_size, seed)
+    return cast(Assignment, run_solver(start, time_limit, callback))
+
+
+def _head_counts(game: SkillGame, given: Any) -> Array:
+    sizes: dict[str, object] = dict.fromkeys(game.tasks, 1)
+    if isinstance(given, Mapping) or _is_labelled(given):
+        sizes |= {_known("task", task, sizes): size for task, size in given.items()}
+    elif given is not None:
+        listed = list(given) if isinstance(given, Iterable) else None
+        if listed is None or len(listed) != game.m:
+            raise InputError(
+                f"least_sizes must map task names to head counts, or list one for each of the "
+                f"{game.m} tasks, not {quoted(given)}"
+            )
+        sizes = dict(zip(game.tasks, listed, strict=True))
+    counts = [
+        whole_number(f"the head count of task {quoted(task)}", size, 0, _MOST_HEADS)
+        for task, size in sizes.items()
+    ]
+    return np.maximum(counts, 1)
+
+
+def _is_labelled(given: Any) -> bool:
+    """A pandas column that is indexed by names."""
+    return hasattr(given, "to_numpy") and all(isinstance(key, str) for key in given.index)
+
+
+def _kept_tasks(game: SkillGame, keep: Any, max_size: int | None) -> Array:
+    if keep is not None and not isinstance(keep, Mapping):
+        raise InputError(f"keep must map agents' names to tasks' names, not {quoted(keep)}")
+    kept, numbers = dict.fromkeys(game.agents, FREE), {t: at for at, t in enumerate(game.tasks)}
+    for agent, task in (keep or {}).items():
+        kept[_known("agent", agent, kept)] = numbers[_known("task", task, numbers)]
+    for task, count in Counter(kept.values()).items():
+        if task != FREE and max_size is not None and count > max_size:
+            raise InputError(
+                f"{count} agents are kept on {quoted(game.tasks[task])}, but the max size is "
+                f"{max_size}"
+            )
+    return np.array(list(kept.values()))
+
+
+def _known(kind: str, given: object, names: Mapping[str, object]) -> str:
+    if (name := as_name(kind, given)) not in names:
+        raise unknown(kind, name, names)
+    return name

@@ -1,0 +1,1 @@
+"""The parts of `assign`: a search for staffings, and bounds on them."""
