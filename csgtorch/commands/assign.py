@@ -36,16 +36,19 @@ def assign(
     from csgtorch.commands.answering import answer
     from csgtorch.files.loading import read_game
     from csgtorch.files.results.keeping import kept_placements
+    from csgtorch.games.assignment import assignable
 
     files = shared.game_files(game, tasks)
     out = shared.checked_out(out, *files, keep)
     read = read_game(*files, replace(reading, size_column=size_column))
+    loaded = assignable(read.game)
+    kept = kept_placements(keep, loaded, reading, size_column, max_size) if keep else None
     search = partial(
         csg.assign,
-        read.game,
+        loaded,
         least_sizes=read.least_sizes,
         max_size=max_size,
-        keep=keep and kept_placements(keep, read.game, reading, size_column, max_size),
+        keep=kept,
         time_limit=time_limit,
         seed=seed,
     )

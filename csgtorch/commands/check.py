@@ -36,7 +36,6 @@ def check(
     from csgtorch.files.results.reading import read_claim, respelt
     from csgtorch.files.results.writing import write_result
     from csgtorch.games.claims import verify
-    from csgtorch.games.skill_game import SkillGame
 
     files = shared.game_files(game, tasks)
     out = shared.checked_out(out, *files, solution)
@@ -47,9 +46,7 @@ def check(
         raise InputError(f"{solution}: --size-column is for what assign wrote")
     size_column = size_column or claim.size_column
     read = read_game(*files, replace(reading, size_column=size_column))
-    if claim.is_assignment and not isinstance(read.game, SkillGame):
-        raise InputError(f"{solution} is an assignment, which only a skill game can have")
-    claim = respelt(claim, read.game.agents, getattr(read.game, "tasks", ()))
+    claim = respelt(claim, read.game.agents, read.game.tasks)
     verdict = verify(read.game, claim, read.least_sizes)
     print(*verdict_lines(claim, verdict), sep="\n")
     if out and verdict.solution is not None:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from csgtorch.errors import InputError, quoted
 from csgtorch.games.coverage import membership
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Coalition, Solution, renumbered
@@ -143,6 +144,14 @@ class Assignment(Solution):
         return {
             name: shortage(task) for task, name in enumerate(game.tasks) if name not in self.staffed
         }
+
+
+def assignable(game: object) -> SkillGame:
+    if not isinstance(game, SkillGame):
+        raise InputError(
+            f"an assignment needs a skill game with summed weights, not {quoted(game)}"
+        )
+    return game
 
 
 def skills_lacked(game: SkillGame, task_of: NDArray[Any]) -> sparse.csr_array:

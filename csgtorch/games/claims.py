@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from csgtorch.errors import quoted, unknown
-from csgtorch.games.assignment import FREE, Assignment, skills_lacked
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.assignment import FREE, Assignment, assignable, skills_lacked
+from csgtorch.games.game import Game
 from csgtorch.games.solution import Coalition, Solution
 
 _MOST_NAMES = 10
@@ -57,8 +57,10 @@ def check_code(solution: Solution) -> str:
     return f"g{solution.game.digest[:8]}-p{hashlib.sha256(placed.encode()).hexdigest()[:8]}"
 
 
-def verify(game: SkillGame, claim: Claim, least_sizes: Sequence[int] | None = None) -> Verdict:
+def verify(game: Game, claim: Claim, least_sizes: Sequence[int] | None = None) -> Verdict:
     """A stated bound is only compared with the value: proving it again is a solve."""
+    if claim.is_assignment:
+        assignable(game)
     other_game = bool(claim.code) and f"g{game.digest[:8]}-" not in str(claim.code)
     if faults := list(placement_faults(game, claim)):
         return Verdict(None, faults, other_game=other_game)
@@ -92,7 +94,7 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(map(quoted, names[:_MOST_NAMES])) + more
 
 
-def placement_faults(game: SkillGame, claim: Claim) -> Iterator[str]:
+def placement_faults(game: Game, claim: Claim) -> Iterator[str]:
     """What leaves it unclear who is where. Whoever an assignment leaves out is free."""
     counts, known = Counter(a for one in claim.coalitions for a in one.agents), set(game.agents)
     for fault, agents in {
@@ -115,18 +117,18 @@ def placement_faults(game: SkillGame, claim: Claim) -> Iterator[str]:
         yield f"more than one team is on {listed(twice)}"
 
 
-def _split(game: SkillGame, claim: Claim) -> Solution:
+def _split(game: Game, claim: Claim) -> Solution:
     claimed = [one for one in claim.coalitions if one.agents]
     number_of = {agent: number for number, one in enumerate(claimed) for agent in one.agents}
     numbers = np.array([number_of[agent] for agent in game.agents])
     return Solution.of(game, numbers, max_size=claim.max_size)
 
 
-def _assigned(game: SkillGame, claim: Claim, least_sizes: Sequence[int] | None) -> Assignment:
+def _assigned(game: Game, claim: Claim, least_sizes: Sequence[int] | None) -> Assignment:
     number_of: dict[str | None, int] = {task: number for number, task in enumerate(game.tasks)}
     task_of = {agent: one.task for one in claim.coalitions for agent in one.agents}
     numbers = np.array([number_of.get(task_of.get(agent), FREE) for agent in game.agents])
-    return Assignment.placing(game, numbers, least_sizes, claim.max_size)
+    return Assignment.placing(assignable(game), numbers, least_sizes, claim.max_size)
 
 
 def _total_faults(claim: Claim, solution: Solution) -> Iterator[str]:

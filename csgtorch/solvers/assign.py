@@ -8,9 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from csgtorch.errors import InputError, quoted, unknown, whole_number
-from csgtorch.games.assignment import FREE, Assignment
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.assignment import FREE, Assignment, assignable
 from csgtorch.games.names import as_name
+from csgtorch.games.skill_game import SkillGame
 from csgtorch.solvers.assigning.staffer import Staffer, warm_up
 from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.solve import Progress, checked_time_limit, run_solver
@@ -40,8 +40,7 @@ def assign(
         seed: fixes the random draws. Runs still differ, as the search is paced by the clock.
         callback: called with a `Progress` about ten times a second.
     """
-    if not isinstance(game, SkillGame):
-        raise InputError(f"assign needs a skill game with summed weights, not {quoted(game)}")
+    assignable(game)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {quoted(callback)}")
     time_limit, seed = checked_time_limit(time_limit), whole_number("seed", seed, 0)

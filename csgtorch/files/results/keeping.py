@@ -17,8 +17,6 @@ def kept_placements(
     max_size: int | None,
 ) -> dict[str, str]:
     """Each placed agent's task. The size rules are this run's, to mention any that it drops."""
-    if not isinstance(game, SkillGame):
-        raise InputError("only a skill game has tasks to assign")
     claim = read_claim(path, reading.encoding)
     if claim.is_assignment is False:
         raise InputError(f"{path} holds teams without tasks; --keep needs what assign wrote")

@@ -14,8 +14,12 @@ _SECONDS_PER_CALL = 0.01
 _FIRST_ROUND_SECONDS = 0.03
 _TASKS_PER_CALL = 256
 _CHOICES = 256
-import os
-P = dict(T=0.1, G=0.7, H=0.1, N=0.5, TH=1.0, C=256, PT=0.25, PG=0.3); P.update(eval(os.environ.get("P", "{}")))
+_NOISE, _THEFT = 0.5, 1.0
+_LEAST_HEAD_PRICE = 0.1  # of a person's gain: where prices are 0, small teams are still better
+# How far moves are judged by the prices of the people whom they use up, and temperatures.
+_TRUST, _HEAT = 0.7, 0.1
+_TRUST_FOR_PEOPLE, _HEAT_FOR_PEOPLE = 0.3, 0.25
+
 
 class Search:
     def __init__(self, board: Board, random: np.random.Generator) -> None:
@@ -52,19 +56,24 @@ class Search:
         prices = guide.prices[self.vacancies.type_of] * (guide.in_people == for_people)
         # About what one person adds to the gain; or to the head count, if that is the aim.
         person = 1.0 if for_people else 1 / np.sqrt(np.diff(needs.needed.starts)).mean()
-        head = guide.head + P["H"] * person if guide.in_people == for_people else person
+        head = guide.head + _LEAST_HEAD_PRICE * person if guide.in_people == for_people else person
         usual = head + prices.mean()
-        taste = Taste(prices, head, P["TH"] * usual, P["N"], P["C"])
+        taste = Taste(prices, head, _THEFT * usual, _NOISE, _CHOICES)
         roster, best = self._seated(prices), np.empty(len(prices), np.int32)
         record = np.array([roster.sums[GAIN], roster.counts[PEOPLE]])
         heat, seconds = self.random.uniform(0.5, 1.5), max(deadline.left(), 1e-9)
         warmth = 1.0
         while warmth:
             if for_people:
-                mood = Mood(1e15, P["PG"] * warmth, 1.0, P["PT"] * heat * (0.4 + 0.6 * warmth))
+                mood = Mood(
+                    1e15,
+                    _TRUST_FOR_PEOPLE * warmth,
+                    1.0,
+                    _HEAT_FOR_PEOPLE * heat * (0.4 + 0.6 * warmth),
+                )
             else:
-                trust = P["G"] * min(1.0, 5 * warmth)
-                mood = Mood(1.0, trust, trust * head + 1e-6, P["T"] * heat * usual * warmth)
+                trust = _TRUST * min(1.0, 5 * warmth)
+                mood = Mood(1.0, trust, trust * head + 1e-6, _HEAT * heat * usual * warmth)
             started = time.perf_counter()
             if anneal(needs, roster, taste, mood, self.moves, best, record, self.stream):
                 board.offer(best)

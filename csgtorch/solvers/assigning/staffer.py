@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
+from csgtorch.compiling import announcing_compilation
 from csgtorch.games.assignment import FREE, Assignment
 from csgtorch.games.skill_game import SkillGame
-from csgtorch.compiling import announcing_compilation
 from csgtorch.solvers.assigning.board import Board
 from csgtorch.solvers.assigning.pricing import Pricing
 from csgtorch.solvers.assigning.program import Program, entries_in_program

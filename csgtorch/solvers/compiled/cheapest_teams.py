@@ -67,20 +67,21 @@ def quote_teams(
     cutoffs: Array,
     quotes: Quotes,
     room: Room,
-    task: int,
+    tasks: Array,
     effort: int,
 ) -> int:
-    """From `task` on, for some milliseconds. Returns the next. `effort` caps one task's steps."""
-    work = 0
-    while task < len(cutoffs) and work < 5_000_000:
+    """Returns how many tasks it did in some milliseconds. `effort` caps one task's steps."""
+    work, done = 0, 0
+    while done < len(tasks) and work < 5_000_000:
+        task = tasks[done]
         bits = min(len(listed(demands.needed, task)), MOST_SKILLS)
         count = _gather(demands, prices, task, bits, cutoffs[task], room, effort)
         quotes.sizes[task], quotes.lower[task] = 0, cutoffs[task]
         if _share_out(room, count, bits):
             work += _search(demands, prices, task, bits, count, quotes, room, effort)
         work += (len(room.types) + count) * (bits + 1) + _SEEN_SLOTS
-        task += 1
-    return task
+        done += 1
+    return done
 
 
 @inlined

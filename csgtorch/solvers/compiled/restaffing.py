@@ -18,6 +18,7 @@ from csgtorch.solvers.compiled.rosters import (
     Needs,
     Roster,
     Taste,
+    as_index,
     complete,
     disband,
     place,
@@ -40,7 +41,7 @@ class Mood(NamedTuple):
 @kernel
 def seat_all(needs: Needs, roster: Roster, prices: Array, task_of: Array) -> None:
     for agent in range(len(task_of)):
-        place(needs, roster, prices, agent, np.int64(task_of[agent]))
+        place(needs, roster, prices, agent, as_index(task_of[agent]))
 
 
 @kernel
@@ -132,7 +133,7 @@ def _refill(needs: Needs, roster: Roster, taste: Taste, skill: int, random: Arra
     users, chosen = listed(needs.users, skill), -1
     start, room = below(random, len(users)), len(roster.task_of) - roster.counts[PEOPLE]
     for step in range(min(len(users), _TASKS_COMPARED)):
-        task = np.int64(users[(start + step) % len(users)])
+        task = as_index(users[(start + step) % len(users)])
         if roster.sizes[task] or roster.touched[task] >= 2 * roster.counts[MOVE]:
             continue
         heavier = chosen < 0 or needs.gains[task] > needs.gains[chosen]
@@ -147,7 +148,7 @@ def _drop_one(needs: Needs, roster: Roster, prices: Array, random: Array) -> Non
     """Head counts ask for more people than there are: a task that gains little by each goes."""
     chosen, lowest = -1, np.inf
     for _ in range(_TASKS_COMPARED):
-        task = np.int64(roster.task_of[below(random, len(roster.task_of))])
+        task = as_index(roster.task_of[below(random, len(roster.task_of))])
         if task != BENCH and roster.touched[task] < 2 * roster.counts[MOVE]:
             each = needs.gains[task] / max(roster.sizes[task], needs.least[task])
             if each < lowest:

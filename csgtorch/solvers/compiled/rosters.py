@@ -44,7 +44,9 @@ class Roster(NamedTuple):
     sizes: Array  # (m,)
     free_owners: Array  # (r,)
     holders: Array  # (r,), in the team in hand; -1 if it does not need the skill
-    touched: Array  # (m,): the latest move that queued it, doubled, and 1 more once it is dealt with
+    touched: (
+        Array  # (m,): the latest move that queued it, doubled, and 1 more once it is dealt with
+    )
     queue: Array  # of tasks that have lost members
     log: Array  # rows of an agent and its earlier task
     counts: Array
@@ -68,6 +70,12 @@ class Roster(NamedTuple):
             np.zeros(5, np.int64),
             np.zeros(2),
         )
+
+
+@inlined
+def as_index(number: int) -> int:
+    """Signed and 64 bits wide, so that each helper is compiled for one type only."""
+    return np.int64(number)  # type: ignore[return-value]
 
 
 @inlined
@@ -110,14 +118,14 @@ def _logged_place(needs: Needs, roster: Roster, prices: Array, agent: int, task:
 @phase
 def undo(needs: Needs, roster: Roster, prices: Array) -> None:
     for row in range(roster.counts[LOGGED] - 1, -1, -1):
-        place(needs, roster, prices, np.int64(roster.log[row, 0]), np.int64(roster.log[row, 1]))
+        place(needs, roster, prices, as_index(roster.log[row, 0]), as_index(roster.log[row, 1]))
 
 
 @phase
 def disband(needs: Needs, roster: Roster, prices: Array, task: int) -> None:
     while roster.sizes[task]:
-        member = np.int64(listed(roster.seats, task)[0])
-        _logged_place(needs, roster, prices, member, np.int64(BENCH))
+        member = as_index(listed(roster.seats, task)[0])
+        _logged_place(needs, roster, prices, member, as_index(BENCH))
 
 
 @inlined
@@ -143,7 +151,7 @@ def complete(needs: Needs, roster: Roster, taste: Taste, task: int, random: Arra
                 lacking += 1
                 owners = roster.free_owners[skill] * (1 + 4 * taste.noise * uniform(random))
                 if owners < fewest:
-                    rarest, fewest = np.int64(skill), owners
+                    rarest, fewest = as_index(skill), owners
         fair_share = lacking / max(1, needs.most[task] - roster.sizes[task])
         agent = _best_owner(needs, roster, taste, rarest, fair_share, random) if lacking else BENCH
         if agent == BENCH:
@@ -158,13 +166,13 @@ def complete(needs: Needs, roster: Roster, taste: Taste, task: int, random: Arra
         _count_in(needs, roster, agent, 1)
     seat = 0
     while not lacking and seat < roster.sizes[task]:
-        agent, essential = np.int64(seats[seat]), False
+        agent, essential = as_index(seats[seat]), False
         for skill in listed(needs.owned, agent):
             essential |= roster.holders[skill] == 1
         seat += essential
         if not essential:
             _count_in(needs, roster, agent, -1)
-            _logged_place(needs, roster, taste.prices, agent, np.int64(BENCH))
+            _logged_place(needs, roster, taste.prices, agent, as_index(BENCH))
     for skill in needed:
         roster.holders[skill] = -1
     if lacking or roster.sizes[task] > needs.most[task]:
@@ -181,7 +189,7 @@ def _best_owner(
         return BENCH
     for _ in range(len(owners)):
         at = at + 1 if at + 1 < len(owners) else 0
-        agent = np.int64(owners[at])
+        agent = as_index(owners[at])
         task, cost = roster.task_of[agent], taste.prices[agent] + taste.head
         if task != BENCH:
             if not roster.counts[THEFTS] or roster.touched[task] == dealt_with:
