@@ -36,12 +36,14 @@ if TYPE_CHECKING:
     from csgtorch.games.payoffs import Payoffs
     from csgtorch.games.random_games import random_game
     from csgtorch.games.skill_game import SkillGame
+    from csgtorch.games.smallest import Smallest
     from csgtorch.games.solution import Coalition, Solution
     from csgtorch.games.task_set_game import ThresholdGame
     from csgtorch.games.voting_game import VotingGame
     from csgtorch.solvers.assign import assign
     from csgtorch.solvers.payoffs.computing import payoffs
     from csgtorch.solvers.solve import Interrupted, solve
+    from csgtorch.solvers.won_or_lost.smallest import smallest
 
 _HOMES = {
     "Algorithm": "algorithms.algorithm",
@@ -61,6 +63,7 @@ _HOMES = {
     "RandomSearch": "algorithms.random_search",
     "SavedRun": "experiments.saved_run",
     "SkillGame": "games.skill_game",
+    "Smallest": "games.smallest",
     "Solution": "games.solution",
     "Step": "encoding.step",
     "ThresholdGame": "games.task_set_game",
@@ -80,6 +83,7 @@ _HOMES = {
     "report": "display.report.writing",
     "run": "engine.run",
     "save": "files.game_file",
+    "smallest": "solvers.won_or_lost.smallest",
     "solve": "solvers.solve",
     "sweep": "experiments.sweep",
 }
@@ -102,6 +106,7 @@ __all__ = [
     "RandomSearch",
     "SavedRun",
     "SkillGame",
+    "Smallest",
     "Solution",
     "Step",
     "ThresholdGame",
@@ -121,6 +126,7 @@ __all__ = [
     "report",
     "run",
     "save",
+    "smallest",
     "solve",
     "sweep",
 ]

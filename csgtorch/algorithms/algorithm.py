@@ -92,6 +92,11 @@ class Algorithm(ABC):
         settled._set_pop(pop)
         return settled
 
+    def with_rows(self, rows: int) -> Self:
+        settled = copy.copy(self)
+        settled._set("rows", rows)
+        return settled
+
     def for_a_batch(self) -> Self:
         """A copy that cannot mistake its own per-trial parameters for the whole batch's."""
         shared = copy.copy(self)

@@ -21,12 +21,15 @@ def solve(
     method: Annotated[
         str,
         Option(
-            metavar="auto|exact|ALGORITHM",
+            metavar="auto|exact|fpta|faa|ALGORITHM",
             help="exact never gives up on a proof. An algorithm is written as for sweep -a.",
         ),
     ] = "auto",
     time_limit: shared.TimeLimit = 10,
     max_size: shared.MaxSize = None,
+    smallest: Annotated[
+        bool, Option("--smallest", help="Find the smallest winning coalition instead.")
+    ] = False,
     seed: shared.Seed = 0,
     threads: Annotated[int | None, Option(help="[default: every core]")] = None,
     json: shared.AsJson = False,
@@ -44,26 +47,21 @@ def solve(
 
     files = shared.game_files(game, tasks)
     out = shared.checked_out(out, *files)
+    if smallest and (max_size is not None or (out and out.suffix.lower() != ".json")):
+        raise InputError("--smallest takes no --max-size, and its --out is a .json file")
     read = read_game(*files, reading)
-    if read.from_sheets:
+    if read.from_sheets and not smallest:
         notices.warning(
             "A task counts once in every team that can do it, as for shifts; "
             "to staff each task once, use assign."
         )
-    search = partial(
-        csg.solve,
-        read.game,
-        method=_read_method(method),
-        time_limit=time_limit,
-        max_size=max_size,
-        seed=seed,
-        threads=threads,
-    )
-    answer(search, json, out)
+    search = csg.smallest if smallest else partial(csg.solve, max_size=max_size, threads=threads)
+    chosen = _read_method(method)
+    answer(partial(search, read.game, method=chosen, time_limit=time_limit, seed=seed), json, out)
 
 
 def _read_method(text: str) -> "str | Algorithm":
-    if ":" not in text and not text.endswith(".py"):
+    if ".py" not in text:
         return text
     from csgtorch.experiments.algorithm_specs import read_algorithms
 

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from csgtorch.display.text import gap_text, number_text, printable
 from csgtorch.files.results.tables import numbered_teams
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.smallest import Smallest
 from csgtorch.games.solution import Solution
 
 _MOST_TEAMS = 200
@@ -20,6 +20,9 @@ _MOST_IMPOSSIBLE = 20
 
 def solution_view(solution: Solution) -> Iterator[RenderableType]:
     """The verdict comes last, where a long table leaves it in sight."""
+    if isinstance(solution, Smallest):
+        yield from _smallest_view(solution)
+        return
     teams = [team for team in numbered_teams(solution) if team.value]
     if teams:
         with_tasks = any(team.tasks for team in teams)
@@ -38,8 +41,7 @@ def solution_view(solution: Solution) -> Iterator[RenderableType]:
         yield ""
     if solution.spare:
         yield Text(f"Spare: {some(solution.spare, _MOST_AGENTS)}")
-    if isinstance(solution.game, SkillGame):
-        yield from _impossible_tasks(solution.game.missing_skills())
+    yield from _impossible_tasks(solution.game.missing_skills())
     yield Text(verdict(solution, len(teams)))
 
 
@@ -66,8 +68,20 @@ def verdict(solution: Solution, teams: int) -> str:
 
 
 def some(names: Sequence[str], most: int) -> str:
+    most += len(names) == most + 1  # "and 1 more" would be no shorter
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return printable(", ".join(names[:most])) + more
+
+
+def _smallest_view(found: Smallest) -> Iterator[Text]:
+    if not found.agents:
+        yield from _impossible_tasks(found.game.missing_skills())
+        yield Text("No coalition wins, not even all the agents together.")
+        return
+    yield Text(printable(", ".join(found.agents)))
+    proof = "Proven smallest" if found.optimal else f"No fewer than {found.size_bound:,} can"
+    winners = "1 agent wins" if found.size == 1 else f"{found.size:,} agents win"
+    yield Text(f"{winners}. {proof} ({found.seconds:.2f} s).")
 
 
 def _impossible_tasks(missing: dict[str, tuple[str, ...]]) -> Iterator[Text]:

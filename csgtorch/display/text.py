@@ -21,5 +21,5 @@ def number_text(number: float) -> str:
 
 
 def gap_text(value: float, bound: float) -> str:
-    percent = 100 * (1 - value / bound) if bound else 0.0
+    percent = 100 * abs(bound - value) / max(value, bound) if value != bound else 0.0
     return f"{percent:.1f}%" if percent >= 1 else f"{percent:.2g}%"

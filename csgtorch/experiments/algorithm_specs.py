@@ -1,14 +1,12 @@
 """Algorithms as they are typed: `bde:f=0.4/0.8,pop=50` or `mine.py:Mine:rate=0.1`."""
 
-import contextlib
-import itertools
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.built_in import BUILT_IN
-from csgtorch.algorithms.settings import grid, joined_label
+from csgtorch.algorithms.specs import settings_of
 from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.files.algorithm_file import load_algorithm
 
@@ -45,25 +43,5 @@ def _read(spec: str) -> list[tuple[str, Algorithm]]:
         if name.lower() not in BUILT_IN:
             raise unknown("algorithm", name, [*BUILT_IN, *BASELINE_NAMES])
         kind = BUILT_IN[name.lower()]
-
-    typed: dict[str, list[str]] = {}
-    for entry in listed.split(",") if listed else ():
-        parameter, _, choices = (part.strip() for part in entry.partition("="))
-        if not choices:
-            raise InputError(f"write each parameter as name=value, not {quoted(entry)}")
-        if parameter in typed:
-            raise InputError(f"{parameter} is given twice")
-        typed[parameter] = [choice.strip() for choice in choices.split("/")]
-    settings = grid(kind, **{key: list(map(_value, texts)) for key, texts in typed.items()})
-    if len(settings) == 1:
-        return [(spec, settings[0])]
-    rows = itertools.product(*typed.values())
-    labels = [joined_label(name, dict(zip(typed, row, strict=True))) for row in rows]
-    return list(zip(labels, settings, strict=True))
-
-
-def _value(text: str) -> object:
-    for number in int, float:
-        with contextlib.suppress(ValueError):
-            return number(text)
-    return {"true": True, "false": False}.get(text.lower(), text)
+    pairs = settings_of(kind, name, listed)
+    return pairs if len(pairs) > 1 else [(spec, pairs[0][1])]

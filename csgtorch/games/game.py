@@ -117,6 +117,16 @@ class Game(ABC):
         coalitions = (partitions + n * np.arange(count)[:, None]).ravel()
         return membership(coalitions, np.tile(np.arange(n), count), n)
 
+    def missing_skills(self) -> dict[str, tuple[str, ...]]:
+        """Each task that nobody can do, with the skills of it that nobody has."""
+        unowned = np.flatnonzero(np.bincount(self.owns.indices, minlength=self.r) == 0)
+        lacking = self.needs[:, unowned].tolil().rows
+        return {
+            task: tuple(self.skills[skill] for skill in unowned[row])
+            for task, row in zip(self.tasks, lacking, strict=True)
+            if row
+        }
+
     def to_frame(self) -> "pd.DataFrame":
         from csgtorch.display.notebook import game_frame
 

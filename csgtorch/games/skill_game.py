@@ -111,15 +111,6 @@ class SkillGame(Game):
         fits = sum(numerators) * self.n < 2**63
         return np.array(numerators, np.int64 if fits else object), denominator
 
-    def missing_skills(self) -> dict[str, tuple[str, ...]]:
-        """Each task that nobody can do, with the skills of it that nobody has."""
-        missing = {}
-        for task in np.flatnonzero(self.most_uses == 0):
-            needed = self.needs.indices[self.needs.indptr[task] : self.needs.indptr[task + 1]]
-            unowned = needed[self.owner_counts[needed] == 0]
-            missing[self.tasks[task]] = tuple(self.skills[skill] for skill in unowned)
-        return missing
-
     @cached_property
     def digest(self) -> str:
         """A hash of the content. Names and the order of skills do not enter it."""

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from csgtorch.errors import InputError, notices, quoted
+from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
 from csgtorch.solvers.deadline import Deadline
@@ -33,7 +34,7 @@ class Baseline(ABC):
         self.standing = Standing(lambda: problem, alone, value, problem.quick_bound)
 
     @classmethod
-    def check(cls, game: SkillGame) -> None:
+    def check(cls, game: Game) -> None:
         if not isinstance(game, SkillGame):
             raise InputError(
                 f"{cls.title} applies only to skill games with summed weights, "

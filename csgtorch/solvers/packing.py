@@ -7,6 +7,7 @@ from scipy import sparse
 
 from csgtorch.games.coverage import equal_rows
 from csgtorch.solvers.deadline import Deadline
+from csgtorch.solvers.problem import margin
 from csgtorch.solvers.programs import solve_integer
 from csgtorch.solvers.relaxation import Relaxation
 
@@ -33,7 +34,7 @@ def close_gap(relaxation: Relaxation, deadline: Deadline) -> bool:
     room, proven = _FIRST_ROOM, 0.0
     while deadline.left() and room <= _MOST_ROOM:
         better = (standing.value + 1) / problem.float_unit
-        gap = loss = max(relaxation.bound - better, 0) + 3 * problem.margin(relaxation.bound)
+        gap = loss = max(relaxation.bound - better, 0) + 3 * margin(relaxation.bound)
         for _ in range(12):
             turn = deadline.within(max(deadline.left() / 4, 0.05))
             columns = relaxation.pricing.all_above(relaxation.prices, -loss, room, turn)

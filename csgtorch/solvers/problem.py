@@ -18,6 +18,15 @@ _RELATIVE_MARGIN = 1e-9
 TOLERANCE = 1e-6
 
 
+def float_unit(total: int) -> int:
+    return max(1, total // _LARGEST_FLOAT_TOTAL)
+
+
+def margin(total: float) -> float:
+    """More than rounding can have taken off a total in floats."""
+    return total * _RELATIVE_MARGIN + TOLERANCE
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A solution is each agent's team, numbered from 0, or `BENCH`.
@@ -56,7 +65,7 @@ class Problem:
 
     @cached_property
     def float_unit(self) -> int:
-        return max(1, self.quick_bound // _LARGEST_FLOAT_TOTAL)
+        return float_unit(self.quick_bound)
 
     @cached_property
     def float_weights(self) -> Array:
@@ -72,12 +81,8 @@ class Problem:
     def total(self, counts: Array) -> int:
         return int(self.weights @ counts.astype(object))
 
-    def margin(self, total: float) -> float:
-        """More than rounding can have taken off a total in floats."""
-        return total * _RELATIVE_MARGIN + TOLERANCE
-
     def whole_bound(self, bound: float) -> int:
-        return math.floor(Fraction(bound + self.margin(bound)) * self.float_unit)
+        return math.floor(Fraction(bound + margin(bound)) * self.float_unit)
 
     def members(self, team: Array) -> sparse.csr_array:
         playing = np.flatnonzero(team != BENCH)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from csgtorch.cores import checked_threads
 from csgtorch.errors import InputError, quoted, real_number, whole_number
@@ -59,8 +59,7 @@ def solve(
         callback: called with a `Progress` about ten times a second.
     """
     checked_game(game)
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function, not {quoted(callback)}")
+    callback = checked_callback(callback)
     time_limit = checked_time_limit(time_limit)
     max_size = None if max_size is None else whole_number("the max size", max_size, 1)
     request = Request(game, max_size, whole_number("seed", seed, 0), checked_threads(threads))
@@ -69,6 +68,12 @@ def solve(
 
 def checked_time_limit(seconds: float) -> float:
     return min(real_number("the time limit", seconds, 0, float("inf")), LONGEST_TIME_LIMIT)
+
+
+def checked_callback(callback: Any) -> Callable[[Progress], object] | None:
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {quoted(callback)}")
+    return callback
 
 
 def run_solver(

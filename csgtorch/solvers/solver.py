@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from csgtorch.games.game import Game
+from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
 from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.reduction import reduced, whole_problem
@@ -36,6 +37,7 @@ class Reduction:
     """A request's reduced problem, and the way back to its game."""
 
     def __init__(self, request: Request) -> None:
+        assert isinstance(request.game, SkillGame)
         self.request = request
         whole, self.unit = whole_problem(request.game, request.max_size)
         self.problem = reduced(whole)

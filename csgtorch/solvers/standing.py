@@ -1,4 +1,4 @@
-"""The best solution and bound so far for one problem, shared between threads."""
+"""The best solution and bound so far, shared between threads."""
 
 import threading
 from collections import deque
@@ -11,13 +11,9 @@ from csgtorch.solvers.problem import Problem
 _SOLUTIONS_KEPT = 200
 
 
-class Standing:
-    """`make_problem` is called on first use: a game can have more parts than there is time for."""
-
-    def __init__(
-        self, make_problem: Callable[[], Problem], team: Array, value: int, bound: int
-    ) -> None:
-        self._make_problem, self._lock = make_problem, threading.Lock()
+class Incumbent:
+    def __init__(self, team: Array, value: int, bound: int) -> None:
+        self._lock = threading.Lock()
         self.team, self.value, self.bound = team, value, bound
         self.n = len(team)
         # Whether more work is pointless: the gap is closed, or is within rounding of it.
@@ -25,28 +21,12 @@ class Standing:
         self.recent: deque[Array] = deque([team], _SOLUTIONS_KEPT)  # for recombination
         self._settle_if_closed()
 
-    @classmethod
-    def of(cls, problem: Problem, team: Array) -> "Standing":
-        return cls(lambda: problem, team, problem.value(team), problem.quick_bound)
-
-    @cached_property
-    def problem(self) -> Problem:
-        return self._make_problem()
-
     def best(self) -> tuple[Array, int]:
         with self._lock:
             return self.team.copy(), self.value
 
-    def offer(self, team: Array) -> int:
-        """Returns the solution's exact value. A tie replaces the best, so that searches drift."""
-        team = self.problem.trimmed(team)
-        value = self.problem.value(team)
-        self.recent.append(team)
-        self.record(team, value)
-        return value
-
     def record(self, team: Array, value: int) -> None:
-        """For a solution whose value is known, where valuing it afresh would be slow."""
+        """A tie replaces the best, so that searches drift."""
         with self._lock:
             if value >= self.value:
                 self.team, self.value = team, value
@@ -62,3 +42,29 @@ class Standing:
             raise RuntimeError("a partition passed its game's bound; this is a bug in csgtorch")
         if self.value == self.bound:
             self.settled.set()
+
+
+class Standing(Incumbent):
+    """`make_problem` is called on first use: a game can have more parts than there is time for."""
+
+    def __init__(
+        self, make_problem: Callable[[], Problem], team: Array, value: int, bound: int
+    ) -> None:
+        super().__init__(team, value, bound)
+        self._make_problem = make_problem
+
+    @classmethod
+    def of(cls, problem: Problem, team: Array) -> "Standing":
+        return cls(lambda: problem, team, problem.value(team), problem.quick_bound)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self._make_problem()
+
+    def offer(self, team: Array) -> int:
+        """Returns the solution's exact value."""
+        team = self.problem.trimmed(team)
+        value = self.problem.value(team)
+        self.recent.append(team)
+        self.record(team, value)
+        return value

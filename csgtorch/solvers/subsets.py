@@ -15,43 +15,47 @@ _MOST_AGENTS_IN_PYTHON = 14  # for totals past 64 bits
 _MOST_CELLS, _MOST_CELLS_IN_PYTHON = 10**8, 2 * 10**6
 
 
+def fits_subsets(n: int, cells_per_subset: int, bound: int) -> bool:
+    if bound < 2**63:
+        return n <= _MOST_AGENTS and 2**n * cells_per_subset <= _MOST_CELLS
+    return n <= _MOST_AGENTS_IN_PYTHON and 2**n * cells_per_subset <= _MOST_CELLS_IN_PYTHON
+
+
 def is_small(problem: Problem) -> bool:
-    compiled = _number_type(problem) is not object
-    return problem.n <= (_MOST_AGENTS if compiled else _MOST_AGENTS_IN_PYTHON) and (
-        2**problem.n * (problem.m + problem.r)
-        <= (_MOST_CELLS if compiled else _MOST_CELLS_IN_PYTHON)
-    )
+    return fits_subsets(problem.n, problem.m + problem.r, problem.quick_bound)
 
 
-def solve_by_subsets(standing: Standing, deadline: Deadline) -> None:
-    values = _subset_values(standing.problem)
+def all_subsets(n: int) -> Array:
+    """(2^n, n) booleans, by bit mask."""
+    masks = np.arange(2**n, dtype="<u4").view(np.uint8).reshape(-1, 4)
+    return np.unpackbits(masks, axis=1, bitorder="little")[:, :n].view(bool)
+
+
+def best_packing(values: Array, max_size: int, deadline: Deadline) -> tuple[Array, int] | None:
+    """Each agent's team and their total, from every subset's value. None if time ran out."""
+    values = np.where(np.bitwise_count(np.arange(len(values))) > max_size, 0, values)
     best, chosen = np.zeros_like(values), np.zeros(len(values), np.int64)
     fill, at_once = best_partitions, 1024
     if values.dtype == object:
         fill, at_once = getattr(fill, "py_func", fill), 64
     for start in range(1, len(values), at_once):
         if not deadline.left():
-            return
+            return None
         fill(values, best, chosen, start, min(start + at_once, len(values)))
-    team, left, bits = np.full(standing.n, BENCH), len(values) - 1, 1 << np.arange(standing.n)
+    left = len(values) - 1
+    team, bits = np.full(left.bit_length(), BENCH), 1 << np.arange(left.bit_length())
     while left:
         if values[chosen[left]]:
             team[chosen[left] & bits > 0] = team.max() + 1
         left ^= chosen[left]
-    standing.offer(team)
-    standing.lower_bound_to(int(best[-1]))
+    return team, int(best[-1])
 
 
-def _number_type(problem: Problem) -> type:
-    return np.int64 if problem.quick_bound < 2**63 else object
-
-
-def _subset_values(problem: Problem) -> Array:
-    """A coalition that is too large counts as worth nothing."""
-    subsets = np.arange(2**problem.n, dtype="<u4")
-    members = np.unpackbits(subsets.view(np.uint8).reshape(-1, 4), axis=1, bitorder="little")
-    held = sparse.csr_array(members[:, : problem.n].view(bool)) @ problem.owns
-    weights: Array = problem.weights.astype(_number_type(problem))
+def solve_by_subsets(standing: Standing, deadline: Deadline) -> None:
+    problem = standing.problem
+    held = sparse.csr_array(all_subsets(problem.n)) @ problem.owns
+    weights: Array = problem.weights.astype(np.int64 if problem.quick_bound < 2**63 else object)
     values = np.concatenate([weights @ done for done in tasks_done(held, problem.needs)])
-    values[np.bitwise_count(subsets) > problem.max_size] = 0
-    return values
+    if packed := best_packing(values, problem.max_size, deadline):
+        standing.offer(packed[0])
+        standing.lower_bound_to(packed[1])

@@ -16,7 +16,7 @@ from csgtorch.solvers.compiled.teams import (
 
 
 @inlined
-def _nearby_partner(tables: Tables, teams: Teams, agent: int, random: Array) -> int:
+def nearby_partner(tables: Tables, teams: Teams, agent: int, random: Array) -> int:
     """A blind choice, or one along the agent's skills."""
     n, kind = agent_count(teams), below(random, 4)
     if kind == 0:
@@ -28,7 +28,8 @@ def _nearby_partner(tables: Tables, teams: Teams, agent: int, random: Array) -> 
             return any_of(random, tables.owners, skill)
         if tables.users.starts[skill] < tables.users.starts[skill + 1]:
             complement = any_of(random, tables.needed, any_of(random, tables.users, skill))
-            team = teams.team[any_of(random, tables.owners, complement)]
+            if tables.owners.starts[complement] < tables.owners.starts[complement + 1]:
+                team = teams.team[any_of(random, tables.owners, complement)]
     partner = n + team
     if is_full(tables, teams, team):
         for _ in range(1 + below(random, min(teams.sizes[team], 16))):
@@ -75,7 +76,7 @@ def anneal(
             if skills_gained * skill_worth < least_gain:
                 continue
         else:
-            partner = _nearby_partner(tables, teams, agent, random)
+            partner = nearby_partner(tables, teams, agent, random)
         here, there = signed(teams.team[agent]), signed(teams.team[partner])
         if here == there or (partner >= n and is_full(tables, teams, there)):
             continue

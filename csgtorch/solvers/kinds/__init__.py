@@ -1,0 +1,1 @@
+"""What the solvers for games other than summed skill games share."""
