@@ -8,9 +8,10 @@ import math
 import numpy as np
 
 from csgtorch.solvers.baseline import Baseline
-from csgtorch.solvers.compiled.basics import Array
+from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.problem import TOLERANCE
+from csgtorch.solvers.programs import LinearProgram
 from csgtorch.solvers.proving import suits_lp
 from csgtorch.solvers.relaxation import Relaxation
 
@@ -29,23 +30,31 @@ class FAA(Baseline):
         relaxation.pricing.relaxed.seconds_at_a_time = math.inf
         relaxation.improve(deadline)
         if relaxation.solved is not None:
-            amounts = _rounded(relaxation, relaxation.solved.amounts)
-            self.standing.offer(relaxation.types.team_from(relaxation.columns, amounts))
+            amounts = _rounded(relaxation, relaxation.solved.amounts, deadline)
+            team = relaxation.types.team_from(relaxation.columns, amounts)
+            # Those who are left over do better together or apart.
+            self.standing.offer(np.where(team == BENCH, team.max() + 1, team))
+            self.standing.offer(team)
 
 
-def _rounded(relaxation: Relaxation, amounts: Array) -> Array:
-    """Whole parts; then one more of each that fits, by falling fraction; then any, by value."""
-    columns, values = relaxation.columns, relaxation.values
+def _rounded(relaxation: Relaxation, amounts: Array, deadline: Deadline) -> Array:
+    """Takes the whole parts, or else the largest fraction, and solves again for who is left.
+
+    No coalition is generated meanwhile. Past the deadline, it goes on with the amounts it has.
+    """
+    columns, values, free = relaxation.columns, relaxation.values, relaxation.types.counts
     amounts = np.pad(amounts, (0, len(values) - len(amounts)))
-    taken = np.floor(amounts + TOLERANCE).astype(np.int64)
-    free = relaxation.types.counts - columns.T @ taken
-    fractions = np.round(amounts - taken, 6)
-    by_fraction = np.lexsort((-values, -fractions))[: np.count_nonzero(fractions > 0)]
-    by_value = np.argsort(-values, kind="stable")[: np.count_nonzero(values)]
-    for order, most in (by_fraction, 1), (by_value, math.inf):
-        for column in order:
-            members = columns.indices[columns.indptr[column] : columns.indptr[column + 1]]
-            more = min(free[members].min(), most)
-            taken[column] += more
-            free[members] -= more
+    taken = np.zeros(len(values), np.int64)
+    while amounts.max() > TOLERANCE:
+        more = np.floor(amounts + TOLERANCE).astype(np.int64)
+        if not more.any():
+            more[np.lexsort((values, np.round(amounts, 6)))[-1]] = 1
+        taken, free = taken + more, free - columns.T @ more
+        fits = (columns @ (free <= 0) == 0) & (values > 0)
+        amounts = np.where(fits & (more == 0), amounts, 0)
+        if fits.any() and deadline.left():
+            program = LinearProgram(values[fits], columns[fits].T, free)
+            program.seconds_at_a_time = math.inf
+            if solved := program.solve(deadline):
+                amounts[fits] = solved.amounts
     return taken
