@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 from typer.testing import CliRunner
 
+import csgtorch as csg
 from benchmarks.measuring import GAMES
 from csgtorch.commands.main import app
 from tests.helpers import ROOT, csv_rows
@@ -37,6 +38,19 @@ class Gated(csg.RandomSearch):
             time.sleep(0.02)
         return super().init(step)
 """
+
+
+def other_kinds(power=2):
+    skills = csg.random_game(7, 3, 4)
+    edges = [(a, b, (a * b) % 5 - 3.5) for a in range(6) for b in range(a)]
+    pipes = [("s", "a", 2), ("a", "t", 1), ("s", "t", 1), ("a", "t", 1.5)]
+    return [
+        csg.ThresholdGame(skills, 2, name="threshold"),
+        csg.VotingGame([4, 3, 2, 2, 1], 5, name="voting"),
+        csg.GraphGame(range(6), edges, name="graph"),
+        csg.FlowGame(pipes, "s", "t", 1, name="flow"),
+        csg.FunctionGame(skills, lambda done: done.sum(-1) ** power, name="function"),
+    ]
 
 
 def invoke(*arguments):

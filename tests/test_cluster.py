@@ -29,6 +29,7 @@ from tests.sweeping import (
     QUIET,
     Gate,
     assert_refused,
+    other_kinds,
     rows_in,
     started,
     started_sweep,
@@ -102,6 +103,7 @@ def changed_on_one_worker(client, module, name, value):
 
 def test_a_schedulers_workers_give_the_rows_of_one_process(cluster):
     arguments = PAPER_N30, "-n", "5:7", "-a", "bpso:c1=1/2", "-a", "bde", "--generations", 10
+    arguments += "-a", "fpta", "--time-limit", PATIENCE
     sweep(*arguments, "--trials", 2)
     sweep(*arguments, "--trials", 9, "--batch-size", 4, "--scheduler", cluster.address)
     sweep(*arguments, "--trials", 9, out="alone")
@@ -147,6 +149,14 @@ def test_a_client_runs_code_that_only_this_process_has(cluster, monkeypatch):
     csg.sweep(games, algorithms, out="alone", **options)
     assert tables("out") == tables("alone")
     assert cluster.client.status == "running"
+
+
+def test_other_kinds_of_game_travel(cluster):
+    games = [csg.random_game(9, 2, 5), *other_kinds()]
+    options = {"trials": 3, "generations": 2, "batch_size": 2, "threads": 1, **QUIET}
+    csg.sweep(games, "bpso", out="out", client=cluster.client, **options)
+    csg.sweep(games, "bpso", out="alone", **options)
+    assert tables("out") == tables("alone")
 
 
 def test_work_is_submitted_in_a_bounded_window(cluster, monkeypatch):

@@ -26,6 +26,7 @@ from tests.sweeping import (
     Gate,
     assert_refused,
     invoke,
+    other_kinds,
     rows_in,
     started,
     started_sweep,
@@ -194,6 +195,24 @@ def test_tables_cut_anywhere(block_bytes, monkeypatch):
         earlier = kept.to_frame()
         assert awkward_sweep(folder).to_frame().head(len(earlier)).equals(earlier)
         assert tables(folder) == tables("whole")
+
+
+def test_other_kinds_of_game_resume_and_python_code_is_known_by_its_values():
+    options = {"trials": 3, "generations": 3, "threads": 1, **QUIET}
+    games = other_kinds()
+    whole = csg.sweep(games, "bpso", out="whole", **options)
+    assert (whole.manifest["backend"], whole.to_frame()["value"].min() < 0) == ("tensor", True)
+    shutil.copytree("whole", "out")
+    os.truncate("out/traces.csv", Path("out/traces.csv").stat().st_size // 2)
+    assert 0 < csg.SavedRun("out").trials_done < 15
+    run = csg.sweep(other_kinds(), "bpso", out="out", **options)
+    assert tables("out") == tables("whole")
+    with pytest.raises(csg.InputError, match="'function': it is valued by Python code"):
+        run.games()
+    with pytest.raises(csg.InputError, match="the game 'function' has changed"):
+        csg.sweep(other_kinds(power=3), "bpso", out="out", **options)
+    stored = csg.sweep(games[:-1], "bpso", out="files", **options).games()
+    assert [game.digest for game in stored] == [game.digest for game in games[:-1]]
 
 
 def test_checkpoints_vouch_for_the_rows_so_far(monkeypatch):

@@ -1,6 +1,7 @@
 """Reading folders: those of every released format, and those that were left unfinished."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import csgtorch as csg
 from csgtorch.experiments import table_reader
 from csgtorch.experiments.manifest import FORMAT_VERSION
 from tests.helpers import csv_rows, plain_value
-from tests.sweeping import assert_refused, contents, sweep
+from tests.sweeping import assert_refused, contents, invoke, sweep
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
@@ -50,6 +51,26 @@ def test_every_format_opens(version):
     assert len(run.traces()) == len(csv_rows(path / "traces.csv"))
     stored = pd.read_csv(path / "summary.csv")
     pd.testing.assert_frame_equal(run.summary()[stored.columns], stored, check_dtype=False)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_is_reported_on(version):
+    page = csg.report(FORMATS / f"format-{version}", out="pages").read_text(encoding="utf-8")
+    assert "FAA-style" in page
+    assert "unfinished" not in page.lower()
+
+
+def test_an_unfinished_folder_is_reported_as_one_until_a_sweep_ends_it(caplog):
+    arguments = "-n", 5, "-a", "bpso", "--trials", 3, "--generations", 2
+    sweep(*arguments)
+    os.truncate("out/trials.csv", Path("out/trials.csv").stat().st_size - 3)
+    page = Path("out/report.html")
+    assert invoke("report", "out").exit_code == 0
+    assert "unfinished" in page.read_text(encoding="utf-8").lower()
+    sweep(*arguments)
+    assert "lacks the new trials" in caplog.text
+    assert f"Report: {page}" in invoke("sweep", *arguments, "--out", "out").stdout
+    assert "unfinished" not in page.read_text(encoding="utf-8").lower()
 
 
 def test_a_stored_folder_can_be_extended(folder):

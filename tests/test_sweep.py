@@ -170,7 +170,6 @@ GOOD = '"agents": {"a": ["x"]}, "tasks": {"t": ["x"]}'
         ],
         (f'{{{GOOD}, "weights": {{"u": 1}}}}', "weights: unknown task 'u'"),
         (f'{{{GOOD}, "wieghts": {{}}}}', "unknown key 'wieghts'; did you mean 'weights'?"),
-        (f'{{{GOOD}, "threshold": 1}}', '"threshold" is not supported'),
         ('{"agents":\n {', "broken JSON at line 2"),
         pytest.param("[" * 100_000, "broken JSON", id="deep"),
         ("[]", "a game file holds one object"),
@@ -255,6 +254,14 @@ def test_generate_gives_the_sweeps_game_and_overwrites_nothing():
     assert sweep("g.json", *QUICK) == sweep(
         "-n", 6, "-r", 30, "--game-seed", 3, *QUICK, out="drawn"
     )
+
+
+def test_a_pair_of_sheets_with_reading_flags():
+    Path("people.csv").write_text("name,sql,ux\nann,3,1\nbo,1,3\ncy,3,3\n")
+    Path("jobs.csv").write_text("task,skills\napp,sql;ux\n")
+    arguments = "people.csv+jobs.csv", "-a", "fpta", "--time-limit", 300
+    [any_level], [experts] = sweep(*arguments), sweep(*arguments, "--min-level", 3, out="experts")
+    assert (any_level["game"], any_level["value"], experts["value"]) == ("people+jobs", "3", "2")
 
 
 def test_info():

@@ -10,7 +10,7 @@ from csgtorch.experiments import folder_writer, solves
 from csgtorch.experiments import sweep as sweep_module
 from csgtorch.experiments.references import Reference
 from tests.helpers import csv_rows, plain_value
-from tests.sweeping import QUICK, QUIET, assert_refused, invoke, sweep, tables
+from tests.sweeping import QUICK, QUIET, assert_refused, invoke, other_kinds, sweep, tables
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
@@ -98,6 +98,11 @@ def test_python_takes_algorithms_as_they_are_typed():
 )
 def test_a_mistyped_baseline(spec, message):
     assert_refused(["-n", 5, "-a", spec], message)
+
+
+def test_a_baseline_refuses_other_kinds_before_anything_runs():
+    csg.save(other_kinds()[1], "voting.json")
+    assert_refused(["voting.json", "-n", 5, "-a", "bpso", "-a", "faa"], "'voting' is a voting game")
 
 
 def test_each_game_is_solved_once_and_again_only_if_open_with_more_time(solved):

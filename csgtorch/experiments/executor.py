@@ -7,16 +7,16 @@ from csgtorch.engine.devices import device_name
 from csgtorch.engine.job import Job, Wanted
 from csgtorch.experiments.manifest import Setup
 from csgtorch.experiments.tables import Rows, batch_rows
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 
 
 class Executor(Protocol):
-    def prepare(self, games: Sequence[SkillGame]) -> Setup:
+    def prepare(self, games: Sequence[Game]) -> Setup:
         """Checks that the games fit, compiles, and tries users' own code."""
 
     def run(
         self,
-        games: Sequence[SkillGame],
+        games: Sequence[Game],
         wanted: Wanted,
         count: int,
         on_progress: Callable[[float], object],
@@ -28,7 +28,7 @@ class ThisProcess:
     def __init__(self, job: Job) -> None:
         self.job = job
 
-    def prepare(self, games: Sequence[SkillGame]) -> Setup:
+    def prepare(self, games: Sequence[Game]) -> Setup:
         seconds, options = self.job.prepare(games), self.job.options
         self.job.rehearse(games)
         device, backends = options.device, self.job.backend_names()
@@ -36,7 +36,7 @@ class ThisProcess:
 
     def run(
         self,
-        games: Sequence[SkillGame],
+        games: Sequence[Game],
         wanted: Wanted,
         count: int,
         on_progress: Callable[[float], object],

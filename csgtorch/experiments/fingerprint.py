@@ -30,10 +30,9 @@ def fingerprint(setting: Algorithm) -> str | None:
     return hashlib.sha256("\0".join(walk.pieces).encode(errors="replace")).hexdigest()
 
 
-def users_modules(setting: Algorithm) -> set[str]:
-    """The modules that hold its code and are not installed, so that a worker may lack them."""
-    walk = _Walk(type(setting), *setting.parameters().values())
-    return {name for name in walk.modules if not _is_installed(name)}
+def users_modules(*values: object) -> set[str]:
+    """The modules that hold their code and are not installed, so that a worker may lack them."""
+    return {name for name in _Walk(*values).modules if not _is_installed(name)}
 
 
 def _is_ours(module: str) -> bool:

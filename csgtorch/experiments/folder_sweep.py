@@ -12,11 +12,12 @@ from csgtorch.experiments.comparison import check_backend, check_inputs
 from csgtorch.experiments.executor import Executor, ThisProcess
 from csgtorch.experiments.folder_lock import locked_folder
 from csgtorch.experiments.folder_writer import FolderWriter
-from csgtorch.experiments.manifest import MANIFEST, Setup, merged, new_manifest, with_setup
+from csgtorch.experiments.manifest import MANIFEST, Setup, new_manifest, with_setup
+from csgtorch.experiments.merging import merged
 from csgtorch.experiments.plan import Plan
 from csgtorch.experiments.saved_run import SavedRun
 from csgtorch.experiments.tables import Pair
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 
 # From how many there are to do, how many of them are done, and what they are, to a progress bar.
 Progress = Callable[[int, int, str], AbstractContextManager[Callable[[float], object]]]
@@ -36,7 +37,7 @@ class Sweep:
     def __init__(
         self,
         plan: Plan,
-        games: Sequence[SkillGame],
+        games: Sequence[Game],
         out: str | os.PathLike[str] | None,
         asked: Mapping[str, Any],
     ) -> None:
@@ -90,6 +91,9 @@ class Sweep:
             except OSError:
                 if kind is None:  # otherwise, the first cause is the one to report
                     raise
+        changed = self.kept < self.total and self.has_written
+        if changed and not self.plan.report and (self.path / "report.html").exists():
+            notices.warning("The report in %s lacks the new trials; `report` renews it.", self.path)
         if kind is None and (missing := self.writer.count_missing()):
             notices.warning(
                 "%s still lacks %s trials that an earlier sweep asked for.",
@@ -157,7 +161,7 @@ class Sweep:
         return list(filter(is_missing, pairs))
 
 
-def _numbered_as_before(games: Sequence[SkillGame], earlier: SavedRun) -> list[SkillGame]:
+def _numbered_as_before(games: Sequence[Game], earlier: SavedRun) -> list[Game]:
     """A game file does not say which instance it is, and a game's rows must all say the same."""
     instances = {entry["name"]: entry["instance"] for entry in earlier.manifest["games"]}
     numbered = []

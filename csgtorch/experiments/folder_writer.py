@@ -26,7 +26,7 @@ from csgtorch.experiments.tables import (
     summary_text,
 )
 from csgtorch.files.game_file import game_text
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 
 SECONDS_BETWEEN_CHECKPOINTS = 60
 # A longer summary would keep Ctrl-C waiting. `SavedRun` can work it out from the trials.
@@ -43,7 +43,7 @@ class FolderWriter:
         self,
         path: Path,
         manifest: dict[str, Any],
-        games: Sequence[SkillGame],
+        games: Sequence[Game],
         earlier: SavedRun | None,
     ) -> None:
         self.path, self.manifest, self.games = path, manifest, games
@@ -111,9 +111,9 @@ class FolderWriter:
     def _start(self) -> None:
         """Each file is there before any other refers to it."""
         (self.path / "games").mkdir(exist_ok=True)
-        files = {entry["name"]: self.path / entry["file"] for entry in self.manifest["games"]}
-        for game in self.games:
-            file = files[game.name]
+        files = {entry["name"]: entry["file"] for entry in self.manifest["games"]}
+        for game in (game for game in self.games if files[game.name]):
+            file = self.path / files[game.name]
             if not (game.name in self.stored_games and file.exists() and file.stat().st_size):
                 replace_file(file, game_text(game).encode(), durable=False)
         (self.path / SUMMARY).unlink(missing_ok=True)

@@ -7,7 +7,7 @@ from csgtorch.algorithms.algorithm import MOST_POP, Algorithm
 from csgtorch.engine.options import labelled_settings
 from csgtorch.errors import InputError, quoted, whole_number
 from csgtorch.experiments.algorithm_specs import BASELINE_NAMES, read_algorithms
-from csgtorch.games.skill_sets import as_name
+from csgtorch.games.names import as_name
 
 DEFAULT_SEARCHES = ("bpso", "bde", "random")
 

@@ -17,7 +17,7 @@ from csgtorch.errors import InputError
 from csgtorch.experiments.fingerprint import fingerprint
 from csgtorch.experiments.tables import Pair
 from csgtorch.files.algorithm_file import source_of
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 
 if TYPE_CHECKING:
     from csgtorch.experiments.plan import Plan
@@ -25,9 +25,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 
-_KEPT_IN_HISTORY = ("started", "versions", "platform", "device_name", "threads", "workers")
 _GAME_FILE = re.compile(r"games/[A-Za-z0-9_][A-Za-z0-9_.~-]*")
-_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com[0-9]|lpt[0-9]", re.IGNORECASE)
 
 
 class Setup(NamedTuple):
@@ -52,9 +50,7 @@ def versions() -> dict[str, str | None]:
     return {"csgtorch": csgtorch.__version__, "python": platform.python_version(), **found}
 
 
-def new_manifest(
-    plan: "Plan", games: Sequence[SkillGame], asked: Mapping[str, Any]
-) -> dict[str, Any]:
+def new_manifest(plan: "Plan", games: Sequence[Game], asked: Mapping[str, Any]) -> dict[str, Any]:
     """What is asked for. `with_setup` adds what runs it, and `merged` the games' files."""
     options, lineup = plan.job.options, plan.lineup
     entries = {label: _algorithm_entry(label, one) for label, one in lineup.searches.items()}
@@ -80,7 +76,7 @@ def new_manifest(
         "platform": platform.platform(),
         "algorithms": [entries[label] for label in lineup.labels],
         "games": [
-            {"name": game.name, "instance": game.instance}
+            {"name": game.name, "kind": game.kind, "instance": game.instance}
             | game.size._asdict()
             | {"digest": game.digest}
             for game in games
@@ -96,41 +92,6 @@ def with_setup(manifest: dict[str, Any], setup: Setup) -> dict[str, Any]:
         for entry in manifest["algorithms"]
     ]
     return manifest | facts | {"draws_version": DRAWS_VERSION, "algorithms": algorithms}
-
-
-def merged(old: Mapping[str, Any] | None, new: dict[str, Any]) -> dict[str, Any]:
-    """The folder's manifest, once the sweep that `new` describes has joined it."""
-    if old and not searches_in(new):  # baselines say nothing of what ran the trials
-        backend = {"requested_backend": old["configuration"]["requested_backend"]}
-        new = new | {key: old[key] for key in ("device", "device_name", "draws_version")}
-        new["configuration"] = new["configuration"] | backend
-    old = old or {"games": [], "algorithms": [], "requests": []}
-    request = _whole_request(new)
-    algorithms = {entry["label"]: entry for entry in (*old["algorithms"], *new["algorithms"])}
-    stored = {game["name"] for game in old["games"]}
-    games = list(old["games"])
-    files = {game["file"].lower() for game in games}
-    for game in new["games"]:
-        if game["name"] not in stored:
-            games.append(game | {"file": _game_file(game["name"], len(games), files)})
-            files.add(games[-1]["file"].lower())
-    lists = {
-        "history": [*old.get("history", ()), {key: new[key] for key in _KEPT_IN_HISTORY}],
-        "algorithms": list(algorithms.values()),
-        "games": games,
-        "requests": [*(one for one in old["requests"] if not _covers(request, one)), request],
-    }
-    return {key: value for key, value in (dict(old) | new).items() if key not in lists} | {
-        "started": old.get("started", new["started"]),
-        "paper_experiments": old.get("paper_experiments") or new["paper_experiments"],
-        "backend": ", ".join(sorted({one["backend"] for one in searches_in(lists)})) or "solver",
-        "compile_seconds": old.get("compile_seconds", 0) + new["compile_seconds"],
-        "trials_done": 0,
-        "trials_planned": 0,
-        "search_seconds": 0.0,
-        "sound_bytes": {},
-        **lists,
-    }
 
 
 def searches_in(manifest: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -161,7 +122,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         )
     try:
         _check_fields(manifest)
-        manifest.setdefault("requests", [_whole_request(manifest)])
+        manifest.setdefault("requests", [whole_request(manifest)])
     except (KeyError, TypeError, ValueError) as error:
         lacks = "it lacks " * isinstance(error, KeyError)
         raise InputError(f"{folder / MANIFEST} is damaged: {lacks}{error}") from None
@@ -182,20 +143,16 @@ def _check_fields(manifest: Mapping[str, Any]) -> None:
                 if key not in entry:
                     raise KeyError(key)
     for game in manifest["games"]:
-        if not _GAME_FILE.fullmatch(game["file"]):
+        if game["file"] is not None and not _GAME_FILE.fullmatch(game["file"]):
             raise ValueError(f"{game['file']!r} is not a file in games/")
 
 
-def _whole_request(manifest: Mapping[str, Any]) -> dict[str, Any]:
+def whole_request(manifest: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "trials": manifest["configuration"]["trials"],
         "algorithms": [entry["label"] for entry in manifest["algorithms"]],
         "games": [game["name"] for game in manifest["games"]],
     }
-
-
-def _covers(later: Mapping[str, Any], earlier: Mapping[str, Any]) -> bool:
-    return all(set(earlier[key]) <= set(later[key]) for key in ("games", "algorithms"))
 
 
 def _algorithm_entry(label: str, setting: Algorithm) -> dict[str, Any]:
@@ -218,13 +175,3 @@ def _plain(value: object) -> object:
     if isinstance(value, set | frozenset):  # their order differs between runs, as addresses do
         value = sorted(value, key=repr)
     return re.sub(" at 0x[0-9A-Fa-f]+", "", as_text(value))
-
-
-def _game_file(name: str, number: int, taken: set[str]) -> str:
-    """A game's name is never trusted as a path. Files differ even where case does not count."""
-    stem = re.sub(r"[^A-Za-z0-9_.-]+", "_", name)[:80].strip("._-") or "game"
-    if _WINDOWS_DEVICES.fullmatch(stem.partition(".")[0]):
-        stem = f"game-{stem}"
-    if f"games/{stem.lower()}.json" in taken:
-        stem += f"~{number}"
-    return f"games/{stem}.json"

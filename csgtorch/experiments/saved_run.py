@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from csgtorch.errors import quoted
+from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.ledger import Ledger
 from csgtorch.experiments.manifest import planned_trials, read_manifest
 from csgtorch.experiments.recovery import sound_bytes
@@ -15,7 +15,7 @@ from csgtorch.experiments.summary import SummaryRow
 from csgtorch.experiments.table_reader import TableReader, changed_by_hand
 from csgtorch.experiments.tables import REFERENCES, TRACES, TRIALS
 from csgtorch.files.game_file import load
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,9 +67,14 @@ class SavedRun:
                 raise changed_by_hand(self._trials.path, str(error)) from None
         return ledger
 
-    def games(self) -> list[SkillGame]:
+    def games(self) -> list[Game]:
         games = []
         for entry in self.manifest["games"]:
+            if entry["file"] is None:
+                raise InputError(
+                    f"{self.path} cannot give back {quoted(entry['name'])}: it is valued by Python "
+                    "code, which no file can hold. Its trials can still be read"
+                )
             game = load(self.path / entry["file"])
             if (game.name, game.digest) != (entry["name"], entry["digest"]):
                 problem = f"it is no longer the game {quoted(entry['name'])}"

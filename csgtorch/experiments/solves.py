@@ -9,14 +9,14 @@ import numpy as np
 from csgtorch.experiments.references import Reference
 from csgtorch.experiments.summary import Tally
 from csgtorch.experiments.tables import Entry, Rows, number_cell, trial_start
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 from csgtorch.games.solution import Solution
 from csgtorch.solvers.methods import BASELINES
 from csgtorch.solvers.solve import solve
 from csgtorch.solvers.warm_up import warm_up
 
 
-def check_baselines(methods: Iterable[str], games: Sequence[SkillGame]) -> None:
+def check_baselines(methods: Iterable[str], games: Sequence[Game]) -> None:
     for method in methods:
         for game in games:
             BASELINES[method].check(game)
@@ -29,7 +29,7 @@ def compile_solver() -> float:
     return time.perf_counter() - started
 
 
-def baseline_rows(game: SkillGame, label: str, method: str, time_limit: float) -> Rows:
+def baseline_rows(game: Game, label: str, method: str, time_limit: float) -> Rows:
     """A run that hits the limit has no value, and the limit is its time."""
     solution = solve(game, method=method, time_limit=time_limit)
     if solution.timed_out:
@@ -42,7 +42,7 @@ def baseline_rows(game: SkillGame, label: str, method: str, time_limit: float) -
     return Rows(f"{trial_start(game, label)},{cells}\n".encode(), b"", [entry])
 
 
-def reference_for(game: SkillGame, time_limit: float, threads: int) -> Reference:
+def reference_for(game: Game, time_limit: float, threads: int) -> Reference:
     solution = solve(game, time_limit=time_limit, threads=threads)
     figures = solution.value, solution.bound, solution.optimal, solution.seconds
     return Reference(game.name, *figures, time_limit, _partition(solution))

@@ -10,8 +10,8 @@ from csgtorch.errors import notices, whole_number
 from csgtorch.experiments.sizes import check_game_count, paper_sizes, size_grid
 from csgtorch.files.loading import read_game, split_pair
 from csgtorch.files.sheets.options import ReadingOptions
+from csgtorch.games.game import Game
 from csgtorch.games.random_games import checked_size, random_game
-from csgtorch.games.skill_game import SkillGame
 
 
 class RandomGames(NamedTuple):
@@ -31,7 +31,7 @@ class RandomGames(NamedTuple):
 
 def sweep_games(
     files: Sequence[Path], asked: RandomGames, job: Job, reading: ReadingOptions | None = None
-) -> list[SkillGame]:
+) -> list[Game]:
     """With no file and no size, the paper's games. A file may be `agents.csv+tasks.csv`."""
     sizes = size_grid(*asked[:3]) if asked.has_sizes else []
     if not (files or sizes):

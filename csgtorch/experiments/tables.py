@@ -11,7 +11,7 @@ import numpy as np
 
 from csgtorch.engine.execution import FinishedBatch
 from csgtorch.experiments.summary import SummaryRow, Tally
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 from csgtorch.games.weights import plain_number
 
 TRIALS, TRACES, SUMMARY = "trials.csv", "traces.csv", "summary.csv"
@@ -61,7 +61,7 @@ def name_in(cell: str) -> str:
     return cell.removeprefix("'")
 
 
-def trial_start(game: SkillGame, label: str) -> str:
+def trial_start(game: Game, label: str) -> str:
     """A row of trials.csv, up to the trial's number."""
     return f"{name_cell(game.name)},{game.instance},{game.n},{game.m},{game.r},{name_cell(label)}"
 

@@ -38,7 +38,7 @@ class Baseline(ABC):
         if not isinstance(game, SkillGame):
             raise InputError(
                 f"{cls.title} applies only to skill games with summed weights, "
-                f"and {quoted(game.name)} is not one"
+                f"and {quoted(game.name)} is a {game.kind} game"
             )
 
     def jobs(self) -> Sequence[Job]:

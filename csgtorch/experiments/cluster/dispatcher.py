@@ -23,7 +23,7 @@ from csgtorch.experiments.cluster.packing import Packer
 from csgtorch.experiments.cluster.worker import Readiness, another_backend, backend_text
 from csgtorch.experiments.manifest import Setup
 from csgtorch.experiments.tables import Rows
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.game import Game
 
 # One runs while the next travels. The window bounds the memory here and in the scheduler.
 BATCHES_PER_SLOT = 3
@@ -66,7 +66,7 @@ class Dispatcher:
         self.looked = -float("inf")
         self.said_none = False
 
-    def prepare(self, games: Sequence[SkillGame]) -> Setup:
+    def prepare(self, games: Sequence[Game]) -> Setup:
         with self._plain_failures():
             ready = self._probe(self.packer.probe(games))
         first_address, first = next(iter(ready.items()))
@@ -85,7 +85,7 @@ class Dispatcher:
         self.job = Job(settings, options, room=_room(list(ready.values())))
         self.job.follow(first.setup.backends)
         for game in games:
-            self.job.check_fits(game.name, game.size)
+            self.job.check_fits(game.name, game.size, game)
         setups = [one.setup for one in ready.values()]
         return first.setup._replace(
             device_name=", ".join(sorted({setup.device_name for setup in setups})),
@@ -95,7 +95,7 @@ class Dispatcher:
 
     def run(
         self,
-        games: Sequence[SkillGame],
+        games: Sequence[Game],
         wanted: Wanted,
         count: int,
         on_progress: Callable[[float], object],

@@ -13,11 +13,12 @@ import cloudpickle
 from csgtorch.algorithms.trial_batch import Part
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options
-from csgtorch.errors import InputError
+from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.fingerprint import users_modules
 from csgtorch.experiments.tables import Pair
 from csgtorch.files.algorithm_file import Source, source_of
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.function_game import FunctionGame
+from csgtorch.games.game import Game
 
 
 class Recipe(NamedTuple):
@@ -33,7 +34,7 @@ class Probe(NamedTuple):
     """Asks a worker to get ready, and to say what it would run on."""
 
     recipe: bytes
-    game: bytes
+    games: list[bytes]  # the smallest of each kind
 
 
 class Order(NamedTuple):
@@ -52,15 +53,17 @@ class Packer:
         sources = [source_of(type(setting)) for setting in job.settings]
         self.sources = list({source.module: source for source in sources if source}.values())
         from_python = [one for one, source in zip(job.settings, sources, strict=True) if not source]
-        self.modules = set[str]().union(*map(users_modules, from_python))
+        self.modules = set[str]().union(
+            *(users_modules(type(one), *one.parameters().values()) for one in from_python)
+        )
         # Batches that follow one another mostly share these.
         self._recipe = lru_cache(maxsize=2)(self._new_recipe)
-        self._game = lru_cache(maxsize=2)(pickle.dumps)
+        self._game = lru_cache(maxsize=2)(_packed_game)
         self.whole_recipe = self._recipe(tuple(range(len(job.settings))))
 
-    def probe(self, games: Sequence[SkillGame]) -> bytes:
-        smallest = min(games, key=lambda game: game.size)
-        return pickle.dumps(Probe(self.whole_recipe, self._game(smallest)))
+    def probe(self, games: Sequence[Game]) -> bytes:
+        smallest = {game.kind: game for game in sorted(games, key=lambda game: game.size)[::-1]}
+        return pickle.dumps(Probe(self.whole_recipe, list(map(self._game, smallest.values()))))
 
     def order(self, parts: Sequence[Part], room: int, backends: dict[str, str]) -> bytes:
         labels, trials = self.job.labels, defaultdict(list)
@@ -74,17 +77,26 @@ class Packer:
         return pickle.dumps(Order(self._recipe(numbers), games, dict(trials), room, expected))
 
     def _new_recipe(self, numbers: tuple[int, ...]) -> bytes:
-        """Code that is not installed travels with its settings."""
         settings = {self.job.labels[number]: self.job.settings[number] for number in numbers}
-        names = self.modules - cloudpickle.list_registry_pickle_by_value()
-        modules = [sys.modules[name] for name in names if name in sys.modules]
-        try:
-            for module in modules:
-                cloudpickle.register_pickle_by_value(module)
-            pickled = cloudpickle.dumps(settings)
-        except (pickle.PicklingError, TypeError) as error:
-            raise InputError(f"the algorithms cannot be sent to workers: {error}") from None
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
+        pickled = _with_code(settings, self.modules, "the algorithms")
         return pickle.dumps(Recipe(self.options, self.device, self.sources, pickled))
+
+
+def _packed_game(game: Game) -> bytes:
+    modules = users_modules(game.function) if isinstance(game, FunctionGame) else set()
+    return _with_code(game, modules, f"the game {quoted(game.name)}")
+
+
+def _with_code(value: object, users: set[str], what: str) -> bytes:
+    """Pickled with the code that it takes from the user's modules, which are not installed."""
+    names = users - cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in names if name in sys.modules]
+    try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        return bytes(cloudpickle.dumps(value))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"{what} cannot be sent to workers: {error}") from None
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from distributed import get_worker
@@ -23,13 +23,13 @@ from csgtorch.experiments.executor import ThisProcess
 from csgtorch.experiments.manifest import Setup
 from csgtorch.experiments.tables import Rows, batch_rows
 from csgtorch.files.algorithm_file import blame_user_file, install
+from csgtorch.games.game import Game, checked_game
 
 # Dask pauses a worker that nears its memory limit, and torch itself takes a part of that.
 _SHARE_OF_DASK_LIMIT = 0.5
 
 # A worker's threads must not load code or compile at the same time.
 _preparing = threading.Lock()
-_unpickled_game = lru_cache(maxsize=8)(pickle.loads)
 
 
 class Readiness(NamedTuple):
@@ -62,7 +62,7 @@ def serve(parcel: bytes) -> bytes | str:
 def _get_ready(probe: Probe) -> Readiness:
     with _preparing, _collected_notices() as said:
         job = _job_from(probe.recipe, None)
-        setup = ThisProcess(job).prepare([_unpickled_game(probe.game)])
+        setup = ThisProcess(job).prepare(list(map(_unpickled_game, probe.games)))
     worker, device = get_worker(), job.options.device
     slots, limit = worker.state.nthreads, worker.memory_manager.memory_limit
     if device.type == "cuda":
@@ -83,7 +83,7 @@ def _run(order: Order) -> list[Rows]:
             raise InputError(another_backend(label, own, order.backends[label]))
     games = list(map(_unpickled_game, order.games))
     for game in games:
-        job.check_fits(game.name, game.size)
+        job.check_fits(game.name, game.size, game)
     batches = job.run(
         games,
         wanted=lambda game, setting: order.trials.get((games[game].name, job.labels[setting]), ()),
@@ -107,13 +107,22 @@ def _job_from(pickled: bytes, room: int | None) -> Job:
     recipe: Recipe = pickle.loads(pickled)
     for source in recipe.sources:
         install(source, Path(get_worker().local_directory))
-    try:
-        settings = pickle.loads(recipe.settings)
-    except (ImportError, AttributeError) as error:
-        raise InputError(f"it cannot load the algorithms ({error}); install that there") from None
+    settings = _unpickled(recipe.settings, "the algorithms")
     options = replace(recipe.options, device=choose_device(recipe.device))
     own_room = usable_memory(options.device)
     return Job(settings, options, room=min(own_room, room or own_room))
+
+
+@lru_cache(maxsize=8)
+def _unpickled_game(pickled: bytes) -> Game:
+    return checked_game(_unpickled(pickled, "a game"))
+
+
+def _unpickled(pickled: bytes, what: str) -> Any:
+    try:
+        return pickle.loads(pickled)
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"it cannot load {what} ({error}); install that there") from None
 
 
 @contextmanager
