@@ -46,7 +46,9 @@ def percent(share: float) -> str:
 
 
 def interval(write: Callable[[float], str], low: float, high: float) -> str:
-    return NOTHING if math.isnan(low) else f"{write(low)} to {write(high)}"
+    if math.isnan(low):
+        return NOTHING
+    return "no spread" if low == high else f"{write(low)} to {write(high)}"
 
 
 def p_value(p: float) -> str:

@@ -33,7 +33,7 @@ def warnings(results: Results) -> Iterator[str]:
     searches = [one for one in results.ranking if not results.baselines[one]]
     budgets = ((one, _budget_text(*results.budgets[one])) for one in searches)
     if groups := _grouped(results, budgets):
-        yield f"Unequal budgets, in evaluations per trial: {groups}. More favours an algorithm."
+        yield f"Unequal budgets, in evaluations per trial: {groups}. A larger one is an advantage."
     if groups := _grouped(results, ((one, results.methods[one].backend) for one in searches)):
         yield f"Different backends: {groups}. Values can be compared; times reflect the backend."
     if len(results.runs) > 1:
@@ -64,7 +64,7 @@ def notes(results: Results) -> Iterator[str]:
             "value that any trial found, so the gaps to the optimum may be larger."
         )
     elif proven.all():
-        yield f"A gap is the share of the optimum that a value lacks. {_all(games)} proven."
+        yield "A gap is the share of the optimum that a value lacks. Every optimum is proven."
     else:
         yield (
             f"The optimum is proven for {proven.sum():,} of {counted(games, 'game')}. For the "
@@ -82,7 +82,7 @@ def notes(results: Results) -> Iterator[str]:
         if stopped := int(results.timeouts[:, number].sum()):
             empty = int(results.runs_made[:, number].sum() - results.games_valued[number])
             text += f", and hit that limit in {counted(stopped, 'game')}"
-            text += f", {empty:,} of them with no value" * bool(empty)
+            text += f"; in {empty:,} it had no value by then" * bool(empty)
         yield text + "."
 
 
@@ -113,10 +113,6 @@ def condition_section(results: Results) -> Section:
     )
     table = Table.of("algorithms", "The algorithms.", data, dict(data.items()), 3, len(data) > 12)
     return Section("What was run", paragraphs, tables=[table])
-
-
-def _all(games: int) -> str:
-    return "The optimum is" if games == 1 else f"All {games:,} optima are"
 
 
 def _budget_text(least: float, most: float) -> str:

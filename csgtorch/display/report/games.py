@@ -8,7 +8,15 @@ from matplotlib.figure import Figure
 
 from csgtorch.display.plot_text import plot_name, plot_names
 from csgtorch.display.report.parts import Chart, Section, Table
-from csgtorch.display.report.style import COLOURS, REFERENCE, Style, from_zero, legend_above, panels
+from csgtorch.display.report.style import (
+    BEST,
+    BOUND,
+    COLOURS,
+    Style,
+    from_zero,
+    legend_above,
+    panels,
+)
 from csgtorch.display.wording import NOTHING, exact, interval, percent, rounded
 from csgtorch.experiments.statistics.estimates import student
 from csgtorch.experiments.statistics.results import Results
@@ -30,7 +38,7 @@ def game_section(style: Style) -> Section:
         )
     elif count <= _MOST_NAMED:
         name, draw = "gap-by-game", _dots
-        caption = f"Mean gap to the {style.target} in each game, with 95% intervals across trials."
+        caption = f"Mean gap to the {style.target} in each game{style.bands(per_game=True)}."
     else:
         name, draw = "gap-profile", _profile
         caption = (
@@ -59,10 +67,10 @@ def _boxes(style: Style) -> Figure:
             ax.vlines(median, row - 0.28, row + 0.28, COLOURS[0], linewidth=1.8)
         ax.plot(values.mean(), row, "o", color=COLOURS[1], markersize=4)
     [game] = results.played
-    lines = {f"{style.target}, {exact(results.best[game])}": (results.best[game], "-")}
+    lines = {f"{style.target}, {exact(results.best[game])}": (results.best[game], BEST)}
     if results.bound[game] > results.best[game]:
-        lines[f"upper bound, {exact(results.bound[game])}"] = results.bound[game], ":"
-    handles = [ax.axvline(x, linestyle=dashes, **REFERENCE) for x, dashes in lines.values()]
+        lines[f"upper bound, {exact(results.bound[game])}"] = results.bound[game], BOUND
+    handles = [ax.axvline(x, **look) for x, look in lines.values()]
     ax.set_yticks(range(len(methods)), [style.names[one] for one in methods])
     ax.set(
         ylim=(len(methods) - 0.5, -0.5), xlabel=f"value in {plot_name(results.games[game].name)}"

@@ -13,7 +13,6 @@ from matplotlib.lines import Line2D
 from csgtorch.algorithms.settings import as_text
 from csgtorch.display.plot_text import add_legend, plot_name, plot_names
 from csgtorch.display.report.parts import Chart, Section
-from csgtorch.display.report.ranking import band_text
 from csgtorch.display.report.style import (
     COLOURS,
     MOST_PANELS,
@@ -22,6 +21,7 @@ from csgtorch.display.report.style import (
     look,
     panels,
     plain_log_ticks,
+    whole_ticks,
 )
 from csgtorch.experiments.statistics.designs import Grid, Level, parameter_grids
 from csgtorch.experiments.statistics.estimates import Estimate
@@ -32,19 +32,16 @@ _MOST_TICKS = 12
 
 def grid_section(style: Style) -> Section | None:
     results, charts = style.results, []
-    if len(results.played) == 1:
-        values, unit = results.mean_value(results.played), "mean value"
-    else:
-        mean, sem, low, high = (100 * array for array in results.mean_gap(results.played))
-        values, unit = Estimate(100 - mean, sem, 100 - high, 100 - low), f"% of {style.target}"
+    bands = style.bands()
+    if results.instance_count(results.played) > 1:
+        bands += ", after taking out how hard each is for the whole grid"
     for number, grid in enumerate(parameter_grids(results)[:MOST_PANELS], start=1):
         best, count = next(iter(grid.settings)), len(grid.parameters)
+        values, unit = _values(style, grid)
         axes = [axis for axis in range(count) if max(map(len, grid.slices(axis).values())) > 1]
         if axes:
-            caption = (
-                f"{grid.name}: value against {' and '.join(grid.parameters[at] for at in axes)}, "
-                f"with 95% intervals {band_text(results)}."
-            )
+            names = " and ".join(grid.parameters[at] for at in axes)
+            caption = f"{grid.name}: value against {names}{bands}."
             if any(len(grid.slices(axis)) > len(COLOURS) for axis in axes):
                 caption += (
                     f" Of more than {len(COLOURS)} curves, those that peak highest are drawn."
@@ -60,6 +57,14 @@ def grid_section(style: Style) -> Section | None:
             draw = partial(_heat_map, grid, pair, values, unit)
             charts.append(Chart(f"heat-map-{number}-{pair[0] + 1}{pair[1] + 1}", caption, draw))
     return Section("Parameters", charts=charts) if charts else None
+
+
+def _values(style: Style, grid: Grid) -> tuple[Estimate, str]:
+    results = style.results
+    if len(results.played) == 1:
+        return results.mean_value(results.played), "mean value"
+    mean, sem, low, high = (100 * one for one in results.contrasted_gap([*grid.settings.values()]))
+    return Estimate(100 - mean, sem, 100 - high, 100 - low), f"value, % of {style.target}"
 
 
 def _is_plane(grid: Grid, pair: Sequence[int]) -> bool:
@@ -107,6 +112,8 @@ def _positions(ax: Axes, levels: Sequence[Level]) -> list[float]:
     if numbers[0] > 0 and numbers[-1] / numbers[0] >= 50:
         ax.set(xscale="log", xlim=(numbers[0] / 1.2, numbers[-1] * 1.2))
         plain_log_ticks(ax.xaxis)
+    elif all(number % 1 == 0 for number in numbers):
+        whole_ticks(ax.xaxis, numbers)
     return numbers
 
 

@@ -52,6 +52,6 @@ class Table:
 class Section:
     title: str
     paragraphs: Sequence[str] = ()
-    points: Sequence[str] = ()
+    points: Sequence[tuple[str, str]] = ()  # each a claim, and the rest of its sentence
     charts: Sequence[Chart] = ()
     tables: Sequence[Table] = field(default_factory=list)

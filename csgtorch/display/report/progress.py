@@ -5,7 +5,6 @@ from matplotlib.figure import Figure
 
 from csgtorch.display.plot_text import plot_name
 from csgtorch.display.report.parts import Chart, Section
-from csgtorch.display.report.ranking import band_text
 from csgtorch.display.report.style import (
     MOST_PANELS,
     Style,
@@ -30,13 +29,13 @@ def convergence_section(style: Style) -> Section | None:
     games = np.flatnonzero(results.runs_made[:, searches].any(axis=1))
     caption = f"Mean gap to the {style.target} against the evaluations spent"
     if len(games) == 1:
-        caption += ", with 95% intervals across trials."
+        caption += f"{style.bands()}."
     else:
+        which = "those with the widest gaps" if len(games) >= MOST_PANELS else "single games"
         caption += (
-            f". The first panel is the mean over games, with 95% intervals {band_text(results)}; "
-            "the others are single games, across their trials"
+            f". The first panel is the mean over games{style.bands()}. The others are "
+            f"{which}{style.bands(per_game=True)}."
         )
-        caption += ": those with the widest gaps." if len(games) >= MOST_PANELS else "."
     games = games[spread_out(len(games), _MOST_GAMES)]
     chart = Chart("convergence", caption + style.left_out, lambda: _figure(style, games, searches))
     return Section("Convergence", charts=[chart])

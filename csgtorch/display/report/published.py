@@ -8,7 +8,7 @@ import pandas as pd
 from csgtorch.experiments.statistics.designs import Series
 from csgtorch.experiments.statistics.matching import Method
 
-MACHINE = "a 1.6 GHz Pentium Dual with 2 GB, on the paper's own games and code"
+MACHINE = "a 1.6 GHz Pentium Dual with 2 GB, with the paper's own games and its own FPTA and FAA"
 
 _FIXED = {"n": {"m": 2, "r": 5}, "m": {"n": 5, "r": 5}, "r": {"n": 5, "m": 2}}
 _BUDGET = 20 * 501

@@ -1,5 +1,6 @@
 """The report's first section: which algorithm is better."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
@@ -8,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from csgtorch.display import wording
+from csgtorch.display.plot_text import shortened
 from csgtorch.display.report.parts import Chart, Section, Table
 from csgtorch.display.report.style import COLOURS, Style, from_zero, panels
 from csgtorch.display.report.verdicts import effect_and_test, scope, verdict
@@ -15,56 +17,56 @@ from csgtorch.display.wording import counted, interval, percent
 from csgtorch.experiments.statistics.comparisons import LEVEL, Comparison, Comparisons
 from csgtorch.experiments.statistics.results import Results
 
+_TITLE = "Which algorithm is better"
 _MOST_DRAWN = 25
 _MOST_VERDICTS = 28
-
-
-def band_text(results: Results) -> str:
-    instances = results.instance_count(results.played)
-    return f"across {counted(instances, 'instance')}" if instances > 1 else "across trials"
 
 
 def ranking_section(style: Style) -> Section:
     results, comparisons = style.results, Comparisons(style.results)
     caption = (
-        f"Mean gap to the {style.target}, and the share of trials that reach it, with 95% "
-        f"intervals {band_text(results)}."
+        f"Mean gap to the {style.target}, and the share of trials that reach it{style.bands()}."
     )
     drawn = f" These are the best {_MOST_DRAWN}." * (len(results.ranking) > _MOST_DRAWN)
     chart = Chart("ranking", caption + drawn, lambda: _figure(style))
     tables = [_ranking_table(style, caption)]
-    if len(results.ranking) == 1:
-        text = "Only one algorithm has results, so there is nothing to compare it with."
-        return Section("Which algorithm is better", [text], [], [chart], tables)
+    if not comparisons.pairs:
+        text = "Only one algorithm has values, so there is nothing to compare it with."
+        return Section(_TITLE, [text], [], [chart], tables)
 
     overall, by_game = comparisons.overall(), comparisons.by_game()
     wins: dict[frozenset[int], Counter[int | None]] = defaultdict(Counter)
     for one in by_game:
         wins[frozenset([one.first, one.second])][one.winner] += 1
+    names = shortened([method.title for method in results.methods], 60)
     points = [
-        verdict(results, one, wins.get(frozenset([one.first, one.second])))
+        verdict(results, names, one, wins.get(frozenset([one.first, one.second])))
         for one in overall[:_MOST_VERDICTS]
     ]
     family = overall[0].family
     method = (
-        f"Tests are two-sided at {LEVEL:.0%}, and each p has Holm's correction for "
+        f"Tests are two-sided at {LEVEL:.0%}, with Holm's correction for "
         f"{counted(family, 'comparison')}. The effect size A is the share of pairs that the first "
         "algorithm wins, with ties as halves: 0.5 is no effect, and 1 is a win every time."
     )
-    paragraphs = [scope(results), *[method] * bool(family)]
+    paragraphs = [f"{scope(results)} {method * bool(family)}"]
+    if any(one.too_few and one.winner is None for one in overall):
+        needed = math.floor(math.log2(2 * family / LEVEL)) + 1
+        unit = "instances" if results.instance_count(results.played) > 1 else "trials"
+        paragraphs.append(f"At that level, a paired test needs at least {needed} {unit}.")
     if not comparisons.all_pairs:
         paragraphs.append(
-            f"With {len(results.ranking):,} settings, only the best is compared with others. "
-            f"Its {min(len(overall), _MOST_VERDICTS)} nearest rivals are listed here."
+            f"With {len(results.ranking):,} settings, only the best is compared with others, "
+            "nearest rivals first."
         )
-    tables.append(_test_table(results, overall, "comparisons", method))
+    tables.append(_test_table(results, overall, "comparisons", f"The tests. {method}"))
     if by_game:
         caption = (
             "Tests on each game alone, with Holm's correction for all "
             f"{by_game[0].family:,} of them."
         )
         tables.append(_test_table(results, by_game, "comparisons-by-game", caption))
-    return Section("Which algorithm is better", paragraphs, points, [chart], tables)
+    return Section(_TITLE, paragraphs, points, [chart], tables)
 
 
 def _figure(style: Style) -> Figure:
@@ -77,16 +79,20 @@ def _figure(style: Style) -> Figure:
         ax.plot(mean, range(len(methods)), "o", color=COLOURS[0], markersize=4)
     games, valued = len(results.played), results.games_valued
     names = [
-        style.names[one] + f" ({valued[one]:,} of {games:,} games)" * int(valued[one] < games)
+        style.names[one] + f" ({_coverage(valued[one], games)})" * int(valued[one] < games)
         for one in methods
     ]
     gap, reached = axes[0]
     gap.set_yticks(range(len(methods)), names)
     gap.set(ylim=(len(methods) - 0.5, -0.5), xlabel=f"gap to {style.target} (%)")
-    reached.set(xlabel=f"trials reaching {style.target} (%)")
+    reached.set(xlabel="trials reaching it (%)")
     from_zero(gap, "x")
     from_zero(reached, "x", 100)
     return figure
+
+
+def _coverage(valued: int, games: int) -> str:
+    return f"{valued:,} of {games:,} games" if valued else "no value"
 
 
 def _ranking_table(style: Style, caption: str) -> Table:

@@ -1,6 +1,6 @@
 """Value, gap and success against n, m and r: the paper's Figs. 4 to 6."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from csgtorch.display.report.parts import Chart, Section
 from csgtorch.display.report.style import (
+    BEST,
+    BOUND,
     MOST_PANELS,
-    REFERENCE,
     Style,
     curve,
     from_zero,
@@ -22,6 +23,7 @@ from csgtorch.display.report.style import (
     whole_ticks,
 )
 from csgtorch.experiments.statistics.designs import AXES, Series, size_series
+from csgtorch.experiments.statistics.estimates import Array
 
 AXIS_TITLES = {"n": "agents, n", "m": "tasks, m", "r": "skills, r"}
 
@@ -40,31 +42,41 @@ def label_sizes(ax: Axes, series: Series, ylabel: str) -> None:
 
 
 def size_section(style: Style) -> Section | None:
-    results, charts = style.results, []
-    for axis in AXES:
-        chosen, rest = chosen_series(style, axis)
-        if not chosen:
-            continue
-        points = [point for series in chosen for point in series.points]
-        instances = max(map(results.instance_count, points))
-        bands = "Bands are 95% intervals across trials, on one instance."
-        if instances > 1:
-            bands = f"Bands are 95% intervals of the relative gap across {instances:,} instances."
-        if not (results.runs_made[np.concatenate(points)] > 1).any() and instances == 1:
-            bands = "With one trial on one instance, there are no intervals."
-        caption = f"Mean value against {axis}. {bands}{rest}"
-        if not np.nansum(results.gap.mean[np.concatenate(points)]):
-            caption += f" Every value is the {style.target}, so the curves coincide."
-        if results.timeouts[np.concatenate(points)].any():
-            caption += " A cross under the curves marks a run that hit its time limit."
-        charts.append(Chart(f"value-{axis}", caption, partial(_values, style, chosen)))
+    charts = [chart for axis in AXES for chart in _charts(style, axis)]
+    return Section("Value against size", charts=charts) if charts else None
+
+
+def _games_in(chosen: Sequence[Series]) -> Array:
+    return np.concatenate([point for series in chosen for point in series.points])
+
+
+def _charts(style: Style, axis: str) -> Iterator[Chart]:
+    results, (chosen, rest) = style.results, chosen_series(style, axis)
+    if not chosen:
+        return
+    games = _games_in(chosen)
+    instances = max(results.instance_count(point) for one in chosen for point in one.points)
+    bands = "Bands and bars are 95% intervals across trials, on one instance."
+    if instances > 1:
+        bands = f"Bands and bars are 95% intervals across {instances:,} instances."
+    elif results.runs_made[games].max() == 1:
+        bands = "With one trial on one instance, there are no intervals."
+    all_reach = bool(np.nanmin(results.reached.mean[games]) == 1)
+    caption = f"Mean value against {axis}. "
+    if all_reach:
+        caption += f"Every trial reached the {style.target_in(games)}, so the curves coincide."
+    else:
+        caption += bands + " They are those of the relative gap, as values." * (instances > 1)
+    if results.timeouts[games].any():
+        caption += " A cross under the curves marks a run that hit its time limit."
+    yield Chart(f"value-{axis}", caption + rest, partial(_values, style, chosen))
+    if not all_reach:
         chosen, rest = chosen_series(style, axis, 4)
         caption = (
-            f"Gap to the {style.target} against {axis}, and the share of trials that reach it. "
-            f"{bands.replace(' of the relative gap', '')}{rest}"
+            f"Gap to the {style.target_in(_games_in(chosen))} against {axis}, and the share of "
+            f"trials that reach it. {bands}{rest}"
         )
-        charts.append(Chart(f"gap-{axis}", caption, partial(_gaps, style, chosen)))
-    return Section("Value against size", charts=charts) if charts else None
+        yield Chart(f"gap-{axis}", caption, partial(_gaps, style, chosen))
 
 
 def _values(style: Style, chosen: Sequence[Series]) -> Figure:
@@ -78,9 +90,9 @@ def _values(style: Style, chosen: Sequence[Series]) -> Figure:
             np.array([array[point].mean() for point in series.points])
             for array in (results.best, results.bound)
         )
-        [extra[style.target]] = ax.plot(series.sizes, best, **REFERENCE)
+        [extra[style.target_in(_games_in(chosen))]] = ax.plot(series.sizes, best, **BEST)
         if (bound > best).any():
-            [extra["upper bound"]] = ax.plot(series.sizes, bound, linestyle=":", **REFERENCE)
+            [extra["upper bound"]] = ax.plot(series.sizes, bound, **BOUND)
         if ax.dataLim.y0 >= 0:
             from_zero(ax)
         if mark := _mark_timeouts(ax, style, series):
@@ -111,7 +123,7 @@ def _gaps(style: Style, chosen: Sequence[Series]) -> Figure:
             for method in style.shown:
                 look = style.look(method) | {"markersize": 3.5}
                 curve(ax, series.sizes, values.at((slice(None), method)), look, 100)
-        label_sizes(left, series, f"gap to {style.target} (%)")
+        label_sizes(left, series, f"gap to {style.target_in(_games_in(chosen))} (%)")
         label_sizes(right, series, "trials reaching it (%)")
         from_zero(left)
         from_zero(right, top=100)

@@ -20,7 +20,9 @@ WIDTH = 7.0  # inches: the text width of a two-column page
 MOST_PANELS = 6
 # Okabe and Ito's colours, with a wine red in place of their pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#666666")
-REFERENCE: dict[str, Any] = {"color": "black", "linewidth": 1.0, "zorder": 1.5}
+# Wide, so that it still shows behind a curve that reaches it.
+BEST: dict[str, Any] = {"color": "#c4c4c4", "linewidth": 5, "zorder": 0.9}
+BOUND: dict[str, Any] = {"color": "black", "linestyle": ":", "zorder": 1.5}
 
 _MARKERS = "os^Dv<>p"
 _DASHES = ("-", "--", "-.", ":")
@@ -47,9 +49,13 @@ class Style:
         leaders = {results.methods[one].name: one for one in reversed(results.ranking)}
         order = sorted(results.ranking, key=lambda one: one not in leaders.values())
         self.shown = sorted(order[: len(COLOURS)])
-        self.target = "optimum" if results.proven[results.played].all() else "best known"
-        if np.isnan(results.bound[results.played]).all():
-            self.target = "best found"
+        self.target = self.target_in(results.played)
+
+    def target_in(self, games: Array) -> str:
+        """What their gaps are measured from."""
+        if self.results.proven[games].all():
+            return "optimum"
+        return "best found" if np.isnan(self.results.bound[games]).all() else "best known"
 
     @property
     def left_out(self) -> str:
@@ -58,6 +64,13 @@ class Style:
         if count == len(self.shown):
             return ""
         return f" Of {count:,} settings, it shows each algorithm's best and then the next best."
+
+    def bands(self, per_game: bool = False) -> str:
+        """A clause for captions."""
+        instances = self.results.instance_count(self.results.played)
+        if instances > 1 and not per_game:
+            return f", with 95% intervals across {instances:,} instances"
+        return ", with 95% intervals across trials" * bool(self.results.runs_made.max() > 1)
 
     def settings(self) -> dict[str, Any]:
         names = [*self.names, *(game.name for game in self.results.games)]
@@ -71,6 +84,8 @@ class Style:
             "axes.axisbelow": True,
             "axes.formatter.useoffset": False,
             "axes.formatter.limits": (-5, 9),
+            "figure.constrained_layout.h_pad": 0.07,
+            "figure.constrained_layout.w_pad": 0.06,
             "grid.color": "#e8e8e8",
             "lines.linewidth": 1.1,
             "lines.markersize": 4.5,
@@ -92,7 +107,7 @@ class Style:
 
 def legend_above(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
     widest = max(len(name) + sum(map(needs_fallback, name)) for name in names)
-    rows = math.ceil(len(names) / max(1, 104 // (widest + 8)))
+    rows = math.ceil(len(names) / max(1, 112 // (widest + 7)))
     columns = math.ceil(len(names) / rows)
     add_legend(figure, handles, names, loc="outside upper center", ncols=columns, columnspacing=1.4)
     figure.set_figheight(figure.get_figheight() + 0.2 * rows)
@@ -124,7 +139,7 @@ def curve(ax: Axes, x: Any, estimate: Estimate, options: dict[str, Any], factor:
     known = np.pad(~np.isnan(low), 1)
     alone = (~known[:-2] & ~known[2:]) | (len(mean) <= 3)
     ax.fill_between(x, low, high, ~alone, color=options["color"], alpha=0.16, linewidth=0)
-    ax.vlines(np.asarray(x)[alone], low[alone], high[alone], options["color"], linewidth=0.9)
+    ax.vlines(np.asarray(x)[alone], low[alone], high[alone], options["color"], lw=2.5, alpha=0.3)
 
 
 def stacked(estimates: Sequence[Estimate]) -> Estimate:
@@ -149,7 +164,7 @@ def whole_ticks(axis: Axis, values: Sequence[float]) -> None:
 def plain_log_ticks(axis: Axis) -> None:
     """Numbers as they are written, and enough of them on a short axis."""
     low, high = axis.get_view_interval()
-    steps = (1,) if high / low > 40 else (1, 2, 5) if high / low > 4 else range(1, 10)
+    steps = (1,) if high / low > 200 else (1, 2, 5) if high / low > 4 else range(1, 10)
     axis.set_major_locator(LogLocator(subs=steps, numticks=12))
     if high / low < 1.6:
         axis.set_major_locator(MaxNLocator(4))

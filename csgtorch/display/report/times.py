@@ -24,6 +24,10 @@ _METHOD = (
     "measurement, so standard errors and 95% intervals are across batches, and one batch gives "
     "none. A baseline's time is that of a single run."
 )
+_ONE_BATCH = (
+    " Here each search ran a game's trials as one batch. For errors, sweep with a --batch-size "
+    "such as a fifth of --trials."
+)
 _SHARED = (
     " Where a batch held several games or settings, they share its mean time. For a time and an "
     "error of each one's own, sweep with a --batch-size that divides --trials."
@@ -34,14 +38,14 @@ def time_section(style: Style) -> Section:
     results, charts = style.results, []
     overall = times(results, [results.played]).loc[0].loc[results.ranking].reset_index()
     overall["algorithm"] = [results.methods[one].title for one in overall["method"]]
-    caption = "Mean time per trial over all games."
+    caption = "Mean time per trial, amortised for searches."
     if len(results.played) > 1:  # the spread of batches is then the games', not an error
         overall[["sem", "low", "high"]] = np.nan
     tables = [_table("time", caption, overall, ["algorithm"])]
     if len(results.played) > 1:
         each = _named(results, times(results, list(results.played[:, None])))
         each.insert(0, "game", [results.games[results.played[at]].name for at in each["point"]])
-        caption = "Time per trial in each game."
+        caption = "Time per trial in each game, amortised for searches."
         tables.append(_table("time-by-game", caption, each, ["game", "algorithm"], folded=True))
     for axis in AXES:
         if not (found := size_series(results, axis)):
@@ -59,7 +63,10 @@ def time_section(style: Style) -> Section:
         draw = partial(_figure, style, chosen, [frames[one.title] for one in chosen])
         charts.append(Chart(f"time-{axis}", caption + rest, draw))
     shared = any(table.data["shared_batch"].any() for table in tables)
-    return Section("Time", [_METHOD + _SHARED * shared], charts=charts, tables=tables)
+    text = _METHOD + _SHARED * shared
+    if not shared and not any("standard error" in table.headings for table in tables):
+        text += _ONE_BATCH * bool(results.runs_made.max() > 1)
+    return Section("Time", [text], charts=charts, tables=tables)
 
 
 def _named(results: Results, found: pd.DataFrame) -> pd.DataFrame:

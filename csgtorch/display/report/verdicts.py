@@ -1,12 +1,11 @@
 """One plain sentence for each comparison."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from csgtorch.display.plot_text import shortened
-from csgtorch.display.text import printable
 from csgtorch.display.wording import counted, p_value, percent
 from csgtorch.experiments.statistics.comparisons import Comparison
 from csgtorch.experiments.statistics.results import Results
@@ -24,21 +23,23 @@ def scope(results: Results) -> str:
     )
 
 
-def verdict(results: Results, found: Comparison, wins: Counter[int | None] | None) -> str:
-    """`wins` counts the games that each side wins by itself."""
-    titles = [printable(results.methods[one].title) for one in (found.first, found.second)]
-    first, second = shortened(titles, 60)
+def verdict(
+    results: Results, names: Sequence[str], found: Comparison, wins: Counter[int | None] | None
+) -> tuple[str, str]:
+    """A claim, and the rest of its sentence. `wins` counts the games that each wins by itself."""
+    first, second = names[found.first], names[found.second]
     if not len(found.games):
-        return f"{first} and {second} have no game in common, so they cannot be compared."
+        return f"{first} and {second} cannot be compared", ", as no game has a value from both."
     claim, evidence = _claim(found, first, second)
     details = [f"mean gap {percent(found.gaps[0])} against {percent(found.gaps[1])}", *evidence]
     if wins and (wins[found.first] or wins[found.second]):
         ahead, behind = wins[found.first], wins[found.second]
-        details.append(f"game by game, better on {ahead:,} and worse on {behind:,}")
+        details.append(f"significantly better in {counted(ahead, 'game')} and worse in {behind:,}")
+    where = ""
     if len(found.games) < len(results.played):
-        claim += f" on the {counted(len(found.games), 'game')} where both have a value"
+        where = f" on the {counted(len(found.games), 'game')} where both have a value"
     limit = "; this holds for that instance only" * (found.instances == 1)
-    return f"{claim}{_caveat(results, found)} ({'; '.join(details)}){limit}."
+    return claim, f"{where}{_caveat(results, found)} ({'; '.join(details)}){limit}."
 
 
 def effect_and_test(found: Comparison) -> dict[str, Any]:
@@ -61,6 +62,7 @@ def _claim(found: Comparison, first: str, second: str) -> tuple[str, list[str]]:
         return f"There are too few {unit}s to tell {first} from {second}", []
     p = p_value(found.adjusted_p)
     evidence = [f"A = {outcome.superiority:.2f}", f"p < {p[1:]}" if "<" in p else f"p = {p}"]
+    evidence = [text.replace(" ", "\N{NO-BREAK SPACE}") for text in evidence]
     across = f" across {found.instances:,} instances" * (found.instances > 1)
     if found.winner is None:
         return f"{first} and {second} do not differ significantly{across}", evidence

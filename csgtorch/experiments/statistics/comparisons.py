@@ -62,7 +62,7 @@ class Comparisons:
     def __init__(self, results: Results) -> None:
         self._results = results
         self._trials = cache(self._trials_of)
-        ranking = results.ranking
+        ranking = [one for one in results.ranking if results.games_valued[one]]
         self.pairs = list(itertools.combinations(ranking[: MOST_FOR_ALL_PAIRS + 1], 2))
         self.all_pairs = len(ranking) <= MOST_FOR_ALL_PAIRS
         if not self.all_pairs:

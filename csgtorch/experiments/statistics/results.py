@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from csgtorch.experiments.saved_run import SavedRun
-from csgtorch.experiments.statistics.estimates import Array, Estimate, Measure, pooled, proportion
+from csgtorch.experiments.statistics.estimates import (
+    Array,
+    Estimate,
+    Measure,
+    instance_means,
+    pooled,
+    proportion,
+    student,
+)
 from csgtorch.experiments.statistics.matching import matched_games, matched_methods
 
 _NUMBERS = {"trial": np.int64, "value": float, "evaluations": float, "seconds": float}
@@ -24,6 +32,7 @@ class Results:
         self.instances = pd.factorize(np.array([game.source for game in self.games], object))[0]
         self.baselines = np.array([method.baseline for method in self.methods])
         self.trials = self._read_trials()
+        self._never_negative = not (self.trials["value"] < 0).any()
         self._read_references()
         trials, game = self.trials, self.trials["game"].to_numpy()
         trials["gap"] = (self.best[game] - trials["value"]) / self.scale[game]
@@ -52,14 +61,16 @@ class Results:
         return len(np.unique(self.instances[games]))
 
     def mean_gap(self, games: Array) -> Estimate:
-        return pooled(self.gap.at(games), self.instances[games]).clipped(0)
+        gap = pooled(self.gap.at(games), self.instances[games])
+        return gap.clipped(0, 1 if self._never_negative else np.inf)
 
     def share_reached(self, games: Array) -> Estimate:
         """A run that ended with no value did not reach it."""
         reached = self.reached.at(games)
         if len(games) > 1:
             return pooled(reached, self.instances[games]).clipped(0, 1)
-        return proportion(reached.mean[0], np.where(self.baselines, np.nan, reached.trials[0]))
+        trials = reached.trials[0]
+        return proportion(reached.mean[0], np.where(trials > 1, trials, np.nan))
 
     def mean_value(self, games: Array) -> Estimate:
         """Only of methods with a value in each game. Instances differ far more in their optima
@@ -69,7 +80,23 @@ class Results:
         mean, scale = self.value.mean[games].mean(axis=0), np.abs(self.best[games]).mean()
         scale = scale or self.scale[games].mean()
         reach = (gap.high - gap.mean) * scale
-        return Estimate(mean, gap.sem * scale, mean - reach, mean + reach)
+        value = Estimate(mean, gap.sem * scale, mean - reach, mean + reach)
+        return value.clipped(0 if self._never_negative else -np.inf)
+
+    def contrasted_gap(self, methods: Sequence[int]) -> Estimate:
+        """`mean_gap` over all games, with intervals for comparing `methods` with each other.
+
+        How hard each instance is for all of them is taken out first (Cousineau and Morey).
+        """
+        games, gap = self.played, self.mean_gap(self.played)
+        means = instance_means(self.gap.mean[games[:, None], methods], self.instances[games])
+        means = means[~np.isnan(means).any(axis=1)]
+        if len(means) < 2:
+            return gap
+        own = means - means.mean(axis=1, keepdims=True)
+        variance = own.var(axis=0, ddof=1) * len(methods) / (len(methods) - 1)
+        gap.sem[methods] = np.sqrt(variance / len(means))
+        return student(gap.mean, gap.sem, np.array(len(means) - 1)).clipped(0)
 
     @cached_property
     def games_valued(self) -> Array:
@@ -115,8 +142,14 @@ class Results:
             self.best[at] = np.fmax(self.best[at], solved["value"].to_numpy(float))
             self.bound[at] = np.fmin(self.bound[at], solved["bound"].to_numpy(float))
             self.proven[at] |= solved["optimal"].to_numpy(bool)
-        # Other numbers may be equal only through rounding.
-        self.proven |= (self.best == self.bound) & (self.best % 1 == 0) & (self.best < 2**53)
+        # FPTA is exact, so a run of it that ended is a proof too. Where values are not small
+        # whole numbers, either proof might rest on rounding.
+        exact = [at for at, one in enumerate(self.methods) if one.baseline and one.name == "fpta"]
+        ended = self.trials[self.trials["method"].isin(exact) & ~self.trials["timeout"]]
+        met = self.best == self.bound
+        met[ended.loc[ended["value"] == self.best[ended["game"]], "game"]] = True
+        self.proven |= met & (self.best % 1 == 0) & (self.best < 2**31)
+        self.bound[self.proven] = self.best[self.proven]
         scale = np.abs(np.where(self.best == 0, worst, self.best))
         self.scale = np.where(scale > 0, scale, 1.0)
 
