@@ -152,8 +152,8 @@ def test_agents_who_add_nothing_are_spare():
 @pytest.mark.parametrize("method", ["bpso:inertia=1", "GA", csg.BDE()])
 def test_a_search_is_a_method(method):
     game = csg.load(ROOT / "benchmarks/games/paper-example.json")
-    assert_sound(csg.solve(game, method=method), 4)
-    assert csg.solve(csg.VotingGame([2, 2, 1, 3], 4), method=method).value == 2
+    assert_sound(csg.solve(game, method=method, threads=1, time_limit=0.5), 4)
+    assert csg.solve(csg.VotingGame([2, 2, 1, 3], 4), method=method, threads=1).value == 2
 
 
 @pytest.mark.parametrize(
@@ -209,8 +209,8 @@ def test_the_smallest_winner_is_found_and_proven(kind, data, method):
 @pytest.mark.parametrize("kind", WON_OR_LOST)
 @pytest.mark.parametrize("method", ["bpso", "bde"])
 def test_the_papers_searches_find_the_smallest_winner_alone(kind, method):
-    game = knotty_game(kind, 1)
-    found = csg.smallest(game, method=method, time_limit=60)
+    game = knotty_game(kind, 4)
+    found = csg.smallest(game, method=method, time_limit=1)
     assert found.size == fewest_who_win(game) > 1
     assert not found.optimal
 

@@ -60,7 +60,7 @@ def run_batch(
     started, watched_seconds = time.perf_counter(), 0.0
     planned = batch.budget.total_evaluations(batch.pop)
     found, best = [], np.full((len(batch), 1), -np.inf)
-    with _torch_threads(backend.threads):
+    with torch_threads(backend.threads):
         runner = backend.runner(batch)
         while not runner.finished():
             stretch = runner.advance(_next_stretch(runner, watching))
@@ -115,7 +115,7 @@ def _ending_at(
 
 
 @contextmanager
-def _torch_threads(threads: int) -> Iterator[None]:
+def torch_threads(threads: int) -> Iterator[None]:
     before = torch.get_num_threads()
     if threads == before:
         yield

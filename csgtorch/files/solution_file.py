@@ -12,11 +12,11 @@ from csgtorch.files.json_text import json_in
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.claims import Claim, ClaimedCoalition, check_code
 from csgtorch.games.names import as_name
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.smallest import Smallest
 from csgtorch.games.solution import Solution
 
 FORMAT_VERSION = 1
-_KINDS = ("partition", "assignment")
+_KINDS = ("partition", "assignment", "smallest")
 
 
 def solution_lines(solution: Solution, size_column: str | None = None) -> Iterator[str]:
@@ -35,8 +35,11 @@ def solution_lines(solution: Solution, size_column: str | None = None) -> Iterat
         "spare": solution.spare,
     }
     extras: Iterator[dict[str, object]] = iter(())
-    if isinstance(solution.game, SkillGame):
+    if solution.game.tasks:
         head["impossible_tasks"] = solution.game.missing_skills()
+    if isinstance(solution, Smallest):
+        sizes = {"size": solution.size, "size_bound": solution.size_bound}
+        head |= {"kind": "smallest", "agents": solution.agents, **sizes}
     if isinstance(solution, Assignment):
         head |= {
             "kind": "assignment",
@@ -88,7 +91,7 @@ def _claim_from(content: Any) -> Claim:
         coalitions,
         value=_number(content, "value", ""),
         bound=_number(content, "bound", ""),
-        optimal=content.get("optimal"),
+        optimal=None if kind == "smallest" else content.get("optimal"),  # that is about size
         max_size=None if max_size is None else whole_number('"max_size"', max_size, 1),
         is_assignment=None if kind is None else kind == "assignment",
         size_column=_name(content, "size_column"),

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.engine.execution import torch_threads
 from csgtorch.engine.job import Job as Trials
 from csgtorch.engine.options import Options, labelled_settings
 from csgtorch.games.solution import Solution
@@ -39,6 +40,10 @@ class BySearch:
         return self.best or self.fallback
 
     def _run(self, deadline: Deadline) -> None:
+        with torch_threads(self.trials.options.threads):
+            self._search(deadline)
+
+    def _search(self, deadline: Deadline) -> None:
         for runner in self.trials.runners([self.game]):
             generations = 1
             while not runner.finished():

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.claims import check_code
-from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Coalition, Solution
 
 Cell = str | float | None
@@ -71,8 +70,7 @@ def _team_tables(solution: Solution) -> list[Table]:
     blanks = [None] * (len(people.headings) - 2)
     people.rows.extend([None, agent, *blanks] for agent in game.agents if agent not in placed)
     impossible = Table("Impossible tasks", [TASK, "Nobody has"], [])
-    if isinstance(game, SkillGame):
-        impossible.rows.extend([t, _joined(skills)] for t, skills in game.missing_skills().items())
+    impossible.rows.extend([t, _joined(skills)] for t, skills in game.missing_skills().items())
     return [people, summary, impossible]
 
 

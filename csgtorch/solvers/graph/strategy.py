@@ -7,12 +7,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from csgtorch.games.graph_game import GraphGame
-from csgtorch.solvers.compiled.basics import BENCH, Array, stream
+from csgtorch.solvers.compiled.basics import Array, stream
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.graph.compiled.moves import Clusters, move_vertices
 from csgtorch.solvers.graph.conflicts import Conflicts
 from csgtorch.solvers.kinds.pacing import calls, run_lengths
-from csgtorch.solvers.kinds.standing import GameStanding, members_of
+from csgtorch.solvers.kinds.standing import GameStanding, members_of, partition_of
 
 _MOST_SWEEPS_TO_SETTLE = 30
 
@@ -37,10 +37,7 @@ class GraphStrategy:
         melting = weight * max(0.6, 0.16 * math.sqrt(degree))
         for run in run_lengths(deadline, 0.003 + self.matrix.nnz * 1e-7, 0.004 * n):
             hot, cold = melting * random.uniform(0.3, 1.2), 0.1 * weight * random.uniform(0.3, 1)
-            team = self.standing.team
-            label = np.unique(
-                np.where(team == BENCH, -1 - np.arange(n), team), return_inverse=True
-            )[1]
+            label = partition_of(self.standing.team)
             clusters = Clusters.of(self.matrix, self.ones, label, self.standing.max_size)
             for progress, steps in calls(run):
                 move_vertices(clusters, self.draws, steps, hot + (cold - hot) * progress)

@@ -9,9 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from csgtorch.games.solution import Solution
-from csgtorch.solvers.compiled.basics import BENCH
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.kinds.standing import GameStanding, members_of, team_from
+from csgtorch.solvers.kinds.standing import GameStanding, members_of, partition_of, team_from
 from csgtorch.solvers.kinds.trimming import without_idle
 from csgtorch.solvers.solver import Request
 from csgtorch.solvers.subsets import all_subsets, best_packing, fits_subsets
@@ -56,9 +55,7 @@ class KindSolver:
         self.standing.offer(
             team_from(without_idle(game, members_of(team), np.zeros(game.n), deadline))
         )
-        team = self.standing.team
-        alone = np.where(team == BENCH, game.n + np.arange(game.n), team)
-        partition = np.unique(alone, return_inverse=True)[1]
+        partition = partition_of(self.standing.team)
         return Solution.of(game, partition, self.figures()[1], max_size=self.request.max_size)
 
     def _work(self, proves: bool, seed: np.random.SeedSequence, deadline: Deadline) -> None:

@@ -33,13 +33,17 @@ class GameStanding(Incumbent):
         return Fraction(self.value, denominator), Fraction(self.bound, denominator)
 
     def _valued(self, team: Array) -> tuple[Array, int]:
-        alone = (team == BENCH) | (np.bincount(team + 1)[team + 1] > self.max_size)
-        partition = np.unique(
-            np.where(alone, -1 - np.arange(len(team)), team), return_inverse=True
-        )[1]
+        too_large = np.bincount(team + 1)[team + 1] > self.max_size
+        partition = partition_of(np.where(too_large, BENCH, team))
         worths = self.game.worths(self.game.members(partition[None]))
         numbers = np.where(worths > 0, np.cumsum(worths > 0) - 1, BENCH)
         return numbers[partition], int(worths[worths > 0].sum())
+
+
+def partition_of(team: Array) -> Array:
+    """Numbered without gaps, with a coalition for each benched agent."""
+    alone = np.where(team == BENCH, -1 - np.arange(len(team)), team)
+    return np.unique(alone, return_inverse=True)[1]
 
 
 def members_of(team: Array) -> sparse.csr_array:

@@ -84,11 +84,8 @@ class WinnerPricing:
             on_agents.resize(on_agents.shape[0], len(reached))
         at_least = sparse.vstack([sparse.csr_array(reached[None]), outside])
         count = at_least.shape[0]
-        blocks = [
-            [-at_least, sparse.csr_array(-np.ones((count, 1)))],
-            [size, None],
-            [limited, None],
-        ]
+        outright = sparse.csr_array(np.ones((count, 1)))
+        blocks = [[-at_least, -outright], [size, None], [limited, None]]
         limits = np.concatenate([-np.ones(count), [self.max_size], np.zeros(limited.shape[0])])
         return sparse.block_array(blocks, format="csr"), limits
 
@@ -134,11 +131,8 @@ def _flow(game: FlowGame) -> Rule:
     leaving, arriving = (
         sparse.csr_array((np.ones(game.n), (ends, edges)), shape=shape) for ends in game.ends.T
     )
-    made = leaving - arriving
-    blocks = [
-        [-sparse.diags_array(_shares(game.whole)), sparse.eye_array(game.n)],
-        [None, made[2:]],
-    ]
+    made, capacities = leaving - arriving, sparse.diags_array(_shares(game.whole))
+    blocks = [[-capacities, sparse.eye_array(game.n)], [None, made[2:]]]
     return Rule(
         sparse.block_array(blocks, format="csr"), np.append(np.zeros(game.n), -made[[1]].toarray())
     )

@@ -25,7 +25,7 @@ from csgtorch.solvers.compiled.basics import Array
 DEFAULT_SEARCHES = BPSO(inertia=1), BDE()
 MOST_CELLS = 10**8  # of the dense tables that tensor ops need
 
-_CELLS_AT_ONCE = 2**14  # few enough that torch leaves the other cores alone
+_CELLS_AT_ONCE = 2**15
 _PAPER_TRIALS = 50
 
 

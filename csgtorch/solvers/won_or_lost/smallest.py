@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from csgtorch.engine.execution import torch_threads
 from csgtorch.errors import InputError, quoted, whole_number
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.skill_game import SkillGame
@@ -92,7 +93,7 @@ class _Shrinking:
             self.best, self.bound = self.best[:0], 0
         self._settle_if_closed()
 
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> Sequence[Job]:
         return [self._search] * bool(self.searches) + [self._prove] * self.proves
 
     def figures(self) -> tuple[Fraction, Fraction]:
@@ -111,13 +112,14 @@ class _Shrinking:
             one_row.best_coalitions(self.rule, search, self.seed, self.proves)
             for search in self.searches
         ]
-        for run in cycle(runs):
-            if not deadline.left() or (leaders := next(run, None)) is None:
-                return
-            found = sparse.csr_array(leaders[leaders.sum(axis=1) < len(self.best)])
-            if found.shape[0] and self.proves:
-                found = without_idle(self.rule, found, ones, deadline.within(0.2))
-            self._offer(found)
+        with torch_threads(1):  # the tensors are small, and the other core is proving
+            for run in cycle(runs):
+                if not deadline.left() or (leaders := next(run, None)) is None:
+                    return
+                found = sparse.csr_array(leaders[leaders.sum(axis=1) < len(self.best)])
+                if found.shape[0] and self.proves:
+                    found = without_idle(self.rule, found, ones, deadline.within(0.2))
+                self._offer(found)
 
     def _prove(self, deadline: Deadline) -> None:
         deadline, ones = deadline.unless(self.settled), np.ones(self.game.n)

@@ -50,10 +50,8 @@ class VotingStrategy:
     def _anneal(self, ambition: Ambition, deadline: Deadline) -> None:
         """The bench is one more team, which lacks nothing and always has room."""
         team, teams = ambition.start()
-        team, lacking = (
-            np.where(team == BENCH, teams, team)[self.order],
-            np.full(teams + 1, self.quota),
-        )
+        team = np.where(team == BENCH, teams, team)[self.order]
+        lacking = np.full(teams + 1, self.quota)
         np.subtract.at(lacking, team, self.weights)
         sizes = np.bincount(team, minlength=teams + 1)
         lacking[teams], sizes[teams] = _NEVER_LACKING, -self.standing.n

@@ -75,10 +75,8 @@ def _build(routes: Routes, random: Array, taken_price: float) -> int:
             return 0
         vertex = SINK
         while vertex != SOURCE:
-            edge, vertex = (
-                network.arrived_by[vertex] >> 1,
-                network.starts[network.arrived_by[vertex]],
-            )
+            arc = network.arrived_by[vertex]
+            edge, vertex = arc >> 1, network.starts[arc]
             if routes.prices[edge]:
                 routes.prices[edge], chosen[size] = 0.0, edge
                 size += 1
