@@ -1,31 +1,18 @@
-"""A long sweep's memory, and the time to resume it and to read it back. Linux only.
+"""A long sweep's memory, and the time to resume it and to report on it. Linux only.
 
 python -m benchmarks.long_sweep [--trials 1000000]
 """
 
 import argparse
 import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import csgtorch as csg
-from benchmarks.command import CLI, Usage, measured
+from benchmarks.command import Usage, measured
 from benchmarks.measuring import GAMES, Scorecard
 
 SMALL_TRIALS = GAMES / "paper-n30.json", "-a", "bpso", "--generations", 20, "--device", "cpu"
-
-READ_ALL = """
-import re, sys, time
-started = time.perf_counter()
-import csgtorch as csg
-run = csg.SavedRun(sys.argv[1])
-run.summary(), run.games()
-assert sum(map(len, run.trial_chunks())) == run.trials_planned <= sum(map(len, run.trace_chunks()))
-peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(time.perf_counter() - started, int(peak) * 1024 / 1e6)
-"""
 
 
 def main() -> None:
@@ -60,12 +47,9 @@ def main() -> None:
         resumed("resuming after a cut in mid-row", sweep("whole", trials + 1))
         assert csg.SavedRun(folder / "whole").finished
 
-        command = [sys.executable, "-c", READ_ALL, folder / "whole"]
-        read = Usage(*map(float, subprocess.check_output(command, cwd=CLI.parent).split()))
-        card.show(
-            "reading the summary and every row of both tables, seconds", read.seconds, most=60
-        )
-        card.show("    peak MB", read.megabytes, most=2000)
+        reported = measured(["report", folder / "whole"], folder / "cache")
+        card.show("reporting on it, seconds", reported.seconds, most=60)
+        card.show("    peak MB", reported.megabytes, most=2000)
     card.exit()
 
 

@@ -41,7 +41,7 @@ from tests.sweeping import (
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
 LOOPBACK_ONLY = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-GATED_SWEEP = PAPER_N30, "-a", "gated.py:Gated", "--generations", 5, "--trials", 60
+GATED_SWEEP = PAPER_N30, "-a", "gated.py:Gated", "--generations", 5, "--trials", 60, "--threads", 1
 IN_BATCHES = *GATED_SWEEP, "--batch-size", 2
 
 

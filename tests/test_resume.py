@@ -38,7 +38,7 @@ from tests.sweeping import (
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
 
-GATED_SWEEP = PAPER_N30, "-a", "gated.py:Gated", "--generations", 5, "--trials", 40
+GATED_SWEEP = PAPER_N30, "-a", "gated.py:Gated", "--generations", 5, "--trials", 40, "--threads", 1
 # Its name needs quoting, and its values are not whole.
 AWKWARD = csg.SkillGame(
     {agent: [agent % 3, agent % 4] for agent in range(9)},
