@@ -10,6 +10,7 @@ from csgtorch.experiments import folder_writer, solves
 from csgtorch.experiments import sweep as sweep_module
 from csgtorch.experiments.references import Reference
 from tests.helpers import csv_rows, plain_value
+from tests.kinds import brute_force
 from tests.sweeping import QUICK, QUIET, assert_refused, invoke, other_kinds, sweep, tables
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
@@ -124,6 +125,13 @@ def test_each_game_is_solved_once_and_again_only_if_open_with_more_time(solved):
         assert reference.value == plain_value(game, reference.partition.split())
         assert float(row["best"]) < float(row["best_known"]) == reference.value
         assert float(row["bound"]) == reference.bound
+
+
+def test_other_kinds_are_solved_too(solved):
+    games, options = other_kinds(), {"trials": 2, "generations": 1, "threads": 1}
+    run = csg.sweep(games, "random", out="out", time_limit=300, progress=False, **options)
+    optima = [float(brute_force(game)) for game in games]
+    assert run.summary()["best_known"].tolist() == run.references()["bound"].tolist() == optima
 
 
 def test_a_longer_solve_that_does_worse_loses_nothing():

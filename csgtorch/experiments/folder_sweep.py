@@ -127,7 +127,7 @@ class Sweep:
             return
         from csgtorch.experiments.solves import compile_solver, reference_for
 
-        self.writer.manifest["compile_seconds"] += compile_solver()
+        self.writer.manifest["compile_seconds"] += compile_solver(games)
         kept = len(self.games) - len(games)
         with progress(len(self.games), kept, "solves") as show:
             for done, game in enumerate(games, kept + 1):
@@ -137,7 +137,7 @@ class Sweep:
     def _run_baselines(self, pairs: list[Pair], progress: Progress) -> None:
         from csgtorch.experiments.solves import baseline_rows, compile_solver
 
-        self.writer.manifest["compile_seconds"] += compile_solver()
+        self.writer.manifest["compile_seconds"] += compile_solver(self.games)
         self.writer.drop([pair for pair in pairs if pair in self.writer.ledger.tallies])
         games, methods = {game.name: game for game in self.games}, self.plan.lineup.baselines
         kept, limit = self._baselines - len(pairs), self.plan.time_limit

@@ -10,6 +10,7 @@ from csgtorch.experiments.references import Reference
 from csgtorch.experiments.summary import Tally
 from csgtorch.experiments.tables import Entry, Rows, number_cell, trial_start
 from csgtorch.games.game import Game
+from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
 from csgtorch.solvers.methods import BASELINES
 from csgtorch.solvers.solve import solve
@@ -22,10 +23,11 @@ def check_baselines(methods: Iterable[str], games: Sequence[Game]) -> None:
             BASELINES[method].check(game)
 
 
-def compile_solver() -> float:
+def compile_solver(games: Sequence[Game]) -> float:
     """Returns the seconds that it took."""
     started = time.perf_counter()
-    warm_up()
+    if any(isinstance(game, SkillGame) for game in games):
+        warm_up()
     return time.perf_counter() - started
 
 
