@@ -58,7 +58,7 @@ class Scorecard:
         self, name: str, figure: float, least: float | None = None, most: float | None = None
     ) -> None:
         met = (least is None or figure >= least) and (most is None or figure <= most)
-        target = f"at least {least:g}" if least else f"at most {most:g}" if most else ""
+        target = f"at least {least:g}" if least else f"at most {most:g}" if most is not None else ""
         print(f"{name:64}{figure:12,.2f}  {target}{'' if met else '  MISSED'}", flush=True)
         self.missed |= not met
 

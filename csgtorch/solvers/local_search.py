@@ -85,7 +85,8 @@ class LocalSearch:
     def _polish(self, deadline: Deadline, random: np.random.Generator) -> None:
         start, before = self.standing.team, self.standing.value
         teams = int(start.max()) + 1
-        if teams > self.annealer.most_teams:
+        if teams > self.annealer.most_teams:  # too many to hold; fresh runs get the turn
+            self.standing.settled.wait(min(deadline.left(), 0.001))
             return
         schedule = self.polishing
         if random.random() < 0.7:

@@ -12,6 +12,7 @@ from csgtorch.solvers.fpta.solver import FPTA
 from csgtorch.solvers.portfolio import Portfolio
 from csgtorch.solvers.solver import Request, Solver
 from csgtorch.solvers.warm_up import warm_up
+from csgtorch.solvers.won_or_lost.one_task import OneTaskSolver, as_one_task
 
 if TYPE_CHECKING:
     from csgtorch.algorithms.algorithm import Algorithm
@@ -30,6 +31,9 @@ def solver_for(method: "str | Algorithm", request: Request) -> Callable[[], Solv
     if name in _PERSISTS and isinstance(request.game, SkillGame):
         warm_up()
         return partial(Portfolio, request, _PERSISTS[name])
+    if name in _PERSISTS and (alike := as_one_task(request.game)):
+        warm_up()
+        return partial(OneTaskSolver, request, alike, _PERSISTS[name])
     if name in _PERSISTS:
         from csgtorch.solvers.kinds.solver import KindSolver
         from csgtorch.solvers.kinds.strategies import strategy_for

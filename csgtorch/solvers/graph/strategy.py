@@ -34,9 +34,9 @@ class GraphStrategy:
         self.standing.offer(self._settled(np.arange(n), deadline))
         # Coalitions melt where a vertex's pull to one is as large as chance makes it.
         weight, degree = float(positive.mean()), self.matrix.nnz / n
-        melting = weight * max(0.6, 0.16 * math.sqrt(degree))
+        melting = weight * max(1, 0.2 * math.sqrt(degree))
         for run in run_lengths(deadline, 0.003 + self.matrix.nnz * 1e-7, 0.004 * n):
-            hot, cold = melting * random.uniform(0.3, 1.2), 0.1 * weight * random.uniform(0.3, 1)
+            hot, cold = melting * random.uniform(0.5, 1.3), melting * random.uniform(0.05, 0.25)
             label = partition_of(self.standing.team)
             clusters = Clusters.of(self.matrix, self.ones, label, self.standing.max_size)
             for progress, steps in calls(run):
