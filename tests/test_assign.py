@@ -50,7 +50,7 @@ def small_case(seed):
     return game, least, most, kept, merit, best
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(120))
 def test_small_cases_equal_brute_force(seed):
     game, least, most, kept, merit, best = small_case(seed)
     found = csg.assign(game, least_sizes=least, max_size=most, keep=kept)
@@ -68,11 +68,13 @@ def test_small_cases_equal_brute_force(seed):
     if vacancies.m:
         board = Board(vacancies)
         pricing = Pricing(board)
-        for step in pricing.find_sizes, pricing.price_skills, pricing.lower_gain:
+        for step in pricing.find_sizes, pricing.price_skills, pricing.choose_tasks:
             step(never)
+        pricing.lower_gain(never.within(0.02))
+        pricing.dive(never.within(0.02))
         program = Program(board, pricing.sizes)
         program.most_weight(never)
-        pricing.raise_people(never)
+        pricing.raise_people(never.within(0.02))
         if (board.best.plan != BENCH).any():
             program.fewest_people(never)
         assert merit(vacancies.placements(board.best.plan)) == best

@@ -16,6 +16,11 @@ def with_column(text, *cells, at=None):
     return "\n".join(map(",".join, rows))
 
 
+def test_ids_that_pandas_wrote_as_floats_are_whole():
+    assert loaded("id,Skills\n1.0,sql\n20.0,ux\n").agents == ("1", "20")
+    assert loaded("id,Skills\n1.0,sql\n1.1,ux\n").agents == ("1.0", "1.1")
+
+
 ORDINARY = {
     "list": PEOPLE,
     "semicolons in cells": "Name,Skills\nAnn,sql;ux\nBo,ml;\nCy,ml; sql\n",

@@ -1,5 +1,6 @@
 """Who or what each row is about."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -16,8 +17,15 @@ class Naming(NamedTuple):
     id_column: Column | None = None
 
     def texts(self) -> list[str]:
-        rows = zip(*(column.cells for column in self.columns), strict=True)
+        rows = zip(*map(_whole_ids, self.columns), strict=True)
         return [unicodedata.normalize("NFC", " ".join(" ".join(row).split())) for row in rows]
+
+
+def _whole_ids(column: Column) -> Sequence[str]:
+    """pandas writes ids as 7.0 once their column has held a blank."""
+    if all(re.fullmatch(r"\d+\.0", cell) for cell in column.counts):
+        return [cell.removesuffix(".0") for cell in column.cells]
+    return column.cells
 
 
 def naming_of(reading: Reading, besides: Sequence[Column] = ()) -> Naming:
@@ -69,7 +77,7 @@ def row_names(reading: Reading, naming: Naming, long: bool) -> tuple[list[str], 
         table.refuse_error_values(column)
     ids = naming.id_column
     if ids is not None and _ids_tell_apart(reading, names, ids, long):
-        names, used = _with_ids(names, ids.cells), [*used, ids]
+        names, used = _with_ids(names, _whole_ids(ids)), [*used, ids]
     if "" in names:
         names = _filled_down(reading, names, used[0], long)
     choice = reading.side.options.repeated_names

@@ -5,42 +5,30 @@ bound, and descent lowers it towards that of the LP over all teams.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
 from csgtorch.solvers.assigning.board import Board, Guide
-from csgtorch.solvers.assigning.descent import bargained, polished
-from csgtorch.solvers.compiled.basics import Array, Lists
-from csgtorch.solvers.compiled.cheapest_teams import (
-    MOST_SKILLS,
-    Demands,
-    Prices,
-    Quotes,
-    Room,
-    quote_teams,
-)
+from csgtorch.solvers.assigning.descent import Stage, bargained
+from csgtorch.solvers.assigning.market import QUICK, THOROUGH, UTMOST, Market
+from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.programs import LinearProgram
+from csgtorch.solvers.programs import LinearProgram, solve_integer
 
-# The most steps in one task's search.
-_QUICK, _THOROUGH, _UTMOST = 30_000, 300_000, 10_000_000
-_PASSES = 20, 200
+_STAGES = Stage(40, 0.4, 0.03, 0.4), Stage(600, 0.3, 0.004, 0.9)
+# A dive buys the teams of these shares of the tasks that are left, and reprices in between.
+_DIVE, _REPRICING = (0.3, 0.3, 0.3, 0.4, 0.4, 0.5, 0.5, 1), Stage(25, 0.12, 0.03, 0.3)
 
 
 class Pricing:
-    """A vector of prices has one for each type, and last, one for every head."""
-
     def __init__(self, board: Board) -> None:
         self.board, self.vacancies = board, (vacancies := board.vacancies)
-        needs = vacancies.tables
-        self.demands = Demands(Lists.of(vacancies.types.T), needs.needed, needs.least, needs.most)
-        self.supply = np.append(vacancies.type_counts, vacancies.n).astype(float)
-        self.room, self.quotes = Room.of(len(vacancies.type_counts)), Quotes.empty(vacancies.m)
+        self.market = Market(vacancies)
+        self.supply, self.quotes = self.market.supply, self.market.quotes
         self.sizes = vacancies.least.astype(float)  # no team is smaller; infinite if there is none
         self.heads_only = np.append(np.zeros(len(vacancies.type_counts)), 1)
-        self.skill_prices = 0 * self.heads_only
+        self.prices = 0 * self.heads_only
 
     @property
     def possible(self) -> Array:
@@ -49,118 +37,103 @@ class Pricing:
     def find_sizes(self, deadline: Deadline) -> None:
         """Where the smallest team is hard to find, one size after another is ruled out."""
         most, tasks = np.minimum(self.vacancies.most, self.vacancies.n), self.possible
-        cutoffs, effort = most + 0.5, _QUICK
+        cutoffs, effort = most + 0.5, QUICK
         while len(tasks):
-            tasks = tasks[: self._quote(self.heads_only, cutoffs, tasks, deadline, effort)]
+            tasks = self.market.quote(self.heads_only, cutoffs, tasks, deadline, effort)
             sizes, found = np.ceil(self.quotes.lower[tasks] - 1e-9), self.quotes.sizes[tasks]
-            risen = (sizes > self.sizes[tasks]) | (effort == _QUICK)
+            risen = (sizes > self.sizes[tasks]) | (effort == QUICK)
             sizes = np.maximum(sizes, self.sizes[tasks])
             self.sizes[tasks] = np.where(sizes > most[tasks], np.inf, sizes)
             tasks = tasks[risen & (sizes <= most[tasks]) & ((found == 0) | (found > sizes))]
-            cutoffs, effort = self.sizes + 0.5, _UTMOST
+            cutoffs, effort = self.sizes + 0.5, UTMOST
         self.board.tighten(int(self.vacancies.worths[self.possible].sum()))
 
     def price_skills(self, deadline: Deadline) -> None:
         """First prices, from an LP in which a skill serves no more tasks than it has owners."""
         vacancies, possible = self.vacancies, self.possible
-        uses = sparse.vstack([vacancies.needs[possible].T, self.sizes[None, possible]])
-        limits = np.append(vacancies.owns.sum(axis=0), vacancies.n).astype(float)
-        gains = vacancies.tables.gains[possible]
+        (uses, limits), gains = self._skill_limits(), vacancies.tables.gains[possible]
         if solved := LinearProgram(gains, uses, limits, 1).solve(deadline):
             duals = solved.duals
             self._bound_gain(duals @ limits + np.maximum(gains - duals @ uses, 0).sum())
-            self.skill_prices = np.append(vacancies.types @ duals[:-1], duals[-1])
-            self.board.guide = Guide(self.skill_prices[:-1], duals[-1], False)
+            self.prices = np.append(vacancies.types @ duals[:-1], duals[-1])
+            self.board.guide = Guide(self.prices[:-1], duals[-1], False)
+
+    def choose_tasks(self, deadline: Deadline) -> Array:
+        """The best whole tasks within those limits. If people have one skill each, it is exact."""
+        vacancies, possible = self.vacancies, self.possible
+        start = (vacancies.sizes(self.board.best.plan) > 0)[possible]
+        costs = vacancies.costs[possible]
+        solved = solve_integer(costs, *self._skill_limits(), 1, deadline, start=start)
+        self.board.tighten(vacancies.whole_bound(solved.bound))
+        return possible[solved.solutions[-1] > 0.5 if solved.solutions else start]
 
     def count_people(self) -> None:
         self._bound_people(self._cheapest_cover(self.sizes)[0])
 
     def lower_gain(self, deadline: Deadline) -> None:
-        vacancies, gains, tasks = self.vacancies, self.vacancies.tables.gains, self.possible
+        gains, tasks = self.vacancies.tables.gains, self.possible
+        for stage in _STAGES if len(tasks) else ():
+            prices = self.prices = self._repriced(self.prices, tasks, stage, deadline)
+            self.board.guide = Guide(prices[:-1], prices[-1], False)
+            if len(self.market.quote(prices, gains, tasks, deadline, THOROUGH)) == len(tasks):
+                self._bound_gain(prices @ self.supply + (gains - self.quotes.lower)[tasks].sum())
 
-        def bound(prices: Array) -> float:
-            gain = prices @ self.supply + (gains - self.quotes.lower)[tasks].sum()
-            self._bound_gain(gain)
-            return gain
-
-        def goal() -> float:
-            return self.board.best.worth / vacancies.scale / vacancies.cost_of_gain
-
-        usual = self.skill_prices @ self.supply / vacancies.n
-        usual = max(usual, 0.3 / self.sizes[tasks].mean()) if len(tasks) else 0
-        self._descend(self.skill_prices, usual, gains, bound, goal, deadline, in_people=False)
+    def dive(self, deadline: Deadline) -> None:
+        """A plan from the prices: the most profitable tasks buy first."""
+        market, gains, prices = self.market, self.vacancies.tables.gains, self.prices
+        left, bought = self.possible, self.possible[:0]
+        for share in _DIVE:
+            left = market.quote(prices, 2 * gains, left, deadline)
+            left = left[self.quotes.sizes[left] > 0]
+            left = left[np.argsort(self.quotes.lower[left] - gains[left])]
+            count = math.ceil(share * (self.quotes.lower[left] < gains[left]).sum())
+            count = len(left) if share == 1 else count
+            cutoffs = gains * (2 if share == 1 else 1)
+            tried = market.quote(prices, cutoffs, left[:count], deadline, buy=True)
+            bought = np.append(bought, tried[self.quotes.sizes[tried] > 0])
+            left = np.setdiff1d(left, bought)
+            if len(left) and share < 1:
+                prices = self._repriced(prices, left, _REPRICING, deadline)
+        self.board.offer(market.plan(bought))
+        market.stock[:] = self.supply
 
     def raise_people(self, deadline: Deadline) -> None:
         """Here a head costs 1, and the tasks chosen are the cheapest that reach the best worth."""
+        tasks, prices, cutoffs = self.possible, self.heads_only, np.full(len(self.sizes), np.inf)
+        self.quotes.lower[:] = self.sizes
 
-        def bound(prices: Array) -> float:
-            cost = self._cheapest_cover(np.maximum(self.quotes.lower, self.sizes))[0]
-            self._bound_people(people := cost - prices[:-1] @ self.supply[:-1])
-            return -people
-
-        def goal() -> float:
-            return -self.board.best.people
-
-        self.quotes.lower[:], cutoffs = self.sizes, np.full(len(self.sizes), np.inf)
-        self._descend(self.heads_only, 1, cutoffs, bound, goal, deadline, in_people=True)
-
-    def _descend(
-        self,
-        prices: Array,
-        usual: float,
-        cutoffs: Array,
-        bound: Callable[[Array], float],
-        goal: Callable[[], float],
-        deadline: Deadline,
-        in_people: bool,
-    ) -> None:
-        """`bound` is called once every task has been quoted at its prices."""
-        tasks, paces = self.possible, usual / np.sqrt(self.supply)
-        paces[-1] = 0 if in_people else usual / self.supply[-1]
+        def cover() -> tuple[float, Array]:
+            return self._cheapest_cover(np.maximum(self.quotes.lower, self.sizes))
 
         def slope(prices: Array, some: Array) -> Array:
-            shares = np.ones(len(cutoffs))
-            if in_people:
-                shares = self._cheapest_cover(np.maximum(self.quotes.lower, self.sizes))[1]
-            return self.supply * len(some) / len(tasks) - self._demand(some, shares[some])
+            some = self.market.quote(prices, cutoffs, some, deadline)
+            return self._surplus(some, cover()[1][some], len(tasks)) * (1 - self.heads_only)
 
-        def part_slope(prices: Array, some: Array) -> Array:
-            return slope(prices, some[: self._quote(prices, cutoffs, some, deadline, _QUICK)])
+        for stage in _STAGES if len(tasks) else ():
+            prices = bargained(slope, prices, 0.5, tasks, stage, deadline)
+            if self.board.weight_settled.is_set():
+                self.board.guide = Guide(prices[:-1], 1.0, True)
+            if len(self.market.quote(prices, cutoffs, tasks, deadline, THOROUGH)) == len(tasks):
+                self._bound_people(cover()[0] - prices[:-1] @ self.supply[:-1])
 
-        def dual(prices: Array) -> tuple[float, Array] | None:
-            if self._quote(prices, cutoffs, tasks, deadline, _THOROUGH) < len(tasks):
-                return None
-            return bound(prices), slope(prices, tasks)
+    def _skill_limits(self) -> tuple[sparse.csr_array, Array]:
+        vacancies, possible = self.vacancies, self.possible
+        uses = sparse.vstack([vacancies.needs[possible].T, self.sizes[None, possible]])
+        return uses, np.append(vacancies.owns.sum(axis=0), vacancies.n).astype(float)
 
-        def publish(prices: Array) -> None:
-            if in_people == self.board.weight_settled.is_set():
-                self.board.guide = Guide(prices[:-1], prices[-1], in_people)
+    def _repriced(self, prices: Array, tasks: Array, stage: Stage, deadline: Deadline) -> Array:
+        def slope(prices: Array, some: Array) -> Array:
+            some = self.market.quote(prices, self.vacancies.tables.gains, some, deadline)
+            return self._surplus(some, np.ones(len(some)), len(tasks))
 
-        if not len(tasks):
-            return
-        for passes, share in zip(_PASSES, (0.3, 0.7), strict=True):
-            turn = deadline.within(deadline.left() * share)
-            publish(prices := bargained(part_slope, prices, paces, tasks, passes, turn))
-            dual(prices)
-        for better in polished(dual, prices, paces, goal):
-            publish(better)
+        usual = max(prices @ self.supply / self.vacancies.n, 0.3 / self.sizes[tasks].mean())
+        return bargained(slope, prices, usual, tasks, stage, deadline)
 
-    def _quote(
-        self, prices: Array, cutoffs: Array, tasks: Array, deadline: Deadline, effort: int
-    ) -> int:
-        """Returns for how many of the tasks there was time."""
-        priced, done = Prices(prices[:-1], float(prices[-1]), np.argsort(prices[:-1])), 0
-        while done < len(tasks) and deadline.left():
-            rest = tasks[done:]
-            done += quote_teams(self.demands, priced, cutoffs, self.quotes, self.room, rest, effort)
-        return done
-
-    def _demand(self, tasks: Array, shares: Array) -> Array:
-        sizes = self.quotes.sizes[tasks]
-        members = self.quotes.members[tasks][np.arange(MOST_SKILLS) < sizes[:, None]]
-        of_types = np.bincount(members, np.repeat(shares, sizes), len(self.supply) - 1)
-        heads = np.maximum(sizes, self.demands.least[tasks]) * (sizes > 0)
-        return np.append(of_types, shares @ heads)
+    def _surplus(self, some: Array, shares: Array, of: int) -> Array:
+        """Scaled down for what is plentiful, whose price bears on many teams."""
+        stock = self.market.stock
+        surplus = stock * len(some) / of - self.market.demand(some, shares)
+        return surplus / np.maximum(np.append(np.sqrt(stock[:-1]), stock[-1]), 1)
 
     def _cheapest_cover(self, prices: Array) -> tuple[float, Array]:
         """The least that fractions of tasks cost to be worth the best plan, and those fractions."""

@@ -26,11 +26,13 @@ class Search:
         self.board, self.vacancies, self.random = board, board.vacancies, random
         self.needs, self.stream, self.moves = self.vacancies.tables, stream(random), 1
 
-    def greedy(self, deadline: Deadline) -> None:
+    def greedy(self, deadline: Deadline, first: Array | None = None) -> None:
         """Tasks go by gain for each person, as far as their skills and head counts foretell it."""
         needs, roster = self.needs, Roster.empty(self.needs)
         people = np.maximum(needs.least, np.sqrt(np.diff(needs.needed.starts)))
         order = np.argsort(-needs.gains / people, kind="stable")
+        if first is not None:
+            order = np.append(first, order)
         # Someone with rare skills is better left for the tasks that need those.
         scarcity = np.diff(needs.users.starts) / np.diff(needs.owners.starts)
         prices = self.vacancies.owns @ scarcity

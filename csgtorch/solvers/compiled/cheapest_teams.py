@@ -26,6 +26,8 @@ class Prices(NamedTuple):
     of_type: Array
     head: float
     ascending: Array  # the types, by price
+    stock: Array  # of each type, and last, of heads
+    buy: bool  # whether each team that is found is taken from the stock
 
 
 class Quotes(NamedTuple):
@@ -77,11 +79,24 @@ def quote_teams(
         bits = min(len(listed(demands.needed, task)), MOST_SKILLS)
         count = _gather(demands, prices, task, bits, cutoffs[task], room, effort)
         quotes.sizes[task], quotes.lower[task] = 0, cutoffs[task]
-        if _share_out(room, count, bits):
+        if demands.least[task] <= prices.stock[-1] and _share_out(room, count, bits):
             work += _search(demands, prices, task, bits, count, quotes, room, effort)
+        if prices.buy and quotes.sizes[task]:
+            _buy(demands, prices.stock, quotes, task)
         work += (len(room.types) + count) * (bits + 1) + _SEEN_SLOTS
         done += 1
     return done
+
+
+@inlined
+def _buy(demands: Demands, stock: Array, quotes: Quotes, task: int) -> None:
+    heads = max(quotes.sizes[task], demands.least[task])
+    if heads > stock[-1] or len(listed(demands.needed, task)) > MOST_SKILLS:
+        quotes.sizes[task] = 0
+        return
+    stock[-1] -= heads
+    for place in range(quotes.sizes[task]):
+        stock[quotes.members[task, place]] -= 1
 
 
 @inlined
@@ -110,7 +125,7 @@ def _gather(
         mask, cost = room.mask_of_type[kind], prices.of_type[kind] + prices.head
         if cost >= cutoff:
             break
-        if not mask or room.seen[mask & (slots - 1)] == mask:
+        if not mask or not prices.stock[kind] or room.seen[mask & (slots - 1)] == mask:
             continue
         room.seen[mask & (slots - 1)] = mask
         earlier = 0 if effort > 0 else count

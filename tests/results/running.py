@@ -1,0 +1,53 @@
+"""Commands run in this process, and edits as a user makes them."""
+
+import csv
+import json
+from pathlib import Path
+
+import openpyxl
+from typer.testing import CliRunner
+
+from csgtorch.commands.main import app
+
+GAME = "people.csv", "projects.csv"
+
+
+def run(*arguments, status=0):
+    result = CliRunner().invoke(app, arguments, catch_exceptions=False, env={"COLUMNS": "200"})
+    assert result.exit_code == status, result.output
+    return result.output if status else result.stdout
+
+
+def answer(*arguments):
+    return json.loads(run(*arguments, "--json"))
+
+
+def written(name, content):
+    Path(name).write_text(content if isinstance(content, str) else json.dumps(content), "utf-8")
+    return name
+
+
+def rows_in(name):
+    if name.endswith(".xlsx"):
+        return [list(row) for row in openpyxl.load_workbook(name).worksheets[0].values]
+    with Path(name).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.reader(file))
+
+
+def edit(name, change):
+    """`change` gets the rows below the headings."""
+    headings, *rows = rows_in(name)
+    rows = change(rows)
+    if name.endswith(".xlsx"):
+        workbook = openpyxl.load_workbook(name)
+        workbook.worksheets[0].delete_rows(1, 10**3)
+        for row in headings, *rows:
+            workbook.worksheets[0].append(row)
+        workbook.save(name)
+    else:
+        with Path(name).open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, delimiter=";").writerows([headings, *rows])
+
+
+def move(name, **places):
+    edit(name, lambda rows: [[places.get(row[1], row[0]), *row[1:]] for row in rows])
