@@ -31,7 +31,9 @@ def rows_in(name):
     if name.endswith(".xlsx"):
         return [list(row) for row in openpyxl.load_workbook(name).worksheets[0].values]
     with Path(name).open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.reader(file))
+        delimiter = "," if file.read(1) == '"' else ";"  # as written, or as edited
+        file.seek(0)
+        return list(csv.reader(file, delimiter=delimiter))
 
 
 def edit(name, change):
