@@ -13,7 +13,9 @@ _RUNS_PER_LENGTH = 16
 _GROWTH = 4
 # Per agent. Shorter runs tell nothing; past the longest, restarts do better.
 _SHORTEST_RUN, _LONGEST_RUN = 3e-5, 1e-2
-_POLISH_SHARE, _POLISH_SHARE_IF_AHEAD = 0.15, 0.75
+_POLISH_SHARE, _POLISH_SHARE_IF_AHEAD = 0.15, 0.4
+_TUNING_SHARE = 0.35
+_TRIAL_RUNS = 2  # long fresh runs, after which polishing takes over if they lag
 
 
 class LocalSearch:
@@ -25,18 +27,21 @@ class LocalSearch:
 
     def __init__(self, standing: Standing, random: np.random.Generator) -> None:
         self.standing, self.annealer = standing, Annealer(standing.problem, random)
-        self.lock = threading.Lock()
+        self.lock, self.full_team = threading.Lock(), int(standing.problem.weights.sum())
         # The more of a team's value one skill carries, the sooner that team would be given up.
         share = self.annealer.skill_share
-        teams = self._allowed(round(self._teams_in_best() * 1.05) + 1)
+        teams = round(self._teams_in_best() * 1.05) + 1
+        if standing.problem.is_capped:  # the quick start leaves seats empty
+            teams = min(teams, math.ceil(1.05 * standing.n / standing.problem.max_size))
         self.champion = Schedule(
-            teams, 0.4, 0.05 + 0.15 * share, min(1, 0.8 + share), 1 + 8 * share, 0.7
+            self._allowed(teams), 0.5, 0.05 + 0.15 * share, min(1, 0.7 + share), 2 + 8 * share, 0.7
         )
         self.champion_value, self.runs_at_length, self.stride = -1, 0, 0.1
+        self.momentum = 0  # the latest change in teams, if it paid
         self.polishing = Schedule(0, 0.15, 0.03, 0.3, 1, 0.7)
         self.length = max(0.004, _SHORTEST_RUN * standing.n)
-        self.fresh_seconds = self.polish_seconds = 0.0
-        self.best_fresh_value = 0
+        self.fresh_seconds = self.polish_seconds = self.horizon = 0.0
+        self.best_fresh_value = self.long_runs = 0
 
     def learn_from(self, other: "LocalSearch") -> None:
         """Skips the shortest runs, given the search of a problem of the same kind."""
@@ -49,28 +54,34 @@ class LocalSearch:
         deadline = deadline.unless(self.standing.settled)
         left = deadline.left() * share
         with self.lock:
-            lagging = (
-                self.best_fresh_value < 0.98 * self.standing.value and self.champion_value >= 0
-            )
-            spent = self.fresh_seconds + self.polish_seconds
-            polish = self.polish_seconds < spent * (
-                _POLISH_SHARE_IF_AHEAD if lagging else _POLISH_SHARE
-            )
-            last = left < 1.2 * spent / 2 and not lagging
-            seconds = min(self.length, max(left, 0.004))
-            if last and left > 3 * self.length:
-                polish, seconds = False, min(0.93 * left, self._longest())
-            elif polish or left < self.length:
-                polish, seconds = True, min(seconds, max(self.length / 2, 0.004))
+            self.horizon = max(self.horizon, left)
+            tuning = left > (1 - _TUNING_SHARE) * self.horizon or self.length >= self._longest()
+            polish, seconds = self._next_short_run(left) if tuning else self._next_long_run(left)
             if polish:
                 self.polish_seconds += seconds
             else:
                 self.fresh_seconds += seconds
-                schedule = self._next_schedule(last, random)
+                schedule = self._next_schedule(not tuning, random)
         if polish:
             self._polish(deadline.within(seconds), random)
         else:
             self._start_afresh(schedule, deadline.within(seconds), seconds, random)
+
+    def _next_short_run(self, left: float) -> tuple[bool, float]:
+        """Whether it polishes, and its seconds."""
+        lagging = self.champion_value >= 0 and self.best_fresh_value < 0.98 * self.standing.value
+        share = _POLISH_SHARE_IF_AHEAD if lagging else _POLISH_SHARE
+        polish = self.polish_seconds < share * (self.fresh_seconds + self.polish_seconds)
+        polish |= left < self.length
+        return polish, max(min(self.length / (1 + polish), left), 0.004)
+
+    def _next_long_run(self, left: float) -> tuple[bool, float]:
+        on_trial = self.long_runs < _TRIAL_RUNS
+        lagging = not on_trial and self.best_fresh_value < 0.998 * self.standing.value
+        if lagging or left < (0.1 if on_trial else 0.2) * self.horizon:
+            return True, max(min(self.horizon / 30, self._longest() / 4, left), 0.004)
+        self.long_runs += 1
+        return False, min((0.4 if on_trial else 0.85) * left, self._longest())
 
     def _start_afresh(
         self, schedule: Schedule, deadline: Deadline, seconds: float, random: np.random.Generator
@@ -80,6 +91,7 @@ class LocalSearch:
         with self.lock:
             self.best_fresh_value = max(self.best_fresh_value, value)
             if seconds >= self.length and value > self.champion_value:
+                self.momentum = schedule.teams - self.champion.teams
                 self.champion, self.champion_value = schedule, value
 
     def _polish(self, deadline: Deadline, random: np.random.Generator) -> None:
@@ -101,9 +113,7 @@ class LocalSearch:
     def _run(
         self, start: np.ndarray, schedule: Schedule, deadline: Deadline, random: np.random.Generator
     ) -> int:
-        bound = self.standing.bound
-        if self.standing.problem.m == 1:  # every team is then full
-            bound = min(bound, schedule.teams * self.standing.problem.weights[0])
+        bound = min(self.standing.bound, schedule.teams * self.full_team)
         return self.standing.offer(self.annealer.run(start, schedule, bound, deadline, random))
 
     def _next_schedule(self, last: bool, random: np.random.Generator) -> Schedule:
@@ -115,14 +125,21 @@ class LocalSearch:
         schedule = self.champion
         if self.runs_at_length > 1 and not last:
             schedule = self._varied(schedule, random)
-        if self.standing.problem.m == 1:
-            return schedule._replace(teams=self._allowed(self._teams_in_best() + 1))
+        fewest = self.standing.value // self.full_team + 1  # that could beat the best
+        if self.standing.problem.m == 1 or schedule.teams < fewest:
+            return schedule._replace(teams=self._allowed(fewest))
+        if last and self.long_runs % 2 == 0:  # longer runs can fill more teams
+            return schedule._replace(teams=self._allowed(math.ceil(1.01 * schedule.teams)))
         return schedule
 
     def _varied(self, schedule: Schedule, random: np.random.Generator) -> Schedule:
+        if self.standing.problem.m > 1 and self.momentum:
+            teams, self.momentum = schedule.teams + 2 * self.momentum, 0
+            return schedule._replace(teams=self._allowed(max(teams, schedule.teams // 2)))
+        if self.runs_at_length % 8 == 2 and abs(self._teams_in_best() / schedule.teams - 1) > 0.04:
+            return schedule._replace(teams=self._allowed(self._teams_in_best()))
         if self.runs_at_length % 2 == 0 and self.standing.problem.m > 1:
             change = math.ceil(schedule.teams * self.stride * random.exponential())
-            # Longer runs can fill more teams.
             teams = schedule.teams + (change if random.random() < 0.6 else -change)
             return schedule._replace(teams=self._allowed(max(teams, schedule.teams // 2)))
         factor = random.choice([0.6, 1 / 0.6])
