@@ -110,7 +110,7 @@ def test_a_task_has_one_team():
 
 
 def test_a_table_typed_from_nothing_will_do():
-    name = written("mine.csv", "Our plan\n\nName\tProject\nfenka\tUser handbook\n")
+    name = written("mine.csv", "Our plan\n\nName\tProject\nfenka\tUser handbook\nArvo\t-\n")
     assert check(name).startswith("Valid. The assignment's value is 2:")
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import csgtorch as csg
-from csgtorch.files.game_file import json_in
+from csgtorch.files.json_text import json_in
 from csgtorch.files.loading import read_game
 from csgtorch.files.sheets.cells import sheets_in
 from tests.sheets.writing import (

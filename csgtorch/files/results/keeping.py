@@ -21,8 +21,8 @@ def kept_placements(
     if claim.is_assignment is False:
         raise InputError(f"{path} holds teams without tasks; --keep needs what assign wrote")
     # Someone who has since left, and was on no task, is no reason to stop.
-    placed = [one for one in claim.coalitions if one.task is not None]
-    claim = respelt(claim._replace(is_assignment=True, coalitions=placed), game.agents, game.tasks)
+    placed = [one for one in respelt(claim, game.agents, game.tasks).coalitions if one.task]
+    claim = claim._replace(is_assignment=True, coalitions=placed)
     for fault in placement_faults(game, claim):
         raise InputError(f"{path}: {fault}")
     for flag, then, now in [

@@ -67,16 +67,18 @@ def respelt(claim: Claim, agents: Sequence[str], tasks: Sequence[str]) -> Claim:
     teams: dict[object, ClaimedCoalition] = {}
     for number, one in enumerate(claim.coalitions):
         task = one.placed_on and task_named(one.placed_on)
+        if task and task.strip() == "-" and task not in tasks:
+            task = None
         first = teams.setdefault(task or number, one._replace(agents=[], placed_on=task))
         first.agents.extend(map(agent_named, one.agents))  # type: ignore[attr-defined]
     return claim._replace(coalitions=list(teams.values()))
 
 
 def _matcher(names: Sequence[str]) -> Callable[[str], str]:
-    """Users retype names in another case, and Excel turns 007 into 7."""
+    """Users retype names in another case; Excel turns 007 into 7, and keeps a CSV's guards."""
 
     def key(name: str) -> str:
-        text = spelling_key(name)
+        text = spelling_key(name).lstrip("'")
         return text.lstrip("0") if text.isdecimal() else text
 
     exact, alike = set(names), dict[str, list[str]]()
@@ -117,7 +119,8 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], facts: dict[str, 
         facts = {name: cells[name].strip() for name in _FACTS if cells.get(name)} | facts
         if group == tables.TEAM:
             label = " ".join(label.casefold().split()).removeprefix("team ").removesuffix(".0")
-        team = number if label.strip() in ("", "-") else label
+        is_blank = not label.strip() or (label, group) == ("-", tables.TEAM)
+        team = number if is_blank else label
         members.setdefault(team, []).append(agent)
         values.setdefault(team, _figure(cells.get(tables.TEAM_VALUE)))
     coalitions = [

@@ -74,7 +74,7 @@ class Vacancies:
         """The most worth that a bound on costs allows, with room for its rounding."""
         if not math.isfinite(cost):
             return self.worths.sum()
-        return math.floor(Fraction(cost + 1e-5 + 1e-10 * abs(cost)) * self.scale)
+        return math.floor(Fraction(cost + 1e-5 + 1e-9 * abs(cost)) * self.scale)
 
     def values(self, plan: Array, bound: int) -> tuple[Fraction, Fraction]:
         """In the game's weights. The bound is for plans that complete as many begun tasks."""
