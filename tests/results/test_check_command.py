@@ -29,13 +29,15 @@ def test_sorting_and_a_spreadsheets_numbers_change_nothing(name):
         return text.replace(".", ",") if isinstance(text, str) else text
 
     edit(name, lambda rows: [list(map(retyped, row)) for row in reversed(rows)])
+    [team] = [int(row[0]) for row in rows_in(name) if row[1] == "a"]
+    move(name, a="Team " + chr(0xFF10 + team))  # a full-width digit
     assert check(name, game=game) == "Correct. The partition's value is 3.25.\n"
 
 
 @pytest.mark.parametrize("name", SHEETS)
 def test_moving_people_gives_the_new_value_and_out_renews_the_file(name):
     game = pairs_solved(name)
-    move(name, a="new", b="New ", c=None, **{"007": None})
+    move(name, a="new", b="New ", c="n/a", **{"007": "N/A"})
     shown = check(name, "--out", "renewed.csv", game=game)
     assert "team new is now worth 1.125: xy" in shown
     assert shown.endswith("Valid. The partition's value is 2.125, and was 3.25.\n")
@@ -119,6 +121,7 @@ def test_a_table_typed_from_nothing_will_do():
     [
         ("o.csv", "Name,Skills\nAnn,sql\n", "no row has the headings"),
         ("o.csv", "Team,Agent,Max size\n1,Arvo,few\n", "not a head count"),
+        ("o.csv", "Team,Agent\n#REF!,Arvo\n", "row 2: the Team cell holds the error"),
         ("o.html", "<!doctype html>", "save it as CSV"),
         ("o.json", "[]", "holds one object"),
         ("o.json", '{"coalitions": [{"agents": "Arvo"}]}', "must be a list"),

@@ -9,7 +9,7 @@ from csgtorch.files.results import tables
 from csgtorch.files.results.writing import FORMULA_START
 from csgtorch.files.sheets.cells import sheets_of_content
 from csgtorch.files.sheets.numbers import number_in
-from csgtorch.files.sheets.sheet import Sheet
+from csgtorch.files.sheets.sheet import ERROR_VALUES, Sheet
 from csgtorch.files.solution_file import json_claim
 from csgtorch.files.spellings import spelling_key
 from csgtorch.games.claims import Claim, ClaimedCoalition
@@ -17,6 +17,7 @@ from csgtorch.games.weights import plain_number
 
 _SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".html")
 _ROWS_ABOVE_HEADINGS = 30
+_NO_TEAM = ("-", "–", "n/a", "nan", "none", "free", "spare")
 _FACTS = (
     *(tables.VALUE, tables.BOUND, tables.OPTIMAL),
     *(tables.MAX_SIZE, tables.SIZE_COLUMN, tables.CODE),
@@ -67,7 +68,7 @@ def respelt(claim: Claim, agents: Sequence[str], tasks: Sequence[str]) -> Claim:
     teams: dict[object, ClaimedCoalition] = {}
     for number, one in enumerate(claim.coalitions):
         task = one.placed_on and task_named(one.placed_on)
-        if task and task.strip() == "-" and task not in tasks:
+        if task and spelling_key(task) in _NO_TEAM and task not in tasks:
             task = None
         first = teams.setdefault(task or number, one._replace(agents=[], placed_on=task))
         first.agents.extend(map(agent_named, one.agents))  # type: ignore[attr-defined]
@@ -116,10 +117,12 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], facts: dict[str, 
         agent, label = cells[tables.AGENT], cells[group]
         if not agent.strip() or (agent, label) == (tables.AGENT, group):
             continue
+        if label.strip() in ERROR_VALUES:
+            raise InputError(f"row {number}: the {group} cell holds the error {label.strip()}")
         facts = {name: cells[name].strip() for name in _FACTS if cells.get(name)} | facts
         if group == tables.TEAM:
-            label = " ".join(label.casefold().split()).removeprefix("team ").removesuffix(".0")
-        is_blank = not label.strip() or (label, group) == ("-", tables.TEAM)
+            label = spelling_key(label).removeprefix("team").removesuffix(".0") or label.strip()
+        is_blank = not label.strip() or (group == tables.TEAM and label in _NO_TEAM)
         team = number if is_blank else label
         members.setdefault(team, []).append(agent)
         values.setdefault(team, _figure(cells.get(tables.TEAM_VALUE)))
