@@ -7,6 +7,7 @@ from torch.utils._pytree import tree_leaves
 
 import csgtorch as csg
 from csgtorch.engine.tensor_runner import TensorRunner
+from csgtorch.games.random_kinds import Recipe, random_game_of
 from tests.helpers import batch_of, weighted_game
 
 META = torch.device("meta")
@@ -40,6 +41,8 @@ class CudaRules(TorchDispatchMode):
         csg.BPSO(write_back=False, repair=csg.repair_columns),
         csg.BDE(),
         csg.RandomSearch(),
+        csg.Anneal(),
+        csg.GA(),
     ],
 )
 def test_a_generation_never_waits_for_the_host(algorithm):
@@ -49,6 +52,21 @@ def test_a_generation_never_waits_for_the_host(algorithm):
         while not runner.finished():
             runner.run_generation()
     assert (runner.generation, runner.best.device) == (3, META)
+
+
+@pytest.mark.parametrize(
+    "game",
+    [
+        *(random_game_of(kind, Recipe(9)) for kind in ("threshold", "voting", "graph")),
+        *(csg.FunctionGame(weighted_game(9, m, 4), lambda tasks: tasks.sum(-1)) for m in (3, 30)),
+    ],
+)
+def test_nor_does_another_kind_of_game(game):
+    runner = TensorRunner(batch_of(game, csg.BPSO(), generations=1), META)
+    with CudaRules():
+        while not runner.finished():
+            runner.run_generation()
+    assert runner.best_value.device == META
 
 
 @pytest.mark.parametrize(

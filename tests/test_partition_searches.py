@@ -1,0 +1,83 @@
+"""`anneal` and `ga`."""
+
+from dataclasses import replace
+
+import pytest
+import torch
+
+import csgtorch as csg
+from csgtorch.algorithms.anneal import Chains
+from csgtorch.algorithms.ga import Parents, crossed
+from csgtorch.algorithms.partition_moves import neighbours, varied_partitions
+from csgtorch.encoding.draws import Draws
+from tests.helpers import CPU, ROOT, batch_of, outcome, weighted_game
+
+SEARCHES = [csg.Anneal(), csg.GA()]
+
+
+def step_of(algorithm, generation=1, trials=50):
+    step = batch_of(weighted_game(12, 3, 5), algorithm, trials, generations=10).first_step(CPU)
+    return replace(step, draws=Draws(step.draws.keys, generation))
+
+
+def coalitions(partition):
+    return {frozenset((partition == row).nonzero()[:, 0].tolist()) for row in partition}
+
+
+def test_both_beat_random_search_over_four_rows_at_the_papers_budget():
+    game = csg.load(ROOT / "benchmarks/games/random-n30.json")
+    trials = csg.run(game, [csg.RandomSearch(rows=4), *SEARCHES], trials=4, threads=1)
+    control, *others = trials.values[0]
+    assert all(values.min() > control.max() for values in others)
+    assert trials.evaluations.unique().tolist() == [20 * 501]
+
+
+@pytest.mark.parametrize("algorithm", SEARCHES)
+def test_padding_and_batches_change_no_trial(algorithm):
+    games = [weighted_game(12, 3, 5), weighted_game(13, 3, 5)]
+    options = {"trials": 3, "evaluations": 210, "backend": "tensor", "threads": 1}
+    together, apart = (csg.run(games, algorithm, batch_size=size, **options) for size in (6, 1))
+    assert outcome(together) == outcome(apart)
+    assert together.evaluations.unique().tolist() == [210]
+
+
+def test_a_neighbour_is_one_move_or_one_swap_away():
+    step = step_of(csg.Anneal())
+    before = varied_partitions(step)
+    after = neighbours(before, step)
+    changed = (before != after).sum(dim=2)
+    assert set(changed.unique().tolist()) - {0} == {1, 2}
+    assert before[changed == 2].sort().values.equal(after[changed == 2].sort().values)
+
+
+@pytest.mark.parametrize(("heat", "least", "most"), [(0, 0, 0), (1, 0.32, 0.42)])
+def test_a_chain_takes_a_loss_by_the_metropolis_rule(heat, least, most):
+    """At 12 agents and a value of 12, a loss of 1 passes with chance 1 / e."""
+    search = csg.Anneal(hot=heat, cold=heat)
+    step = step_of(search)
+    state = Chains(varied_partitions(step), torch.full((50, 20), 12.0, dtype=torch.float64))
+    bits = search.ask(state, step)[0]
+    taken = search.tell(state, bits, state.values - 1, step).values == 11
+    assert least <= taken.float().mean() <= most
+    assert search.tell(state, bits, state.values, step).partitions.equal(csg.decode(bits, step))
+
+
+def test_crossover_passes_on_whole_coalitions():
+    step = step_of(csg.GA(), trials=5)
+    first, second = varied_partitions(step), varied_partitions(step_of(csg.GA(), 2, trials=5))
+    families = torch.stack([first, second, crossed(first, second, step)], dim=2).flatten(0, 1)
+    inherited = 0
+    for one, other, child in (map(coalitions, family) for family in families):
+        taken = frozenset().union(*(child & other))
+        assert child - other <= {group - taken for group in one}
+        inherited += len(child & other)
+    assert inherited > 100
+
+
+def test_the_best_of_parents_and_children_live_on():
+    search, step = csg.GA(pop=3), step_of(csg.GA(pop=3), trials=1)
+    parents = Parents(varied_partitions(step), torch.tensor([[5.0, 3, 1]]).double())
+    bits = search.ask(parents, step)[0]
+    after = search.tell(parents, bits, torch.tensor([[3.0, 0, 9]]).double(), step)
+    assert after.values.tolist() == [[9, 5, 3]]
+    assert after.partitions[0, 2].equal(csg.decode(bits, step)[0, 0])
