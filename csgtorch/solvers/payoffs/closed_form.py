@@ -1,0 +1,166 @@
+"""Exact values by inclusion and exclusion over skills."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+
+from csgtorch.games.coverage import equal_rows
+from csgtorch.games.task_set_game import TaskSetGame
+from csgtorch.solvers.compiled.basics import Array
+from csgtorch.solvers.deadline import Deadline
+from csgtorch.solvers.payoffs.compiled.terms import add_subsets
+from csgtorch.solvers.payoffs.exact_values import ExactValues, OutOfReach, check_time, limbs
+from csgtorch.solvers.payoffs.terms import MOST_SKILLS, Rates, Terms
+from csgtorch.solvers.problem import Problem
+
+_CELLS_AT_ONCE = 2**21
+_MOST_SKILLS_REMEMBERED = 2
+
+
+class Owners:
+    """Who owns each skill, with equal agents as one type."""
+
+    def __init__(self, owns: sparse.csr_array) -> None:
+        self.type_of_agent, firsts = equal_rows(owns)
+        self.counts, self._by_skill = np.bincount(self.type_of_agent), owns[firsts].tocsc()
+        self._masks: dict[int, int] = {}
+
+    def of(self, skill: int) -> Array:
+        return self._by_skill.indices[slice(*self._by_skill.indptr[skill : skill + 2])]
+
+    def mask(self, skill: int) -> int:
+        if skill not in self._masks:
+            bits = np.zeros(len(self.counts), bool)
+            bits[self.of(skill)] = True
+            self._masks[skill] = int.from_bytes(np.packbits(bits, bitorder="little"), "little")
+        return self._masks[skill]
+
+
+def skills_of(problem: Problem, task: int) -> list[int]:
+    return problem.needs.indices[slice(*problem.needs.indptr[task : task + 2])].tolist()
+
+
+def values_by_task(
+    problem: Problem, unit: Fraction, deadline: Deadline
+) -> tuple[ExactValues, Array]:
+    """The values from every task that is within reach, the shortest first; and the other tasks."""
+    owners, lengths = Owners(problem.owns), np.diff(problem.needs.indptr)
+    involved = problem.needs @ np.bincount(problem.owns.indices, minlength=problem.r)
+    rates = Rates(min(problem.n, int(involved.max())), int(lengths.max()))
+    totals, left = np.zeros((2, len(owners.counts)), object), np.ones(problem.m, bool)
+    remembered: dict[tuple[int, ...], Terms] = {}
+
+    def terms_of(skills: tuple[int, ...]) -> Terms:
+        if (terms := remembered.get(skills)) is None:
+            signs = 1 - 2 * (np.bitwise_count(np.arange(2 ** len(skills))) & 1).astype(np.int64)
+            terms = Terms([owners.of(skill) for skill in skills], owners.counts, signs, deadline)
+        if len(skills) <= _MOST_SKILLS_REMEMBERED:
+            remembered[skills] = terms
+        return terms
+
+    for task in np.argsort(lengths, kind="stable"):
+        if not deadline.left():
+            break
+        with suppress(OutOfReach):
+            groups = _unrelated_groups(skills_of(problem, task), owners, deadline)
+            factors = [terms_of(group) for group in groups]
+            for factor, gains in zip(factors, _gains(factors, rates, deadline), strict=True):
+                totals[:, factor.types] += gains * problem.weights[task]
+            left[task] = False
+    numerators = np.maximum(totals * unit.numerator, 0)[:, owners.type_of_agent]
+    shapley, banzhaf = (scale * unit.denominator for scale in rates.scales)
+    return ExactValues(numerators, (shapley, banzhaf), rates.rounded), np.flatnonzero(left)
+
+
+def _unrelated_groups(
+    skills: Sequence[int], owners: Owners, deadline: Deadline
+) -> list[tuple[int, ...]]:
+    """No agent owns skills from two groups, so the chances of holding each multiply."""
+    groups: dict[int, tuple[int, ...]] = {}
+    everyone = 0
+    for skill in skills:
+        mask, group = owners.mask(skill), [skill]
+        if mask & everyone:
+            check_time(deadline)
+            for other in [other for other in groups if other & mask]:
+                mask |= other
+                group += groups.pop(other)
+        if len(group) > MOST_SKILLS:
+            raise OutOfReach
+        groups[mask], everyone = tuple(sorted(group)), everyone | mask
+    return sorted(groups.values(), key=len, reverse=True)
+
+
+def _gains(factors: Sequence[Terms], rates: Rates, deadline: Deadline) -> list[Array]:
+    """A task's terms are products of one from each factor, whose h add up.
+
+    Going forwards multiplies the factors before each; going back folds the later ones into the
+    rates. That costs the square of the number of agents at most, however many skills there are.
+    """
+    before = [np.ones(1, object)]
+    for factor in factors[:-1]:
+        width = len(before[-1])
+        product = np.zeros(width + factor.sizes[-1], object)
+        for size, total in zip(factor.sizes.tolist(), factor.totals.tolist(), strict=True):
+            check_time(deadline)
+            product[size : size + width] += total * before[-1]
+        before.append(product)
+    later, gains = rates.table, []
+    for factor, earlier in zip(factors[::-1], before[::-1], strict=True):
+        if len(earlier) == 1:
+            gains.append(factor.gains(later[:, factor.sizes] * earlier, deadline))
+            break
+        own, folded = [], np.zeros((2, len(earlier)), object)
+        for size, total in zip(factor.sizes.tolist(), factor.totals.tolist(), strict=True):
+            check_time(deadline)
+            window = later[:, size : size + len(earlier)]
+            own.append(window @ earlier)
+            folded += total * window
+        gains.append(factor.gains(np.array(own).T, deadline))
+        later = folded
+    return gains[::-1]
+
+
+def skills_that_count(game: TaskSetGame) -> tuple[Array, Array]:
+    """One of each set of skills with the same owners that doable tasks need; and, as a sparse
+    (m, those) matrix, which of them each task needs. Other tasks' rows are empty."""
+    needs = game.needs.multiply((game.skill_game.most_uses > 0)[:, None]).tocsr()
+    needs.eliminate_zeros()
+    needed = np.unique(needs.indices)
+    groups, firsts = equal_rows(game.owns.T.tocsr()[needed])
+    merged = sparse.csr_array(
+        (np.ones(len(needed), bool), (needed, groups)), shape=(game.r, len(firsts))
+    )
+    return needed[firsts], needs @ merged
+
+
+def worths_by_skills(game: TaskSetGame, deadline: Deadline) -> tuple[Array, Array]:
+    """The skills that count, and the worth of holding each subset of them."""
+    skills, needs = skills_that_count(game)
+    if len(skills) > MOST_SKILLS:
+        raise OutOfReach
+    masks, at_once = needs @ (1 << np.arange(len(skills))), max(1, _CELLS_AT_ONCE // game.m)
+    worths = np.zeros(2 ** len(skills), np.int64)
+    for at in range(0, len(worths), at_once):
+        check_time(deadline)
+        held = np.arange(at, min(at + at_once, len(worths)))[:, None]
+        worths[at : at + at_once] = game.worths_of_tasks((held & masks == masks) & (masks > 0))
+    return skills, worths
+
+
+def values_by_skills(game: TaskSetGame, deadline: Deadline) -> ExactValues:
+    """For any function of the tasks, and any number of agents, if the skills are few."""
+    skills, worths = worths_by_skills(game, deadline)
+    owners, rates = Owners(game.owns[:, skills]), Rates(game.n, len(skills))
+    totals = np.zeros((2, len(owners.counts)), object)
+    owner_lists = [owners.of(skill) for skill in range(len(skills))]
+    for scale, digits in limbs(worths[::-1]):
+        add_subsets(digits, -1)
+        terms = Terms(owner_lists, owners.counts, digits, deadline)
+        totals[:, terms.types] += scale * terms.gains(rates.table[:, terms.sizes], deadline)
+    shapley, banzhaf = (scale * game.denominator for scale in rates.scales)
+    numerators = np.maximum(totals, 0) if rates.rounded else totals
+    return ExactValues(numerators[:, owners.type_of_agent], (shapley, banzhaf), rates.rounded)

@@ -1,0 +1,1 @@
+"""The loops that payoffs spend their time in."""
