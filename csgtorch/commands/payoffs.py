@@ -1,8 +1,61 @@
 """`payoffs`"""
 
-from csgtorch.errors import InputError
+from typing import Annotated
+
+from typer import Option
+
+from csgtorch.commands import game_arguments as shared
+from csgtorch.commands.reading_flags import with_reading_flags
+from csgtorch.errors import notices
+from csgtorch.files.sheets.options import ReadingOptions
 
 
-def payoffs() -> None:
-    """Not built yet."""
-    raise InputError("payoffs is not built yet")
+@with_reading_flags
+def payoffs(
+    game: shared.GameFile,
+    tasks: shared.TasksFile = None,
+    time_limit: shared.TimeLimit = 10,
+    samples: Annotated[
+        int, Option(help="The most draws, where values cannot be exact.")
+    ] = 1_000_000,
+    seed: shared.Seed = 0,
+    threads: Annotated[int | None, Option(help="[default: every core]")] = None,
+    json: shared.AsJson = False,
+    *,
+    reading: ReadingOptions,
+) -> None:
+    """Say who matters, and what payoffs would keep the best structure together.
+
+    Gives Shapley and Banzhaf values, veto and dummy agents, and stable payoffs or the subsidy
+    that they need. Ctrl-C prints what is known so far.
+    """
+    from json import dumps
+
+    from rich.console import Console, Group
+
+    from csgtorch.display.live_gap import live_gap
+    from csgtorch.display.payoffs import payoffs_json, payoffs_view
+    from csgtorch.files.loading import read_game
+    from csgtorch.solvers.payoffs import computing
+
+    read, interruption = read_game(*shared.game_files(game, tasks), reading), None
+    try:
+        with live_gap() as show:
+            found = computing.payoffs(
+                read.game,
+                time_limit=time_limit,
+                samples=samples,
+                seed=seed,
+                threads=threads,
+                callback=show,
+            )
+    except computing.InterruptedPayoffs as stopped:
+        notices.warning("Interrupted; this is what is known so far.")
+        found, interruption = stopped.payoffs, stopped
+    if json:
+        fields = (f' "{key}": {dumps(value)}' for key, value in payoffs_json(found).items())
+        print("{\n" + ",\n".join(fields) + "\n}")
+    else:
+        Console(highlight=False).print(Group(*payoffs_view(found)))
+    if interruption:
+        raise interruption

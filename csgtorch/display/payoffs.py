@@ -1,0 +1,151 @@
+"""Payoffs for a terminal, a notebook, pandas and scripts."""
+
+import math
+from collections.abc import Callable, Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from csgtorch.display.teams import plain_table, some
+from csgtorch.display.text import number_text, printable
+from csgtorch.games.payoffs import Payoffs, Values
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+_MOST_AGENTS = 200
+_MOST_NAMES = 12
+_DIGITS = 6
+_LARGEST_DENOMINATOR = 10**4
+
+
+def payoffs_json(found: Payoffs) -> dict[str, Any]:
+    solution, shapley, banzhaf = found.solution, found.shapley, found.banzhaf
+    return {
+        "format_version": FORMAT_VERSION,
+        "game": found.game.name,
+        "method": found.method,
+        "sampled": found.sampled,
+        "samples": {"shapley": shapley.samples, "banzhaf": banzhaf.samples},
+        "shapley": shapley,
+        "shapley_error": shapley.errors,
+        "banzhaf": banzhaf,
+        "banzhaf_error": banzhaf.errors,
+        **{role: getattr(found, role) for role in ("veto", "dummy", "undecided")},
+        **{figure: getattr(solution, figure) for figure in ("value", "bound", "optimal")},
+        "coalitions": [{"agents": one.agents, "value": one.value} for one in solution.coalitions],
+        "stability": found.stability,
+        "stable": found.stable,
+        "subsidy": found.subsidy,
+        "subsidy_bounds": found.subsidy_bounds,
+        "subsidised": found.subsidised,
+        "seconds": round(found.seconds, 4),
+    }
+
+
+def payoffs_frame(found: Payoffs) -> "pd.DataFrame":
+    """A row per agent. Of `stable` and `subsidised`, one is all NaN."""
+    import pandas as pd
+
+    agents, roles, columns = found.game.agents, found.roles(), payoffs_json(found)
+    figures = "shapley", "shapley_error", "banzhaf", "banzhaf_error", "stable", "subsidised"
+    return pd.DataFrame(
+        {
+            "agent": agents,
+            **{
+                name: [float(one) for one in columns[name].values()] if columns[name] else math.nan
+                for name in figures
+            },
+            "role": [roles.get(agent, "") for agent in agents],
+            "coalition": found.solution.partition,
+        }
+    )
+
+
+def payoffs_view(found: Payoffs) -> Iterator[RenderableType]:
+    """The verdict comes last, where a long table leaves it in sight."""
+    columns = _columns(found)
+    table = plain_table(list(columns), set(columns) - {"agent", "role"})
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*map(Text, row))
+    yield table
+    if found.game.n > _MOST_AGENTS:
+        yield f"and {found.game.n - _MOST_AGENTS:,} more agents; --json gives them all."
+    yield ""
+    yield from map(Text, _sentences(found))
+
+
+def payoffs_html(found: Payoffs) -> str:
+    from csgtorch.display.notebook import table_html, view_html
+
+    table = table_html(_columns(found), found.game.n)
+    return view_html(found.game.name, " ".join(_sentences(found)), [table])
+
+
+def _columns(found: Payoffs) -> dict[str, list[str]]:
+    """Of the agents with the greatest Shapley values."""
+    agents = sorted(found.game.agents, key=lambda agent: -found.shapley[agent])[:_MOST_AGENTS]
+    prices, roles = found.stable or found.subsidised or {}, found.roles()
+    writers: dict[str, Callable[[str], str]] = {
+        "agent": printable,
+        "Shapley": lambda agent: _value_text(found.shapley, agent),
+        "Banzhaf": lambda agent: _value_text(found.banzhaf, agent),
+    }
+    if found.subsidy is not None:
+        writers["stable" if found.stable else "subsidised"] = lambda agent: _short(prices[agent])
+    if any(agent in roles for agent in agents):
+        writers["role"] = lambda agent: roles.get(agent, "")
+    return {heading: list(map(write, agents)) for heading, write in writers.items()}
+
+
+def _value_text(values: Values, agent: str) -> str:
+    value, error = values[agent], values.errors[agent]
+    if not error:
+        return _short(value)
+    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)) + 2
+    return f"{_short(value, min(max(digits, 1), _DIGITS))} ± {_short(error, 2)}"
+
+
+def _short(value: float, digits: int = _DIGITS) -> str:
+    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value:,.{digits}g}"
+
+
+def _sentences(found: Payoffs) -> Iterator[str]:
+    if found.sampled:
+        counts = f"{found.shapley.samples:,} orders and {found.banzhaf.samples:,} coalitions"
+        yield f"Values are estimates, ± one standard error ({found.method}; {counts})."
+    else:
+        yield f"Values are exact ({found.method})."
+    for title, agents in ("Veto agents", found.veto), ("Dummies", found.dummy):
+        nobody = "none proven" if found.undecided else "none"
+        yield f"{title}: {some(agents, _MOST_NAMES) or nobody}."
+    if found.undecided:
+        yield f"Undecided, so perhaps dummies or veto agents: {some(found.undecided, _MOST_NAMES)}."
+    solution, (low, high) = found.solution, found.exact_subsidy_bounds
+    if solution.optimal:
+        yield f"The best structure is worth {number_text(solution.value)}."
+    else:
+        value, bound = number_text(solution.value), number_text(solution.bound)
+        yield f"The best structure found is worth {value}; none can pass {bound}."
+    between = f"between {_bound_text(low, ROUND_FLOOR)} and {_bound_text(high, ROUND_CEILING)}"
+    if found.stability == "stable":
+        yield "The stable payoffs share that out, and no coalition gains by leaving."
+    elif found.stability == "unknown":
+        yield f"Whether stable payoffs exist is unknown: the subsidy they need is {between}."
+    else:
+        yield f"No stable payoffs exist without a subsidy of {_exact_text(low) if low == high else between}."
+
+
+def _exact_text(amount: Fraction) -> str:
+    simple = 1 < amount.denominator <= _LARGEST_DENOMINATOR
+    return _short(float(amount)) + f" ({amount})" * simple
+
+
+def _bound_text(bound: Fraction, rounding: str) -> str:
+    """Rounded outwards, so that it is still a bound."""
+    divide = Context(prec=_DIGITS, rounding=rounding).divide
+    return _short(float(divide(Decimal(bound.numerator), Decimal(bound.denominator))))

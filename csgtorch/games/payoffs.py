@@ -1,0 +1,119 @@
+"""Who matters in a game, and who should be paid what."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+from numpy.typing import NDArray
+
+from csgtorch.games.game import Game
+from csgtorch.games.solution import Solution
+from csgtorch.games.weights import plain_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Stability = Literal["stable", "impossible", "unknown"]
+
+
+class Values(dict[str, float]):
+    """Each agent's value. `errors` holds its standard error, which is 0 unless it was sampled.
+
+    `samples` is the number of draws, and 0 if the values are exact.
+    """
+
+    def __init__(
+        self,
+        values: Iterable[tuple[str, float]],
+        errors: dict[str, float],
+        samples: int,
+        ratios: tuple[NDArray[Any], int] | None,
+    ) -> None:
+        super().__init__(values)
+        self.errors, self.samples, self._ratios = errors, samples, ratios
+
+    @cached_property
+    def fractions(self) -> dict[str, Fraction] | None:
+        """None if they were sampled, or if their denominators would run to thousands of digits."""
+        if self._ratios is None:
+            return None
+        numerators, denominator = self._ratios
+        pairs = zip(self, numerators.tolist(), strict=True)
+        return {agent: Fraction(numerator, denominator) for agent, numerator in pairs}
+
+
+@dataclass(frozen=True)
+class Payoffs:
+    """What `csgtorch.payoffs` found.
+
+    Attributes:
+        shapley: what each agent adds to those before it, on average over all orders.
+        banzhaf: what each agent adds, on average over all coalitions of the others.
+        method: how those two were found.
+        veto: the agents who are in every coalition that is worth more than 0.
+        dummy: the agents proven to change no coalition's worth.
+        undecided: those who may be dummies or veto agents, though neither was proven.
+        solution: the best structure that was found.
+        stability: whether its value can be shared so that no coalition gains by leaving.
+        subsidy: the least that must be added to the best value for that; None if not known.
+    """
+
+    game: Game
+    shapley: Values = field(repr=False)
+    banzhaf: Values = field(repr=False)
+    method: str
+    veto: tuple[str, ...] = field(repr=False)
+    dummy: tuple[str, ...] = field(repr=False)
+    undecided: tuple[str, ...] = field(repr=False)
+    solution: Solution = field(repr=False)
+    stability: Stability
+    subsidy: float | None
+    exact_subsidy_bounds: tuple[Fraction, Fraction] = field(repr=False)
+    exact_prices: Sequence[Fraction] = field(repr=False)  # `stable` or `subsidised`, in order
+    seconds: float = field(default=0.0, compare=False)
+
+    @property
+    def sampled(self) -> bool:
+        return self.shapley.samples > 0
+
+    @property
+    def stable(self) -> dict[str, float] | None:
+        """Payoffs that add up to the best value, and that no coalition could beat by leaving."""
+        return self._prices if self.stability == "stable" else None
+
+    @property
+    def subsidised(self) -> dict[str, float] | None:
+        """Otherwise, payoffs that are stable with the upper of `subsidy_bounds` paid in."""
+        return None if self.stability == "stable" else self._prices
+
+    @property
+    def subsidy_bounds(self) -> tuple[float, float]:
+        """The subsidy lies between them. They are equal if it is known exactly."""
+        low, high = self.exact_subsidy_bounds
+        if low == high:
+            return plain_number(float(low)), plain_number(float(high))
+        below = math.nextafter(float(low), 0) if float(low) > low else float(low)
+        above = math.nextafter(float(high), math.inf) if float(high) < high else float(high)
+        return plain_number(below), plain_number(above)
+
+    def roles(self) -> dict[str, str]:
+        """Of the agents who have one: "veto", "dummy" or "undecided"."""
+        return {one: role for role in ("undecided", "dummy", "veto") for one in getattr(self, role)}
+
+    def to_frame(self) -> "pd.DataFrame":
+        from csgtorch.display.payoffs import payoffs_frame
+
+        return payoffs_frame(self)
+
+    def _repr_html_(self) -> str:
+        from csgtorch.display.payoffs import payoffs_html
+
+        return payoffs_html(self)
+
+    @cached_property
+    def _prices(self) -> dict[str, float]:
+        prices = (plain_number(float(price)) for price in self.exact_prices)
+        return dict(zip(self.game.agents, prices, strict=True))

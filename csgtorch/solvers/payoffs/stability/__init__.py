@@ -1,0 +1,1 @@
+"""Payoffs that no coalition would leave, and what they cost."""
