@@ -51,18 +51,18 @@ def payoffs_frame(found: Payoffs) -> "pd.DataFrame":
     """A row per agent. Of `stable` and `subsidised`, one is all NaN."""
     import pandas as pd
 
-    agents, roles, columns = found.game.agents, found.roles(), payoffs_json(found)
-    figures = "shapley", "shapley_error", "banzhaf", "banzhaf_error", "stable", "subsidised"
-    return pd.DataFrame(
-        {
-            "agent": agents,
-            **{
-                name: [float(one) for one in columns[name].values()] if columns[name] else math.nan
-                for name in figures
-            },
-            "role": [roles.get(agent, "") for agent in agents],
-            "coalition": found.solution.partition,
-        }
+    agents, roles = found.game.agents, found.roles()
+    figures = {
+        "shapley": found.shapley,
+        "shapley_error": found.shapley.errors,
+        "banzhaf": found.banzhaf,
+        "banzhaf_error": found.banzhaf.errors,
+        "stable": found.stable,
+        "subsidised": found.subsidised,
+    }
+    frame = pd.DataFrame(figures, agents, dtype=float).rename_axis("agent").reset_index()
+    return frame.assign(
+        role=[roles.get(agent, "") for agent in agents], coalition=found.solution.partition
     )
 
 
@@ -80,10 +80,10 @@ def payoffs_view(found: Payoffs) -> Iterator[RenderableType]:
 
 
 def payoffs_html(found: Payoffs) -> str:
-    from csgtorch.display.notebook import table_html, view_html
+    from csgtorch.display.notebook import _table, _view
 
-    table = table_html(_columns(found), found.game.n)
-    return view_html(found.game.name, " ".join(_sentences(found)), [table])
+    table = _table(_columns(found), found.game.n)
+    return _view(found.game.name, " ".join(_sentences(found)), [table])
 
 
 def _columns(found: Payoffs) -> dict[str, list[str]]:
@@ -137,7 +137,8 @@ def _sentences(found: Payoffs) -> Iterator[str]:
     elif found.stability == "unknown":
         yield f"Whether stable payoffs exist is unknown: the subsidy they need is {between}."
     else:
-        yield f"No stable payoffs exist without a subsidy of {_exact_text(low) if low == high else between}."
+        amount = _exact_text(low) if low == high else between
+        yield f"No stable payoffs exist without a subsidy of {amount}."
 
 
 def _exact_text(amount: Fraction) -> str:

@@ -87,7 +87,8 @@ def payoffs(
     undecided = ~power.dummy & (~matters | np.isin(np.arange(game.n), untested))
     found = Payoffs(
         game,
-        *(_values(game, power, row) for row in (0, 1)),
+        shapley=_values(game, power, 0),
+        banzhaf=_values(game, power, 1),
         method=power.method,
         veto=_names(game, vetoes),
         dummy=_names(game, np.flatnonzero(power.dummy)),

@@ -34,9 +34,10 @@ def worths_among(game: Game, agents: Array) -> Worths:
 
 def subset_worths(game: Game, agents: Array, deadline: Deadline) -> Array:
     """By bit mask. It gives up as soon as its pace shows that it would not end in time."""
-    count, worths, parts = 2 ** len(agents), worths_among(game, agents), []
     if len(agents) > MOST_AGENTS:
         raise OutOfReach
+    count, worths = 2 ** len(agents), worths_among(game, agents)
+    parts: list[Array] = []
     at_once = max(64, _CELLS_AT_ONCE // (4 * len(agents) + game.m + game.r + 64))
     fastest = np.inf
     for at in range(0, count, at_once):

@@ -1,7 +1,6 @@
 """Payoffs that every coalition accepts, from a glance at the game."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 from scipy import sparse

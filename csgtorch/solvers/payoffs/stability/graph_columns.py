@@ -67,7 +67,7 @@ class GraphPricing:
 
     @cached_property
     def _program(self) -> tuple[Array, sparse.csr_array, Array]:
-        """Agents, then edges: a positive one needs both ends, and both ends bring a negative one."""
+        """Agents, then edges: a positive one needs both ends; both ends bring a negative one."""
         first, second = np.nonzero(np.triu(self.weights))
         weights, agents = self.weights[first, second], sparse.eye_array(self.n, format="csr")
         edges, good = sparse.eye_array(len(weights), format="csr"), weights > 0
@@ -114,7 +114,7 @@ def _generate_columns(
         program.add_columns(pricing.values(columns[known:].toarray()), columns[known:])
         if (latest := program.solve(deadline)) is None:
             break
-        solved, seeds = latest, columns[np.flatnonzero(latest.amounts > 0)].toarray()
+        solved, seeds = latest, columns[np.argsort(-latest.amounts)[:n]].toarray()
         for _ in range(_SEARCHES_BEFORE_PROOF):
             if len(found := pricing.search(solved.duals, seeds, deadline)):
                 break

@@ -105,7 +105,7 @@ def _tighten_skills(
     relaxation.improve(deadline.within(deadline.left() * _SHARE_FOR_COLUMNS))
     part = Part(part.cover, part.agents, relaxation.types.of_agent, part.least)
     prices, unit = relaxation.prices, problem.float_unit
-    profit = (relaxation.bound - prices @ part.counts) / relaxation.most_coalitions
+    profit = (relaxation.bound - float(prices @ part.counts)) / relaxation.most_coalitions
     part.offer_floats(prices, profit, unit)
     if (solved := relaxation.solved) is not None:
         part.offer_packing(relaxation.columns, solved.amounts)
