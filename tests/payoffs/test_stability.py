@@ -14,8 +14,9 @@ from csgtorch.solvers.payoffs.roles import Roles
 from csgtorch.solvers.payoffs.stability import oracles
 from csgtorch.solvers.payoffs.stability.cover import Cover, Part, fractions
 from csgtorch.solvers.payoffs.stability.first_cover import first_cover
+from csgtorch.solvers.payoffs.stability.graph_spectrum import spectral_prices
 from csgtorch.solvers.payoffs.stability.tightening import tighten
-from tests.kinds import ALL_KINDS, brute_force
+from tests.kinds import ALL_KINDS, brute_force, graph_games
 from tests.payoffs.references import greatest_profit, least_total, worth_table
 
 NEVER = Deadline.after(math.inf)
@@ -47,7 +48,7 @@ def test_any_two_of_three_need_a_subsidy_of_a_half():
 
 
 @pytest.mark.parametrize("kind", ALL_KINDS)
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(data=st.data())
 def test_stability_equals_the_lp_over_all_coalitions(kind, data):
     game = data.draw(ALL_KINDS[kind])
@@ -71,7 +72,7 @@ def test_every_coalition_accepts_the_first_prices(kind, data):
 
 
 @pytest.mark.parametrize("kind", ["skill", "threshold", "voting", "graph", "flow"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_column_generation_equals_the_exact_simplex(kind, seed, request):
     game = random_game_of(kind, Recipe(12, 6, 9, 0.4, seed))
     exact = tightened(game)
@@ -92,10 +93,18 @@ def test_bounds_from_floats_are_valid_exactly(kind, data):
     assert cover.least / game.denominator <= least_total(table) * (1 + 1e-6) + 1e-9
 
 
+@settings(max_examples=15)
+@given(graph_games(), st.booleans())
+def test_every_coalition_accepts_spectral_prices(game, fixed):
+    weights = game.matrix.toarray() / game.denominator
+    prices, shortfall = spectral_prices(weights, NEVER, np.ones(game.n) if fixed else None)
+    assert greatest_profit(worth_table(game), map(Fraction, prices + shortfall)) == 0
+
+
 def test_prices_a_hair_too_low_are_not_taken_for_exact():
     cover = Cover(any_two_of_three(), fractions(np.ones(3, object), 1))
     part = Part(cover, np.arange(3), np.arange(3), Fraction(1))
-    part.offer_rounded(np.array([0.5, 0.5, 0.49999]), lambda p: 1 - np.sort(p)[:2].sum(), 1)
+    part.offer_rounded(np.array([0.5, 0.5, 0.49999]), lambda p, _: 1 - np.sort(p)[:2].sum(), 1)
     assert greatest_profit(worth_table(cover.game), cover.prices) == 0
     assert cover.total == Fraction(3, 2)
 

@@ -1,7 +1,7 @@
 """The packing LP of a graph game that is too large to enumerate, by column generation."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.random import Generator
@@ -13,14 +13,15 @@ from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.kinds.standing import members_of
 from csgtorch.solvers.payoffs.stability.cover import Part
+from csgtorch.solvers.payoffs.stability.graph_spectrum import spectral_prices
 from csgtorch.solvers.problem import TOLERANCE, float_unit
 from csgtorch.solvers.programs import LinearProgram, solve_integer
 
-_MOST_AGENTS = 1200
+_MOST_AGENTS = 1000
 _MOST_EDGES_TO_PROVE = 20_000
 _CLIMBERS = 64
 _SEARCHES_BEFORE_PROOF = 4
-_SHARE_FOR_A_GUESS = 0.15
+_SHARE_FOR_A_GUESS = 0.3
 
 
 class GraphPricing:
@@ -57,10 +58,11 @@ class GraphPricing:
         most = max(solved.bound, 0) + TOLERANCE + 1e-7 * len(costs)
         return self._profitable(members.astype(bool), prices), most
 
-    def curvature(self, prices: Array) -> float:
-        """With this added to each price, x·(diag(prices) - weights / 2)·x is never negative."""
-        matrix = self.weights / 2 - np.diag(prices)
-        return float(np.linalg.eigvalsh(matrix)[-1] + 1e-9 * np.abs(matrix).sum(axis=1).max())
+    def most_profit(self, prices: Array, enough: float, deadline: Deadline) -> float:
+        """A bound. Eigenvalues often give one that is low `enough` long before HiGHS would."""
+        turn = deadline.within(deadline.left() / 2)
+        most = self.n * max(spectral_prices(self.weights, turn, prices)[1], 0)
+        return most if most < enough else min(most, self.best(prices, deadline)[1])
 
     def _profitable(self, members: Array, prices: Array) -> Array:
         return members[self.values(members) - members @ prices > TOLERANCE]
@@ -91,12 +93,14 @@ def tighten_graph(part: Part, team: Array, random: Generator, deadline: Deadline
     unit = float_unit(positive)
     pricing, teams = GraphPricing(whole.clip(min=-positive) / unit, random), members_of(team)
     halves = (pricing.weights * (team[:, None] == team)).sum(axis=1).clip(min=0) / 2
-    for prices in halves, 0 * halves:
-        part.offer_floats(prices, pricing.curvature(prices), unit)
     if not len(pricing.search(halves, teams.toarray(), deadline)):
         turn = deadline.within(deadline.left() * _SHARE_FOR_A_GUESS)
-        part.offer_rounded(halves, lambda prices: pricing.best(prices, turn)[1], unit)
-    _generate_columns(part, pricing, teams, unit, deadline)
+        part.offer_rounded(halves, partial(pricing.most_profit, deadline=turn), unit)
+    if not part.closed:
+        turn = deadline.within(deadline.left() * _SHARE_FOR_A_GUESS)
+        prices, shortfall = spectral_prices(pricing.weights, turn)
+        part.offer_floats(prices + shortfall, 0, unit)
+        _generate_columns(part, pricing, teams, unit, deadline)
 
 
 def _generate_columns(
@@ -123,6 +127,8 @@ def _generate_columns(
             found, most = pricing.best(solved.duals, deadline)
             part.offer_floats(solved.duals, most, unit)
             if not len(found) and deadline.left():
-                part.offer_rounded(solved.duals, lambda p: pricing.best(p, deadline)[1], unit)
+                part.offer_rounded(
+                    solved.duals, partial(pricing.most_profit, deadline=deadline), unit
+                )
     if solved is not None:
         part.offer_packing(columns, solved.amounts)
