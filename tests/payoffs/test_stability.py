@@ -94,17 +94,17 @@ def test_bounds_from_floats_are_valid_exactly(kind, data):
 
 
 @settings(max_examples=15)
-@given(graph_games(), st.booleans())
-def test_every_coalition_accepts_spectral_prices(game, fixed):
+@given(graph_games())
+def test_every_coalition_accepts_spectral_prices(game):
     weights = game.matrix.toarray() / game.denominator
-    prices, shortfall = spectral_prices(weights, NEVER, np.ones(game.n) if fixed else None)
-    assert greatest_profit(worth_table(game), map(Fraction, prices + shortfall)) == 0
+    prices = spectral_prices(weights, NEVER)
+    assert greatest_profit(worth_table(game), map(Fraction, prices)) == 0
 
 
 def test_prices_a_hair_too_low_are_not_taken_for_exact():
     cover = Cover(any_two_of_three(), fractions(np.ones(3, object), 1))
     part = Part(cover, np.arange(3), np.arange(3), Fraction(1))
-    part.offer_rounded(np.array([0.5, 0.5, 0.49999]), lambda p, _: 1 - np.sort(p)[:2].sum(), 1)
+    part.offer_rounded(np.array([0.5, 0.5, 0.49999]), lambda p: 1 - np.sort(p)[:2].sum(), 1)
     assert greatest_profit(worth_table(cover.game), cover.prices) == 0
     assert cover.total == Fraction(3, 2)
 

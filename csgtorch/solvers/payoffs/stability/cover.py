@@ -90,21 +90,18 @@ class Part:
             raised = np.maximum(prices + max(most_profit, 0), 0) * (1 + 1e-9) * _FINE + 1
             self.offer_prices(fractions(_whole(raised) * unit * self.cover.step, _FINE))
 
-    def offer_rounded(
-        self, guess: Array, most_profit: Callable[[Array, float], float], unit: int
-    ) -> None:
+    def offer_rounded(self, guess: Array, most_profit: Callable[[Array], float], unit: int) -> None:
         """Tries the simple fractions that are near a guess, in floats as above.
 
         At prices with denominator d, every profit is a multiple of 1/d. So a bound on it that is
-        below 1/d, with room for rounding, shows that there is no profit at all. `most_profit`
-        gives such a bound, and is told how low it needs to be.
+        below 1/d, with room for rounding, shows that there is no profit at all.
         """
         for numerators, denominator in _nearby_fractions(guess * unit):
             exact = fractions(numerators * self.cover.step, denominator)
             if self.least <= total_of(exact[self.types]) < self.total:
                 prices = (numerators / (denominator * unit)).astype(float)
                 enough = 1 / (denominator * unit) - margin(prices @ self.counts)
-                if (profit := most_profit(prices, enough)) < enough:
+                if (profit := most_profit(prices)) < enough:
                     return self.offer_prices(exact)
                 self.offer_floats(prices, profit, unit)
 

@@ -1,7 +1,7 @@
 """The packing LP of a graph game that is too large to enumerate, by column generation."""
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -18,10 +18,12 @@ from csgtorch.solvers.problem import TOLERANCE, float_unit
 from csgtorch.solvers.programs import LinearProgram, solve_integer
 
 _MOST_AGENTS = 1000
+_MOST_AGENTS_FOR_EIGENVALUES = 400
 _MOST_EDGES_TO_PROVE = 20_000
 _CLIMBERS = 64
 _SEARCHES_BEFORE_PROOF = 4
-_SHARE_FOR_A_GUESS = 0.3
+_SHARE_FOR_A_GUESS = 0.4
+_SHARE_FOR_EIGENVALUES = 0.15
 
 
 class GraphPricing:
@@ -58,12 +60,6 @@ class GraphPricing:
         most = max(solved.bound, 0) + TOLERANCE + 1e-7 * len(costs)
         return self._profitable(members.astype(bool), prices), most
 
-    def most_profit(self, prices: Array, enough: float, deadline: Deadline) -> float:
-        """A bound. Eigenvalues often give one that is low `enough` long before HiGHS would."""
-        turn = deadline.within(deadline.left() / 2)
-        most = self.n * max(spectral_prices(self.weights, turn, prices)[1], 0)
-        return most if most < enough else min(most, self.best(prices, deadline)[1])
-
     def _profitable(self, members: Array, prices: Array) -> Array:
         return members[self.values(members) - members @ prices > TOLERANCE]
 
@@ -94,13 +90,29 @@ def tighten_graph(part: Part, team: Array, random: Generator, deadline: Deadline
     pricing, teams = GraphPricing(whole.clip(min=-positive) / unit, random), members_of(team)
     halves = (pricing.weights * (team[:, None] == team)).sum(axis=1).clip(min=0) / 2
     if not len(pricing.search(halves, teams.toarray(), deadline)):
-        turn = deadline.within(deadline.left() * _SHARE_FOR_A_GUESS)
-        part.offer_rounded(halves, partial(pricing.most_profit, deadline=turn), unit)
-    if not part.closed:
-        turn = deadline.within(deadline.left() * _SHARE_FOR_A_GUESS)
-        prices, shortfall = spectral_prices(pricing.weights, turn)
-        part.offer_floats(prices + shortfall, 0, unit)
-        _generate_columns(part, pricing, teams, unit, deadline)
+        _prove(part, pricing, halves, unit, deadline.within(deadline.left() * _SHARE_FOR_A_GUESS))
+    if not part.closed and n <= _MOST_AGENTS_FOR_EIGENVALUES:
+        turn = deadline.within(deadline.left() * _SHARE_FOR_EIGENVALUES)
+        part.offer_floats(spectral_prices(pricing.weights, turn), 0, unit)
+    _generate_columns(part, pricing, teams, unit, deadline)
+
+
+def _prove(
+    part: Part, pricing: GraphPricing, prices: Array, unit: int, deadline: Deadline
+) -> Array:
+    """Returns the coalitions that refute the prices. Simple fractions near them are tried first,
+    since those can be proven exactly."""
+    refuting = []
+
+    def most_profit(tried: Array) -> float:
+        found, most = pricing.best(tried, deadline)
+        refuting.append(found)
+        return most
+
+    part.offer_rounded(prices, most_profit, unit)
+    if not part.closed and not any(map(len, refuting)):
+        part.offer_floats(prices, most_profit(prices), unit)
+    return np.vstack([np.zeros((0, pricing.n), bool), *refuting])
 
 
 def _generate_columns(
@@ -124,11 +136,6 @@ def _generate_columns(
                 break
         else:
             part.offer_packing(columns, solved.amounts)
-            found, most = pricing.best(solved.duals, deadline)
-            part.offer_floats(solved.duals, most, unit)
-            if not len(found) and deadline.left():
-                part.offer_rounded(
-                    solved.duals, partial(pricing.most_profit, deadline=deadline), unit
-                )
+            found = _prove(part, pricing, solved.duals, unit, deadline)
     if solved is not None:
         part.offer_packing(columns, solved.amounts)

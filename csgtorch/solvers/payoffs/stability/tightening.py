@@ -110,7 +110,7 @@ def _tighten_skills(
     if (solved := relaxation.solved) is not None:
         part.offer_packing(relaxation.columns, solved.amounts)
 
-    def most_profit(prices: Array, _: float) -> float:
+    def most_profit(prices: Array) -> float:
         priced = relaxation.pricing.best(prices, deadline)
         return priced.most_profit if not priced.columns.shape[0] else math.inf
 
@@ -128,4 +128,4 @@ def _tighten_winners(part: Part, partition: Array, random: Generator, deadline: 
         part.offer_packing(relaxation.columns, solved.amounts)
         if relaxation.converged:
             cheapest = partial(relaxation.pricing.cheapest, deadline=deadline)
-            part.offer_rounded(solved.duals, lambda prices, _: 1 - cheapest(prices).least_price, 1)
+            part.offer_rounded(solved.duals, lambda prices: 1 - cheapest(prices).least_price, 1)
