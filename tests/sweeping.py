@@ -1,5 +1,7 @@
 """Running sweeps, in this process and in others, and comparing their folders."""
 
+import errno
+import itertools
 import os
 import signal
 import subprocess
@@ -9,11 +11,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
+import pytest
 from typer.testing import CliRunner
 
 import csgtorch as csg
 from benchmarks.measuring import GAMES
 from csgtorch.commands.main import app
+from csgtorch.experiments import folder_writer
 from tests.helpers import ROOT, csv_rows
 
 PAPER_N30 = GAMES / "paper-n30.json"
@@ -100,6 +104,24 @@ def wait_until(condition, process=None):
 def rows_in(folder):
     trials = Path(folder, "trials.csv")
     return max(0, trials.read_bytes().count(b"\n") - 1) if trials.exists() else 0
+
+
+@contextmanager
+def disk_full_after(writes):
+    counter = itertools.count()
+
+    def failing(write):
+        def until_full(*arguments, **options):
+            if next(counter) >= writes:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return write(*arguments, **options)
+
+        return until_full
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in "write_at", "replace_file":
+            patch.setattr(folder_writer, name, failing(getattr(folder_writer, name)))
+        yield
 
 
 class Gate:

@@ -1,6 +1,5 @@
 """However a sweep ends, the same command finishes it, with the rows of an uninterrupted one."""
 
-import errno
 import json
 import os
 import shlex
@@ -25,6 +24,7 @@ from tests.sweeping import (
     QUIET,
     Gate,
     assert_refused,
+    disk_full_after,
     invoke,
     other_kinds,
     rows_in,
@@ -131,26 +131,11 @@ def test_a_disk_that_fills_up():
     assert tables("out") == tables("whole")
 
 
-def test_a_disk_that_stays_full_from_any_write_on(monkeypatch):
+def test_a_disk_that_stays_full_from_any_write_on():
     awkward_sweep("whole")
-    left = 0
-
-    def failing(write):
-        def until_full(*arguments, **options):
-            nonlocal left
-            if (left := left - 1) < 0:
-                raise OSError(errno.ENOSPC, "No space left on device")
-            return write(*arguments, **options)
-
-        return until_full
-
     for writes in range(10):
-        left = writes
-        with monkeypatch.context() as patch:
-            for name in "write_at", "replace_file":
-                patch.setattr(folder_writer, name, failing(getattr(folder_writer, name)))
-            with pytest.raises(OSError, match="No space left"):
-                awkward_sweep(str(writes))
+        with disk_full_after(writes), pytest.raises(OSError, match="No space left"):
+            awkward_sweep(str(writes))
         assert awkward_sweep(str(writes)).finished
         assert tables(str(writes)) == tables("whole")
 

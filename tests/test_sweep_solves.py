@@ -1,17 +1,25 @@
 """Baselines and reference solves in a sweep."""
 
-import errno
 from pathlib import Path
 
 import pytest
 
 import csgtorch as csg
-from csgtorch.experiments import folder_writer, solves
+from csgtorch.experiments import solves
 from csgtorch.experiments import sweep as sweep_module
 from csgtorch.experiments.references import Reference
 from tests.helpers import csv_rows, plain_value
 from tests.kinds import brute_force
-from tests.sweeping import QUICK, QUIET, assert_refused, invoke, other_kinds, sweep, tables
+from tests.sweeping import (
+    QUICK,
+    QUIET,
+    assert_refused,
+    disk_full_after,
+    invoke,
+    other_kinds,
+    sweep,
+    tables,
+)
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
@@ -153,26 +161,13 @@ def test_a_reference_that_was_cut_in_mid_row_is_solved_again(solved):
     assert (solved, file.read_bytes().splitlines()[:-1]) == ([(12, "auto")], first_rows)
 
 
-def test_a_disk_that_fills_at_any_write_while_timeouts_are_run_again(solved, monkeypatch):
+def test_a_disk_that_fills_at_any_write_while_timeouts_are_run_again(solved):
     sweep(*MIXED, *AMPLE, out="whole", report=True)
-    left = 0
-
-    def failing(write):
-        def until_full(*arguments, **options):
-            nonlocal left
-            if (left := left - 1) < 0:
-                raise OSError(errno.ENOSPC, "No space left on device")
-            return write(*arguments, **options)
-
-        return until_full
-
     for writes in 3, 4, 5, 6, 13, 14, 15:
-        left, out = writes, str(writes)
+        out = str(writes)
         sweep(*MIXED, "--time-limit", 0, "--trials", 2, out=out)
         sweep(*MIXED, "--time-limit", 0, out=out)
-        with monkeypatch.context() as patch:
-            for name in "write_at", "replace_file":
-                patch.setattr(folder_writer, name, failing(getattr(folder_writer, name)))
+        with disk_full_after(writes):
             assert invoke("sweep", *MIXED, *AMPLE, "--out", out).exit_code == 1
         sweep(*MIXED, *AMPLE, out=out, report=True)
         assert tables(out) == tables("whole")
