@@ -134,7 +134,7 @@ def _check_fields(manifest: Mapping[str, Any]) -> None:
         ([manifest], "device device_name backend draws_version"),
         ([manifest["configuration"]], "trials seed pop generations evaluations requested_backend"),
         (manifest["algorithms"], "label name parameters backend"),
-        (manifest["games"], "name file instance r digest"),
+        (manifest["games"], "name kind file instance r digest"),
         (manifest.get("requests", ()), "games algorithms trials"),
         ([manifest["sound_bytes"]] if "sound_bytes" in manifest else (), "trials traces"),
     ):

@@ -56,7 +56,7 @@ def _backends_used(manifest: Mapping[str, Any]) -> str:
     """An algorithm's own is for skill games. Other kinds always run as tensor ops."""
     used = {
         entry["backend"] if kind == SkillGame.kind else TensorOps.name
-        for kind in {game.get("kind", SkillGame.kind) for game in manifest["games"]}
+        for kind in {game["kind"] for game in manifest["games"]}
         for entry in searches_in(manifest)
     }
     return ", ".join(sorted(used)) or "solver"
