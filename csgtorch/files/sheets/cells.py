@@ -6,7 +6,7 @@ from pathlib import Path
 from csgtorch.errors import InputError
 from csgtorch.files.file_text import blamed_on, bytes_in, decoded
 from csgtorch.files.sheets.delimited import delimited_rows
-from csgtorch.files.sheets.sheet import Sheet
+from csgtorch.files.sheets.sheet import Sheet, without_collecting
 
 MOST_TEXT_BYTES = 2**26
 _ZIP, _OLD_OFFICE, _PDF = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF-"
@@ -19,6 +19,7 @@ def sheets_in(
     return sheets_of_content(bytes_in(Path(path)), Path(path), encoding, delimiter)
 
 
+@without_collecting()
 def sheets_of_content(
     content: bytes, path: Path, encoding: str | None, delimiter: str | None
 ) -> list[Sheet]:

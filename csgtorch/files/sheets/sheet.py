@@ -1,7 +1,10 @@
 """A sheet's cells as text, whatever held them, and the limits on its size."""
 
 import datetime
+import gc
 import numbers
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from csgtorch.errors import InputError, quoted
@@ -36,6 +39,18 @@ class Sheet:
     @property
     def source(self) -> str:
         return self.file if self.name is None else f"{self.file}, sheet {quoted(self.name)}"
+
+
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """Reading makes several lists for each row and no cycles; the collector would scan them all."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def cell_text(value: object) -> str:

@@ -12,7 +12,7 @@ from csgtorch.files.sheets.marks import Marks
 from csgtorch.files.sheets.options import ReadingOptions, Side
 from csgtorch.files.sheets.orientation import skills_down, turned
 from csgtorch.files.sheets.reading import Holdings, Reading
-from csgtorch.files.sheets.sheet import Sheet
+from csgtorch.files.sheets.sheet import Sheet, without_collecting
 from csgtorch.files.sheets.table import Table, counted, labels
 from csgtorch.files.sheets.table_finding import table_in
 from csgtorch.files.spellings import first_spellings, mention_unowned_skills, spelling_key
@@ -21,6 +21,7 @@ from csgtorch.games.skill_game import SkillGame
 EVERY_SKILL = "every skill"
 
 
+@without_collecting()
 def game_of_sheets(
     agents: Sheet, tasks: Sheet | None, options: ReadingOptions, name: str | None
 ) -> tuple[SkillGame, tuple[int, ...] | None]:

@@ -73,13 +73,23 @@ def _program_list(cell: str) -> list[str]:
 
 def _split(text: str, separators: str) -> list[str]:
     """Not inside brackets, so that `Office (Word, Excel)` is one skill."""
-    stretches = _BRACKETED.split(text)
-    for separator in filter(text.__contains__, separators):
-        stretches[::2] = [stretch.replace(separator, "\0") for stretch in stretches[::2]]
-    items = " ".join("".join(stretches).split()).split("\0")
+    if "(" in text or "[" in text or "\uff08" in text:
+        stretches = _BRACKETED.split(text)
+        stretches[::2] = [_marked(stretch, separators) for stretch in stretches[::2]]
+        text = "".join(stretches)
+    else:  # nearly every cell
+        text = _marked(text, separators)
+    items = " ".join(text.split()).split("\0")
     return [
         _BULLET.sub("", item) if item[0] in "-*" else item for item in map(str.strip, items) if item
     ]
+
+
+def _marked(text: str, separators: str) -> str:
+    for separator in separators:
+        if separator in text:
+            text = text.replace(separator, "\0")
+    return text
 
 
 def _whole_despite_commas(
