@@ -53,7 +53,8 @@ def _with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(**options)
         except KeyboardInterrupt as stop:
-            raise typer.Exit(stop.status if isinstance(stop, _Stopped) else INTERRUPTED) from None
+            cause = stop.__cause__ or stop  # a solver wraps it, with the best so far
+            raise typer.Exit(cause.status if isinstance(cause, _Stopped) else INTERRUPTED) from None
         except InputError as error:
             _fail(str(error), BAD_INPUT)
         except BrokenPipeError:

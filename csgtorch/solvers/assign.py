@@ -13,7 +13,7 @@ from csgtorch.games.names import as_name
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.solvers.assigning.staffer import Staffer, warm_up
 from csgtorch.solvers.compiled.basics import Array
-from csgtorch.solvers.solve import Progress, checked_time_limit, run_solver
+from csgtorch.solvers.solve import Progress, checked_callback, checked_time_limit, run_solver
 
 _MOST_HEADS = 10**15
 
@@ -41,8 +41,7 @@ def assign(
         callback: called with a `Progress` about ten times a second.
     """
     assignable(game)
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function, not {quoted(callback)}")
+    callback = checked_callback(callback)
     time_limit, seed = checked_time_limit(time_limit), whole_number("seed", seed, 0)
     max_size = None if max_size is None else whole_number("the max size", max_size, 1)
     kept, least = _kept_tasks(game, keep, max_size), _head_counts(game, least_sizes)

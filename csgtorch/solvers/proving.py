@@ -14,6 +14,8 @@ from csgtorch.solvers.subsets import is_small, solve_by_subsets
 _MOST_TYPES = 3000
 _MOST_NEEDS = 30_000
 _MOST_OWNED = 200_000
+# The subset table takes up to a second, and columns often far less.
+_MOST_AGENTS_FOR_A_QUICK_TABLE, _SECONDS_BEFORE_THE_TABLE = 15, 0.2
 
 
 def suits_lp(problem: Problem) -> bool:
@@ -29,6 +31,8 @@ def prove(
     """Unless it must `persist`, it gives its thread back where a proof is out of reach."""
     deadline = deadline.unless(standing.settled)
     if is_small(standing.problem):
+        if standing.n > _MOST_AGENTS_FOR_A_QUICK_TABLE and suits_lp(standing.problem):
+            prove_by_columns(standing, deadline.within(_SECONDS_BEFORE_THE_TABLE), True, random)
         solve_by_subsets(standing, deadline)
     elif suits_lp(standing.problem):
         prove_by_columns(standing, deadline, persist, random)
@@ -43,5 +47,5 @@ def prove_by_columns(
     relaxation.improve(deadline if persist else deadline.within(0.8 * seconds))
     recombine(relaxation, deadline.within(max(seconds / 10, 0.2)))
     relaxation.improve(deadline)
-    if relaxation.converged and close_gap(relaxation, deadline):
+    if relaxation.converged and close_gap(relaxation, deadline) and not is_small(standing.problem):
         standing.settled.set()  # if a gap is left, the weights are finer than HiGHS can tell

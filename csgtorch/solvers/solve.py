@@ -96,5 +96,5 @@ def run_solver(
     seconds = time.perf_counter() - started
     solution = replace(solution, seconds=seconds, timed_out=out_of_time and not solution.optimal)
     if interrupted:
-        raise Interrupted(solution)
+        raise Interrupted(solution) from interrupted
     return solution

@@ -52,6 +52,8 @@ def best_packing(values: Array, max_size: int, deadline: Deadline) -> tuple[Arra
 
 
 def solve_by_subsets(standing: Standing, deadline: Deadline) -> None:
+    if not deadline.left():
+        return
     problem = standing.problem
     held = sparse.csr_array(all_subsets(problem.n)) @ problem.owns
     weights: Array = problem.weights.astype(np.int64 if problem.quick_bound < 2**63 else object)

@@ -12,10 +12,12 @@ _SECONDS_BETWEEN_REPORTS = 0.1
 _SECONDS_TO_WIND_UP = 0.3
 
 
-def supervise(jobs: Sequence[Job], deadline: Deadline, report: Callable[[], object]) -> bool:
-    """Returns whether Ctrl-C was pressed. A thread that is stuck in HiGHS is not waited for."""
+def supervise(
+    jobs: Sequence[Job], deadline: Deadline, report: Callable[[], object]
+) -> KeyboardInterrupt | None:
+    """Returns any Ctrl-C. A thread that is stuck in HiGHS is not waited for."""
     stop, pool = threading.Event(), ThreadPoolExecutor(len(jobs), "csgtorch-solver")
-    running, interrupted = [], False
+    running, interrupted = [], None
     try:
         running += [pool.submit(job, deadline.unless(stop)) for job in jobs]
         while left := deadline.left():
@@ -23,8 +25,8 @@ def supervise(jobs: Sequence[Job], deadline: Deadline, report: Callable[[], obje
             done, busy = wait(running, min(left, _SECONDS_BETWEEN_REPORTS), FIRST_EXCEPTION)
             if not busy or any(job.exception() for job in done):
                 break
-    except KeyboardInterrupt:
-        interrupted = True
+    except KeyboardInterrupt as caught:
+        interrupted = caught
     finally:
         stop.set()
         pool.shutdown(wait=False)
