@@ -109,6 +109,13 @@ def test_prices_a_hair_too_low_are_not_taken_for_exact():
     assert cover.total == Fraction(3, 2)
 
 
+def test_whole_worths_may_pass_the_largest_float():
+    game = csg.SkillGame(1 - np.eye(3), [[1, 1, 1], [1, 1, 0]], [1e300, 1e-300])
+    cover = tightened(game)
+    assert cover.least == cover.total
+    assert float(cover.total / game.denominator) == 1.5e300
+
+
 def test_independent_parts_add_their_subsidies():
     owns = np.kron(np.eye(15), 1 - np.eye(3))
     found = csg.payoffs(csg.SkillGame(owns, np.kron(np.eye(15), np.ones(3)), range(1, 16)))

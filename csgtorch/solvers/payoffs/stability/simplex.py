@@ -1,6 +1,7 @@
 """The packing LP in whole numbers, for few types of agent. HiGHS works only in floats."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -48,11 +49,15 @@ def solve_exactly(part: Part, oracle: Oracle, deadline: Deadline) -> None:
 
 def _profitable(oracle: Oracle, prices: Array, scale: int) -> tuple[Array, Array] | None:
     """Floats are quicker, but only exact prices can show that there is none."""
-    for asked in ((prices / scale).astype(float), 1), (prices, scale):
-        columns, worths = (found.astype(object) for found in oracle(*asked))
-        if (worths * scale > columns @ prices).any():
-            return columns, worths
-    return None
+
+    def asked(at: Array, factor: int) -> tuple[Array, Array] | None:
+        columns, worths = (found.astype(object) for found in oracle(at, factor))
+        return (columns, worths) if (worths * scale > columns @ prices).any() else None
+
+    with suppress(OverflowError):  # whole worths can pass the largest float
+        if found := asked((prices / scale).astype(float), 1):
+            return found
+    return asked(prices, scale)
 
 
 def _pivoted(table: Array, scale: int, entering: Array) -> tuple[Array, int]:
