@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from csgtorch.games.solution import Coalition, Solution
     from csgtorch.games.task_set_game import ThresholdGame
     from csgtorch.games.voting_game import VotingGame
-    from csgtorch.solvers.assign import assign
+    from csgtorch.solvers.assigning.assign import assign
     from csgtorch.solvers.payoffs.computing import payoffs
     from csgtorch.solvers.solve import Interrupted, solve
     from csgtorch.solvers.won_or_lost.smallest import smallest
@@ -69,7 +69,7 @@ _HOMES = {
     "ThresholdGame": "games.task_set_game",
     "Trials": "engine.trials",
     "VotingGame": "games.voting_game",
-    "assign": "solvers.assign",
+    "assign": "solvers.assigning.assign",
     "decode": "encoding.population",
     "encode": "encoding.population",
     "fitness": "encoding.fitness",

@@ -13,12 +13,13 @@ from hypothesis import strategies as st
 import csgtorch as csg
 from benchmarks.measuring import stored_game
 from csgtorch.experiments.sizes import paper_sizes
-from csgtorch.solvers import pricing, programs, proving
+from csgtorch.solvers import programs
+from csgtorch.solvers.baselines.fpta import candidates, decomposition
+from csgtorch.solvers.baselines.fpta.basics import members_of
+from csgtorch.solvers.baselines.fpta.colouring import Colouring
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.fpta import candidates, decomposition
-from csgtorch.solvers.fpta.basics import members_of
-from csgtorch.solvers.fpta.colouring import Colouring
-from csgtorch.solvers.reduction import whole_problem
+from csgtorch.solvers.skill import pricing, proving
+from csgtorch.solvers.skill.reduction import whole_problem
 from tests.helpers import WHOLE_OR_CENTS, plain_value, small_games
 from tests.kinds import brute_force
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import csgtorch as csg
 from csgtorch.games.random_kinds import Recipe, random_game_of
 from csgtorch.solvers import subsets
-from csgtorch.solvers.standing import Incumbent
+from csgtorch.solvers.incumbent import Incumbent
 from tests.helpers import ROOT, run_cli, weighted_game
 from tests.kinds import ALL_KINDS, WON_OR_LOST, brute_force, plain_total, plain_worth
 
@@ -131,6 +131,13 @@ def test_huge_and_tiny_weights_are_not_rounded_away():
     )
     solution = csg.solve(game)
     assert (solution.value, solution.optimal) == (2**52 + 3, True)
+
+
+def test_weights_past_the_range_of_floats_between_them():
+    game = csg.SkillGame(
+        np.tile(1 - np.eye(3), (9, 1)), np.tril(np.ones((3, 3)))[1:], [1e-300, 1e300]
+    )
+    assert csg.solve(game, time_limit=0.3).value == 13e300
 
 
 def test_a_function_that_sums_is_solved_like_the_weights():

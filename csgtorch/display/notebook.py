@@ -1,25 +1,24 @@
 """Games, solutions and results as a notebook shows them, and as pandas frames."""
 
-from collections.abc import Iterable, Mapping
-from html import escape
-from itertools import islice
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from csgtorch.display.text import gap_text, number_text, printable
+from csgtorch.display.html_parts import MOST_ROWS, cell_text, html_table, html_view
+from csgtorch.display.staffing import assignment_verdict
+from csgtorch.display.teams import smallest_verdict
+from csgtorch.display.text import gap_text, number_text
 from csgtorch.display.wording import counted, exact, rounded
+from csgtorch.games.assignment import Assignment
 from csgtorch.games.game import Game
+from csgtorch.games.smallest import Smallest
 from csgtorch.games.solution import Solution
 
 if TYPE_CHECKING:
     from csgtorch.engine.trials import Trials
     from csgtorch.experiments.saved_run import SavedRun
-
-_MOST_ROWS = 12
-_MOST_NAMES = 12
-_MOST_CHARACTERS = 60
 
 
 def game_frame(game: Game) -> pd.DataFrame:
@@ -44,15 +43,15 @@ def solution_frame(solution: Solution) -> pd.DataFrame:
 
 def game_html(game: Game) -> str:
     sizes = [counted(game.n, "agent")]
-    tables = [_table({"agent": game.agents, **game.facts()}, game.n)]
+    tables = [html_table({"agent": game.agents, **game.facts()}, game.n)]
     if game.tasks:
         sizes += [counted(game.m, "task"), counted(game.r, "skill")]
         needs = (tuple(game.skills[at] for at in game.needs[[t]].indices) for t in range(game.m))
         columns = {"task": game.tasks, "needs": needs}
         if game.kind != "function":
             columns["weight"] = getattr(game, "skill_game", game).weights  # type: ignore[union-attr]
-        tables.append(_table(columns, game.m))
-    return _view(game.name, f"A {game.kind} game of {', '.join(sizes)}. {game.rule}", tables)
+        tables.append(html_table(columns, game.m))
+    return html_view(game.name, f"A {game.kind} game of {', '.join(sizes)}. {game.rule}", tables)
 
 
 def solution_html(solution: Solution) -> str:
@@ -65,12 +64,16 @@ def solution_html(solution: Solution) -> str:
     }
     if solution.game.tasks:
         columns["tasks"] = (one.tasks for one in teams.values())
-    spare = f" Spare: {_cell(solution.spare)}." if solution.spare else ""
-    tables = [_table(columns, len(teams))] if teams else []
-    return _view(solution.game.name, standing(solution) + spare, tables)
+    spare = f" Spare: {cell_text(solution.spare)}." if solution.spare else ""
+    tables = [html_table(columns, len(teams))] if teams else []
+    return html_view(solution.game.name, standing(solution) + spare, tables)
 
 
 def standing(solution: Solution) -> str:
+    if isinstance(solution, Smallest):
+        return smallest_verdict(solution)
+    if isinstance(solution, Assignment):
+        return assignment_verdict(solution)
     value = f"Value {number_text(solution.value)}"
     if solution.optimal:
         return f"{value}, proven optimal."
@@ -81,7 +84,7 @@ def standing(solution: Solution) -> str:
 def trials_html(trials: "Trials") -> str:
     games, labels = [game.name for game in trials.games], list(trials.algorithms)
     values = trials.values.numpy().reshape(len(games) * len(labels), -1)
-    shown, count = values[:_MOST_ROWS], values.shape[1]
+    shown, count = values[:MOST_ROWS], values.shape[1]
     columns = {
         "game": (game for game in games for _ in labels),
         "algorithm": (label for _ in games for label in labels),
@@ -93,7 +96,7 @@ def trials_html(trials: "Trials") -> str:
         f"{counted(count, 'trial')} of {counted(len(labels), 'algorithm')} on "
         f"{counted(len(games), 'game')}."
     )
-    return _view("Trials", text, [_table(columns, len(values))])
+    return html_view("Trials", text, [html_table(columns, len(values))])
 
 
 def saved_run_html(run: "SavedRun") -> str:
@@ -110,33 +113,4 @@ def saved_run_html(run: "SavedRun") -> str:
         counted(len(run.manifest[f"{one}s"]), one) for one in ("algorithm", "game")
     )
     text = f"{done} of {algorithms} on {games}."
-    return _view(run.path.resolve().name, text, [_table(columns, len(summary))])
-
-
-def _view(title: str, text: str, tables: Iterable[str]) -> str:
-    """The classes keep a notebook from setting $names$ as formulas."""
-    return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p><b>{escape(_cell(title))}</b>: {escape(printable(text))}</p>"
-        '<div style="display:flex;flex-wrap:wrap;gap:2em;align-items:start">'
-        f"{''.join(tables)}</div></div>"
-    )
-
-
-def _table(columns: Mapping[str, Iterable[Any]], count: int) -> str:
-    def line(tag: str, cells: Iterable[Any]) -> str:
-        start = f'<{tag} style="text-align:left">'
-        return f"<tr>{''.join(f'{start}{escape(_cell(cell))}</{tag}>' for cell in cells)}</tr>"
-
-    rows = [line("td", row) for row in islice(zip(*columns.values(), strict=False), _MOST_ROWS)]
-    if count > _MOST_ROWS:
-        rows.append(f'<tr><td colspan="{len(columns)}">and {count - _MOST_ROWS:,} more</td></tr>')
-    return f"<table><thead>{line('th', columns)}</thead><tbody>{''.join(rows)}</tbody></table>"
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, tuple):
-        more = f" and {len(value) - _MOST_NAMES:,} more" * (len(value) > _MOST_NAMES)
-        return ", ".join(map(_cell, value[:_MOST_NAMES])) + more
-    text = exact(value) if isinstance(value, int | float) else str(value)
-    return printable(text[:_MOST_CHARACTERS]) + "…" * (len(text) > _MOST_CHARACTERS)
+    return html_view(run.path.resolve().name, text, [html_table(columns, len(summary))])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from rich.console import RenderableType
 from rich.text import Text
 
+from csgtorch.display.html_parts import html_table, html_view
 from csgtorch.display.teams import plain_table, some
 from csgtorch.display.text import number_text, printable
 from csgtorch.games.payoffs import Payoffs, Values
@@ -80,10 +81,9 @@ def payoffs_view(found: Payoffs) -> Iterator[RenderableType]:
 
 
 def payoffs_html(found: Payoffs) -> str:
-    from csgtorch.display.notebook import _table, _view
 
-    table = _table(_columns(found), found.game.n)
-    return _view(found.game.name, " ".join(_sentences(found)), [table])
+    table = html_table(_columns(found), found.game.n)
+    return html_view(found.game.name, " ".join(_sentences(found)), [table])
 
 
 def _columns(found: Payoffs) -> dict[str, list[str]]:

@@ -39,7 +39,11 @@ def assignment_view(staffing: Assignment) -> Iterator[RenderableType]:
         yield Text(printable(f"  {task}: {why.reason}"))
     if len(staffing.unstaffed) > _MOST_UNSTAFFED:
         yield f"  and {len(staffing.unstaffed) - _MOST_UNSTAFFED:,} more"
-    yield Text(f"{staffing_text(staffing)}. {_proof_text(staffing)}")
+    yield Text(assignment_verdict(staffing))
+
+
+def assignment_verdict(staffing: Assignment) -> str:
+    return f"{staffing_text(staffing)}. {_proof_text(staffing)}"
 
 
 def staffing_text(staffing: Assignment) -> str:

@@ -21,7 +21,11 @@ _MOST_IMPOSSIBLE = 20
 def solution_view(solution: Solution) -> Iterator[RenderableType]:
     """The verdict comes last, where a long table leaves it in sight."""
     if isinstance(solution, Smallest):
-        yield from _smallest_view(solution)
+        if solution.agents:
+            yield Text(printable(", ".join(solution.agents)))
+        else:
+            yield from _impossible_tasks(solution.game.missing_skills())
+        yield Text(smallest_verdict(solution))
         return
     teams = [team for team in numbered_teams(solution) if team.value]
     if teams:
@@ -73,15 +77,12 @@ def some(names: Sequence[str], most: int) -> str:
     return printable(", ".join(names[:most])) + more
 
 
-def _smallest_view(found: Smallest) -> Iterator[Text]:
+def smallest_verdict(found: Smallest) -> str:
     if not found.agents:
-        yield from _impossible_tasks(found.game.missing_skills())
-        yield Text("No coalition wins, not even all the agents together.")
-        return
-    yield Text(printable(", ".join(found.agents)))
+        return "No coalition wins, not even all the agents together."
     proof = "Proven smallest" if found.optimal else f"No fewer than {found.size_bound:,} can"
     winners = "1 agent wins" if found.size == 1 else f"{found.size:,} agents win"
-    yield Text(f"{winners}. {proof} ({found.seconds:.2f} s).")
+    return f"{winners}. {proof} ({found.seconds:.2f} s)."
 
 
 def _impossible_tasks(missing: dict[str, tuple[str, ...]]) -> Iterator[Text]:

@@ -13,8 +13,8 @@ from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
 from csgtorch.solvers.methods import BASELINES
+from csgtorch.solvers.skill.warm_up import warm_up
 from csgtorch.solvers.solve import solve
-from csgtorch.solvers.warm_up import warm_up
 
 
 def check_baselines(methods: Iterable[str], games: Sequence[Game]) -> None:

@@ -46,3 +46,9 @@ def equal_rows(matrix: sparse.csr_array) -> tuple[NDArray[np.int64], NDArray[np.
     rows = (content[start:stop] for start, stop in pairwise(ends))
     groups = np.array([numbers.setdefault(row, len(numbers)) for row in rows], np.int64)
     return groups, np.unique(groups, return_index=True)[1]
+
+
+def distinct_rows(*matrices: sparse.csr_array) -> sparse.csr_array:
+    """Stacked in order, without repeats."""
+    stacked = sparse.vstack(matrices, format="csr")
+    return stacked[equal_rows(stacked)[1]]

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.games.skill_game import SkillGame
-from csgtorch.solvers.baseline import Baseline
-from csgtorch.solvers.faa import FAA
-from csgtorch.solvers.fpta.solver import FPTA
-from csgtorch.solvers.portfolio import Portfolio
+from csgtorch.solvers.baselines.baseline import Baseline
+from csgtorch.solvers.baselines.faa import FAA
+from csgtorch.solvers.baselines.fpta.solver import FPTA
+from csgtorch.solvers.skill.portfolio import Portfolio
+from csgtorch.solvers.skill.warm_up import warm_up
 from csgtorch.solvers.solver import Request, Solver
-from csgtorch.solvers.warm_up import warm_up
 from csgtorch.solvers.won_or_lost.one_task import OneTaskSolver, as_one_task
 
 if TYPE_CHECKING:

@@ -1,14 +1,10 @@
 """Small problems solved outright, by dynamic programming over subsets of the agents."""
 
 import numpy as np
-from scipy import sparse
 
-from csgtorch.games.coverage import tasks_done
 from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.compiled.subsets import best_partitions
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.problem import Problem
-from csgtorch.solvers.standing import Standing
 
 _MOST_AGENTS = 18
 _MOST_AGENTS_IN_PYTHON = 14  # for totals past 64 bits
@@ -19,10 +15,6 @@ def fits_subsets(n: int, cells_per_subset: int, bound: int) -> bool:
     if bound < 2**63:
         return n <= _MOST_AGENTS and 2**n * cells_per_subset <= _MOST_CELLS
     return n <= _MOST_AGENTS_IN_PYTHON and 2**n * cells_per_subset <= _MOST_CELLS_IN_PYTHON
-
-
-def is_small(problem: Problem) -> bool:
-    return fits_subsets(problem.n, problem.m + problem.r, problem.quick_bound)
 
 
 def all_subsets(n: int) -> Array:
@@ -49,15 +41,3 @@ def best_packing(values: Array, max_size: int, deadline: Deadline) -> tuple[Arra
             team[chosen[left] & bits > 0] = team.max() + 1
         left ^= chosen[left]
     return team, int(best[-1])
-
-
-def solve_by_subsets(standing: Standing, deadline: Deadline) -> None:
-    if not deadline.left():
-        return
-    problem = standing.problem
-    held = sparse.csr_array(all_subsets(problem.n)) @ problem.owns
-    weights: Array = problem.weights.astype(np.int64 if problem.quick_bound < 2**63 else object)
-    values = np.concatenate([weights @ done for done in tasks_done(held, problem.needs)])
-    if packed := best_packing(values, problem.max_size, deadline):
-        standing.offer(packed[0])
-        standing.lower_bound_to(packed[1])

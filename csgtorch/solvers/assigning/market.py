@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from csgtorch.solvers.assigning.vacancies import Vacancies
-from csgtorch.solvers.compiled.basics import Array, Lists
-from csgtorch.solvers.compiled.cheapest_teams import (
+from csgtorch.solvers.assigning.compiled.cheapest_teams import (
     MOST_SKILLS,
     Demands,
     Prices,
@@ -12,6 +10,8 @@ from csgtorch.solvers.compiled.cheapest_teams import (
     Room,
     quote_teams,
 )
+from csgtorch.solvers.assigning.vacancies import Vacancies
+from csgtorch.solvers.compiled.basics import Array, Lists
 from csgtorch.solvers.deadline import Deadline
 
 # The most steps in one task's search.

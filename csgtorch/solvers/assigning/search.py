@@ -5,9 +5,9 @@ import time
 import numpy as np
 
 from csgtorch.solvers.assigning.board import Board
+from csgtorch.solvers.assigning.compiled.restaffing import Mood, anneal, seat_all, staff_in_turn
+from csgtorch.solvers.assigning.compiled.rosters import GAIN, PEOPLE, Roster, Taste
 from csgtorch.solvers.compiled.basics import Array, stream
-from csgtorch.solvers.compiled.restaffing import Mood, anneal, seat_all, staff_in_turn
-from csgtorch.solvers.compiled.rosters import GAIN, PEOPLE, Roster, Taste
 from csgtorch.solvers.deadline import Deadline
 
 _SECONDS_PER_CALL = 0.01

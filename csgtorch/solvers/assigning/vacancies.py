@@ -9,8 +9,8 @@ from scipy import sparse
 from csgtorch.games.assignment import FREE, skills_lacked
 from csgtorch.games.coverage import equal_rows
 from csgtorch.games.skill_game import SkillGame
+from csgtorch.solvers.assigning.compiled.rosters import Needs
 from csgtorch.solvers.compiled.basics import BENCH, Array, Lists
-from csgtorch.solvers.compiled.rosters import Needs
 
 _EXACT_COSTS = 2**31
 

@@ -1,1 +1,1 @@
-"""The solver's inner loops, in Numba. They release the GIL and allocate nothing."""
+"""The compiled loops that every kind of game shares."""

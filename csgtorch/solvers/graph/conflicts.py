@@ -11,13 +11,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from csgtorch.solvers.agent_types import distinct
+from csgtorch.games.coverage import distinct_rows
 from csgtorch.solvers.compiled.basics import Array, Lists
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.graph.compiled.triangles import pack_triangles
 from csgtorch.solvers.kinds.standing import GameStanding
-from csgtorch.solvers.problem import TOLERANCE, float_unit, margin
 from csgtorch.solvers.programs import LinearProgram, solve_integer
+from csgtorch.solvers.rounding import TOLERANCE, float_unit, margin
 
 _MOST_LP_EDGES = 30_000
 _WORK_AT_ONCE = 10**7
@@ -110,5 +110,5 @@ class Conflicts:
             rows, edges = map(np.concatenate, zip(*cells, strict=True))
             shape = int(short.sum()), len(errors)
             found = sparse.csr_array((np.ones(len(rows), bool), (rows, edges)), shape=shape)
-            self.cycles = distinct(self.cycles, found)
+            self.cycles = distinct_rows(self.cycles, found)
         return self.cycles[known:]

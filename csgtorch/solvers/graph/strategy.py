@@ -11,8 +11,8 @@ from csgtorch.solvers.compiled.basics import Array, stream
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.graph.compiled.moves import Clusters, move_vertices
 from csgtorch.solvers.graph.conflicts import Conflicts
-from csgtorch.solvers.kinds.pacing import calls, run_lengths
 from csgtorch.solvers.kinds.standing import GameStanding, members_of, partition_of
+from csgtorch.solvers.pacing import calls, run_lengths
 
 _MOST_SWEEPS_TO_SETTLE = 30
 

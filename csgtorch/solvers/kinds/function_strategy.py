@@ -9,10 +9,10 @@ from csgtorch.games.function_game import FunctionGame
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.kinds.pacing import run_lengths
 from csgtorch.solvers.kinds.standing import GameStanding
-from csgtorch.solvers.portfolio import Portfolio
+from csgtorch.solvers.pacing import run_lengths
 from csgtorch.solvers.programs import LinearProgram
+from csgtorch.solvers.skill.portfolio import Portfolio
 from csgtorch.solvers.solver import Request
 
 _CELLS_AT_ONCE = 2**17

@@ -9,7 +9,7 @@ from scipy import sparse
 from csgtorch.games.coverage import membership
 from csgtorch.games.game import Game
 from csgtorch.solvers.compiled.basics import BENCH, Array
-from csgtorch.solvers.standing import Incumbent
+from csgtorch.solvers.incumbent import Incumbent
 
 
 class GameStanding(Incumbent):

@@ -13,8 +13,8 @@ from csgtorch.solvers.graph.strategy import GraphStrategy
 from csgtorch.solvers.kinds.function_strategy import FunctionStrategy
 from csgtorch.solvers.kinds.solver import MakeStrategy
 from csgtorch.solvers.kinds.standing import GameStanding
+from csgtorch.solvers.skill.warm_up import warm_up
 from csgtorch.solvers.subsets import best_packing
-from csgtorch.solvers.warm_up import warm_up
 from csgtorch.solvers.won_or_lost.flow import FlowStrategy
 from csgtorch.solvers.won_or_lost.threshold import ThresholdStrategy
 from csgtorch.solvers.won_or_lost.voting import VotingStrategy

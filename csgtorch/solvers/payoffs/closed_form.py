@@ -14,7 +14,7 @@ from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.payoffs.compiled.terms import add_subsets
 from csgtorch.solvers.payoffs.exact_values import ExactValues, OutOfReach, check_time, limbs
 from csgtorch.solvers.payoffs.terms import MOST_SKILLS, Rates, Terms
-from csgtorch.solvers.problem import Problem
+from csgtorch.solvers.skill.problem import Problem
 
 _CELLS_AT_ONCE = 2**21
 _MOST_SKILLS_REMEMBERED = 2

@@ -20,7 +20,7 @@ from csgtorch.solvers.payoffs.roles import Roles, who_matters
 from csgtorch.solvers.payoffs.samplers import monotone_samplers, skill_samplers
 from csgtorch.solvers.payoffs.sampling import Sampler, sample
 from csgtorch.solvers.payoffs.voting_values import values_by_counting
-from csgtorch.solvers.reduction import whole_problem
+from csgtorch.solvers.skill.reduction import whole_problem
 
 _SHARE_FOR_EXACT = 0.75
 _SHARE_FOR_DUMMIES = 0.1

@@ -17,8 +17,8 @@ from csgtorch.games.voting_game import VotingGame
 from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.payoffs.closed_form import Owners, skills_of
-from csgtorch.solvers.problem import Problem
-from csgtorch.solvers.reduction import reduced, whole_problem
+from csgtorch.solvers.skill.problem import Problem
+from csgtorch.solvers.skill.reduction import reduced, whole_problem
 
 _CELLS_AT_ONCE = 2**20
 

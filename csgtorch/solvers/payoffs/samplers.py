@@ -14,7 +14,7 @@ from csgtorch.solvers.compiled.basics import Array, Lists
 from csgtorch.solvers.payoffs.compiled.draws import Scratch, finishing_places, rare_swings
 from csgtorch.solvers.payoffs.enumeration import worths_among
 from csgtorch.solvers.payoffs.sampling import Sampler
-from csgtorch.solvers.problem import Problem
+from csgtorch.solvers.skill.problem import Problem
 
 _CELLS_AT_ONCE = 2**21
 

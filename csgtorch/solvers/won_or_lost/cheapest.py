@@ -15,8 +15,8 @@ from csgtorch.games.voting_game import VotingGame
 from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.kinds.trimming import without_idle
-from csgtorch.solvers.problem import TOLERANCE
 from csgtorch.solvers.programs import solve_integer
+from csgtorch.solvers.rounding import TOLERANCE
 
 _MOST_ENTRIES = 300_000  # past this, HiGHS can outlast the time limit before its first look at it
 _CELLS_AT_ONCE = 2**15

@@ -5,8 +5,8 @@ import numpy as np
 from csgtorch.games.flow_game import FlowGame
 from csgtorch.solvers.compiled.basics import stream
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.kinds.pacing import calls
 from csgtorch.solvers.kinds.standing import GameStanding
+from csgtorch.solvers.pacing import calls
 from csgtorch.solvers.won_or_lost.compiled.routes import Routes, add_routes, reroute
 from csgtorch.solvers.won_or_lost.relaxation import prove_winners
 

@@ -9,7 +9,7 @@ from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
 from csgtorch.games.task_set_game import ThresholdGame
-from csgtorch.solvers.portfolio import Portfolio
+from csgtorch.solvers.skill.portfolio import Portfolio
 from csgtorch.solvers.solver import Request
 from csgtorch.solvers.supervision import Job
 

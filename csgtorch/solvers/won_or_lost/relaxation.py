@@ -9,13 +9,13 @@ import math
 import numpy as np
 from scipy import sparse
 
-from csgtorch.solvers.agent_types import distinct
+from csgtorch.games.coverage import distinct_rows
 from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.kinds.standing import GameStanding, members_of, team_from
 from csgtorch.solvers.kinds.trimming import without_idle
-from csgtorch.solvers.problem import TOLERANCE
 from csgtorch.solvers.programs import Linear, LinearProgram, solve_integer
+from csgtorch.solvers.rounding import TOLERANCE
 from csgtorch.solvers.won_or_lost.cheapest import WinnerPricing
 
 MOST_AGENTS = 2000
@@ -69,7 +69,7 @@ class WinnerRelaxation:
     def _add(self, winners: sparse.csr_array) -> bool:
         """Whether any of them is new."""
         known = self.columns.shape[0]
-        self.columns = distinct(self.columns, winners)
+        self.columns = distinct_rows(self.columns, winners)
         new = self.columns[known:]
         self.program.add_columns(np.ones(new.shape[0]), new)
         return new.shape[0] > 0

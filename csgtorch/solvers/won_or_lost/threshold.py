@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from csgtorch.games.task_set_game import ThresholdGame
-from csgtorch.solvers.annealing_run import MOST_CELLS
 from csgtorch.solvers.compiled.basics import BENCH, Lists, Tables, stream
-from csgtorch.solvers.compiled.greedy import teams_for_all_tasks, teams_for_single_tasks
-from csgtorch.solvers.compiled.teams import Teams
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.kinds.pacing import calls, run_lengths
 from csgtorch.solvers.kinds.standing import GameStanding
+from csgtorch.solvers.pacing import calls, run_lengths
+from csgtorch.solvers.skill.annealing_run import MOST_CELLS
+from csgtorch.solvers.skill.compiled.greedy import teams_for_all_tasks, teams_for_single_tasks
+from csgtorch.solvers.skill.compiled.teams import Teams
 from csgtorch.solvers.won_or_lost.ambition import Ambition
 from csgtorch.solvers.won_or_lost.compiled.task_weights import reach_threshold
 from csgtorch.solvers.won_or_lost.relaxation import prove_winners

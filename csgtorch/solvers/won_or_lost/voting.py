@@ -7,8 +7,8 @@ import numpy as np
 from csgtorch.games.voting_game import VotingGame
 from csgtorch.solvers.compiled.basics import BENCH, stream
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.kinds.pacing import calls, run_lengths
 from csgtorch.solvers.kinds.standing import GameStanding
+from csgtorch.solvers.pacing import calls, run_lengths
 from csgtorch.solvers.won_or_lost.ambition import Ambition
 from csgtorch.solvers.won_or_lost.compiled.votes import fill_greedily, shift_votes
 from csgtorch.solvers.won_or_lost.relaxation import prove_winners

@@ -14,7 +14,7 @@ from scipy import sparse
 from csgtorch.games.game import Game
 from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.payoffs.enumeration import worths_among
-from csgtorch.solvers.problem import margin
+from csgtorch.solvers.rounding import margin
 
 _LARGEST_DENOMINATORS = (10**3, 10**5)
 _FINE = 2**40

@@ -17,7 +17,7 @@ from csgtorch.games.voting_game import VotingGame
 from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.payoffs.roles import Roles
 from csgtorch.solvers.payoffs.stability.cover import Cover, fractions
-from csgtorch.solvers.problem import Problem
+from csgtorch.solvers.skill.problem import Problem
 
 
 def first_cover(roles: Roles, vetoes: Array) -> Cover:

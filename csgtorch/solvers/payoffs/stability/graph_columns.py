@@ -7,15 +7,15 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
+from csgtorch.games.coverage import distinct_rows
 from csgtorch.games.graph_game import GraphGame
-from csgtorch.solvers.agent_types import distinct
 from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.kinds.standing import members_of
 from csgtorch.solvers.payoffs.stability.cover import Part
 from csgtorch.solvers.payoffs.stability.graph_spectrum import spectral_prices
-from csgtorch.solvers.problem import TOLERANCE, float_unit
 from csgtorch.solvers.programs import LinearProgram, solve_integer
+from csgtorch.solvers.rounding import TOLERANCE, float_unit
 
 _MOST_AGENTS = 1000
 _MOST_AGENTS_FOR_EIGENVALUES = 400
@@ -124,7 +124,7 @@ def _generate_columns(
     columns, solved = sparse.csr_array((0, n), dtype=bool), None
     program = LinearProgram(np.zeros(0), columns.T, np.ones(n))
     while not part.closed:
-        known, columns = columns.shape[0], distinct(columns, sparse.csr_array(found))
+        known, columns = columns.shape[0], distinct_rows(columns, sparse.csr_array(found))
         if columns.shape[0] == known:
             break
         program.add_columns(pricing.values(columns[known:].toarray()), columns[known:])

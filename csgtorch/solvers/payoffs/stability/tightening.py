@@ -23,10 +23,10 @@ from csgtorch.solvers.payoffs.stability.cover import Cover, Part, total_of
 from csgtorch.solvers.payoffs.stability.graph_columns import tighten_graph
 from csgtorch.solvers.payoffs.stability.oracles import by_skills, by_subsets, by_weights
 from csgtorch.solvers.payoffs.stability.simplex import Oracle, solve_exactly
-from csgtorch.solvers.proving import suits_lp
-from csgtorch.solvers.reduction import independent_parts
-from csgtorch.solvers.relaxation import Relaxation
-from csgtorch.solvers.standing import Standing
+from csgtorch.solvers.skill.proving import suits_lp
+from csgtorch.solvers.skill.reduction import independent_parts
+from csgtorch.solvers.skill.relaxation import Relaxation
+from csgtorch.solvers.skill.standing import Standing
 from csgtorch.solvers.won_or_lost.relaxation import MOST_AGENTS, WinnerRelaxation
 
 _SHARE_FOR_COLUMNS = 0.85  # the rest is for checking them

@@ -3,9 +3,9 @@
 import math
 
 from csgtorch.compiling import inlined, kernel
-from csgtorch.solvers.compiled.annealing import nearby_partner
 from csgtorch.solvers.compiled.basics import Array, Tables, below, signed, uniform
-from csgtorch.solvers.compiled.teams import Teams, agent_count, exchange, is_full, reseat
+from csgtorch.solvers.skill.compiled.annealing import nearby_partner
+from csgtorch.solvers.skill.compiled.teams import Teams, agent_count, exchange, is_full, reseat
 
 
 @inlined

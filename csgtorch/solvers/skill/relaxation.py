@@ -9,13 +9,14 @@ import math
 import numpy as np
 from scipy import sparse
 
-from csgtorch.solvers.agent_types import AgentTypes, distinct
+from csgtorch.games.coverage import distinct_rows
 from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.pricing import Priced, Pricing
-from csgtorch.solvers.problem import TOLERANCE
 from csgtorch.solvers.programs import Linear, LinearProgram
-from csgtorch.solvers.standing import Standing
+from csgtorch.solvers.rounding import TOLERANCE
+from csgtorch.solvers.skill.agent_types import AgentTypes
+from csgtorch.solvers.skill.pricing import Priced, Pricing
+from csgtorch.solvers.skill.standing import Standing
 
 # The LP's duals swing widely, so columns are priced part of the way towards the best prices. Each
 # time that finds nothing, the bound falls and the next of these is taken.
@@ -102,7 +103,7 @@ class Relaxation:
         known = self.columns.shape[0]
         if not sum(some.nnz for some in columns):
             return False
-        self.columns = distinct(self.columns, *columns)
+        self.columns = distinct_rows(self.columns, *columns)
         new = self.columns[known:]
         values = self.problem.float_values(new)
         self.values = np.append(self.values, values)

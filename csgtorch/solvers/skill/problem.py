@@ -10,21 +10,8 @@ from scipy import sparse
 
 from csgtorch.games.coverage import membership, task_counts, tasks_done
 from csgtorch.solvers.compiled.basics import BENCH, Array, Lists, Tables
-from csgtorch.solvers.compiled.trimming import bench_idle
-
-# HiGHS's tolerances are absolute, so totals in floats are kept to about this size.
-_LARGEST_FLOAT_TOTAL = 10**7
-_RELATIVE_MARGIN = 1e-9
-TOLERANCE = 1e-6
-
-
-def float_unit(total: int) -> int:
-    return max(1, total // _LARGEST_FLOAT_TOTAL)
-
-
-def margin(total: float) -> float:
-    """More than rounding can have taken off a total in floats."""
-    return total * _RELATIVE_MARGIN + TOLERANCE
+from csgtorch.solvers.rounding import float_unit, margin
+from csgtorch.solvers.skill.compiled.trimming import bench_idle
 
 
 @dataclass(frozen=True, eq=False)

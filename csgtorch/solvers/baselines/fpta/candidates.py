@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from csgtorch.solvers.baselines.fpta.basics import keep_to, masks_of, members_of, rows_of
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.fpta.basics import keep_to, masks_of, members_of, rows_of
-from csgtorch.solvers.problem import Problem
+from csgtorch.solvers.skill.problem import Problem
 
 _FIRST_ROOM, _MOST_ROOM = 16, 2**16
 

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from csgtorch.games.coverage import equal_rows, membership
 from csgtorch.solvers.compiled.basics import BENCH, Array
-from csgtorch.solvers.problem import Problem
+from csgtorch.solvers.skill.problem import Problem
 
 
 class AgentTypes:
@@ -34,9 +34,3 @@ class AgentTypes:
 def columns_from(ends: Array, members: Array, types: int) -> sparse.csr_array:
     ones, shape = np.ones(len(members), bool), (len(ends) - 1, types)
     return sparse.csr_array((ones, members, ends), shape=shape)
-
-
-def distinct(*columns: sparse.csr_array) -> sparse.csr_array:
-    """Stacked in order, without repeats."""
-    stacked = sparse.vstack(columns, format="csr")
-    return stacked[equal_rows(stacked)[1]]

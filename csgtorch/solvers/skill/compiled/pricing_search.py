@@ -2,7 +2,7 @@
 
 from csgtorch.compiling import inlined, kernel, phase
 from csgtorch.solvers.compiled.basics import Array, Lists, Tables, below, listed, signed, uniform
-from csgtorch.solvers.compiled.teams import Teams, exchange, set_credit
+from csgtorch.solvers.skill.compiled.teams import Teams, exchange, set_credit
 
 
 @phase

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.solvers.compiled.annealing import anneal
 from csgtorch.solvers.compiled.basics import BENCH, Array, Lists, Tables, stream
-from csgtorch.solvers.compiled.scan import Scan
-from csgtorch.solvers.compiled.teams import Teams
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.problem import Problem
+from csgtorch.solvers.skill.compiled.annealing import anneal
+from csgtorch.solvers.skill.compiled.scan import Scan
+from csgtorch.solvers.skill.compiled.teams import Teams
+from csgtorch.solvers.skill.problem import Problem
 
 MOST_CELLS = 2**24  # teams × (skills + tasks), which is 4 bytes each in each thread
 

@@ -8,16 +8,17 @@ from functools import partial
 import numpy as np
 
 from csgtorch.games.solution import Solution
-from csgtorch.solvers.block_search import BlockSearch, block_count
 from csgtorch.solvers.compiled.basics import BENCH, Array
-from csgtorch.solvers.compiled.greedy import teams_for_all_tasks, teams_for_single_tasks
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.local_search import LocalSearch
-from csgtorch.solvers.problem import Problem
-from csgtorch.solvers.proving import prove
-from csgtorch.solvers.reduction import independent_parts
-from csgtorch.solvers.solver import Reduction, Request
-from csgtorch.solvers.standing import Standing
+from csgtorch.solvers.skill.block_search import BlockSearch, block_count
+from csgtorch.solvers.skill.compiled.greedy import teams_for_all_tasks, teams_for_single_tasks
+from csgtorch.solvers.skill.local_search import LocalSearch
+from csgtorch.solvers.skill.problem import Problem
+from csgtorch.solvers.skill.proving import prove
+from csgtorch.solvers.skill.reduction import independent_parts
+from csgtorch.solvers.skill.request import Reduction
+from csgtorch.solvers.skill.standing import Standing
+from csgtorch.solvers.solver import Request
 from csgtorch.solvers.supervision import Job
 
 

@@ -3,12 +3,17 @@
 from contextlib import suppress
 
 from csgtorch.errors import InputError
-from csgtorch.solvers.baseline import Baseline
+from csgtorch.solvers.baselines.baseline import Baseline
+from csgtorch.solvers.baselines.fpta.basics import OutOfTime
+from csgtorch.solvers.baselines.fpta.candidates import Candidates
+from csgtorch.solvers.baselines.fpta.colouring import Colouring
+from csgtorch.solvers.baselines.fpta.decomposition import (
+    MOST_EDGES,
+    TooManyEdges,
+    decomposition,
+    walk_of,
+)
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.fpta.basics import OutOfTime
-from csgtorch.solvers.fpta.candidates import Candidates
-from csgtorch.solvers.fpta.colouring import Colouring
-from csgtorch.solvers.fpta.decomposition import MOST_EDGES, TooManyEdges, decomposition, walk_of
 from csgtorch.solvers.solver import Request
 
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csgtorch.compiling import inlined, kernel, phase
-from csgtorch.solvers.compiled.basics import BENCH, Array, any_of, below, listed, uniform
-from csgtorch.solvers.compiled.rosters import (
+from csgtorch.solvers.assigning.compiled.rosters import (
     GAIN,
     LOGGED,
     MOST_THEFTS,
@@ -24,6 +23,7 @@ from csgtorch.solvers.compiled.rosters import (
     place,
     undo,
 )
+from csgtorch.solvers.compiled.basics import BENCH, Array, any_of, below, listed, uniform
 
 _REFILLS = _DROPS = 4
 _TASKS_COMPARED = 24

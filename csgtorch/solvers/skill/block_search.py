@@ -5,12 +5,12 @@ import threading
 
 import numpy as np
 
-from csgtorch.solvers.annealing_run import MOST_CELLS
 from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.local_search import LocalSearch
-from csgtorch.solvers.reduction import reduced
-from csgtorch.solvers.standing import Standing
+from csgtorch.solvers.skill.annealing_run import MOST_CELLS
+from csgtorch.solvers.skill.local_search import LocalSearch
+from csgtorch.solvers.skill.reduction import reduced
+from csgtorch.solvers.skill.standing import Standing
 
 _AGENTS_IN_A_BLOCK = 2000
 _FEWEST_TEAMS_IN_A_BLOCK = 16

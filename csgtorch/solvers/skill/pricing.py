@@ -7,14 +7,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from csgtorch.solvers.agent_types import columns_from
 from csgtorch.solvers.compiled.basics import BENCH, Array, Lists, stream
-from csgtorch.solvers.compiled.pricing_search import improve_columns
-from csgtorch.solvers.compiled.pricing_tree import DEPTH, FILLED, FOUND, Tree, explore, tree_cells
-from csgtorch.solvers.compiled.teams import Teams
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.problem import TOLERANCE, Problem
 from csgtorch.solvers.programs import LinearProgram, solve_integer
+from csgtorch.solvers.rounding import TOLERANCE
+from csgtorch.solvers.skill.agent_types import columns_from
+from csgtorch.solvers.skill.compiled.pricing_search import improve_columns
+from csgtorch.solvers.skill.compiled.pricing_tree import (
+    DEPTH,
+    FILLED,
+    FOUND,
+    Tree,
+    explore,
+    tree_cells,
+)
+from csgtorch.solvers.skill.compiled.teams import Teams
+from csgtorch.solvers.skill.problem import Problem
 
 _MOST_TREE_CELLS = 2 * 10**7
 _FIRST_TURN = 0.1  # seconds

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from csgtorch.solvers.baselines.fpta.basics import keep_to, masks_of, members_of
+from csgtorch.solvers.baselines.fpta.decomposition import Walk
 from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.fpta.basics import keep_to, masks_of, members_of
-from csgtorch.solvers.fpta.decomposition import Walk
-from csgtorch.solvers.problem import Problem
+from csgtorch.solvers.skill.problem import Problem
 
 _MOST_REMEMBERED = 2_000_000  # colours, over all dead ends
 

@@ -22,7 +22,7 @@ from csgtorch.kernels.cpu.lanes import (
 from csgtorch.kernels.cpu.lanes_memory import load
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.solvers.compiled.basics import Array, Tables, below, listed, signed
-from csgtorch.solvers.compiled.teams import Teams, agent_count, is_full
+from csgtorch.solvers.skill.compiled.teams import Teams, agent_count, is_full
 
 MOST_SKILLS = 1024
 FULL_SLOPE = 64  # the estimate for one skill, in a team that lacks none

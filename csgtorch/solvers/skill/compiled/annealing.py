@@ -4,8 +4,8 @@ import math
 
 from csgtorch.compiling import inlined, kernel
 from csgtorch.solvers.compiled.basics import BENCH, Array, Tables, any_of, below, signed, uniform
-from csgtorch.solvers.compiled.scan import Scan, best_partner, note_agent, note_skill, refresh
-from csgtorch.solvers.compiled.teams import (
+from csgtorch.solvers.skill.compiled.scan import Scan, best_partner, note_agent, note_skill, refresh
+from csgtorch.solvers.skill.compiled.teams import (
     Teams,
     agent_count,
     exchange,

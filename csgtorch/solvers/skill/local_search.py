@@ -5,9 +5,9 @@ import threading
 
 import numpy as np
 
-from csgtorch.solvers.annealing_run import Annealer, Schedule
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.standing import Standing
+from csgtorch.solvers.skill.annealing_run import Annealer, Schedule
+from csgtorch.solvers.skill.standing import Standing
 
 _RUNS_PER_LENGTH = 16
 _GROWTH = 4
@@ -69,7 +69,7 @@ class LocalSearch:
 
     def _next_short_run(self, left: float) -> tuple[bool, float]:
         """Whether it polishes, and its seconds."""
-        lagging = self.champion_value >= 0 and self.best_fresh_value < 0.98 * self.standing.value
+        lagging = self.champion_value >= 0 and self._lags(per_thousand=20)
         share = _POLISH_SHARE_IF_AHEAD if lagging else _POLISH_SHARE
         polish = self.polish_seconds < share * (self.fresh_seconds + self.polish_seconds)
         polish |= left < self.length
@@ -77,11 +77,15 @@ class LocalSearch:
 
     def _next_long_run(self, left: float) -> tuple[bool, float]:
         on_trial = self.long_runs < _TRIAL_RUNS
-        lagging = not on_trial and self.best_fresh_value < 0.998 * self.standing.value
+        lagging = not on_trial and self._lags(per_thousand=2)
         if lagging or left < (0.1 if on_trial else 0.2) * self.horizon:
             return True, max(min(self.horizon / 30, self._longest() / 4, left), 0.004)
         self.long_runs += 1
         return False, min((0.4 if on_trial else 0.85) * left, self._longest())
+
+    def _lags(self, per_thousand: int) -> bool:
+        """In integers, as values can be past the range of floats."""
+        return 1000 * self.best_fresh_value < (1000 - per_thousand) * self.standing.value
 
     def _start_afresh(
         self, schedule: Schedule, deadline: Deadline, seconds: float, random: np.random.Generator

@@ -12,8 +12,9 @@ from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.solver import Reduction, Request
-from csgtorch.solvers.standing import Standing
+from csgtorch.solvers.skill.request import Reduction
+from csgtorch.solvers.skill.standing import Standing
+from csgtorch.solvers.solver import Request
 from csgtorch.solvers.supervision import Job
 
 

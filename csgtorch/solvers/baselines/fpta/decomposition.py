@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import networkx as nx
 from networkx.algorithms.approximation.treewidth import min_fill_in_heuristic, treewidth_decomp
 
+from csgtorch.solvers.baselines.fpta.basics import keep_to, rows_of
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.fpta.basics import keep_to, rows_of
-from csgtorch.solvers.problem import Problem
+from csgtorch.solvers.skill.problem import Problem
 
 # networkx holds each in several sets, and one step of min-fill over more would take minutes.
 MOST_EDGES = 1_000_000

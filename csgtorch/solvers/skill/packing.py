@@ -7,9 +7,9 @@ from scipy import sparse
 
 from csgtorch.games.coverage import equal_rows
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.problem import margin
 from csgtorch.solvers.programs import solve_integer
-from csgtorch.solvers.relaxation import Relaxation
+from csgtorch.solvers.rounding import margin
+from csgtorch.solvers.skill.relaxation import Relaxation
 
 _COLUMNS_TO_RECOMBINE = 1500
 _FIRST_ROOM, _MOST_ROOM = 5000, 320_000

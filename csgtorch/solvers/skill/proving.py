@@ -1,14 +1,16 @@
 """The exact methods, in the order in which they are tried on one problem."""
 
 import numpy as np
+from scipy import sparse
 
-from csgtorch.games.coverage import equal_rows
+from csgtorch.games.coverage import equal_rows, tasks_done
+from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.packing import close_gap, recombine
-from csgtorch.solvers.problem import Problem
-from csgtorch.solvers.relaxation import Relaxation
-from csgtorch.solvers.standing import Standing
-from csgtorch.solvers.subsets import is_small, solve_by_subsets
+from csgtorch.solvers.skill.packing import close_gap, recombine
+from csgtorch.solvers.skill.problem import Problem
+from csgtorch.solvers.skill.relaxation import Relaxation
+from csgtorch.solvers.skill.standing import Standing
+from csgtorch.solvers.subsets import all_subsets, best_packing, fits_subsets
 
 # Past these, one LP or one pricing can outlast the time limit.
 _MOST_TYPES = 3000
@@ -49,3 +51,19 @@ def prove_by_columns(
     relaxation.improve(deadline)
     if relaxation.converged and close_gap(relaxation, deadline) and not is_small(standing.problem):
         standing.settled.set()  # if a gap is left, the weights are finer than HiGHS can tell
+
+
+def is_small(problem: Problem) -> bool:
+    return fits_subsets(problem.n, problem.m + problem.r, problem.quick_bound)
+
+
+def solve_by_subsets(standing: Standing, deadline: Deadline) -> None:
+    if not deadline.left():
+        return
+    problem = standing.problem
+    held = sparse.csr_array(all_subsets(problem.n)) @ problem.owns
+    weights: Array = problem.weights.astype(np.int64 if problem.quick_bound < 2**63 else object)
+    values = np.concatenate([weights @ done for done in tasks_done(held, problem.needs)])
+    if packed := best_packing(values, problem.max_size, deadline):
+        standing.offer(packed[0])
+        standing.lower_bound_to(packed[1])

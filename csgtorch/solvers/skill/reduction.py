@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from csgtorch.games.coverage import equal_rows
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.solvers.compiled.basics import Array
-from csgtorch.solvers.compiled.capped_uses import capped_uses
-from csgtorch.solvers.problem import Problem
+from csgtorch.solvers.skill.compiled.capped_uses import capped_uses
+from csgtorch.solvers.skill.problem import Problem
 
 _MOST_SKILL_PAIRS = 10**7
 

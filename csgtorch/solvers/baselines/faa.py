@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from csgtorch.solvers.baseline import Baseline
+from csgtorch.solvers.baselines.baseline import Baseline
 from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.problem import TOLERANCE
 from csgtorch.solvers.programs import LinearProgram
-from csgtorch.solvers.proving import suits_lp
-from csgtorch.solvers.relaxation import Relaxation
+from csgtorch.solvers.rounding import TOLERANCE
+from csgtorch.solvers.skill.proving import suits_lp
+from csgtorch.solvers.skill.relaxation import Relaxation
 
 
 class FAA(Baseline):

@@ -1,0 +1,1 @@
+"""Solving skill games with summed weights."""
