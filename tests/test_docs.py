@@ -1,16 +1,77 @@
+"""The README and docs/: examples run, links lead somewhere, and the public names are there."""
+
 import re
+import shlex
+import shutil
 import sys
 from types import ModuleType
 
 import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
 
+import csgtorch as csg
+from csgtorch.commands.main import app
 from tests.helpers import ROOT
 
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+# A later flag overrides an earlier one.
+SHORT_SWEEP = ["--trials", "2", "--generations", "2", "--threads", "1", "--no-report"]
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_python_examples_run(page, tmp_path, monkeypatch):
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    assert examples
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text("utf-8"), re.DOTALL)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("csgtorch ")]
+
+
+def python_examples(page):
+    return [block for block in blocks(page, "python") if "SLURMCluster" not in block]
+
+
+@pytest.fixture
+def _in_a_clone(tmp_path, monkeypatch):
+    for folder in "examples", "benchmarks/games":
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.usefixtures("_in_a_clone")
+@pytest.mark.parametrize("page", filter(python_examples, PAGES))
+def test_python_examples_run(page, monkeypatch):
     monkeypatch.setitem(sys.modules, "examples", ModuleType("examples"))
-    exec("\n".join(examples), vars(sys.modules["examples"]))
+    exec("\n".join(python_examples(page)), vars(sys.modules["examples"]))
+
+
+@pytest.mark.usefixtures("_in_a_clone")
+@pytest.mark.parametrize("page", filter(commands, PAGES))
+def test_commands_run(page):
+    """Sweeps are cut short. One that needs a cluster, or games of the reader's, is only parsed."""
+    for name, *arguments in commands(page):
+        if {"--scheduler", "--workers"} & set(arguments) or "FOLDER" in " ".join(arguments):
+            get_command(app).commands[name].make_context(name, arguments)
+            continue
+        if name == "sweep":
+            arguments += SHORT_SWEEP[:2] + SHORT_SWEEP[2 + 2 * ("--evaluations" in arguments) :]
+        done = CliRunner().invoke(app, [name, *arguments], catch_exceptions=False)
+        assert done.exit_code == 0, (name, arguments, done.output)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    text = PAGES[page].read_text("utf-8")
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
+
+
+def test_every_public_name_is_documented():
+    text = PAGES["python.md"].read_text("utf-8")
+    assert [name for name in csg.__all__ if not re.search(rf"`(csg\.)?{name}`", text)] == []
+    assert [name for name in csg.__all__ if not getattr(csg, name).__doc__] == []
