@@ -43,7 +43,7 @@ def plot_values(trials: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.errorbar(x, values["mean"], values["std"], fmt="none", color=line.get_color(), alpha=0.4)
         lines[label] = line
     if axis == "game":
-        name_ticks(ax.xaxis, places)
+        name_ticks(ax.xaxis, list(places))
     ax.set(xlabel=axis, ylabel="value, mean ± sd")
     return _with_legend(ax, lines)
 

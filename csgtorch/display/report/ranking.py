@@ -24,9 +24,8 @@ _MOST_VERDICTS = 28
 
 def ranking_section(style: Style) -> Section:
     results, comparisons = style.results, Comparisons(style.results)
-    caption = (
-        f"Mean gap to the {style.target}, and the share of trials that reach it{style.bands()}."
-    )
+    caption = f"Mean gap to the {style.target}, and the share of trials that reach it"
+    caption += f"{style.bands()}."
     drawn = f" These are the best {_MOST_DRAWN}." * (len(results.ranking) > _MOST_DRAWN)
     chart = Chart("ranking", caption + drawn, lambda: _figure(style))
     tables = [_ranking_table(style, caption)]

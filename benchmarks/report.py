@@ -1,0 +1,84 @@
+"""The report's time and memory, and how often its tests cry wolf. Linux only.
+
+python -m benchmarks.report [--trials 1000000] [--repeats 400]
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import csgtorch as csg
+from benchmarks.command import measured
+from benchmarks.measuring import Scorecard, stored_game
+from csgtorch.experiments.statistics.comparisons import LEVEL, Comparisons
+from csgtorch.experiments.statistics.results import Results
+
+QUIET = {"progress": False, "report": False}
+DESIGNS = {
+    "one game": [stored_game("paper-n30")],
+    "one instance at 3 sizes": [csg.random_game(n, 2, 5) for n in (12, 16, 20)],
+    "10 instances": [csg.random_game(16, 2, 5, instance=instance) for instance in range(10)],
+}
+
+
+def speed(card: Scorecard, folder: Path, trials: int) -> None:
+    game, searches = stored_game("paper-n30"), ["bpso", "random"]
+    csg.sweep(game, searches, out=folder / "small", **QUIET)
+    csg.sweep(out=folder / "default", progress=False)
+    csg.sweep(game, searches, out=folder / "long", trials=trials // 2, generations=20, **QUIET)
+    for name, title, most in [
+        ("small", "one game", 8),
+        ("default", "the default sweep", 25),
+        ("long", f"{trials:,} trials", 60),
+    ]:
+        usage = measured(["report", folder / name], folder / "cache")
+        card.show(f"report on {title}, seconds", usage.seconds, most=most)
+        card.show("    peak MB", usage.megabytes, most=2000)
+
+
+def false_alarms(card: Scorecard, folder: Path, repeats: int) -> None:
+    """BPSO against itself under another seed."""
+    allowed = 100 * stats.binom.ppf(0.99, repeats, LEVEL) / repeats
+    for name, games in DESIGNS.items():
+        alarms = 0
+        for repeat in range(repeats):
+            runs = [
+                csg.sweep(
+                    games, "bpso", out=folder / f"{name} {seed}", seed=seed, generations=5, **QUIET
+                )
+                for seed in (2 * repeat, 2 * repeat + 1)
+            ]
+            alarms += Comparisons(Results(runs)).overall()[0].winner is not None
+        card.show(f"declared different on {name}, %", 100 * alarms / repeats, most=allowed)
+
+
+def dependence(card: Scorecard) -> None:
+    """Why trials of one seed are tested as pairs."""
+    pairs = {
+        "bpso and random": [csg.BPSO(), csg.RandomSearch()],
+        "bpso at c1 = 2 and 2.1": [csg.BPSO(), csg.BPSO(c1=2.1)],
+    }
+    for name, pair in pairs.items():
+        for generations in 5, 500:
+            trials = csg.run(stored_game("paper-n30"), pair, trials=1000, generations=generations)
+            correlation = np.corrcoef(trials.values[0].numpy())[0, 1]
+            card.show(f"correlation of {name}, {generations} generations", correlation)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=1_000_000)
+    parser.add_argument("--repeats", type=int, default=400)
+    options, card = parser.parse_args(), Scorecard()
+    with tempfile.TemporaryDirectory() as temporary:
+        speed(card, Path(temporary), options.trials)
+        false_alarms(card, Path(temporary), options.repeats)
+    dependence(card)
+    card.exit()
+
+
+if __name__ == "__main__":
+    main()
