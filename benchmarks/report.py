@@ -1,6 +1,6 @@
 """The report's time and memory, and how often its tests cry wolf. Linux only.
 
-python -m benchmarks.report [--trials 1000000] [--repeats 400]
+python -m benchmarks.report [--trials 1000000] [--repeats 200]
 """
 
 import argparse
@@ -71,7 +71,7 @@ def dependence(card: Scorecard) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=1_000_000)
-    parser.add_argument("--repeats", type=int, default=400)
+    parser.add_argument("--repeats", type=int, default=200)
     options, card = parser.parse_args(), Scorecard()
     with tempfile.TemporaryDirectory() as temporary:
         speed(card, Path(temporary), options.trials)

@@ -19,6 +19,7 @@ from csgtorch.games.game import Game
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 class SavedRun:
@@ -42,6 +43,17 @@ class SavedRun:
 
     def __repr__(self) -> str:
         return f"SavedRun({str(self.path)!r})"
+
+    def _repr_html_(self) -> str:
+        from csgtorch.display.notebook import saved_run_html
+
+        return saved_run_html(self)
+
+    def plot(self, game: Game | str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """One game's mean best value against evaluations, or several games' mean values."""
+        from csgtorch.display.plots import plot_saved_run
+
+        return plot_saved_run(self, game, ax)
 
     @property
     def trials_done(self) -> int:
