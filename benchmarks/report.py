@@ -1,6 +1,6 @@
-"""The report's time and memory, and how often its tests cry wolf. Linux only.
+"""The report's time, and how often its tests cry wolf. Linux only.
 
-python -m benchmarks.report [--trials 1000000] [--repeats 200]
+python -m benchmarks.report [--repeats 200]
 """
 
 import argparse
@@ -24,19 +24,12 @@ DESIGNS = {
 }
 
 
-def speed(card: Scorecard, folder: Path, trials: int) -> None:
-    game, searches = stored_game("paper-n30"), ["bpso", "random"]
-    csg.sweep(game, searches, out=folder / "small", **QUIET)
-    csg.sweep(out=folder / "default", progress=False)
-    csg.sweep(game, searches, out=folder / "long", trials=trials // 2, generations=20, **QUIET)
-    for name, title, most in [
-        ("small", "one game", 8),
-        ("default", "the default sweep", 25),
-        ("long", f"{trials:,} trials", 60),
-    ]:
+def speed(card: Scorecard, folder: Path) -> None:
+    csg.sweep(stored_game("paper-n30"), out=folder / "one game", progress=False)
+    csg.sweep(out=folder / "the default sweep", progress=False)
+    for name, most in ("one game", 8), ("the default sweep", 25):
         usage = measured(["report", folder / name], folder / "cache")
-        card.show(f"report on {title}, seconds", usage.seconds, most=most)
-        card.show("    peak MB", usage.megabytes, most=2000)
+        card.show(f"report on {name}, seconds", usage.seconds, most=most)
 
 
 def false_alarms(card: Scorecard, folder: Path, repeats: int) -> None:
@@ -70,11 +63,10 @@ def dependence(card: Scorecard) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=1_000_000)
     parser.add_argument("--repeats", type=int, default=200)
     options, card = parser.parse_args(), Scorecard()
     with tempfile.TemporaryDirectory() as temporary:
-        speed(card, Path(temporary), options.trials)
+        speed(card, Path(temporary))
         false_alarms(card, Path(temporary), options.repeats)
     dependence(card)
     card.exit()

@@ -153,9 +153,9 @@ def test_one_algorithm_differs_from_itself_no_more_than_chance_allows():
 
 
 def test_the_best_of_many_settings_is_corrected_for_every_pair():
-    results = Results([swept(GAME, csg.grid(csg.BPSO, inertia=[0.5, 0.9, 1], c1=[1, 2, 3, 4]))])
+    results = Results([swept(GAME, csg.grid(csg.BPSO, inertia=[0.5, 0.9, 1], c1=range(1, 7)))])
     found = Comparisons(results).overall()
-    assert (len(found), found[0].family) == (11, 66)
+    assert (len(found), found[0].family) == (17, 153)
     [grid] = parameter_grids(results)
     assert (grid.parameters, grid.levels(0)) == (["inertia", "c1"], [0.5, 0.9, 1])
     assert results.methods[grid.settings[0.9, 3]].title == "bpso:inertia=0.9,c1=3"

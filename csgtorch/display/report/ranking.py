@@ -58,6 +58,8 @@ def ranking_section(style: Style) -> Section:
             f"With {len(results.ranking):,} settings, only the best is compared with others, "
             "nearest rivals first."
         )
+    if len(overall) > len(points):
+        paragraphs.append(f"These are the first {len(points)} verdicts; the table has every test.")
     tables.append(_test_table(results, overall, "comparisons", f"The tests. {method}"))
     if by_game:
         caption = (

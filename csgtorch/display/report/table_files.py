@@ -10,8 +10,7 @@ from csgtorch.experiments.tables import name_cell
 from csgtorch.games.weights import plain_number
 
 _MOST_ROWS_ON_A_PAGE = 40
-_MOST_CHARACTERS = 90
-_MOST_CHARACTERS_IN_A_LONG_TABLE = 24  # it cannot be scaled to fit
+_MOST_CHARACTERS = 60
 
 _ESCAPES = str.maketrans(
     {
@@ -54,25 +53,20 @@ def _escaped(text: str) -> str:
 
 
 def _latex_lines(table: Table) -> Iterator[str]:
-    long = len(table.rows) > _MOST_ROWS_ON_A_PAGE
-    most = _MOST_CHARACTERS_IN_A_LONG_TABLE if long else _MOST_CHARACTERS
+    """A long table comes in pieces, since only a whole box can be scaled to the page's width."""
     names = list(dict.fromkeys(cell for row in table.rows for cell in row[: table.names]))
-    short = dict(zip(names, shortened(names, most), strict=True))
+    short = dict(zip(names, shortened(names, _MOST_CHARACTERS), strict=True))
     heading, *rows = (
         " & ".join(_escaped(short.get(cell, cell)) for cell in row) + r" \\"
         for row in [table.headings, *table.rows]
     )
     layout = "l" * table.names + "r" * (len(table.headings) - table.names)
     caption = rf"\caption{{{_escaped(table.caption)}}}\label{{tab:{table.name}}}"
-    yield r"% Needs \usepackage{booktabs,graphicx,longtable}."
-    if long:
-        yield r"{\scriptsize\setlength{\tabcolsep}{3pt}"
-        yield from (rf"\begin{{longtable}}{{{layout}}}", caption + r" \\")
-        for end in r"\endfirsthead", r"\endhead":
-            yield from (r"\toprule", heading, r"\midrule", end)
-        yield from (r"\bottomrule", r"\endfoot", *rows, r"\end{longtable}}")
-    else:
-        yield from (r"\begin{table}", r"\centering", caption)
+    yield r"% Needs \usepackage{booktabs,graphicx}."
+    for start in range(0, len(rows), _MOST_ROWS_ON_A_PAGE):
+        yield r"\begin{table}[htbp]\centering\small"
+        yield r"\addtocounter{table}{-1}\caption[]{continued}" if start else caption
         yield r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-        yield from (rf"\begin{{tabular}}{{{layout}}}", r"\toprule", heading, r"\midrule", *rows)
+        yield from (rf"\begin{{tabular}}{{{layout}}}", r"\toprule", heading, r"\midrule")
+        yield from rows[start : start + _MOST_ROWS_ON_A_PAGE]
         yield from (r"\bottomrule", r"\end{tabular}}", r"\end{table}")

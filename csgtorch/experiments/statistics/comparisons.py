@@ -13,7 +13,7 @@ from csgtorch.experiments.statistics.rank_tests import Outcome
 from csgtorch.experiments.statistics.results import Results
 
 LEVEL = 0.05
-MOST_FOR_ALL_PAIRS = 8
+MOST_FOR_ALL_PAIRS = 16
 MOST_RIVALS = 500
 MOST_GAME_TESTS = 20_000
 
@@ -63,7 +63,7 @@ class Comparisons:
         self._results = results
         self._trials = cache(self._trials_of)
         ranking = [one for one in results.ranking if results.games_valued[one]]
-        self.pairs = list(itertools.combinations(ranking[: MOST_FOR_ALL_PAIRS + 1], 2))
+        self.pairs = list(itertools.combinations(ranking[:MOST_FOR_ALL_PAIRS], 2))
         self.all_pairs = len(ranking) <= MOST_FOR_ALL_PAIRS
         if not self.all_pairs:
             self.pairs = [(ranking[0], rival) for rival in ranking[1 : MOST_RIVALS + 1]]
