@@ -40,14 +40,14 @@ def _in_a_clone(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("_in_a_clone")
-@pytest.mark.parametrize("page", filter(python_examples, PAGES))
+@pytest.mark.parametrize("page", [page for page in PAGES if python_examples(page)])
 def test_python_examples_run(page, monkeypatch):
     monkeypatch.setitem(sys.modules, "examples", ModuleType("examples"))
     exec("\n".join(python_examples(page)), vars(sys.modules["examples"]))
 
 
 @pytest.mark.usefixtures("_in_a_clone")
-@pytest.mark.parametrize("page", filter(commands, PAGES))
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
 def test_commands_run(page):
     """Sweeps are cut short. One that needs a cluster, or games of the reader's, is only parsed."""
     for name, *arguments in commands(page):
