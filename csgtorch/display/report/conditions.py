@@ -50,7 +50,7 @@ def _between_folders(results: Results) -> Iterator[str]:
     shared = int(results.runs_made[:, results.ranking].all(axis=1).sum())
     if shared < len(results.played):
         yield (
-            f"Only {shared:,} of {len(results.played):,} games were run by every algorithm. Tests "
+            f"Different games: {shared:,} of {len(results.played):,} are common to all. Tests "
             "use the games that a pair has in common; means over different games do not compare."
         )
 

@@ -60,7 +60,7 @@ def ranking_section(style: Style) -> Section:
         )
     if len(overall) > len(points):
         paragraphs.append(f"These are the first {len(points)} verdicts; the table has every test.")
-    tables.append(_test_table(results, overall, "comparisons", f"The tests. {method}"))
+    tables.append(_test_table(results, overall, "comparisons", method))
     if by_game:
         caption = (
             "Tests on each game alone, with Holm's correction for all "
