@@ -1,6 +1,8 @@
 """What a sweep does to each of its games, checked."""
 
+import math
 import sys
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from csgtorch.engine.job import Job
@@ -8,6 +10,9 @@ from csgtorch.engine.options import Options
 from csgtorch.errors import real_number
 from csgtorch.experiments.cluster.spread import Spread
 from csgtorch.experiments.lineup import Lineup
+
+# The paper's tables of times have errors, and a batch is only one measurement.
+_TIMED_BATCHES, _MOST_TIMED_AT_ONCE = 5, 1000
 
 
 class Plan(NamedTuple):
@@ -33,5 +38,9 @@ class Plan(NamedTuple):
         time_limit = real_number("the time limit", time_limit, 0, 1e9)
         if spread:
             options["device"] = "cpu"
-        job = Job(lineup.searches, Options.of(**options), room=sys.maxsize if spread else None)
+        settled = Options.of(**options)
+        if paper and report and settled.device.type == "cpu" and not spread:
+            most = min(math.ceil(settled.trials / _TIMED_BATCHES), _MOST_TIMED_AT_ONCE)
+            settled = replace(settled, batch_size=settled.batch_size or most)
+        job = Job(lineup.searches, settled, room=sys.maxsize if spread else None)
         return cls(lineup, job, spread if lineup.searches else None, time_limit, report, paper)
