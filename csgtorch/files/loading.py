@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from csgtorch.errors import InputError, notices, quoted, unknown
+from csgtorch.files.edge_list import graph_of_edge_list
 from csgtorch.files.file_text import bytes_in, decoded
 from csgtorch.files.game_file import game_in
-from csgtorch.files.graph_files import graph_of_edge_list, graph_of_triangle, is_triangle
 from csgtorch.files.sheets.cells import sheets_of_content
 from csgtorch.files.sheets.frames import is_frame, sheet_of_frame
 from csgtorch.files.sheets.options import ReadingOptions
@@ -16,6 +16,7 @@ from csgtorch.files.sheets.sheet import Sheet
 from csgtorch.files.sheets.sheet_choice import chosen_sheets
 from csgtorch.files.sheets.sheet_game import game_of_sheets
 from csgtorch.files.spellings import mention_unowned_skills
+from csgtorch.files.triangle import graph_of_triangle, is_triangle
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame, is_networkx_graph
 
@@ -73,7 +74,7 @@ def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = N
         stems.append(path.stem)
     name = "+".join(dict.fromkeys(stems)).encode(errors="replace").decode().strip() or None
     if options.kind == "graph":
-        graph = graph_of_edge_list(_edge_sheet(books[0], options.sheet), name, options.decimal)
+        graph = graph_of_edge_list(_edge_sheet(books[0], options.sheet), name, options)
         return ReadGame(graph, from_sheets=False)
     if options.kind not in (None, "skill"):
         raise InputError(f"a {options.kind} game is read from JSON; sheets hold skills or edges")

@@ -1,0 +1,48 @@
+"""Graph games from a triangle of weights, as in CP-Lib."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from csgtorch.errors import InputError, quoted
+from csgtorch.files.file_text import blamed_on
+from csgtorch.games.graph_game import GraphGame
+
+MOST_TRIANGLE_AGENTS = 3000
+
+
+def is_triangle(text: str) -> bool:
+    """A count, then nothing but numbers, some of which share a line."""
+    start = text[:4096].strip()
+    numbers_only = re.fullmatch(r"\d+(\s[-+−\d.eE\s]*)?", start)
+    return bool(numbers_only) and len(start.splitlines()[0].split()) not in (2, 3)
+
+
+def graph_of_triangle(text: str, path: Path) -> GraphGame:
+    """The file holds n, then the upper triangle row by row. Agents are named 1 to n."""
+    with blamed_on(path):
+        count, *rest = text.split(None, 1)
+        if len(count) > 9 or not 1 <= (n := int(count)) <= MOST_TRIANGLE_AGENTS:
+            raise InputError(
+                f"a triangle starts with its number of agents, from 1 to "
+                f"{MOST_TRIANGLE_AGENTS:,}, not {quoted(count)}"
+            )
+        entries, wanted = "".join(rest).replace("−", "-").split(), n * (n - 1) // 2
+        if len(entries) != wanted:
+            raise InputError(
+                f"the triangle for {n:,} agents has {wanted:,} weights, "
+                f"but this one has {len(entries):,}"
+            )
+        weights = {entry: _plain_number(entry) for entry in set(entries)}
+        names, (firsts, seconds) = [str(agent + 1) for agent in range(n)], np.triu_indices(n, 1)
+        edges = zip(firsts.tolist(), seconds.tolist(), map(weights.get, entries), strict=True)
+        named = ((names[u], names[v], weight) for u, v, weight in edges if weight)
+        return GraphGame(names, named, name=path.stem)
+
+
+def _plain_number(text: str) -> float:
+    try:
+        return int(text) if text.lstrip("+-").isdecimal() else float(text)
+    except ValueError:
+        raise InputError(f"a weight must be a number, not {quoted(text)}") from None
