@@ -46,6 +46,12 @@ def test_unfamiliar_headings_are_mentioned_and_can_be_named(load, caplog):
     assert load("x,start\nstart,end\n").agents == ("x", "start", "end")
 
 
+def test_edges_read_as_skills_are_mentioned(tmp_path, caplog):
+    (tmp_path / "g.csv").write_text("source,target\nann,bo\nbo,cy\n")
+    csg.load(tmp_path / "g.csv")
+    assert "give --kind graph" in caplog.text
+
+
 def test_doubtful_agents_and_idle_options_are_mentioned(load, caplog):
     assert load("My friends\n#x,Bo\nBO,#x\n", min_level=2).agents == (
         "My friends",

@@ -7,10 +7,10 @@ from typer import Argument, Option
 
 GameFile = Annotated[
     Path,
-    Argument(metavar="GAME", help="A JSON game, a workbook, or the agents as a CSV or TSV file."),
+    Argument(metavar="GAME", help="A JSON game, a workbook, the agents as CSV or TSV, or a graph."),
 ]
 TasksFile = Annotated[
-    Path | None, Argument(metavar="[TASKS]", help="The tasks, if they are in a file of their own.")
+    Path | None, Argument(metavar="TASKS", help="The tasks, if they are in a file of their own.")
 ]
 TimeLimit = Annotated[float, Option("--time-limit", help="Seconds. A proof ends it sooner.")]
 MaxSize = Annotated[

@@ -16,7 +16,10 @@ def generate(
     seed: Annotated[int, typer.Option(help="The same as sweep's --game-seed.")] = 0,
     instance: Annotated[int, typer.Option(help="Which of a sweep's --instances.")] = 0,
     kind: Annotated[
-        str, typer.Option(metavar="skill|threshold|voting|graph|flow", help="Of game.")
+        str,
+        typer.Option(
+            metavar="skill|threshold|voting|graph|flow", help="-m and -r are for the first two."
+        ),
     ] = "skill",
     threshold: Annotated[
         float | None, typer.Option("--threshold", "--quota", help="What a coalition needs to win.")

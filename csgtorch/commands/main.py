@@ -80,7 +80,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in sweep, report, solve, assign, check, payoffs, generate, info:
-    app.command()(_with_plain_errors(_command))
+    _summary = str(_command.__doc__).partition("\n")[0]  # or the list of commands cuts it short
+    app.command(short_help=_summary)(_with_plain_errors(_command))
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 def report(
     folders: Annotated[
-        list[Path], Argument(metavar="DIR...", help="Run folders. Several are compared.")
+        list[Path], Argument(metavar="DIR", help="Run folders. Several are compared.")
     ],
     out: Annotated[
         Path | None,

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from csgtorch.commands.reading_flags import with_reading_flags
 from csgtorch.display.text import printable
-from csgtorch.errors import notices
+from csgtorch.errors import InputError, notices
 from csgtorch.files.sheets.options import ReadingOptions
 
 if TYPE_CHECKING:
@@ -24,9 +24,7 @@ _SIZES = "as 5, 5,10,20, 5:30 or 5:30:5"
 def sweep(
     games: Annotated[
         list[Path] | None,
-        Argument(
-            metavar="[GAME]...", help="Game files, workbooks, or pairs as agents.csv+tasks.csv."
-        ),
+        Argument(metavar="GAME", help="Game files, workbooks, or pairs as agents.csv+tasks.csv."),
     ] = None,
     n: Annotated[
         str | None, Option("-n", metavar="SIZES", help=f"Agents in random games, {_SIZES}.")
@@ -106,6 +104,11 @@ def sweep(
 
     files, random_games = games or [], RandomGames(n, m, r, density, instances, game_seed)
     paper = not (files or random_games.has_sizes)
+    if reading and reading.kind not in (None, "skill") and (paper or random_games.has_sizes):
+        raise InputError(
+            "a sweep draws only skill games, and --kind says how files are read; "
+            f"write games with generate --kind {reading.kind}, and give the sweep those files"
+        )
     plan = Plan.of(
         Lineup.of(algorithms or None, pop, paper, "-a"),
         Spread.of(workers, scheduler, None, device, threads),

@@ -61,6 +61,13 @@ def graph_of_edge_list(sheet: Sheet, name: str | None, options: ReadingOptions) 
     return game
 
 
+def mention_edge_headings(sheet: Sheet) -> None:
+    """Read as skills, such a table would make a game, and the wrong one."""
+    top = next((row for row in sheet.rows[:_MOST_TITLE_ROWS] if _width(row) > 1), [])
+    if _named_ends(top) == [0, 1]:
+        notices.warning("%s: if it lists a graph's edges, give --kind graph.", sheet.source)
+
+
 def _filled_rows(sheet: Sheet) -> Rows:
     cells = ([cell if cell == cell.strip() else cell.strip() for cell in row] for row in sheet.rows)
     filled = ((number, row) for number, row in enumerate(cells, start=1) if any(row))

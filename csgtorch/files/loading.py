@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from csgtorch.errors import InputError, notices, quoted, unknown
-from csgtorch.files.edge_list import graph_of_edge_list
+from csgtorch.files.edge_list import graph_of_edge_list, mention_edge_headings
 from csgtorch.files.file_text import bytes_in, decoded
 from csgtorch.files.game_file import game_in
 from csgtorch.files.sheets.cells import sheets_of_content
@@ -78,6 +78,8 @@ def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = N
         return ReadGame(graph, from_sheets=False)
     if options.kind not in (None, "skill"):
         raise InputError(f"a {options.kind} game is read from JSON; sheets hold skills or edges")
+    if options.kind is None and tasks is None and len(books[0]) == 1:
+        mention_edge_headings(books[0][0])
     game, least_sizes = game_of_sheets(*chosen_sheets(books, options), options, name)
     return ReadGame(game, from_sheets=True, least_sizes=least_sizes)
 

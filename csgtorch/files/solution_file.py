@@ -86,6 +86,8 @@ def _claim_from(content: Any) -> Claim:
         _coalition_from(entry, f"coalition {number}")
         for number, entry in enumerate(content["coalitions"], start=1)
     ]
+    if kind == "smallest" and content.get("agents"):
+        _hold_to_first_coalition(content, coalitions)
     max_size = content.get("max_size")
     return Claim(
         coalitions,
@@ -97,6 +99,14 @@ def _claim_from(content: Any) -> Claim:
         size_column=_name(content, "size_column"),
         code=_name(content, "check_code"),
     )
+
+
+def _hold_to_first_coalition(content: dict[str, Any], coalitions: list[ClaimedCoalition]) -> None:
+    """Only coalitions are valued again, so winners who differ from them would pass unchecked."""
+    winners = _coalition_from({"agents": content["agents"]}, "the winners").agents
+    first = coalitions[0].agents if coalitions else ()
+    if sorted(winners) != sorted(first) or content.get("size", len(first)) != len(first):
+        raise InputError('"agents" and "size" must be those of the first coalition, the winners')
 
 
 def _coalition_from(entry: Any, place: str) -> ClaimedCoalition:
