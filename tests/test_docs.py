@@ -51,7 +51,7 @@ def test_python_examples_run(page, monkeypatch):
 def test_commands_run(page):
     """Sweeps are cut short. One that needs a cluster, or games of the reader's, is only parsed."""
     for name, *arguments in commands(page):
-        if {"--scheduler", "--workers"} & set(arguments) or "FOLDER" in " ".join(arguments):
+        if {"--scheduler", "--workers", "GAME..."} & set(arguments):
             get_command(app).commands[name].make_context(name, arguments)
             continue
         if name == "sweep":
