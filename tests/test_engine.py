@@ -235,7 +235,7 @@ def test_plots_show_the_means():
     means = trials.values[:, 0].mean(dim=1).tolist()
     curve = trials.plot(GAME)
     assert curve.lines[0].get_ydata()[-1] == pytest.approx(means[0])
-    assert curve.get_legend().get_texts()[0].get_text() == "_$a$"
+    assert curve.get_legend().get_texts()[0].get_text() == r"_\$a\$"  # drawn as _$a$
     assert list(trials.plot().lines[0].get_ydata()) == pytest.approx(means)
 
 

@@ -1,29 +1,23 @@
 """Any CSV, TSV, xlsx or ods file as rows of text."""
 
-import os
 from pathlib import Path
 
 from csgtorch.errors import InputError
-from csgtorch.files.file_text import blamed_on, bytes_in, decoded
+from csgtorch.files.file_text import blamed_on, decoded
 from csgtorch.files.sheets.delimited import delimited_rows
-from csgtorch.files.sheets.sheet import Sheet, without_collecting
+from csgtorch.files.sheets.sheet import Sheet
 
 MOST_TEXT_BYTES = 2**26
 _ZIP, _OLD_OFFICE, _PDF = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF-"
 
 
-def sheets_in(
-    path: str | os.PathLike[str], encoding: str | None = None, delimiter: str | None = None
-) -> list[Sheet]:
-    """A workbook's sheets in order, or a text file as one sheet with no name."""
-    return sheets_of_content(bytes_in(Path(path)), Path(path), encoding, delimiter)
-
-
-@without_collecting()
 def sheets_of_content(
     content: bytes, path: Path, encoding: str | None, delimiter: str | None
 ) -> list[Sheet]:
-    """The content decides the format, since exports are often misnamed."""
+    """A workbook's sheets in order, or a text file as one sheet with no name.
+
+    The content decides the format, since exports are often misnamed.
+    """
     with blamed_on(path):
         if content.startswith(_ZIP):
             from csgtorch.files.sheets.workbooks import workbook_sheets
