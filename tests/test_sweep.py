@@ -219,6 +219,13 @@ def test_bad_options(arguments, message):
     assert_refused(arguments, message)
 
 
+def test_a_folder_that_was_only_looked_at_counts_as_empty():
+    Path("out").mkdir()
+    Path("out/.DS_Store").touch()
+    sweep("-n", 5, *QUICK)
+    assert Path("out/trials.csv").exists()
+
+
 def test_an_out_that_holds_something_is_left_alone():
     sweep("-n", 5, *QUICK)
     Path("mine").mkdir()

@@ -58,8 +58,8 @@ def free_memory(device: torch.device) -> int:
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """Only torch's CUDA allocator has an error class of its own for this."""
-    said = re.search("out of memory|can't allocate memory|ALLOC_FAILED", str(error))
+    """Only torch's CUDA allocator has a class for this. The host's words differ by system."""
+    said = re.search("(out of|can't allocate|not enough) memory|ALLOC_FAILED", str(error))
     return isinstance(error, torch.OutOfMemoryError | MemoryError) or said is not None
 
 

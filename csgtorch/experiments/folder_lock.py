@@ -16,6 +16,7 @@ from csgtorch.experiments.manifest import MANIFEST, read_manifest
 LOCK = ".sweep.lock"
 
 _BEFORE_THE_MANIFEST = {LOCK, "games", f"{MANIFEST}.part"}
+_LEFT_BY_FILE_BROWSERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _NEEDS = "the results need a new or empty folder, or a run folder to carry on"
 
 
@@ -55,7 +56,7 @@ def _check_contents(path: Path) -> None:
         return
     if not path.is_dir():
         raise InputError(f"{path} is a file; {_NEEDS}")
-    names = {entry.name for entry in path.iterdir()}
+    names = {entry.name for entry in path.iterdir()} - _LEFT_BY_FILE_BROWSERS
     if MANIFEST in names:
         read_manifest(path)
     elif names and not (LOCK in names and names <= _BEFORE_THE_MANIFEST):

@@ -64,8 +64,7 @@ class FlowGame(Game):
     @cached_property
     def quick_bound(self) -> Fraction:
         """The winners' flows add up to a flow in the whole network."""
-        everyone = sparse.csr_array(np.ones((1, self.n), bool))
-        return Fraction(int(self._flows(everyone, MOST_TOTAL)[0]) // self.whole.goal)
+        return Fraction(self._whole_flow() // self.whole.goal)
 
     def facts(self) -> dict[str, Sequence[Any]]:
         return dict(zip(("from", "to", "capacity"), zip(*self.edges, strict=True), strict=True))
@@ -73,6 +72,17 @@ class FlowGame(Game):
     @cached_property
     def digest(self) -> str:
         return self._hashed(self.ends, [edge[2] for edge in self.edges], self.threshold)
+
+    def _whole_flow(self) -> int:
+        """SciPy's method is far quicker on a wide network, but it counts in 32 bits."""
+        from scipy.sparse.csgraph import maximum_flow
+
+        if self.whole.amounts.sum() >= 2**31:
+            return int(self._flows(sparse.csr_array(np.ones((1, self.n), bool)), MOST_TOTAL)[0])
+        joining, size = self.ends[:, 0] != self.ends[:, 1], len(self.vertices)
+        capacities, ends = self.whole.amounts[joining], self.ends[joining].T.astype(np.int32)
+        network = sparse.csr_array((capacities, tuple(ends)), (size, size), np.int32)
+        return int(maximum_flow(network, 0, 1).flow_value)
 
     def _flows(self, members: sparse.csr_array, enough: int) -> NDArray[np.int64]:
         from csgtorch.games.max_flow import Network, flows_through

@@ -1,6 +1,8 @@
 """Linear and integer programs on HiGHS: maximise c·x with A x ≤ b and 0 ≤ x ≤ u."""
 
 import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import highspy
@@ -59,7 +61,7 @@ class LinearProgram:
         while left := deadline.left():
             limit = self.highs.getRunTime() + min(left, self.seconds_at_a_time)
             self.highs.setOptionValue("time_limit", limit)
-            self.highs.run()
+            _run(self.highs)
             status = self.highs.getModelStatus()
             if status == _Status.kOptimal:
                 found = self.highs.getSolution()
@@ -94,7 +96,7 @@ def solve_integer(
     highs.cbMipImprovingSolution.subscribe(
         lambda event: solutions.append(np.array(event.data_out.mip_solution))
     )
-    highs.run()
+    _run(highs)
     status, info = highs.getModelStatus(), highs.getInfo()
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         solutions.append(np.array(highs.getSolution().col_value))
@@ -103,6 +105,18 @@ def solve_integer(
     has_bound &= status == _Status.kOptimal or info.simplex_iteration_count > 0
     bound = info.mip_dual_bound if has_bound and math.isfinite(info.mip_dual_bound) else math.inf
     return Integer(solutions, bound, status == _Status.kOptimal)
+
+
+def _run(highs: Any) -> None:
+    """A thread's first run fixes HiGHS's thread count there, and runs that ask for another fail.
+
+    So the main thread is left to the user's own programs.
+    """
+    if threading.current_thread() is threading.main_thread():
+        with ThreadPoolExecutor(1, "csgtorch-highs") as pool:
+            pool.submit(highs.run).result()
+    else:
+        highs.run()
 
 
 def _loaded(costs: Array, matrix: Any, limits: Array, most: ArrayLike, whole: ArrayLike) -> Any:

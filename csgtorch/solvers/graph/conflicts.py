@@ -103,6 +103,8 @@ class Conflicts:
             source, vertex, cycle = source[short], vertex[short], np.arange(short.sum())
             cells = [(cycle, foes[short])]
             while len(cycle):
+                if not deadline.left():  # a cycle can be as long as the graph
+                    return self.cycles[known:]
                 previous = before[source, vertex]
                 cells.append((cycle, self.edge_numbers[previous, vertex] - 1))
                 going = previous != sources[source]

@@ -9,6 +9,7 @@ from csgtorch.games.max_flow import NONE, SINK, SOURCE, Network, flow_through, p
 from csgtorch.solvers.compiled.basics import BENCH, Array, uniform
 
 _BARRED = np.inf
+_MOST_STEPS_TO_TRIM = 5e7  # a fraction of a second
 
 
 class Routes(NamedTuple):
@@ -63,13 +64,14 @@ def _find_path(routes: Routes, wanted: int) -> bool:
 
 @phase
 def _build(routes: Routes, random: Array, taken_price: float) -> int:
-    """Fills `chosen` with a winner that needs all its edges. Returns its size, or 0."""
+    """Fills `chosen` with a winner, trimmed unless it is huge. Returns its size, or 0."""
     network, chosen, size, wanted = routes.whole, routes.chosen, 0, routes.threshold
     for edge in range(len(routes.team)):
         capacity = network.capacities[edge]
         network.spare[2 * edge], network.spare[2 * edge + 1] = capacity, 0
         price = (0.2 + capacity / routes.threshold + routes.contests[edge]) * (1 + uniform(random))
         routes.prices[edge] = price if routes.team[edge] == BENCH else price * taken_price
+    paths = 0.0
     while wanted:
         if not _find_path(routes, wanted):
             return 0
@@ -80,8 +82,9 @@ def _build(routes: Routes, random: Array, taken_price: float) -> int:
             if routes.prices[edge]:
                 routes.prices[edge], chosen[size] = 0.0, edge
                 size += 1
-        wanted -= push(network, wanted)
-    for at in range(size - 1, -1, -1):
+        wanted, paths = wanted - push(network, wanted), paths + 1
+    trimmed = size if paths * size * size <= _MOST_STEPS_TO_TRIM else 0
+    for at in range(trimmed - 1, -1, -1):
         chosen[at], chosen[size - 1] = chosen[size - 1], chosen[at]
         if flow_through(routes.trial, chosen[: size - 1], routes.threshold) == routes.threshold:
             size -= 1

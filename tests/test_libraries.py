@@ -1,0 +1,44 @@
+"""What the code relies on in other libraries, on any system."""
+
+import subprocess
+import sys
+
+import pytest
+
+from csgtorch.engine.devices import is_out_of_memory
+from tests.helpers import ROOT
+
+BESIDE_THE_USERS_HIGHS = """
+import highspy, numpy as np
+from scipy import sparse
+from csgtorch.solvers.deadline import Deadline
+from csgtorch.solvers.programs import LinearProgram
+
+def ours():
+    program = LinearProgram(np.ones(1), sparse.eye_array(1), np.full(1, 3.0))
+    assert program.solve(Deadline.after(60)).value == 3
+
+ours()
+theirs = highspy.Highs()
+theirs.setOptionValue("threads", 2)
+theirs.addVar(0, 1)
+assert theirs.run() == highspy.HighsStatus.kOk
+ours()
+"""
+
+
+def test_the_user_can_run_highs_with_other_threads():
+    subprocess.run([sys.executable, "-c", BESIDE_THE_USERS_HIGHS], cwd=ROOT, check=True)
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("DefaultCPUAllocator: can't allocate memory: you tried to allocate 8 bytes.", True),
+        ("DefaultCPUAllocator: not enough memory: you tried to allocate 8 bytes.", True),  # Windows
+        ("CUDA error: CUBLAS_STATUS_ALLOC_FAILED when calling `cublasCreate(handle)`", True),
+        ("CUDA error: an illegal memory access was encountered", False),
+    ],
+)
+def test_torchs_words_for_running_out_of_memory(message, expected):
+    assert is_out_of_memory(RuntimeError(message)) == expected
