@@ -9,6 +9,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import csgtorch as csg
+from csgtorch.games.random_kinds import Recipe, random_game_of
 from tests.helpers import small_games
 
 AMOUNTS = st.integers(0, 9) | st.integers(0, 30).map(lambda tenths: tenths / 10)
@@ -61,6 +62,20 @@ def flow_games(draw, most=8):
 WON_OR_LOST = {"voting": voting_games(), "threshold": threshold_games(), "flow": flow_games()}
 OTHER_KINDS = WON_OR_LOST | {"graph": graph_games(), "function": function_games()}
 ALL_KINDS = OTHER_KINDS | {"skill": small_games()}
+
+
+def knotty_game(kind, seed):
+    """Its quick bound is seldom tight."""
+    random = np.random.default_rng(seed)
+    if kind in ("voting", "graph", "flow"):
+        threshold = {"voting": 110, "flow": 7}.get(kind)
+        return random_game_of(kind, Recipe(13, seed=seed, threshold=threshold, density=0.8))
+    needs = np.eye(7, dtype=bool)[random.integers(7, size=6)] | (random.random((6, 7)) < 0.4)
+    weights = random.integers(1, 50, 6) / (10 if seed % 2 else 1)
+    game = csg.SkillGame(random.random((13, 7)) < 0.4, needs, weights)
+    if kind == "function":
+        return csg.FunctionGame(game, lambda tasks: tasks.sum(-1) ** 2)
+    return csg.ThresholdGame(game, round(weights.sum() / 2)) if kind == "threshold" else game
 
 
 def exact(number):

@@ -14,11 +14,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import csgtorch as csg
-from csgtorch.games.random_kinds import Recipe, random_game_of
 from csgtorch.solvers import subsets
 from csgtorch.solvers.incumbent import Incumbent
 from tests.helpers import ROOT, run_cli, weighted_game
-from tests.kinds import ALL_KINDS, WON_OR_LOST, brute_force, plain_total, plain_worth
+from tests.kinds import ALL_KINDS, WON_OR_LOST, brute_force, knotty_game, plain_total, plain_worth
 
 CAPS = st.none() | st.integers(1, 4)
 
@@ -56,20 +55,6 @@ def test_the_bound_holds_under_any_time_limit(kind, data, cap, limit):
     solution = csg.solve(game, max_size=cap, time_limit=limit, callback=seen.append)
     assert_sound(solution, optimum, cap)
     assert all(one.value <= float(optimum) <= one.bound for one in seen)
-
-
-def knotty_game(kind, seed):
-    """Its quick bound is seldom tight."""
-    random = np.random.default_rng(seed)
-    if kind in ("voting", "graph", "flow"):
-        threshold = {"voting": 110, "flow": 7}.get(kind)
-        return random_game_of(kind, Recipe(13, seed=seed, threshold=threshold, density=0.8))
-    needs = np.eye(7, dtype=bool)[random.integers(7, size=6)] | (random.random((6, 7)) < 0.4)
-    weights = random.integers(1, 50, 6) / (10 if seed % 2 else 1)
-    game = csg.SkillGame(random.random((13, 7)) < 0.4, needs, weights)
-    if kind == "function":
-        return csg.FunctionGame(game, lambda tasks: tasks.sum(-1) ** 2)
-    return csg.ThresholdGame(game, round(weights.sum() / 2)) if kind == "threshold" else game
 
 
 @pytest.mark.parametrize("kind", ALL_KINDS)

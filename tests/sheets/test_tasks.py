@@ -116,6 +116,12 @@ def test_head_counts():
     assert "whole number" in refusal(PEOPLE, "Task,Skills,N\napp,sql,1.5\n", size_column="N")
 
 
+def test_a_column_of_head_counts_is_not_also_taken_for_the_weights():
+    files = saved("a.csv", PEOPLE), saved("t.csv", "Task,Skills,Value\napp,sql,3\n")
+    read = read_game(*files, ReadingOptions(size_column="Value"))
+    assert (read.game.weights, read.least_sizes) == ((1,), (3,))
+
+
 def test_the_example():
     files = ROOT / "examples/people.csv", ROOT / "examples/projects.csv"
     game = csg.load(*files)
