@@ -21,7 +21,6 @@ from csgtorch.solvers.subsets import all_subsets, best_packing
 from csgtorch.solvers.won_or_lost.cheapest import WinnerPricing
 from csgtorch.solvers.won_or_lost.relaxation import WinnerRelaxation
 from csgtorch.solvers.won_or_lost.voting import VotingStrategy
-from tests.helpers import weighted_game
 from tests.kinds import knotty_game
 
 NEVER = Deadline.after(np.inf)
@@ -96,7 +95,8 @@ def test_capped_teams_that_just_reach_the_quota_are_counted(random):
 
 
 def test_the_weights_that_bound_a_function_are_never_below_it(random):
-    game = csg.FunctionGame(weighted_game(6, 6, 4), lambda tasks: (tasks.sum(-1) ** 2 + 2) // 3)
+    """A third for each task would do, and rounds to nothing."""
+    game = csg.FunctionGame(csg.SkillGame(np.eye(5), np.eye(5)), lambda tasks: tasks.sum(-1) // 3)
     weights, unit = FunctionStrategy(GameStanding(game, None), random)._weights_above(NEVER)
     assert (all_subsets(game.m) @ weights * unit >= game.table).all()
 
