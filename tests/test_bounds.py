@@ -94,9 +94,10 @@ def test_capped_teams_that_just_reach_the_quota_are_counted(random):
     assert (standing.value, standing.bound) == (2, 2)
 
 
-def test_the_weights_that_bound_a_function_are_never_below_it(random):
-    """A third for each task would do, and rounds to nothing."""
-    game = csg.FunctionGame(csg.SkillGame(np.eye(5), np.eye(5)), lambda tasks: tasks.sum(-1) // 3)
+@pytest.mark.parametrize("k", [3, 5, 6, 7])
+def test_the_weights_that_bound_a_function_are_never_below_it(k, random):
+    """A k-th for each task would do, but whole weights cannot hold it."""
+    game = csg.FunctionGame(csg.SkillGame(np.eye(8), np.eye(8)), lambda tasks: tasks.sum(-1) // k)
     weights, unit = FunctionStrategy(GameStanding(game, None), random)._weights_above(NEVER)
     assert (all_subsets(game.m) @ weights * unit >= game.table).all()
 
