@@ -3,7 +3,6 @@
 import errno
 import itertools
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -147,9 +146,6 @@ class Gate:
 @contextmanager
 def started(command, **options):
     """A process in a group of its own, as a terminal starts it. None of it outlives the block."""
-    if sys.platform != "win32":
-        # A test run in the background inherits an order to ignore Ctrl-C.
-        options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
     with subprocess.Popen(list(map(str, command)), start_new_session=True, **options) as process:
         try:

@@ -71,7 +71,8 @@ class Solution:
     @property
     def spare(self) -> tuple[str, ...]:
         """The agents whose coalitions are worth nothing."""
-        return tuple(agent for one in self.coalitions if not one.value for agent in one.agents)
+        idle = {agent for one in self.coalitions if not one.value for agent in one.agents}
+        return tuple(agent for agent in self.game.agents if agent in idle)
 
     def to_frame(self) -> "pd.DataFrame":
         from csgtorch.display.notebook import solution_frame
