@@ -88,6 +88,15 @@ def test_the_winners_bound_holds_while_cheaper_winners_remain(kind, random, monk
     assert 0 < optimum <= standing.bound <= relaxation.bound < game.n
 
 
+def test_sums_within_a_millionth_of_the_quota_hide_no_winner(random):
+    millions, ones = [1, 2, 1, 3, 1, 1, 3, 3, 2, 3, 3, 2], [-1, 2, -1, 1, 1, 2, -2, 2, 2, 0, 0, 0]
+    game = csg.VotingGame((10**6 * np.array(millions) + ones).tolist(), 4_000_003)
+    prices = np.where(np.arange(game.n) == 2, 0, 0.5)
+    found = WinnerPricing(game, game.n, random).cheapest(prices, NEVER)
+    assert found.finished
+    assert 0.999 < found.least_price <= 1
+
+
 def test_capped_teams_that_just_reach_the_quota_are_counted(random):
     standing = GameStanding(csg.VotingGame([5] * 4 + [1] * 20, 10), 2)
     VotingStrategy(standing, random).prove(Deadline.after(0))

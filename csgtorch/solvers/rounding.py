@@ -1,13 +1,25 @@
 """How exact totals are handed to HiGHS, and how far its answers are trusted."""
 
+from typing import Any
+
 # HiGHS's tolerances are absolute, so totals in floats are kept to about this size.
 _LARGEST_FLOAT_TOTAL = 10**7
 _RELATIVE_MARGIN = 1e-9
 TOLERANCE = 1e-6
+_MOST_STEPS = 10**5  # so that one is well above that tolerance
 
 
 def float_unit(total: int) -> int:
     return max(1, total // _LARGEST_FLOAT_TOTAL)
+
+
+def shares_rounded_up(amounts: Any, whole: int) -> Any:
+    """Python integers as shares of `whole`, in steps that HiGHS can tell apart.
+
+    Where a sum misses a row's limit by about its tolerance, presolve can lose the best solution.
+    """
+    steps = min(whole, _MOST_STEPS)
+    return -(-amounts * steps // whole) / steps
 
 
 def margin(total: float) -> float:

@@ -10,6 +10,7 @@ from csgtorch.solvers.assigning.board import Board
 from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.programs import Integer, solve_integer
+from csgtorch.solvers.rounding import shares_rounded_up
 
 
 def entries_in_program(board: Board) -> int:
@@ -63,10 +64,14 @@ class Program:
             self.board.weight_settled.set()
 
     def fewest_people(self, deadline: Deadline) -> None:
-        floor = (self.board.best.worth - 0.5) / self.vacancies.scale * (1 - 1e-12)
-        top = self.vacancies.costs.max()
-        matrix = sparse.vstack([self.matrix, -self.worth[None] / top])
-        solved = self._solve(-self.people, matrix, np.append(self.limits, -floor / top), deadline)
+        worths, top = self.vacancies.worths, self.vacancies.worths.max()
+        shares = np.pad(
+            shares_rounded_up(worths, top).astype(float), (len(self.tasks), len(worths))
+        )
+        half_a_step = shares_rounded_up(1, top) / 2
+        floor = shares_rounded_up(self.board.best.worth, top) - half_a_step
+        matrix = sparse.vstack([self.matrix, -shares[None]])
+        solved = self._solve(-self.people, matrix, np.append(self.limits, -floor), deadline)
         if math.isfinite(solved.bound):
             self.board.tighten(fewest=math.ceil(-solved.bound - 1e-5))
         if solved.finished:

@@ -16,7 +16,7 @@ from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.kinds.trimming import without_idle
 from csgtorch.solvers.programs import solve_integer
-from csgtorch.solvers.rounding import TOLERANCE
+from csgtorch.solvers.rounding import TOLERANCE, shares_rounded_up
 
 _MOST_ENTRIES = 300_000  # past this, HiGHS can outlast the time limit before its first look at it
 _CELLS_AT_ONCE = 2**15
@@ -98,8 +98,8 @@ class WinnerPricing:
 
 
 def _shares(quota: Quota) -> Array:
-    """Rounded up from where HiGHS would drop them, so that no winner is ever ruled out."""
-    return np.where(quota.amounts > 0, np.maximum(quota.amounts / quota.goal, 1e-5), 0) * (1 + 1e-9)
+    """Rounded up, so that no winner is ever ruled out."""
+    return shares_rounded_up(quota.amounts.astype(object), quota.goal).astype(float) * (1 + 1e-9)
 
 
 @singledispatch
