@@ -20,6 +20,8 @@ def checked_output(path: Path, inputs: Iterable[Path], suffixes: Iterable[str]) 
             raise InputError(f"--out {path} is an input, and would be overwritten")
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"cannot write {path}: it is read-only")
+        if path.is_file():
+            path.open("r+b").close()  # on Windows, this fails while Excel has the file
         nearest = next(folder for folder in path.absolute().parents if folder.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             raise InputError(f"cannot write {path}: {nearest} is not a folder that can be written")

@@ -26,5 +26,5 @@ def published_seconds(series: Series, method: Method, evaluations: float) -> pd.
 
 @cache
 def _tables() -> pd.DataFrame:
-    with files(__package__).joinpath("published_seconds.csv").open() as file:
+    with files(__package__).joinpath("published_seconds.csv").open(encoding="utf-8") as file:
         return pd.read_csv(file, index_col=["axis", "size"])
