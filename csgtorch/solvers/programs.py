@@ -104,6 +104,10 @@ def solve_integer(
     # A run that is stopped before its first LP can leave the bound unset.
     has_bound &= status == _Status.kOptimal or info.simplex_iteration_count > 0
     bound = info.mip_dual_bound if has_bound and math.isfinite(info.mip_dual_bound) else math.inf
+    if solutions:  # some releases of HiGHS have stated a bound below their own solution
+        best = float(costs @ solutions[-1])
+        if bound < best - 1e-4 * (1 + abs(best)):
+            return Integer(solutions, math.inf, False)
     return Integer(solutions, bound, status == _Status.kOptimal)
 
 
