@@ -1,6 +1,16 @@
 import os
 import signal
 
+# Before torch starts its threads: they crawl if they spin while other tests hold the cores.
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+if "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "sched_setaffinity"):
+    _number, _count = (
+        int(os.environ[name].removeprefix("gw"))
+        for name in ("PYTEST_XDIST_WORKER", "PYTEST_XDIST_WORKER_COUNT")
+    )
+    _cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, _cores[_number % len(_cores) :: _count])
+
 import pytest
 import torch
 from hypothesis import settings
