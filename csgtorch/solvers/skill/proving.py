@@ -6,6 +6,7 @@ from scipy import sparse
 from csgtorch.games.coverage import equal_rows, tasks_done
 from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
+from csgtorch.solvers.skill.diving import dive
 from csgtorch.solvers.skill.packing import close_gap, recombine
 from csgtorch.solvers.skill.problem import Problem
 from csgtorch.solvers.skill.relaxation import Relaxation
@@ -16,6 +17,7 @@ from csgtorch.solvers.subsets import all_subsets, best_packing, fits_subsets
 _MOST_TYPES = 3000
 _MOST_NEEDS = 30_000
 _MOST_OWNED = 200_000
+_DIVES, _MOST_AGENTS_WITHOUT_DIVES = 8, 40
 # The subset table takes up to a second, and columns often far less.
 _MOST_AGENTS_FOR_A_QUICK_TABLE, _SECONDS_BEFORE_THE_TABLE = 15, 0.2
 
@@ -47,6 +49,10 @@ def prove_by_columns(
     if not persist and not relaxation.can_be_priced(deadline.within(max(seconds / 12, 0.3))):
         return
     relaxation.improve(deadline if persist else deadline.within(0.8 * seconds))
+    if relaxation.converged:  # a dive costs about as much as the LP did
+        diving = deadline.within(min(10 * (seconds - deadline.left()), deadline.left() / 4))
+        for _ in range(_DIVES if standing.n > _MOST_AGENTS_WITHOUT_DIVES else 0):
+            dive(relaxation, diving)
     recombine(relaxation, deadline.within(max(seconds / 10, 0.2)))
     relaxation.improve(deadline)
     if relaxation.converged and close_gap(relaxation, deadline) and not is_small(standing.problem):
