@@ -61,13 +61,18 @@ def repair_rows(bits: Tensor, game: Context) -> Tensor:
         return bits.clone()
     members = bits[..., : games.n].to(torch.float32).reshape(batch, pop * rows, games.n)
     # Counts are only compared with 0, so no float format or order of summing can change a bit.
-    lacking = (members @ games.owns).eq_(0)
+    lacking = _matmul(members, games.owns).eq_(0)
     repaired = bits.clone()
     tasks = repaired[..., games.n :]
     for first in range(0, games.m, TASKS_AT_ONCE):
         some = slice(first, first + TASKS_AT_ONCE)
-        unmet = lacking @ games.needs[:, some].mT
+        unmet = _matmul(lacking, games.needs[:, some].mT)
         tasks[..., some] = (unmet == 0).view(batch, pop, rows, -1)
     if games.padded:
         tasks &= games.real_tasks()
     return repaired
+
+
+def _matmul(left: Tensor, right: Tensor) -> Tensor:
+    """On CUDA, torch 2.13 gives a bmm of inner size 1 to Triton, which may have no compiler."""
+    return left * right if left.shape[-1] == 1 else left @ right
