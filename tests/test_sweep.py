@@ -279,7 +279,7 @@ def test_info():
 
 def test_cuda_falls_back_in_one_line():
     result = run_cli("sweep", "-n", 5, "--device", "cuda", "--no-report", "--out", "out", *QUICK)
-    assert (result.returncode, result.stderr.count("CUDA")) == (0, 1)
+    assert (result.returncode, result.stderr.count("Running on the CPU")) == (0, 1)
     manifest = csg.SavedRun("out").manifest
     assert (manifest["device"], manifest["backend"]) == ("cpu", "fused")
     assert manifest["configuration"]["requested_device"] == "cuda"

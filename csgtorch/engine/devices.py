@@ -6,10 +6,13 @@ from pathlib import Path
 import psutil
 import torch
 
+from csgtorch.engine.cuda_problems import Problem, card_problem, gpu_count, start_problem
 from csgtorch.errors import InputError, notices, quoted
 
 # A container's or a cluster job's limit, which the machine's own figures do not show.
 _CGROUP_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
+
+_said: set[Problem] = set()
 
 
 def checked_device(asked: str | torch.device) -> str:
@@ -20,19 +23,31 @@ def checked_device(asked: str | torch.device) -> str:
 
 
 def choose_device(asked: str | torch.device) -> torch.device:
+    """The device asked for, or else the CPU with a notice of why.
+
+    `auto` speaks only of a card that is there and cannot be used, and only once in a process.
+    """
     name = checked_device(asked)
+    device, problem = find_device(name)
+    if problem and (name != "auto" or (problem.unexpected and problem not in _said)):
+        _said.add(problem)
+        notices.warning("Running on the CPU: %s", problem)
+    return device
+
+
+def find_device(name: str) -> tuple[torch.device, Problem | None]:
+    """The device for a checked name, and why it is the CPU if a GPU was looked for."""
+    cpu = torch.device("cpu")
     if name == "cpu":
-        return torch.device("cpu")
-    if not torch.cuda.is_available():
-        if name != "auto":
-            notices.warning("CUDA is not available here; running on the CPU.")
-        return torch.device("cpu")
+        return cpu, None
+    if problem := start_problem():
+        return cpu, problem
     index = int(name.partition(":")[2] or torch.cuda.current_device())
-    if index >= torch.cuda.device_count():
-        raise InputError(
-            f"there is no {name}: the last GPU is cuda:{torch.cuda.device_count() - 1}"
-        )
-    return torch.device("cuda", index)
+    if index >= gpu_count():
+        raise InputError(f"there is no {name}: the last GPU is cuda:{gpu_count() - 1}")
+    gpu = torch.device("cuda", index)
+    problem = card_problem(gpu)
+    return cpu if problem else gpu, problem
 
 
 def device_name(device: torch.device) -> str:
