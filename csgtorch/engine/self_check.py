@@ -8,6 +8,7 @@ from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.bpso import BPSO
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
 from csgtorch.engine.agreement import check_step
+from csgtorch.engine.kernel_problems import kernel_problem
 from csgtorch.errors import notices
 from csgtorch.games.random_games import random_game
 from csgtorch.kernels.lookup import runner_for
@@ -19,10 +20,7 @@ def cuda_kernel_problem(kind: type[Algorithm], device: torch.device) -> str | No
     try:
         _check(kind, device)
     except Exception as error:  # Triton's errors have no common base
-        if isinstance(error, ImportError) and (error.name or "").startswith("triton"):
-            return "Triton is not installed"
-        last_line = str(error).strip().rpartition("\n")[2]  # a compiler's error quotes source first
-        return f"{type(error).__name__}: {last_line[:200]}"
+        return kernel_problem(error)
     return None
 
 

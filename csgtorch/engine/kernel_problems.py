@@ -1,0 +1,40 @@
+"""Why Triton's kernels failed on a GPU that torch can use, and the remedy."""
+
+import os
+import sys
+import sysconfig
+from importlib.util import find_spec
+from pathlib import Path
+from subprocess import CalledProcessError
+
+from csgtorch.engine.cuda_builds import pip_install
+from csgtorch.engine.error_causes import cause_of
+from csgtorch.errors import quoted
+
+
+def kernel_problem(error: Exception) -> str:
+    """What an error from importing, compiling or running the kernels means for the user."""
+    if isinstance(error, ImportError) and find_spec("triton") is None:
+        if sys.platform == "linux":
+            return f"Triton is not installed: run `{pip_install('triton')}`"
+        return "Triton is not installed: it is released for Linux only, which includes WSL 2"
+    if "Failed to find C compiler" in str(error):
+        return "Triton needs a C compiler: install gcc, as with `apt install gcc`, or set CC"
+    compiler = os.environ.get("CC")
+    if isinstance(error, OSError) and compiler is not None and error.filename == compiler:
+        return f"Triton cannot run the C compiler CC={quoted(compiler)}: correct CC, or unset it"
+    if isinstance(error, CalledProcessError) and "-shared" in error.cmd:
+        if _lacks_python_headers(error.cmd):
+            package = f"python{sysconfig.get_python_version()}-dev"
+            return f"Triton needs Python's headers: install them, as with `apt install {package}`"
+        return (
+            f"the C compiler {error.cmd[0]} failed on Triton's launcher: "
+            "see its output, or set CC to another"
+        )
+    return cause_of(error)
+
+
+def _lacks_python_headers(command: list[str]) -> bool:
+    """The compiler's own output is not captured, so this looks where it was told to."""
+    folders = [word.removeprefix("-I") for word in command if word.startswith("-I")]
+    return not any(Path(folder, "Python.h").exists() for folder in folders)
