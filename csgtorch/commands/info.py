@@ -7,21 +7,30 @@ def info() -> None:
 
     from csgtorch.algorithms.bpso import BPSO
     from csgtorch.cores import usable_cores
-    from csgtorch.engine.choice import choose_backend, made_ready
-    from csgtorch.engine.devices import bytes_text, choose_device, device_name, free_memory
+    from csgtorch.engine.choice import choose_backend, is_gpu
+    from csgtorch.engine.cuda_problems import card_problem, gpu_count, start_problem
+    from csgtorch.engine.devices import bytes_text, device_name, find_device, free_memory
+    from csgtorch.engine.self_check import cuda_kernel_problem
     from csgtorch.experiments.manifest import versions
 
-    lines = {package: version or "not installed" for package, version in versions().items()}
-    gpus = [torch.device("cuda", index) for index in range(torch.cuda.device_count())]
-    for device in torch.device("cpu"), *gpus:
+    def described(device: torch.device) -> str:
         cores = f", {usable_cores()} cores" if device.type == "cpu" else ""
-        lines[str(device)] = f"{device_name(device)}{cores}, {bytes_text(free_memory(device))} free"
-    if not gpus:
-        lines["cuda"] = "not available"
-    device = choose_device("auto")
-    backend = choose_backend("auto", BPSO(), device, 1)
-    if gpus:  # only the self-check can tell whether the kernels would be used
-        backend = made_ready(backend, BPSO(), "auto", set())
+        return f"{device_name(device)}{cores}, {bytes_text(free_memory(device))} free"
+
+    lines = {package: version or "not installed" for package, version in versions().items()}
+    lines["cpu"] = described(torch.device("cpu"))
+    if problem := start_problem():
+        lines["cuda"] = f"not available: {problem}"
+    else:
+        for gpu in (torch.device("cuda", index) for index in range(gpu_count())):
+            problem = card_problem(gpu)
+            lines[str(gpu)] = f"not usable: {problem}" if problem else described(gpu)
+    device, _ = find_device("auto")
+    # Only the self-check can tell whether the kernels would be used.
+    cause = is_gpu(device) and cuda_kernel_problem(BPSO, device)
+    if cause:
+        lines["kernels"] = f"not usable: {cause}"
+    backend = choose_backend("tensor" if cause else "auto", BPSO(), device, 1)
     lines["backend"] = f"{backend.name} on {device}"
     for name, text in lines.items():
         print(f"{name:10}{text}")
