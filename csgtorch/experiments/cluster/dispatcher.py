@@ -69,6 +69,9 @@ class Dispatcher:
     def prepare(self, games: Sequence[Game]) -> Setup:
         with self._plain_failures():
             ready = self._probe(self.packer.probe(games))
+        # First, since a notice may tell why one worker's backend differs.
+        for notice in dict.fromkeys(text for one in ready.values() for text in one.notices):
+            notices.warning("%s", notice)
         first_address, first = next(iter(ready.items()))
         self.backends = _backends(first)
         for address, other in ready.items():
@@ -76,8 +79,6 @@ class Dispatcher:
                 if own != self.backends[label]:
                     problem = another_backend(label, own, self.backends[label])
                     raise InputError(f"worker {address}: {problem}, as on worker {first_address}")
-        for notice in dict.fromkeys(text for one in ready.values() for text in one.notices):
-            notices.warning("%s", notice)
 
         asked, options = self.packer.job, self.packer.options
         options = replace(options, device=torch.device(first.setup.device))

@@ -10,10 +10,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 import dask
-import torch
 from distributed import Client, LocalCluster, Nanny
 
+from csgtorch.engine.cuda_problems import gpu_count
 from csgtorch.experiments.cluster.clients import connected
+from csgtorch.experiments.cluster.own_gpu import GPU_INDEX, GpuNanny, restore_environment
 
 LOOPBACK = "127.0.0.1"
 
@@ -33,7 +34,7 @@ _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 @contextmanager
 def local_cluster(workers: int, device: str) -> Iterator[Client]:
     with ExitStack() as stack:
-        stack.callback(_restore, {name: os.environ.get(name) for name in _SET_BY_DASK})
+        stack.callback(restore_environment, {name: os.environ.get(name) for name in _SET_BY_DASK})
         stack.enter_context(dask.config.set(_CONFIGURATION))
         scratch = tempfile.TemporaryDirectory(prefix="csgtorch-", ignore_cleanup_errors=True)
         stack.enter_context(dask.config.set(temporary_directory=stack.enter_context(scratch)))
@@ -61,23 +62,26 @@ def local_cluster(workers: int, device: str) -> Iterator[Client]:
 
 def gpu_shares(workers: int, device: str) -> list[dict[str, str]]:
     """Each worker's environment. With several GPUs, each sees one, and they are dealt in turn."""
-    count = torch.cuda.device_count() if device in ("auto", "cuda") else 0
+    count = gpu_count() if device in ("auto", "cuda") else 0
     if count < 2:
         return [{} for _ in range(workers)]
     listed = os.environ.get("CUDA_VISIBLE_DEVICES")
     gpus = listed.split(",") if listed else list(map(str, range(count)))
-    return [{"CUDA_VISIBLE_DEVICES": gpus[worker % count].strip()} for worker in range(workers)]
+    indices = (worker % count for worker in range(workers))
+    return [{"CUDA_VISIBLE_DEVICES": gpus[at].strip(), GPU_INDEX: str(at)} for at in indices]
 
 
 async def _start(scheduler: str, environments: list[dict[str, str]], nannies: list[Nanny]) -> None:
+    spawning = asyncio.Lock()
     for environment in environments:
-        nanny = Nanny(
+        nanny = GpuNanny(
             scheduler,
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
             nthreads=1,
             memory_limit=0,  # batches are already sized to fit
             env=environment,
+            spawning=spawning,
             preload=[_IGNORE_CTRL_C],
             silence_logs=logging.CRITICAL,
         )
@@ -112,11 +116,3 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _restore(environment: dict[str, str | None]) -> None:
-    for name, value in environment.items():
-        if value is None:
-            os.environ.pop(name, None)
-        else:
-            os.environ[name] = value

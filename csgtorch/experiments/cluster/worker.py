@@ -18,6 +18,7 @@ from csgtorch.encoding.draws import DRAWS_VERSION
 from csgtorch.engine.devices import choose_device
 from csgtorch.engine.job import Job, usable_memory
 from csgtorch.errors import InputError, notices, quoted
+from csgtorch.experiments.cluster.own_gpu import own_device
 from csgtorch.experiments.cluster.packing import Order, Probe, Recipe
 from csgtorch.experiments.executor import ThisProcess
 from csgtorch.experiments.manifest import Setup
@@ -108,7 +109,7 @@ def _job_from(pickled: bytes, room: int | None) -> Job:
     for source in recipe.sources:
         install(source, Path(get_worker().local_directory))
     settings = _unpickled(recipe.settings, "the algorithms")
-    options = replace(recipe.options, device=choose_device(recipe.device))
+    options = replace(recipe.options, device=choose_device(own_device(recipe.device)))
     own_room = usable_memory(options.device)
     return Job(settings, options, room=min(own_room, room or own_room))
 
