@@ -34,8 +34,9 @@ if TYPE_CHECKING:
     from csgtorch.games.game import Game
     from csgtorch.games.graph_game import GraphGame
     from csgtorch.games.payoffs import Payoffs
-    from csgtorch.games.random_games import random_game
+    from csgtorch.games.random_games import random_game, random_games
     from csgtorch.games.skill_game import SkillGame
+    from csgtorch.games.skill_games import skill_games
     from csgtorch.games.smallest import Smallest
     from csgtorch.games.solution import Coalition, Solution
     from csgtorch.games.task_set_game import ThresholdGame
@@ -77,12 +78,14 @@ _HOMES = {
     "load": "files.loading",
     "payoffs": "solvers.payoffs.computing",
     "random_game": "games.random_games",
+    "random_games": "games.random_games",
     "random_individuals": "encoding.population",
     "repair_columns": "encoding.repair",
     "repair_rows": "encoding.repair",
     "report": "display.report.writing",
     "run": "engine.run",
     "save": "files.game_file",
+    "skill_games": "games.skill_games",
     "smallest": "solvers.won_or_lost.smallest",
     "solve": "solvers.solve",
     "sweep": "experiments.sweep",
@@ -120,12 +123,14 @@ __all__ = [
     "load",
     "payoffs",
     "random_game",
+    "random_games",
     "random_individuals",
     "repair_columns",
     "repair_rows",
     "report",
     "run",
     "save",
+    "skill_games",
     "smallest",
     "solve",
     "sweep",

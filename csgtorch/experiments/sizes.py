@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.game import Size
+from csgtorch.games.random_games import MOST_GAMES
 
-MOST_GAMES = 100_000
 DEFAULT_SIZE = Size(n=30, m=2, r=5)
 
 

@@ -11,7 +11,7 @@ from csgtorch.experiments.sizes import check_game_count, paper_sizes, size_grid
 from csgtorch.files.loading import read_game, split_pair
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.games.game import Game
-from csgtorch.games.random_games import checked_size, random_game
+from csgtorch.games.random_games import checked_size, random_games
 
 
 class RandomGames(NamedTuple):
@@ -43,9 +43,6 @@ def sweep_games(
         job.check_fits(f"n{size.n}-m{size.m}-r{size.r}", size)
         checked_size(*size)
     games = [read_game(*split_pair(path), reading).game for path in files]
-    games += [
-        random_game(*size, asked.density, asked.game_seed, instance)
-        for size in sizes
-        for instance in range(asked.instances)
-    ]
+    for size in sizes:
+        games += random_games(asked.instances, *size, asked.density, asked.game_seed)
     return listed_games(games)

@@ -36,8 +36,7 @@ def game_text(game: Game) -> str:
     if game.kind not in FORMATS:
         raise InputError(f"{quoted(game.name)} is valued by Python code, which no file can hold")
 
-    def text(value: object) -> str:
-        return json.dumps(value, ensure_ascii=False)
+    text = json.JSONEncoder(ensure_ascii=False).encode
 
     def laid_out(part: object) -> str:
         if isinstance(part, dict):

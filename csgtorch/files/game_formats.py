@@ -40,10 +40,7 @@ def _read_skill(content: Content, name: str, path: Path) -> Game:
 
 
 def _write_skill(game: SkillGame) -> Content:
-    owned, needed = (
-        [[game.skills[skill] for skill in row] for row in matrix.tolil().rows]
-        for matrix in (game.owns, game.needs)
-    )
+    owned, needed = (game.skills_in(matrix) for matrix in (game.owns, game.needs))
     content: Content = {}
     used = in_natural_order({skill for row in owned + needed for skill in row})
     if game.skills != used or len(set(map(spelling_key, used))) < len(used):

@@ -38,6 +38,17 @@ def task_counts(held: sparse.csr_array, needs: sparse.csr_array) -> NDArray[np.i
     return counts
 
 
+def by_column(matrix: sparse.csr_array) -> tuple[NDArray[Any], NDArray[np.int64]]:
+    """The rows of the 1s, column after column, and where each column ends among them.
+
+    It is `tocsc`, at a fraction of the cost for a small matrix.
+    """
+    (count, width), starts = matrix.shape, matrix.indptr
+    rows = np.arange(count, dtype=np.int32).repeat(starts[1:] - starts[:-1])
+    columns = matrix.indices.astype(np.min_scalar_type(width))  # narrow ones get a radix sort
+    return rows[columns.argsort(kind="stable")], np.bincount(columns, minlength=width).cumsum()
+
+
 def equal_rows(matrix: sparse.csr_array) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Each row's group of equal rows, numbered as they first appear, and each group's first row."""
     matrix.sort_indices()

@@ -5,13 +5,17 @@ from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, real_number, whole_number
 from csgtorch.games.game import Size
+from csgtorch.games.random_streams import stream_seeds, uniforms
 from csgtorch.games.skill_game import SkillGame
 
 MOST_AGENTS_OR_TASKS = 1_000_000
 MOST_SKILLS = 100_000
 MOST_BITS = 100_000_000
+MOST_GAMES = 100_000
 
-_OWNED, _NEEDED, _REDRAWN, _FIRST_REDRAWN = range(4)
+_PARTS = 4
+_OWNED, _NEEDED, _REDRAWN, _FIRST_REDRAWN = range(_PARTS)
+_DRAWS_AT_ONCE = 2**20
 
 
 def random_game(
@@ -22,35 +26,59 @@ def random_game(
     A task that draws no skill is drawn again. With the same seed and instance, a larger game
     extends a smaller one, except that more skills may spare a task its second draw.
     """
-    n, m, r = checked_size(n, m, r)
-    density = real_number("density", density, 0, 1)
+    instance = whole_number("instance", instance, 0)
+    return _games(checked_size(n, m, r), density, seed, range(instance, instance + 1))[0]
+
+
+def random_games(
+    count: int, n: int, m: int, r: int, density: float = 0.5, seed: int = 0
+) -> list[SkillGame]:
+    """`count` games of one size. Entry i is `random_game(n, m, r, density, seed, instance=i)`."""
+    instances = range(whole_number("count", count, 1, MOST_GAMES))
+    return _games(checked_size(n, m, r), density, seed, instances)
+
+
+def _games(size: Size, density: float, seed: int, instances: range) -> list[SkillGame]:
+    density, seed = real_number("density", density, 0, 1), whole_number("seed", seed, 0)
     if density == 0:
         raise InputError("density must be above 0: every task needs a skill")
-    seed, instance = whole_number("seed", seed, 0), whole_number("instance", instance, 0)
-
-    def uniform(part: int, skill: int, count: int) -> NDArray[np.float64]:
-        # numpy keeps a bit generator's raw stream stable, unlike its distributions.
-        stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(instance, part, skill)))
-        return (stream.random_raw(count) >> np.uint64(11)) * 2.0**-53
-
-    def bits(part: int, count: int) -> NDArray[np.bool_]:
-        return np.stack([uniform(part, skill, count) < density for skill in range(r)], axis=1)
-
-    needs = bits(_NEEDED, m)
-    empty = ~needs.any(axis=1)
-    if empty.any():
-        # Drawing until a skill comes up could take for ever at a low density. Drawing the first
-        # skill from its truncated geometric law, and the later ones freely, is equivalent.
-        chances = np.cumsum((1 - density) ** np.arange(r))
-        first = np.searchsorted(chances, uniform(_FIRST_REDRAWN, 0, m) * chances[-1])[:, None]
-        skills = np.arange(r)
-        needs[empty] = ((skills == first) | (bits(_REDRAWN, m) & (skills > first)))[empty]
-
-    name = f"n{n}-m{m}-r{r}"
+    name = "n{}-m{}-r{}".format(*size)
     name += f"-d{density}" if density != 0.5 else ""
     name += f"-s{seed}" if seed else ""
-    name += f"-i{instance}" if instance else ""
-    return SkillGame(bits(_OWNED, n), needs, name=name, instance=instance)
+    games, at_once = [], max(1, _DRAWS_AT_ONCE // ((size.n + size.m + _PARTS) * size.r))
+    for first in range(0, len(instances), at_once):
+        some = instances[first : first + at_once]
+        seeds = stream_seeds(seed, some, _PARTS, size.r)
+        drawn = _bits(seeds[_OWNED], size.n, density), _needs(seeds, size.m, density)
+        games += [
+            SkillGame(owns, needs, name=f"{name}-i{at}" if at else name, instance=at)
+            for at, owns, needs in zip(some, *drawn, strict=True)
+        ]
+    return games
+
+
+def _bits(seeds: NDArray[np.uint64], count: int, density: float) -> NDArray[np.bool_]:
+    """(games, count, skills), from the seeds of each game's skills."""
+    games, skills, _ = seeds.shape
+    bits, at_once = np.empty((games, count, skills), bool), max(1, _DRAWS_AT_ONCE // count)
+    for first in range(0, skills, at_once):
+        some = slice(first, first + at_once)
+        bits[..., some] = (uniforms(seeds[:, some], count) < density).mT
+    return bits
+
+
+def _needs(seeds: NDArray[np.uint64], m: int, density: float) -> NDArray[np.bool_]:
+    needs = _bits(seeds[_NEEDED], m, density)
+    empty, skills = needs.sum(axis=2) == 0, np.arange(needs.shape[2])
+    if (again := empty.any(axis=1)).any():
+        # Drawing until a skill comes up could take for ever at a low density. Drawing the first
+        # skill from its truncated geometric law, and the later ones freely, is equivalent.
+        chances = np.cumsum((1 - density) ** skills)
+        drawn = uniforms(seeds[_FIRST_REDRAWN, again, :1], m).mT
+        first = np.searchsorted(chances, drawn * chances[-1])
+        later = _bits(seeds[_REDRAWN, again], m, density) & (skills > first)
+        needs[empty] = ((skills == first) | later)[empty[again]]
+    return needs
 
 
 def checked_size(n: int, m: int, r: int) -> Size:

@@ -5,13 +5,14 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from csgtorch.games.coverage import equal_rows, task_counts, tasks_done
+from csgtorch.games.coverage import by_column, equal_rows, task_counts, tasks_done
 from csgtorch.games.game import Game, Outcome
 from csgtorch.games.skill_sets import read_skill_sets
 from csgtorch.games.weights import as_decimal, plain_number, read_weights, scale_weights
@@ -91,8 +92,12 @@ class SkillGame(Game):
         return [work[kind] for kind in kinds]
 
     def facts(self) -> dict[str, Sequence[Any]]:
-        owned = np.split(self.owns.indices, self.owns.indptr[1:-1])
-        return {"skills": [tuple(self.skills[skill] for skill in row) for row in owned]}
+        return {"skills": list(map(tuple, self.skills_in(self.owns)))}
+
+    def skills_in(self, matrix: sparse.csr_array) -> list[list[str]]:
+        """The names of each row's skills, for `owns` or `needs`."""
+        names = [self.skills[skill] for skill in matrix.indices.tolist()]
+        return [names[start:stop] for start, stop in pairwise(matrix.indptr.tolist())]
 
     def skills_held(self, partitions: NDArray[Any]) -> sparse.csr_array:
         """A row for each coalition, as in `members`."""
@@ -114,24 +119,41 @@ class SkillGame(Game):
     @cached_property
     def digest(self) -> str:
         """A hash of the content. Names and the order of skills do not enter it."""
-        by_skill = sparse.vstack([self.owns, self.needs]).tocsc()
-        by_skill.sort_indices()
-        holders = np.split(by_skill.indices.astype("<u4"), by_skill.indptr[1:-1])
+        (owners, owner_ends), (tasks, task_ends) = self._owners, by_column(self.needs)
+        holders = map(bytes.__add__, _runs(owners, owner_ends), _runs(tasks + self.n, task_ends))
         content = hashlib.sha256(f"{self.n} {self.m} {self.weights}".encode())
-        for skill in sorted(rows.tobytes() for rows in holders if len(rows)):
+        for skill in sorted(filter(None, holders)):
             content.update(len(skill).to_bytes(8, "little") + skill)
         return content.hexdigest()
 
+    @cached_property
+    def _owners(self) -> tuple[NDArray[Any], NDArray[np.int64]]:
+        return by_column(self.owns)
+
     def _task_counts(self, partitions: NDArray[Any]) -> NDArray[Any]:
-        held = self.skills_held(partitions)
+        """(k, m): how many coalitions of each partition can do each task."""
         if len(partitions) == 1:  # perhaps too large to hold at once
-            return task_counts(held, self.needs)[None]
-        held.resize(partitions.size, self.r)
-        done = np.hstack(list(tasks_done(held, self.needs)))
-        return done.reshape(self.m, *partitions.shape).sum(axis=2, dtype=np.int64).T
+            return task_counts(self.skills_held(partitions), self.needs)[None]
+        (owners, ends), owned = self._owners, self.owner_counts > 0
+        starts = (ends - self.owner_counts)[owned]
+        holders = np.zeros((len(partitions), self.r), np.uint64)
+        counts = np.zeros((len(partitions), self.m), np.int64)
+        for first in range(0, int(partitions.max()) + 1, 64):
+            # A bit for each of 64 coalitions. Others are shifted out.
+            bits = np.uint64(1) << np.subtract(partitions, first, dtype=np.int64).view(np.uint64)
+            holders[:, owned] = np.bitwise_or.reduceat(bits.take(owners, axis=1), starts, axis=1)
+            needed = holders.take(self.needs.indices, axis=1)
+            able = np.bitwise_and.reduceat(needed, self.needs.indptr[:-1], axis=1)
+            counts += np.bitwise_count(able)
+        return counts
 
     def _values(self, partitions: NDArray[Any]) -> NDArray[np.float64]:
         uses = self._task_counts(partitions)
         if self.scaled_weights.exact:
             return uses @ self.scaled_weights.integers / self.scaled_weights.scale
         return np.array([float(self.total_weight(counts)) for counts in uses])
+
+
+def _runs(numbers: NDArray[Any], ends: NDArray[np.int64]) -> list[bytes]:
+    content = numbers.astype("<u4").tobytes()
+    return [content[4 * start : 4 * stop] for start, stop in pairwise([0, *ends.tolist()])]

@@ -1,9 +1,12 @@
 """Turns users' skill lists and matrices into names and sparse boolean matrices."""
 
+import copy
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from csgtorch.errors import InputError, quoted, unknown
@@ -28,7 +31,7 @@ def read_skill_sets(agents: Any, tasks: Any, skills: Any) -> SkillSets:
         raise InputError("the game has no agents")
     if not sets.tasks:
         raise InputError("the game has no tasks")
-    for task in np.flatnonzero(np.diff(sets.needs.indptr) == 0):
+    for task in (sets.needs.indptr[1:] == sets.needs.indptr[:-1]).nonzero()[0]:
         raise InputError(f"task {quoted(sets.tasks[task])} needs no skills; give it at least one")
     return sets
 
@@ -81,6 +84,11 @@ def _matrix(kind: str, given: Any) -> sparse.csr_array:
         array = given if sparse.issparse(given) else np.asarray(given)
         if array.ndim != 2 or array.dtype.kind not in "biuf":
             raise problem
+        if not sparse.issparse(array):
+            marks = array.astype(bool, copy=False)
+            if marks is not array and (marks != array).any():
+                raise problem
+            return _from_dense(marks)
         matrix = sparse.csr_array(array, copy=True)
     except (TypeError, ValueError):
         raise problem from None
@@ -89,6 +97,20 @@ def _matrix(kind: str, given: Any) -> sparse.csr_array:
     if (matrix.data != 1).any():
         raise problem
     return matrix.astype(bool)
+
+
+def _from_dense(marks: NDArray[np.bool_]) -> sparse.csr_array:
+    """scipy's constructor checks so much that it would be most of the cost of a small game."""
+    rows, columns = marks.nonzero()
+    matrix, index = copy.copy(_empty(marks.shape)), np.int32 if marks.size < 2**31 else np.int64
+    matrix.indptr = rows.searchsorted(np.arange(len(marks) + 1)).astype(index)
+    matrix.indices, matrix.data = columns.astype(index), np.ones(len(rows), bool)
+    return matrix
+
+
+@lru_cache(maxsize=4)
+def _empty(shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array(shape, dtype=bool)
 
 
 def _from_matrices(

@@ -92,13 +92,13 @@ class Solution:
 
 def renumbered(partitions: NDArray[Any]) -> NDArray[np.int32]:
     """(k, n) partitions with their coalitions numbered from 0 in order of first member."""
-    count, n = partitions.shape
-    agents = np.broadcast_to(np.arange(n), (count, n))
-    first_member = np.full((count, n), n)
-    np.minimum.at(first_member, (np.arange(count)[:, None], partitions), agents)
-    leader = np.take_along_axis(first_member, partitions, axis=1)
-    number = np.cumsum(leader == agents, axis=1, dtype=np.int32) - 1
-    return np.take_along_axis(number, leader, axis=1)
+    cells, starts = np.arange(partitions.size), np.arange(0, partitions.size, partitions.shape[1])
+    coalitions = np.add(partitions, starts[:, None], dtype=np.int64).ravel()
+    first_member = np.full(partitions.size, partitions.size)
+    np.minimum.at(first_member, coalitions, cells)
+    leader = first_member.take(coalitions)
+    founded = np.cumsum(leader == cells, dtype=np.int32)
+    return founded.take(leader).reshape(partitions.shape) - founded[starts, None]
 
 
 def _rounded(value: Fraction) -> float:

@@ -5,6 +5,7 @@ import numbers
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ class ScaledWeights(NamedTuple):
 
 def read_weights(given: Any, tasks: Sequence[str]) -> tuple[float, ...]:
     """One weight per task, from None, a mapping (missing tasks weigh 1) or a sequence."""
+    if given is None:
+        return (1,) * len(tasks)
     weights: dict[str, object] = dict.fromkeys(tasks, 1)
     if isinstance(given, Mapping):
         for key, weight in given.items():
@@ -35,7 +38,7 @@ def read_weights(given: Any, tasks: Sequence[str]) -> tuple[float, ...]:
             if task not in weights:
                 raise InputError(f"weights: {unknown('task', task, tasks)}")
             weights[task] = weight
-    elif given is not None:
+    else:
         listed = given.tolist() if hasattr(given, "tolist") else given
         if isinstance(listed, str) or not isinstance(listed, Iterable):
             raise InputError(f"weights must map task names to numbers, not {quoted(given)}")
@@ -60,18 +63,21 @@ def plain_number(value: float) -> float:
     return int(value) if value.is_integer() and abs(value) <= EXACT_IN_FLOAT64 else value
 
 
+@lru_cache(maxsize=1024, typed=True)
 def as_decimal(weight: float) -> Fraction:
     """The weight as it was written, so that 0.1 + 0.2 ties with 0.3."""
     return Fraction(repr(weight))
 
 
-def scale_weights(weights: Sequence[Fraction], most_uses: Sequence[int]) -> ScaledWeights:
+def scale_weights(decimals: Sequence[Fraction], most_uses: Sequence[int]) -> ScaledWeights:
     """Integers whose greatest possible total is still exact in float64."""
+    # Whole numbers are much the faster as ints.
+    weights = [weight.numerator if weight.denominator == 1 else weight for weight in decimals]
     doable = [weight for weight, uses in zip(weights, most_uses, strict=True) if uses]
     bound = sum(weight * uses for weight, uses in zip(weights, most_uses, strict=True))
     if bound > sys.float_info.max:
         raise InputError("the weights are too large: their total could pass 1.8e308")
-    scale = Fraction(math.lcm(*(weight.denominator for weight in doable)))
+    scale: Fraction | int = math.lcm(*(weight.denominator for weight in doable))
     limit = EXACT_IN_FLOAT64 if scale == 1 else _DISTINCT_WHEN_DIVIDED
     exact = bound * scale <= limit and scale <= EXACT_IN_FLOAT64
     if not exact:
