@@ -7,10 +7,14 @@ from csgtorch.errors import whole_number
 MOST_THREADS = 1024
 
 
-def usable_cores() -> int:
+def usable_core_numbers() -> set[int]:
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
+
+
+def usable_cores() -> int:
+    return len(usable_core_numbers())
 
 
 def checked_threads(threads: int | None) -> int:

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 import csgtorch as csg
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
+from csgtorch.engine.job import Job
+from csgtorch.engine.options import Options, labelled_settings
 
 ROOT = Path(__file__).parents[1]
 CPU = torch.device("cpu")
@@ -65,6 +67,11 @@ def batch_of(games, settings, trials=2, seed=0, **budget):
         for s, setting in enumerate(settings)
     ]
     return TrialBatch(tuple(parts), seed, Budget.of(**budget))
+
+
+def batches(games, algorithms, **options):
+    job = Job(labelled_settings(algorithms, 20), Options.of(device="cpu", **options))
+    return [finished.batch for finished in job.run(games)]
 
 
 def advance_to(runner, generation):

@@ -12,7 +12,7 @@ from csgtorch.engine.agreement import check_step
 from csgtorch.engine.tensor_runner import TensorRunner, evaluate
 from csgtorch.kernels.constants import SINE
 from csgtorch.kernels.cpu.given_bits import KernelEvaluator
-from csgtorch.kernels.cpu.packed_game import PackedGame
+from csgtorch.kernels.cpu.packed_game import PackedGames
 from csgtorch.kernels.lookup import runner_for
 from tests.helpers import (
     CPU,
@@ -109,7 +109,7 @@ def test_both_ways_of_scoring_agree(r, scan):
     game = weighted_game(33, 40, r)
     batch = batch_of(game, csg.RandomSearch(rows=17))
     runner = fused(batch)
-    runner.packed = PackedGame.of(game, 17, scan)
+    runner.packed = PackedGames.of((game,), 17, scan)
     assert check_step(runner, batch) == 0
     assert runner.state().values.std() > 0
 

@@ -6,7 +6,7 @@ from scipy import stats
 from csgtorch.encoding import draws
 from csgtorch.encoding.draws import Draws, trial_keys
 
-KEYS = trial_keys(0, "game", range(64))
+KEYS = trial_keys(0, ["game"], range(64))
 
 
 def plain_word(key, generation, purpose, individual, row, column):
@@ -44,7 +44,7 @@ def test_a_larger_shape_or_batch_extends_a_smaller():
 
 
 def test_a_million_trials_have_distinct_keys():
-    keys = torch.cat([trial_keys(s, g, np.arange(250_000)) for s in (0, 1) for g in "ab"])
+    keys = torch.cat([trial_keys(s, [g], np.arange(250_000)) for s in (0, 1) for g in "ab"])
     assert len(keys.unique()) == 1_000_000
 
 

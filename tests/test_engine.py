@@ -9,22 +9,17 @@ from benchmarks.measuring import stored_game
 from csgtorch.engine import job as job_module
 from csgtorch.engine.batching import game_groups
 from csgtorch.engine.job import Job
-from csgtorch.engine.options import Options, labelled_settings
+from csgtorch.engine.options import Options
 from csgtorch.experiments.sizes import paper_sizes
 from csgtorch.games.game import Size
 from csgtorch.kernels.cpu.runner import CpuRunner
-from tests.helpers import outcome, plain_value, weighted_game
+from tests.helpers import batches, outcome, plain_value, weighted_game
 from tests.own_algorithm import Climber
 
 GAME = weighted_game(18, 6, 9)
 NEAR_SIZES = [GAME, weighted_game(17, 7, 12), weighted_game(18, 5, 5)]
 BUILT_IN = [csg.BPSO(), csg.BPSO(inertia=1), csg.BDE(), csg.RandomSearch(rows=4)]
 both_backends = pytest.mark.parametrize("backend", ["fused", "tensor"])
-
-
-def batches(games, algorithms, **options):
-    job = Job(labelled_settings(algorithms, 20), Options.of(device="cpu", **options))
-    return [finished.batch for finished in job.run(games)]
 
 
 @both_backends

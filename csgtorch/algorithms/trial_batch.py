@@ -16,6 +16,7 @@ from csgtorch.encoding.game_batch import GameBatch
 from csgtorch.encoding.step import Step
 from csgtorch.errors import InputError, whole_number
 from csgtorch.games.game import Game
+from csgtorch.games.stacking import positions
 
 DEFAULT_GENERATIONS = 500
 MOST_GENERATIONS = 10**9
@@ -88,29 +89,39 @@ class TrialBatch:
             games[part.game_number] = part.game, slice(start, place.stop)
         return list(games.values())
 
+    @cached_property
+    def distinct_games(self) -> tuple[Game, ...]:
+        return tuple(game for game, _ in self.games)
+
     def game_of_trial(self) -> NDArray[np.int64]:
         """Each trial's index in `games`."""
-        return np.repeat(range(len(self.games)), [at.stop - at.start for _, at in self.games])
+        return np.repeat(np.arange(len(self.games)), [at.stop - at.start for _, at in self.games])
+
+    def part_of_trial(self) -> NDArray[np.int64]:
+        """Each trial's index in `parts`."""
+        return positions([len(part.trials) for part in self.parts])[0]
+
+    def trial_numbers(self) -> NDArray[np.int64]:
+        """Each trial's number among those of its game and setting."""
+        part, place = positions([len(part.trials) for part in self.parts])
+        return np.array([part.trials.start for part in self.parts])[part] + place
 
     def keys(self) -> Tensor:
-        trials = np.array([trial for part in self.parts for trial in part.trials])
-        return torch.cat(
-            [trial_keys(self.seed, game.digest, trials[at]) for game, at in self.games]
-        )
+        digests = [game.digest for game in self.distinct_games]
+        return trial_keys(self.seed, digests, self.trial_numbers(), self.game_of_trial())
 
     def parameter(self, name: str) -> NDArray[np.float64]:
         values = np.array([getattr(part.setting, name) for part in self.parts], dtype=np.float64)
         return np.repeat(values, [len(part.trials) for part in self.parts], axis=0)
 
     def first_step(self, device: torch.device) -> Step:
-        games = [game for game, _ in self.games]
         parameters = {
             name: torch.tensor(self.parameter(name), device=device)
             for name, value in self.algorithm.parameters().items()
             if _is_numeric(value)
         }
         return Step(
-            GameBatch.of(games, device, self.algorithm.rows, self.game_of_trial()),
+            GameBatch.of(self.distinct_games, device, self.algorithm.rows, self.game_of_trial()),
             Draws(self.keys().to(device)),
             self.pop,
             self.budget.last_generation(self.pop),
@@ -118,17 +129,29 @@ class TrialBatch:
         )
 
 
+class Improvements(NamedTuple):
+    """A row for each generation that improved a trial's best, sorted by trial and then time."""
+
+    places: NDArray[np.int64]  # in the batch
+    evaluations: NDArray[np.int64]
+    values: NDArray[np.float64]
+
+
 class Stretch(NamedTuple):
     """What some generations did."""
 
-    best_values: NDArray[np.float64]  # (batch, generations): the best so far
-    evaluations: NDArray[np.int64]  # (generations,): spent by the end of each
+    best_values: NDArray[np.float64]  # (batch,): the best so far
+    evaluations: int  # that each trial has spent so far
+    improvements: Improvements
 
 
 class Runner(Protocol):
     """A batch in progress on some backend."""
 
     generation: int  # the next one to run
+
+    def start(self, generations: int) -> None:
+        """May begin `advance(generations)`, which must come next, without waiting for it."""
 
     def advance(self, generations: int) -> Stretch:
         """Runs at least one and at most so many generations. The host waits only here."""

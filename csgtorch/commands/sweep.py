@@ -62,7 +62,11 @@ def sweep(
     ] = 1,
     device: Annotated[str, Option(metavar="auto|cpu|cuda[:N]", help="Where to run.")] = "auto",
     backend: Annotated[
-        str, Option(metavar="auto|tensor|fused", help="tensor runs the definition.")
+        str,
+        Option(
+            metavar="auto|tensor|fused|triton",
+            help="tensor runs the definition, and triton the CUDA kernels on any device.",
+        ),
     ] = "auto",
     threads: Annotated[
         int | None,

@@ -15,7 +15,7 @@ from functools import cache
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from csgtorch.errors import InputError
@@ -90,11 +90,17 @@ class Draws:
         return word
 
 
-def trial_keys(seed: int, digest: str, trials: Sequence[int] | NDArray[np.int64]) -> Tensor:
-    """The 64-bit keys of a game's trials. Different trials never share one."""
-    base = signed(_hash_64(f"{seed} {digest}"), 64)
-    numbers = torch.tensor(trials, dtype=torch.int64, device="cpu")
-    return _mix_64(numbers * signed(GOLDEN_64, 64) + base)
+def trial_keys(
+    seed: int, digests: Sequence[str], trials: ArrayLike, game_of_trial: ArrayLike = 0
+) -> Tensor:
+    """The 64-bit keys of some trials, (trials,). Different trials of a game never share one.
+
+    `game_of_trial` indexes the games' `digests`.
+    """
+    bases = np.array([_hash_64(f"{seed} {digest}") for digest in digests], np.uint64)
+    numbers = np.asarray(trials, np.uint64)
+    keys = numbers * np.uint64(GOLDEN_64) + bases[np.asarray(game_of_trial)]
+    return _mix_64(torch.from_numpy(keys.view(np.int64)))
 
 
 def stream_offset(purpose: str, generation: int) -> int:

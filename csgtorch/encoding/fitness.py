@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from csgtorch.encoding.step import Context, step_for
+from csgtorch.encoding.game_batch import scoring_of
+from csgtorch.encoding.step import Context, Step, games_for
 
 
 def fitness(bits: Tensor, game: Context) -> Tensor:
@@ -12,6 +13,9 @@ def fitness(bits: Tensor, game: Context) -> Tensor:
     It takes the bits on trust: after repair, this is the partition's value. Weights are added as
     scaled integers, so the order of the sum never decides a tie.
     """
-    games = step_for(bits, game).games
-    scores = games.score(bits[..., : games.n], bits[..., games.n :])
-    return scores.to(torch.float64) / games.scale[:, None]
+    if isinstance(game, Step):
+        n, score, scale = game.n, game.games.score, game.games.scale
+    else:
+        games = games_for(bits, game)
+        n, (score, scale) = max(one.n for one in games), scoring_of(games, bits.device)
+    return score(bits[..., :n], bits[..., n:]).to(torch.float64) / scale[:, None]

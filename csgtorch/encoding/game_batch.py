@@ -1,6 +1,6 @@
 """Games as tensors, padded to one size."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeGuard
 
@@ -13,6 +13,7 @@ from csgtorch.encoding.scoring import Scorer, scorer_for, summed_weights
 from csgtorch.errors import InputError
 from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.stacking import Cells, positions
 
 
 def can_share_batches(game: Game) -> TypeGuard[SkillGame]:
@@ -49,40 +50,23 @@ class GameBatch:
         game_of_trial: NDArray[Any] | None = None,
     ) -> "GameBatch":
         """`rows` caps the coalitions; `game_of_trial` indexes `games` (default: one each)."""
-        n, m = max(game.n for game in games), max(game.m for game in games)
-        needed = [np.unique(game.needs.indices) for game in games]
-        r = max(map(len, needed))
-        owns, needs = np.zeros((len(games), n, r), bool), np.zeros((len(games), m, r), bool)
-        for index, (game, skills) in enumerate(zip(games, needed, strict=True)):
-            owns[index, : game.n, : len(skills)] = game.owns[:, skills].toarray()
-            needs[index, : game.m, : len(skills)] = game.needs[:, skills].toarray()
-
-        def per_trial(per_game: Any, dtype: torch.dtype) -> Tensor:
-            array = np.asarray(per_game)
-            if game_of_trial is not None and len(games) > 1:
-                array = array[game_of_trial]
-            return torch.tensor(array, dtype=dtype, device=device)
-
-        if summed := [game.scaled_weights for game in games if can_share_batches(game)]:
-            weights = [np.pad(one.integers, (0, m - len(one.integers))) for one in summed]
-            score = summed_weights(per_trial(weights, torch.int64))
-            scales = [one.scale for one in summed]
-        else:
-            score, scales = scorer_for(games[0], device), [float(games[0].denominator)]
-        if len(scales) < len(games):
-            raise InputError("only skill games with summed weights can share a batch")
+        sizes = np.array([game.size for game in games])
+        (n, m, _), (agent_counts, task_counts, _) = sizes.max(axis=0).tolist(), sizes.T
+        owns, needs = _over_needed_skills(games, sizes)
+        per_trial = _per_trial(len(games), device, game_of_trial)
+        score, scale = scoring_of(games, device, game_of_trial)
         return cls(
             n=n,
             m=m,
             rows=min(rows or n, n),
-            padded=any((game.n, game.m) != (n, m) for game in games),
+            padded=bool((sizes[:, :2] != (n, m)).any()),
             owns=per_trial(owns, torch.float32),
             needs=per_trial(needs, torch.float32),
             score=score,
-            scale=per_trial(scales, torch.float64),
-            agent_counts=per_trial([game.n for game in games], torch.int64),
-            task_counts=per_trial([game.m for game in games], torch.int64),
-            row_counts=per_trial([min(rows or n, game.n) for game in games], torch.int64),
+            scale=scale,
+            agent_counts=per_trial(agent_counts, torch.int64),
+            task_counts=per_trial(task_counts, torch.int64),
+            row_counts=per_trial(agent_counts.clip(max=min(rows or n, n)), torch.int64),
         )
 
     def real_agents(self) -> Tensor:
@@ -96,6 +80,48 @@ class GameBatch:
     def real_rows(self) -> Tensor:
         """(batch, 1, rows, 1)"""
         return below(self.row_counts, self.rows)[:, None, :, None]
+
+
+def scoring_of(
+    games: Sequence[Game], device: torch.device, game_of_trial: NDArray[Any] | None = None
+) -> tuple[Scorer, Tensor]:
+    """A `GameBatch`'s `score` and `scale`, which are all that fitness needs."""
+    per_trial = _per_trial(len(games), device, game_of_trial)
+    summed = [game.scaled_weights for game in games if can_share_batches(game)]
+    if len(games) == 1 and not summed:
+        return scorer_for(games[0], device), per_trial([float(games[0].denominator)], torch.float64)
+    if len(summed) < len(games):
+        raise InputError("only skill games with summed weights can share a batch")
+    integers, scales, _ = zip(*summed, strict=True)
+    task_counts = np.array(list(map(len, integers)))
+    weights = np.zeros((len(games), task_counts.max()), np.int64)
+    weights[positions(task_counts)] = np.concatenate(integers)
+    return summed_weights(per_trial(weights, torch.int64)), per_trial(scales, torch.float64)
+
+
+def _per_trial(
+    games: int, device: torch.device, game_of_trial: NDArray[Any] | None
+) -> Callable[[Any, torch.dtype], Tensor]:
+    def per_trial(per_game: Any, dtype: torch.dtype) -> Tensor:
+        array = np.asarray(per_game)
+        if game_of_trial is not None and games > 1:
+            array = array[game_of_trial]
+        return torch.tensor(array, dtype=dtype, device=device)
+
+    return per_trial
+
+
+def _over_needed_skills(games: Sequence[Game], sizes: NDArray[Any]) -> list[NDArray[np.bool_]]:
+    """(games, n, skills) and (games, m, skills), with only the skills that a game's tasks need."""
+    owns, needs = Cells.of([game.owns for game in games]), Cells.of([game.needs for game in games])
+    n, m, r = sizes.max(axis=0)
+    needed = np.zeros((len(games), r), bool)
+    needed[needs.matrix, needs.column] = True
+    column, matrices = needed.cumsum(axis=1) - 1, []
+    for cells, rows in (owns.where(needed[owns.matrix, owns.column]), n), (needs, m):
+        matrices.append(np.zeros((len(games), rows, column.max(initial=-1) + 1), bool))
+        matrices[-1][cells.matrix, cells.row, column[cells.matrix, cells.column]] = True
+    return matrices
 
 
 def below(counts: Tensor, size: int) -> Tensor:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -63,20 +64,25 @@ def step_for(bits: Tensor, context: Context, seed: int = 0) -> Step:
     """Lets a notebook pass one game, or a game per batch entry, where the engine passes a step."""
     if isinstance(context, Step):
         return context
+    games = games_for(bits, context)
+    batch, pop, rows, _ = bits.shape
+    entries = np.arange(batch)
+    keys = trial_keys(seed, [game.digest for game in games], entries, entries % len(games))
+    return Step(GameBatch.of(games, bits.device, rows), Draws(keys.to(bits.device)), pop)
+
+
+def games_for(bits: Tensor, given: Game | Sequence[Game]) -> list[Game]:
+    """One game, or one for each batch entry, checked against the population's shape."""
     if not isinstance(bits, Tensor) or bits.dtype != torch.bool or bits.dim() != 4:
         raise InputError("a population is a boolean tensor of shape (batch, pop, n, n + m)")
-    batch, pop, rows, columns = bits.shape
-    games = [context] if isinstance(context, Game) else list(context)
+    batch, _, rows, columns = bits.shape
+    games = [given] if isinstance(given, Game) else list(given)
     if len(games) not in (1, batch):
         raise InputError(f"{len(games)} games were given for a batch of {batch}")
-    tensors = GameBatch.of(games, bits.device, rows)
-    if (rows, columns) != (tensors.rows, tensors.n + tensors.m):
+    n, m = max(game.n for game in games), max(game.m for game in games)
+    if not 0 < rows <= n or columns != n + m:
         raise InputError(
-            f"individuals of this game have up to {tensors.n} rows and "
-            f"{tensors.n + tensors.m} columns, not {rows} and {columns}"
+            f"individuals of this game have up to {n} rows and "
+            f"{n + m} columns, not {rows} and {columns}"
         )
-    if len(games) == 1:
-        keys = trial_keys(seed, games[0].digest, range(batch))
-    else:
-        keys = torch.cat([trial_keys(seed, game.digest, [at]) for at, game in enumerate(games)])
-    return Step(tensors, Draws(keys.to(bits.device)), pop)
+    return games

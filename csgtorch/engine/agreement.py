@@ -51,7 +51,9 @@ def check_step(runner: Runner, batch: TrialBatch) -> int:
     for name, ours, theirs in zip(expected._fields, after, expected, strict=True):
         rounding = 1e-5 if name == "velocity" else 0
         require(torch.allclose(ours, theirs, rtol=rounding, atol=rounding), name)
-    require((stretch.best_values[:, 0] >= values.amax(dim=1).cpu().numpy()).all(), "the best value")
+    leading, (places, _, improved) = values.amax(dim=1).cpu().numpy(), stretch.improvements
+    require((stretch.best_values >= leading).all(), "the best value")
+    require((improved == leading[places]).all(), "an improvement")
     return int(differs.sum())
 
 

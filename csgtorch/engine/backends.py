@@ -14,6 +14,7 @@ from csgtorch.encoding.scoring import TASKS_AT_ONCE
 from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.games.game import Game, Size
 from csgtorch.games.random_games import random_game
+from csgtorch.kernels.cuda.occupancy import Capacity, Workload
 from csgtorch.kernels.lookup import kernels_serve, runner_for
 
 # Tensor ops on a CPU are fastest while a batch stays in cache.
@@ -22,6 +23,8 @@ _CPU_TENSOR_BYTES = 2**25
 _CPU_KERNEL_WORK = 2**27
 # Enough to fill a large GPU many times over, yet few enough that results are written often.
 _GPU_COLUMNS = 2**24
+# Allowed for each agent and task, before a game is at hand.
+_USUAL_SKILLS = 32
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,10 @@ class Backend(ABC):
     threads: int
 
     name: ClassVar[str]
-    # Whether different games can share a batch.
-    mixes_games: ClassVar[bool]
+    # Whether games of different sizes can share a batch. Games of one size always can.
+    mixes_sizes: ClassVar[bool]
+    # Whether the host is free while a batch runs.
+    asynchronous: ClassVar[bool] = False
 
     @abstractmethod
     def runner(self, batch: TrialBatch) -> Runner: ...
@@ -44,6 +49,10 @@ class Backend(ABC):
     def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
         """The batch size to use if memory allows."""
 
+    @property
+    def on_gpu(self) -> bool:
+        return self.device.type == "cuda"
+
     def compile(self, algorithm: Algorithm) -> None:  # noqa: B027
         """Gets compilation out of the way, so that no batch's time includes it."""
 
@@ -54,7 +63,7 @@ class Backend(ABC):
 
 class TensorOps(Backend):
     name = "tensor"
-    mixes_games = True
+    mixes_sizes = True
 
     def runner(self, batch: TrialBatch) -> Runner:
         return TensorRunner(batch, self.device)
@@ -71,7 +80,7 @@ class TensorOpsWithCpuRepair(TensorOps):
     """The search's own steps as tensor ops; repair and fitness in kernels, to the same result."""
 
     name = "tensor+kernels"
-    mixes_games = False
+    mixes_sizes = False
 
     def runner(self, batch: TrialBatch) -> Runner:
         from csgtorch.kernels.cpu.given_bits import KernelEvaluator
@@ -86,7 +95,7 @@ class TensorOpsWithCpuRepair(TensorOps):
 
 class FusedCpu(Backend):
     name = "fused"
-    mixes_games = False  # threads need no padding, and each game's time stays its own
+    mixes_sizes = False  # threads need no padding, and each size's time stays its own
 
     def runner(self, batch: TrialBatch) -> Runner:
         return runner_for(batch.algorithm, "cpu")(batch, self.threads)
@@ -101,7 +110,7 @@ class FusedCpu(Backend):
         from csgtorch.kernels.cpu.packed_game import packed_once
 
         pop, rows = shape_of(algorithm, game.size)
-        work = game.n + 16 + packed_once(game, rows).scoring_work // 4
+        work = game.n + 16 + packed_once((game,), rows).scoring_work // 4
         return self.threads * max(1, _CPU_KERNEL_WORK // (work * budget.total_evaluations(pop)))
 
     def compile(self, algorithm: Algorithm) -> None:
@@ -110,19 +119,26 @@ class FusedCpu(Backend):
 
 class FusedCuda(Backend):
     name = "fused"
-    mixes_games = True
+    mixes_sizes = True
+    asynchronous = True
 
     def runner(self, batch: TrialBatch) -> Runner:
         return runner_for(batch.algorithm, "cuda")(batch, self.device)
 
     def trial_bytes(self, algorithm: Algorithm, size: Size) -> int:
-        (pop, rows), words = shape_of(algorithm, size), size.r // 32 + 1
-        per_column = 12 + 4 * rows * isinstance(algorithm, BPSO)
-        game = words * (4 * size.n + 24 * size.m)
-        return pop * (size.n * per_column + 4 * words * rows + 160) + game
+        skills = min(size.r, _USUAL_SKILLS)
+        return Workload(algorithm, size, size.n * skills, size.m * skills).state_bytes()
 
     def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
-        return _GPU_COLUMNS // (shape_of(algorithm, game.size)[0] * (game.n + 16))
+        workload = Workload(algorithm, game.size, game.owns.nnz, game.needs.nnz)
+        in_one_launch = workload.trial_generations(Capacity.of(self.device))
+        return min(_GPU_COLUMNS // (workload.pop * (game.n + 16)), in_one_launch)
+
+
+class TritonOnCpu(FusedCuda):
+    """The CUDA kernels under an interpreter. Its trials can differ from the CPU kernels'."""
+
+    name = "triton"
 
 
 def shape_of(algorithm: Algorithm, size: Size) -> tuple[int, int]:

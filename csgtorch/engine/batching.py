@@ -41,6 +41,14 @@ def game_groups(games: Sequence[Game], pad: bool) -> list[list[int]]:
     return groups + [[number] for number, game in enumerate(games) if not can_share_batches(game)]
 
 
+def size_groups(games: Sequence[Game]) -> list[list[int]]:
+    """The numbers of games that have one size, in the order that they first come."""
+    groups: dict[object, list[int]] = {}
+    for number, game in enumerate(games):
+        groups.setdefault(game.size if can_share_batches(game) else number, []).append(number)
+    return list(groups.values())
+
+
 def padded_size(sizes: Iterable[Size]) -> Size:
     return Size(*map(max, zip(*sizes, strict=True)))
 

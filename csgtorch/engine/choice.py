@@ -3,12 +3,19 @@
 import torch
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.engine.backends import Backend, FusedCpu, FusedCuda, TensorOps, TensorOpsWithCpuRepair
+from csgtorch.engine.backends import (
+    Backend,
+    FusedCpu,
+    FusedCuda,
+    TensorOps,
+    TensorOpsWithCpuRepair,
+    TritonOnCpu,
+)
 from csgtorch.engine.self_check import cuda_kernel_problem
 from csgtorch.errors import InputError, notices, unknown
 from csgtorch.kernels.lookup import why_no_kernel
 
-BACKENDS = ("auto", "tensor", "fused")
+BACKENDS = ("auto", "tensor", "fused", "triton")
 
 
 def is_gpu(device: torch.device) -> bool:
@@ -19,8 +26,9 @@ def choose_backend(asked: str, algorithm: Algorithm, device: torch.device, threa
     if asked not in BACKENDS:
         raise unknown("backend", asked, BACKENDS)
     if asked != "tensor" and why_no_kernel(algorithm) is None:
-        return (FusedCuda if is_gpu(device) else FusedCpu)(device, threads)
-    if asked != "tensor" and not is_gpu(device) and algorithm.repair is None:
+        on_cpu = TritonOnCpu if asked == "triton" else FusedCpu
+        return (FusedCuda if is_gpu(device) else on_cpu)(device, threads)
+    if asked in ("auto", "fused") and not is_gpu(device) and algorithm.repair is None:
         return TensorOpsWithCpuRepair(device, threads)
     return TensorOps(device, threads)
 
@@ -42,7 +50,9 @@ def made_ready(backend: Backend, algorithm: Algorithm, asked: str, said: set[str
     if not cause:
         return backend
     problem = f"The CUDA kernels cannot be used ({cause})"
-    if asked == "fused":
+    if isinstance(backend, TritonOnCpu):
+        raise InputError(f"{problem}; on the CPU, --backend triton needs TRITON_INTERPRET=1")
+    if asked != "auto":
         raise InputError(f"{problem}; --backend tensor runs without them")
     say_once("the CUDA kernels", f"{problem}; running tensor ops on {backend.device}.")
     return TensorOps(backend.device, backend.threads)

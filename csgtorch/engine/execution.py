@@ -1,18 +1,17 @@
-"""Runs one batch to its end."""
+"""Runs one batch to its end: the search on its device, and then the check on the host."""
 
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
-from csgtorch.algorithms.trial_batch import Runner, TrialBatch
+from csgtorch.algorithms.trial_batch import Improvements, Runner, TrialBatch
 from csgtorch.engine.backends import Backend
-from csgtorch.games.game import Game
+from csgtorch.engine.pace import Pace
+from csgtorch.engine.stopwatch import Stopwatch
+from csgtorch.engine.threads import torch_threads
 from csgtorch.games.solution import renumbered
 
 # The most generations between two looks at a batch, which bounds the history that is held.
@@ -31,14 +30,6 @@ class Watching(NamedTuple):
         return self.callback is not None or self.keep_state
 
 
-class Improvements(NamedTuple):
-    """A row for each generation that improved a trial's best, sorted by trial and then time."""
-
-    places: NDArray[np.int64]  # in the batch
-    evaluations: NDArray[np.int64]
-    values: NDArray[np.float64]
-
-
 @dataclass(frozen=True)
 class FinishedBatch:
     batch: TrialBatch
@@ -50,56 +41,72 @@ class FinishedBatch:
     state: Any = None
 
 
-def run_batch(
-    batch: TrialBatch,
-    backend: Backend,
-    watching: Watching,
-    on_progress: Callable[[float], object],
-) -> FinishedBatch:
-    """`on_progress` is told what share of the batch is done."""
-    started, watched_seconds = time.perf_counter(), 0.0
-    planned = batch.budget.total_evaluations(batch.pop)
-    found, best = [], np.full((len(batch), 1), -np.inf)
-    with torch_threads(backend.threads):
-        runner = backend.runner(batch)
-        while not runner.finished():
-            stretch = runner.advance(_next_stretch(runner, watching))
-            places, columns = np.nonzero(np.diff(stretch.best_values, prepend=best) > 0)
-            found.append(
-                (places, stretch.evaluations[columns], stretch.best_values[places, columns])
+@dataclass(frozen=True)
+class SearchedBatch:
+    """What a search claims, copied to the host. The device is free again."""
+
+    batch: TrialBatch
+    values: NDArray[np.float64]
+    rows: NDArray[Any]
+    evaluations: int
+    improvements: list[Improvements]  # for each stretch
+    seconds: float
+    state: Any
+
+    def checked(self) -> FinishedBatch:
+        """With each value recomputed from its partition by the game itself."""
+        batch, partitions, values = self.batch, renumbered(self.rows), np.empty(len(self.batch))
+        for game, place in batch.games:
+            values[place] = game.values(partitions[place, : game.n])
+        game_of_trial = batch.game_of_trial()
+        errors = np.array([game.search_error for game in batch.distinct_games])[game_of_trial]
+        for wrong in game_of_trial[~(np.abs(values - self.values) <= errors)]:
+            raise RuntimeError(
+                f"a search on {batch.distinct_games[wrong].name!r} gave a partition a value that "
+                "is not its own; unless an algorithm changed step.games, this is a bug in csgtorch"
             )
-            best, spent = stretch.best_values[:, -1:], int(stretch.evaluations[-1])
-            paused = time.perf_counter()
-            on_progress(min(spent / planned, 1))
-            latest = runner.generation - 1
-            if watching.callback and (latest % watching.every == 0 or runner.finished()):
-                watching.callback(latest, runner.state())
-            watched_seconds += time.perf_counter() - paused
-    rows = runner.best_partitions()
-    seconds = time.perf_counter() - started - watched_seconds
-
-    values, partitions = np.empty(len(batch)), np.zeros(rows.shape, np.int32)
-    for game, place in batch.games:
-        partitions[place, : game.n] = renumbered(rows[place, : game.n])
-        values[place] = game.values(partitions[place, : game.n])
-        _check_agreement(game, values[place], best[place, 0])
-    state = runner.state() if watching.keep_state else None
-    improvements = _ending_at(values, *map(np.concatenate, zip(*found, strict=True)))
-    return FinishedBatch(batch, values, partitions, spent, improvements, seconds, state)
-
-
-def _next_stretch(runner: Runner, watching: Watching) -> int:
-    if watching.callback is None:
-        return LONGEST_STRETCH
-    return min(-runner.generation % watching.every + 1, LONGEST_STRETCH)
-
-
-def _check_agreement(game: Game, values: NDArray[Any], searched: NDArray[Any]) -> None:
-    if not (np.abs(values - searched) <= game.search_error).all():
-        raise RuntimeError(
-            f"a search on {game.name!r} gave a partition a value that is not its own; "
-            "unless an algorithm changed step.games, this is a bug in csgtorch"
+        found = _ending_at(values, *map(np.concatenate, zip(*self.improvements, strict=True)))
+        return FinishedBatch(
+            batch, values, partitions, self.evaluations, found, self.seconds, self.state
         )
+
+
+class BatchSearch:
+    """A batch under way. Making it queues the first stretch, on a backend that can."""
+
+    def __init__(self, batch: TrialBatch, backend: Backend, watching: Watching, pace: Pace) -> None:
+        self.batch, self.backend, self.watching = batch, backend, watching
+        self.stopwatch, self.pace = Stopwatch(backend.device), pace
+        with torch_threads(backend.threads), self.stopwatch.running():
+            self.runner: Runner = backend.runner(batch)
+            self.runner.start(self._next_stretch())
+
+    def complete(self, on_progress: Callable[[float], object]) -> SearchedBatch:
+        """`on_progress` is told what share of the batch is done."""
+        batch, runner, watching = self.batch, self.runner, self.watching
+        planned, found, seconds = batch.budget.total_evaluations(batch.pop), [], 0.0
+        with torch_threads(self.backend.threads):
+            while not runner.finished():
+                first, before = runner.generation, seconds
+                with self.stopwatch.running():
+                    stretch = runner.advance(self._next_stretch())
+                seconds = self.stopwatch.seconds()
+                self.pace.record(runner.generation - first, seconds - before)
+                found.append(stretch.improvements)
+                on_progress(min(stretch.evaluations / planned, 1))
+                latest = runner.generation - 1
+                if watching.callback and (latest % watching.every == 0 or runner.finished()):
+                    watching.callback(latest, runner.state())
+        rows, state = runner.best_partitions(), runner.state() if watching.keep_state else None
+        return SearchedBatch(
+            batch, stretch.best_values, rows, stretch.evaluations, found, seconds, state
+        )
+
+    def _next_stretch(self) -> int:
+        longest = min(self.pace.generations, LONGEST_STRETCH)
+        if self.watching.callback is None:
+            return longest
+        return min(-self.runner.generation % self.watching.every + 1, longest)
 
 
 def _ending_at(
@@ -112,16 +119,3 @@ def _ending_at(
     values = np.where(is_last, finals[places], np.minimum(values, finals[places]))
     rises = (np.diff(places, prepend=-1) != 0) | (np.diff(values, prepend=-np.inf) > 0)
     return Improvements(places[rises], evaluations[rises], values[rises])
-
-
-@contextmanager
-def torch_threads(threads: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    if threads == before:
-        yield
-        return
-    torch.set_num_threads(threads)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

@@ -1,7 +1,5 @@
 """Every trial of some algorithms on some games: checked up front, then run batch by batch."""
 
-import gc
-import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -12,11 +10,16 @@ from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.trial_batch import Part, Runner, TrialBatch
 from csgtorch.encoding.draws import PLANE_SIDE
 from csgtorch.engine.backends import Backend, TensorOps, definition_bytes, shape_of
-from csgtorch.engine.batching import cut, game_groups, padded_size, setting_groups
+from csgtorch.engine.batching import cut, game_groups, padded_size, setting_groups, size_groups
 from csgtorch.engine.choice import choose_backend, made_ready
-from csgtorch.engine.devices import bytes_text, free_memory, is_out_of_memory
-from csgtorch.engine.execution import LONGEST_STRETCH, FinishedBatch, Watching, run_batch
+from csgtorch.engine.devices import bytes_text, free_memory
+from csgtorch.engine.execution import (
+    LONGEST_STRETCH,
+    FinishedBatch,
+    Watching,
+)
 from csgtorch.engine.options import Options
+from csgtorch.engine.pipeline import Group, run_groups
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.games.game import Game, Size
 from csgtorch.kernels.lookup import kernels_serve, why_no_kernel
@@ -132,24 +135,7 @@ class Job:
         wanted: Wanted | None = None,
     ) -> Iterator[FinishedBatch]:
         """`on_progress` is told how many trials are done, counting those under way in part."""
-        done = 0
-
-        def on_share(share: float) -> None:
-            on_progress(done + share * len(batch))
-
-        for backend, parts, size in self._groups(games, wanted):
-            for planned in cut(parts, size):
-                pending = list(cut(planned, size))
-                while pending:
-                    batch = TrialBatch(pending[0], self.options.seed, self.options.budget)
-                    finished = _unless_out_of_memory(batch, backend, self.watching, on_share)
-                    if finished is None:  # another program took memory, or the estimate was low
-                        size = len(batch) // 2
-                        pending = list(cut(itertools.chain(*pending), size))
-                        continue
-                    del pending[0]
-                    yield finished
-                    done += len(batch)
+        return run_groups(self._groups(games, wanted), self.options, self.watching, on_progress)
 
     def batches(
         self, games: Sequence[Game], wanted: Wanted, most: int
@@ -164,21 +150,24 @@ class Job:
             for planned in cut(parts, size):
                 yield backend.runner(TrialBatch(planned, self.options.seed, self.options.budget))
 
-    def _groups(
-        self, games: Sequence[Game], wanted: Wanted | None
-    ) -> Iterator[tuple[Backend, Iterable[Part], int]]:
-        """Trials that may share batches, with their backend and batch size."""
+    def _groups(self, games: Sequence[Game], wanted: Wanted | None) -> Iterator[Group]:
         for family in self.families:
-            groups = [[number] for number in range(len(games))]
-            if family.backend.mixes_games and not self.watching.needs_state:
-                algorithm = family.algorithm
-                groups = game_groups(games, algorithm.handles_padding and algorithm.repair is None)
-            for group in groups:
-                parts = self._parts(family, games, group, wanted)
-                if first := next(parts, None):
-                    served = family.serving(games[group[0]])
-                    size = self._batch_size(served, [games[number] for number in group])
-                    yield served.backend, itertools.chain([first], parts), size
+            for group in self._game_groups(family, games):
+                served = family.serving(games[group[0]])
+                size = self._batch_size(served, [games[number] for number in group])
+                # A game that fills a batch gains nothing by sharing one, and keeps its own time.
+                apart = self.options.trials * len(family.numbers) >= size
+                for some in [[number] for number in group] if apart else [group]:
+                    yield Group(served.backend, self._parts(family, games, some, wanted), size)
+
+    def _game_groups(self, family: _Family, games: Sequence[Game]) -> list[list[int]]:
+        if self.watching.needs_state:
+            return [[number] for number in range(len(games))]
+        if not family.backend.mixes_sizes:
+            return size_groups(games)
+        return game_groups(
+            games, family.algorithm.handles_padding and family.algorithm.repair is None
+        )
 
     def _parts(
         self, family: _Family, games: Sequence[Game], group: list[int], wanted: Wanted | None
@@ -211,22 +200,3 @@ class Job:
 
 def usable_memory(device: torch.device) -> int:
     return int(_SHARE_OF_FREE_MEMORY * free_memory(device))
-
-
-def _unless_out_of_memory(
-    batch: TrialBatch, backend: Backend, watching: Watching, on_share: Callable[[float], object]
-) -> FinishedBatch | None:
-    try:
-        return run_batch(batch, backend, watching, on_share)
-    except (RuntimeError, MemoryError) as error:
-        if not is_out_of_memory(error):
-            raise
-        if len(batch) == 1:
-            raise InputError(
-                f"{backend.device} ran out of memory on one trial of {batch.algorithm.name} on "
-                f"{quoted(batch.parts[0].game.name)}; a smaller pop or rows needs less"
-            ) from None
-    # Out here, the exception no longer holds the failed batch's tensors.
-    gc.collect()
-    torch.cuda.empty_cache()
-    return None

@@ -42,7 +42,8 @@ def run(
         evaluations: instead of `generations`, exactly how many individuals a trial may score.
         seed: with the game and the trial's number, it fixes every draw.
         device: "auto", "cpu", "cuda" or "cuda:N". Without CUDA, the CPU is used.
-        backend: "auto", "fused", or "tensor" for the definition.
+        backend: "auto", "fused", "tensor" for the definition, or "triton" for the CUDA kernels on
+            any device.
         threads: the default is every core.
         batch_size: the most trials at once. Results do not depend on it.
         callback: called as `callback(generation, state)` with the definition's state, for

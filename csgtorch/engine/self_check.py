@@ -7,11 +7,13 @@ import torch
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.bpso import BPSO
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
-from csgtorch.engine.agreement import check_step
+from csgtorch.engine.agreement import DisagreementError, check_step
 from csgtorch.engine.kernel_problems import kernel_problem
 from csgtorch.errors import notices
 from csgtorch.games.random_games import random_game
 from csgtorch.kernels.lookup import runner_for
+
+_TRIALS_ON_A_GPU = 32  # of each game, since a race may be rare
 
 
 @cache
@@ -25,14 +27,26 @@ def cuda_kernel_problem(kind: type[Algorithm], device: torch.device) -> str | No
 
 
 def _check(kind: type[Algorithm], device: torch.device) -> None:
-    """Compiles, and compares a few steps. The batch is padded and spans several programs."""
+    """Compiles, and compares single steps with the definition, and whole stretches with those.
+
+    The batch is padded, and its larger game gives every warp several turns in each phase. So a
+    barrier that failed would show, within a generation or between two.
+    """
     runner_type = runner_for(kind(), "cuda")
     notices.warning("Compiling and checking the CUDA kernels for %s.", kind.name)
-    games = random_game(17, 9, 40, density=0.6, seed=1), random_game(5, 3, 4, seed=1)
+    games = random_game(36, 9, 6, density=0.4, seed=1), random_game(5, 3, 4, seed=1)
     # Inertia on both sides of 1 takes BPSO through the lazy step and the dense one.
-    algorithm = BPSO(pop=5, inertia=(0.5, 1.5), clamp=2) if kind is BPSO else kind(pop=5)
-    parts = tuple(Part(at, game, 0, algorithm, range(1)) for at, game in enumerate(games))
-    batch = TrialBatch(parts, 0, Budget.of(evaluations=23))
-    runner = runner_type(batch, device)
-    while not runner.finished():
-        check_step(runner, batch)
+    algorithm = BPSO(pop=8, inertia=(0.5, 1.5), clamp=2) if kind is BPSO else kind(pop=8)
+    trials = range(_TRIALS_ON_A_GPU if device.type == "cuda" else 1)
+    parts = tuple(Part(at, game, 0, algorithm, trials) for at, game in enumerate(games))
+    batch = TrialBatch(parts, 0, Budget.of(evaluations=29))
+    stepwise = runner_type(batch, device)
+    while not stepwise.finished():
+        check_step(stepwise, batch)
+    for groups in 1, 2:
+        runner = runner_type(batch, device, groups)
+        runner.programs //= 2  # so that a program runs one trial after another
+        while not runner.finished():
+            runner.advance(stepwise.generation)
+        if not all(map(torch.equal, runner.state(), stepwise.state())):
+            raise DisagreementError("a stretch of generations differs from its single steps")

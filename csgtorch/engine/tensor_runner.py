@@ -10,12 +10,13 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from csgtorch.algorithms.trial_batch import Stretch, TrialBatch
+from csgtorch.algorithms.trial_batch import Improvements, Stretch, TrialBatch
 from csgtorch.encoding.draws import Draws
 from csgtorch.encoding.fitness import fitness
 from csgtorch.encoding.population import decode, encode, with_task_columns
 from csgtorch.encoding.repair import kept_rows, repair_rows
 from csgtorch.encoding.step import Step
+from csgtorch.engine.threads import yielding_busy_cores
 from csgtorch.errors import InputError
 
 # From bits to (repaired bits, their partitions, their values).
@@ -54,16 +55,24 @@ class TensorRunner:
     def state(self) -> Any:
         return self.search
 
+    def start(self, generations: int) -> None:
+        """The host is as busy as the device, so nothing would overlap."""
+
     def advance(self, generations: int) -> Stretch:
-        best_values: list[Tensor] = []
+        best_values = [self.best_value]
         spent: list[int] = []
-        while len(spent) < min(generations, _MOST_GENERATIONS_AT_ONCE) and not self.finished():
-            self.run_generation()
-            best_values.append(self.best_value)
-            spent.append(self.evaluations)
+        with yielding_busy_cores() as adjust_threads:
+            while len(spent) < min(generations, _MOST_GENERATIONS_AT_ONCE) and not self.finished():
+                adjust_threads()
+                self.run_generation()
+                best_values.append(self.best_value)
+                spent.append(self.evaluations)
         if self.repair_failed:
             raise InputError("the repair function must leave exactly one 1 in each agent's column")
-        return Stretch(torch.stack(best_values, dim=1).cpu().numpy(), np.array(spent))
+        history = torch.stack(best_values, dim=1).cpu().numpy()
+        places, columns = np.nonzero(history[:, 1:] > history[:, :-1])
+        improvements = Improvements(places, np.array(spent)[columns], history[places, columns + 1])
+        return Stretch(history[:, -1], self.evaluations, improvements)
 
     def run_generation(self) -> None:
         """Queues one generation on the device; nothing here waits for a result."""

@@ -43,16 +43,18 @@ class Trials:
         self._improvements: list[tuple[Any, Any, Any]] = []
 
     def add(self, finished: FinishedBatch) -> None:
-        batch, flat = finished.batch, []
+        batch = finished.batch
         for part, place in zip(batch.parts, batch.slices, strict=True):
-            at = part.game_number, part.setting_number, np.array(part.trials)
-            self._values[at] = finished.values[place]
-            self._evaluations[at] = finished.evaluations
-            self._seconds[at] = finished.seconds / len(batch)
-            self._partitions[at[0]][at[1:]] = finished.partitions[place, : part.game.n]
-            flat.append(np.ravel_multi_index(at, self._values.shape))
+            own = self._partitions[part.game_number][part.setting_number]
+            own[part.trials.start : part.trials.stop] = finished.partitions[place, : part.game.n]
+        numbers = np.array([(part.game_number, part.setting_number) for part in batch.parts])
+        at = (*numbers[batch.part_of_trial()].T, batch.trial_numbers())
+        self._values[at] = finished.values
+        self._evaluations[at] = finished.evaluations
+        self._seconds[at] = finished.seconds / len(batch)
         places, evaluations, values = finished.improvements
-        self._improvements.append((np.concatenate(flat)[places], evaluations, values))
+        flat = np.ravel_multi_index(at, self._values.shape)
+        self._improvements.append((flat[places], evaluations, values))
         if finished.state is not None:
             self.states.append(finished.state)
 

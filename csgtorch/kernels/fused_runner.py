@@ -2,19 +2,31 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from csgtorch.algorithms.trial_batch import Stretch, TrialBatch
+from csgtorch.algorithms.trial_batch import Improvements, Stretch, TrialBatch
 from csgtorch.encoding.population import decode, encode
 from csgtorch.encoding.repair import repair_rows
 from csgtorch.encoding.step import Step
+from csgtorch.games.stacking import positions
 from csgtorch.kernels.constants import UNSCORED
-from csgtorch.kernels.skill_bits import served
+from csgtorch.kernels.skill_bits import scales_of
+
+
+class Trace(NamedTuple):
+    """Each trial's improvements in one stretch, as the kernels record them.
+
+    The trial is the last axis, so that the entries in use lie together.
+    """
+
+    found: Any  # (batch,) int32: how many
+    generations: Any  # (entries, batch) int32
+    scores: Any  # (entries, batch) int64
 
 
 class FusedRunner(ABC):
@@ -24,16 +36,18 @@ class FusedRunner(ABC):
         self.batch, self.device, self.generation = batch, device, 0
         self.evaluations = batch.budget.total_evaluations(batch.pop)
         self.last_generation = batch.budget.last_generation(batch.pop)
-        scales = np.array([served(game).scaled_weights.scale for game, _ in batch.games])
-        self.scales = scales[batch.game_of_trial(), None]
+        self.scales = scales_of(batch)
 
     @abstractmethod
     def longest_stretch(self) -> int:
         """The generations that can run without keeping Ctrl-C waiting."""
 
     @abstractmethod
-    def run_stretch(self, generations: int) -> NDArray[np.int64]:
-        """Runs from `self.generation`, and returns (batch, generations) best scores so far."""
+    def run_stretch(self, generations: int) -> Trace:
+        """Runs from `self.generation`. The trace is numpy's."""
+
+    @abstractmethod
+    def best_scores(self) -> NDArray[np.int64]: ...
 
     @abstractmethod
     def best_partitions(self) -> NDArray[Any]: ...
@@ -48,13 +62,28 @@ class FusedRunner(ABC):
     def finished(self) -> bool:
         return self.generation > self.last_generation
 
-    def advance(self, generations: int) -> Stretch:
+    def start(self, generations: int) -> None:  # noqa: B027
+        """Only a GPU can run while the host does something else."""
+
+    def stretch_for(self, generations: int) -> int:
         left = self.last_generation + 1 - self.generation
-        generations = max(1, min(generations, left, self.longest_stretch()))
-        scores = self.run_stretch(generations)
-        spent = self.batch.pop * (self.generation + 1 + np.arange(generations))
+        return max(1, min(generations, left, self.longest_stretch()))
+
+    def advance(self, generations: int) -> Stretch:
+        generations = self.stretch_for(generations)
+        trace = self.run_stretch(generations)
         self.generation += generations
-        return Stretch(scores / self.scales, np.minimum(spent, self.evaluations))
+        places, entries = positions(trace.found)
+        improvements = Improvements(
+            places,
+            self._spent(trace.generations[entries, places].astype(np.int64) + 1),
+            trace.scores[entries, places] / self.scales[places],
+        )
+        spent = int(self._spent(self.generation))
+        return Stretch(self.best_scores() / self.scales, spent, improvements)
+
+    def _spent(self, generations: Any) -> Any:
+        return np.minimum(self.batch.pop * generations, self.evaluations)
 
     @cached_property
     def _step(self) -> Step:

@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.engine.execution import torch_threads
 from csgtorch.engine.job import Job as Trials
 from csgtorch.engine.options import Options, labelled_settings
+from csgtorch.engine.threads import torch_threads
 from csgtorch.games.solution import Solution
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.solver import Request
@@ -50,7 +50,7 @@ class BySearch:
                 if not deadline.left() or (self.best and self.best.optimal):
                     return
                 started = time.perf_counter()
-                values = runner.advance(generations).best_values[:, -1]
+                values = runner.advance(generations).best_values
                 if time.perf_counter() - started < _SECONDS_BETWEEN_LOOKS:
                     generations *= 2
                 if self.best is None or values.max() > self.best.value:

@@ -34,13 +34,15 @@ def launched_kernels(capability):
 
     def compile_only(kernel, *arguments, **options):
         compiled = run(kernel, *arguments, **options | {"warmup": True})
-        assert binaries.setdefault(kernel.__name__, compiled) is compiled, "compiled twice"
+        name = getattr(arguments[0], "__name__", kernel.__name__)  # the search's step, if any
+        assert binaries.setdefault(name, compiled) is compiled, "compiled twice"
 
     JITFunction.run = compile_only
     for algorithm in csg.BPSO(), csg.BDE(), csg.RandomSearch(pop=1):
         for size in (30, 2, 5), (5, 22, 5), (5, 2, 30), (1, 1, 1):
             batch = batch_of(csg.random_game(*size), algorithm)
-            runner_for(algorithm, "cuda")(batch, CPU).advance(3)
+            for groups in 1, 2:
+                runner_for(algorithm, "cuda")(batch, CPU, groups).start(3)
     return binaries
 
 

@@ -1,6 +1,5 @@
 """Each Triton kernel against the definition. The interpreter is slow, so cases are small."""
 
-import numpy as np
 import pytest
 import torch
 
@@ -14,8 +13,8 @@ SEARCHES = [csg.BPSO(pop=2), csg.BDE(pop=4), csg.RandomSearch(pop=2)]
 each_search = pytest.mark.parametrize("algorithm", SEARCHES, ids=["bpso", "bde", "random"])
 
 
-def fused(batch, device):
-    return runner_for(batch.algorithm, "cuda")(batch, device)
+def fused(batch, device, groups=None):
+    return runner_for(batch.algorithm, "cuda")(batch, device, groups)
 
 
 def assert_whole_run_agrees(batch, device, runner=None):
@@ -33,7 +32,9 @@ def assert_whole_run_agrees(batch, device, runner=None):
 def test_awkward_sizes(algorithm, n, r, device):
     batch = batch_of(weighted_game(n, 4, r), algorithm, trials=1, generations=2)
     runner = fused(batch, device)
-    for output in runner.position, runner.held, runner.scores, runner.improved, runner.best:
+    trials, (queues, _, words, holders) = runner.trials, runner.scratch
+    outputs = trials.position, trials.scores, trials.improved, trials.best
+    for output in *outputs, queues, words, holders:
         output.fill_(0x5A5A5A)
     assert_whole_run_agrees(batch, device, runner)
 
@@ -53,7 +54,7 @@ def test_padded_batches_grids_and_a_cut_last_generation(settings, device):
     games = [weighted_game(7, 5, 40), weighted_game(3, 2, 3), csg.SkillGame([[0]], [[1]])]
     batch = batch_of(games, settings, trials=1, evaluations=4 * settings[0].pop + 1)
     runner = assert_whole_run_agrees(batch, device)
-    best_values = runner.as_values(runner.best_score[:, None])[:, 0].tolist()
+    best_values = runner.as_values(runner.trials.best_score[:, None])[:, 0].tolist()
     for game, place in batch.games:
         assert game.values(runner.best_partitions()[place, : game.n]).tolist() == best_values[place]
 
@@ -68,13 +69,62 @@ def test_late_in_a_run(algorithm, device):
     assert_whole_run_agrees(batch, device, runner)
 
 
+def improvements_of(runner, stretch):
+    """As (trial, evaluations, value), in order."""
+    rows = []
+    while not runner.finished():
+        rows += zip(*runner.advance(stretch).improvements, strict=True)
+    return sorted(rows)
+
+
 @each_search
-def test_a_stretch_equals_its_single_steps(algorithm, device):
-    batch = batch_of(weighted_game(9, 6, 9), algorithm, generations=5)
+def test_a_stretch_equals_its_single_steps_and_finds_the_same_improvements(algorithm, device):
+    batch = batch_of(weighted_game(9, 6, 9), algorithm, trials=3, generations=5)
     whole, stepwise = fused(batch, device), fused(batch, device)
-    history = np.hstack([stepwise.advance(1).best_values for _ in range(6)])
-    assert np.array_equal(whole.advance(6).best_values, history)
+    whole.programs = 2  # so one of them takes another trial
+    expected = improvements_of(TensorRunner(batch, device), 6)
+    assert len(expected) > 3
+    assert improvements_of(whole, 6) == improvements_of(stepwise, 1) == expected
     assert all(map(torch.equal, whole.state(), stepwise.state()))
+
+
+@pytest.mark.parametrize("kind", [csg.BPSO, csg.BDE, csg.RandomSearch])
+def test_programs_can_share_a_trial(kind, device):
+    games = [weighted_game(12, 6, 9), weighted_game(10, 3, 40)]
+    batch = batch_of(games, kind(pop=5), trials=1, evaluations=16)
+    alone, shared = fused(batch, device, 1), fused(batch, device, 3)
+    assert (alone.programs, shared.programs) == (2, 6)
+    assert improvements_of(shared, 4) == improvements_of(alone, 4)
+    assert all(map(torch.equal, shared.state(), alone.state()))
+
+
+@pytest.mark.parametrize("kind", [csg.BPSO, csg.BDE, csg.RandomSearch])
+def test_a_population_of_several_spans(kind, device):
+    batch = batch_of(weighted_game(230, 4, 9), kind(pop=10, rows=10), trials=1, evaluations=19)
+    runner = fused(batch, device, 1)
+    assert runner.span_size == 8
+    assert_whole_run_agrees(batch, device, runner)
+
+
+@pytest.mark.parametrize("velocity", [-6, -2.5, -1])
+def test_columns_with_few_ones(velocity, device):
+    """Probing gives up, and columns of three words are computed by lanes and then by warps."""
+    batch = batch_of(weighted_game(70, 4, 9), csg.BPSO(pop=2, inertia=1), trials=1, generations=1)
+    definition, runner = TensorRunner(batch, device), fused(batch, device)
+    definition.advance(1)
+    state = definition.state()
+    runner.load(state._replace(velocity=state.velocity + velocity), 1)
+    assert_whole_run_agrees(batch, device, runner)
+
+
+@each_search
+def test_a_budget_that_ends_within_the_first_generation(algorithm, device):
+    batch = batch_of(weighted_game(9, 6, 9), algorithm, evaluations=1)
+    runner, definition = fused(batch, device), TensorRunner(batch, device)
+    assert improvements_of(runner, 1) == improvements_of(definition, 1)
+    for ours, theirs in zip(runner.state(), definition.state(), strict=True):
+        # An unscored particle's best has the task bits that it was drawn with.
+        assert torch.equal(ours[..., :9], theirs[..., :9])
 
 
 def test_offsets_hold_past_2_to_the_31(device):

@@ -6,10 +6,10 @@ import pytest
 import torch
 
 import csgtorch as csg
-from csgtorch.engine import choice, devices
+from csgtorch.engine import choice, cuda_problems, devices
 from csgtorch.engine.backends import FusedCuda
 from csgtorch.engine.self_check import cuda_kernel_problem
-from csgtorch.kernels.cuda import bpso, compiling
+from csgtorch.kernels.cuda import compiling, runner
 from tests.helpers import batch_of, csv_rows, outcome, weighted_game
 from tests.own_algorithm import Climber
 
@@ -39,12 +39,12 @@ def cause(request, monkeypatch, unchecked):
         monkeypatch.setitem(sys.modules, "triton", None)
         return "Triton is not installed"
 
-    def broken_launch(kernel, programs, sizes, keys, parameters, *rest):
+    def broken_launch(kernel, programs, step, particles, *rest):
         if request.param == "does not compile":
             raise RuntimeError("source\nptxas failed")
-        compiling.launch(kernel, programs, sizes, keys, parameters * 1.01, *rest)
+        compiling.launch(kernel, programs, step, particles._replace(c2=particles.c2 * 1.01), *rest)
 
-    monkeypatch.setattr(bpso, "launch", broken_launch)
+    monkeypatch.setattr(runner, "launch", broken_launch)
     return "ptxas failed" if request.param == "does not compile" else "differs from the definition"
 
 
@@ -120,6 +120,7 @@ def test_devices_and_their_free_memory(monkeypatch):
     }
     for name, fake in fakes.items():
         monkeypatch.setattr(torch.cuda, name, fake)
+    monkeypatch.setattr(cuda_problems, "_try_ops", lambda _: None)
     assert devices.choose_device("auto") == torch.device("cuda", 0)
     assert devices.free_memory(devices.choose_device("cuda:1")) == 2200
     with pytest.raises(csg.InputError, match="the last GPU is cuda:1"):

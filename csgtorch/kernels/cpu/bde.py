@@ -32,9 +32,10 @@ from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
 from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_columns import rows_of_plain_columns
-from csgtorch.kernels.cpu.packed_game import PackedGame
+from csgtorch.kernels.cpu.packed_game import PackedGames, game_at
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cpu.scoring import score_generation
+from csgtorch.kernels.fused_runner import Trace
 
 _START, _PARTNER, _CROSSOVER = purpose(START), purpose(PARTNER), purpose(CROSSOVER)
 
@@ -145,19 +146,20 @@ def _decode(plan: Plan, key: Key, candidates: Array, position: Array, scratch: S
 
 @kernel
 def advance(
-    game: PackedGame,
+    games: PackedGames,
     plan: Plan,
     trials: Trials,
     vectors: Coefficients,
     scratch: Scratch,
     trial_range: tuple[int, int],
-    start: int,
-    history: Array,
+    generation_range: tuple[int, int],
+    trace: Trace,
 ) -> None:
     for trial in range(*trial_range):
+        game = game_at(games, trials.game[trial], plan.n)
         targets, candidates = vectors.targets[trial], vectors.candidates[trial]
         scores, target_scores = trials.scores[trial], vectors.target_scores[trial]
-        for generation in range(start, start + history.shape[1]):
+        for generation in range(*generation_range):
             key = generation_key(trials.keys[trial], generation)
             if generation == 0:
                 _draw_first(plan, key, targets, candidates, scratch.numbers)
@@ -165,13 +167,12 @@ def advance(
                 f, cr = vectors.f[trial], vectors.cr[trial]
                 _mutate_and_cross(plan, key, f, cr, targets, candidates, scratch.numbers)
             _decode(plan, key, candidates, trials.position[trial], scratch)
-            score_generation(game, plan, trials, scratch, trial, generation)
+            score_generation(game, plan, trials, scratch, trial, generation, trace)
             for individual in range(plan.pop):
                 if scores[individual] > target_scores[individual]:
                     target_scores[individual] = scores[individual]
                     for index in range(4):
                         targets[individual, index] = candidates[individual, index]
-            history[trial, generation - start] = trials.best_score[trial]
 
 
 class BdeRunner(CpuRunner):

@@ -29,7 +29,7 @@ from csgtorch.kernels.cpu.layout import (
     aligned_zeros,
     in_whole_lanes,
 )
-from csgtorch.kernels.cpu.packed_game import PackedGame
+from csgtorch.kernels.cpu.packed_game import PackedGames, game_at
 from csgtorch.kernels.cpu.random_search import place_at_random
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cpu.scoring import score_generation
@@ -45,6 +45,7 @@ from csgtorch.kernels.cpu.velocities import (
     set_bests,
     stored_row,
 )
+from csgtorch.kernels.fused_runner import Trace
 
 _OWN_PULL, _SWARM_PULL, _BIT = purpose(OWN_PULL), purpose(SWARM_PULL), purpose(BIT)
 
@@ -149,24 +150,25 @@ def _remember_bests(
 
 @kernel
 def advance(
-    game: PackedGame,
+    games: PackedGames,
     plan: Plan,
     trials: Trials,
     particles: Particles,
     scratch: Scratch,
     trial_range: tuple[int, int],
-    start: int,
-    history: Array,
+    generation_range: tuple[int, int],
+    trace: Trace,
 ) -> None:
     columns, density = plan.pop * plan.n, 0.5
     for trial in range(*trial_range):
+        game = game_at(games, trials.game[trial], plan.n)
         position, bests = trials.position[trial], particles.bests[trial]
         velocities = Velocities(
             particles.velocity[trial], bests, plan.rows, particles.as_odds[trial]
         )
         span = Span(0, columns, plan.rows + EXTRA_ROWS, bests)
         first, last = particles.inertia[trial, 0], particles.inertia[trial, 1]
-        for generation in range(start, start + history.shape[1]):
+        for generation in range(*generation_range):
             key = generation_key(trials.keys[trial], generation)
             if generation == 0:
                 place_at_random(plan, key, position)
@@ -203,9 +205,8 @@ def advance(
                     if velocities.as_odds
                     else _sample_velocities(*arguments)
                 )
-            overtaken = score_generation(game, plan, trials, scratch, trial, generation)
+            overtaken = score_generation(game, plan, trials, scratch, trial, generation, trace)
             _remember_bests(plan, trials, particles, velocities, trial, overtaken)
-            history[trial, generation - start] = trials.best_score[trial]
 
 
 class BpsoRunner(CpuRunner):

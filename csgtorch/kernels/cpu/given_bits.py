@@ -15,9 +15,9 @@ from csgtorch.kernels.cpu.lanes import lane_numbers, minimum
 from csgtorch.kernels.cpu.lanes_memory import gather, store
 from csgtorch.kernels.cpu.lanes_type import Lanes
 from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
-from csgtorch.kernels.cpu.packed_game import PackedGame, packed_once
-from csgtorch.kernels.cpu.scoring import mark_tasks, score_generation
-from csgtorch.kernels.skill_bits import served
+from csgtorch.kernels.cpu.packed_game import PackedGames, game_at, packed_once
+from csgtorch.kernels.cpu.scoring import mark_tasks, score_population
+from csgtorch.kernels.skill_bits import scales_of
 
 
 class _Individual(NamedTuple):
@@ -50,7 +50,7 @@ _repair_columns = column_repair(_locate, _probed_bits, _row_bits)
 
 @kernel
 def repair_and_score(
-    game: PackedGame,
+    games: PackedGames,
     plan: Plan,
     trials: Trials,
     scratch: Scratch,
@@ -61,6 +61,7 @@ def repair_and_score(
     """`bits` is (batch, pop, rows × (n + m)) bytes; `repaired` is the 4-D population, all 0."""
     n, density = plan.n, 0.5
     for trial in range(len(bits)):
+        game = game_at(games, trials.game[trial], n)
         key, position = generation_key(trials.keys[trial], generation), trials.position[trial]
         for individual in range(plan.pop):
             start = individual * n
@@ -70,23 +71,22 @@ def repair_and_score(
             for agent in range(n):
                 repaired[trial, individual, position[start + agent], agent] = True
             mark_tasks(game, plan, position[start:], scratch.held, repaired[trial, individual])
-        score_generation(game, plan, trials, scratch, trial, np.int64(0))
+        score_population(game, plan, position, trials.scores[trial], scratch)
 
 
 class KernelEvaluator:
-    """Gives exactly what the tensor ops give, for a batch of one game."""
+    """Gives exactly what the tensor ops give, for a batch of games of one size."""
 
     def __init__(self, batch: TrialBatch) -> None:
-        [(self.game, _)] = batch.games
-        self.keys = batch.keys().numpy()
+        self.batch, self.scales = batch, scales_of(batch)[:, None]
         self.plan: Plan | None = None
 
     def __call__(self, bits: Tensor, step: Step) -> tuple[Tensor, Tensor, Tensor]:
         batch, pop, rows, _ = bits.shape
         if self.plan is None or self.plan.pop != pop:
             self.plan = Plan.of(step.n, step.m, rows, pop, evaluations=pop)
-            self.packed = packed_once(self.game, rows)
-            self.trials = Trials.of(self.keys, self.plan)
+            self.packed = packed_once(self.batch.distinct_games, rows)
+            self.trials = Trials.of(self.batch, self.plan)
             self.scratch = Scratch.of(self.plan, self.packed.held_words(self.plan))
         repaired = np.zeros(bits.shape, dtype=bool)
         given = bits.contiguous().view(torch.uint8).view(batch, pop, -1).numpy()
@@ -94,7 +94,7 @@ class KernelEvaluator:
             self.packed, self.plan, self.trials, self.scratch, step.generation, given, repaired
         )
         partitions = self.trials.position[:, : pop * step.n].astype(np.int64)
-        values = self.trials.scores / served(self.game).scaled_weights.scale
+        values = self.trials.scores / self.scales
         return (
             torch.from_numpy(repaired),
             torch.from_numpy(partitions).view(batch, pop, -1),

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.encoding.draws import COLUMN_STRIDE, INDIVIDUAL_STRIDE
 from csgtorch.encoding.repair import MOST_PROBES, ROWS_PER_PROBE
 from csgtorch.kernels.constants import UNSCORED
@@ -53,16 +54,18 @@ class Trials(NamedTuple):
     """What every search keeps for each trial. Scores are totals of scaled weights."""
 
     keys: Array  # (batch,) uint64
+    game: Array  # (batch,) int64
     position: Array  # (batch, columns) uint32
     scores: Array  # (batch, pop) int64
     best: Array  # (batch, n) uint32
     best_score: Array  # (batch,) int64
 
     @classmethod
-    def of(cls, keys: Array, plan: Plan) -> "Trials":
-        batch = len(keys)
+    def of(cls, trials: TrialBatch, plan: Plan) -> "Trials":
+        batch = len(trials)
         return cls(
-            keys.view(np.uint64),
+            trials.keys().numpy().view(np.uint64),
+            trials.game_of_trial(),
             aligned_zeros((batch, len(plan.counters)), np.uint32),
             np.full((batch, plan.pop), UNSCORED, np.int64),
             np.zeros((batch, plan.n), np.uint32),

@@ -12,9 +12,10 @@ from csgtorch.kernels.cpu.lanes import scaled_below
 from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
-from csgtorch.kernels.cpu.packed_game import PackedGame
+from csgtorch.kernels.cpu.packed_game import PackedGames, game_at
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cpu.scoring import score_generation
+from csgtorch.kernels.fused_runner import Trace
 
 _START_ROW = purpose(START_ROW)
 
@@ -29,21 +30,21 @@ def place_at_random(plan: Plan, key: Key, position: Array) -> None:
 
 @kernel
 def advance(
-    game: PackedGame,
+    games: PackedGames,
     plan: Plan,
     trials: Trials,
     search: None,
     scratch: Scratch,
     trial_range: tuple[int, int],
-    start: int,
-    history: Array,
+    generation_range: tuple[int, int],
+    trace: Trace,
 ) -> None:
     for trial in range(*trial_range):
-        for generation in range(start, start + history.shape[1]):
+        game = game_at(games, trials.game[trial], plan.n)
+        for generation in range(*generation_range):
             key = generation_key(trials.keys[trial], generation)
             place_at_random(plan, key, trials.position[trial])
-            score_generation(game, plan, trials, scratch, trial, generation)
-            history[trial, generation - start] = trials.best_score[trial]
+            score_generation(game, plan, trials, scratch, trial, generation, trace)
 
 
 class RandomSearchRunner(CpuRunner):

@@ -1,4 +1,4 @@
-"""Runs a fused kernel over a batch of one game, on a pool of threads."""
+"""Runs a fused kernel over a batch of games of one size, on a pool of threads."""
 
 import queue
 import threading
@@ -13,7 +13,7 @@ from torch import Tensor
 from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_game import packed_once
-from csgtorch.kernels.fused_runner import FusedRunner
+from csgtorch.kernels.fused_runner import FusedRunner, Trace
 
 # Ctrl-C waits for a running kernel, so a call's work is bounded. A unit takes a few ns at most.
 _MOST_WORK_PER_CALL = 2**27
@@ -31,11 +31,11 @@ class CpuRunner(FusedRunner):
 
     def __init__(self, batch: TrialBatch, threads: int) -> None:
         super().__init__(batch, torch.device("cpu"))
-        [(game, _)] = batch.games
+        game = batch.parts[0].game
         self.threads, rows = min(threads, len(batch)), batch.algorithm.rows_for(game.n)
         self.plan = Plan.of(game.n, game.m, rows, batch.pop, self.evaluations)
-        self.packed = packed_once(game, rows)
-        self.trials = Trials.of(batch.keys().numpy(), self.plan)
+        self.packed = packed_once(batch.distinct_games, rows)
+        self.trials = Trials.of(batch, self.plan)
         self.search: Any = self.new_search()
 
     @abstractmethod
@@ -51,22 +51,26 @@ class CpuRunner(FusedRunner):
     def best_partitions(self) -> Array:
         return self.trials.best
 
+    def best_scores(self) -> Array:
+        return self.trials.best_score
+
     def longest_stretch(self) -> int:
         return _MOST_WORK_PER_CALL // self._work_per_generation()
 
-    def run_stretch(self, generations: int) -> Array:
-        history = np.empty((len(self.batch), generations), np.int64)
+    def run_stretch(self, generations: int) -> Trace:
+        shape = generations, len(self.batch)
+        trace = Trace(np.zeros(shape[1], np.int32), *(np.empty(shape, t) for t in ("i4", "i8")))
         usual = _USUAL_WORK_PER_CALL // (self._work_per_generation() * generations)
         evenly = len(self.batch) // (self.threads * _CALLS_PER_THREAD)
-        self._in_threads(max(1, min(usual, evenly)), history)
-        return history
+        self._in_threads(max(1, min(usual, evenly)), generations, trace)
+        return trace
 
     def _work_per_generation(self) -> int:
         plan = self.plan
         return plan.pop * (plan.n * (1 + plan.rows // 8) + self.packed.scoring_work)
 
-    def _in_threads(self, trials_per_call: int, history: Array) -> None:
-        count = len(self.batch)
+    def _in_threads(self, trials_per_call: int, generations: int, trace: Trace) -> None:
+        count, stretch = len(self.batch), (self.generation, self.generation + generations)
         calls: queue.SimpleQueue[tuple[int, int]] = queue.SimpleQueue()
         for first in range(0, count, trials_per_call):
             calls.put((first, min(first + trials_per_call, count)))
@@ -80,7 +84,7 @@ class CpuRunner(FusedRunner):
                     trial_range = calls.get_nowait()
                 except queue.Empty:
                     return
-                self.advance_kernel(*shared, trial_range, self.generation, history)
+                self.advance_kernel(*shared, trial_range, stretch, trace)
 
         with ThreadPoolExecutor(self.threads) as pool:
             try:

@@ -9,20 +9,34 @@ from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
 from csgtorch.kernels.cpu.packed_game import PackedGame
+from csgtorch.kernels.fused_runner import Trace
 
 
 @inlined
-def score_generation(
-    game: PackedGame, plan: Plan, trials: Trials, scratch: Scratch, trial: int, generation: int
-) -> bool:
-    """Scores a trial's population within the budget, and says whether its best improved."""
-    position, scores = trials.position[trial], trials.scores[trial]
+def score_population(
+    game: PackedGame, plan: Plan, position: Array, scores: Array, scratch: Scratch
+) -> None:
     if game.scan:
         _score_by_scan(game, plan, position, scores, scratch.held)
     else:
         for individual in range(plan.pop):
             rows = position[individual * plan.n : (individual + 1) * plan.n]
             scores[individual] = _score_by_rarest_skill(game, rows, scratch.held, scratch.counted)
+
+
+@inlined
+def score_generation(
+    game: PackedGame,
+    plan: Plan,
+    trials: Trials,
+    scratch: Scratch,
+    trial: int,
+    generation: int,
+    trace: Trace,
+) -> bool:
+    """Scores a trial's population within the budget, and says whether its best improved."""
+    position, scores = trials.position[trial], trials.scores[trial]
+    score_population(game, plan, position, scores, scratch)
     for individual in range(plan.evaluations - generation * plan.pop, plan.pop):
         scores[individual] = UNSCORED
 
@@ -32,7 +46,9 @@ def score_generation(
             leader, best_score = individual, scores[individual]
     if leader < 0:
         return False
-    trials.best_score[trial] = best_score
+    trials.best_score[trial] = trace.scores[trace.found[trial], trial] = best_score
+    trace.generations[trace.found[trial], trial] = generation
+    trace.found[trial] += 1
     for agent in range(np.uint64(plan.n)):
         trials.best[trial][agent] = position[np.uint64(leader * plan.n) + agent]
     return True

@@ -7,18 +7,58 @@ from typing import Any, TypeAlias
 import triton
 import triton.language as tl
 
+from csgtorch.kernels.cuda.occupancy import THREADS
+
 # A scalar, a block of numbers or a pointer, inside a kernel.
 Value: TypeAlias = tl.tensor
+# Several of them, or of tensors in a launch.
+Values: TypeAlias = tl.tuple
 
-# One warp, so that asking whether any column still waits needs no shared memory. A fused
-# multiply-add would round BDE's coefficients unlike torch, and its bits are chaotic in them.
-LAUNCH_OPTIONS = {"num_warps": 1, "enable_fp_fusion": False}
+# With one lane to a thread, a block of this size has one layout. So a lane can read what it has
+# written itself with no barrier.
+LANES = tl.constexpr(THREADS)
+
+# A fused multiply-add would round BDE's coefficients unlike torch. Its bits are chaotic in them.
+# Left to itself, ptxas would spill registers. Four programs fit a multiprocessor at this cap.
+LAUNCH_OPTIONS = {"num_warps": THREADS // 32, "enable_fp_fusion": False, "maxnreg": 128}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Not specialised on any argument, so the binary that is checked is the one that runs."""
-    return triton.jit(function, do_not_specialize=list(inspect.signature(function).parameters))
+    """Not specialised on any size, so the binary that is checked is the one that runs.
+
+    Triton specialises a tuple's members regardless, so tuples hold only whole tensors.
+    """
+    parameters = inspect.signature(function).parameters.values()
+    sizes = [one.name for one in parameters if one.annotation is Value]
+    return triton.jit(function, do_not_specialize=sizes)
 
 
 def launch(compiled: Any, programs: int, *arguments: Any) -> None:
     compiled[(programs,)](*arguments, **LAUNCH_OPTIONS)
+
+
+@triton.jit
+def divided(index: Value, divisor: Value) -> tuple[Value, Value]:
+    """The quotient and remainder. Unsigned division is the cheaper."""
+    quotient = (index.to(tl.uint32) // divisor.to(tl.uint32)).to(tl.int32)
+    return quotient, index - quotient * divisor
+
+
+@triton.jit
+def partial_counts(word: Value) -> Values:
+    """The 1s of uint32 words in each field of 1, 2, 4, 8 and 16 bits, in that field's low bits."""
+    twos = word - ((word >> 1) & 0x55555555)
+    fours = (twos & 0x33333333) + ((twos >> 2) & 0x33333333)
+    eights = (fours + (fours >> 4)) & 0x0F0F0F0F
+    return word, twos, fours, eights, eights + (eights >> 8)
+
+
+@triton.jit
+def ones_in(word: Value) -> Value:
+    """The population count of uint32 words, in the form that LLVM turns into one instruction."""
+    return ((partial_counts(word)[3] * 0x01010101) >> 24).to(tl.int32)
+
+
+@triton.jit
+def any_of(mask: Value) -> Value:
+    return tl.max(mask.to(tl.int32), 0) > 0

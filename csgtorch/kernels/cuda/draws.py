@@ -30,8 +30,8 @@ def _times(index: Value, stride: tl.constexpr) -> Value:
 
 
 @triton.jit
-def generation_key(keys: Value, trial: Value, generation: Value) -> Value:
-    return tl.load(keys + trial).to(tl.uint64) + generation.to(tl.uint64) * _long(_GOLDEN)
+def generation_key(trial_key: Value, generation: Value) -> Value:
+    return trial_key.to(tl.uint64) + generation.to(tl.uint64) * _long(_GOLDEN)
 
 
 @triton.jit
@@ -56,10 +56,16 @@ def words(stream: Value, counters: Value) -> Value:
 
 
 @triton.jit
+def uniform_steps(stream: Value, counters: Value) -> Value:
+    """Draws in [0, 1) as float32, times 2^24."""
+    return (words(stream, counters) >> 8).to(tl.float32)
+
+
+@triton.jit
 def uniform(stream: Value, counters: Value) -> Value:
-    return (words(stream, counters) >> 8).to(tl.float32) * (1.0 / 16777216)
+    return uniform_steps(stream, counters) * (1.0 / 16777216)
 
 
 @triton.jit
 def integers(stream: Value, counters: Value, high: Value) -> Value:
-    return ((words(stream, counters).to(tl.uint64) * high.to(tl.uint64)) >> 32).to(tl.int32)
+    return tl.umulhi(words(stream, counters), high.to(tl.uint32)).to(tl.int32)

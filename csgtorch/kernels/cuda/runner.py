@@ -1,98 +1,131 @@
-"""Queues a batch's generations on the GPU, and waits only at the end of a stretch."""
+"""Launches a batch's generations on the GPU, and waits only at the end of a stretch."""
 
 import contextlib
 from abc import abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 
 from csgtorch.algorithms.trial_batch import TrialBatch
+from csgtorch.errors import InputError
+from csgtorch.games.game import Size
 from csgtorch.kernels.constants import UNSCORED
-from csgtorch.kernels.cuda.columns import COLUMNS
 from csgtorch.kernels.cuda.compiling import launch
-from csgtorch.kernels.cuda.packed_games import PackedGames
-from csgtorch.kernels.cuda.scoring import INDIVIDUALS, keep_bests, score, unite_skills
-from csgtorch.kernels.fused_runner import FusedRunner
-
-# Cells looked at between two waits, at the most: a fraction of a second on a large GPU.
-_WORK_PER_STRETCH = 2**35
+from csgtorch.kernels.cuda.generations import advance
+from csgtorch.kernels.cuda.layout import Games, Scratch, Trials
+from csgtorch.kernels.cuda.occupancy import COUNTS, THREADS, Capacity, Workload
+from csgtorch.kernels.cuda.selection import select
+from csgtorch.kernels.fused_runner import FusedRunner, Trace
+from csgtorch.kernels.skill_bits import DoableTasks
 
 
 class CudaRunner(FusedRunner):
-    """A subclass launches the kernel that fills `position`. The rest of a generation is shared.
+    """A subclass gives `propose`, the step that fills `position`, and that step's tensors.
 
-    Selection is left half done: `improved` flags the individuals that beat `own_scores`, and the
-    next generation's kernel acts on the flags, as it reads those individuals anyway.
+    `groups` is how many programs share each trial. The default suits the card.
     """
 
-    def __init__(self, batch: TrialBatch, device: torch.device) -> None:
+    propose: ClassVar[Any]
+
+    def __init__(self, batch: TrialBatch, device: torch.device, groups: int | None = None) -> None:
         super().__init__(batch, device)
-        self.games = PackedGames.of(batch, device)
+        tasks = DoableTasks.of(batch.distinct_games)
+        self.games = Games.of(batch, tasks, device)
+        self.card, self.workload = Capacity.of(device), _workload(batch, tasks)
         self.count, self.pop = len(batch), batch.pop
-        _, self.words, self.n = self.games.owned.shape
-        self.rows = batch.algorithm.rows_for(self.n)
-        self.column_programs = self.count * -(-self.pop * self.n // COLUMNS.value)
-        self.keys = batch.keys().to(device)
-        self.position = self.zeros(torch.int32, self.pop, self.n)
-        self.held = self.zeros(torch.int32, self.pop, self.words, self.rows)
-        self.scores = self.zeros(torch.int64, self.pop)
-        self.own_scores = self.zeros(torch.int64, self.pop).fill_(UNSCORED)
-        self.improved = self.zeros(torch.int32, self.pop)
-        self.best = self.zeros(torch.int32, self.n)
-        self.best_score = self.zeros(torch.int64).fill_(UNSCORED)
+        self.n, self.rows = self.workload.size.n, self.workload.rows
+        self.groups = groups or self.workload.groups(self.card, self.count)
+        self.programs = self.workload.programs(self.card, self.count, self.groups)
+        self.trials = Trials(
+            keys=batch.keys().to(device),
+            game=self.tensor(batch.game_of_trial(), torch.int32),
+            position=self.zeros(torch.int32, self.pop, self.n),
+            scores=self.zeros(torch.int64, self.pop),
+            own_scores=self.zeros(torch.int64, self.pop).fill_(UNSCORED),
+            improved=self.zeros(torch.int32, self.pop),
+            best=self.zeros(torch.int32, self.n),
+            best_score=self.zeros(torch.int64).fill_(UNSCORED),
+        )
+        self.span_size, words = self.workload.span_size(self.groups), self.workload.row_words
+        holders = self.span_size * words * max(1, tasks.most_skills)
+        if max(holders, self.span_size * self.workload.owned) >= 2**31 - THREADS:
+            raise InputError("a game has too many skills for the CUDA kernels' 32-bit offsets")
+        cells = Scratch(2 * self.span_size * self.n, COUNTS, words * THREADS, holders)
+        self.scratch = Scratch._make(
+            torch.zeros((self.programs, one), dtype=torch.int32, device=device) for one in cells
+        )
+        self.queued: Trace | None = None
 
     @abstractmethod
-    def launch_search(self, generation: int) -> None: ...
+    def search_for(self, generations: int) -> Any:
+        """`propose`'s tensors, for so many generations from `self.generation`."""
+
+    def tensor(self, array: ArrayLike, dtype: torch.dtype) -> Tensor:
+        return torch.tensor(array, dtype=dtype, device=self.device)
 
     def zeros(self, dtype: torch.dtype, *shape: int) -> Tensor:
         return torch.zeros((self.count, *shape), dtype=dtype, device=self.device)
 
     def best_partitions(self) -> NDArray[Any]:
-        return self.best.cpu().numpy()
+        return self.trials.best.cpu().numpy()
+
+    def best_scores(self) -> NDArray[np.int64]:
+        return self.trials.best_score.cpu().numpy()
 
     def longest_stretch(self) -> int:
-        cells = self.count * self.pop * self.rows * (self.n + self.games.needs.shape[1])
-        return _WORK_PER_STRETCH // cells
+        return self.workload.longest_stretch(self.card, self.count)
 
-    def run_stretch(self, generations: int) -> NDArray[np.int64]:
-        history = self.zeros(torch.int64, generations)
-        # Triton launches on the current device, whatever device its tensors are on.
-        on_gpu = self.device.type == "cuda"
-        with torch.cuda.device(self.device) if on_gpu else contextlib.nullcontext():
-            for column in range(generations):
-                self.launch_search(self.generation + column)
-                self._launch_scoring(self.generation + column)
-                launch(
-                    keep_bests,
-                    self.count,
-                    *(self.scores, self.own_scores, self.improved, self.position),
-                    *(self.best, self.best_score, history, self.pop, self.n, column, generations),
-                )
-        return history.cpu().numpy()
+    def start(self, generations: int) -> None:
+        self.queued = self._launch(self.stretch_for(generations))
+
+    def run_stretch(self, generations: int) -> Trace:
+        trace, self.queued = self.queued or self._launch(generations), None
+        found = trace.found.cpu().numpy()
+        return Trace(found, *(column[: found.max()].cpu().numpy() for column in trace[1:]))
 
     def load_population(self, state: Any, own_values: Tensor, generation: int) -> None:
         self.generation = generation
-        self.position.copy_(self.as_rows(state.position))
-        self.scores.copy_(self.as_scores(state.values))
-        self.own_scores.copy_(self.as_scores(own_values))
-        self.improved.zero_()
+        self.trials.position.copy_(self.as_rows(state.position))
+        self.trials.scores.copy_(self.as_scores(state.values))
+        self.trials.own_scores.copy_(self.as_scores(own_values))
+        self.trials.improved.zero_()
 
-    def _launch_scoring(self, generation: int) -> None:
-        sizes, game_of_trial, owned, needs = self.games
-        self.held.zero_()
-        launch(
-            unite_skills,
-            self.column_programs,
-            *(sizes, game_of_trial, owned, self.position, self.held),
-            *(self.pop, self.n, self.rows, self.words),
+    def _launch(self, generations: int) -> Trace:
+        """Everything is copied to the card first, as a copy waits for the kernels before it."""
+        search = self.search_for(generations)
+        taken = torch.zeros(generations, dtype=torch.int32, device=self.device)
+        trace = Trace(
+            self.zeros(torch.int32),
+            *(
+                torch.empty((generations, self.count), dtype=dtype, device=self.device)
+                for dtype in (torch.int32, torch.int64)
+            ),
         )
-        allowed = min(self.pop, self.evaluations - generation * self.pop)
-        launch(
-            score,
-            self.count * -(-self.pop // INDIVIDUALS.value),
-            *(sizes, game_of_trial, needs, self.held, self.scores),
-            *(self.pop, self.rows, self.words, needs.shape[1], allowed),
+        state, scratch = (self.games, self.trials, trace), self.scratch
+        arguments = (
+            *(type(self).propose, search, *state, scratch),
+            *(self.count, self.pop, self.n, self.groups, self.span_size),
+            *(scratch.words.shape[1], scratch.holders.shape[1]),
+            *(self.last_generation, self.evaluations - self.last_generation * self.pop),
         )
+        start, stop = self.generation, self.generation + generations
+        # Triton launches on the current device, whatever device its tensors are on.
+        on_gpu = self.device.type == "cuda"
+        with torch.cuda.device(self.device) if on_gpu else contextlib.nullcontext():
+            if self.groups == 1:
+                launch(advance, self.programs, *arguments, taken, start, stop)
+                return trace
+            for generation, counter in enumerate(taken, start):
+                launch(advance, self.programs, *arguments, counter, generation, generation + 1)
+                launch(select, self.count, *state, generation, self.pop, self.n)
+        return trace
+
+
+def _workload(batch: TrialBatch, tasks: DoableTasks) -> Workload:
+    n, m, _ = np.max([game.size for game in batch.distinct_games], axis=0).tolist()
+    owned = np.bincount(tasks.owns.matrix).max(initial=0)
+    needed = np.diff(tasks.need_starts[tasks.task_starts]).max()
+    return Workload(batch.algorithm, Size(n, m, tasks.most_skills), int(owned), int(needed))

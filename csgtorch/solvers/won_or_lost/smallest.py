@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from csgtorch.engine.execution import torch_threads
+from csgtorch.engine.threads import torch_threads
 from csgtorch.errors import InputError, quoted, whole_number
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.skill_game import SkillGame

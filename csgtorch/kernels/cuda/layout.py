@@ -1,0 +1,108 @@
+"""What the kernels work on. A tensor on the host is a pointer in a kernel."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from csgtorch.algorithms.trial_batch import TrialBatch
+from csgtorch.games.stacking import starts_of
+from csgtorch.kernels.skill_bits import DoableTasks
+
+
+class Games(NamedTuple):
+    """A batch's games, as `DoableTasks` has them. All fields are int32 but `weights`."""
+
+    n: Any  # (games,), like the next three
+    m: Any
+    rows: Any
+    skills: Any
+    owned_starts: Any  # (games + 1,): in the next two
+    owners: Any  # the agent of each (agent, skill) pair
+    owned: Any  # and its skill
+    task_starts: Any  # (games + 1,): in the next two
+    weights: Any  # (tasks,) int64
+    need_starts: Any  # (tasks + 1,): in `needs`
+    needs: Any
+
+    @classmethod
+    def of(cls, batch: TrialBatch, tasks: DoableTasks, device: torch.device) -> "Games":
+        n, m = np.array([(game.n, game.m) for game in batch.distinct_games]).T
+        arrays = cls(
+            n,
+            m,
+            np.minimum(n, batch.algorithm.rows_for(int(n.max()))),
+            np.diff(tasks.skill_starts),
+            starts_of(np.bincount(tasks.owns.matrix, minlength=len(n))),
+            tasks.owns.row,
+            tasks.owns.column,
+            tasks.task_starts,
+            tasks.weights,
+            tasks.need_starts,
+            tasks.needs,
+        )
+        wide = [array is tasks.weights for array in arrays]
+        return cls._make(
+            torch.tensor(array, dtype=torch.int64 if is_wide else torch.int32, device=device)
+            for array, is_wide in zip(arrays, wide, strict=True)
+        )
+
+
+class Trials(NamedTuple):
+    """What every search keeps for each trial. Scores are totals of scaled weights.
+
+    Selection is left half done: `improved` flags the individuals that beat `own_scores`, and the
+    next generation acts on the flags, as it reads those individuals anyway.
+    """
+
+    keys: Any  # (batch,) int64
+    game: Any  # (batch,) int32
+    position: Any  # (batch, pop, padded n) int32: each agent's row
+    scores: Any  # (batch, pop) int64
+    own_scores: Any  # (batch, pop) int64
+    improved: Any  # (batch, pop) int32
+    best: Any  # (batch, padded n) int32
+    best_score: Any  # (batch,) int64
+
+
+class Scratch(NamedTuple):
+    """A row for each program, all int32. Nothing in it outlives a span."""
+
+    queues: Any  # (2, columns): the columns that wait for repair, before and after a round
+    counts: Any  # (COUNTS,): how many wait before each round
+    words: Any  # (row words, lanes): whole columns, 32 rows to a word
+    holders: Any  # (individuals, row words, skills): the rows that hold each skill
+
+
+class Game(NamedTuple):
+    """One of `Games`, inside a kernel: its sizes, and pointers to its first entries."""
+
+    n: Any
+    m: Any
+    rows: Any
+    skills: Any
+    owned_count: Any
+    owners: Any
+    owned: Any
+    task_count: Any
+    weights: Any
+    need_starts: Any
+    needs: Any
+
+
+class Span(NamedTuple):
+    """Consecutive individuals of one trial in one generation, inside a kernel.
+
+    A program proposes, repairs and scores a span before it starts on the next.
+    """
+
+    trial: Any  # int64, so that offsets hold past 2^31
+    generation: Any
+    key: Any
+    first: Any  # individual
+    count: Any
+    pop: Any
+    padded_n: Any
+    position: Any  # the trial's
+    improved: Any  # the trial's
+    best: Any  # the trial's

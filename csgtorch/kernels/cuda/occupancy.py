@@ -1,0 +1,104 @@
+"""How a batch is laid on a card: its programs, their memory, and the length of a launch."""
+
+from typing import NamedTuple
+
+import torch
+
+from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
+from csgtorch.algorithms.bde import BDE
+from csgtorch.algorithms.bpso import BPSO
+from csgtorch.games.game import Size
+
+THREADS = 128  # of a program
+COUNTS = 8  # queue lengths that a program keeps: the first, and one for each round of probes
+
+_SPAN_COLUMNS = 2048
+_SHARE_OF_CACHE = 0.75
+# Programs for each multiprocessor: too few to hide latency, enough, and the most that it holds.
+_FEW_PROGRAMS, _ENOUGH_PROGRAMS, _MOST_PROGRAMS = 2, 4, 8
+# Work is counted in one thread's instructions. Every supported multiprocessor issues 64 a cycle
+# at over 1 GHz, so this is under a second.
+_WORK_PER_LAUNCH = 64 * 10**9
+# A generation below this takes one program no longer than the two launches that splitting needs.
+_WORK_WORTH_SPLITTING = 2**23
+
+
+class Capacity(NamedTuple):
+    """A card's."""
+
+    multiprocessors: int
+    cache_bytes: int  # L2
+    float64_cost: int  # in float32 instructions
+
+    @classmethod
+    def of(cls, device: torch.device) -> "Capacity":
+        """Off a GPU, the kernels are launched as they would be on an H100."""
+        if device.type != "cuda":
+            return cls(132, 50 * 2**20, 2)
+        found = torch.cuda.get_device_properties(device)
+        fast_float64 = found.minor == 0 and found.major <= 10  # data-centre cards
+        return cls(found.multi_processor_count, found.L2_cache_size, 2 if fast_float64 else 64)
+
+
+class Workload(NamedTuple):
+    """One trial's shape, padded to its batch's largest game."""
+
+    algorithm: Algorithm
+    size: Size
+    owned: int  # (agent, skill) pairs
+    needed: int  # (task, skill) pairs
+
+    @property
+    def pop(self) -> int:
+        return self.algorithm.pop or DEFAULT_POP
+
+    @property
+    def rows(self) -> int:
+        return self.algorithm.rows_for(self.size.n)
+
+    @property
+    def row_words(self) -> int:
+        return -(-self.rows // 32)
+
+    def span_size(self, groups: int = 1) -> int:
+        """The individuals that a program works on at once."""
+        return max(1, min(-(-self.pop // groups), _SPAN_COLUMNS // self.size.n))
+
+    def state_bytes(self) -> int:
+        """What a program touches while it runs the trial: its state, its game and the scratch."""
+        (n, m, r), is_bpso = self.size, isinstance(self.algorithm, BPSO)
+        individual = 20 + 4 * n + 4 * n * (self.rows + 1) * is_bpso
+        individual += 128 * isinstance(self.algorithm, BDE)
+        scratch = self.span_size() * (2 * n + self.row_words * r) + self.row_words * THREADS
+        game = 8 * self.owned + 4 * self.needed + 12 * m
+        return self.pop * individual + 4 * (n + scratch + COUNTS) + game + 128
+
+    def work(self, float64_cost: int = 1) -> int:
+        """A generation's at the worst, which is when every column is computed whole."""
+        bit = 30 * float64_cost if isinstance(self.algorithm, BDE) else 25
+        scoring = 25 * self.owned + self.row_words * (10 * self.needed + 40 * self.size.m)
+        return self.pop * (self.size.n * (600 + bit * self.rows) + scoring)
+
+    def groups(self, card: Capacity, trials: int) -> int:
+        """How many programs share each trial."""
+        if self.work() < _WORK_WORTH_SPLITTING:
+            return 1
+        wanted = max(1, _ENOUGH_PROGRAMS * card.multiprocessors // trials)
+        return -(-self.pop // -(-self.pop // wanted))  # none is left empty
+
+    def programs(self, card: Capacity, trials: int, groups: int) -> int:
+        """As many as keep their trials in L2, unless those are too few to occupy the card."""
+        most = _MOST_PROGRAMS * card.multiprocessors
+        in_cache = int(_SHARE_OF_CACHE * card.cache_bytes) // self.state_bytes()
+        if groups == 1 and in_cache >= _FEW_PROGRAMS * card.multiprocessors:
+            most = min(most, in_cache)
+        return min(trials * groups, most)
+
+    def trial_generations(self, card: Capacity) -> int:
+        """Trials × generations that a full card can run without keeping Ctrl-C waiting."""
+        return _WORK_PER_LAUNCH * card.multiprocessors // self.work(card.float64_cost)
+
+    def longest_stretch(self, card: Capacity, trials: int) -> int:
+        """Fewer programs than fill the card take as long as a full one."""
+        filling = _ENOUGH_PROGRAMS * card.multiprocessors // self.groups(card, trials)
+        return self.trial_generations(card) // max(trials, filling)
