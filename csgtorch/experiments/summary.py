@@ -46,7 +46,8 @@ class Tally:
     @classmethod
     def of(cls, values: NDArray[Any], seconds: float) -> "Tally":
         """NaN stands for no value. `seconds` is for them all."""
-        counts = Counter(values[~np.isnan(values)].tolist())
+        distinct, times = np.unique(values[~np.isnan(values)], return_counts=True)
+        counts = Counter(dict(zip(distinct.tolist(), times.tolist(), strict=True)))
         exact = [(int(v) if v.is_integer() else Fraction(v), count) for v, count in counts.items()]
         total = sum(value * count for value, count in exact)
         squares = sum(value * value * count for value, count in exact)

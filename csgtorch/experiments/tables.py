@@ -11,6 +11,7 @@ import numpy as np
 
 from csgtorch.engine.execution import FinishedBatch
 from csgtorch.experiments.summary import SummaryRow, Tally
+from csgtorch.experiments.text_columns import Column, chosen, digits, formatted, joined
 from csgtorch.games.game import Game
 from csgtorch.games.weights import plain_number
 
@@ -67,29 +68,40 @@ def trial_start(game: Game, label: str) -> str:
 
 
 def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> Rows:
-    batch = finished.batch
-    seconds = f"{finished.seconds / len(batch):.6g}"
-    cost = f"{finished.evaluations},{seconds}"
-    numbers = np.array([str(number) for number in range(finished.partitions.shape[1])], object)
-    trial_lines, trace_starts, entries = [], [], []
+    batch, seconds = finished.batch, f"{finished.seconds / len(finished.batch):.6g}"
+    starts, names, entries = [], [], []
     for part, place in zip(batch.parts, batch.slices, strict=True):
         game, label = part.game, labels[part.setting_number]
-        start, names = trial_start(game, label), f"{name_cell(game.name)},{name_cell(label)}"
-        values = finished.values[place].tolist()
-        partitions = numbers[finished.partitions[place, : game.n]].tolist()
-        trial_lines += [
-            f"{start},{trial},done,{plain_number(value)},{cost},{' '.join(partition)}\n"
-            for trial, value, partition in zip(part.trials, values, partitions, strict=True)
-        ]
-        trace_starts += [f"{names},{trial}" for trial in part.trials]
-        tally = Tally.of(finished.values[place], float(seconds) * len(values))
+        starts.append(f"{trial_start(game, label)},")
+        names.append(f"{name_cell(game.name)},{name_cell(label)},")
+        tally = Tally.of(finished.values[place], float(seconds) * len(part.trials))
         entries.append(Entry((game.name, label), part.trials, tally))
-    columns = (column.tolist() for column in finished.improvements)
-    trace_lines = [
-        f"{trace_starts[at]},{evaluations},{plain_number(value)}\n"
-        for at, evaluations, value in zip(*columns, strict=True)
-    ]
-    return Rows("".join(trial_lines).encode(), "".join(trace_lines).encode(), entries)
+    part_of_trial, numbers = batch.part_of_trial(), digits(batch.trial_numbers())
+    cost = f"{finished.evaluations},{seconds}"
+    trials = joined(
+        chosen(starts, part_of_trial),
+        numbers,
+        formatted(finished.values, lambda value: f",done,{plain_number(value)},{cost},"),
+        _partition_column(finished),
+    )
+    places, evaluations, values = finished.improvements
+    traces = joined(
+        chosen(names, part_of_trial[places]),
+        numbers[places],
+        formatted(evaluations, ",{},".format),
+        formatted(values, lambda value: f"{plain_number(value)}\n"),
+    )
+    return Rows(trials, traces, entries)
+
+
+def _partition_column(finished: FinishedBatch) -> Column:
+    """With the line's end. A smaller game's padding has no text."""
+    batch, (count, width) = finished.batch, finished.partitions.shape
+    n = np.array([game.n for game in batch.distinct_games])[batch.game_of_trial()]
+    texts = [f"{number}{end}" for end in " \n" for number in range(width)]
+    index = np.where(np.arange(width) < n[:, None], finished.partitions, len(texts))
+    index[np.arange(count), n - 1] += width
+    return chosen([*texts, ""], index)
 
 
 def summary_text(rows: Sequence[SummaryRow]) -> str:
