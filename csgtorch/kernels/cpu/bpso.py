@@ -19,7 +19,7 @@ from csgtorch.kernels.cpu.draws import (
     uniform_steps,
 )
 from csgtorch.kernels.cpu.lanes import floats_of, fma, where
-from csgtorch.kernels.cpu.lanes_memory import gather, load, store
+from csgtorch.kernels.cpu.lanes_memory import gather, load, prefetch, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
 from csgtorch.kernels.cpu.layout import (
     Array,
@@ -48,6 +48,7 @@ from csgtorch.kernels.cpu.velocities import (
 from csgtorch.kernels.fused_runner import Trace
 
 _OWN_PULL, _SWARM_PULL, _BIT = purpose(OWN_PULL), purpose(SWARM_PULL), purpose(BIT)
+_VELOCITIES_IN_CACHE = 2**16  # past half of a usual L2, prefetching pays
 
 
 class Particles(NamedTuple):
@@ -69,6 +70,12 @@ class _Sampler(NamedTuple):
     rows: int
     to_exponent: float  # e^−v is 2 to the power of this times a stored velocity
     draws: Key
+
+
+@inlined
+def _expect(source: _Sampler, located: Array, at: int) -> None:
+    if len(source.stored) > _VELOCITIES_IN_CACHE:
+        prefetch(source.stored, located, at)
 
 
 def _sampling(odds_of: Any) -> Any:
@@ -104,7 +111,7 @@ def _sampling(odds_of: Any) -> Any:
             word = where(bits(source, stored, counters, rows), word | place, word & ~place)
         return word
 
-    return column_repair(locate, probed_bits, row_bits, with_extra_rows)
+    return column_repair(locate, probed_bits, row_bits, with_extra_rows, _expect)
 
 
 _sample_velocities = _sampling(inlined(lambda source, stored: exp2(stored * source.to_exponent)))

@@ -34,6 +34,7 @@ from csgtorch.kernels.cpu.packed_columns import (
 )
 
 _MISSED = 0xFFFFFFFF
+_AHEAD = 2 * WIDTH  # how far prefetching runs ahead
 
 
 class Span(NamedTuple):
@@ -56,7 +57,14 @@ def _as_it_is(
     return word
 
 
-def column_repair(locate: Any, probed_bits: Any, row_bits: Any, amended: Any = _as_it_is) -> Any:
+@inlined
+def _nothing(source: Any, located: Array, at: int) -> None:
+    pass
+
+
+def column_repair(
+    locate: Any, probed_bits: Any, row_bits: Any, amended: Any = _as_it_is, expect: Any = _nothing
+) -> Any:
     """Builds `repair(source, span, plan, key, density, kept, scratch)` for one source of bits.
 
     It writes the kept row of each column in the span, and may spoil the 16 places after them.
@@ -69,7 +77,8 @@ def column_repair(locate: Any, probed_bits: Any, row_bits: Any, amended: Any = _
     - `row_bits(source, cell, counters, row)` gives one row's bits in the 16 columns from `cell`,
       whose counters have been moved to that row;
     - `amended(source, cell, counters, notes, top, word)` may correct what `row_bits` gave for the
-      32 rows from `top`.
+      32 rows from `top`;
+    - `expect(source, located, at)` may prefetch for a later `probed_bits`. `located` may be stale.
     """
 
     @inlined
@@ -117,10 +126,11 @@ def column_repair(locate: Any, probed_bits: Any, row_bits: Any, amended: Any = _
         """Probes the waiting columns, and packs those that still wait side by side.
 
         Three loops, so that each keeps its values in AVX2's few registers. Two probes, as a wasted
-        one costs less than the packing that it saves.
+        one costs less than the packing that it saves. No line is updated in place: LLVM would
+        make that a masked store, which is microcoded on AMD's cores.
         """
         never_inline()
-        cells, counters, notes, located, located_next, rows_next = _line_starts(lines)
+        cells, counters, notes, located, located_next, rows_first, rows_next = _line_starts(lines)
         for at in range(0, count, WIDTH):
             cell, counter, note = (
                 load(lines, cells + at),
@@ -129,16 +139,18 @@ def column_repair(locate: Any, probed_bits: Any, row_bits: Any, amended: Any = _
             )
             row = scaled_below(words(draws, counter, probe), rows)
             next_row = scaled_below(words(draws, counter, min(probe + 1, probes - 1)), rows)
-            store(lines, found + at, row)
+            store(lines, rows_first + at, row)
             store(lines, rows_next + at, next_row)
             store(lines, located + at, locate(source, cell, note, row))
             store(lines, located_next + at, locate(source, cell, note, next_row))
         for at in range(0, count, WIDTH):
             counter, row, next_row = (
                 load(lines, counters + at),
-                load(lines, found + at),
+                load(lines, rows_first + at),
                 load(lines, rows_next + at),
             )
+            expect(source, lines, located + at + _AHEAD)
+            expect(source, lines, located_next + at + _AHEAD)
             hit = probed_bits(source, lines, located + at, counter, row)
             next_hit = probed_bits(source, lines, located_next + at, counter, next_row)
             store(lines, found + at, where(hit, row, where(next_hit, next_row, _MISSED)))
@@ -158,7 +170,7 @@ def column_repair(locate: Any, probed_bits: Any, row_bits: Any, amended: Any = _
         source: Any, span: Span, plan: Plan, key: Key, kept: Array, scratch: RepairScratch
     ) -> float:
         lines, ends, columns = scratch.lines, scratch.ends, span.stop - span.start
-        cells, counters, notes, located, _, _ = _line_starts(lines)
+        cells, counters, notes, located, _, _, _ = _line_starts(lines)
         for at in range(0, columns, WIDTH):
             store(lines, cells + at, lane_numbers() + at * span.block_step)
             store(lines, counters + at, load(plan.counters, span.start + at))
@@ -220,12 +232,13 @@ def _fill_gaps(lines: Array, start: int, stop: int, target: Array, target_start:
     for at in range(0, stop - start, WIDTH):
         rows = load(lines, start + at)
         missed = rows == _MISSED
-        store(target, target_start + at, load_chosen(lines, answers, rows, missed))
+        found = load_chosen(lines, answers, words_of(_MISSED), missed)
+        store(target, target_start + at, minimum(rows, found))  # a select would be a masked store
         answers += count_true(missed)
 
 
 @inlined
-def _line_starts(lines: Array) -> tuple[int, int, int, int, int, int]:
-    """The rounds' rows come first in `lines`; these six, for the waiting columns, come last."""
+def _line_starts(lines: Array) -> tuple[int, ...]:
+    """The rounds' rows come first in `lines`; these seven, for the waiting columns, come last."""
     line = len(lines) // LINES
-    return 10 * line, 11 * line, 12 * line, 13 * line, 14 * line, 15 * line
+    return 10 * line, 11 * line, 12 * line, 13 * line, 14 * line, 15 * line, 16 * line

@@ -75,6 +75,23 @@ def gather(_: Any, array: Any, indices: Any, start: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, indices: Any, start: Any) -> Any:
+    """Starts to load what `gather` would read into the cache. A wild index does no harm."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, INT32, INT32, INT32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        first = _address(context, builder, indices, *values[1:])
+        for lane in map(INT32, range(WIDTH)):
+            index = builder.zext(builder.load(builder.gep(first, [lane])), INT64)
+            address = builder.bitcast(_address(context, builder, array, values[0], index), pointer)
+            builder.call(function, [address, INT32(0), INT32(3), INT32(1)])
+
+    return types.none(array, indices, types.int64), lower
+
+
+@intrinsic
 def store_chosen(_: Any, array: Any, start: Any, words: Any, mask: Any) -> Any:
     """Stores the chosen words side by side. It may spoil all 16 places from `start`."""
 

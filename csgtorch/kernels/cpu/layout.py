@@ -19,7 +19,7 @@ from csgtorch.kernels.cpu.lanes_type import WIDTH
 
 Array = NDArray[Any]
 
-LINES = 16  # up to nine for the rounds of probes, one of slack, and six for waiting columns
+LINES = 17  # up to nine for the rounds of probes, one of slack, and seven for waiting columns
 QUEUE_FULL = 16 * WIDTH
 QUEUE_LINE = QUEUE_FULL + WIDTH
 _CACHE_LINE = 64
