@@ -1,5 +1,6 @@
 """How the CPU kernels and the solvers' loops are compiled and cached."""
 
+import gc
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,13 +10,16 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from csgtorch.errors import notices
 
 # Kernels allocate nothing, so they can do without reference counting (_nrt), which would cost an
 # atomic operation for every array handed to a helper.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
 # Every file that a layer's kernels can draw on.
@@ -34,14 +38,48 @@ def _source_digest(layer: str) -> str:
     return hashlib.sha256(content).hexdigest()[:12]
 
 
+class _LinkedOnly(JITCodeLibrary):
+    """A helper's code, which runs only as part of the kernels that link it in.
+
+    Numba would also optimise it and make machine code of it alone, and again in each helper that
+    calls it. That was a third of the time to compile.
+    """
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()
+        for module, linkage in (
+            (self._shared_module, "linkonce_odr"),
+            (self._final_module, "available_externally"),
+        ):
+            for function in module.functions:
+                if not function.is_declaration and function.linkage.name != "internal":
+                    function.linkage = linkage
+
+
+class _HelperCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _Helper(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
+        options = {"nopython": True, "no_cpython_wrapper": True, "forceinline": inline, **_OPTIONS}
+        super().__init__(function, targetoptions=options, pipeline_class=_HelperCompiler)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Numba would compile it once more for each literal argument."""
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that only kernels call."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _Helper(function, inline=True)
 
 
 def phase(function: Callable[..., Any]) -> Any:
     """A helper with loops of its own: large enough that a copy for each caller would not pay."""
-    return numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _Helper(function, inline=False)
 
 
 @intrinsic
@@ -65,20 +103,30 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
+def announce_compilation(what: str) -> None:
+    notices.warning("Compiling the CPU kernel for %s (first use only).", what)
+
+
 @contextmanager
 def announcing_compilation(what: str) -> Iterator[None]:
     """Says so, once, if the block has to compile rather than load from the cache."""
+    collecting = gc.isenabled()
 
     class Announcer(event.Listener):
         announced = False
 
         def on_start(self, _: object) -> None:
             if not self.announced:
-                notices.warning("Compiling the CPU kernel for %s (first use only).", what)
+                announce_compilation(what)
+                gc.disable()  # it would take a tenth of the time, and free little
             self.announced = True
 
         def on_end(self, _: object) -> None:
             pass
 
-    with event.install_listener("numba:compile", Announcer()):
-        yield
+    try:
+        with event.install_listener("numba:compile", Announcer()):
+            yield
+    finally:
+        if collecting:
+            gc.enable()

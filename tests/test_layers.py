@@ -7,6 +7,7 @@ LAYERS = [
     "errors",
     "cores",
     "compiling",
+    "precompiling",
     "games",
     "encoding",
     "algorithms",

@@ -1,7 +1,10 @@
 """The ways to run a search, and what each costs."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import torch
@@ -55,6 +58,10 @@ class Backend(ABC):
 
     def compile(self, algorithm: Algorithm) -> None:  # noqa: B027
         """Gets compilation out of the way, so that no batch's time includes it."""
+
+    def precompiling(self, algorithm: Algorithm) -> AbstractContextManager[Callable[[], object]]:
+        """May start `compile`'s work in another process. It gives a function that waits for it."""
+        return nullcontext(lambda: None)
 
     def serving(self, game: Game | None) -> "Backend":
         """Itself, or tensor ops for a game that the kernels cannot value."""
@@ -115,6 +122,12 @@ class FusedCpu(Backend):
 
     def compile(self, algorithm: Algorithm) -> None:
         _compile_for_cpu(self, type(algorithm)(), algorithm.name)
+
+    def precompiling(self, algorithm: Algorithm) -> AbstractContextManager[Callable[[], object]]:
+        from csgtorch.precompiling import precompiling
+
+        kernels = [runner_for(algorithm, "cpu").advance_kernel]
+        return precompiling(algorithm.name, kernels, partial(self.compile, algorithm), self.threads)
 
 
 class FusedCuda(Backend):

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from typing import NamedTuple
 
 import torch
@@ -112,6 +113,7 @@ class Job:
             if self.options.backend != "tensor":
                 notices.warning("No fused kernel covers %s games; they run as tensor ops.", kind)
         served = self.families if not games or any(map(kernels_serve, games)) else []
+        self._compile(served)
         for number, (numbers, algorithm, backend) in enumerate(served):
             ready = made_ready(backend, algorithm, self.options.backend, said)
             if ready is not backend:  # tensor ops need more memory than the kernels would have
@@ -149,6 +151,17 @@ class Job:
         for backend, parts, size in self._groups(games, None):
             for planned in cut(parts, size):
                 yield backend.runner(TrialBatch(planned, self.options.seed, self.options.budget))
+
+    def _compile(self, families: list[_Family]) -> None:
+        """The first kernel here, and meanwhile the others on any cores that are free."""
+        kinds = list({type(family.algorithm): family for family in families}.values())
+        with ExitStack() as stack:
+            waits = [
+                stack.enter_context(one.backend.precompiling(one.algorithm)) for one in kinds[1:]
+            ]
+            for family, wait in zip(kinds, [lambda: None, *waits], strict=False):
+                wait()
+                family.backend.compile(family.algorithm)
 
     def _groups(self, games: Sequence[Game], wanted: Wanted | None) -> Iterator[Group]:
         for family in self.families:

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
@@ -21,6 +22,9 @@ from csgtorch.games.game import Game
 
 # From how many there are to do, how many of them are done, and what they are, to a progress bar.
 Progress = Callable[[int, int, str], AbstractContextManager[Callable[[float], object]]]
+
+# With fewer, compiling beside the trials would inflate the times that the report shows.
+_CORES_THAT_CAN_SPARE_ONE = 8
 
 
 class Sweep:
@@ -71,7 +75,7 @@ class Sweep:
             self._executor: Executor = ThisProcess(self.job)
             if self.plan.spread:
                 self._executor = stack.enter_context(self.plan.spread.executor(self.job))
-            self.setup = self._executor.prepare(self.games)
+            self.setup = self._prepare(stack)
             manifest = with_setup(manifest, self.setup)
             if earlier:
                 check_backend(earlier, manifest)
@@ -125,19 +129,42 @@ class Sweep:
         games = [game for game in self.games if game.name not in settled]
         if not (self.plan.report and games):
             return
-        from csgtorch.experiments.solves import compile_solver, reference_for
+        from csgtorch.experiments.solves import reference_for
 
-        self.writer.manifest["compile_seconds"] += compile_solver(games)
+        self._compile_solver(games)
         kept = len(self.games) - len(games)
         with progress(len(self.games), kept, "solves") as show:
             for done, game in enumerate(games, kept + 1):
                 self.writer.add_reference(reference_for(game, limit, self.job.options.threads))
                 show(done)
 
-    def _run_baselines(self, pairs: list[Pair], progress: Progress) -> None:
-        from csgtorch.experiments.solves import baseline_rows, compile_solver
+    def _prepare(self, stack: ExitStack) -> Setup:
+        """Meanwhile the solver is compiled on another core, if it will be needed."""
+        if not (self.plan.report or self.plan.lineup.baselines):
+            return self._executor.prepare(self.games)
+        from csgtorch.experiments.solves import precompiling_solver
 
-        self.writer.manifest["compile_seconds"] += compile_solver(self.games)
+        options = self.job.options
+        self._wait_for_solver = stack.enter_context(
+            precompiling_solver(self.games, options.threads)
+        )
+        setup, started = self._executor.prepare(self.games), time.perf_counter()
+        if setup.device == "cpu" and options.threads < _CORES_THAT_CAN_SPARE_ONE:
+            self._wait_for_solver()
+        return setup._replace(compile_seconds=setup.compile_seconds + time.perf_counter() - started)
+
+    def _compile_solver(self, games: Sequence[Game]) -> None:
+        from csgtorch.experiments.solves import compile_solver
+
+        started = time.perf_counter()
+        self._wait_for_solver()
+        compile_solver(games)
+        self.writer.manifest["compile_seconds"] += time.perf_counter() - started
+
+    def _run_baselines(self, pairs: list[Pair], progress: Progress) -> None:
+        from csgtorch.experiments.solves import baseline_rows
+
+        self._compile_solver(self.games)
         self.writer.drop([pair for pair in pairs if pair in self.writer.ledger.tallies])
         games, methods = {game.name: game for game in self.games}, self.plan.lineup.baselines
         kept, limit = self._baselines - len(pairs), self.plan.time_limit

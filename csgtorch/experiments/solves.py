@@ -1,8 +1,8 @@
 """The runs of `solve` in a sweep. Each is made in this process, alone, so that its time is fair."""
 
 import math
-import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from csgtorch.experiments.tables import Entry, Rows, number_cell, trial_start
 from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
+from csgtorch.precompiling import precompiling
 from csgtorch.solvers.methods import BASELINES
-from csgtorch.solvers.skill.warm_up import warm_up
+from csgtorch.solvers.skill.warm_up import LARGEST_KERNELS, warm_up
 from csgtorch.solvers.solve import solve
 
 
@@ -23,12 +24,21 @@ def check_baselines(methods: Iterable[str], games: Sequence[Game]) -> None:
             BASELINES[method].check(game)
 
 
-def compile_solver(games: Sequence[Game]) -> float:
-    """Returns the seconds that it took."""
-    started = time.perf_counter()
-    if any(isinstance(game, SkillGame) for game in games):
+def precompiling_solver(
+    games: Sequence[Game], cores: int
+) -> AbstractContextManager[Callable[[], object]]:
+    """Starts `compile_solver`'s work in another process, and gives a function that waits for it."""
+    kernels = LARGEST_KERNELS if _needs_kernels(games) else []
+    return precompiling("the solver", kernels, warm_up, cores)
+
+
+def compile_solver(games: Sequence[Game]) -> None:
+    if _needs_kernels(games):
         warm_up()
-    return time.perf_counter() - started
+
+
+def _needs_kernels(games: Sequence[Game]) -> bool:
+    return any(isinstance(game, SkillGame) for game in games)
 
 
 def baseline_rows(game: Game, label: str, method: str, time_limit: float) -> Rows:

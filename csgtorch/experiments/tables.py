@@ -99,7 +99,9 @@ def _partition_column(finished: FinishedBatch) -> Column:
     batch, (count, width) = finished.batch, finished.partitions.shape
     n = np.array([game.n for game in batch.distinct_games])[batch.game_of_trial()]
     texts = [f"{number}{end}" for end in " \n" for number in range(width)]
-    index = np.where(np.arange(width) < n[:, None], finished.partitions, len(texts))
+    index = finished.partitions.astype(np.intp)
+    if n.min() < width:
+        index[np.arange(width) >= n[:, None]] = len(texts)
     index[np.arange(count), n - 1] += width
     return chosen([*texts, ""], index)
 

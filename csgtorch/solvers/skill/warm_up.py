@@ -8,11 +8,15 @@ from csgtorch.compiling import announcing_compilation
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.skill.annealing_run import Annealer, Schedule
+from csgtorch.solvers.skill.compiled.annealing import anneal
 from csgtorch.solvers.skill.compiled.greedy import teams_for_all_tasks, teams_for_single_tasks
+from csgtorch.solvers.skill.compiled.pricing_tree import explore
 from csgtorch.solvers.skill.proving import solve_by_subsets
 from csgtorch.solvers.skill.reduction import reduced, whole_problem
 from csgtorch.solvers.skill.relaxation import Relaxation
 from csgtorch.solvers.skill.standing import Standing
+
+LARGEST_KERNELS = [anneal, explore]
 
 
 @cache
