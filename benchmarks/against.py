@@ -8,12 +8,10 @@ import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack
-from pathlib import Path
 from statistics import median
 
-from benchmarks.measuring import GAMES, Scorecard
+from benchmarks.measuring import GAMES, ROOT, Scorecard
 
-ROOT = Path(__file__).parents[1]
 ROUNDS = 21
 NOISE = 0.05  # of a median ratio, on a shared machine
 

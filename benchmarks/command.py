@@ -11,9 +11,9 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.measuring import GAMES, Scorecard
+from benchmarks.measuring import GAMES, ROOT, Scorecard
 
-CLI = Path(__file__).parents[1] / "cli.py"
+CLI = ROOT / "cli.py"
 PAPER = "--device cuda -a bpso -a bde -a random --no-report"
 
 

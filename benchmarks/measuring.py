@@ -12,7 +12,8 @@ from csgtorch.cores import usable_cores
 from csgtorch.engine.devices import choose_device, device_name
 from csgtorch.experiments.manifest import versions
 
-GAMES = Path(__file__).parent / "games"
+ROOT = Path(__file__).parents[1]
+GAMES = ROOT / "benchmarks/games"
 
 SEARCHES = {
     "random": csg.RandomSearch(),
@@ -29,10 +30,10 @@ def stored_game(name: str) -> csg.SkillGame:
     return csg.load(GAMES / f"{name}.json")
 
 
-def ours(game: csg.SkillGame, algorithm: Any, trials: int, **options: Any) -> Contender:
+def ours(games: Any, algorithm: Any, trials: int, **options: Any) -> Contender:
     """The whole of `csg.run`, on one CPU thread unless told otherwise."""
     options = {"device": "cpu", "threads": 1, **options}
-    return lambda: csg.run(game, algorithm, trials=trials, **options).values.numel()
+    return lambda: csg.run(games, algorithm, trials=trials, **options).values.numel()
 
 
 def rates(contenders: Mapping[Any, Contender], rounds: int = 3) -> dict[Any, float]:

@@ -1,5 +1,6 @@
 import os
 import signal
+from importlib.util import find_spec
 
 # Before torch starts its threads: they crawl if they spin while other tests hold the cores.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
@@ -13,10 +14,14 @@ if "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "sched_setaffinity"):
 
 import pytest
 import torch
-from hypothesis import settings
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
-settings.load_profile("seeded")
+if find_spec("hypothesis"):  # the GPU tests run without it
+    from hypothesis import settings
+
+    settings.register_profile(
+        "seeded", derandomize=True, deadline=None, max_examples=50, database=None
+    )
+    settings.load_profile("seeded")
 
 # A shell that starts the tests in the background has them ignore Ctrl-C, and their children too.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -24,6 +29,13 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # Triton reads this when it is imported, so one process is either all interpreter or all GPU.
 if not torch.cuda.is_available():
     os.environ["TRITON_INTERPRET"] = "1"
+
+
+def pytest_ignore_collect(collection_path, config):
+    """The other tests import libraries that a machine with a GPU may lack."""
+    if config.option.markexpr == "gpu" and collection_path.parent == config.rootpath / "tests":
+        return collection_path.name != "cuda"
+    return None
 
 
 @pytest.fixture(autouse=True)

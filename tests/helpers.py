@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from hypothesis import strategies as st
 
 import csgtorch as csg
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
@@ -17,7 +16,6 @@ from csgtorch.engine.options import Options, labelled_settings
 
 ROOT = Path(__file__).parents[1]
 CPU = torch.device("cpu")
-WHOLE_OR_CENTS = st.integers(0, 10**9) | st.integers(0, 999).map(lambda cents: cents / 100)
 
 
 def weighted_game(n, m, r, seed=0):
@@ -31,16 +29,6 @@ def weighted_game(n, m, r, seed=0):
     owns = random.random((n, r)) < 0.5
     owns[random.integers(0, n, r), np.arange(r)] = True
     return csg.SkillGame(owns, needs, random.integers(1, 20, m))
-
-
-@st.composite
-def small_games(draw, weights=WHOLE_OR_CENTS):
-    skills = st.integers(0, draw(st.sampled_from([0, 3, 8, 70])))
-    agents = draw(st.lists(st.sets(skills, max_size=60), min_size=1, max_size=8))
-    tasks = draw(st.lists(st.sets(skills, min_size=1, max_size=3), min_size=1, max_size=5))
-    return csg.SkillGame(
-        dict(enumerate(agents)), dict(enumerate(tasks)), [draw(weights) for _ in tasks]
-    )
 
 
 def plain_value(game, partition):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import csgtorch as csg
 from csgtorch.games.random_kinds import Recipe, random_game_of
-from tests.helpers import small_games
+from tests.strategies import small_games
 
 AMOUNTS = st.integers(0, 9) | st.integers(0, 30).map(lambda tenths: tenths / 10)
 GOALS = AMOUNTS.filter(bool) | st.integers(1, 20)

@@ -20,8 +20,9 @@ from csgtorch.solvers.baselines.fpta.colouring import Colouring
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.skill import pricing, proving
 from csgtorch.solvers.skill.reduction import whole_problem
-from tests.helpers import WHOLE_OR_CENTS, plain_value, small_games
+from tests.helpers import plain_value
 from tests.kinds import brute_force
+from tests.strategies import WHOLE_OR_CENTS, small_games
 
 NEVER = Deadline.after(math.inf)
 AMPLE = 300  # seconds

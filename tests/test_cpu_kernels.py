@@ -14,16 +14,8 @@ from csgtorch.kernels.constants import SINE
 from csgtorch.kernels.cpu.given_bits import KernelEvaluator
 from csgtorch.kernels.cpu.packed_game import PackedGames
 from csgtorch.kernels.lookup import runner_for
-from tests.helpers import (
-    CPU,
-    ROOT,
-    advance_to,
-    batch_of,
-    outcome,
-    plain_value,
-    small_games,
-    weighted_game,
-)
+from tests.helpers import CPU, ROOT, advance_to, batch_of, outcome, plain_value, weighted_game
+from tests.strategies import small_games
 
 SEARCHES = [csg.BPSO(pop=7), csg.BPSO(pop=7, inertia=1), csg.BDE(pop=7), csg.RandomSearch(pop=7)]
 SEARCH_NAMES = ["bpso", "inertia-1", "bde", "random"]

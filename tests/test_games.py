@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import csgtorch as csg
-from tests.helpers import plain_value, small_games
+from tests.helpers import plain_value
+from tests.strategies import small_games
 
 AGENTS, TASKS = {"ann": ["sql", "ux"], "bo": ["ml"]}, {"app": ["sql", "ml"]}
 

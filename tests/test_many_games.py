@@ -9,11 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import csgtorch as csg
+from csgtorch.display.report.style import Style
+from csgtorch.display.report.times import time_section
+from csgtorch.experiments.statistics.results import Results
 from csgtorch.games import random_games as drawing
 from csgtorch.games.random_streams import stream_seeds, uniforms
 from csgtorch.games.solution import renumbered
-from tests.helpers import batches, csv_rows, outcome, plain_value, small_games, weighted_game
+from tests.helpers import batches, csv_rows, outcome, plain_value, weighted_game
 from tests.own_algorithm import Climber
+from tests.strategies import small_games
 
 # One size, but with other weights, and from no task that can be done to all of them.
 ONE_SIZE = [
@@ -133,3 +137,14 @@ def test_values_and_numbering_past_64_coalitions(dtype):
     for given_, numbered in zip(partitions.tolist(), renumbered(partitions), strict=True):
         order = list(dict.fromkeys(given_))
         assert numbered.tolist() == [order.index(label) for label in given_]
+
+
+@pytest.mark.parametrize(("batch_size", "shared"), [(None, True), (2, False)])
+def test_the_report_says_whose_time_is_not_its_own(batch_size, shared, tmp_path):
+    games = [*csg.random_games(2, 5, 2, 5), *csg.random_games(2, 6, 2, 5)]
+    options = {"trials": 2, "generations": 2, "batch_size": batch_size, "report": False}
+    saved = csg.sweep(games, "random", out=tmp_path, **options)
+    section = time_section(Style(Results([saved])))
+    said = {part.name: "not their own" in part.caption for part in section.tables}
+    # A size's instances share batches only with each other.
+    assert said == {"time": False, "time-n": False, "time-by-game": shared}

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import csgtorch as csg
 from benchmarks.measuring import stored_game
-from tests.helpers import plain_value, small_games
+from tests.helpers import plain_value
+from tests.strategies import small_games
 
 EXAMPLE = stored_game("paper-example")
 

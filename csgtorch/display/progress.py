@@ -5,9 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
-
 _SECONDS_BETWEEN_LOG_LINES = 10
 
 
@@ -19,6 +16,12 @@ def sweep_progress(
 
     `kept` of them were done before, and do not count towards the rate.
     """
+    if not shown:
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
     console, started = Console(stderr=True), time.monotonic()
 
     def status(done: float) -> str:
@@ -27,9 +30,7 @@ def sweep_progress(
         shown_rate = f"{rate:,.0f}" if rate >= 100 else f"{rate:.2g}" if rate < 1 else f"{rate:.1f}"
         return f"{int(done):,}/{total:,} {things}, {shown_rate} {things}/s, {left} left"
 
-    if not shown:
-        yield lambda _: None
-    elif console.is_terminal or console.is_jupyter:
+    if console.is_terminal or console.is_jupyter:
         columns = BarColumn(), TextColumn("{task.description}")
         with Progress(*columns, console=console, refresh_per_second=4) as bar:
             task = bar.add_task(status(kept), total=total, completed=kept)

@@ -131,6 +131,8 @@ def test_offsets_hold_past_2_to_the_31(device):
     """Trials 2^30 cells apart. On the CPU, the untouched memory between them is never mapped."""
     batch = batch_of(weighted_game(9, 6, 9), csg.BPSO(pop=3), trials=3, generations=2)
     runner, stride = fused(batch, device), 2**30 + 64
+    if device.type == "cuda" and torch.cuda.mem_get_info(device)[0] < 9 * stride:
+        pytest.skip("this card cannot hold such offsets")
     room = torch.empty(2 * stride + runner.velocity[0].numel(), device=device)
     strides = stride, *runner.velocity.stride()[1:]
     runner.velocity = room.as_strided(runner.velocity.shape, strides).zero_()

@@ -1,5 +1,6 @@
 """The engine's way to the GPU. Without one, the CPU and the interpreter stand in for it."""
 
+import os
 import sys
 
 import pytest
@@ -10,7 +11,7 @@ from csgtorch.engine import choice, cuda_problems, devices
 from csgtorch.engine.backends import FusedCuda
 from csgtorch.engine.self_check import cuda_kernel_problem
 from csgtorch.kernels.cuda import compiling, runner
-from tests.helpers import batch_of, csv_rows, outcome, weighted_game
+from tests.helpers import batch_of, csv_rows, outcome, run_cli, weighted_game
 from tests.own_algorithm import Climber
 
 GAMES = [weighted_game(7, 4, 5), weighted_game(7, 3, 6)]
@@ -127,3 +128,32 @@ def test_devices_and_their_free_memory(monkeypatch):
         devices.choose_device("cuda:2")
     with pytest.raises(csg.InputError, match="can be had on cuda:0"):
         csg.run(GAMES, csg.BPSO(), device="cuda")
+
+
+def test_backend_triton_runs_the_cuda_route_on_any_device(device, tmp_path):
+    games = [*GAMES, *csg.random_games(2, 7, 3, 6)]
+    options = {"device": device, "trials": 2, "pop": 4, "generations": 2, "batch_size": 3}
+    algorithms = [csg.RandomSearch(), Climber()]
+    runs = [
+        csg.sweep(games, algorithms, out=tmp_path / name, backend=name, report=False, **options)
+        for name in ("triton", "tensor")
+    ]
+    kernels = "triton" if device.type == "cpu" else "fused"
+    assert [entry["backend"] for entry in runs[0].manifest["algorithms"]] == [kernels, "tensor"]
+    for table in "trials.csv", "traces.csv":
+        assert csv_rows(tmp_path / "triton" / table) == csv_rows(tmp_path / "tensor" / table)
+
+
+def test_backend_triton_says_what_the_cpu_needs(tmp_path):
+    environment = os.environ | {"TRITON_INTERPRET": "0"}
+    done = run_cli("sweep", "-n", 5, "--backend", "triton", cwd=tmp_path, env=environment)
+    assert (done.returncode, "needs TRITON_INTERPRET=1" in done.stderr) == (2, True)
+
+
+def test_the_self_check_finds_a_fault_between_generations(device, monkeypatch, unchecked):
+    def skipping(kernel, programs, *arguments):
+        *rest, start, stop = arguments
+        compiling.launch(kernel, programs, *rest, start, stop - (stop - start > 1))
+
+    monkeypatch.setattr(runner, "launch", skipping)
+    assert "differs from its single steps" in cuda_kernel_problem(csg.RandomSearch, device)

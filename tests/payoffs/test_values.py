@@ -13,9 +13,10 @@ from csgtorch.solvers.payoffs import closed_form, enumeration, terms, voting_val
 from csgtorch.solvers.payoffs.power import Weighing
 from csgtorch.solvers.payoffs.roles import Roles, who_matters
 from csgtorch.solvers.skill.reduction import whole_problem
-from tests.helpers import ROOT, small_games, weighted_game
+from tests.helpers import ROOT, weighted_game
 from tests.kinds import ALL_KINDS, function_games, threshold_games
 from tests.payoffs.references import plain_roles, plain_values, worth_table
+from tests.strategies import small_games
 
 NEVER = Deadline.after(math.inf)
 

@@ -32,6 +32,7 @@ _SHARED = (
     " Where a batch held several games or settings, they share its mean time. For a time and an "
     "error of each one's own, sweep with a --batch-size that divides --trials."
 )
+_NOT_ITS_OWN = " Some of these shared batches with others, so their times are not their own."
 
 
 def time_section(style: Style) -> Section:
@@ -46,6 +47,7 @@ def time_section(style: Style) -> Section:
         each = _named(results, times(results, list(results.played[:, None])))
         each.insert(0, "game", [results.games[results.played[at]].name for at in each["point"]])
         caption = "Time per trial in each game, amortised for searches."
+        caption += _NOT_ITS_OWN * bool(each["shared"].any())
         tables.append(_table("time-by-game", caption, each, ["game", "algorithm"], folded=True))
     for axis in AXES:
         if not (found := size_series(results, axis)):
@@ -56,6 +58,7 @@ def time_section(style: Style) -> Section:
         published = any(frames[one.title]["published"].notna().any() for one in found)
         caption += f" The published times are another machine's: {MACHINE}." * published
         data = pd.concat(frames.values())
+        caption += _NOT_ITS_OWN * bool(data["shared"].any())
         names = [*["series"] * (len(found) > 1), "algorithm", axis]
         tables.insert(-1, _table(f"time-{axis}", caption, data, names, folded=True))
         caption += " Bands are 95% intervals across batches." * bool(data["low"].notna().any())
