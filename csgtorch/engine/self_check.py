@@ -29,17 +29,20 @@ def cuda_kernel_problem(kind: type[Algorithm], device: torch.device) -> str | No
 def _check(kind: type[Algorithm], device: torch.device) -> None:
     """Compiles, and compares single steps with the definition, and whole stretches with those.
 
-    The batch is padded, and its larger game gives every warp several turns in each phase. So a
+    The batch is padded, and its larger game spreads each phase over several warps. So a
     barrier that failed would show, within a generation or between two.
     """
     runner_type = runner_for(kind(), "cuda")
     notices.warning("Compiling and checking the CUDA kernels for %s.", kind.name)
-    games = random_game(36, 9, 6, density=0.4, seed=1), random_game(5, 3, 4, seed=1)
+    from triton import knobs
+
+    n, pop = (17, 5) if knobs.runtime.interpret else (36, 40)  # the interpreter has no warps
+    games = random_game(n, 9, 6, density=0.4, seed=1), random_game(5, 3, 4, seed=1)
     # Inertia on both sides of 1 takes BPSO through the lazy step and the dense one.
-    algorithm = BPSO(pop=8, inertia=(0.5, 1.5), clamp=2) if kind is BPSO else kind(pop=8)
+    algorithm = BPSO(pop=pop, inertia=(0.5, 1.5), clamp=2) if kind is BPSO else kind(pop=pop)
     trials = range(_TRIALS_ON_A_GPU if device.type == "cuda" else 1)
     parts = tuple(Part(at, game, 0, algorithm, trials) for at, game in enumerate(games))
-    batch = TrialBatch(parts, 0, Budget.of(evaluations=29))
+    batch = TrialBatch(parts, 0, Budget.of(evaluations=4 * pop + 3))
     stepwise = runner_type(batch, device)
     while not stepwise.finished():
         check_step(stepwise, batch)
