@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 from csgtorch.errors import notices
 
 # Kernels allocate nothing, so they can do without reference counting (_nrt), which would cost an
-# atomic operation for every array handed to a helper.
+# atomic operation for every array handed to a helper. Nor have they array expressions to rewrite.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
@@ -42,7 +42,7 @@ class _LinkedOnly(JITCodeLibrary):
     """A helper's code, which runs only as part of the kernels that link it in.
 
     Numba would also optimise it and make machine code of it alone, and again in each helper that
-    calls it. That was a third of the time to compile.
+    calls it. That would be a third of the time to compile.
     """
 
     def _optimize_final_module(self) -> None:
@@ -110,23 +110,24 @@ def announce_compilation(what: str) -> None:
 @contextmanager
 def announcing_compilation(what: str) -> Iterator[None]:
     """Says so, once, if the block has to compile rather than load from the cache."""
-    collecting = gc.isenabled()
 
     class Announcer(event.Listener):
-        announced = False
+        announced = was_collecting = False
 
         def on_start(self, _: object) -> None:
             if not self.announced:
                 announce_compilation(what)
+                self.was_collecting = gc.isenabled()
                 gc.disable()  # it would take a tenth of the time, and free little
             self.announced = True
 
         def on_end(self, _: object) -> None:
             pass
 
+    announcer = Announcer()
     try:
-        with event.install_listener("numba:compile", Announcer()):
+        with event.install_listener("numba:compile", announcer):
             yield
     finally:
-        if collecting:
+        if announcer.was_collecting:
             gc.enable()

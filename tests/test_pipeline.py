@@ -16,12 +16,13 @@ from csgtorch.engine.backends import FusedCpu, FusedCuda, TensorOps
 from csgtorch.engine.batching import game_groups
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options
+from csgtorch.engine.pace import Pace
 from csgtorch.engine.stopwatch import Stopwatch
 from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.experiments.sizes import paper_sizes
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cuda.occupancy import Capacity, Workload
-from tests.helpers import CPU, outcome, weighted_game
+from tests.helpers import CPU, batch_of, outcome, weighted_game
 from tests.own_algorithm import Climber
 
 GAME = weighted_game(9, 4, 5)
@@ -107,6 +108,12 @@ def test_a_slow_card_gets_short_stretches(seconds_each, monkeypatch):
     assert outcome(paced) == outcome(expected)
     assert max(stretches) * seconds_each < 1.5
     assert len(stretches) <= 3 + 41 * seconds_each / 0.3
+
+
+def test_the_pace_carries_over_to_a_larger_batch():
+    pace, (few, many) = Pace(measured=True), (batch_of(GAME, csg.BPSO(), k) for k in (2, 20))
+    pace.record(few, generations=1000, seconds=1)
+    assert (pace.generations(few), pace.generations(many)) == (400, 40)
 
 
 def test_the_state_in_flight_fits_the_cache():

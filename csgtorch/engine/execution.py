@@ -91,7 +91,7 @@ class BatchSearch:
                 with self.stopwatch.running():
                     stretch = runner.advance(self._next_stretch())
                 seconds = self.stopwatch.seconds()
-                self.pace.record(runner.generation - first, seconds - before)
+                self.pace.record(batch, runner.generation - first, seconds - before)
                 found.append(stretch.improvements)
                 on_progress(min(stretch.evaluations / planned, 1))
                 latest = runner.generation - 1
@@ -103,7 +103,7 @@ class BatchSearch:
         )
 
     def _next_stretch(self) -> int:
-        longest = min(self.pace.generations, LONGEST_STRETCH)
+        longest = min(self.pace.generations(self.batch), LONGEST_STRETCH)
         if self.watching.callback is None:
             return longest
         return min(-self.runner.generation % self.watching.every + 1, longest)

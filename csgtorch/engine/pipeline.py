@@ -34,16 +34,17 @@ def run_groups(
 ) -> Iterator[FinishedBatch]:
     """`on_progress` is told how many trials are done, counting those under way in part."""
     done, deferred = 0, list[SearchedBatch]()  # at most one
+    paces: dict[tuple[Backend, type], Pace] = {}
 
     def on_share(share: float) -> None:
         on_progress(done + share * len(batch))
 
     for backend, parts, size in groups:
-        pace = Pace(measured=backend.on_gpu)
         for planned in cut(parts, size):
             pending = list(cut(planned, size))
             while pending:
                 batch = TrialBatch(pending[0], options.seed, options.budget)
+                pace = paces.setdefault((backend, type(batch.algorithm)), Pace(backend.on_gpu))
                 search = searched = None
                 try:
                     with _unless_out_of_memory(batch, backend):

@@ -39,7 +39,8 @@ class Plan(NamedTuple):
         if spread:
             options["device"] = "cpu"
         settled = Options.of(**options)
-        if paper and report and settled.device.type == "cpu" and not spread:
+        cuda_route = settled.device.type == "cuda" or settled.backend == "triton"
+        if paper and report and not (cuda_route or spread):
             most = min(math.ceil(settled.trials / _TIMED_BATCHES), _MOST_TIMED_AT_ONCE)
             settled = replace(settled, batch_size=settled.batch_size or most)
         job = Job(lineup.searches, settled, room=sys.maxsize if spread else None)
