@@ -14,11 +14,7 @@ from csgtorch.engine.backends import Backend, TensorOps, definition_bytes, shape
 from csgtorch.engine.batching import cut, game_groups, padded_size, setting_groups, size_groups
 from csgtorch.engine.choice import choose_backend, made_ready
 from csgtorch.engine.devices import bytes_text, free_memory
-from csgtorch.engine.execution import (
-    LONGEST_STRETCH,
-    FinishedBatch,
-    Watching,
-)
+from csgtorch.engine.execution import LONGEST_STRETCH, FinishedBatch, Watching
 from csgtorch.engine.options import Options
 from csgtorch.engine.pipeline import Group, run_groups
 from csgtorch.errors import InputError, notices, quoted
@@ -113,7 +109,7 @@ class Job:
             if self.options.backend != "tensor":
                 notices.warning("No fused kernel covers %s games; they run as tensor ops.", kind)
         served = self.families if not games or any(map(kernels_serve, games)) else []
-        self._compile(served)
+        self._compile_side_by_side(served)
         for number, (numbers, algorithm, backend) in enumerate(served):
             ready = made_ready(backend, algorithm, self.options.backend, said)
             if ready is not backend:  # tensor ops need more memory than the kernels would have
@@ -152,14 +148,16 @@ class Job:
             for planned in cut(parts, size):
                 yield backend.runner(TrialBatch(planned, self.options.seed, self.options.budget))
 
-    def _compile(self, families: list[_Family]) -> None:
-        """The first kernel here, and meanwhile the others on any cores that are free."""
-        kinds = list({type(family.algorithm): family for family in families}.values())
+    def _compile_side_by_side(self, families: list[_Family]) -> None:
+        """Of several kernels, the first here, and meanwhile others on any cores that are free."""
+        kinds = list({(type(one.algorithm), one.backend): one for one in families}.values())
+        if len(kinds) < 2:
+            return
         with ExitStack() as stack:
             waits = [
                 stack.enter_context(one.backend.precompiling(one.algorithm)) for one in kinds[1:]
             ]
-            for family, wait in zip(kinds, [lambda: None, *waits], strict=False):
+            for family, wait in zip(kinds, [lambda: None, *waits], strict=True):
                 wait()
                 family.backend.compile(family.algorithm)
 
