@@ -1,5 +1,6 @@
 """What the kernels work on. A tensor on the host is a pointer in a kernel."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,23 +29,19 @@ class Games(NamedTuple):
     @classmethod
     def of(cls, batch: TrialBatch, tasks: DoableTasks, device: torch.device) -> "Games":
         n, m = np.array([(game.n, game.m) for game in batch.distinct_games]).T
-        arrays = cls(
-            n,
-            m,
-            np.minimum(n, batch.algorithm.rows_for(int(n.max()))),
-            np.diff(tasks.skill_starts),
-            starts_of(np.bincount(tasks.owns.matrix, minlength=len(n))),
-            tasks.owns.row,
-            tasks.owns.column,
-            tasks.task_starts,
-            tasks.weights,
-            tasks.need_starts,
-            tasks.needs,
-        )
-        wide = [array is tasks.weights for array in arrays]
-        return cls._make(
-            torch.tensor(array, dtype=torch.int64 if is_wide else torch.int32, device=device)
-            for array, is_wide in zip(arrays, wide, strict=True)
+        int32 = partial(torch.tensor, dtype=torch.int32, device=device)
+        return cls(
+            n=int32(n),
+            m=int32(m),
+            rows=int32(np.minimum(n, batch.algorithm.rows_for(int(n.max())))),
+            skills=int32(np.diff(tasks.skill_starts)),
+            owned_starts=int32(starts_of(np.bincount(tasks.owns.matrix, minlength=len(n)))),
+            owners=int32(tasks.owns.row),
+            owned=int32(tasks.owns.column),
+            task_starts=int32(tasks.task_starts),
+            weights=torch.tensor(tasks.weights, dtype=torch.int64, device=device),
+            need_starts=int32(tasks.need_starts),
+            needs=int32(tasks.needs),
         )
 
 
