@@ -20,9 +20,9 @@ import csgtorch as csg
 from benchmarks.measuring import ROOT, SEARCHES, Scorecard, ours, stored_game
 from csgtorch.engine.devices import choose_device, device_name
 
-MOST_TRIALS = 500_000  # in memory
+MAX_TRIALS = 500_000  # in memory
 LONG_SWEEP = 12  # in measurements; long enough that starting up is the lesser part
-MOST_SWEPT = 3_000_000  # about a gigabyte of CSV
+MAX_SWEPT = 3_000_000  # about a gigabyte of CSV
 
 
 def run_tests(card: Scorecard) -> None:
@@ -39,7 +39,7 @@ def run_tests(card: Scorecard) -> None:
 def rate_of(games: list[csg.SkillGame], algorithm: csg.Algorithm, seconds: float, **options):
     """Trials per second of the whole of `csg.run`, from the first run that takes long enough."""
     ours(games[0], algorithm, 1, **options | {"generations": 0})()  # compiles
-    trials, most = 1, MOST_TRIALS // len(games)
+    trials, most = 1, MAX_TRIALS // len(games)
     while True:
         started = time.perf_counter()
         count = ours(games, algorithm, trials, **options)()
@@ -97,7 +97,7 @@ def main() -> None:
         torch.cuda.empty_cache()  # the sweeps need it
     seconds = seconds_to_sweep("None", ["bpso", "bde", "random"], **options)
     card.show("the paper's searches, from start to CSV, seconds", seconds)
-    trials = max(1, min(int(rate * LONG_SWEEP * arguments.seconds), MOST_SWEPT))
+    trials = max(1, min(int(rate * LONG_SWEEP * arguments.seconds), MAX_SWEPT))
     seconds = seconds_to_sweep("csg.random_game(30, 2, 5)", ["bpso"], trials=trials, **options)
     least = 50_000 if "H100" in device_name(device) else None
     card.show(f"trials/s: {trials:,} of bpso at n = 30, from start to CSV", trials / seconds, least)

@@ -25,7 +25,7 @@ REFERENCE = {
         "bpso:inertia=1": (93.19, 3.84),
     },
 }
-MOST_STANDARD_ERRORS = 3.5
+MAX_STANDARD_ERRORS = 3.5
 
 
 def main() -> None:
@@ -40,9 +40,7 @@ def main() -> None:
                 values = csg.run(stored_game(name), SEARCHES[label], **options).values
                 error = math.sqrt((sd**2 + values.var().item()) / TRIALS)
                 found = f"{name}, {label}, {backend}: {values.mean():.2f} ± {values.std():.2f}; |z|"
-                card.show(
-                    found, abs(values.mean().item() - mean) / error, most=MOST_STANDARD_ERRORS
-                )
+                card.show(found, abs(values.mean().item() - mean) / error, most=MAX_STANDARD_ERRORS)
     card.exit()
 
 

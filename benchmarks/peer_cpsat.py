@@ -7,7 +7,7 @@ import numpy as np
 import csgtorch as csg
 from csgtorch.cores import usable_cores
 
-MOST_TERMS = 5 * 10**6  # past this, building the model takes far longer than the limit
+MAX_TERMS = 5 * 10**6  # past this, building the model takes far longer than the limit
 
 
 def solve_by_cpsat(game: csg.SkillGame, seconds: float) -> tuple[float | None, float]:
@@ -15,7 +15,7 @@ def solve_by_cpsat(game: csg.SkillGame, seconds: float) -> tuple[float | None, f
     from ortools.sat.python import cp_model
 
     teams, doable = int(game.most_uses.max()), np.flatnonzero(game.most_uses)
-    if not teams or teams * (game.owns.nnz + game.needs.nnz) > MOST_TERMS:
+    if not teams or teams * (game.owns.nnz + game.needs.nnz) > MAX_TERMS:
         return None, 0.0
     model, owners, needs = cp_model.CpModel(), game.owns.T.tolil().rows, game.needs.tolil().rows
     member = [[model.new_bool_var("") for _ in range(teams)] for _ in game.agents]

@@ -15,7 +15,7 @@ from benchmarks.measuring import SEARCHES, Scorecard, ours, rates, stored_game
 SIZES = (5, 10, 20, 30, 50, 100, 200, 300, 500, 1000)
 EVALUATIONS = 20 * 501
 # Where half of the bits are 1, repair looks at two cells, each with a probe's draw and r3.
-LEAST_DRAWS_PER_COLUMN = 4
+MIN_DRAWS_PER_COLUMN = 4
 
 
 def against_n(card: Scorecard) -> dict[tuple[str, int], float]:
@@ -48,7 +48,7 @@ def threads_grids_and_limit(card: Scorecard) -> None:
     card.show(
         "time of 1,000 settings × 10 / 1 × 10,000", rate["one setting"] / rate["grid"], most=2
     )
-    limit = rate["draws"] / (LEAST_DRAWS_PER_COLUMN * game.n * EVALUATIONS)
+    limit = rate["draws"] / (MIN_DRAWS_PER_COLUMN * game.n * EVALUATIONS)
     card.show("keyed draws alone, billions/s", rate["draws"] / 1e9)
     card.show("trials/s on paper-n30 if only the draws took time", limit)
     card.show("bpso, as a percentage of that", 100 * rate["one thread"] / limit)

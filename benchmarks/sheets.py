@@ -13,7 +13,7 @@ from pathlib import Path
 
 import csgtorch as csg
 from benchmarks.measuring import Scorecard
-from tests.sheets.writing import PEOPLE, csv_text, edited, parts_of, saved, workbook, zipped
+from tests.files.sheets.writing import PEOPLE, csv_text, edited, parts_of, saved, workbook, zipped
 
 ROWS = 100_000
 SKILLS = [f"skill {letter}{number}" for letter in "abcd" for number in range(5)]

@@ -2,9 +2,9 @@
 
 import os
 
-from csgtorch.errors import whole_number
+from csgtorch.errors import checked_integer
 
-MOST_THREADS = 1024
+MAX_THREADS = 1024
 
 
 def usable_core_numbers() -> set[int]:
@@ -19,4 +19,6 @@ def usable_cores() -> int:
 
 def checked_threads(threads: int | None) -> int:
     """The default is every core."""
-    return whole_number("threads", usable_cores() if threads is None else threads, 1, MOST_THREADS)
+    return checked_integer(
+        "threads", usable_cores() if threads is None else threads, 1, MAX_THREADS
+    )

@@ -35,14 +35,14 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(message)
 
 
-def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+def checked_integer(name: str, value: object, low: int, high: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise InputError(f"{name} must be a whole number, not {quoted(value)}")
+        raise InputError(f"{name} must be an integer, not {quoted(value)}")
     number = int(value)
-    if number < least:
-        raise InputError(f"{name} must be at least {least}, not {quoted(number)}")
-    if most is not None and number > most:
-        raise InputError(f"{name} must be at most {most:,}, not {quoted(number)}")
+    if number < low:
+        raise InputError(f"{name} must be at least {low}, not {quoted(number)}")
+    if high is not None and number > high:
+        raise InputError(f"{name} must be at most {high:,}, not {quoted(number)}")
     return number
 
 
@@ -50,9 +50,9 @@ def is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def real_number(name: str, value: Any, least: float, most: float) -> float:
+def checked_real(name: str, value: Any, low: float, high: float) -> float:
     if not is_number(value):
         raise InputError(f"{name} must be a number, not {quoted(value)}")
-    if not least <= value <= most:  # true of NaN too
-        raise InputError(f"{name} must be between {least:g} and {most:g}, not {quoted(value)}")
+    if not low <= value <= high:  # true of NaN too
+        raise InputError(f"{name} must be between {low:g} and {high:g}, not {quoted(value)}")
     return float(value)

@@ -1,8 +1,6 @@
 """Games, plain-Python references and shortcuts that many tests use."""
 
 import csv
-import subprocess
-import sys
 from fractions import Fraction
 from pathlib import Path
 
@@ -77,8 +75,3 @@ def outcome(trials):
 def csv_rows(path, without="seconds"):
     with Path(path).open(newline="", encoding="utf-8") as file:
         return [{k: v for k, v in row.items() if k != without} for row in csv.DictReader(file)]
-
-
-def run_cli(*arguments, **options):
-    command = [sys.executable, str(ROOT / "cli.py"), *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False, **options)

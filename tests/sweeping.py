@@ -3,21 +3,17 @@
 import errno
 import itertools
 import os
-import subprocess
-import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
-import psutil
 import pytest
-from typer.testing import CliRunner
 
 import csgtorch as csg
 from benchmarks.measuring import GAMES
-from csgtorch.commands.main import app
 from csgtorch.experiments import folder_writer
-from tests.helpers import ROOT, csv_rows
+from tests.command_line import invoke, started_cli
+from tests.helpers import csv_rows
 
 PAPER_N30 = GAMES / "paper-n30.json"
 OWN = Path(__file__).with_name("own_algorithm.py")
@@ -56,13 +52,8 @@ def other_kinds(power=2):
     ]
 
 
-def invoke(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-
-
 def sweep(*arguments, out="out", report=False):
-    result = invoke("sweep", *arguments, *["--no-report"] * (not report), "--out", out)
-    assert result.exit_code == 0, result.stderr
+    invoke("sweep", *arguments, *["--no-report"] * (not report), "--out", out)
     return csv_rows(f"{out}/trials.csv")
 
 
@@ -75,8 +66,8 @@ def contents(folder="."):
 
 def assert_refused(arguments, message):
     before = contents()
-    result = invoke("sweep", *arguments)
-    assert (result.exit_code, result.stdout) == (2, "")
+    result = invoke("sweep", *arguments, status=2)
+    assert result.stdout == ""
     [line] = [line for line in result.stderr.splitlines() if line.startswith("Error")]
     assert message in line
     assert "Traceback" not in result.stderr
@@ -143,19 +134,5 @@ class Gate:
         return [int(file.stem) for file in self.file.parent.glob("*.waiting")]
 
 
-@contextmanager
-def started(command, **options):
-    """A process in a group of its own, as a terminal starts it. None of it outlives the block."""
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
-    with subprocess.Popen(list(map(str, command)), start_new_session=True, **options) as process:
-        try:
-            yield process
-        finally:
-            if process.poll() is None:
-                for one in process, *psutil.Process(process.pid).children(recursive=True):
-                    with suppress(psutil.NoSuchProcess):
-                        one.kill()
-
-
 def started_sweep(*arguments, **options):
-    return started([sys.executable, ROOT / "cli.py", "sweep", "--no-report", *arguments], **options)
+    return started_cli("sweep", "--no-report", *arguments, **options)

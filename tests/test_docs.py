@@ -8,10 +8,10 @@ from types import ModuleType
 
 import pytest
 from typer.main import get_command
-from typer.testing import CliRunner
 
 import csgtorch as csg
 from csgtorch.commands.main import app
+from tests.command_line import invoke
 from tests.helpers import ROOT
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -56,8 +56,7 @@ def test_commands_run(page):
             continue
         if name == "sweep":
             arguments += SHORT_SWEEP[:2] + SHORT_SWEEP[2 + 2 * ("--evaluations" in arguments) :]
-        done = CliRunner().invoke(app, [name, *arguments], catch_exceptions=False)
-        assert done.exit_code == 0, (name, arguments, done.output)
+        invoke(name, *arguments)
 
 
 @pytest.mark.parametrize("page", PAGES)

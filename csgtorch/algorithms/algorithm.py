@@ -11,10 +11,10 @@ from typing import Any, ClassVar, NoReturn, Self
 from torch import Tensor
 
 from csgtorch.encoding.step import Step
-from csgtorch.errors import InputError, quoted, whole_number
+from csgtorch.errors import InputError, checked_integer, quoted
 
 DEFAULT_POP = 20
-MOST_POP = 1_000_000
+MAX_POP = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,7 @@ class Algorithm(ABC):
         if self.pop is not None:
             self._set_pop(self.pop)
         if self.rows is not None:
-            self._set("rows", whole_number("rows", self.rows, 1))
+            self._set("rows", checked_integer("rows", self.rows, 1))
         if self.repair is not None and not callable(self.repair):
             raise InputError(f"repair must be a Python function, not {quoted(self.repair)}")
 
@@ -106,7 +106,7 @@ class Algorithm(ABC):
 
     def _set_pop(self, pop: int) -> None:
         label = f"the population (pop) of {self.name}"
-        self._set("pop", whole_number(label, pop, self.least_pop, MOST_POP))
+        self._set("pop", checked_integer(label, pop, self.least_pop, MAX_POP))
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

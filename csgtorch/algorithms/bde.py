@@ -10,7 +10,7 @@ from torch import Tensor
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.encoding.population import with_task_columns
 from csgtorch.encoding.step import Step
-from csgtorch.errors import real_number
+from csgtorch.errors import checked_real
 
 START = "bde.start"
 PARTNER = "bde.partner"
@@ -44,8 +44,8 @@ class BDE(Algorithm):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("f", real_number("f", self.f, 0, 10))
-        self._set("cr", real_number("cr", self.cr, 0, 1))
+        self._set("f", checked_real("f", self.f, 0, 10))
+        self._set("cr", checked_real("cr", self.cr, 0, 1))
 
     def init(self, step: Step) -> Vectors:
         targets = 2 * step.draws.uniform(START, step.pop, 4).double() - 1

@@ -11,7 +11,7 @@ from torch import Tensor
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.encoding.population import random_individuals, with_task_columns
 from csgtorch.encoding.step import Step
-from csgtorch.errors import InputError, quoted, real_number
+from csgtorch.errors import InputError, checked_real, quoted
 
 OWN_PULL = "bpso.r1"
 SWARM_PULL = "bpso.r2"
@@ -68,7 +68,7 @@ class BPSO(Algorithm):
         super().__post_init__()
         self._set("inertia", _read_inertia(self.inertia))
         for name in "c1", "c2", "clamp":
-            self._set(name, real_number(name, getattr(self, name), 0, LARGEST_PARAMETER))
+            self._set(name, checked_real(name, getattr(self, name), 0, LARGEST_PARAMETER))
         if self.write_back not in (True, False):
             raise InputError(f"write_back must be true or false, not {quoted(self.write_back)}")
         self._set("write_back", bool(self.write_back))
@@ -136,7 +136,7 @@ def _read_inertia(given: object) -> Inertia:
     if len(ends) not in (1, 2) or isinstance(ends[0], str):
         raise InputError(f"inertia must be a number or a range like 0.9..0.4, not {quoted(given)}")
     first, last = (
-        real_number("inertia", end, -LARGEST_PARAMETER, LARGEST_PARAMETER)
+        checked_real("inertia", end, -LARGEST_PARAMETER, LARGEST_PARAMETER)
         for end in (ends[0], ends[-1])
     )
     return Inertia(first, last)

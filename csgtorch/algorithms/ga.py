@@ -11,7 +11,7 @@ from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.partition_moves import neighbours, varied_partitions
 from csgtorch.encoding.population import decode, encode
 from csgtorch.encoding.step import Step
-from csgtorch.errors import real_number
+from csgtorch.errors import checked_real
 
 
 class Parents(NamedTuple):
@@ -38,7 +38,7 @@ class GA(Algorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in self.per_trial:
-            self._set(name, real_number(name, getattr(self, name), 0, 1))
+            self._set(name, checked_real(name, getattr(self, name), 0, 1))
 
     def init(self, step: Step) -> Parents:
         unscored = torch.full(step.shape[:2], -math.inf, dtype=torch.float64, device=step.device)

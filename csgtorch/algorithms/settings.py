@@ -10,7 +10,7 @@ from typing import Any
 from csgtorch.algorithms.algorithm import Algorithm, parameter_names
 from csgtorch.errors import InputError, quoted, unknown
 
-MOST_SETTINGS = 100_000
+MAX_SETTINGS = 100_000
 
 
 def grid(algorithm: type[Algorithm] | Algorithm, /, **choices: Any) -> list[Algorithm]:
@@ -21,8 +21,8 @@ def grid(algorithm: type[Algorithm] | Algorithm, /, **choices: Any) -> list[Algo
     kind = algorithm if isinstance(algorithm, type) else type(algorithm)
     check_parameter_names(kind, choices)
     lists = {name: _choices(name, given) for name, given in choices.items()}
-    if math.prod(map(len, lists.values())) > MOST_SETTINGS:
-        raise InputError(f"a grid can have at most {MOST_SETTINGS:,} settings")
+    if math.prod(map(len, lists.values())) > MAX_SETTINGS:
+        raise InputError(f"a grid can have at most {MAX_SETTINGS:,} settings")
     combinations = [
         dict(zip(lists, row, strict=True)) for row in itertools.product(*lists.values())
     ]
@@ -82,7 +82,7 @@ def _choices(name: str, given: Any) -> list[Any]:
     given = given.tolist() if hasattr(given, "tolist") else given
     if isinstance(given, str | tuple) or not isinstance(given, Iterable):
         return [given]
-    listed = list(itertools.islice(given, MOST_SETTINGS + 1))
+    listed = list(itertools.islice(given, MAX_SETTINGS + 1))
     if not listed:
         raise InputError(f"the grid lists no values for {quoted(name)}")
     return listed

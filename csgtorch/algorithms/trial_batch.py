@@ -14,12 +14,12 @@ from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
 from csgtorch.encoding.draws import Draws, trial_keys
 from csgtorch.encoding.game_batch import GameBatch
 from csgtorch.encoding.step import Step
-from csgtorch.errors import InputError, whole_number
+from csgtorch.errors import InputError, checked_integer
 from csgtorch.games.game import Game
 from csgtorch.games.stacking import positions
 
 DEFAULT_GENERATIONS = 500
-MOST_GENERATIONS = 10**9
+MAX_GENERATIONS = 10**9
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class Budget:
     def of(cls, generations: int | None = None, evaluations: int | None = None) -> "Budget":
         if evaluations is None:
             generations = DEFAULT_GENERATIONS if generations is None else generations
-            return cls(whole_number("generations", generations, 0, MOST_GENERATIONS), None)
+            return cls(checked_integer("generations", generations, 0, MAX_GENERATIONS), None)
         if generations is not None:
             raise InputError("give either generations or evaluations, not both")
-        return cls(None, whole_number("evaluations", evaluations, 1, MOST_GENERATIONS))
+        return cls(None, checked_integer("evaluations", evaluations, 1, MAX_GENERATIONS))
 
     def total_evaluations(self, pop: int) -> int:
         return self.evaluations or pop * ((self.generations or 0) + 1)
@@ -137,7 +137,7 @@ class Improvements(NamedTuple):
     values: NDArray[np.float64]
 
 
-class Stretch(NamedTuple):
+class Chunk(NamedTuple):
     """What some generations did."""
 
     best_values: NDArray[np.float64]  # (batch,): the best so far
@@ -153,7 +153,7 @@ class Runner(Protocol):
     def start(self, generations: int) -> None:
         """May begin `advance(generations)`, which must come next, without waiting for it."""
 
-    def advance(self, generations: int) -> Stretch:
+    def advance(self, generations: int) -> Chunk:
         """Runs at least one and at most so many generations. The host waits only here."""
 
     def finished(self) -> bool: ...

@@ -8,7 +8,7 @@ from typer import Exit, Option
 
 from csgtorch.commands import game_arguments as shared
 from csgtorch.commands.reading_flags import with_reading_flags
-from csgtorch.errors import InputError, whole_number
+from csgtorch.errors import InputError, checked_integer
 from csgtorch.files.sheets.options import ReadingOptions
 
 
@@ -41,7 +41,7 @@ def check(
     out = shared.checked_out(out, *files, solution)
     claim = read_claim(solution, reading.encoding)
     if max_size is not None:
-        claim = claim._replace(max_size=whole_number("the max size", max_size, 1))
+        claim = claim._replace(max_size=checked_integer("the max size", max_size, 1))
     if size_column is not None and not claim.is_assignment:
         raise InputError(f"{solution}: --size-column is for what assign wrote")
     size_column = size_column or claim.size_column

@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 
 from csgtorch.display.plot_text import add_legend, fonts, plot_name, plot_names
 
-_MOST_LEGEND_ENTRIES = 10  # after that, colours repeat
-_MOST_TICKS = 30
+_MAX_LEGEND_ENTRIES = 10  # after that, colours repeat
+_MAX_TICKS = 30
 
 
 def plot_convergence(
@@ -59,14 +59,14 @@ def set_title(ax: Axes, title: str) -> Axes:
 
 def name_ticks(axis: Axis, names: Sequence[str]) -> None:
     """Names the places 0, 1, 2 and on, or some of them if they are many."""
-    every = max(1, -(-len(names) // _MOST_TICKS))
+    every = max(1, -(-len(names) // _MAX_TICKS))
     shown = plot_names(names[::every])
     upright = axis.axes.xaxis is axis and max(map(len, shown), default=0) * len(shown) > 60
     axis.set_ticks(range(0, len(names), every), shown, rotation=90 * upright, fontfamily=fonts())
 
 
 def _with_legend(ax: Axes, lines: Mapping[str, Line2D]) -> Axes:
-    if 0 < len(lines) <= _MOST_LEGEND_ENTRIES:
+    if 0 < len(lines) <= _MAX_LEGEND_ENTRIES:
         names = plot_names(list(lines))
         add_legend(ax, list(lines.values()), names, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

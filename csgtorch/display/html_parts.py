@@ -7,10 +7,11 @@ from typing import Any
 
 from csgtorch.display.text import printable
 from csgtorch.display.wording import exact
+from csgtorch.wording import listed
 
-MOST_ROWS = 12
-_MOST_NAMES = 12
-_MOST_CHARACTERS = 60
+MAX_ROWS = 12
+_MAX_NAMES = 12
+_MAX_CHARACTERS = 60
 
 
 def html_view(title: str, text: str, tables: Iterable[str]) -> str:
@@ -28,15 +29,14 @@ def html_table(columns: Mapping[str, Iterable[Any]], count: int) -> str:
         start = f'<{tag} style="text-align:left">'
         return f"<tr>{''.join(f'{start}{escape(cell_text(cell))}</{tag}>' for cell in cells)}</tr>"
 
-    rows = [line("td", row) for row in islice(zip(*columns.values(), strict=False), MOST_ROWS)]
-    if count > MOST_ROWS:
-        rows.append(f'<tr><td colspan="{len(columns)}">and {count - MOST_ROWS:,} more</td></tr>')
+    rows = [line("td", row) for row in islice(zip(*columns.values(), strict=False), MAX_ROWS)]
+    if count > MAX_ROWS:
+        rows.append(f'<tr><td colspan="{len(columns)}">and {count - MAX_ROWS:,} more</td></tr>')
     return f"<table><thead>{line('th', columns)}</thead><tbody>{''.join(rows)}</tbody></table>"
 
 
 def cell_text(value: object) -> str:
     if isinstance(value, tuple):
-        more = f" and {len(value) - _MOST_NAMES:,} more" * (len(value) > _MOST_NAMES)
-        return ", ".join(map(cell_text, value[:_MOST_NAMES])) + more
+        return listed(map(cell_text, value), _MAX_NAMES)
     text = exact(value) if isinstance(value, int | float) else str(value)
-    return printable(text[:_MOST_CHARACTERS]) + "…" * (len(text) > _MOST_CHARACTERS)
+    return printable(text[:_MAX_CHARACTERS]) + "…" * (len(text) > _MAX_CHARACTERS)

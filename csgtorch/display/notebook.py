@@ -1,31 +1,29 @@
-"""Games, solutions and results as a notebook shows them, and as pandas frames."""
+"""Games and solutions as a notebook shows them, and as pandas frames."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from csgtorch.display.html_parts import MOST_ROWS, cell_text, html_table, html_view
+from csgtorch import views
+from csgtorch.display.html_parts import cell_text, html_table, html_view
 from csgtorch.display.staffing import assignment_verdict
 from csgtorch.display.teams import smallest_verdict
 from csgtorch.display.text import gap_text, number_text
-from csgtorch.display.wording import counted, exact, rounded
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.game import Game
 from csgtorch.games.smallest import Smallest
 from csgtorch.games.solution import Solution
-
-if TYPE_CHECKING:
-    from csgtorch.engine.trials import Trials
-    from csgtorch.experiments.saved_run import SavedRun
+from csgtorch.wording import counted
 
 
+@views.frame.register(Game)
 def game_frame(game: Game) -> pd.DataFrame:
     """A row per agent."""
     return pd.DataFrame({"agent": game.agents, **game.facts()})
 
 
+@views.frame.register(Solution)
 def solution_frame(solution: Solution) -> pd.DataFrame:
     """A row per agent. `coalition` is its place in `solution.coalitions`."""
     places = {agent: at for at, one in enumerate(solution.coalitions) for agent in one.agents}
@@ -41,6 +39,7 @@ def solution_frame(solution: Solution) -> pd.DataFrame:
     )
 
 
+@views.html.register(Game)
 def game_html(game: Game) -> str:
     sizes = [counted(game.n, "agent")]
     tables = [html_table({"agent": game.agents, **game.facts()}, game.n)]
@@ -54,6 +53,7 @@ def game_html(game: Game) -> str:
     return html_view(game.name, f"A {game.kind} game of {', '.join(sizes)}. {game.rule}", tables)
 
 
+@views.html.register(Solution)
 def solution_html(solution: Solution) -> str:
     numbered = sorted(enumerate(solution.coalitions), key=lambda pair: -pair[1].value)
     teams = {number: one for number, one in numbered if one.value}
@@ -79,38 +79,3 @@ def standing(solution: Solution) -> str:
         return f"{value}, proven optimal."
     gap = gap_text(solution.value, solution.bound)
     return f"{value}; none can pass {number_text(solution.bound)} (gap {gap})."
-
-
-def trials_html(trials: "Trials") -> str:
-    games, labels = [game.name for game in trials.games], list(trials.algorithms)
-    values = trials.values.numpy().reshape(len(games) * len(labels), -1)
-    shown, count = values[:MOST_ROWS], values.shape[1]
-    columns = {
-        "game": (game for game in games for _ in labels),
-        "algorithm": (label for _ in games for label in labels),
-        "mean": map(rounded, shown.mean(axis=1)),
-        "sd": (rounded(row.std(ddof=1) if count > 1 else np.nan) for row in shown),
-        "best": map(exact, shown.max(axis=1)),
-    }
-    text = (
-        f"{counted(count, 'trial')} of {counted(len(labels), 'algorithm')} on "
-        f"{counted(len(games), 'game')}."
-    )
-    return html_view("Trials", text, [html_table(columns, len(values))])
-
-
-def saved_run_html(run: "SavedRun") -> str:
-    summary = run.summary()
-    columns = {
-        **{name: summary[name] for name in ("game", "algorithm", "trials")},
-        **{name: map(rounded, summary[name]) for name in ("mean", "sd")},
-        **{name: map(exact, summary[name]) for name in ("best", "bound")},
-    }
-    done = counted(run.trials_done, "trial")
-    if not run.finished:
-        done = f"Unfinished: {run.trials_done:,} of {counted(run.trials_planned, 'trial')}"
-    algorithms, games = (
-        counted(len(run.manifest[f"{one}s"]), one) for one in ("algorithm", "game")
-    )
-    text = f"{done} of {algorithms} on {games}."
-    return html_view(run.path.resolve().name, text, [html_table(columns, len(summary))])

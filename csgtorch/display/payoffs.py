@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from rich.console import RenderableType
 from rich.text import Text
 
+from csgtorch import views
 from csgtorch.display.html_parts import html_table, html_view
 from csgtorch.display.teams import plain_table, some
 from csgtorch.display.text import number_text, printable
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
-_MOST_AGENTS = 200
-_MOST_NAMES = 12
+_MAX_AGENTS = 200
+_MAX_NAMES = 12
 _DIGITS = 6
 _LARGEST_DENOMINATOR = 10**4
 
@@ -48,6 +49,7 @@ def payoffs_json(found: Payoffs) -> dict[str, Any]:
     }
 
 
+@views.frame.register(Payoffs)
 def payoffs_frame(found: Payoffs) -> "pd.DataFrame":
     """A row per agent. Of `stable` and `subsidised`, one is all NaN."""
     import pandas as pd
@@ -74,12 +76,13 @@ def payoffs_view(found: Payoffs) -> Iterator[RenderableType]:
     for row in zip(*columns.values(), strict=True):
         table.add_row(*map(Text, row))
     yield table
-    if found.game.n > _MOST_AGENTS:
-        yield f"and {found.game.n - _MOST_AGENTS:,} more agents; --json gives them all."
+    if found.game.n > _MAX_AGENTS:
+        yield f"and {found.game.n - _MAX_AGENTS:,} more agents; --json gives them all."
     yield ""
     yield from map(Text, _sentences(found))
 
 
+@views.html.register(Payoffs)
 def payoffs_html(found: Payoffs) -> str:
 
     table = html_table(_columns(found), found.game.n)
@@ -88,7 +91,7 @@ def payoffs_html(found: Payoffs) -> str:
 
 def _columns(found: Payoffs) -> dict[str, list[str]]:
     """Of the agents with the greatest Shapley values."""
-    agents = sorted(found.game.agents, key=lambda agent: -found.shapley[agent])[:_MOST_AGENTS]
+    agents = sorted(found.game.agents, key=lambda agent: -found.shapley[agent])[:_MAX_AGENTS]
     prices, roles = found.stable or found.subsidised or {}, found.roles()
     writers: dict[str, Callable[[str], str]] = {
         "agent": printable,
@@ -122,9 +125,9 @@ def _sentences(found: Payoffs) -> Iterator[str]:
         yield f"Values are exact ({found.method})."
     for title, agents in ("Veto agents", found.veto), ("Dummies", found.dummy):
         nobody = "none proven" if found.undecided else "none"
-        yield f"{title}: {some(agents, _MOST_NAMES) or nobody}."
+        yield f"{title}: {some(agents, _MAX_NAMES) or nobody}."
     if found.undecided:
-        yield f"Undecided, so perhaps dummies or veto agents: {some(found.undecided, _MOST_NAMES)}."
+        yield f"Undecided, so perhaps dummies or veto agents: {some(found.undecided, _MAX_NAMES)}."
     solution, (low, high) = found.solution, found.exact_subsidy_bounds
     if solution.optimal:
         yield f"The best structure is worth {number_text(solution.value)}."

@@ -14,7 +14,7 @@ from matplotlib.legend import Legend
 
 from csgtorch.display.text import printable
 
-MOST_CHARACTERS = 36
+MAX_CHARACTERS = 36
 
 _MAIN_FONT = "DejaVu Sans"  # it comes with matplotlib
 _FALLBACK_FONTS = (
@@ -33,7 +33,7 @@ def needs_fallback(name: str) -> bool:
     return not all(ord(character) in _drawn_by(_MAIN_FONT) for character in name)
 
 
-def shortened(names: Sequence[str], most: int = MOST_CHARACTERS) -> list[str]:
+def shortened(names: Sequence[str], most: int = MAX_CHARACTERS) -> list[str]:
     """Long names lose their middles. Those that then look alike are numbered."""
     head = (most - 1) // 2
     short = [
@@ -43,13 +43,13 @@ def shortened(names: Sequence[str], most: int = MOST_CHARACTERS) -> list[str]:
     return [f"{name} #{at}" if uses[name] > 1 else name for at, name in enumerate(short, start=1)]
 
 
-def plot_names(names: Sequence[str], most: int = MOST_CHARACTERS) -> list[str]:
+def plot_names(names: Sequence[str], most: int = MAX_CHARACTERS) -> list[str]:
     """To be drawn in `fonts()`. A character that none of them has is spelt out."""
     spelt = ["".join(map(_drawable, printable(name))) for name in names]
     return [name.replace("$", r"\$") for name in shortened(spelt, most)]
 
 
-def plot_name(name: str, most: int = MOST_CHARACTERS) -> str:
+def plot_name(name: str, most: int = MAX_CHARACTERS) -> str:
     return plot_names([name], most)[0]
 
 

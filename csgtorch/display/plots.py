@@ -1,10 +1,8 @@
-"""Pictures of games, solutions and saved runs, for notebooks."""
+"""Pictures of games and solutions, for notebooks."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import CenteredNorm
@@ -12,21 +10,19 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from scipy import sparse
 
-from csgtorch.display.figures import name_ticks, new_axes, plot_convergence, plot_values, set_title
+from csgtorch import views
+from csgtorch.display.figures import name_ticks, new_axes, set_title
 from csgtorch.display.notebook import standing
 from csgtorch.display.teams import some
-from csgtorch.errors import InputError, unknown
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
 from csgtorch.games.solution import Solution
 
-if TYPE_CHECKING:
-    from csgtorch.experiments.saved_run import SavedRun
-
-_MOST_CELLS_A_SIDE = 500
-_MOST_BARS = 30
+_MAX_CELLS_A_SIDE = 500
+_MAX_BARS = 30
 
 
+@views.plot.register(Game)
 def plot_game(game: Game, ax: Axes | None = None) -> Axes:
     """Who has and what needs each skill; a graph's weights; or each agent's weight or capacity."""
     if game.tasks:
@@ -42,7 +38,7 @@ def plot_game(game: Game, ax: Axes | None = None) -> Axes:
         ax.set(xlabel="agent", ylabel="agent")
     else:
         ax, (fact, amounts) = new_axes(ax, 3.2), list(game.facts().items())[-1]
-        if game.n <= _MOST_CELLS_A_SIDE:
+        if game.n <= _MAX_CELLS_A_SIDE:
             ax.bar(range(game.n), np.array(amounts, float))
             name_ticks(ax.xaxis, game.agents)
             ax.set(xlabel="agent", ylabel=fact)
@@ -52,10 +48,11 @@ def plot_game(game: Game, ax: Axes | None = None) -> Axes:
     return set_title(ax, game.name)
 
 
+@views.plot.register(Solution)
 def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     """A bar for each coalition that is worth something, under its members' names."""
     teams = sorted((one for one in solution.coalitions if one.value), key=lambda one: -one.value)
-    shown = teams[:_MOST_BARS]
+    shown = teams[:_MAX_BARS]
     ax = new_axes(ax, 1.3 + 0.25 * len(shown))
     ax.barh(range(len(shown)), [float(one.value) for one in shown])
     name_ticks(ax.yaxis, [some(one.agents, 4) for one in shown])
@@ -67,31 +64,11 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     return set_title(ax, standing(solution))
 
 
-def plot_saved_run(run: "SavedRun", game: Game | str | None = None, ax: Axes | None = None) -> Axes:
-    """One game's mean best value against evaluations, or several games' mean values."""
-    names = [entry["name"] for entry in run.manifest["games"]]
-    trials = run.to_frame(["game", "n", "m", "r", "algorithm", "value", "evaluations"])
-    if trials.empty:
-        raise InputError(f"{run.path} holds no trials yet")
-    if game is None and len(names) > 1:
-        return plot_values(trials, ax)
-    name = game.name if isinstance(game, Game) else names[0] if game is None else game
-    if name not in names:
-        raise unknown("game", name, names)
-    trials = trials[trials["game"] == name]
-    budgets = trials.groupby("algorithm")["evaluations"].max().dropna()
-    if budgets.empty:  # baselines have no traces
-        return plot_values(trials, ax)
-    chunks = (chunk[chunk["game"] == name] for chunk in run.trace_chunks())
-    traces = pd.concat(chunks).astype({"game": str, "algorithm": str})
-    return plot_convergence(traces[traces["algorithm"].isin(budgets.index)], budgets, ax)
-
-
 def _cells(matrix: sparse.csr_array) -> NDArray[np.float64]:
     """A large matrix as the means of its blocks."""
 
     def averaging(count: int) -> sparse.csr_array:
-        block = np.arange(count) * min(count, _MOST_CELLS_A_SIDE) // count
+        block = np.arange(count) * min(count, _MAX_CELLS_A_SIDE) // count
         return sparse.csr_array((1 / np.bincount(block)[block], (block, np.arange(count))))
 
     return (averaging(matrix.shape[0]) @ matrix @ averaging(matrix.shape[1]).T).toarray()
@@ -109,7 +86,7 @@ def _matrix(
 
 def _ruled(axis: Axis, names: Sequence[str]) -> None:
     name_ticks(axis, names)
-    if len(names) <= 2 * _MOST_BARS:
+    if len(names) <= 2 * _MAX_BARS:
         axis.set_ticks(np.arange(len(names) - 1) + 0.5, minor=True)
         axis.set_tick_params("minor", length=0)
         axis.grid(True, "minor", color="white")

@@ -9,21 +9,21 @@ from csgtorch.display.teams import plain_table, some
 from csgtorch.display.text import gap_text, number_text, printable
 from csgtorch.games.assignment import Assignment
 
-_MOST_ROWS = 500
-_MOST_NAMES = 60
-_MOST_UNSTAFFED = 50
+_MAX_ROWS = 500
+_MAX_NAMES = 60
+_MAX_UNSTAFFED = 50
 
 
 def assignment_view(staffing: Assignment) -> Iterator[RenderableType]:
     table = plain_table(["task", "weight", "member", "brings"], {"weight"})
     shown = 0
     for task, agents in staffing.teams.items():
-        if table.row_count >= _MOST_ROWS:
+        if table.row_count >= _MAX_ROWS:
             break
         weight = number_text(staffing.staffed[task]) if task in staffing.staffed else "-"
         start, shown = [Text(printable(task)), Text(weight)], shown + 1
         for agent in agents:
-            brings = some(staffing.brings[agent], _MOST_NAMES) or "-"
+            brings = some(staffing.brings[agent], _MAX_NAMES) or "-"
             table.add_row(*start, Text(printable(agent)), Text(brings))
             start = [Text(), Text()]
     if shown:
@@ -32,13 +32,13 @@ def assignment_view(staffing: Assignment) -> Iterator[RenderableType]:
             yield f"and {more:,} more teams; --out or --json gives them all."
         yield ""
     if staffing.spare:
-        yield Text(f"Free: {some(staffing.spare, _MOST_NAMES)}")
+        yield Text(f"Free: {some(staffing.spare, _MAX_NAMES)}")
     if staffing.unstaffed:
         yield "Not staffed:"
-    for task, why in list(staffing.unstaffed.items())[:_MOST_UNSTAFFED]:
+    for task, why in list(staffing.unstaffed.items())[:_MAX_UNSTAFFED]:
         yield Text(printable(f"  {task}: {why.reason}"))
-    if len(staffing.unstaffed) > _MOST_UNSTAFFED:
-        yield f"  and {len(staffing.unstaffed) - _MOST_UNSTAFFED:,} more"
+    if len(staffing.unstaffed) > _MAX_UNSTAFFED:
+        yield f"  and {len(staffing.unstaffed) - _MAX_UNSTAFFED:,} more"
     yield Text(assignment_verdict(staffing))
 
 

@@ -13,17 +13,17 @@ from rich.text import Text
 from csgtorch.display.text import printable
 from csgtorch.experiments.summary import SummaryRow
 
-_MOST_LINES = 24
+_MAX_LINES = 24
 
 
 def summary_table(rows: Sequence[SummaryRow]) -> Table:
     """A line per game and algorithm if they are few; otherwise a line per algorithm, best first."""
-    if len(rows) <= _MOST_LINES:
+    if len(rows) <= _MAX_LINES:
         return _by_game(rows, None)
     games = len({row.game for row in rows})
     if games == 1:
         best_first = sorted(rows, key=lambda row: math.inf if _timed_out(row) else -row.mean)
-        return _by_game(best_first[:_MOST_LINES], f"The best {_MOST_LINES} of {len(rows):,}.")
+        return _by_game(best_first[:_MAX_LINES], f"The best {_MAX_LINES} of {len(rows):,}.")
     return _by_algorithm(rows, games)
 
 
@@ -55,11 +55,11 @@ def _by_algorithm(rows: Sequence[SummaryRow], games: int) -> Table:
     caption = f"Means over {games:,} games; summary.csv has each game."
     if timeouts := any(map(_timed_out, rows)):
         caption += " Values leave out the games that timed out."
-    if len(answers) > _MOST_LINES:
-        caption += f" The best {_MOST_LINES} of {len(answers):,} algorithms."
+    if len(answers) > _MAX_LINES:
+        caption += f" The best {_MAX_LINES} of {len(answers):,} algorithms."
     numbers = ["trials", *["timeouts"] * timeouts, "mean", "of best known", "ms/trial"]
     table = _table(["algorithm"], numbers, caption)
-    for label in sorted(answers, key=lambda label: -shares.get(label, -math.inf))[:_MOST_LINES]:
+    for label in sorted(answers, key=lambda label: -shares.get(label, -math.inf))[:_MAX_LINES]:
         own, answered = by_algorithm[label], answers[label]
         table.add_row(
             _title(label),

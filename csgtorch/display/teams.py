@@ -11,11 +11,12 @@ from csgtorch.display.text import gap_text, number_text, printable
 from csgtorch.files.results.tables import numbered_teams
 from csgtorch.games.smallest import Smallest
 from csgtorch.games.solution import Solution
+from csgtorch.wording import listed
 
-_MOST_TEAMS = 200
-_MOST_AGENTS = 60
-_MOST_TASKS = 12
-_MOST_IMPOSSIBLE = 20
+_MAX_TEAMS = 200
+_MAX_AGENTS = 60
+_MAX_TASKS = 12
+_MAX_IMPOSSIBLE = 20
 
 
 def solution_view(solution: Solution) -> Iterator[RenderableType]:
@@ -33,18 +34,18 @@ def solution_view(solution: Solution) -> Iterator[RenderableType]:
         table = plain_table(
             ["team", "value", "members", *["tasks"] * with_tasks], {"team", "value"}
         )
-        for number, team in enumerate(teams[:_MOST_TEAMS], start=1):
-            tasks = some(team.tasks, _MOST_TASKS)
-            if len(team.tasks) == solution.game.m > _MOST_TASKS:
+        for number, team in enumerate(teams[:_MAX_TEAMS], start=1):
+            tasks = some(team.tasks, _MAX_TASKS)
+            if len(team.tasks) == solution.game.m > _MAX_TASKS:
                 tasks = f"all {len(team.tasks):,}"
-            names = [Text(some(team.agents, _MOST_AGENTS)), *[Text(tasks)] * with_tasks]
+            names = [Text(some(team.agents, _MAX_AGENTS)), *[Text(tasks)] * with_tasks]
             table.add_row(str(number), number_text(team.value), *names)
         yield table
-        if len(teams) > _MOST_TEAMS:
-            yield f"and {len(teams) - _MOST_TEAMS:,} more teams; --out or --json gives them all."
+        if len(teams) > _MAX_TEAMS:
+            yield f"and {len(teams) - _MAX_TEAMS:,} more teams; --out or --json gives them all."
         yield ""
     if solution.spare:
-        yield Text(f"Spare: {some(solution.spare, _MOST_AGENTS)}")
+        yield Text(f"Spare: {some(solution.spare, _MAX_AGENTS)}")
     yield from _impossible_tasks(solution.game.missing_skills())
     yield Text(verdict(solution, len(teams)))
 
@@ -72,9 +73,7 @@ def verdict(solution: Solution, teams: int) -> str:
 
 
 def some(names: Sequence[str], most: int) -> str:
-    most += len(names) == most + 1  # "and 1 more" would be no shorter
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return printable(", ".join(names[:most])) + more
+    return printable(listed(names, most))
 
 
 def smallest_verdict(found: Smallest) -> str:
@@ -88,7 +87,7 @@ def smallest_verdict(found: Smallest) -> str:
 def _impossible_tasks(missing: dict[str, tuple[str, ...]]) -> Iterator[Text]:
     if missing:
         yield Text("Tasks that nobody can do:")
-    for task, skills in list(missing.items())[:_MOST_IMPOSSIBLE]:
-        yield Text(f"  {printable(task)}: nobody has {some(skills, _MOST_TASKS)}")
-    if len(missing) > _MOST_IMPOSSIBLE:
-        yield Text(f"  and {len(missing) - _MOST_IMPOSSIBLE:,} more")
+    for task, skills in list(missing.items())[:_MAX_IMPOSSIBLE]:
+        yield Text(f"  {printable(task)}: nobody has {some(skills, _MAX_TASKS)}")
+    if len(missing) > _MAX_IMPOSSIBLE:
+        yield Text(f"  and {len(missing) - _MAX_IMPOSSIBLE:,} more")

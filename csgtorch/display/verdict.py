@@ -8,17 +8,17 @@ from csgtorch.games.assignment import Assignment
 from csgtorch.games.claims import Claim, Verdict
 from csgtorch.games.solution import Solution
 
-_MOST_LINES = 20
-_MOST_TASKS = 12
+_MAX_LINES = 20
+_MAX_TASKS = 12
 
 
 def verdict_lines(claim: Claim, verdict: Verdict) -> Iterator[str]:
     solution, faults = verdict.solution, verdict.faults
     if verdict.other_game:
         yield "It was written for another game: the files or the reading flags have changed."
-    yield from (f"Wrong: {printable(fault)}." for fault in faults[:_MOST_LINES])
-    if len(faults) > _MOST_LINES:
-        yield f"There are {len(faults) - _MOST_LINES:,} more faults."
+    yield from (f"Wrong: {printable(fault)}." for fault in faults[:_MAX_LINES])
+    if len(faults) > _MAX_LINES:
+        yield f"There are {len(faults) - _MAX_LINES:,} more faults."
     if solution is None:
         return
     if verdict.edited and claim.code:
@@ -44,8 +44,8 @@ def _changed_teams(claim: Claim, solution: Solution) -> Iterator[str]:
     coalition_of = {agent: one for one in solution.coalitions for agent in one.agents}
     pairs = [(one, coalition_of[one.agents[0]]) for one in claim.coalitions]
     changed = [(one, actual) for one, actual in pairs if (one.value or 0) != actual.value]
-    for one, actual in changed[:_MOST_LINES]:
-        tasks = f": {some(actual.tasks, _MOST_TASKS)}" if actual.tasks else ""
+    for one, actual in changed[:_MAX_LINES]:
+        tasks = f": {some(actual.tasks, _MAX_TASKS)}" if actual.tasks else ""
         yield f"  {printable(one.place)} is now worth {number_text(actual.value)}{tasks}"
-    if len(changed) > _MOST_LINES:
-        yield f"  and {len(changed) - _MOST_LINES:,} more teams"
+    if len(changed) > _MAX_LINES:
+        yield f"  and {len(changed) - _MAX_LINES:,} more teams"

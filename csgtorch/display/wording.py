@@ -1,19 +1,9 @@
-"""Numbers and lists as a report writes them. An unknown number is a dash."""
+"""Numbers as a report writes them. An unknown number is a dash."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 NOTHING = "–"
-
-
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def exact(value: float) -> str:

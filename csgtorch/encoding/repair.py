@@ -12,7 +12,7 @@ PROBE = "repair.probe"
 PICK = "repair.pick"
 # A column is probed once for every three rows, up to 16 times.
 ROWS_PER_PROBE = 3
-MOST_PROBES = 16
+MAX_PROBES = 16
 
 
 def repair_columns(bits: Tensor, game: Context, seed: int = 0) -> Tensor:
@@ -44,7 +44,7 @@ def kept_rows(bits: Tensor, step: Step) -> Tensor:
     picked_one = (ones_so_far <= pick.to(torch.int32)[:, :, None]).sum(dim=2, dtype=torch.int32)
     kept = torch.where(ones > 0, picked_one, pick)
 
-    probes = min(step.rows // ROWS_PER_PROBE, MOST_PROBES)
+    probes = min(step.rows // ROWS_PER_PROBE, MAX_PROBES)
     probed = draws.integers(PROBE, games.row_counts, pop, probes, step.n)
     allowed = below(games.row_counts // ROWS_PER_PROBE, probes)[:, None, :, None]
     hit = members.gather(2, probed) & allowed

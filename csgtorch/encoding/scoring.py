@@ -19,7 +19,7 @@ Scorer = Callable[[Tensor, Tensor], Tensor]
 
 # Products with booleans widen them first, hence a few columns at a time.
 TASKS_AT_ONCE = 128
-_FEWEST_EDGES_AT_ONCE = 1024
+_MIN_EDGES_AT_ONCE = 1024
 
 
 def summed_weights(weights: Tensor) -> Scorer:
@@ -77,7 +77,7 @@ def _graph(game: GraphGame, device: torch.device) -> Scorer:
     def score(members: Tensor, tasks: Tensor) -> Tensor:
         row = members.view(torch.uint8).argmax(dim=2).to(torch.int32)
         total = torch.zeros(members.shape[:2], dtype=torch.int64, device=device)
-        at_once = max(members.shape[2] * game.n, _FEWEST_EDGES_AT_ONCE)
+        at_once = max(members.shape[2] * game.n, _MIN_EDGES_AT_ONCE)
         for first, second, weights in edges.split(at_once, dim=1):
             total += ((row[..., first] == row[..., second]) * weights).sum(dim=2)
         return total

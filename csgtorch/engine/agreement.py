@@ -28,7 +28,7 @@ def check_step(runner: Runner, batch: TrialBatch) -> int:
     """
     algorithm, generation = batch.algorithm, runner.generation
     before = runner.state() if generation else None
-    stretch = runner.advance(1)
+    chunk = runner.advance(1)
     after = runner.state()
 
     def require(agrees: object, what: str) -> None:
@@ -51,8 +51,8 @@ def check_step(runner: Runner, batch: TrialBatch) -> int:
     for name, ours, theirs in zip(expected._fields, after, expected, strict=True):
         rounding = 1e-5 if name == "velocity" else 0
         require(torch.allclose(ours, theirs, rtol=rounding, atol=rounding), name)
-    leading, (places, _, improved) = values.amax(dim=1).cpu().numpy(), stretch.improvements
-    require((stretch.best_values >= leading).all(), "the best value")
+    leading, (places, _, improved) = values.amax(dim=1).cpu().numpy(), chunk.improvements
+    require((chunk.best_values >= leading).all(), "the best value")
     require((improved == leading[places]).all(), "an improvement")
     return int(differs.sum())
 

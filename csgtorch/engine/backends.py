@@ -12,7 +12,7 @@ import torch
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
 from csgtorch.algorithms.bpso import BPSO
 from csgtorch.algorithms.trial_batch import Budget, Part, Runner, TrialBatch
-from csgtorch.encoding.repair import MOST_PROBES
+from csgtorch.encoding.repair import MAX_PROBES
 from csgtorch.encoding.scoring import TASKS_AT_ONCE
 from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.games.game import Game, Size
@@ -162,7 +162,7 @@ def shape_of(algorithm: Algorithm, size: Size) -> tuple[int, int]:
 def definition_bytes(algorithm: Algorithm, size: Size) -> int:
     (pop, rows), (n, m, r) = shape_of(algorithm, size), size
     per_row = 48 * n + 12 * m + 4 * r + 9 * min(m, TASKS_AT_ONCE)
-    per_individual = rows * per_row + 16 * n * (min(rows, MOST_PROBES) + 4) + 24 * m
+    per_individual = rows * per_row + 16 * n * (min(rows, MAX_PROBES) + 4) + 24 * m
     return pop * per_individual + 5 * r * (n + m)
 
 

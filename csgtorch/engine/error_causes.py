@@ -2,7 +2,7 @@
 
 import re
 
-_MOST_CHARACTERS = 300
+_MAX_CHARACTERS = 300
 # In order of trust. Compilers put source or a summary first, and torch puts advice last.
 _TELLING_LINES = (r"^ptxas.*\b(fatal|error)\s*:|: error:", r"error:|fail|cannot")
 
@@ -17,4 +17,4 @@ def cause_of(error: BaseException) -> str:
     if not lines:
         return type(error).__name__
     telling = (line for sign in _TELLING_LINES for line in lines if re.search(sign, line, re.I))
-    return f"{type(error).__name__}: {next(telling, lines[0])[:_MOST_CHARACTERS]}"
+    return f"{type(error).__name__}: {next(telling, lines[0])[:_MAX_CHARACTERS]}"

@@ -15,10 +15,10 @@ from csgtorch.engine.threads import torch_threads
 from csgtorch.games.solution import renumbered
 
 # The most generations between two looks at a batch, which bounds the history that is held.
-LONGEST_STRETCH = 512
+MAX_CHUNK = 512
 
 
-class Watching(NamedTuple):
+class Callbacks(NamedTuple):
     """What the caller wants to see besides results."""
 
     callback: Callable[[int, Any], object] | None = None
@@ -49,7 +49,7 @@ class SearchedBatch:
     values: NDArray[np.float64]
     rows: NDArray[Any]
     evaluations: int
-    improvements: list[Improvements]  # for each stretch
+    improvements: list[Improvements]  # for each chunk
     seconds: float
     state: Any
 
@@ -72,41 +72,43 @@ class SearchedBatch:
 
 
 class BatchSearch:
-    """A batch under way. Making it queues the first stretch, on a backend that can."""
+    """A batch under way. Making it queues the first chunk, on a backend that can."""
 
-    def __init__(self, batch: TrialBatch, backend: Backend, watching: Watching, pace: Pace) -> None:
-        self.batch, self.backend, self.watching = batch, backend, watching
+    def __init__(
+        self, batch: TrialBatch, backend: Backend, callbacks: Callbacks, pace: Pace
+    ) -> None:
+        self.batch, self.backend, self.callbacks = batch, backend, callbacks
         self.stopwatch, self.pace = Stopwatch(backend.device), pace
         with torch_threads(backend.threads), self.stopwatch.running():
             self.runner: Runner = backend.runner(batch)
-            self.runner.start(self._next_stretch())
+            self.runner.start(self._next_chunk())
 
     def complete(self, on_progress: Callable[[float], object]) -> SearchedBatch:
         """`on_progress` is told what share of the batch is done."""
-        batch, runner, watching = self.batch, self.runner, self.watching
+        batch, runner, callbacks = self.batch, self.runner, self.callbacks
         planned, found, seconds = batch.budget.total_evaluations(batch.pop), [], 0.0
         with torch_threads(self.backend.threads):
             while not runner.finished():
                 first, before = runner.generation, seconds
                 with self.stopwatch.running():
-                    stretch = runner.advance(self._next_stretch())
+                    chunk = runner.advance(self._next_chunk())
                 seconds = self.stopwatch.seconds()
                 self.pace.record(batch, runner.generation - first, seconds - before)
-                found.append(stretch.improvements)
-                on_progress(min(stretch.evaluations / planned, 1))
+                found.append(chunk.improvements)
+                on_progress(min(chunk.evaluations / planned, 1))
                 latest = runner.generation - 1
-                if watching.callback and (latest % watching.every == 0 or runner.finished()):
-                    watching.callback(latest, runner.state())
-        rows, state = runner.best_partitions(), runner.state() if watching.keep_state else None
+                if callbacks.callback and (latest % callbacks.every == 0 or runner.finished()):
+                    callbacks.callback(latest, runner.state())
+        rows, state = runner.best_partitions(), runner.state() if callbacks.keep_state else None
         return SearchedBatch(
-            batch, stretch.best_values, rows, stretch.evaluations, found, seconds, state
+            batch, chunk.best_values, rows, chunk.evaluations, found, seconds, state
         )
 
-    def _next_stretch(self) -> int:
-        longest = min(self.pace.generations(self.batch), LONGEST_STRETCH)
-        if self.watching.callback is None:
+    def _next_chunk(self) -> int:
+        longest = min(self.pace.generations(self.batch), MAX_CHUNK)
+        if self.callbacks.callback is None:
             return longest
-        return min(-self.runner.generation % self.watching.every + 1, longest)
+        return min(-self.runner.generation % self.callbacks.every + 1, longest)
 
 
 def _ending_at(

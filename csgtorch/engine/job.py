@@ -14,20 +14,20 @@ from csgtorch.engine.backends import Backend, TensorOps, definition_bytes, shape
 from csgtorch.engine.batching import cut, game_groups, padded_size, setting_groups, size_groups
 from csgtorch.engine.choice import choose_backend, made_ready
 from csgtorch.engine.devices import bytes_text, free_memory
-from csgtorch.engine.execution import LONGEST_STRETCH, FinishedBatch, Watching
+from csgtorch.engine.execution import MAX_CHUNK, Callbacks, FinishedBatch
 from csgtorch.engine.options import Options
 from csgtorch.engine.pipeline import Group, run_groups
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.games.game import Game, Size
 from csgtorch.kernels.lookup import kernels_serve, why_no_kernel
 
-MOST_AGENTS = PLANE_SIDE
-MOST_CELLS = 2**31  # within one trial, the kernels' offsets are 32-bit
+MAX_AGENTS = PLANE_SIDE
+MAX_CELLS = 2**31  # within one trial, the kernels' offsets are 32-bit
 
 _SHARE_OF_FREE_MEMORY = 0.8
 # A larger batch gains nothing, and this keeps a long sweep's memory flat and small.
 _HOST_BATCH_BYTES = 2**28
-_HISTORY_BYTES = 4 * 8 * LONGEST_STRETCH
+_HISTORY_BYTES = 4 * 8 * MAX_CHUNK
 
 # From the numbers of a game and a setting to the trials that are still to run, in order.
 Wanted = Callable[[int, int], Iterable[range]]
@@ -51,12 +51,12 @@ class Job:
         self,
         settings: Mapping[str, Algorithm],
         options: Options,
-        watching: Watching | None = None,
+        callbacks: Callbacks | None = None,
         room: int | None = None,
     ) -> None:
         """`room` is the memory that a batch may take. The default is most of what is free."""
         self.labels, self.settings = list(settings), list(settings.values())
-        self.options, self.watching = options, watching or Watching()
+        self.options, self.callbacks = options, callbacks or Callbacks()
         self.room = usable_memory(options.device) if room is None else room
         self.families = []
         for numbers in setting_groups(self.settings):
@@ -89,10 +89,10 @@ class Job:
                 )
         for family in self.families:
             pop, rows = shape_of(family.algorithm, size)
-            if size.n > MOST_AGENTS:
-                raise InputError(f"{quoted(name)} is past the limit of {MOST_AGENTS:,} agents")
+            if size.n > MAX_AGENTS:
+                raise InputError(f"{quoted(name)} is past the limit of {MAX_AGENTS:,} agents")
             # With BPSO's two extra rows, even one row takes the offsets of nearly two.
-            if pop * max(rows, 2) * (size.n + size.m) >= MOST_CELLS:
+            if pop * max(rows, 2) * (size.n + size.m) >= MAX_CELLS:
                 raise InputError(
                     f"a population for {quoted(name)} is past the limit of 2^31 bits; "
                     "use a smaller pop, or cap the coalitions with rows"
@@ -133,7 +133,7 @@ class Job:
         wanted: Wanted | None = None,
     ) -> Iterator[FinishedBatch]:
         """`on_progress` is told how many trials are done, counting those under way in part."""
-        return run_groups(self._groups(games, wanted), self.options, self.watching, on_progress)
+        return run_groups(self._groups(games, wanted), self.options, self.callbacks, on_progress)
 
     def batches(
         self, games: Sequence[Game], wanted: Wanted, most: int
@@ -172,7 +172,7 @@ class Job:
                     yield Group(served.backend, self._parts(family, games, some, wanted), size)
 
     def _game_groups(self, family: _Family, games: Sequence[Game]) -> list[list[int]]:
-        if self.watching.needs_state:
+        if self.callbacks.needs_state:
             return [[number] for number in range(len(games))]
         if not family.backend.mixes_sizes:
             return size_groups(games)
@@ -190,14 +190,14 @@ class Job:
 
     def _trial_bytes(self, family: _Family, size: Size) -> int:
         needed = family.backend.trial_bytes(family.algorithm, size)
-        if self.watching.needs_state:
+        if self.callbacks.needs_state:
             needed = max(needed, definition_bytes(family.algorithm, size))
         return needed + _HISTORY_BYTES
 
     def _batch_size(self, family: _Family, games: list[Game]) -> int:
         trial_bytes = self._trial_bytes(family, padded_size(game.size for game in games))
         wanted = self.options.batch_size
-        if wanted is None and self.watching.needs_state:
+        if wanted is None and self.callbacks.needs_state:
             wanted = self.room // 4 // trial_bytes  # whoever looks wants the trials together
         elif wanted is None:
             wanted = family.backend.best_batch_size(

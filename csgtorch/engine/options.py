@@ -6,16 +6,16 @@ from typing import Any
 
 import torch
 
-from csgtorch.algorithms.algorithm import DEFAULT_POP, MOST_POP, Algorithm
+from csgtorch.algorithms.algorithm import DEFAULT_POP, MAX_POP, Algorithm
 from csgtorch.algorithms.settings import grid, label_of
 from csgtorch.algorithms.trial_batch import Budget
 from csgtorch.cores import checked_threads
 from csgtorch.engine.devices import choose_device
-from csgtorch.errors import InputError, quoted, whole_number
+from csgtorch.errors import InputError, checked_integer, quoted
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.names import as_name
 
-MOST_TRIALS = 10**12
+MAX_TRIALS = 10**12
 
 Games = Game | Iterable[Game]
 Algorithms = Algorithm | Iterable[Any] | Mapping[str, Algorithm]
@@ -47,13 +47,13 @@ class Options:
         batch_size: int | None = None,
     ) -> "Options":
         return cls(
-            trials=whole_number("trials", trials, 1, MOST_TRIALS),
-            pop=whole_number("pop", pop, 1, MOST_POP),
+            trials=checked_integer("trials", trials, 1, MAX_TRIALS),
+            pop=checked_integer("pop", pop, 1, MAX_POP),
             budget=Budget.of(generations, evaluations),
-            seed=whole_number("seed", seed, 0),
+            seed=checked_integer("seed", seed, 0),
             backend=backend,
             threads=checked_threads(threads),
-            batch_size=None if batch_size is None else whole_number("batch size", batch_size, 1),
+            batch_size=None if batch_size is None else checked_integer("batch size", batch_size, 1),
             device=choose_device(device),
         )
 

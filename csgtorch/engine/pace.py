@@ -5,12 +5,12 @@ import sys
 from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.engine.backends import definition_bytes
 
-_SECONDS_PER_STRETCH = 0.4
-_FIRST_STRETCH = 2  # generation 0 is often the cheapest
+_SECONDS_PER_CHUNK = 0.4
+_FIRST_CHUNK = 2  # generation 0 is often the cheapest
 
 
 class Pace:
-    """Sizes each stretch of one search by the time of the one before, from batch to batch.
+    """Sizes each chunk of one search by the time of the one before, from batch to batch.
 
     If it is not `measured`, it sets no limit.
     """
@@ -23,8 +23,8 @@ class Pace:
         if not self.measured:
             return sys.maxsize
         if self.work_per_second is None:
-            return _FIRST_STRETCH
-        return max(1, int(_SECONDS_PER_STRETCH * self.work_per_second / _work(batch)))
+            return _FIRST_CHUNK
+        return max(1, int(_SECONDS_PER_CHUNK * self.work_per_second / _work(batch)))
 
     def record(self, batch: TrialBatch, generations: int, seconds: float) -> None:
         self.work_per_second = generations * _work(batch) / max(seconds, 1e-6)

@@ -12,7 +12,7 @@ from csgtorch.algorithms.trial_batch import Part, TrialBatch
 from csgtorch.engine.backends import Backend
 from csgtorch.engine.batching import cut
 from csgtorch.engine.devices import is_out_of_memory
-from csgtorch.engine.execution import BatchSearch, FinishedBatch, SearchedBatch, Watching
+from csgtorch.engine.execution import BatchSearch, Callbacks, FinishedBatch, SearchedBatch
 from csgtorch.engine.options import Options
 from csgtorch.engine.pace import Pace
 from csgtorch.errors import InputError, quoted
@@ -29,7 +29,7 @@ class Group(NamedTuple):
 def run_groups(
     groups: Iterable[Group],
     options: Options,
-    watching: Watching,
+    callbacks: Callbacks,
     on_progress: Callable[[float], object],
 ) -> Iterator[FinishedBatch]:
     """`on_progress` is told how many trials are done, counting those under way in part."""
@@ -48,7 +48,7 @@ def run_groups(
                 search = searched = None
                 try:
                     with _unless_out_of_memory(batch, backend):
-                        search = BatchSearch(batch, backend, watching, pace)
+                        search = BatchSearch(batch, backend, callbacks, pace)
                 finally:
                     if deferred:
                         yield deferred.pop().checked()

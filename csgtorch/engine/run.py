@@ -7,11 +7,11 @@ import torch
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
 from csgtorch.engine.devices import bytes_text, free_memory
-from csgtorch.engine.execution import Watching
+from csgtorch.engine.execution import Callbacks
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Algorithms, Games, Options, labelled_settings, listed_games
 from csgtorch.engine.trials import Trials
-from csgtorch.errors import InputError, quoted, whole_number
+from csgtorch.errors import InputError, checked_integer, quoted
 
 
 def run(
@@ -66,7 +66,9 @@ def run(
         batch_size=batch_size,
     )
     settings = labelled_settings(algorithm, options.pop)
-    job = Job(settings, options, Watching(callback, whole_number("every", every, 1), keep_state))
+    job = Job(
+        settings, options, Callbacks(callback, checked_integer("every", every, 1), keep_state)
+    )
     result_bytes = len(settings) * options.trials * sum(4 * game.n + 256 for game in listed)
     if result_bytes > free_memory(torch.device("cpu")):
         raise InputError(

@@ -27,7 +27,7 @@ def cuda_kernel_problem(kind: type[Algorithm], device: torch.device) -> str | No
 
 
 def _check(kind: type[Algorithm], device: torch.device) -> None:
-    """Compiles, and compares single steps with the definition, and whole stretches with those.
+    """Compiles, and compares single steps with the definition, and whole chunks with those.
 
     The batch is padded, and its larger game spreads each phase over several warps. So a
     barrier that failed would show, within a generation or between two.
@@ -52,4 +52,4 @@ def _check(kind: type[Algorithm], device: torch.device) -> None:
         while not runner.finished():
             runner.advance(stepwise.generation)
         if not all(map(torch.equal, runner.state(), stepwise.state())):
-            raise DisagreementError("a stretch of generations differs from its single steps")
+            raise DisagreementError("a chunk of generations differs from its single steps")

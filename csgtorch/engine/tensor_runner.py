@@ -10,7 +10,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from csgtorch.algorithms.trial_batch import Improvements, Stretch, TrialBatch
+from csgtorch.algorithms.trial_batch import Chunk, Improvements, TrialBatch
 from csgtorch.encoding.draws import Draws
 from csgtorch.encoding.fitness import fitness
 from csgtorch.encoding.population import decode, encode, with_task_columns
@@ -22,7 +22,7 @@ from csgtorch.errors import InputError
 # From bits to (repaired bits, their partitions, their values).
 Evaluator = Callable[[Tensor, Step], tuple[Tensor, Tensor, Tensor]]
 
-_MOST_GENERATIONS_AT_ONCE = 32  # so that progress is reported often
+_MAX_GENERATIONS_AT_ONCE = 32  # so that progress is reported often
 
 
 def evaluate(bits: Tensor, step: Step) -> tuple[Tensor, Tensor, Tensor]:
@@ -58,11 +58,11 @@ class TensorRunner:
     def start(self, generations: int) -> None:
         """The host is as busy as the device, so nothing would overlap."""
 
-    def advance(self, generations: int) -> Stretch:
+    def advance(self, generations: int) -> Chunk:
         best_values = [self.best_value]
         spent: list[int] = []
         with yielding_busy_cores() as adjust_threads:
-            while len(spent) < min(generations, _MOST_GENERATIONS_AT_ONCE) and not self.finished():
+            while len(spent) < min(generations, _MAX_GENERATIONS_AT_ONCE) and not self.finished():
                 adjust_threads()
                 self.run_generation()
                 best_values.append(self.best_value)
@@ -72,7 +72,7 @@ class TensorRunner:
         history = torch.stack(best_values, dim=1).cpu().numpy()
         places, columns = np.nonzero(history[:, 1:] > history[:, :-1])
         improvements = Improvements(places, np.array(spent)[columns], history[places, columns + 1])
-        return Stretch(history[:, -1], self.evaluations, improvements)
+        return Chunk(history[:, -1], self.evaluations, improvements)
 
     def run_generation(self) -> None:
         """Queues one generation on the device; nothing here waits for a result."""

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from csgtorch import views
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.settings import as_text
 from csgtorch.engine.execution import FinishedBatch
@@ -63,9 +64,7 @@ class Trials:
         return f"Trials(games={games}, algorithms={algorithms}, trials={count})"
 
     def _repr_html_(self) -> str:
-        from csgtorch.display.notebook import trials_html
-
-        return trials_html(self)
+        return views.html(self)
 
     @property
     def values(self) -> Tensor:
@@ -122,13 +121,8 @@ class Trials:
 
     def plot(self, game: Game | str | int | None = None, ax: "Axes | None" = None) -> "Axes":
         """One game's mean best value against evaluations, or several games' mean values."""
-        from csgtorch.display.figures import plot_convergence, plot_values
-
-        if game is None and len(self.games) > 1:
-            return plot_values(self.to_frame(), ax)
-        number, traces = self._number_of(game), self.traces()
-        budgets = dict(zip(self.algorithms, self._evaluations[number, :, 0].tolist(), strict=True))
-        return plot_convergence(traces[traces["game"] == self.games[number].name], budgets, ax)
+        every_game = game is None and len(self.games) > 1
+        return views.plot(self, None if every_game else self.games[self._number_of(game)].name, ax)
 
     def _tensor(self, array: Any) -> Tensor:
         return torch.from_numpy(array[:, 0] if self._single else array)

@@ -7,10 +7,11 @@ from typing import Any
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.manifest import searches_in
 from csgtorch.experiments.saved_run import SavedRun
+from csgtorch.wording import listed
 
 Manifest = Mapping[str, Any]
 
-_MOST_NAMED = 4
+_MAX_NAMED = 4
 
 
 def check_inputs(earlier: SavedRun, new: Manifest) -> None:
@@ -26,10 +27,9 @@ def check_backend(earlier: SavedRun, new: Manifest) -> None:
 
 def _refuse(earlier: SavedRun, found: list[str]) -> None:
     if found:
-        more = f"; and {len(found) - _MOST_NAMED:,} more" if len(found) > _MOST_NAMED else ""
         raise InputError(
             f"{earlier.path} holds another run, whose rows could not be compared with this one's: "
-            f"{'; '.join(found[:_MOST_NAMED])}{more}. Undo that, or use another folder"
+            f"{listed(found, _MAX_NAMED, '; ')}. Undo that, or use another folder"
         )
 
 

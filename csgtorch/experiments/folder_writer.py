@@ -30,7 +30,7 @@ from csgtorch.games.game import Game
 
 SECONDS_BETWEEN_CHECKPOINTS = 60
 # A longer summary would keep Ctrl-C waiting. `SavedRun` can work it out from the trials.
-_MOST_ROWS_IN_A_HURRY = 10_000
+_MAX_ROWS_IN_A_HURRY = 10_000
 
 
 class FolderWriter:
@@ -96,7 +96,7 @@ class FolderWriter:
             with uninterrupted():
                 self._trim_tables()
                 self._checkpoint(ended=True)
-            if not cut_short or len(self.ledger.tallies) <= _MOST_ROWS_IN_A_HURRY:
+            if not cut_short or len(self.ledger.tallies) <= _MAX_ROWS_IN_A_HURRY:
                 if self.references or self.references_size:
                     self._rewrite_references()
                 replace_file(self.path / SUMMARY, summary_text(self.summary()).encode())

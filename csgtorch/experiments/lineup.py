@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from csgtorch.algorithms.algorithm import MOST_POP, Algorithm
+from csgtorch.algorithms.algorithm import MAX_POP, Algorithm
 from csgtorch.engine.options import labelled_settings
-from csgtorch.errors import InputError, quoted, whole_number
+from csgtorch.errors import InputError, checked_integer, quoted
 from csgtorch.experiments.algorithm_specs import BASELINE_NAMES, read_algorithms
 from csgtorch.games.names import as_name
 
@@ -23,7 +23,7 @@ class Lineup(NamedTuple):
         if algorithms is None:
             algorithms = DEFAULT_SEARCHES + BASELINE_NAMES * paper
         entries: dict[str, Algorithm | str] = {}
-        for label, entry in _labelled(algorithms, whole_number("pop", pop, 1, MOST_POP), flag):
+        for label, entry in _labelled(algorithms, checked_integer("pop", pop, 1, MAX_POP), flag):
             if label in entries:
                 raise InputError(
                     f"the algorithm {quoted(label)} is given twice; each needs a name of its own"

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from csgtorch import views
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.ledger import Ledger
 from csgtorch.experiments.manifest import planned_trials, read_manifest
@@ -45,15 +46,11 @@ class SavedRun:
         return f"SavedRun({str(self.path)!r})"
 
     def _repr_html_(self) -> str:
-        from csgtorch.display.notebook import saved_run_html
-
-        return saved_run_html(self)
+        return views.html(self)
 
     def plot(self, game: Game | str | None = None, ax: "Axes | None" = None) -> "Axes":
         """One game's mean best value against evaluations, or several games' mean values."""
-        from csgtorch.display.plots import plot_saved_run
-
-        return plot_saved_run(self, game, ax)
+        return views.plot(self, game, ax)
 
     @property
     def trials_done(self) -> int:

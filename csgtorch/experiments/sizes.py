@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.game import Size
-from csgtorch.games.random_games import MOST_GAMES
+from csgtorch.games.random_games import MAX_GAMES
 
 DEFAULT_SIZE = Size(n=30, m=2, r=5)
 
@@ -47,5 +47,5 @@ def read_range(flag: str, text: str) -> Sequence[int]:
 
 
 def check_game_count(count: int) -> None:
-    if count > MOST_GAMES:
-        raise InputError(f"that makes {count:,} games; a sweep can have at most {MOST_GAMES:,}")
+    if count > MAX_GAMES:
+        raise InputError(f"that makes {count:,} games; a sweep can have at most {MAX_GAMES:,}")

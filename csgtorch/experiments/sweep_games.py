@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import listed_games
-from csgtorch.errors import notices, whole_number
+from csgtorch.errors import checked_integer, notices
 from csgtorch.experiments.sizes import check_game_count, paper_sizes, size_grid
 from csgtorch.files.loading import read_game, split_pair
 from csgtorch.files.sheets.options import ReadingOptions
@@ -38,7 +38,7 @@ def sweep_games(
         sizes = paper_sizes()
     if not sizes and asked[3:] != (0.5, 1, 0):
         notices.warning("--density, --instances and --game-seed apply only to random games (-n).")
-    check_game_count(len(sizes) * whole_number("instances", asked.instances, 1))
+    check_game_count(len(sizes) * checked_integer("instances", asked.instances, 1))
     for size in sizes:  # before the games are drawn, so that a refusal is quick
         job.check_fits(f"n{size.n}-m{size.m}-r{size.r}", size)
         checked_size(*size)

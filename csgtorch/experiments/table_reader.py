@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, quoted, unknown
-from csgtorch.experiments.tables import HEADERS, Pair, name_in
+from csgtorch.experiments.tables import HEADERS, Pair
+from csgtorch.files.formula_guard import unguarded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -138,7 +139,7 @@ class TableReader:
         codes, texts = pd.factorize(cells.to_numpy())
         if column in self.names:
             known = pd.Index(self.names[column], dtype=str)
-            places = known.get_indexer(pd.Index(list(map(name_in, texts)), dtype=str))
+            places = known.get_indexer(pd.Index(list(map(unguarded, texts)), dtype=str))
             if (places < 0).any():
                 raise ValueError(f"the manifest has no {column} {quoted(texts[places.argmin()])}")
             return pd.Categorical.from_codes(places[codes], known)

@@ -12,6 +12,7 @@ import numpy as np
 from csgtorch.engine.execution import FinishedBatch
 from csgtorch.experiments.summary import SummaryRow, Tally
 from csgtorch.experiments.text_columns import Column, chosen, digits, formatted, joined
+from csgtorch.files.formula_guard import guarded
 from csgtorch.games.game import Game
 from csgtorch.games.weights import plain_number
 
@@ -25,10 +26,6 @@ HEADERS = {
 
 # A game's name and an algorithm's label.
 Pair = tuple[str, str]
-
-# A spreadsheet would run a cell that starts like a formula. The apostrophe is itself listed, so
-# that taking one off always gives the name back.
-_GUARDED = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 class Entry(NamedTuple):
@@ -54,12 +51,8 @@ class Rows(NamedTuple):
 @lru_cache(maxsize=4096)
 def name_cell(name: str) -> str:
     line = io.StringIO()
-    csv.writer(line).writerow(["'" + name if name.startswith(_GUARDED) else name])
+    csv.writer(line).writerow([guarded(name)])
     return line.getvalue().removesuffix("\r\n")
-
-
-def name_in(cell: str) -> str:
-    return cell.removeprefix("'")
 
 
 def trial_start(game: Game, label: str) -> str:

@@ -17,7 +17,7 @@ from csgtorch.games.graph_game import GraphGame
 Rows = dict[int, list[str]]  # by row number
 
 _OPTIONS = "kind", "sheet", "header_row", "decimal", "delimiter", "encoding"
-_MOST_TITLE_ROWS = 30
+_MAX_TITLE_ROWS = 30
 _COMMENT = re.compile(r"[#%]+(\s|$)")  # as in SNAP and KONECT; #tag may be a name
 _FAILED_WEIGHT = re.compile(r"(?i).*\d|(nan|-?inf|n/?a|null|none|\W+)$")
 _HEADINGS = (
@@ -63,7 +63,7 @@ def graph_of_edge_list(sheet: Sheet, name: str | None, options: ReadingOptions) 
 
 def mention_edge_headings(sheet: Sheet) -> None:
     """Read as skills, such a table would make a game, and the wrong one."""
-    top = next((row for row in sheet.rows[:_MOST_TITLE_ROWS] if _width(row) > 1), [])
+    top = next((row for row in sheet.rows[:_MAX_TITLE_ROWS] if _width(row) > 1), [])
     if _named_ends(top) == [0, 1]:
         notices.warning("%s: if it lists a graph's edges, give --kind graph.", sheet.source)
 
@@ -81,7 +81,7 @@ def _heading_row(rows: Rows) -> int:
     """Its number, or 0."""
     wide = {number: row for number, row in rows.items() if _width(row) > 1}
     widest = max(map(_width, wide.values()), default=0)
-    for number, row in islice(wide.items(), _MOST_TITLE_ROWS):
+    for number, row in islice(wide.items(), _MAX_TITLE_ROWS):
         if _named_ends(row):
             return number
         if _width(row) == widest:  # no title, so a later "start,end" is an edge

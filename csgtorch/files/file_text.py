@@ -8,7 +8,7 @@ from pathlib import Path
 
 from csgtorch.errors import InputError, notices, quoted
 
-MOST_BYTES = 2**28
+MAX_BYTES = 2**28
 
 # UTF-32's marks begin as UTF-16's do, so they come first.
 _BYTE_ORDER_MARKS = {
@@ -41,12 +41,12 @@ def bytes_in(path: Path) -> bytes:
     with blamed_on(path):
         try:
             with path.open("rb") as file:
-                content = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
-                too_large = len(content) > MOST_BYTES or (not content and file.read(1))
+                content = b"" if path.stat().st_size > MAX_BYTES else file.read(MAX_BYTES + 1)
+                too_large = len(content) > MAX_BYTES or (not content and file.read(1))
         except (OSError, ValueError) as error:
             raise InputError(f"cannot read it: {getattr(error, 'strerror', error)}") from None
         if too_large:
-            raise InputError(f"a file can be at most {MOST_BYTES >> 20} MiB")
+            raise InputError(f"a file can be at most {MAX_BYTES >> 20} MiB")
         if not content.strip():
             raise InputError("the file is empty")
     return content

@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from csgtorch.errors import InputError, is_number, quoted, unknown, whole_number
+from csgtorch.errors import InputError, checked_integer, is_number, quoted, unknown
 from csgtorch.files.file_text import blamed_on
 from csgtorch.files.json_text import json_in
 from csgtorch.games.assignment import Assignment
@@ -94,7 +94,7 @@ def _claim_from(content: Any) -> Claim:
         value=_number(content, "value", ""),
         bound=_number(content, "bound", ""),
         optimal=None if kind == "smallest" else content.get("optimal"),  # that is about size
-        max_size=None if max_size is None else whole_number('"max_size"', max_size, 1),
+        max_size=None if max_size is None else checked_integer('"max_size"', max_size, 1),
         is_assignment=None if kind is None else kind == "assignment",
         size_column=_name(content, "size_column"),
         code=_name(content, "check_code"),

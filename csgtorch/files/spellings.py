@@ -9,7 +9,7 @@ import numpy as np
 from csgtorch.errors import notices, quoted
 from csgtorch.games.game import Game
 
-_MOST_WARNINGS = 5
+_MAX_WARNINGS = 5
 
 
 def spelling_key(text: str) -> str:
@@ -34,7 +34,7 @@ def mention_unowned_skills(game: Game, source: object) -> None:
     if not len(unowned):
         return
     owned = {spelling_key(game.skills[s]): game.skills[s] for s in held}
-    for skill in unowned[:_MOST_WARNINGS]:
+    for skill in unowned[:_MAX_WARNINGS]:
         entry = np.argmax(game.needs.indices == skill)
         task = game.tasks[np.searchsorted(game.needs.indptr, entry, side="right") - 1]
         # Matching is quadratic in length.
@@ -44,5 +44,5 @@ def mention_unowned_skills(game: Game, source: object) -> None:
             "%s: nobody has %s, which task %s needs%s.",
             *(source, quoted(game.skills[skill]), quoted(task), hint),
         )
-    if rest := [game.skills[skill] for skill in unowned[_MOST_WARNINGS:]]:
+    if rest := [game.skills[skill] for skill in unowned[_MAX_WARNINGS:]]:
         notices.warning("%s: nobody has %d more: %s.", source, len(rest), quoted(rest))

@@ -9,7 +9,7 @@ from csgtorch.errors import InputError, quoted
 from csgtorch.files.file_text import blamed_on
 from csgtorch.games.graph_game import GraphGame
 
-MOST_TRIANGLE_AGENTS = 3000
+MAX_TRIANGLE_AGENTS = 3000
 
 
 def is_triangle(text: str) -> bool:
@@ -23,10 +23,10 @@ def graph_of_triangle(text: str, path: Path) -> GraphGame:
     """The file holds n, then the upper triangle row by row. Agents are named 1 to n."""
     with blamed_on(path):
         count, *rest = text.split(None, 1)
-        if len(count) > 9 or not 1 <= (n := int(count)) <= MOST_TRIANGLE_AGENTS:
+        if len(count) > 9 or not 1 <= (n := int(count)) <= MAX_TRIANGLE_AGENTS:
             raise InputError(
                 f"a triangle starts with its number of agents, from 1 to "
-                f"{MOST_TRIANGLE_AGENTS:,}, not {quoted(count)}"
+                f"{MAX_TRIANGLE_AGENTS:,}, not {quoted(count)}"
             )
         entries, wanted = "".join(rest).replace("−", "-").split(), n * (n - 1) // 2
         if len(entries) != wanted:

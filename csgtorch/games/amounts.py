@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from csgtorch.errors import InputError, is_number, notices, quoted
 from csgtorch.games.weights import as_decimal, plain_number
 
-MOST_TOTAL = 2**61  # twice this, and a quota more, still fits in int64
+MAX_TOTAL = 2**61  # twice this, and a quota more, still fits in int64
 
 
 class Quota(NamedTuple):
@@ -42,10 +42,10 @@ def whole_amounts(what: str, amounts: Sequence[float]) -> tuple[NDArray[np.int64
     denominator = math.lcm(*(one.denominator for one in exact.values()))
     whole = {one: int(value * denominator) for one, value in exact.items()}
     total = sum(abs(whole[one]) for one in amounts)
-    if total > MOST_TOTAL:
-        if total > MOST_TOTAL * denominator:
+    if total > MAX_TOTAL:
+        if total > MAX_TOTAL * denominator:
             raise InputError(f"the {what} are too large: their total can be at most 2.3e18")
-        places = len(str(int(Fraction(MOST_TOTAL * denominator, total)))) - 1
+        places = len(str(int(Fraction(MAX_TOTAL * denominator, total)))) - 1
         notices.warning("The %s are rounded to %d decimal places, to add exactly.", what, places)
         denominator = 10**places
         whole = {one: round(value * denominator) for one, value in exact.items()}

@@ -13,8 +13,9 @@ from csgtorch.errors import quoted, unknown
 from csgtorch.games.assignment import FREE, Assignment, assignable, skills_lacked
 from csgtorch.games.game import Game
 from csgtorch.games.solution import Coalition, Solution
+from csgtorch.wording import listed
 
-_MOST_NAMES = 10
+_MAX_NAMES = 10
 
 
 class ClaimedCoalition(NamedTuple):
@@ -84,14 +85,12 @@ def verify(game: Game, claim: Claim, least_sizes: Sequence[int] | None = None) -
             )
         if one.tasks and not claim.is_assignment and not set(actual.tasks).issuperset(one.tasks):
             done = set(actual.tasks)
-            faults.append(f"{one.place} cannot do {listed(t for t in one.tasks if t not in done)}")
+            faults.append(f"{one.place} cannot do {_named(t for t in one.tasks if t not in done)}")
     return Verdict(solution, faults, edited, other_game)
 
 
-def listed(names: Iterable[str]) -> str:
-    names = list(names)
-    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(map(quoted, names[:_MOST_NAMES])) + more
+def _named(names: Iterable[str]) -> str:
+    return listed(map(quoted, names), _MAX_NAMES)
 
 
 def placement_faults(game: Game, claim: Claim) -> Iterator[str]:
@@ -103,7 +102,7 @@ def placement_faults(game: Game, claim: Claim) -> Iterator[str]:
         "missing": [a for a in game.agents if not counts[a] and not claim.is_assignment],
     }.items():
         if agents:
-            yield f"{fault} agent{'s' * (len(agents) > 1)}: {listed(agents)}"
+            yield f"{fault} agent{'s' * (len(agents) > 1)}: {_named(agents)}"
     if not claim.is_assignment:
         return
     for one in claim.coalitions:
@@ -111,10 +110,10 @@ def placement_faults(game: Game, claim: Claim) -> Iterator[str]:
             yield f"{one.place} has several tasks; in an assignment, a team has one"
     teams = Counter(one.task for one in claim.coalitions if one.task is not None and one.agents)
     tasks = set(game.tasks)
-    for task in [task for task in teams if task not in tasks][:_MOST_NAMES]:
+    for task in [task for task in teams if task not in tasks][:_MAX_NAMES]:
         yield str(unknown("task", task, game.tasks)).rstrip("?")
     if twice := [task for task, count in teams.items() if count > 1]:
-        yield f"more than one team is on {listed(twice)}"
+        yield f"more than one team is on {_named(twice)}"
 
 
 def _split(game: Game, claim: Claim) -> Solution:
@@ -150,7 +149,7 @@ def _staffing_faults(claim: Claim, staffing: Assignment, edited: bool) -> Iterat
     for task, lacked, least in zip(game.tasks, lacks, staffing.least_sizes, strict=True):
         size = len(staffing.teams.get(task, ()))
         if task in meant and lacked:
-            yield f"the team on {quoted(task)} lacks {listed(game.skills[s] for s in lacked)}"
+            yield f"the team on {quoted(task)} lacks {_named(game.skills[s] for s in lacked)}"
         if task in meant and 0 < size < least:
             yield f"the team on {quoted(task)} has {size} of the {least} people that it needs"
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from csgtorch.errors import InputError, quoted, unknown
-from csgtorch.games.amounts import MOST_TOTAL, checked_amount, checked_goal, whole_quota
+from csgtorch.games.amounts import MAX_TOTAL, checked_amount, checked_goal, whole_quota
 from csgtorch.games.game import Game
 from csgtorch.games.names import as_name, is_listing, named_entries
 
@@ -78,7 +78,7 @@ class FlowGame(Game):
         from scipy.sparse.csgraph import maximum_flow
 
         if self.whole.amounts.sum() >= 2**31:
-            return int(self._flows(sparse.csr_array(np.ones((1, self.n), bool)), MOST_TOTAL)[0])
+            return int(self._flows(sparse.csr_array(np.ones((1, self.n), bool)), MAX_TOTAL)[0])
         joining, size = self.ends[:, 0] != self.ends[:, 1], len(self.vertices)
         capacities, ends = self.whole.amounts[joining], self.ends[joining].T.astype(np.int32)
         network = sparse.csr_array((capacities, tuple(ends)), (size, size), np.int32)

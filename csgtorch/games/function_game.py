@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, quoted
-from csgtorch.games.amounts import MOST_TOTAL
+from csgtorch.games.amounts import MAX_TOTAL
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.task_set_game import TaskSetGame
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-MOST_TABLED_TASKS = 20
+MAX_TABLED_TASKS = 20
 _PROBED_CELLS = 2**22
 _FLOAT32_SLACK = 1e-5
 
@@ -47,7 +47,7 @@ class FunctionGame(TaskSetGame):
         nothing, self._everything = self._called(np.arange(2)[:, None] > np.zeros(game.m))
         if nothing != 0:
             raise InputError(f"the function must give 0 for no tasks, not {nothing:g}")
-        room = math.frexp(MOST_TOTAL)[1] - 1 - math.frexp(self._everything * game.n)[1]
+        room = math.frexp(MAX_TOTAL)[1] - 1 - math.frexp(self._everything * game.n)[1]
         if room < 0 or not math.isfinite(self._everything):
             raise InputError("the function's values are too large: the limit is 2.3e18 / n")
         self._denominator = 2 ** min(room, 1000)
@@ -70,7 +70,7 @@ class FunctionGame(TaskSetGame):
     @property
     def table(self) -> NDArray[np.int64] | None:
         """The worth of every set of tasks, by its bit mask, if there are few enough."""
-        return self._probed if self.m <= MOST_TABLED_TASKS else None
+        return self._probed if self.m <= MAX_TABLED_TASKS else None
 
     def call(self, done: "Tensor") -> "Tensor":
         """The function's values as float64, checked without waiting for the device."""
@@ -124,7 +124,7 @@ class FunctionGame(TaskSetGame):
     def _checked_probes(self) -> NDArray[np.int64]:
         """Tries every set of tasks if they are few, and else random sets with one task more."""
         m = len(self.tasks)
-        if m <= MOST_TABLED_TASKS:
+        if m <= MAX_TABLED_TASKS:
             masks = np.array_split(np.arange(2**m), max(1, 2**m // 2**15))
             values = [self._called(some[:, None] >> np.arange(m) & 1 > 0) for some in masks]
             probed = self._whole(np.concatenate(values))

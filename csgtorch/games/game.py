@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from csgtorch import views
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.coverage import membership
 from csgtorch.games.names import as_name
@@ -128,19 +129,13 @@ class Game(ABC):
         }
 
     def to_frame(self) -> "pd.DataFrame":
-        from csgtorch.display.notebook import game_frame
-
-        return game_frame(self)
+        return views.frame(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        from csgtorch.display.plots import plot_game
-
-        return plot_game(self, ax)
+        return views.plot(self, ax)
 
     def _repr_html_(self) -> str:
-        from csgtorch.display.notebook import game_html
-
-        return game_html(self)
+        return views.html(self)
 
     def __repr__(self) -> str:
         sizes = f", m={self.m}, r={self.r}" if self.tasks else ""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import NDArray
 
+from csgtorch import views
 from csgtorch.games.game import Game
 from csgtorch.games.solution import Solution
 from csgtorch.games.weights import plain_number
@@ -104,14 +105,10 @@ class Payoffs:
         return {one: role for role in ("undecided", "dummy", "veto") for one in getattr(self, role)}
 
     def to_frame(self) -> "pd.DataFrame":
-        from csgtorch.display.payoffs import payoffs_frame
-
-        return payoffs_frame(self)
+        return views.frame(self)
 
     def _repr_html_(self) -> str:
-        from csgtorch.display.payoffs import payoffs_html
-
-        return payoffs_html(self)
+        return views.html(self)
 
     @cached_property
     def _prices(self) -> dict[str, float]:

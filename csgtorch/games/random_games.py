@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from csgtorch.errors import InputError, real_number, whole_number
+from csgtorch.errors import InputError, checked_integer, checked_real
 from csgtorch.games.game import Size
 from csgtorch.games.random_streams import stream_seeds, uniforms
 from csgtorch.games.skill_game import SkillGame
 
-MOST_AGENTS_OR_TASKS = 1_000_000
-MOST_SKILLS = 100_000
-MOST_BITS = 100_000_000
-MOST_GAMES = 100_000
+MAX_AGENTS_OR_TASKS = 1_000_000
+MAX_SKILLS = 100_000
+MAX_BITS = 100_000_000
+MAX_GAMES = 100_000
 
 _PARTS = 4
 _OWNED, _NEEDED, _REDRAWN, _FIRST_REDRAWN = range(_PARTS)
@@ -26,7 +26,7 @@ def random_game(
     A task that draws no skill is drawn again. With the same seed and instance, a larger game
     extends a smaller one, except that more skills may spare a task its second draw.
     """
-    instance = whole_number("instance", instance, 0)
+    instance = checked_integer("instance", instance, 0)
     return _games(checked_size(n, m, r), density, seed, range(instance, instance + 1))[0]
 
 
@@ -34,12 +34,12 @@ def random_games(
     count: int, n: int, m: int, r: int, density: float = 0.5, seed: int = 0
 ) -> list[SkillGame]:
     """`count` games of one size. Entry i is `random_game(n, m, r, density, seed, instance=i)`."""
-    instances = range(whole_number("count", count, 1, MOST_GAMES))
+    instances = range(checked_integer("count", count, 1, MAX_GAMES))
     return _games(checked_size(n, m, r), density, seed, instances)
 
 
 def _games(size: Size, density: float, seed: int, instances: range) -> list[SkillGame]:
-    density, seed = real_number("density", density, 0, 1), whole_number("seed", seed, 0)
+    density, seed = checked_real("density", density, 0, 1), checked_integer("seed", seed, 0)
     if density == 0:
         raise InputError("density must be above 0: every task needs a skill")
     name = "n{}-m{}-r{}".format(*size)
@@ -83,10 +83,10 @@ def _needs(seeds: NDArray[np.uint64], m: int, density: float) -> NDArray[np.bool
 
 def checked_size(n: int, m: int, r: int) -> Size:
     size = Size(
-        whole_number("n", n, 1, MOST_AGENTS_OR_TASKS),
-        whole_number("m", m, 1, MOST_AGENTS_OR_TASKS),
-        whole_number("r", r, 1, MOST_SKILLS),
+        checked_integer("n", n, 1, MAX_AGENTS_OR_TASKS),
+        checked_integer("m", m, 1, MAX_AGENTS_OR_TASKS),
+        checked_integer("r", r, 1, MAX_SKILLS),
     )
-    if (size.n + size.m) * size.r > MOST_BITS:
-        raise InputError(f"a random game's (n + m) × r must be at most {MOST_BITS:,}")
+    if (size.n + size.m) * size.r > MAX_BITS:
+        raise InputError(f"a random game's (n + m) × r must be at most {MAX_BITS:,}")
     return size

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from csgtorch.errors import InputError, real_number, unknown, whole_number
+from csgtorch.errors import InputError, checked_integer, checked_real, unknown
 from csgtorch.games.flow_game import FlowGame
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
 from csgtorch.games.names import numbered
-from csgtorch.games.random_games import MOST_AGENTS_OR_TASKS, random_game
+from csgtorch.games.random_games import MAX_AGENTS_OR_TASKS, random_game
 from csgtorch.games.task_set_game import ThresholdGame
 from csgtorch.games.voting_game import VotingGame
 
-MOST_GRAPH_AGENTS = 3000
+MAX_GRAPH_AGENTS = 3000
 
 
 class Recipe(NamedTuple):
@@ -44,9 +44,9 @@ class Recipe(NamedTuple):
 def random_game_of(kind: str, recipe: Recipe) -> Game:
     if kind not in _MAKERS:
         raise unknown("kind", kind, _MAKERS)
-    whole_number("n", recipe.n, 1, MOST_GRAPH_AGENTS if kind == "graph" else MOST_AGENTS_OR_TASKS)
-    whole_number("seed", recipe.seed, 0)
-    whole_number("instance", recipe.instance, 0)
+    checked_integer("n", recipe.n, 1, MAX_GRAPH_AGENTS if kind == "graph" else MAX_AGENTS_OR_TASKS)
+    checked_integer("seed", recipe.seed, 0)
+    checked_integer("instance", recipe.instance, 0)
     return _MAKERS[kind](recipe)
 
 
@@ -69,7 +69,7 @@ def _graph(recipe: Recipe) -> Game:
     """Each pair is joined with chance `density`, by a weight from ±1 to ±10."""
     if recipe.threshold is not None:
         raise InputError("a graph game has no threshold")
-    density, names = real_number("density", recipe.density, 0, 1), numbered("a", recipe.n)
+    density, names = checked_real("density", recipe.density, 0, 1), numbered("a", recipe.n)
     later, earlier = np.tril_indices(recipe.n, -1)
     joined = recipe.integers(0, 0, 2**32 - 1, len(later)) < density * 2**32
     weights = recipe.integers(1, -10, 9, len(later))

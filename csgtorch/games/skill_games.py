@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from csgtorch.errors import InputError, whole_number
+from csgtorch.errors import InputError, checked_integer
 from csgtorch.games.names import as_name
-from csgtorch.games.random_games import MOST_GAMES
+from csgtorch.games.random_games import MAX_GAMES
 from csgtorch.games.skill_game import SkillGame
 
 
@@ -24,7 +24,7 @@ def skill_games(
     """
     name = as_name("name", name)
     owns, needs = _array("owns", owns, "(batch, n, r)"), _array("needs", needs, "(batch, m, r)")
-    count = whole_number("the number of games", len(owns), 1, MOST_GAMES)
+    count = checked_integer("the number of games", len(owns), 1, MAX_GAMES)
     each: Any = [None] * count
     if weights is not None:
         each = _array("weights", weights, "(batch, m) or (m,)", dimensions=(1, 2))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from csgtorch import views
 from csgtorch.games.game import Game
 from csgtorch.games.weights import plain_number
 
@@ -75,19 +76,13 @@ class Solution:
         return tuple(agent for agent in self.game.agents if agent in idle)
 
     def to_frame(self) -> "pd.DataFrame":
-        from csgtorch.display.notebook import solution_frame
-
-        return solution_frame(self)
+        return views.frame(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        from csgtorch.display.plots import plot_solution
-
-        return plot_solution(self, ax)
+        return views.plot(self, ax)
 
     def _repr_html_(self) -> str:
-        from csgtorch.display.notebook import solution_html
-
-        return solution_html(self)
+        return views.html(self)
 
 
 def renumbered(partitions: NDArray[Any]) -> NDArray[np.int32]:

@@ -14,7 +14,7 @@ SINE = (
 
 # BPSO's velocities are stored divided by their shared decay. It is multiplied in before they
 # could overflow float32.
-LEAST_DECAY = 2.0**-96
+MIN_DECAY = 2.0**-96
 
 # The score of an individual past the budget, or not yet scored.
 UNSCORED = -1

@@ -9,7 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from csgtorch.algorithms.trial_batch import Improvements, Stretch, TrialBatch
+from csgtorch.algorithms.trial_batch import Chunk, Improvements, TrialBatch
 from csgtorch.encoding.population import decode, encode
 from csgtorch.encoding.repair import repair_rows
 from csgtorch.encoding.step import Step
@@ -19,7 +19,7 @@ from csgtorch.kernels.skill_bits import scales_of
 
 
 class Trace(NamedTuple):
-    """Each trial's improvements in one stretch, as the kernels record them.
+    """Each trial's improvements in one chunk, as the kernels record them.
 
     The trial is the last axis, so that the entries in use lie together.
     """
@@ -39,11 +39,11 @@ class FusedRunner(ABC):
         self.scales = scales_of(batch)
 
     @abstractmethod
-    def longest_stretch(self) -> int:
+    def max_chunk(self) -> int:
         """The generations that can run without keeping Ctrl-C waiting."""
 
     @abstractmethod
-    def run_stretch(self, generations: int) -> Trace:
+    def run_chunk(self, generations: int) -> Trace:
         """Runs from `self.generation`. The trace is numpy's."""
 
     @abstractmethod
@@ -65,13 +65,13 @@ class FusedRunner(ABC):
     def start(self, generations: int) -> None:  # noqa: B027
         """Only a GPU can run while the host does something else."""
 
-    def stretch_for(self, generations: int) -> int:
+    def chunk_for(self, generations: int) -> int:
         left = self.last_generation + 1 - self.generation
-        return max(1, min(generations, left, self.longest_stretch()))
+        return max(1, min(generations, left, self.max_chunk()))
 
-    def advance(self, generations: int) -> Stretch:
-        generations = self.stretch_for(generations)
-        trace = self.run_stretch(generations)
+    def advance(self, generations: int) -> Chunk:
+        generations = self.chunk_for(generations)
+        trace = self.run_chunk(generations)
         self.generation += generations
         places, entries = positions(trace.found)
         improvements = Improvements(
@@ -80,7 +80,7 @@ class FusedRunner(ABC):
             trace.scores[entries, places] / self.scales[places],
         )
         spent = int(self._spent(self.generation))
-        return Stretch(self.best_scores() / self.scales, spent, improvements)
+        return Chunk(self.best_scores() / self.scales, spent, improvements)
 
     def _spent(self, generations: Any) -> Any:
         return np.minimum(self.batch.pop * generations, self.evaluations)

@@ -16,7 +16,7 @@ from csgtorch.solvers.deadline import Deadline
 _Status = highspy.HighsModelStatus
 _PRIMAL_SIMPLEX = 4  # new columns leave the basis feasible
 # Presolve seldom looks at the clock, and can take seconds past this size.
-_MOST_ENTRIES_TO_PRESOLVE = 30_000
+_MAX_ENTRIES_TO_PRESOLVE = 30_000
 
 
 class Linear(NamedTuple):
@@ -87,7 +87,7 @@ def solve_integer(
     highs, solutions = _loaded(costs, matrix, limits, most, whole), []
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("time_limit", deadline.left())
-    if matrix.nnz > _MOST_ENTRIES_TO_PRESOLVE:
+    if matrix.nnz > _MAX_ENTRIES_TO_PRESOLVE:
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("mip_detect_symmetry", False)
     if start is not None:

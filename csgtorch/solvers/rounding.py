@@ -6,7 +6,7 @@ from typing import Any
 _LARGEST_FLOAT_TOTAL = 10**7
 _RELATIVE_MARGIN = 1e-9
 TOLERANCE = 1e-6
-_MOST_STEPS = 10**5  # so that one is well above that tolerance
+_MAX_STEPS = 10**5  # so that one is well above that tolerance
 
 
 def float_unit(total: int) -> int:
@@ -18,7 +18,7 @@ def shares_rounded_up(amounts: Any, whole: int) -> Any:
 
     Where a sum misses a row's limit by about its tolerance, presolve can lose the best solution.
     """
-    steps = min(whole, _MOST_STEPS)
+    steps = min(whole, _MAX_STEPS)
     return -(-amounts * steps // whole) / steps
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from csgtorch.cores import checked_threads
-from csgtorch.errors import InputError, quoted, real_number, whole_number
+from csgtorch.errors import InputError, checked_integer, checked_real, quoted
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.solution import Solution
 from csgtorch.games.weights import plain_number
@@ -61,13 +61,13 @@ def solve(
     checked_game(game)
     callback = checked_callback(callback)
     time_limit = checked_time_limit(time_limit)
-    max_size = None if max_size is None else whole_number("the max size", max_size, 1)
-    request = Request(game, max_size, whole_number("seed", seed, 0), checked_threads(threads))
+    max_size = None if max_size is None else checked_integer("the max size", max_size, 1)
+    request = Request(game, max_size, checked_integer("seed", seed, 0), checked_threads(threads))
     return run_solver(solver_for(method, request), time_limit, callback)
 
 
 def checked_time_limit(seconds: float) -> float:
-    return min(real_number("the time limit", seconds, 0, float("inf")), LONGEST_TIME_LIMIT)
+    return min(checked_real("the time limit", seconds, 0, float("inf")), LONGEST_TIME_LIMIT)
 
 
 def checked_callback(callback: Any) -> Callable[[Progress], object] | None:

@@ -6,15 +6,15 @@ from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.compiled.subsets import best_partitions
 from csgtorch.solvers.deadline import Deadline
 
-_MOST_AGENTS = 18
-_MOST_AGENTS_IN_PYTHON = 14  # for totals past 64 bits
-_MOST_CELLS, _MOST_CELLS_IN_PYTHON = 10**8, 2 * 10**6
+_MAX_AGENTS = 18
+_MAX_AGENTS_IN_PYTHON = 14  # for totals past 64 bits
+_MAX_CELLS, _MAX_CELLS_IN_PYTHON = 10**8, 2 * 10**6
 
 
 def fits_subsets(n: int, cells_per_subset: int, bound: int) -> bool:
     if bound < 2**63:
-        return n <= _MOST_AGENTS and 2**n * cells_per_subset <= _MOST_CELLS
-    return n <= _MOST_AGENTS_IN_PYTHON and 2**n * cells_per_subset <= _MOST_CELLS_IN_PYTHON
+        return n <= _MAX_AGENTS and 2**n * cells_per_subset <= _MAX_CELLS
+    return n <= _MAX_AGENTS_IN_PYTHON and 2**n * cells_per_subset <= _MAX_CELLS_IN_PYTHON
 
 
 def all_subsets(n: int) -> Array:

@@ -5,8 +5,9 @@ import torch
 
 HAS_GPU = torch.cuda.is_available()
 
-# Triton has no build for macOS or Windows.
-collect_ignore_glob = [] if importlib.util.find_spec("triton") else ["test_*.py"]
+# Triton has no build for macOS or Windows. The device guard needs torch alone.
+NEED_TRITON = ["test_agreement.py", "test_compiling.py", "test_kernel_problems.py", "test_route.py"]
+collect_ignore = [] if importlib.util.find_spec("triton") else NEED_TRITON
 
 
 @pytest.fixture(params=[pytest.param("cuda", marks=pytest.mark.gpu) if HAS_GPU else "cpu"])

@@ -69,16 +69,16 @@ def test_late_in_a_run(algorithm, device):
     assert_whole_run_agrees(batch, device, runner)
 
 
-def improvements_of(runner, stretch):
+def improvements_of(runner, chunk):
     """As (trial, evaluations, value), in order."""
     rows = []
     while not runner.finished():
-        rows += zip(*runner.advance(stretch).improvements, strict=True)
+        rows += zip(*runner.advance(chunk).improvements, strict=True)
     return sorted(rows)
 
 
 @each_search
-def test_a_stretch_equals_its_single_steps_and_finds_the_same_improvements(algorithm, device):
+def test_a_chunk_equals_its_single_steps_and_finds_the_same_improvements(algorithm, device):
     batch = batch_of(weighted_game(9, 6, 9), algorithm, trials=3, generations=5)
     whole, stepwise = fused(batch, device), fused(batch, device)
     whole.programs = 2  # so one of them takes another trial

@@ -11,7 +11,8 @@ from csgtorch.engine import choice, cuda_problems, devices
 from csgtorch.engine.backends import FusedCuda
 from csgtorch.engine.self_check import cuda_kernel_problem
 from csgtorch.kernels.cuda import compiling, runner
-from tests.helpers import batch_of, csv_rows, outcome, run_cli, weighted_game
+from tests.command_line import started_cli
+from tests.helpers import batch_of, csv_rows, outcome, weighted_game
 from tests.own_algorithm import Climber
 
 GAMES = [weighted_game(7, 4, 5), weighted_game(7, 3, 6)]
@@ -146,8 +147,9 @@ def test_backend_triton_runs_the_cuda_route_on_any_device(device, tmp_path):
 
 def test_backend_triton_says_what_the_cpu_needs(tmp_path):
     environment = os.environ | {"TRITON_INTERPRET": "0"}
-    done = run_cli("sweep", "-n", 5, "--backend", "triton", cwd=tmp_path, env=environment)
-    assert (done.returncode, "needs TRITON_INTERPRET=1" in done.stderr) == (2, True)
+    with started_cli("sweep", "-n", 5, "--backend", "triton", cwd=tmp_path, env=environment) as run:
+        assert "needs TRITON_INTERPRET=1" in run.communicate()[1]
+    assert run.returncode == 2
 
 
 def test_the_self_check_finds_a_fault_between_generations(device, monkeypatch, unchecked):

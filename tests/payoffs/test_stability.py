@@ -36,8 +36,8 @@ def tightened(game):
 
 @pytest.fixture
 def only_floats(monkeypatch):
-    monkeypatch.setattr(oracles, "MOST_SUBSET_TYPES", 0)
-    monkeypatch.setattr(oracles, "MOST_TYPES", 0)
+    monkeypatch.setattr(oracles, "MAX_SUBSET_TYPES", 0)
+    monkeypatch.setattr(oracles, "MAX_TYPES", 0)
 
 
 def test_any_two_of_three_need_a_subsidy_of_a_half():

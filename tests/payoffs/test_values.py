@@ -35,9 +35,9 @@ def only_sampling(monkeypatch):
     """Call it to put every exact method out of reach."""
 
     def forbid():
-        monkeypatch.setattr(closed_form, "MOST_SKILLS", 0)
-        monkeypatch.setattr(enumeration, "MOST_AGENTS", 0)
-        monkeypatch.setattr(voting_values, "_MOST_BYTES", 0)
+        monkeypatch.setattr(closed_form, "MAX_SKILLS", 0)
+        monkeypatch.setattr(enumeration, "MAX_AGENTS", 0)
+        monkeypatch.setattr(voting_values, "_MAX_BYTES", 0)
 
     return forbid
 
@@ -110,7 +110,7 @@ def test_long_tasks_whose_skills_fall_into_groups(seed):
 
 @pytest.mark.parametrize("most_in_fractions", [2000, 10])
 def test_terms_of_a_hundred_skills_cancel(most_in_fractions, monkeypatch):
-    monkeypatch.setattr(terms, "_MOST_AGENTS_IN_FRACTIONS", most_in_fractions)
+    monkeypatch.setattr(terms, "_MAX_AGENTS_IN_FRACTIONS", most_in_fractions)
     power = power_of(csg.SkillGame(np.repeat(np.eye(100), 3, axis=0), np.ones((1, 100))))
     assert power.exact.rounded == (most_in_fractions == 10)
     assert set(power.exact.floats()[0]) == {1 / 300}
@@ -173,7 +173,7 @@ def test_a_banzhaf_value_too_small_for_plain_sampling_is_estimated(only_sampling
 def test_only_tasks_that_are_too_long_are_sampled(monkeypatch):
     game = csg.random_game(30, 8, 14, density=0.35, seed=1)
     exact = power_of(game).exact.floats()
-    monkeypatch.setattr(closed_form, "MOST_SKILLS", 4)
+    monkeypatch.setattr(closed_form, "MAX_SKILLS", 4)
     power = power_of(game, 4000)
     assert power.method.startswith("closed form, with sampling for")
     assert (np.abs(power.exact.floats() + power.sampled - exact) <= 5 * power.errors + 1e-12).all()

@@ -21,8 +21,8 @@ from csgtorch.display.wording import NOTHING, exact, interval, percent, rounded
 from csgtorch.experiments.statistics.estimates import student
 from csgtorch.experiments.statistics.results import Results
 
-_MOST_NAMED = 20
-_MOST_BOXES = 25
+_MAX_NAMED = 20
+_MAX_BOXES = 25
 
 
 def game_section(style: Style) -> Section:
@@ -33,10 +33,8 @@ def game_section(style: Style) -> Section:
             "The values of the trials. A box spans the middle half, with the median as a line and "
             "the mean as a dot; whiskers reach the worst and the best."
         )
-        caption += f" These are the best {_MOST_BOXES}." * (
-            len(style.results.ranking) > _MOST_BOXES
-        )
-    elif count <= _MOST_NAMED:
+        caption += f" These are the best {_MAX_BOXES}." * (len(style.results.ranking) > _MAX_BOXES)
+    elif count <= _MAX_NAMED:
         name, draw = "gap-by-game", _dots
         caption = f"Mean gap to the {style.target} in each game{style.bands(per_game=True)}."
     else:
@@ -51,7 +49,7 @@ def game_section(style: Style) -> Section:
 
 
 def _boxes(style: Style) -> Figure:
-    results, methods = style.results, style.results.ranking[:_MOST_BOXES]
+    results, methods = style.results, style.results.ranking[:_MAX_BOXES]
     figure, [[ax]] = panels(1, 1, 0.95 + 0.28 * len(methods))
     for row, method in enumerate(methods):
         values = results.trials_of(method)["value"].dropna()
@@ -146,7 +144,7 @@ def _result_table(style: Style) -> Table:
         "reached": map(percent, data["reached"]),
     }
     caption = f"Values in each game, their gap to the {style.target}, and the share that reach it."
-    return Table.of("results", caption, data, columns, 2, folded=len(data) > _MOST_BOXES)
+    return Table.of("results", caption, data, columns, 2, folded=len(data) > _MAX_BOXES)
 
 
 def _game_table(results: Results) -> Table:

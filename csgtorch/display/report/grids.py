@@ -15,7 +15,7 @@ from csgtorch.display.plot_text import add_legend, plot_name, plot_names
 from csgtorch.display.report.parts import Chart, Section
 from csgtorch.display.report.style import (
     COLOURS,
-    MOST_PANELS,
+    MAX_PANELS,
     Style,
     curve,
     look,
@@ -26,8 +26,8 @@ from csgtorch.display.report.style import (
 from csgtorch.experiments.statistics.designs import Grid, Level, parameter_grids
 from csgtorch.experiments.statistics.estimates import Estimate
 
-_MOST_HEAT_MAPS = 3
-_MOST_TICKS = 12
+_MAX_HEAT_MAPS = 3
+_MAX_TICKS = 12
 
 
 def grid_section(style: Style) -> Section | None:
@@ -35,7 +35,7 @@ def grid_section(style: Style) -> Section | None:
     bands = style.bands()
     if results.instance_count(results.played) > 1:
         bands += ", after taking out how hard each is for the whole grid"
-    for number, grid in enumerate(parameter_grids(results)[:MOST_PANELS], start=1):
+    for number, grid in enumerate(parameter_grids(results)[:MAX_PANELS], start=1):
         best, count = next(iter(grid.settings)), len(grid.parameters)
         values, unit = _values(style, grid)
         axes = [axis for axis in range(count) if max(map(len, grid.slices(axis).values())) > 1]
@@ -46,10 +46,10 @@ def grid_section(style: Style) -> Section | None:
                 caption += (
                     f" Of more than {len(COLOURS)} curves, those that peak highest are drawn."
                 )
-            draw = partial(_curves, grid, axes[:MOST_PANELS], values, unit)
+            draw = partial(_curves, grid, axes[:MAX_PANELS], values, unit)
             charts.append(Chart(f"grid-{number}", caption, draw))
         planes = [pair for pair in itertools.combinations(axes, 2) if _is_plane(grid, pair)]
-        for pair in planes[:_MOST_HEAT_MAPS]:
+        for pair in planes[:_MAX_HEAT_MAPS]:
             others = [at for at in range(count) if at not in pair]
             held = _setting_text(grid, others, [best[at] for at in others])
             caption = f"{grid.name}: {unit} over {' and '.join(grid.parameters[at] for at in pair)}"
@@ -118,7 +118,7 @@ def _positions(ax: Axes, levels: Sequence[Level]) -> list[float]:
 
 
 def _name_ticks(axis: Axis, levels: Sequence[Level]) -> None:
-    places = range(0, len(levels), -(-len(levels) // _MOST_TICKS))
+    places = range(0, len(levels), -(-len(levels) // _MAX_TICKS))
     texts = [f"{one:.6g}" if isinstance(one, float) else one for one in levels]
     axis.set_ticks(places, plot_names([texts[at] for at in places], max(9, 70 // len(places))))
 
@@ -132,7 +132,7 @@ def _heat_map(grid: Grid, pair: Sequence[int], values: Estimate, unit: str) -> F
     figure, [[ax]] = panels(1, 1, min(5.5, 1.4 + 0.45 * len(up)))
     mesh = ax.pcolormesh(range(len(across)), range(len(up)), means, cmap="viridis")
     figure.colorbar(mesh, label=unit)
-    if max(means.shape) <= _MOST_TICKS:
+    if max(means.shape) <= _MAX_TICKS:
         for (y, x), mean in np.ndenumerate(means):
             if not np.isnan(mean):
                 colour = "black" if mesh.norm(mean) > 0.55 else "white"

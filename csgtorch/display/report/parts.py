@@ -7,7 +7,7 @@ from itertools import islice
 import pandas as pd
 from matplotlib.figure import Figure
 
-MOST_ROWS = 600
+MAX_ROWS = 600
 
 
 @dataclass
@@ -42,10 +42,10 @@ class Table:
         names: int = 1,
         folded: bool = False,
     ) -> "Table":
-        rows: list[Sequence[str]] = list(islice(zip(*columns.values(), strict=True), MOST_ROWS + 1))
-        if len(rows) > MOST_ROWS:
-            caption += f" These are the first {MOST_ROWS} rows; the CSV file has them all."
-        return cls(name, caption, data, list(columns), rows[:MOST_ROWS], names, folded)
+        rows: list[Sequence[str]] = list(islice(zip(*columns.values(), strict=True), MAX_ROWS + 1))
+        if len(rows) > MAX_ROWS:
+            caption += f" These are the first {MAX_ROWS} rows; the CSV file has them all."
+        return cls(name, caption, data, list(columns), rows[:MAX_ROWS], names, folded)
 
 
 @dataclass

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from csgtorch.display.plot_text import plot_name
 from csgtorch.display.report.parts import Chart, Section
 from csgtorch.display.report.style import (
-    MOST_PANELS,
+    MAX_PANELS,
     Style,
     curve,
     from_zero,
@@ -14,11 +14,11 @@ from csgtorch.display.report.style import (
     some_panels,
     spread_out,
 )
-from csgtorch.display.wording import counted
 from csgtorch.experiments.statistics.convergence import convergence
 from csgtorch.experiments.statistics.estimates import Array, pooled
+from csgtorch.wording import counted
 
-_MOST_GAMES = 5000
+_MAX_GAMES = 5000
 
 
 def convergence_section(style: Style) -> Section | None:
@@ -31,12 +31,12 @@ def convergence_section(style: Style) -> Section | None:
     if len(games) == 1:
         caption += f"{style.bands()}."
     else:
-        which = "those with the widest gaps" if len(games) >= MOST_PANELS else "single games"
+        which = "those with the widest gaps" if len(games) >= MAX_PANELS else "single games"
         caption += (
             f". The first panel is the mean over games{style.bands()}. The others are "
             f"{which}{style.bands(per_game=True)}."
         )
-    games = games[spread_out(len(games), _MOST_GAMES)]
+    games = games[spread_out(len(games), _MAX_GAMES)]
     chart = Chart("convergence", caption + style.left_out, lambda: _figure(style, games, searches))
     return Section("Convergence", charts=[chart])
 
@@ -45,7 +45,7 @@ def _figure(style: Style, games: Array, searches: list[int]) -> Figure:
     results = style.results
     marks, gaps = convergence(results, games, searches)
     hardness = np.nanmean(results.gap.mean[games[:, None], searches], axis=1)
-    count = len(games) if len(games) < MOST_PANELS else 3
+    count = len(games) if len(games) < MAX_PANELS else 3
     singles = np.sort(np.argsort(-hardness, kind="stable")[:count])
     groups = [(plot_name(results.games[games[at]].name), np.array([at])) for at in singles]
     if len(games) > 1:

@@ -13,20 +13,21 @@ from csgtorch.display.plot_text import shortened
 from csgtorch.display.report.parts import Chart, Section, Table
 from csgtorch.display.report.style import COLOURS, Style, from_zero, panels
 from csgtorch.display.report.verdicts import effect_and_test, scope, verdict
-from csgtorch.display.wording import counted, interval, percent
+from csgtorch.display.wording import interval, percent
 from csgtorch.experiments.statistics.comparisons import LEVEL, Comparison, Comparisons
 from csgtorch.experiments.statistics.results import Results
+from csgtorch.wording import counted
 
 _TITLE = "Which algorithm is better"
-_MOST_DRAWN = 25
-_MOST_VERDICTS = 28
+_MAX_DRAWN = 25
+_MAX_VERDICTS = 28
 
 
 def ranking_section(style: Style) -> Section:
     results, comparisons = style.results, Comparisons(style.results)
     caption = f"Mean gap to the {style.target}, and the share of trials that reach it"
     caption += f"{style.bands()}."
-    drawn = f" These are the best {_MOST_DRAWN}." * (len(results.ranking) > _MOST_DRAWN)
+    drawn = f" These are the best {_MAX_DRAWN}." * (len(results.ranking) > _MAX_DRAWN)
     chart = Chart("ranking", caption + drawn, lambda: _figure(style))
     tables = [_ranking_table(style, caption)]
     if not comparisons.pairs:
@@ -40,7 +41,7 @@ def ranking_section(style: Style) -> Section:
     names = shortened([method.title for method in results.methods], 60)
     points = [
         verdict(results, names, one, wins.get(frozenset([one.first, one.second])))
-        for one in overall[:_MOST_VERDICTS]
+        for one in overall[:_MAX_VERDICTS]
     ]
     family = overall[0].family
     method = (
@@ -71,7 +72,7 @@ def ranking_section(style: Style) -> Section:
 
 
 def _figure(style: Style) -> Figure:
-    results, methods = style.results, style.results.ranking[:_MOST_DRAWN]
+    results, methods = style.results, style.results.ranking[:_MAX_DRAWN]
     figure, axes = panels(1, 2, 0.7 + 0.24 * len(methods), sharey=True)
     estimates = results.mean_gap(results.played), results.share_reached(results.played)
     for ax, estimate in zip(axes[0], estimates, strict=True):

@@ -12,7 +12,7 @@ from csgtorch.display.report.parts import Chart, Section
 from csgtorch.display.report.style import (
     BEST,
     BOUND,
-    MOST_PANELS,
+    MAX_PANELS,
     Style,
     curve,
     from_zero,
@@ -28,7 +28,7 @@ from csgtorch.experiments.statistics.estimates import Array
 AXIS_TITLES = {"n": "agents, n", "m": "tasks, m", "r": "skills, r"}
 
 
-def chosen_series(style: Style, axis: str, most: int = MOST_PANELS) -> tuple[list[Series], str]:
+def chosen_series(style: Style, axis: str, most: int = MAX_PANELS) -> tuple[list[Series], str]:
     """Those that a figure has room for, and a sentence for its caption."""
     found = size_series(style.results, axis)
     chosen = [found[at] for at in spread_out(len(found), most)]

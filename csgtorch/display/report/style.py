@@ -17,7 +17,7 @@ from csgtorch.experiments.statistics.estimates import Array, Estimate
 from csgtorch.experiments.statistics.results import Results
 
 WIDTH = 7.0  # inches: the text width of a two-column page
-MOST_PANELS = 6
+MAX_PANELS = 6
 # Okabe and Ito's colours, with a wine red in place of their pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#666666")
 # Wide, so that it still shows behind a curve that reaches it.
@@ -26,7 +26,7 @@ BOUND: dict[str, Any] = {"color": "black", "linestyle": ":", "zorder": 1.5}
 
 _MARKERS = "os^Dv<>p"
 _DASHES = ("-", "--", "-.", ":")
-_MOST_MARKERS = 30
+_MAX_MARKERS = 30
 
 
 def look(at: int) -> dict[str, Any]:
@@ -135,7 +135,7 @@ def spread_out(count: int, most: int) -> list[int]:
 def curve(ax: Axes, x: Any, estimate: Estimate, options: dict[str, Any], factor: float = 1) -> None:
     """A line in its band. Where points are few, or one stands alone, they get error bars."""
     mean, _, low, high = (factor * array for array in estimate)
-    ax.plot(x, mean, **{"markevery": math.ceil(len(mean) / _MOST_MARKERS), **options})
+    ax.plot(x, mean, **{"markevery": math.ceil(len(mean) / _MAX_MARKERS), **options})
     known = np.pad(~np.isnan(low), 1)
     alone = (~known[:-2] & ~known[2:]) | (len(mean) <= 3)
     ax.fill_between(x, low, high, ~alone, color=options["color"], alpha=0.16, linewidth=0)

@@ -9,8 +9,8 @@ from csgtorch.display.text import printable
 from csgtorch.experiments.tables import name_cell
 from csgtorch.games.weights import plain_number
 
-_MOST_ROWS_ON_A_PAGE = 40
-_MOST_CHARACTERS = 60
+_MAX_ROWS_ON_A_PAGE = 40
+_MAX_CHARACTERS = 60
 
 _ESCAPES = str.maketrans(
     {
@@ -55,7 +55,7 @@ def _escaped(text: str) -> str:
 def _latex_lines(table: Table) -> Iterator[str]:
     """A long table comes in pieces, since only a whole box can be scaled to the page's width."""
     names = list(dict.fromkeys(cell for row in table.rows for cell in row[: table.names]))
-    short = dict(zip(names, shortened(names, _MOST_CHARACTERS), strict=True))
+    short = dict(zip(names, shortened(names, _MAX_CHARACTERS), strict=True))
     heading, *rows = (
         " & ".join(_escaped(short.get(cell, cell)) for cell in row) + r" \\"
         for row in [table.headings, *table.rows]
@@ -63,10 +63,10 @@ def _latex_lines(table: Table) -> Iterator[str]:
     layout = "l" * table.names + "r" * (len(table.headings) - table.names)
     caption = rf"\caption{{{_escaped(table.caption)}}}\label{{tab:{table.name}}}"
     yield r"% Needs \usepackage{booktabs,graphicx}."
-    for start in range(0, len(rows), _MOST_ROWS_ON_A_PAGE):
+    for start in range(0, len(rows), _MAX_ROWS_ON_A_PAGE):
         yield r"\begin{table}[htbp]\centering\small"
         yield r"\addtocounter{table}{-1}\caption[]{continued}" if start else caption
         yield r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
         yield from (rf"\begin{{tabular}}{{{layout}}}", r"\toprule", heading, r"\midrule")
-        yield from rows[start : start + _MOST_ROWS_ON_A_PAGE]
+        yield from rows[start : start + _MAX_ROWS_ON_A_PAGE]
         yield from (r"\bottomrule", r"\end{tabular}}", r"\end{table}")

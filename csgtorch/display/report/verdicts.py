@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from csgtorch.display.wording import counted, p_value, percent
+from csgtorch.display.wording import p_value, percent
 from csgtorch.experiments.statistics.comparisons import Comparison
 from csgtorch.experiments.statistics.results import Results
+from csgtorch.wording import counted
 
 
 def scope(results: Results) -> str:

@@ -23,12 +23,12 @@ from csgtorch.display.report.style import Style
 from csgtorch.display.report.table_files import csv_text, latex_text
 from csgtorch.display.report.times import time_section
 from csgtorch.display.text import printable
-from csgtorch.display.wording import listed
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.saved_run import SavedRun
 from csgtorch.experiments.statistics.matching import folder_names
 from csgtorch.experiments.statistics.results import Results
 from csgtorch.files.output import checked_output, replacing
+from csgtorch.wording import listed
 
 PAGE = "report.html"
 

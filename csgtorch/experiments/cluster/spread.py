@@ -11,10 +11,10 @@ import torch
 from csgtorch.cores import usable_cores
 from csgtorch.engine.devices import checked_device
 from csgtorch.engine.job import Job
-from csgtorch.errors import InputError, quoted, whole_number
+from csgtorch.errors import InputError, checked_integer, quoted
 from csgtorch.experiments.executor import Executor
 
-MOST_WORKERS = 1024
+MAX_WORKERS = 1024
 CONNECT_SECONDS = 5
 
 
@@ -42,7 +42,7 @@ class Spread:
         if len(given) > 1:
             raise InputError(f"give either {given[0]} or {given[1]}, not both")
         if workers is not None:
-            workers = whole_number("workers", workers, 1, MOST_WORKERS)
+            workers = checked_integer("workers", workers, 1, MAX_WORKERS)
         if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
             raise InputError(f"a scheduler is given as tcp://HOST:PORT, not {quoted(scheduler)}")
         if find_spec("distributed") is None:

@@ -13,9 +13,9 @@ from csgtorch.experiments.statistics.rank_tests import Outcome
 from csgtorch.experiments.statistics.results import Results
 
 LEVEL = 0.05
-MOST_FOR_ALL_PAIRS = 16
-MOST_RIVALS = 500
-MOST_GAME_TESTS = 20_000
+MAX_FOR_ALL_PAIRS = 16
+MAX_RIVALS = 500
+MAX_GAME_TESTS = 20_000
 
 _DIGITS = 12  # of a relative gap; beyond them, a difference between means is rounding
 
@@ -63,10 +63,10 @@ class Comparisons:
         self._results = results
         self._trials = cache(self._trials_of)
         ranking = [one for one in results.ranking if results.games_valued[one]]
-        self.pairs = list(itertools.combinations(ranking[:MOST_FOR_ALL_PAIRS], 2))
-        self.all_pairs = len(ranking) <= MOST_FOR_ALL_PAIRS
+        self.pairs = list(itertools.combinations(ranking[:MAX_FOR_ALL_PAIRS], 2))
+        self.all_pairs = len(ranking) <= MAX_FOR_ALL_PAIRS
         if not self.all_pairs:
-            self.pairs = [(ranking[0], rival) for rival in ranking[1 : MOST_RIVALS + 1]]
+            self.pairs = [(ranking[0], rival) for rival in ranking[1 : MAX_RIVALS + 1]]
         # The data chose the best, so the pairs that were passed over count too.
         self._passed_over = len(ranking) * (len(ranking) - 1) // 2 - len(self.pairs)
 
@@ -75,9 +75,9 @@ class Comparisons:
         return list(_corrected(found, self._passed_over))
 
     def by_game(self) -> list[Comparison]:
-        """Corrected as one family. There are none for one game, or past `MOST_GAME_TESTS`."""
+        """Corrected as one family. There are none for one game, or past `MAX_GAME_TESTS`."""
         games = len(self._results.played)
-        if games == 1 or games * len(self.pairs) > MOST_GAME_TESTS:
+        if games == 1 or games * len(self.pairs) > MAX_GAME_TESTS:
             return []
         found = [
             self._compared(*pair, game)

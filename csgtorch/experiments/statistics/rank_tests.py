@@ -11,8 +11,8 @@ Numbers = NDArray[np.float64]
 
 SIGNED_RANK, SIGN, RANK_SUM = "Wilcoxon signed-rank", "sign", "Mann–Whitney"
 
-_MOST_EXACT_PAIRS = 60
-_MOST_PERMUTATIONS = 1000
+_MAX_EXACT_PAIRS = 60
+_MAX_PERMUTATIONS = 1000
 
 
 class Outcome(NamedTuple):
@@ -44,7 +44,7 @@ def signed_rank(differences: Numbers) -> Outcome:
     unequal = differences[differences != 0]
     ranks = stats.rankdata(np.abs(unequal))
     plus, minus = ranks[unequal > 0].sum(), ranks[unequal < 0].sum()
-    if len(unequal) > _MOST_EXACT_PAIRS:
+    if len(unequal) > _MAX_EXACT_PAIRS:
         p = stats.wilcoxon(unequal, correction=True, method="approx").pvalue
     else:
         p = min(1.0, 2 * _chance_of_at_most(min(plus, minus), ranks))
@@ -67,8 +67,8 @@ def rank_sum(first: Numbers, second: Numbers) -> Outcome:
     orders = math.comb(pooled, min(len(first), len(second), 50))
     p = 1.0
     if ahead != behind:
-        exact = stats.PermutationMethod(n_resamples=_MOST_PERMUTATIONS)
-        few = orders <= _MOST_PERMUTATIONS and min(len(first), len(second)) > 1
+        exact = stats.PermutationMethod(n_resamples=_MAX_PERMUTATIONS)
+        few = orders <= _MAX_PERMUTATIONS and min(len(first), len(second)) > 1
         p = stats.mannwhitneyu(first, second, method=exact if few else "auto").pvalue
     least = min(1.0, 2 / orders)
     lead, level = int(np.sign(ahead - behind)), pairs - ahead - behind

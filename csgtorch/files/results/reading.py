@@ -5,8 +5,8 @@ from pathlib import Path
 
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import blamed_on, bytes_in
+from csgtorch.files.formula_guard import unguarded
 from csgtorch.files.results import tables
-from csgtorch.files.results.writing import FORMULA_START
 from csgtorch.files.sheets.cells import sheets_of_content
 from csgtorch.files.sheets.numbers import number_in
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Sheet
@@ -113,7 +113,7 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], facts: dict[str, 
     for number, row in enumerate(sheet.rows[top + 1 :], start=top + 2):
         cells = {name: row[at] if at < len(row) else "" for name, at in columns.items()}
         if sheet.name is None:
-            cells = {name: _unguarded(text) for name, text in cells.items()}
+            cells = {name: unguarded(text) for name, text in cells.items()}
         agent, label = cells[tables.AGENT], cells[group]
         if not agent.strip() or (agent, label) == (tables.AGENT, group):
             continue
@@ -148,10 +148,6 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], facts: dict[str, 
         code=facts.get(tables.CODE),
         from_sheet=True,
     )
-
-
-def _unguarded(text: str) -> str:
-    return text[1:] if text.startswith("'") and FORMULA_START.match(text, 1) else text
 
 
 def _figure(text: str | None) -> float | None:

@@ -2,16 +2,14 @@
 
 import csv
 import io
-import re
 from pathlib import Path
 
+from csgtorch.files.formula_guard import guarded
 from csgtorch.files.output import replacing
 from csgtorch.files.results.tables import Cell, Table, Tables, tables_of
 from csgtorch.files.solution_file import solution_lines
 from csgtorch.games.solution import Solution
 
-# Also text that only looks guarded, so that dropping one apostrophe always undoes the guard.
-FORMULA_START = re.compile(r"'*(?:\s*[-=+@]|[\t\r])")
 _WIDEST_COLUMN = 60
 
 
@@ -28,15 +26,13 @@ def write_result(solution: Solution, path: Path, size_column: str | None = None)
 
 def _write_csv(tables: Tables, path: Path) -> None:
     """The totals stand on every row, so that sorting or deleting rows loses nothing."""
-
-    def guarded(cell: Cell) -> Cell:
-        return f"'{cell}" if isinstance(cell, str) and FORMULA_START.match(cell) else cell
-
     # Excel takes a CSV file for UTF-8 only if it has a byte-order mark.
     with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow([*tables.people.headings, *tables.facts])
-        writer.writerows(map(guarded, [*row, *tables.facts.values()]) for row in tables.people.rows)
+        for row in tables.people.rows:
+            cells = [*row, *tables.facts.values()]
+            writer.writerow(guarded(cell) if isinstance(cell, str) else cell for cell in cells)
 
 
 def _write_xlsx(tables: Tables, path: Path) -> None:

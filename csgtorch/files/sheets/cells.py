@@ -7,7 +7,7 @@ from csgtorch.files.file_text import blamed_on, decoded
 from csgtorch.files.sheets.delimited import delimited_rows
 from csgtorch.files.sheets.sheet import Sheet
 
-MOST_TEXT_BYTES = 2**26
+MAX_TEXT_BYTES = 2**26
 _ZIP, _OLD_OFFICE, _PDF = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF-"
 
 
@@ -29,8 +29,8 @@ def sheets_of_content(
             (b"<?xml", b"<html", b"<!doctype", b"<table")
         ):
             raise InputError("it is a PDF, HTML or XML document; save it as CSV or .xlsx")
-        if len(content) > MOST_TEXT_BYTES:
-            raise InputError(f"a CSV or TSV file can be at most {MOST_TEXT_BYTES >> 20} MiB")
+        if len(content) > MAX_TEXT_BYTES:
+            raise InputError(f"a CSV or TSV file can be at most {MAX_TEXT_BYTES >> 20} MiB")
     text = decoded(content, path, encoding)
     with blamed_on(path):
         return [Sheet(str(path), delimited_rows(text, delimiter))]

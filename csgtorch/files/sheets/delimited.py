@@ -11,7 +11,7 @@ from typing import Any
 
 from csgtorch.errors import InputError
 from csgtorch.files.sheets.headings import Role, role_of
-from csgtorch.files.sheets.sheet import MOST_CELL_LENGTH, MOST_CELLS, MOST_ROWS, check_extent
+from csgtorch.files.sheets.sheet import MAX_CELL_LENGTH, MAX_CELLS, MAX_ROWS, check_extent
 
 _DELIMITERS = "\t;,|"  # a tie goes to the first: commas are commoner than the others inside cells
 _SAMPLE_LENGTH = 2**19
@@ -26,12 +26,12 @@ def delimited_rows(text: str, delimiter: str | None) -> list[list[str]]:
         text = re.sub(r"(?m)^```\w*$", "", text)
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=\n)', text):
         text, delimiter = text[declared.end() :], delimiter or declared[1].replace('"', ",")
-    if text.count("\n") > MOST_ROWS:
-        raise InputError(f"a sheet can have at most {MOST_ROWS:,} lines")
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"a sheet can have at most {MAX_ROWS:,} lines")
     sample = text[:_SAMPLE_LENGTH]
     delimiter = delimiter or max(_DELIMITERS, key=lambda tried: _fit(sample, tried))
-    if text.count(delimiter) > MOST_CELLS:
-        raise InputError(f"a sheet can have at most {MOST_CELLS:,} cells")
+    if text.count(delimiter) > MAX_CELLS:
+        raise InputError(f"a sheet can have at most {MAX_CELLS:,} cells")
     try:
         rows = list(_strict_rows(text, delimiter))
     except InputError:  # perhaps only for the spaces that line up typed columns
@@ -57,7 +57,7 @@ def _strict_rows(text: str, delimiter: str) -> Iterator[list[str]]:
     except csv.Error as error:
         cause = 'a quote is not closed, or text follows it; inside quotes, write " as ""'
         if "field limit" in str(error):
-            cause = f"a cell is over {MOST_CELL_LENGTH:,} characters long, or a quote is not closed"
+            cause = f"a cell is over {MAX_CELL_LENGTH:,} characters long, or a quote is not closed"
         raise InputError(f"line {line}: {cause}") from None
 
 

@@ -8,9 +8,10 @@ from csgtorch.files.sheets.names import Naming, naming_of, row_names
 from csgtorch.files.sheets.numbers import number_in
 from csgtorch.files.sheets.reading import Holdings, Reading
 from csgtorch.files.sheets.skill_lists import SEPARATOR, levels_within, split_cells
-from csgtorch.files.sheets.table import Column, counted, labels
+from csgtorch.files.sheets.table import Column, labels
+from csgtorch.wording import counted
 
-_MOST_WARNINGS = 5
+_MAX_WARNINGS = 5
 
 
 def read_listed(reading: Reading, columns: list[Column]) -> Holdings:
@@ -123,8 +124,8 @@ def _read_long(reading: Reading, naming: Naming, column: Column, level: Column |
         faulty = _rows_without_skill(column, level)
         for row in faulty:
             skills[row] = []
-        for row in faulty[:_MOST_WARNINGS]:
-            more = f", as {len(faulty) - 1:,} more do" if len(faulty) > _MOST_WARNINGS else ""
+        for row in faulty[:_MAX_WARNINGS]:
+            more = f", as {len(faulty) - 1:,} more do" if len(faulty) > _MAX_WARNINGS else ""
             table.warn(f"it has a level but no skill{more}, so it adds none", row)
             if more:
                 break

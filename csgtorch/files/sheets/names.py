@@ -9,7 +9,8 @@ from typing import NamedTuple
 from csgtorch.errors import quoted
 from csgtorch.files.sheets.headings import Role, kind_named, words_of
 from csgtorch.files.sheets.reading import Reading
-from csgtorch.files.sheets.table import Column, counted
+from csgtorch.files.sheets.table import Column
+from csgtorch.wording import counted
 
 
 class Naming(NamedTuple):

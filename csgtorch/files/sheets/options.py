@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from csgtorch.errors import InputError, quoted, real_number, unknown, whole_number
+from csgtorch.errors import InputError, checked_integer, checked_real, quoted, unknown
 
 _LAYOUTS = ("list", "long", "grid", "levels")
 _ORIENTATIONS = ("rows", "columns")
@@ -88,9 +88,9 @@ def _checked(name: str, value: Any) -> Any:
     if value is None:
         return None
     if name == "min_level":
-        return real_number(flag, value, 0, 1e9)
+        return checked_real(flag, value, 0, 1e9)
     if name.endswith("header_row"):
-        return whole_number(flag, value, 0)
+        return checked_integer(flag, value, 0)
     text = str(value)
     if name in CHOICES and text not in CHOICES[name]:
         raise unknown(flag, text, CHOICES[name])
@@ -121,5 +121,5 @@ def _marks(given: Any) -> dict[str, float]:
             number = None
         if mark == "" or number is None:
             raise InputError(f"--mark takes a mark and its level, as maybe=0, not {quoted(given)}")
-        marks[str(mark)] = real_number(f"the level of mark {quoted(mark)}", number, 0, 1e9)
+        marks[str(mark)] = checked_real(f"the level of mark {quoted(mark)}", number, 0, 1e9)
     return marks

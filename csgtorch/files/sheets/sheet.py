@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 from csgtorch.errors import InputError, quoted
 
-MOST_ROWS = 2**20
-MOST_COLUMNS = 2**14
-MOST_CELLS = 10_000_000
-MOST_CELL_LENGTH = 2**17  # the csv module's own limit
+MAX_ROWS = 2**20
+MAX_COLUMNS = 2**14
+MAX_CELLS = 10_000_000
+MAX_CELL_LENGTH = 2**17  # the csv module's own limit
 
 NOT_CALCULATED = "#NOT CALCULATED"
 ERROR_VALUES = frozenset(
@@ -73,8 +73,8 @@ def column_letter(index: int) -> str:
 
 def check_extent(rows: int, columns: int) -> None:
     """Empty cells count too: every reader lays out the whole rectangle."""
-    if rows > MOST_ROWS or columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
         raise InputError(
-            f"its cells reach row {rows:,} and column {columns:,}; the limits are {MOST_ROWS:,} "
-            f"rows, {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells, empty ones included"
+            f"its cells reach row {rows:,} and column {columns:,}; the limits are {MAX_ROWS:,} "
+            f"rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells, empty ones included"
         )

@@ -5,9 +5,9 @@ from csgtorch.files.sheets.headings import NAMING, Role, kind_named, role_of
 from csgtorch.files.sheets.marks import Marks
 from csgtorch.files.sheets.options import ReadingOptions, Side
 from csgtorch.files.sheets.sheet import Sheet
-from csgtorch.files.sheets.table import shortened
 from csgtorch.files.sheets.table_finding import filled_rows, likeliest_headings
 from csgtorch.files.spellings import spelling_key
+from csgtorch.wording import listed
 
 _TOP_ROWS = 60
 
@@ -43,7 +43,7 @@ def chosen_sheets(books: list[list[Sheet]], options: ReadingOptions) -> tuple[Sh
 
 
 def _names(sheets: list[Sheet]) -> str:
-    return shortened([quoted(sheet.name) for sheet in sheets])
+    return listed(quoted(sheet.name) for sheet in sheets)
 
 
 def _shown(book: list[Sheet]) -> list[Sheet]:

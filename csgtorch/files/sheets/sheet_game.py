@@ -13,10 +13,11 @@ from csgtorch.files.sheets.options import ReadingOptions, Side
 from csgtorch.files.sheets.orientation import skills_down, turned
 from csgtorch.files.sheets.reading import Holdings, Reading
 from csgtorch.files.sheets.sheet import Sheet, without_collecting
-from csgtorch.files.sheets.table import Table, counted, labels
+from csgtorch.files.sheets.table import Table, labels
 from csgtorch.files.sheets.table_finding import table_in
 from csgtorch.files.spellings import first_spellings, mention_unowned_skills, spelling_key
 from csgtorch.games.skill_game import SkillGame
+from csgtorch.wording import counted
 
 EVERY_SKILL = "every skill"
 

@@ -10,8 +10,7 @@ from csgtorch.errors import InputError, notices, quoted, unknown
 from csgtorch.files.sheets.headings import Role, role_of
 from csgtorch.files.sheets.sheet import ERROR_VALUES, NOT_CALCULATED, Sheet
 from csgtorch.files.spellings import spelling_key
-
-_MOST_SHOWN = 8
+from csgtorch.wording import listed
 
 
 @dataclass(eq=False)
@@ -104,15 +103,5 @@ class Table:
 
 
 def labels(columns: Iterable[Column]) -> str:
-    return shortened([column.label for column in columns])
-
-
-def shortened(texts: Sequence[str]) -> str:
     """The ends of a long list, since that is where a stray column would be."""
-    if len(texts) > _MOST_SHOWN:
-        texts = [*texts[:4], f"{len(texts) - 7:,} more", *texts[-3:]]
-    return ", ".join(texts)
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+    return listed((column.label for column in columns), 7, tail=3)

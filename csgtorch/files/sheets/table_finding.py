@@ -11,8 +11,9 @@ from csgtorch.files.sheets.options import Side
 from csgtorch.files.sheets.other_rows import Rows, other_rows
 from csgtorch.files.sheets.sheet import Sheet, column_letter
 from csgtorch.files.sheets.skill_lists import SEPARATOR
-from csgtorch.files.sheets.table import Column, Table, shortened
+from csgtorch.files.sheets.table import Column, Table
 from csgtorch.files.spellings import spelling_key
+from csgtorch.wording import listed
 
 _TOP_ROWS = 30
 _PADDING = " \t\r\n\0\xa0\u2003\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
@@ -42,12 +43,12 @@ def table_in(sheet: Sheet, side: Side, marks: Marks) -> Table:
     table = Table(sheet, columns, list(body))
     for reason in dict.fromkeys(skipped.values()):
         numbers = [str(number) for number in sorted(skipped) if skipped[number] == reason]
-        table.skipped.append(f"{reason} row{'s' * (len(numbers) > 1)} {shortened(numbers)}")
+        table.skipped.append(f"{reason} row{'s' * (len(numbers) > 1)} {listed(numbers, 7, tail=3)}")
     if headings and sheet.name is None:
         headed = max((at + 1 for at, heading in enumerate(headings) if heading), default=0)
-        listed = list(enumerate(body.values()))
-        table.short_row = next((at for at, row in listed if 1 < len(row) < headed), None)
-        table.long_row = next((at for at, row in listed if any(row[len(headings) :])), None)
+        numbered = list(enumerate(body.values()))
+        table.short_row = next((at for at, row in numbered if 1 < len(row) < headed), None)
+        table.long_row = next((at for at, row in numbered if any(row[len(headings) :])), None)
     return table
 
 

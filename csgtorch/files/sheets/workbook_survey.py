@@ -11,11 +11,11 @@ from functools import lru_cache
 from xml.parsers import expat
 
 from csgtorch.errors import InputError, quoted
-from csgtorch.files.sheets.sheet import ERROR_VALUES, MOST_CELLS, NOT_CALCULATED, check_extent
+from csgtorch.files.sheets.sheet import ERROR_VALUES, MAX_CELLS, NOT_CALCULATED, check_extent
 
-MOST_UNPACKED_BYTES = 2**28
-MOST_DEPTH = 100
-_MOST_TAGS = 3 * MOST_CELLS
+MAX_UNPACKED_BYTES = 2**28
+MAX_DEPTH = 100
+_MAX_TAGS = 3 * MAX_CELLS
 
 # For each sheet, the text of the cells that hold no value, by row and column from 0.
 Faults = dict[str, dict[tuple[int, int], str]]
@@ -24,8 +24,8 @@ Attributes = dict[str, str]
 
 def surveyed(parts: dict[str, bytes]) -> Faults:
     """Refuses a workbook that is over the limits."""
-    if sum(part.count(b"<") for part in parts.values()) > _MOST_TAGS:
-        raise InputError(f"a workbook can have at most {_MOST_TAGS:,} XML tags")
+    if sum(part.count(b"<") for part in parts.values()) > _MAX_TAGS:
+        raise InputError(f"a workbook can have at most {_MAX_TAGS:,} XML tags")
     parts = {name.lower(): part for name, part in parts.items()}
     if "xl/workbook.xml" in parts:
         return _XlsxSurvey().of(parts)
@@ -64,8 +64,8 @@ class _Survey(ABC):
     def walk(self, part: bytes) -> None:
         def start(tag: str, attributes: Attributes) -> None:
             self.depth += 1
-            if self.depth > MOST_DEPTH:
-                raise InputError(f"a workbook's XML can be nested at most {MOST_DEPTH} deep")
+            if self.depth > MAX_DEPTH:
+                raise InputError(f"a workbook's XML can be nested at most {MAX_DEPTH} deep")
             self.opened(_local(tag), attributes)
 
         def end(tag: str) -> None:
@@ -99,14 +99,14 @@ class _Survey(ABC):
                 check_extent(self.height, self.width)
             except InputError as error:
                 raise InputError(f"sheet {quoted(self.sheet)}: {error}") from None
-            if self.cells + self.height * self.width > MOST_CELLS:
-                raise InputError(f"a workbook can have at most {MOST_CELLS:,} cells")
+            if self.cells + self.height * self.width > MAX_CELLS:
+                raise InputError(f"a workbook can have at most {MAX_CELLS:,} cells")
         self.count_letters(letters)
 
     def count_letters(self, letters: int) -> None:
         self.letters += letters
-        if self.letters > MOST_UNPACKED_BYTES:
-            raise InputError(f"a workbook can hold at most {MOST_UNPACKED_BYTES >> 20} MiB of text")
+        if self.letters > MAX_UNPACKED_BYTES:
+            raise InputError(f"a workbook can hold at most {MAX_UNPACKED_BYTES >> 20} MiB of text")
 
 
 class _XlsxSurvey(_Survey):
@@ -148,8 +148,8 @@ class _XlsxSurvey(_Survey):
             self.links[name] = {_local(key): text for key, text in attributes.items()}["id"]
         elif tag == "Relationship":
             self.targets[attributes["Id"]] = attributes["Target"]
-        elif tag == "sst" and int(attributes.get("uniqueCount", 0)) > MOST_CELLS:
-            raise InputError(f"a workbook can have at most {MOST_CELLS:,} cells")
+        elif tag == "sst" and int(attributes.get("uniqueCount", 0)) > MAX_CELLS:
+            raise InputError(f"a workbook can have at most {MAX_CELLS:,} cells")
 
     def closed(self, tag: str) -> None:
         if tag in ("v", "is"):

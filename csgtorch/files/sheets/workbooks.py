@@ -9,9 +9,9 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from csgtorch.errors import InputError
 from csgtorch.files.sheets.sheet import Sheet, cell_text
-from csgtorch.files.sheets.workbook_survey import MOST_UNPACKED_BYTES, Faults, surveyed
+from csgtorch.files.sheets.workbook_survey import MAX_UNPACKED_BYTES, Faults, surveyed
 
-MOST_PARTS = 10_000
+MAX_PARTS = 10_000
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
     *(ExpatError, CalamineError, ValueError, LookupError, OverflowError),
@@ -33,16 +33,16 @@ def workbook_sheets(content: bytes, file: str) -> list[Sheet]:
 
 def _unpacked(content: bytes) -> dict[str, bytes]:
     """The XML parts. Pictures and the like stay packed."""
-    if content.count(b"PK\x01\x02") > MOST_PARTS:
-        raise InputError(f"a workbook can have at most {MOST_PARTS:,} parts")
+    if content.count(b"PK\x01\x02") > MAX_PARTS:
+        raise InputError(f"a workbook can have at most {MAX_PARTS:,} parts")
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         wanted = [
             part
             for part in archive.infolist()
             if part.filename.lower().endswith((".xml", ".rels", "mimetype"))
         ]
-        if sum(part.file_size for part in wanted) > MOST_UNPACKED_BYTES:
-            raise InputError(f"a workbook can unpack to at most {MOST_UNPACKED_BYTES >> 20} MiB")
+        if sum(part.file_size for part in wanted) > MAX_UNPACKED_BYTES:
+            raise InputError(f"a workbook can unpack to at most {MAX_UNPACKED_BYTES >> 20} MiB")
         parts = {}
         for part in wanted:
             if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

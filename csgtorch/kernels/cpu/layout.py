@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.encoding.draws import COLUMN_STRIDE, INDIVIDUAL_STRIDE
-from csgtorch.encoding.repair import MOST_PROBES, ROWS_PER_PROBE
+from csgtorch.encoding.repair import MAX_PROBES, ROWS_PER_PROBE
 from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 
@@ -44,7 +44,7 @@ class Plan(NamedTuple):
         individual, agent = np.divmod(np.arange(with_slack(pop * n), dtype=np.uint32), n)
         counters = aligned_zeros(len(agent), np.uint32)
         counters[:] = individual * INDIVIDUAL_STRIDE + agent * COLUMN_STRIDE
-        probes = min(rows // ROWS_PER_PROBE, MOST_PROBES)
+        probes = min(rows // ROWS_PER_PROBE, MAX_PROBES)
         density = 1 - _TOLERABLE_MISSES ** (1 / probes) if probes else math.inf
         last_generation = (evaluations - 1) // pop
         return cls(n, m, rows, pop, last_generation, evaluations, probes, density, counters)

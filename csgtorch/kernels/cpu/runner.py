@@ -16,7 +16,7 @@ from csgtorch.kernels.cpu.packed_game import packed_once
 from csgtorch.kernels.fused_runner import FusedRunner, Trace
 
 # Ctrl-C waits for a running kernel, so a call's work is bounded. A unit takes a few ns at most.
-_MOST_WORK_PER_CALL = 2**27
+_MAX_WORK_PER_CALL = 2**27
 _USUAL_WORK_PER_CALL = 2**23
 _CALLS_PER_THREAD = 8
 
@@ -54,10 +54,10 @@ class CpuRunner(FusedRunner):
     def best_scores(self) -> Array:
         return self.trials.best_score
 
-    def longest_stretch(self) -> int:
-        return _MOST_WORK_PER_CALL // self._work_per_generation()
+    def max_chunk(self) -> int:
+        return _MAX_WORK_PER_CALL // self._work_per_generation()
 
-    def run_stretch(self, generations: int) -> Trace:
+    def run_chunk(self, generations: int) -> Trace:
         shape = generations, len(self.batch)
         trace = Trace(np.zeros(shape[1], np.int32), *(np.empty(shape, t) for t in ("i4", "i8")))
         usual = _USUAL_WORK_PER_CALL // (self._work_per_generation() * generations)
@@ -70,7 +70,7 @@ class CpuRunner(FusedRunner):
         return plan.pop * (plan.n * (1 + plan.rows // 8) + self.packed.scoring_work)
 
     def _in_threads(self, trials_per_call: int, generations: int, trace: Trace) -> None:
-        count, stretch = len(self.batch), (self.generation, self.generation + generations)
+        count, chunk = len(self.batch), (self.generation, self.generation + generations)
         calls: queue.SimpleQueue[tuple[int, int]] = queue.SimpleQueue()
         for first in range(0, count, trials_per_call):
             calls.put((first, min(first + trials_per_call, count)))
@@ -84,7 +84,7 @@ class CpuRunner(FusedRunner):
                     trial_range = calls.get_nowait()
                 except queue.Empty:
                     return
-                self.advance_kernel(*shared, trial_range, stretch, trace)
+                self.advance_kernel(*shared, trial_range, chunk, trace)
 
         with ThreadPoolExecutor(self.threads) as pool:
             try:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csgtorch.compiling import inlined, never_inline, phase
-from csgtorch.kernels.constants import LEAST_DECAY
+from csgtorch.kernels.constants import MIN_DECAY
 from csgtorch.kernels.cpu.lanes import (
     bits_of,
     float_from_bits,
@@ -93,7 +93,7 @@ def set_bests(velocities: Velocities, column: int, own_row: int, swarm_row: int)
 def decayed(velocities: Velocities, decay: float, inertia: float) -> float:
     """Multiplies every velocity by the inertia. Returns what they are now stored divided by."""
     decay *= inertia
-    if inertia <= 1 and decay >= LEAST_DECAY:
+    if inertia <= 1 and decay >= MIN_DECAY:
         return decay
     for at in range(0, len(velocities.stored), WIDTH):
         store(velocities.stored, at, load(velocities.stored, at) * decay)

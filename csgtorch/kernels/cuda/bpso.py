@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from csgtorch.algorithms.bpso import BIT, OWN_PULL, SWARM_PULL, Swarm
 from csgtorch.algorithms.trial_batch import TrialBatch
-from csgtorch.kernels.constants import LEAST_DECAY
+from csgtorch.kernels.constants import MIN_DECAY
 from csgtorch.kernels.cuda.column_repair import columns_from, queue_entry, repair_queued
 from csgtorch.kernels.cuda.compiling import LANES, Value, Values
 from csgtorch.kernels.cuda.draws import counters_of, purpose, stream, uniform, uniform_steps
@@ -32,7 +32,7 @@ class Particles(NamedTuple):
     velocity_starts: Any  # (batch,) int64
     particle_cells: Any  # (1,) int32: padded rows × padded n
     own_best: Any  # (batch, pop, padded n) int32
-    # The last three are (settings, stretch) float32: see `BpsoRunner._decay_schedule`.
+    # The last three are (settings, chunk) float32: see `BpsoRunner._decay_schedule`.
     schedule_starts: Any  # (batch,) int64: plus a generation, the trial's place in them
     inertia: Any
     factor: Any
@@ -188,7 +188,7 @@ class BpsoRunner(CudaRunner):
         inertia[:] = first + (last - first) * ((numbers - 1) / max(self.last_generation - 1, 1))
         for at in np.flatnonzero(numbers):
             factor[:, at] = self.decays * inertia[:, at]
-            lazy = (inertia[:, at] <= 1) & (factor[:, at] >= LEAST_DECAY)
+            lazy = (inertia[:, at] <= 1) & (factor[:, at] >= MIN_DECAY)
             self.decays = decay[:, at] = np.where(lazy, factor[:, at], 1)
         factor[factor == decay] = 1
         return schedule

@@ -19,7 +19,7 @@ from csgtorch.kernels.cuda.layout import Game, Scratch, Span
 
 _PROBE, _PICK = purpose(repair.PROBE), purpose(repair.PICK)
 _ROWS_PER_PROBE = tl.constexpr(repair.ROWS_PER_PROBE)
-_MOST_PROBES = tl.constexpr(repair.MOST_PROBES)
+_MAX_PROBES = tl.constexpr(repair.MAX_PROBES)
 _PROBES_PER_ROUND = tl.constexpr(3)
 # A round costs a column about as much as computing this many of its bits.
 _BITS_PER_ROUND = tl.constexpr(6)
@@ -70,7 +70,7 @@ def picked(span: Span, individual: Value, agent: Value, choices: Value) -> Value
 
 @triton.jit
 def probes_for(game: Game) -> Value:
-    return tl.minimum(game.rows // _ROWS_PER_PROBE, _MOST_PROBES)
+    return tl.minimum(game.rows // _ROWS_PER_PROBE, _MAX_PROBES)
 
 
 @triton.jit

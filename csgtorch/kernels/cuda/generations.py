@@ -1,6 +1,6 @@
 """The kernel of every search: a persistent loop over trials, and within each, over generations.
 
-A program keeps to one trial for a whole stretch, so the state in flight stays in cache. Barriers
+A program keeps to one trial for a whole chunk, so the state in flight stays in cache. Barriers
 separate a generation's phases. A few trials of a large game could not fill the card so: each is
 then split into `groups` of individuals, a launch runs one generation, and `select` ends it.
 """

@@ -15,7 +15,7 @@ COUNTS = 8  # queue lengths that a program keeps: the first, and one for each ro
 _SPAN_COLUMNS = 2048
 _SHARE_OF_CACHE = 0.75
 # Programs for each multiprocessor: too few to hide latency, enough, and the most that it holds.
-_FEW_PROGRAMS, _ENOUGH_PROGRAMS, _MOST_PROGRAMS = 2, 4, 8
+_FEW_PROGRAMS, _ENOUGH_PROGRAMS, _MAX_PROGRAMS = 2, 4, 8
 # Work is counted in one thread's instructions. Every supported multiprocessor issues 64 a cycle
 # at over 1 GHz, so this is under a second.
 _WORK_PER_LAUNCH = 64 * 10**9
@@ -88,7 +88,7 @@ class Workload(NamedTuple):
 
     def programs(self, card: Capacity, trials: int, groups: int) -> int:
         """As many as keep their trials in L2, unless those are too few to occupy the card."""
-        most = _MOST_PROGRAMS * card.multiprocessors
+        most = _MAX_PROGRAMS * card.multiprocessors
         in_cache = int(_SHARE_OF_CACHE * card.cache_bytes) // self.state_bytes()
         if groups == 1 and in_cache >= _FEW_PROGRAMS * card.multiprocessors:
             most = min(most, in_cache)
@@ -98,7 +98,7 @@ class Workload(NamedTuple):
         """Trials × generations that a full card can run without keeping Ctrl-C waiting."""
         return _WORK_PER_LAUNCH * card.multiprocessors // self.work(card.float64_cost)
 
-    def longest_stretch(self, card: Capacity, trials: int) -> int:
+    def max_chunk(self, card: Capacity, trials: int) -> int:
         """Fewer programs than fill the card take as long as a full one."""
         filling = _ENOUGH_PROGRAMS * card.multiprocessors // self.groups(card, trials)
         return self.trial_generations(card) // max(trials, filling)

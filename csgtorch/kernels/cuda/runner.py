@@ -1,4 +1,4 @@
-"""Launches a batch's generations on the GPU, and waits only at the end of a stretch."""
+"""Launches a batch's generations on the GPU, and waits only at the end of a chunk."""
 
 import contextlib
 from abc import abstractmethod
@@ -75,13 +75,13 @@ class CudaRunner(FusedRunner):
     def best_scores(self) -> NDArray[np.int64]:
         return self.trials.best_score.cpu().numpy()
 
-    def longest_stretch(self) -> int:
-        return self.workload.longest_stretch(self.card, self.count)
+    def max_chunk(self) -> int:
+        return self.workload.max_chunk(self.card, self.count)
 
     def start(self, generations: int) -> None:
-        self.queued = self._launch(self.stretch_for(generations))
+        self.queued = self._launch(self.chunk_for(generations))
 
-    def run_stretch(self, generations: int) -> Trace:
+    def run_chunk(self, generations: int) -> Trace:
         trace, self.queued = self.queued or self._launch(generations), None
         found = trace.found.cpu().numpy()
         return Trace(found, *(column[: found.max()].cpu().numpy() for column in trace[1:]))

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from csgtorch.errors import InputError, quoted, unknown, whole_number
+from csgtorch.errors import InputError, checked_integer, quoted, unknown
 from csgtorch.games.assignment import FREE, Assignment, assignable
 from csgtorch.games.names import as_name
 from csgtorch.games.skill_game import SkillGame
@@ -15,7 +15,7 @@ from csgtorch.solvers.assigning.staffer import Staffer, warm_up
 from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.solve import Progress, checked_callback, checked_time_limit, run_solver
 
-_MOST_HEADS = 10**15
+_MAX_HEADS = 10**15
 
 
 def assign(
@@ -42,8 +42,8 @@ def assign(
     """
     assignable(game)
     callback = checked_callback(callback)
-    time_limit, seed = checked_time_limit(time_limit), whole_number("seed", seed, 0)
-    max_size = None if max_size is None else whole_number("the max size", max_size, 1)
+    time_limit, seed = checked_time_limit(time_limit), checked_integer("seed", seed, 0)
+    max_size = None if max_size is None else checked_integer("the max size", max_size, 1)
     kept, least = _kept_tasks(game, keep, max_size), _head_counts(game, least_sizes)
     warm_up()
     start = partial(Staffer, game, kept, least, max_size, seed)
@@ -63,7 +63,7 @@ def _head_counts(game: SkillGame, given: Any) -> Array:
             )
         sizes = dict(zip(game.tasks, listed, strict=True))
     counts = [
-        whole_number(f"the head count of task {quoted(task)}", size, 0, _MOST_HEADS)
+        checked_integer(f"the head count of task {quoted(task)}", size, 0, _MAX_HEADS)
         for task, size in sizes.items()
     ]
     return np.maximum(counts, 1)

@@ -12,7 +12,7 @@ from csgtorch.solvers.deadline import Deadline
 # From prices and some of the tasks: their share of the supply, less their demand.
 Slope = Callable[[Array, Array], Array]
 
-_BATCHES, _FEWEST_IN_A_BATCH = 8, 16
+_BATCHES, _MIN_IN_A_BATCH = 8, 16
 
 
 class Stage(NamedTuple):
@@ -33,7 +33,7 @@ def bargained(
     """
     seconds, started = deadline.left() * stage.share_of_time, time.perf_counter()
     random, average = np.random.default_rng(len(tasks)), prices
-    batches = max(1, min(_BATCHES, len(tasks) // _FEWEST_IN_A_BATCH))
+    batches = max(1, min(_BATCHES, len(tasks) // _MIN_IN_A_BATCH))
     progress, number = 0.0, 0
     while progress < 1 and seconds and deadline.left():
         if number % batches == 0:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from csgtorch.solvers.assigning.compiled.cheapest_teams import (
-    MOST_SKILLS,
+    MAX_SKILLS,
     Demands,
     Prices,
     Quotes,
@@ -55,4 +55,4 @@ class Market:
         return self.vacancies.plan_of(self._members(bought), places)
 
     def _members(self, tasks: Array) -> Array:
-        return self.quotes.members[tasks][np.arange(MOST_SKILLS) < self.quotes.sizes[tasks, None]]
+        return self.quotes.members[tasks][np.arange(MAX_SKILLS) < self.quotes.sizes[tasks, None]]

@@ -15,7 +15,7 @@ _FIRST_ROUND_SECONDS = 0.03
 _TASKS_PER_CALL = 256
 _CHOICES = 256
 _NOISE, _THEFT = 0.5, 1.0
-_LEAST_HEAD_PRICE = 0.1  # of a person's gain: where prices are 0, small teams are still better
+_MIN_HEAD_PRICE = 0.1  # of a person's gain: where prices are 0, small teams are still better
 # How far moves are judged by the prices of the people whom they use up, and temperatures.
 _TRUST, _HEAT = 0.7, 0.1
 _TRUST_FOR_PEOPLE, _HEAT_FOR_PEOPLE = 0.3, 0.25
@@ -58,7 +58,7 @@ class Search:
         prices = guide.prices[self.vacancies.type_of] * (guide.in_people == for_people)
         # About what one person adds to the gain; or to the head count, if that is the aim.
         person = 1.0 if for_people else 1 / np.sqrt(np.diff(needs.needed.starts)).mean()
-        head = guide.head + _LEAST_HEAD_PRICE * person if guide.in_people == for_people else person
+        head = guide.head + _MIN_HEAD_PRICE * person if guide.in_people == for_people else person
         usual = head + prices.mean()
         taste = Taste(prices, head, _THEFT * usual, _NOISE, _CHOICES)
         roster, best = self._seated(prices), np.empty(len(prices), np.int32)

@@ -20,7 +20,7 @@ from csgtorch.solvers.supervision import Job
 
 _SECONDS_FOR_A_FIRST_PLAN, _SECONDS_FOR_A_QUICK_PROOF, _LONGEST_CHOICE_OF_TASKS = 0.3, 1, 60
 # HiGHS needs about a second for each so many entries before it has anything to add.
-_ENTRIES_A_SECOND, _MOST_ENTRIES = 10_000, 1_000_000
+_ENTRIES_A_SECOND, _MAX_ENTRIES = 10_000, 1_000_000
 
 
 class Staffer:
@@ -102,7 +102,7 @@ class Staffer:
         helper.improve(deadline)
 
     def _fits(self, deadline: Deadline) -> bool:
-        most = min(_MOST_ENTRIES, _ENTRIES_A_SECOND * deadline.left())
+        most = min(_MAX_ENTRIES, _ENTRIES_A_SECOND * deadline.left())
         return entries_in_program(self.board) <= most
 
 

@@ -19,7 +19,7 @@ from csgtorch.solvers.kinds.standing import GameStanding
 from csgtorch.solvers.programs import LinearProgram, solve_integer
 from csgtorch.solvers.rounding import TOLERANCE, float_unit, margin
 
-_MOST_LP_EDGES = 30_000
+_MAX_LP_EDGES = 30_000
 _WORK_AT_ONCE = 10**7
 _EDGE_LENGTH = 1e-7  # among paths that err equally, the shortest makes the best cycle
 
@@ -55,7 +55,7 @@ class Conflicts:
 
     def bound_by_programs(self, deadline: Deadline) -> None:
         """The best packing; then the least costly errors, for as long as new cycles appear."""
-        if len(self.weights) > _MOST_LP_EDGES:
+        if len(self.weights) > _MAX_LP_EDGES:
             return
         program, errors = LinearProgram(np.zeros(0), self.cycles.T, self.costs), 0 * self.costs
         while (new := self._add_cycles(errors, deadline)).shape[0]:

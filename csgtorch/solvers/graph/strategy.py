@@ -14,7 +14,7 @@ from csgtorch.solvers.graph.conflicts import Conflicts
 from csgtorch.solvers.kinds.standing import GameStanding, members_of, partition_of
 from csgtorch.solvers.pacing import calls, run_lengths
 
-_MOST_SWEEPS_TO_SETTLE = 30
+_MAX_SWEEPS_TO_SETTLE = 30
 
 
 class GraphStrategy:
@@ -77,7 +77,7 @@ class GraphStrategy:
         self, matrix: sparse.csr_array, masses: Array, label: Array, deadline: Deadline
     ) -> Array:
         clusters = Clusters.of(matrix, masses, label, self.standing.max_size)
-        for _ in range(_MOST_SWEEPS_TO_SETTLE):
+        for _ in range(_MAX_SWEEPS_TO_SETTLE):
             if not move_vertices(clusters, self.draws, len(label), 0.0) or not deadline.left():
                 break
         return clusters.label.astype(np.int64)

@@ -13,11 +13,11 @@ from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.payoffs.compiled.terms import add_subsets
 from csgtorch.solvers.payoffs.exact_values import ExactValues, OutOfReach, check_time, limbs
-from csgtorch.solvers.payoffs.terms import MOST_SKILLS, Rates, Terms
+from csgtorch.solvers.payoffs.terms import MAX_SKILLS, Rates, Terms
 from csgtorch.solvers.skill.problem import Problem
 
 _CELLS_AT_ONCE = 2**21
-_MOST_SKILLS_REMEMBERED = 2
+_MAX_SKILLS_REMEMBERED = 2
 
 
 class Owners:
@@ -57,7 +57,7 @@ def values_by_task(
         if (terms := remembered.get(skills)) is None:
             signs = 1 - 2 * (np.bitwise_count(np.arange(2 ** len(skills))) & 1).astype(np.int64)
             terms = Terms([owners.of(skill) for skill in skills], owners.counts, signs, deadline)
-        if len(skills) <= _MOST_SKILLS_REMEMBERED:
+        if len(skills) <= _MAX_SKILLS_REMEMBERED:
             remembered[skills] = terms
         return terms
 
@@ -88,7 +88,7 @@ def _unrelated_groups(
             for other in [other for other in groups if other & mask]:
                 mask |= other
                 group += groups.pop(other)
-        if len(group) > MOST_SKILLS:
+        if len(group) > MAX_SKILLS:
             raise OutOfReach
         groups[mask], everyone = tuple(sorted(group)), everyone | mask
     return sorted(groups.values(), key=len, reverse=True)
@@ -140,7 +140,7 @@ def skills_that_count(game: TaskSetGame) -> tuple[Array, Array]:
 def worths_by_skills(game: TaskSetGame, deadline: Deadline) -> tuple[Array, Array]:
     """The skills that count, and the worth of holding each subset of them."""
     skills, needs = skills_that_count(game)
-    if len(skills) > MOST_SKILLS:
+    if len(skills) > MAX_SKILLS:
         raise OutOfReach
     masks, at_once = needs @ (1 << np.arange(len(skills))), max(1, _CELLS_AT_ONCE // game.m)
     worths = np.zeros(2 ** len(skills), np.int64)

@@ -10,7 +10,7 @@ import numpy as np
 
 from csgtorch.compiling import announcing_compilation
 from csgtorch.cores import checked_threads
-from csgtorch.errors import whole_number
+from csgtorch.errors import checked_integer
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.payoffs import Payoffs, Values
 from csgtorch.games.skill_game import SkillGame
@@ -58,7 +58,7 @@ def payoffs(
     """
     checked_game(game)
     callback, time_limit = checked_callback(callback), checked_time_limit(time_limit)
-    samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
+    samples, seed = checked_integer("samples", samples, 2), checked_integer("seed", seed, 0)
     start_solver = solver_for("auto", Request(game, None, seed, checked_threads(threads)))
     if game.tasks:
         _warm_up()

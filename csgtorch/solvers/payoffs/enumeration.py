@@ -17,7 +17,7 @@ from csgtorch.solvers.payoffs.exact_values import (
     limbs,
 )
 
-MOST_AGENTS = 22
+MAX_AGENTS = 22
 _CELLS_AT_ONCE = 2**21
 
 # The whole worth of each row of a boolean (coalitions, agents) matrix.
@@ -34,7 +34,7 @@ def worths_among(game: Game, agents: Array) -> Worths:
 
 def subset_worths(game: Game, agents: Array, deadline: Deadline) -> Array:
     """By bit mask. It gives up as soon as its pace shows that it would not end in time."""
-    if len(agents) > MOST_AGENTS:
+    if len(agents) > MAX_AGENTS:
         raise OutOfReach
     count, worths = 2 ** len(agents), worths_among(game, agents)
     parts: list[Array] = []

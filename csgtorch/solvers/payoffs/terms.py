@@ -14,11 +14,11 @@ from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.payoffs.compiled.terms import add_missed_terms, add_subsets
 from csgtorch.solvers.payoffs.exact_values import OutOfReach, check_time
 
-MOST_SKILLS = 22
-_MOST_AGENTS_IN_FRACTIONS = 2000
+MAX_SKILLS = 22
+_MAX_AGENTS_IN_FRACTIONS = 2000
 # The terms cancel, and weights span 2^±1024, so a fixed point needs this many bits to spare.
 _SPARE_BITS = 2200
-_MOST_CELLS = 10**7
+_MAX_CELLS = 10**7
 _STEPS_AT_ONCE, _CELLS_AT_ONCE = 2**24, 2**15
 _SECONDS_A_STEP, _SECONDS_A_CELL = 1e-9, 2e-7
 
@@ -27,7 +27,7 @@ class Rates:
     """`table[:, h]` is 1/h and 1/2^(h-1), times `scales`."""
 
     def __init__(self, agents: int, skills: int) -> None:
-        self.rounded = agents > _MOST_AGENTS_IN_FRACTIONS
+        self.rounded = agents > _MAX_AGENTS_IN_FRACTIONS
         if self.rounded:
             self.scales = 2 ** (_SPARE_BITS + skills), 2 ** (_SPARE_BITS + skills)
         else:
@@ -59,7 +59,7 @@ class Terms:
         occurs = np.bincount(sizes) > 0
         self.sizes, slots = np.flatnonzero(occurs), (occurs.cumsum() - 1)[sizes]
         masks, cells = np.append(masks, 0), len(masks) * len(self.sizes)
-        if cells > _MOST_CELLS:
+        if cells > _MAX_CELLS:
             raise OutOfReach
         steps = (len(terms) >> np.bitwise_count(masks).astype(np.int64)).sum()
         check_time(deadline, steps * _SECONDS_A_STEP + cells * _SECONDS_A_CELL)

@@ -9,7 +9,7 @@ from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.payoffs.exact_values import ExactValues, OutOfReach, check_time, from_swings
 
-_MOST_BYTES = 5 * 10**8
+_MAX_BYTES = 5 * 10**8
 _BYTES_AT_ONCE = 2**22
 _BYTES_AN_ENTRY = 48  # besides its digits
 _SECONDS_A_BYTE = 1e-10
@@ -26,11 +26,11 @@ def values_by_counting(game: VotingGame, voters: Array, deadline: Deadline) -> E
     quota = min(game.whole.goal, int(weights.sum()) - game.whole.goal + 1)
     ascending = np.sort(np.minimum(weights, quota))
     sizes = int(np.searchsorted(ascending.cumsum(), quota)) + 1  # that can lose, from 0
-    if quota * (sizes**2 // 16 + _BYTES_AN_ENTRY) > _MOST_BYTES:
+    if quota * (sizes**2 // 16 + _BYTES_AN_ENTRY) > _MAX_BYTES:
         raise OutOfReach
     width = math.comb(n, min(sizes, n // 2)).bit_length() // 8 + 1
     entry = sizes * width + _BYTES_AN_ENTRY
-    if quota * entry > _MOST_BYTES:
+    if quota * entry > _MAX_BYTES:
         raise OutOfReach
     check_time(deadline, n * quota * entry * _SECONDS_A_BYTE)
     up_to = _counts_up_to(ascending, quota, 8 * width, _BYTES_AT_ONCE // entry + 1, deadline)

@@ -12,14 +12,14 @@ from csgtorch.solvers.skill.compiled.scan import Scan
 from csgtorch.solvers.skill.compiled.teams import Teams
 from csgtorch.solvers.skill.problem import Problem
 
-MOST_CELLS = 2**24  # teams × (skills + tasks), which is 4 bytes each in each thread
+MAX_CELLS = 2**24  # teams × (skills + tasks), which is 4 bytes each in each thread
 
 _SCAN_NOISE = 0.1
 _STEPS_OF_COOLING = 24
 _LONGEST_CALL = 0.02
 # A move costs in proportion to the tasks per skill. Past these, the search sees a sample of them.
 _ENOUGH_TASKS_PER_SKILL = 32
-_MOST_AGENTS_TIMES_TASKS_PER_SKILL = 10**5
+_MAX_AGENTS_TIMES_TASKS_PER_SKILL = 10**5
 
 
 class Schedule(NamedTuple):
@@ -39,7 +39,7 @@ class Annealer:
         weights = self.tables.weights
         self.skill_worth = float(weights @ np.diff(self.tables.needed.starts)) / problem.r
         self.skill_share = self.skill_worth / float(weights.sum())
-        self.most_teams = max(1, min(problem.n, MOST_CELLS // (problem.r + len(weights))))
+        self.most_teams = max(1, min(problem.n, MAX_CELLS // (problem.r + len(weights))))
 
     def scattered(self, teams: int, random: np.random.Generator) -> Array:
         seats = random.permutation(self.problem.n)
@@ -84,7 +84,7 @@ class Annealer:
 
 def _with_tasks_sampled(problem: Problem, random: np.random.Generator) -> Tables:
     """Each skill keeps its expected weight, and its heaviest tasks."""
-    wanted = max(_ENOUGH_TASKS_PER_SKILL, _MOST_AGENTS_TIMES_TASKS_PER_SKILL / problem.n)
+    wanted = max(_ENOUGH_TASKS_PER_SKILL, _MAX_AGENTS_TIMES_TASKS_PER_SKILL / problem.n)
     needs, weights = problem.needs, problem.float_weights
     users = np.bincount(needs.indices, minlength=problem.r)
     if users[problem.owns.indices].mean() <= 2 * wanted:

@@ -7,19 +7,19 @@ import numpy as np
 
 from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.skill.annealing_run import MOST_CELLS
+from csgtorch.solvers.skill.annealing_run import MAX_CELLS
 from csgtorch.solvers.skill.local_search import LocalSearch
 from csgtorch.solvers.skill.reduction import reduced
 from csgtorch.solvers.skill.standing import Standing
 
 _AGENTS_IN_A_BLOCK = 2000
-_FEWEST_TEAMS_IN_A_BLOCK = 16
+_MIN_TEAMS_IN_A_BLOCK = 16
 
 
 def block_count(standing: Standing) -> int:
     problem, teams = standing.problem, int(standing.team.max()) + 1
-    by_agents = min(problem.n // _AGENTS_IN_A_BLOCK, teams // _FEWEST_TEAMS_IN_A_BLOCK)
-    by_memory = math.ceil(2 * teams * (problem.r + problem.m) / MOST_CELLS)
+    by_agents = min(problem.n // _AGENTS_IN_A_BLOCK, teams // _MIN_TEAMS_IN_A_BLOCK)
+    by_memory = math.ceil(2 * teams * (problem.r + problem.m) / MAX_CELLS)
     return max(1, by_agents, min(by_memory, teams))
 
 

@@ -14,7 +14,7 @@ from csgtorch.solvers.skill.relaxation import Relaxation
 from csgtorch.solvers.skill.standing import Standing
 
 _SHARE_KEPT = 0.4  # of the agents, at each level
-_MOST_AGENTS_TO_PACK = 40
+_MAX_AGENTS_TO_PACK = 40
 
 
 def dive(relaxation: Relaxation, deadline: Deadline) -> None:
@@ -29,7 +29,7 @@ def dive(relaxation: Relaxation, deadline: Deadline) -> None:
         below = Standing.of(rest, np.full(rest.n, BENCH))
         inner, deadline = Relaxation(below, relaxation.random), deadline.unless(below.settled)
         inner.improve(deadline.within(deadline.left() / 2))
-        (dive if rest.n > _MOST_AGENTS_TO_PACK else recombine)(inner, deadline)
+        (dive if rest.n > _MAX_AGENTS_TO_PACK else recombine)(inner, deadline)
         team[rest.agents] = np.where(below.team == BENCH, BENCH, below.team + team.max() + 1)
     standing.offer(team)
 

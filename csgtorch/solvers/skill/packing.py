@@ -12,7 +12,7 @@ from csgtorch.solvers.rounding import margin
 from csgtorch.solvers.skill.relaxation import Relaxation
 
 _COLUMNS_TO_RECOMBINE = 1500
-_FIRST_ROOM, _MOST_ROOM = 5000, 320_000
+_FIRST_ROOM, _MAX_ROOM = 5000, 320_000
 
 
 def recombine(relaxation: Relaxation, deadline: Deadline) -> None:
@@ -32,7 +32,7 @@ def close_gap(relaxation: Relaxation, deadline: Deadline) -> bool:
     """
     standing, problem = relaxation.standing, relaxation.problem
     room, proven = _FIRST_ROOM, 0.0
-    while deadline.left() and room <= _MOST_ROOM:
+    while deadline.left() and room <= _MAX_ROOM:
         better = (standing.value + 1) / problem.float_unit
         gap = loss = max(relaxation.bound - better, 0) + 3 * margin(relaxation.bound)
         for _ in range(12):

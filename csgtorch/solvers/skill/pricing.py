@@ -24,7 +24,7 @@ from csgtorch.solvers.skill.compiled.pricing_tree import (
 from csgtorch.solvers.skill.compiled.teams import Teams
 from csgtorch.solvers.skill.problem import Problem
 
-_MOST_TREE_CELLS = 2 * 10**7
+_MAX_TREE_CELLS = 2 * 10**7
 _FIRST_TURN = 0.1  # seconds
 
 
@@ -53,7 +53,7 @@ class Pricing:
         self.limits[-1] = problem.max_size
         most = np.concatenate([np.full(n + r, np.inf), np.ones(problem.m)])
         self.relaxed = LinearProgram(self._costs(np.zeros(n)), self.matrix, self.limits, most)
-        self.has_tree = tree_cells(self.tables) <= _MOST_TREE_CELLS
+        self.has_tree = tree_cells(self.tables) <= _MAX_TREE_CELLS
         self.tree_first, self.turn = self.has_tree, _FIRST_TURN
 
     def search(self, prices: Array, seeds: sparse.csr_array) -> sparse.csr_array:

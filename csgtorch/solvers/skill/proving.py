@@ -14,19 +14,19 @@ from csgtorch.solvers.skill.standing import Standing
 from csgtorch.solvers.subsets import all_subsets, best_packing, fits_subsets
 
 # Past these, one LP or one pricing can outlast the time limit.
-_MOST_TYPES = 3000
-_MOST_NEEDS = 30_000
-_MOST_OWNED = 200_000
-_DIVES, _MOST_AGENTS_WITHOUT_DIVES = 8, 40
+_MAX_TYPES = 3000
+_MAX_NEEDS = 30_000
+_MAX_OWNED = 200_000
+_DIVES, _MAX_AGENTS_WITHOUT_DIVES = 8, 40
 # The subset table takes up to a second, and columns often far less.
-_MOST_AGENTS_FOR_A_QUICK_TABLE, _SECONDS_BEFORE_THE_TABLE = 15, 0.2
+_MAX_AGENTS_FOR_A_QUICK_TABLE, _SECONDS_BEFORE_THE_TABLE = 15, 0.2
 
 
 def suits_lp(problem: Problem) -> bool:
-    if problem.needs.nnz > _MOST_NEEDS:
+    if problem.needs.nnz > _MAX_NEEDS:
         return False
     firsts = equal_rows(problem.owns)[1]
-    return len(firsts) <= _MOST_TYPES and problem.owns[firsts].nnz <= _MOST_OWNED
+    return len(firsts) <= _MAX_TYPES and problem.owns[firsts].nnz <= _MAX_OWNED
 
 
 def prove(
@@ -35,7 +35,7 @@ def prove(
     """Unless it must `persist`, it gives its thread back where a proof is out of reach."""
     deadline = deadline.unless(standing.settled)
     if is_small(standing.problem):
-        if standing.n > _MOST_AGENTS_FOR_A_QUICK_TABLE and suits_lp(standing.problem):
+        if standing.n > _MAX_AGENTS_FOR_A_QUICK_TABLE and suits_lp(standing.problem):
             prove_by_columns(standing, deadline.within(_SECONDS_BEFORE_THE_TABLE), True, random)
         solve_by_subsets(standing, deadline)
     elif suits_lp(standing.problem):
@@ -51,7 +51,7 @@ def prove_by_columns(
     relaxation.improve(deadline if persist else deadline.within(0.8 * seconds))
     if relaxation.converged:  # a dive costs about as much as the LP did
         diving = deadline.within(min(10 * (seconds - deadline.left()), deadline.left() / 4))
-        for _ in range(_DIVES if standing.n > _MOST_AGENTS_WITHOUT_DIVES else 0):
+        for _ in range(_DIVES if standing.n > _MAX_AGENTS_WITHOUT_DIVES else 0):
             dive(relaxation, diving)
     recombine(relaxation, deadline.within(max(seconds / 10, 0.2)))
     relaxation.improve(deadline)

@@ -14,7 +14,7 @@ from csgtorch.solvers.compiled.basics import Array
 from csgtorch.solvers.skill.compiled.capped_uses import capped_uses
 from csgtorch.solvers.skill.problem import Problem
 
-_MOST_SKILL_PAIRS = 10**7
+_MAX_SKILL_PAIRS = 10**7
 
 
 def whole_problem(game: SkillGame, max_size: int | None) -> tuple[Problem, Fraction]:
@@ -66,14 +66,14 @@ def _doable(problem: Problem) -> Problem:
 def _without_implied_skills(problem: Problem) -> Problem:
     """A task need not ask for a skill that every owner of another of its skills has."""
     owns = problem.owns.astype(np.int32)
-    if np.square(np.diff(owns.indptr), dtype=np.int64).sum() > 4 * _MOST_SKILL_PAIRS:
+    if np.square(np.diff(owns.indptr), dtype=np.int64).sum() > 4 * _MAX_SKILL_PAIRS:
         return problem
     shared = (owns.T @ owns).tocoo()
     owners, (skill, other) = shared.diagonal(), shared.coords
     # Of two skills with the same owners, the first stays.
     implies = (shared.data == owners[skill]) & ((owners[other] > owners[skill]) | (other > skill))
     skill, other = skill[implies], other[implies]
-    if np.bincount(problem.needs.indices, minlength=problem.r)[skill].sum() > _MOST_SKILL_PAIRS:
+    if np.bincount(problem.needs.indices, minlength=problem.r)[skill].sum() > _MAX_SKILL_PAIRS:
         return problem
     implied = sparse.csr_array((np.ones(len(skill), bool), (skill, other)), shape=shared.shape)
     return replace(problem, needs=problem.needs > problem.needs @ implied)

@@ -18,7 +18,7 @@ from csgtorch.solvers.kinds.trimming import without_idle
 from csgtorch.solvers.programs import solve_integer
 from csgtorch.solvers.rounding import TOLERANCE, shares_rounded_up
 
-_MOST_ENTRIES = 300_000  # past this, HiGHS can outlast the time limit before its first look at it
+_MAX_ENTRIES = 300_000  # past this, HiGHS can outlast the time limit before its first look at it
 _CELLS_AT_ONCE = 2**15
 
 
@@ -62,7 +62,7 @@ class WinnerPricing:
         # A last variable wins outright at a price above any, so that there is always a solution.
         costs = -np.concatenate([prices, np.zeros(len(reached) - n), [2 * prices.sum() + 1]])
         whole = np.append(np.arange(len(reached)) < n, True)
-        while deadline.left() and not found.finished and limited.nnz + n <= _MOST_ENTRIES:
+        while deadline.left() and not found.finished and limited.nnz + n <= _MAX_ENTRIES:
             solved = solve_integer(costs, *self._constraints(), 1, deadline, whole)
             least = max(-solved.bound - TOLERANCE - 1e-7 * len(costs), found.least_price)
             chosen = np.reshape([z[:n] > 0.5 for z in solved.solutions], (-1, n))

@@ -23,7 +23,7 @@ from csgtorch.solvers.compiled.basics import Array
 
 # Below an inertia of 1, every bit decays to a coin toss.
 DEFAULT_SEARCHES = BPSO(inertia=1), BDE()
-MOST_CELLS = 10**8  # of the dense tables that tensor ops need
+MAX_CELLS = 10**8  # of the dense tables that tensor ops need
 
 _CELLS_AT_ONCE = 2**15
 _PAPER_TRIALS = 50

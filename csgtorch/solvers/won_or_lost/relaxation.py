@@ -18,7 +18,7 @@ from csgtorch.solvers.programs import Linear, LinearProgram, solve_integer
 from csgtorch.solvers.rounding import TOLERANCE
 from csgtorch.solvers.won_or_lost.cheapest import WinnerPricing
 
-MOST_AGENTS = 2000
+MAX_AGENTS = 2000
 _COLUMNS_TO_PACK = 3000
 
 
@@ -76,7 +76,7 @@ class WinnerRelaxation:
 
 
 def prove_winners(standing: GameStanding, deadline: Deadline, random: np.random.Generator) -> None:
-    if standing.n <= MOST_AGENTS:
+    if standing.n <= MAX_AGENTS:
         relaxation = WinnerRelaxation(standing, random)
         relaxation.improve(deadline.within(0.7 * deadline.left()), whole_part_only=True)
         relaxation.pack(deadline)

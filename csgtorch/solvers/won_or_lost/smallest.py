@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from csgtorch.engine.threads import torch_threads
-from csgtorch.errors import InputError, quoted, whole_number
+from csgtorch.errors import InputError, checked_integer, quoted
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.smallest import Smallest
@@ -54,14 +54,14 @@ def smallest(
     if name not in ("auto", "exact"):
         searches = [search_for(method, ["auto", "exact"])]
     rule = _won_or_lost(checked_game(game))
-    if game.r * (game.n + game.m) > one_row.MOST_CELLS:
+    if game.r * (game.n + game.m) > one_row.MAX_CELLS:
         if searches:
             raise InputError(f"{quoted(game.name)} is too large for tensor ops; use method auto")
     elif name == "auto":
         searches = one_row.DEFAULT_SEARCHES
     searches = [one_row.in_one_row(search) for search in searches]
     rule.value(range(rule.n))  # compiles whatever its values need
-    proves, seed = name in ("auto", "exact"), whole_number("seed", seed, 0)
+    proves, seed = name in ("auto", "exact"), checked_integer("seed", seed, 0)
     start = partial(_Shrinking, game, rule, searches, proves, seed)
     found = run_solver(start, checked_time_limit(time_limit), checked_callback(callback))
     assert isinstance(found, Smallest)

@@ -9,7 +9,7 @@ from csgtorch.solvers.compiled.basics import BENCH, Lists, Tables, stream
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.kinds.standing import GameStanding
 from csgtorch.solvers.pacing import calls, run_lengths
-from csgtorch.solvers.skill.annealing_run import MOST_CELLS
+from csgtorch.solvers.skill.annealing_run import MAX_CELLS
 from csgtorch.solvers.skill.compiled.greedy import teams_for_all_tasks, teams_for_single_tasks
 from csgtorch.solvers.skill.compiled.teams import Teams
 from csgtorch.solvers.won_or_lost.ambition import Ambition
@@ -27,7 +27,7 @@ class ThresholdStrategy:
         owned, owners, needed, users = map(Lists.of, (owns, owns.T, needs, needs.T))
         weights = game.whole.amounts[useful].astype(float)
         self.tables = Tables(owned, owners, needed, users, weights, standing.max_size)
-        self.most_teams = max(2, MOST_CELLS // (game.r + len(useful) + 1))
+        self.most_teams = max(2, MAX_CELLS // (game.r + len(useful) + 1))
 
     def compile(self) -> None:
         self._start_greedily()

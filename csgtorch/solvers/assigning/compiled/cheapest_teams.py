@@ -9,7 +9,7 @@ from csgtorch.compiling import inlined, kernel, phase
 from csgtorch.solvers.compiled.basics import Array, Lists, listed
 
 # A task's other skills are left out, which can only make its team look cheaper.
-MOST_SKILLS = 62
+MAX_SKILLS = 62
 _SEEN_SLOTS = 4096
 
 
@@ -33,11 +33,11 @@ class Prices(NamedTuple):
 class Quotes(NamedTuple):
     lower: Array  # (m,): no team costs less
     sizes: Array  # (m,): 0 if none was found below the cutoff
-    members: Array  # (m, MOST_SKILLS)
+    members: Array  # (m, MAX_SKILLS)
 
     @classmethod
     def empty(cls, m: int) -> "Quotes":
-        return cls(np.zeros(m), np.zeros(m, np.int64), np.zeros((m, MOST_SKILLS), np.int32))
+        return cls(np.zeros(m), np.zeros(m, np.int64), np.zeros((m, MAX_SKILLS), np.int32))
 
 
 class Room(NamedTuple):
@@ -56,7 +56,7 @@ class Room(NamedTuple):
 
     @classmethod
     def of(cls, types: int) -> "Room":
-        depths = MOST_SKILLS + 1
+        depths = MAX_SKILLS + 1
         whole = (np.zeros(size, np.int64) for size in (types, _SEEN_SLOTS, types, types))
         real = (np.zeros(size) for size in (types, types, depths))
         return cls(*whole, *real, *np.zeros((2, depths), np.int64), np.zeros(depths))  # type: ignore[call-arg]
@@ -76,7 +76,7 @@ def quote_teams(
     work, done = 0, 0
     while done < len(tasks) and work < 5_000_000:
         task = tasks[done]
-        bits = min(len(listed(demands.needed, task)), MOST_SKILLS)
+        bits = min(len(listed(demands.needed, task)), MAX_SKILLS)
         count = _gather(demands, prices, task, bits, cutoffs[task], room, effort)
         quotes.sizes[task], quotes.lower[task] = 0, cutoffs[task]
         if demands.least[task] <= prices.stock[-1] and _share_out(room, count, bits):
@@ -91,7 +91,7 @@ def quote_teams(
 @inlined
 def _buy(demands: Demands, stock: Array, quotes: Quotes, task: int) -> None:
     heads = max(quotes.sizes[task], demands.least[task])
-    if heads > stock[-1] or len(listed(demands.needed, task)) > MOST_SKILLS:
+    if heads > stock[-1] or len(listed(demands.needed, task)) > MAX_SKILLS:
         quotes.sizes[task] = 0
         return
     stock[-1] -= heads

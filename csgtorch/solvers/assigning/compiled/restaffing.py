@@ -8,7 +8,7 @@ from csgtorch.compiling import inlined, kernel, phase
 from csgtorch.solvers.assigning.compiled.rosters import (
     GAIN,
     LOGGED,
-    MOST_THEFTS,
+    MAX_THEFTS,
     MOVE,
     PEOPLE,
     PRICE,
@@ -106,7 +106,7 @@ def _has_free_owners(needs: Needs, roster: Roster, task: int) -> bool:
 @phase
 def _move(needs: Needs, roster: Roster, taste: Taste, random: Array) -> None:
     n, m = len(roster.task_of), len(needs.gains)
-    _begin_move(roster, below(random, 1 + below(random, MOST_THEFTS + 1)))
+    _begin_move(roster, below(random, 1 + below(random, MAX_THEFTS + 1)))
     task = below(random, m)
     dropped = roster.sizes[task] > 0 and below(random, 8) == 0
     disband(needs, roster, taste.prices, task)

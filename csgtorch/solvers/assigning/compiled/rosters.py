@@ -14,8 +14,8 @@ from csgtorch.solvers.compiled.basics import BENCH, Array, Lists, below, listed,
 PEOPLE, LOGGED, MOVE, QUEUED, THEFTS = range(5)
 GAIN, PRICE = range(2)
 
-MOST_THEFTS = 12
-_TEAMS_CHANGED_IN_A_MOVE = 2 * MOST_THEFTS + 16
+MAX_THEFTS = 12
+_TEAMS_CHANGED_IN_A_MOVE = 2 * MAX_THEFTS + 16
 
 
 class Needs(NamedTuple):
@@ -65,7 +65,7 @@ class Roster(NamedTuple):
             free_owners,
             np.full(len(free_owners), -1, np.int32),
             np.zeros(m, np.int64),
-            np.zeros(MOST_THEFTS + 1, np.int64),
+            np.zeros(MAX_THEFTS + 1, np.int64),
             np.zeros((changes, 2), np.int32),
             np.zeros(5, np.int64),
             np.zeros(2),

@@ -14,7 +14,7 @@ from csgtorch.solvers.baselines.fpta.basics import keep_to, masks_of, members_of
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.skill.problem import Problem
 
-_FIRST_ROOM, _MOST_ROOM = 16, 2**16
+_FIRST_ROOM, _MAX_ROOM = 16, 2**16
 
 
 class TaskSet(NamedTuple):
@@ -42,7 +42,7 @@ class Candidates:
         room, last = _FIRST_ROOM, None
         while best := self._best(room, last):
             yield from ((value, candidate) for value, _, candidate in best)
-            room, last = min(4 * room, _MOST_ROOM), best[-1][:2]
+            room, last = min(4 * room, _MAX_ROOM), best[-1][:2]
 
     def _best(
         self, room: int, below: tuple[int, tuple[int, ...]] | None

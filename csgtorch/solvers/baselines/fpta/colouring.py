@@ -11,7 +11,7 @@ from csgtorch.solvers.compiled.basics import BENCH, Array
 from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.skill.problem import Problem
 
-_MOST_REMEMBERED = 2_000_000  # colours, over all dead ends
+_MAX_REMEMBERED = 2_000_000  # colours, over all dead ends
 
 Lacks = tuple[int, ...]  # for each colour, the skills that it still needs
 
@@ -72,7 +72,7 @@ class Colouring:
         for lack in sorted(helped, key=lambda lack: -(lack & own).bit_count()):
             if lack & scarce == scarce:
                 yield helped[lack]
-        if self.remembered > _MOST_REMEMBERED:
+        if self.remembered > _MAX_REMEMBERED:
             self.dead_ends, self.remembered = set(), 0
         self.dead_ends.add(state)
         self.remembered += len(state[1]) + 4

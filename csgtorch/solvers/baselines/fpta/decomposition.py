@@ -12,7 +12,7 @@ from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.skill.problem import Problem
 
 # networkx holds each in several sets, and one step of min-fill over more would take minutes.
-MOST_EDGES = 1_000_000
+MAX_EDGES = 1_000_000
 
 
 class TooManyEdges(Exception):
@@ -36,7 +36,7 @@ def decomposition(problem: Problem, deadline: Deadline) -> Any:
     for agent, skills in enumerate(rows_of(problem.owns)):
         keep_to(deadline)
         others = set[int]().union(*(owners[skill] for skill in skills))
-        if (ends := ends + len(others) - 1) > 2 * MOST_EDGES:
+        if (ends := ends + len(others) - 1) > 2 * MAX_EDGES:
             raise TooManyEdges
         graph.add_edges_from((agent, other) for other in others if other > agent)
     return treewidth_decomp(graph, partial(_least_fill, deadline))[1]

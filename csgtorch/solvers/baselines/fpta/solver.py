@@ -8,7 +8,7 @@ from csgtorch.solvers.baselines.fpta.basics import OutOfTime
 from csgtorch.solvers.baselines.fpta.candidates import Candidates
 from csgtorch.solvers.baselines.fpta.colouring import Colouring
 from csgtorch.solvers.baselines.fpta.decomposition import (
-    MOST_EDGES,
+    MAX_EDGES,
     TooManyEdges,
     decomposition,
     walk_of,
@@ -31,7 +31,7 @@ class FPTA(Baseline):
             with suppress(OutOfTime):
                 self._search(deadline)
         except TooManyEdges:
-            self._give_up(f"over {MOST_EDGES:,} pairs of agents share a skill")
+            self._give_up(f"over {MAX_EDGES:,} pairs of agents share a skill")
 
     def _search(self, deadline: Deadline) -> None:
         problem = self.reduction.problem

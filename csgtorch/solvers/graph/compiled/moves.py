@@ -9,8 +9,8 @@ from scipy import sparse
 from csgtorch.compiling import inlined, kernel
 from csgtorch.solvers.compiled.basics import Array, Lists, below, listed, signed, uniform
 
-_MOST_DENSE_VERTICES = 2000
-_LEAST_DENSITY = 0.1
+_MAX_DENSE_VERTICES = 2000
+_MIN_DENSITY = 0.1
 
 
 class Clusters(NamedTuple):
@@ -39,7 +39,7 @@ class Clusters(NamedTuple):
         sizes = np.bincount(label, masses, n + 1).astype(np.int64)
         order = np.append(np.argsort(sizes == 0), np.count_nonzero(sizes)).astype(np.uint32)
         dense = table = np.zeros((0, 0))
-        if n <= _MOST_DENSE_VERTICES and matrix.nnz >= _LEAST_DENSITY * n * n:
+        if n <= _MAX_DENSE_VERTICES and matrix.nnz >= _MIN_DENSITY * n * n:
             dense = weights.toarray()
             table = sparse.csr_array((np.ones(n), (label, np.arange(n))), shape=(n + 1, n)) @ dense
         graph = Lists.of(weights), weights.data, masses.astype(np.int64), max_size

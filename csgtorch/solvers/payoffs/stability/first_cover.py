@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from csgtorch.games.amounts import MOST_TOTAL
+from csgtorch.games.amounts import MAX_TOTAL
 from csgtorch.games.flow_game import FlowGame
 from csgtorch.games.function_game import FunctionGame
 from csgtorch.games.graph_game import GraphGame
@@ -71,7 +71,7 @@ def _by_rarest_skills(problem: Problem) -> Array:
 def _least_cut(game: FlowGame, edges: Array) -> Array:
     """Every winner carries the threshold across it."""
     network = Network.of(game.ends, game.whole.amounts)
-    flows_through(network, np.array([0, len(edges)]), edges, MOST_TOTAL, np.zeros(1, np.int64))
+    flows_through(network, np.array([0, len(edges)]), edges, MAX_TOTAL, np.zeros(1, np.int64))
     arcs, shape = np.flatnonzero(network.spare), (len(game.vertices),) * 2
     cells = network.starts[arcs], network.starts[arcs ^ 1]
     residual = sparse.csr_array((np.ones(len(arcs)), cells), shape=shape)

@@ -17,9 +17,9 @@ from csgtorch.solvers.payoffs.stability.graph_spectrum import spectral_prices
 from csgtorch.solvers.programs import LinearProgram, solve_integer
 from csgtorch.solvers.rounding import TOLERANCE, float_unit
 
-_MOST_AGENTS = 1000
-_MOST_AGENTS_FOR_EIGENVALUES = 400
-_MOST_EDGES_TO_PROVE = 20_000
+_MAX_AGENTS = 1000
+_MAX_AGENTS_FOR_EIGENVALUES = 400
+_MAX_EDGES_TO_PROVE = 20_000
 _CLIMBERS = 64
 _SEARCHES_BEFORE_PROOF = 4
 _SHARE_FOR_A_GUESS = 0.4
@@ -51,7 +51,7 @@ class GraphPricing:
 
     def best(self, prices: Array, deadline: Deadline) -> tuple[Array, float]:
         """Profitable coalitions, and a bound on any one's profit."""
-        if np.count_nonzero(self.weights) > 2 * _MOST_EDGES_TO_PROVE:
+        if np.count_nonzero(self.weights) > 2 * _MAX_EDGES_TO_PROVE:
             return np.zeros((0, self.n), bool), math.inf
         edge_weights, matrix, limits = self._program
         costs = np.append(-prices, edge_weights)
@@ -81,7 +81,7 @@ class GraphPricing:
 def tighten_graph(part: Part, team: Array, random: Generator, deadline: Deadline) -> None:
     game, n = part.cover.game, len(part.agents)
     assert isinstance(game, GraphGame)
-    if n > _MOST_AGENTS or not deadline.left():
+    if n > _MAX_AGENTS or not deadline.left():
         return
     whole = game.matrix[part.agents][:, part.agents].toarray() // part.cover.step
     positive = int(whole.clip(min=0).sum()) // 2
@@ -91,7 +91,7 @@ def tighten_graph(part: Part, team: Array, random: Generator, deadline: Deadline
     halves = (pricing.weights * (team[:, None] == team)).sum(axis=1).clip(min=0) / 2
     if not len(pricing.search(halves, teams.toarray(), deadline)):
         _prove(part, pricing, halves, unit, deadline.within(deadline.left() * _SHARE_FOR_A_GUESS))
-    if not part.closed and n <= _MOST_AGENTS_FOR_EIGENVALUES:
+    if not part.closed and n <= _MAX_AGENTS_FOR_EIGENVALUES:
         turn = deadline.within(deadline.left() * _SHARE_FOR_EIGENVALUES)
         part.offer_floats(spectral_prices(pricing.weights, turn), 0, unit)
     _generate_columns(part, pricing, teams, unit, deadline)

@@ -10,16 +10,16 @@ from csgtorch.solvers.payoffs.closed_form import skills_that_count, worths_by_sk
 from csgtorch.solvers.payoffs.enumeration import subset_worths
 from csgtorch.solvers.payoffs.exact_values import OutOfReach, check_time
 from csgtorch.solvers.payoffs.stability.cover import Part
-from csgtorch.solvers.payoffs.stability.simplex import MOST_TYPES, Oracle
+from csgtorch.solvers.payoffs.stability.simplex import MAX_TYPES, Oracle
 
-MOST_SUBSET_TYPES = 20
-_MOST_STEPS = 5 * 10**6
+MAX_SUBSET_TYPES = 20
+_MAX_STEPS = 5 * 10**6
 _COLUMNS_AT_ONCE = 100
 
 
 def by_subsets(part: Part, deadline: Deadline) -> Oracle:
     """Tries every set of types. A second agent of one type must add nothing."""
-    if len(part.firsts) > MOST_SUBSET_TYPES:
+    if len(part.firsts) > MAX_SUBSET_TYPES:
         raise OutOfReach
     worths = subset_worths(part.cover.game, part.firsts, deadline)
 
@@ -37,7 +37,7 @@ def by_skills(part: Part, deadline: Deadline) -> Oracle:
     """Finds the cheapest way to hold each set of skills."""
     game, size = part.cover.game, len(part.firsts)
     assert isinstance(game, TaskSetGame)
-    if size > MOST_TYPES or size << len(skills_that_count(game)[0]) > _MOST_STEPS:
+    if size > MAX_TYPES or size << len(skills_that_count(game)[0]) > _MAX_STEPS:
         raise OutOfReach
     skills, worths = worths_by_skills(game, deadline)
     brought = game.owns[part.firsts][:, skills] @ (1 << np.arange(len(skills)))
@@ -65,7 +65,7 @@ def by_weights(part: Part, deadline: Deadline) -> Oracle:
         for kind, most in enumerate(usable)
         for bit in range(most.bit_length())
     ]
-    if size > MOST_TYPES or len(bundles) * quota > _MOST_STEPS:
+    if size > MAX_TYPES or len(bundles) * quota > _MAX_STEPS:
         raise OutOfReach
     kinds, copies = np.array(bundles).T
     left_over = [np.maximum(np.arange(quota + 1) - one, 0) for one in weights[kinds] * copies]

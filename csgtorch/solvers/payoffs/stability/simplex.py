@@ -11,7 +11,7 @@ from csgtorch.solvers.deadline import Deadline
 from csgtorch.solvers.payoffs.exact_values import check_time
 from csgtorch.solvers.payoffs.stability.cover import Part, fractions
 
-MOST_TYPES = 160
+MAX_TYPES = 160
 
 # From prices by type, and the factor by which they are scaled: some coalitions, as counts of each
 # type, and their worths. If any makes a profit, one of these does. Prices are floats, or exact.

@@ -27,7 +27,7 @@ from csgtorch.solvers.skill.proving import suits_lp
 from csgtorch.solvers.skill.reduction import independent_parts
 from csgtorch.solvers.skill.relaxation import Relaxation
 from csgtorch.solvers.skill.standing import Standing
-from csgtorch.solvers.won_or_lost.relaxation import MOST_AGENTS, WinnerRelaxation
+from csgtorch.solvers.won_or_lost.relaxation import MAX_AGENTS, WinnerRelaxation
 
 _SHARE_FOR_COLUMNS = 0.85  # the rest is for checking them
 
@@ -56,7 +56,7 @@ def tighten(
                 _tighten_skills(by_agent, roles, team, random, turn)
             elif isinstance(game, GraphGame):
                 tighten_graph(by_agent, team, random, turn)
-            elif game.won_or_lost and game.n <= MOST_AGENTS:
+            elif game.won_or_lost and game.n <= MAX_AGENTS:
                 everyone = Part(cover, np.arange(game.n), np.arange(game.n), value)
                 _tighten_winners(everyone, partition, random, turn)
 

@@ -5,7 +5,7 @@ import numpy as np
 from csgtorch.compiling import kernel
 from csgtorch.solvers.compiled.basics import Array, Tables, listed
 
-_MOST_VISITS = 10**8
+_MAX_VISITS = 10**8
 
 
 def capped_uses(tables: Tables, most_uses: Array) -> Array:
@@ -17,7 +17,7 @@ def capped_uses(tables: Tables, most_uses: Array) -> Array:
     visits = np.add.reduceat(
         owner_counts[tables.needed.items], tables.needed.starts[:-1], dtype=np.int64
     )
-    tasks = tasks[np.cumsum(visits[tasks]) <= _MOST_VISITS]  # the rest keep their looser bound
+    tasks = tasks[np.cumsum(visits[tasks]) <= _MAX_VISITS]  # the rest keep their looser bound
     overlaps = np.zeros(len(tables.owned.starts) - 1, np.int32)
     _lower(tables, tasks, overlaps, np.zeros(lengths.max() + 1, np.int64), uses)
     return uses

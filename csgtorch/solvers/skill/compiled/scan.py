@@ -24,14 +24,14 @@ from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.solvers.compiled.basics import Array, Tables, below, listed, signed
 from csgtorch.solvers.skill.compiled.teams import Teams, agent_count, is_full
 
-MOST_SKILLS = 1024
+MAX_SKILLS = 1024
 FULL_SLOPE = 64  # the estimate for one skill, in a team that lacks none
 
 # One word holds an estimate, shifted to be positive, above the partner's place in the window.
 _PLACE_BITS = 12
 _WINDOW = 2**_PLACE_BITS
 _ZERO = 2**19
-_BARRED = 2 * MOST_SKILLS * FULL_SLOPE
+_BARRED = 2 * MAX_SKILLS * FULL_SLOPE
 
 _GUMBEL = np.random.default_rng(0).gumbel(size=2 * _WINDOW)
 
@@ -51,7 +51,7 @@ class Scan(NamedTuple):
     def of(cls, tables: Tables, teams: Teams, noise: float | None) -> "Scan":
         """`noise` is a temperature, in skills. With None, or too many skills, there is no scan."""
         r, owned = teams.held.shape[1], tables.owned
-        words = -(-r // 32) if noise is not None and r <= MOST_SKILLS else 0
+        words = -(-r // 32) if noise is not None and r <= MAX_SKILLS else 0
         places = -(-len(teams.team) // WIDTH) * WIDTH
         bits = np.zeros((words, places), np.uint32)
         if words:

@@ -9,7 +9,7 @@ from csgtorch.games.max_flow import NONE, SINK, SOURCE, Network, flow_through, p
 from csgtorch.solvers.compiled.basics import BENCH, Array, uniform
 
 _BARRED = np.inf
-_MOST_STEPS_TO_TRIM = 5e7  # a fraction of a second
+_MAX_STEPS_TO_TRIM = 5e7  # a fraction of a second
 
 
 class Routes(NamedTuple):
@@ -83,7 +83,7 @@ def _build(routes: Routes, random: Array, taken_price: float) -> int:
                 routes.prices[edge], chosen[size] = 0.0, edge
                 size += 1
         wanted, paths = wanted - push(network, wanted), paths + 1
-    trimmed = size if paths * size * size <= _MOST_STEPS_TO_TRIM else 0
+    trimmed = size if paths * size * size <= _MAX_STEPS_TO_TRIM else 0
     for at in range(trimmed - 1, -1, -1):
         chosen[at], chosen[size - 1] = chosen[size - 1], chosen[at]
         if flow_through(routes.trial, chosen[: size - 1], routes.threshold) == routes.threshold:
