@@ -32,12 +32,14 @@ def generate(
     from csgtorch.files.game_file import game_text
     from csgtorch.games.random_kinds import Recipe, random_game_of
 
-    text = game_text(random_game_of(kind, Recipe(n, m, r, density, seed, instance, threshold)))
+    game = random_game_of(kind, Recipe(n, m, r, density, seed, instance, threshold))
+    text = game_text(game)
     if out is None:
         print(text, end="")
         return
+    game.origin = None  # older files of the same game lack it
     try:
-        if out.is_file() and out.read_bytes() not in (b"", text.encode()):
+        if out.is_file() and out.read_bytes() not in (b"", text.encode(), game_text(game).encode()):
             raise InputError(f"{out} holds something else; remove it or choose another --out")
         out.parent.mkdir(parents=True, exist_ok=True)
         out.write_bytes(text.encode())

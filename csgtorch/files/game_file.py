@@ -5,11 +5,12 @@ import os
 from pathlib import Path
 from typing import Any
 
-from csgtorch.errors import InputError, quoted, unknown
+from csgtorch.errors import InputError, checked_integer, quoted, unknown
 from csgtorch.files.file_text import blamed_on, bytes_in, decoded
 from csgtorch.files.game_formats import FORMATS
 from csgtorch.files.json_text import WrittenNumber, as_written, parsed_json
-from csgtorch.games.game import Game, checked_game
+from csgtorch.games.game import Game, Origin, checked_game
+from csgtorch.games.names import as_name
 
 
 def load(path: str | os.PathLike[str]) -> Game:
@@ -45,7 +46,10 @@ def game_text(game: Game) -> str:
             return "[\n" + ",\n".join(f"  {text(entry)}" for entry in part) + "\n ]"
         return text(part)
 
-    parts = {"name": game.name} | FORMATS[game.kind].write(game)
+    parts: dict[str, Any] = {"name": game.name}
+    if game.origin:
+        parts["origin"] = game.origin._asdict()
+    parts |= FORMATS[game.kind].write(game)
     return (
         "{\n" + ",\n".join(f' "{key}": {laid_out(part)}' for key, part in parts.items()) + "\n}\n"
     )
@@ -60,7 +64,7 @@ def _game_from(content: Any, path: Path, expected: str | None) -> Game:
     if expected not in (None, kind):
         raise InputError(f"it holds a {kind} game, but --kind is {expected}")
     form = FORMATS[kind]
-    keys = ("name", "kind", *form.required, *form.optional)
+    keys = ("name", "kind", "origin", *form.required, *form.optional)
     for key in content:
         if key in keys:
             continue
@@ -71,4 +75,14 @@ def _game_from(content: Any, path: Path, expected: str | None) -> Game:
         if content.get(key) is None:
             raise InputError(f"the game has no {key}")
     name = as_written(content.get("name"))
-    return form.read(content, path.stem if name is None else name, path)
+    game = form.read(content, path.stem if name is None else name, path)
+    if content.get("origin") is not None:
+        game.origin = _origin_from(content["origin"])
+    return game
+
+
+def _origin_from(given: Any) -> Origin:
+    if not isinstance(given, dict) or given.keys() != set(Origin._fields):
+        raise InputError(f'"origin" must hold a generator, seed and instance, not {quoted(given)}')
+    numbers = (checked_integer(f"the origin's {key}", given[key], 0) for key in Origin._fields[1:])
+    return Origin(as_name("the origin's generator", given["generator"]), *numbers)

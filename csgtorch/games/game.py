@@ -32,6 +32,14 @@ class Size(NamedTuple):
     r: int
 
 
+class Origin(NamedTuple):
+    """Of a generated game. Games of one origin share their random streams, whatever their size."""
+
+    generator: str  # the kind that drew it
+    seed: int
+    instance: int
+
+
 class Game(ABC):
     """Agents, and what any coalition of them is worth. Treat a game as immutable.
 
@@ -47,6 +55,7 @@ class Game(ABC):
     owns: sparse.csr_array
     needs: sparse.csr_array
     instance: int = 0
+    origin: Origin | None = None
 
     def _settle(self, name: str | None) -> None:
         """The last step of every constructor."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, checked_integer, checked_real
-from csgtorch.games.game import Size
+from csgtorch.games.game import Origin, Size
 from csgtorch.games.random_streams import stream_seeds, uniforms
 from csgtorch.games.skill_game import SkillGame
 
@@ -50,10 +50,10 @@ def _games(size: Size, density: float, seed: int, instances: range) -> list[Skil
         some = instances[first : first + at_once]
         seeds = stream_seeds(seed, some, _PARTS, size.r)
         drawn = _bits(seeds[_OWNED], size.n, density), _needs(seeds, size.m, density)
-        games += [
-            SkillGame(owns, needs, name=f"{name}-i{at}" if at else name, instance=at)
-            for at, owns, needs in zip(some, *drawn, strict=True)
-        ]
+        for at, owns, needs in zip(some, *drawn, strict=True):
+            game = SkillGame(owns, needs, name=f"{name}-i{at}" if at else name, instance=at)
+            game.origin = Origin(SkillGame.kind, seed, at)
+            games.append(game)
     return games
 
 

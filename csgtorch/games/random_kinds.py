@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, checked_integer, checked_real, unknown
 from csgtorch.games.flow_game import FlowGame
-from csgtorch.games.game import Game
+from csgtorch.games.game import Game, Origin
 from csgtorch.games.graph_game import GraphGame
 from csgtorch.games.names import numbered
 from csgtorch.games.random_games import MAX_AGENTS_OR_TASKS, random_game
@@ -36,18 +36,24 @@ class Recipe(NamedTuple):
         return default if self.threshold is None else self.threshold
 
     def name(self, kind: str) -> str:
-        marks = {"t": self.threshold, "s": self.seed, "i": self.instance}
+        """Each option that is not at its default leaves a mark, with all its digits."""
+        marks = {"t": self.threshold, "s": self.seed or None, "i": self.instance or None}
         marks["d"] = self.density if kind == "graph" and self.density != 0.5 else None
-        return f"{kind}-n{self.n}" + "".join(f"-{k}{v:g}" for k, v in marks.items() if v)
+        texts = (
+            f"-{key}{mark}".removesuffix(".0") for key, mark in marks.items() if mark is not None
+        )
+        return f"{kind}-n{self.n}{''.join(texts)}"
 
 
 def random_game_of(kind: str, recipe: Recipe) -> Game:
     if kind not in _MAKERS:
         raise unknown("kind", kind, _MAKERS)
     checked_integer("n", recipe.n, 1, MAX_GRAPH_AGENTS if kind == "graph" else MAX_AGENTS_OR_TASKS)
-    checked_integer("seed", recipe.seed, 0)
-    checked_integer("instance", recipe.instance, 0)
-    return _MAKERS[kind](recipe)
+    seed = checked_integer("seed", recipe.seed, 0)
+    instance = checked_integer("instance", recipe.instance, 0)
+    game = _MAKERS[kind](recipe)
+    game.origin = game.origin or Origin(kind, seed, instance)
+    return game
 
 
 def _skill(recipe: Recipe) -> Game:

@@ -23,7 +23,7 @@ class TaskSetGame(Game):
     def __init__(self, game: SkillGame) -> None:
         if not isinstance(game, SkillGame):
             raise InputError(f"{type(self).__name__} starts from a SkillGame, not {quoted(game)}")
-        self.skill_game, self.instance = game, game.instance
+        self.skill_game, self.instance, self.origin = game, game.instance, game.origin
         self.agents, self.tasks, self.skills = game.agents, game.tasks, game.skills
         self.owns, self.needs = game.owns, game.needs
 
