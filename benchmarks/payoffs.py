@@ -4,7 +4,7 @@ import sys
 
 import csgtorch as csg
 from benchmarks.measuring import Scorecard
-from csgtorch.games.random_kinds import Recipe, random_game_of
+from csgtorch.games.generators import GeneratorOptions, random_game_of
 
 TIME_LIMIT = 10
 
@@ -13,7 +13,7 @@ def main() -> None:
     card = Scorecard()
     games = [csg.load(path) for path in sys.argv[1:]] or [
         csg.random_game(1000, 100, 70, density=0.1),
-        random_game_of("voting", Recipe(1000)),
+        random_game_of("voting", GeneratorOptions(1000)),
     ]
     for game in games:
         found = csg.payoffs(game, time_limit=TIME_LIMIT)

@@ -14,7 +14,7 @@ def solve_by_cpsat(game: csg.SkillGame, seconds: float) -> tuple[float | None, f
     """Its partition's value, if it found one, and its time. Building the model is not counted."""
     from ortools.sat.python import cp_model
 
-    teams, doable = int(game.most_uses.max()), np.flatnonzero(game.most_uses)
+    teams, doable = int(game.max_uses.max()), np.flatnonzero(game.max_uses)
     if not teams or teams * (game.owns.nnz + game.needs.nnz) > MAX_TERMS:
         return None, 0.0
     model, owners, needs = cp_model.CpModel(), game.owns.T.tolil().rows, game.needs.tolil().rows

@@ -35,10 +35,11 @@ from .games.solution import Coalition as Coalition
 from .games.solution import Solution as Solution
 from .games.task_set_game import ThresholdGame as ThresholdGame
 from .games.voting_game import VotingGame as VotingGame
-from .solvers.assigning.assign import assign as assign
-from .solvers.payoffs.computing import payoffs as payoffs
-from .solvers.solve import Interrupted as Interrupted
+from .kinds import register_kind as register_kind
+from .payoff_division.payoffs import payoffs as payoffs
+from .solvers.assignment.assign import assign as assign
+from .solvers.core.request import Interrupted as Interrupted
+from .solvers.smallest import smallest as smallest
 from .solvers.solve import solve as solve
-from .solvers.won_or_lost.smallest import smallest as smallest
 
 __version__: str

@@ -9,7 +9,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import csgtorch as csg
-from csgtorch.games.random_kinds import Recipe, random_game_of
+from csgtorch.games.generators import GeneratorOptions, random_game_of
 from tests.strategies import small_games
 
 AMOUNTS = st.integers(0, 9) | st.integers(0, 30).map(lambda tenths: tenths / 10)
@@ -59,17 +59,19 @@ def flow_games(draw, most=8):
     return csg.FlowGame(edges, "s", "t", draw(AMOUNTS.filter(bool)))
 
 
-WON_OR_LOST = {"voting": voting_games(), "threshold": threshold_games(), "flow": flow_games()}
-OTHER_KINDS = WON_OR_LOST | {"graph": graph_games(), "function": function_games()}
+SIMPLE_KINDS = {"voting": voting_games(), "threshold": threshold_games(), "flow": flow_games()}
+OTHER_KINDS = SIMPLE_KINDS | {"graph": graph_games(), "function": function_games()}
 ALL_KINDS = OTHER_KINDS | {"skill": small_games()}
 
 
-def knotty_game(kind, seed):
-    """Its quick bound is seldom tight."""
+def loosely_bounded_game(kind, seed):
+    """Its trivial bound is seldom tight."""
     random = np.random.default_rng(seed)
     if kind in ("voting", "graph", "flow"):
         threshold = {"voting": 110, "flow": 7}.get(kind)
-        return random_game_of(kind, Recipe(13, seed=seed, threshold=threshold, density=0.8))
+        return random_game_of(
+            kind, GeneratorOptions(13, seed=seed, threshold=threshold, density=0.8)
+        )
     needs = np.eye(7, dtype=bool)[random.integers(7, size=6)] | (random.random((6, 7)) < 0.4)
     weights = random.integers(1, 50, 6) / (10 if seed % 2 else 1)
     game = csg.SkillGame(random.random((13, 7)) < 0.4, needs, weights)
@@ -82,7 +84,7 @@ def exact(number):
     return Fraction(str(number))
 
 
-def plain_worth(game, members):
+def plain_coalition_value(game, members):
     """One coalition's value by the rule of its kind, as a fraction. `members` are numbers."""
     members = set(members)
     if game.kind == "voting":
@@ -91,7 +93,7 @@ def plain_worth(game, members):
         edges = zip(game.ends.tolist(), game.weights, strict=True)
         return sum((exact(weight) for ends, weight in edges if set(ends) <= members), Fraction(0))
     if game.kind == "flow":
-        return Fraction(_networkx_flow(game, members) >= exact(game.threshold))
+        return Fraction(networkx_flow(game, members) >= exact(game.threshold))
     held = game.owns.toarray()[sorted(members)].any(axis=0)
     done = ~(game.needs.toarray() & ~held).any(axis=1)
     if game.kind == "function":
@@ -103,7 +105,7 @@ def plain_worth(game, members):
     return Fraction(total >= exact(game.threshold)) if game.kind == "threshold" else total
 
 
-def _networkx_flow(game, members):
+def networkx_flow(game, members):
     graph = nx.DiGraph()
     graph.add_nodes_from(game.vertices)
     for start, end, capacity in (game.edges[member] for member in members):
@@ -114,12 +116,14 @@ def _networkx_flow(game, members):
 
 def plain_total(game, partition):
     groups = [np.flatnonzero(np.equal(partition, label)).tolist() for label in set(partition)]
-    return float(sum(plain_worth(game, members) for members in groups))
+    return float(sum(plain_coalition_value(game, members) for members in groups))
 
 
 def brute_force(game, max_size=None):
     """The optimum, as a fraction."""
-    worth = cache(lambda mask: plain_worth(game, [a for a in range(game.n) if mask >> a & 1]))
+    worth = cache(
+        lambda mask: plain_coalition_value(game, [a for a in range(game.n) if mask >> a & 1])
+    )
 
     @cache
     def best(left):

@@ -5,12 +5,14 @@ import shlex
 import shutil
 import sys
 from types import ModuleType
+from unittest import mock
 
 import pytest
 from typer.main import get_command
 
 import csgtorch as csg
 from csgtorch.commands.main import app
+from csgtorch.games.registry import KINDS
 from tests.command_line import invoke
 from tests.helpers import ROOT
 
@@ -43,7 +45,8 @@ def _in_a_clone(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", [page for page in PAGES if python_examples(page)])
 def test_python_examples_run(page, monkeypatch):
     monkeypatch.setitem(sys.modules, "examples", ModuleType("examples"))
-    exec("\n".join(python_examples(page)), vars(sys.modules["examples"]))
+    with mock.patch.dict(KINDS):  # an example registers one
+        exec("\n".join(python_examples(page)), vars(sys.modules["examples"]))
 
 
 @pytest.mark.usefixtures("_in_a_clone")
@@ -73,4 +76,6 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_is_documented():
     text = PAGES["python.md"].read_text("utf-8")
     assert [name for name in csg.__all__ if not re.search(rf"`(csg\.)?{name}`", text)] == []
-    assert [name for name in csg.__all__ if not getattr(csg, name).__doc__] == []
+    # A dataclass or a named tuple without a docstring is given its signature as one.
+    docstrings = {name: getattr(csg, name).__doc__ or f"{name}(" for name in csg.__all__}
+    assert [name for name, text in docstrings.items() if text.startswith(f"{name}(")] == []

@@ -14,7 +14,7 @@ from csgtorch.files.results.writing import write_result
 from csgtorch.files.solution_file import solution_lines
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.solution import Solution
-from csgtorch.solvers.solve import Interrupted
+from csgtorch.solvers.core.request import Interrupted
 
 
 def answer(

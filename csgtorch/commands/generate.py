@@ -30,9 +30,9 @@ def generate(
 ) -> None:
     """Write a random game as JSON."""
     from csgtorch.files.game_file import game_text
-    from csgtorch.games.random_kinds import Recipe, random_game_of
+    from csgtorch.games.generators import GeneratorOptions, random_game_of
 
-    game = random_game_of(kind, Recipe(n, m, r, density, seed, instance, threshold))
+    game = random_game_of(kind, GeneratorOptions(n, m, r, density, seed, instance, threshold))
     text = game_text(game)
     if out is None:
         print(text, end="")

@@ -26,8 +26,8 @@ def payoffs(
 ) -> None:
     """Say who matters, and what payoffs would keep the best structure together.
 
-    Gives Shapley and Banzhaf values, veto and dummy agents, and stable payoffs or the subsidy
-    that they need. Ctrl-C prints what is known so far.
+    Gives Shapley and Banzhaf values, veto and dummy agents, and payoffs in the core or the
+    cost of stability. Ctrl-C prints what is known so far.
     """
     from json import dumps
 
@@ -36,12 +36,12 @@ def payoffs(
     from csgtorch.display.live_gap import live_gap
     from csgtorch.display.payoffs import payoffs_json, payoffs_view
     from csgtorch.files.loading import read_game
-    from csgtorch.solvers.payoffs import computing
+    from csgtorch.payoff_division.payoffs import InterruptedPayoffs, payoffs
 
     read, interruption = read_game(*shared.game_files(game, tasks), reading), None
     try:
         with live_gap() as show:
-            found = computing.payoffs(
+            found = payoffs(
                 read.game,
                 time_limit=time_limit,
                 samples=samples,
@@ -49,7 +49,7 @@ def payoffs(
                 threads=threads,
                 callback=show,
             )
-    except computing.InterruptedPayoffs as stopped:
+    except InterruptedPayoffs as stopped:
         notices.warning("Interrupted; this is what is known so far.")
         found, interruption = stopped.payoffs, stopped
     if json:

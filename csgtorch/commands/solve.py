@@ -1,7 +1,7 @@
 """`solve`"""
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -9,9 +9,6 @@ from csgtorch.commands import game_arguments as shared
 from csgtorch.commands.reading_flags import with_reading_flags
 from csgtorch.errors import InputError, notices
 from csgtorch.files.sheets.options import ReadingOptions
-
-if TYPE_CHECKING:
-    from csgtorch.algorithms.algorithm import Algorithm
 
 
 @with_reading_flags
@@ -37,7 +34,7 @@ def solve(
     *,
     reading: ReadingOptions,
 ) -> None:
-    """Find the best partition of one game, and a bound on any other.
+    """Find the best partition of one game, with an upper bound on its value.
 
     A task counts once in every team that can do it. Ctrl-C prints the best so far.
     """
@@ -55,17 +52,8 @@ def solve(
             "A task counts once in every team that can do it, as for shifts; "
             "to staff each task once, use assign."
         )
-    search = csg.smallest if smallest else partial(csg.solve, max_size=max_size, threads=threads)
-    chosen = _read_method(method)
-    answer(partial(search, read.game, method=chosen, time_limit=time_limit, seed=seed), json, out)
-
-
-def _read_method(text: str) -> "str | Algorithm":
-    if ".py" not in text:
-        return text
-    from csgtorch.experiments.algorithm_specs import read_algorithms
-
-    first, *others = read_algorithms([text], "--method").values()
-    if others:
-        raise InputError(f"--method {text} is a grid; solve takes one setting, and sweep many")
-    return first
+    solver = csg.smallest if smallest else partial(csg.solve, max_size=max_size)
+    search = partial(
+        solver, read.game, method=method, time_limit=time_limit, seed=seed, threads=threads
+    )
+    answer(search, json, out)

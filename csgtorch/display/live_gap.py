@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.live import Live
 
 from csgtorch.display.text import gap_text, number_text
-from csgtorch.solvers.solve import Progress
+from csgtorch.solvers.core.request import Progress
 
 _SECONDS_BETWEEN_LOG_LINES = 2
 

@@ -1,7 +1,6 @@
 """The batched value function of each kind of game."""
 
 from collections.abc import Callable
-from functools import singledispatch
 
 import torch
 from scipy import sparse
@@ -10,6 +9,7 @@ from torch import Tensor
 from csgtorch.games.function_game import FunctionGame
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
+from csgtorch.games.registry import part_for
 from csgtorch.games.task_set_game import ThresholdGame
 from csgtorch.games.voting_game import VotingGame
 
@@ -32,31 +32,29 @@ def summed_weights(weights: Tensor) -> Scorer:
     return score
 
 
-@singledispatch
 def scorer_for(game: Game, device: torch.device) -> Scorer:
     """A kind with no scorer of its own, such as flows, is valued by the game, on the host."""
+    if scorer := part_for(game, "scorer"):
+        return scorer(game, device)
 
     def score(members: Tensor, tasks: Tensor) -> Tensor:
-        worths = game.worths(sparse.csr_array(members.flatten(0, 2).cpu().numpy()))
-        return torch.from_numpy(worths).view(members.shape[:3]).sum(dim=2).to(device)
+        values = game.coalition_values(sparse.csr_array(members.flatten(0, 2).cpu().numpy()))
+        return torch.from_numpy(values).view(members.shape[:3]).sum(dim=2).to(device)
 
     return score
 
 
-@scorer_for.register
-def _voting(game: VotingGame, device: torch.device) -> Scorer:
-    weights = torch.tensor(game.whole.amounts, device=device)
-    return lambda members, tasks: _rows_that_reach(members, weights, game.whole.goal)
+def voting(game: VotingGame, device: torch.device) -> Scorer:
+    weights = torch.tensor(game.scaled.weights, device=device)
+    return lambda members, tasks: _rows_that_reach(members, weights, game.scaled.quota)
 
 
-@scorer_for.register
-def _threshold(game: ThresholdGame, device: torch.device) -> Scorer:
-    weights = torch.tensor(game.whole.amounts, device=device)
-    return lambda members, tasks: _rows_that_reach(tasks, weights, game.whole.goal)
+def threshold(game: ThresholdGame, device: torch.device) -> Scorer:
+    weights = torch.tensor(game.scaled.weights, device=device)
+    return lambda members, tasks: _rows_that_reach(tasks, weights, game.scaled.quota)
 
 
-@scorer_for.register
-def _function(game: FunctionGame, device: torch.device) -> Scorer:
+def function(game: FunctionGame, device: torch.device) -> Scorer:
     if game.table is None:
 
         def score(members: Tensor, tasks: Tensor) -> Tensor:
@@ -68,8 +66,7 @@ def _function(game: FunctionGame, device: torch.device) -> Scorer:
     return lambda members, tasks: table[(tasks * bits).sum(dim=3)].sum(dim=2)
 
 
-@scorer_for.register
-def _graph(game: GraphGame, device: torch.device) -> Scorer:
+def graph(game: GraphGame, device: torch.device) -> Scorer:
     upper = sparse.triu(game.matrix, format="coo")
     edges = torch.stack([torch.tensor(x, dtype=torch.int64) for x in (*upper.coords, upper.data)])
     edges = edges.to(device)
@@ -85,8 +82,8 @@ def _graph(game: GraphGame, device: torch.device) -> Scorer:
     return score
 
 
-def _rows_that_reach(bits: Tensor, weights: Tensor, goal: int) -> Tensor:
+def _rows_that_reach(bits: Tensor, weights: Tensor, quota: int) -> Tensor:
     """In integers, which CUDA's matmul lacks: floats would misjudge a sum at the very quota."""
     pairs = zip(bits.split(TASKS_AT_ONCE, dim=3), weights.split(TASKS_AT_ONCE), strict=True)
     totals = torch.stack([(some * theirs).sum(dim=3) for some, theirs in pairs]).sum(dim=0)
-    return (totals >= goal).sum(dim=2)
+    return (totals >= quota).sum(dim=2)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from csgtorch.algorithms.algorithm import MAX_POP, Algorithm
 from csgtorch.engine.options import labelled_settings
 from csgtorch.errors import InputError, checked_integer, quoted
-from csgtorch.experiments.algorithm_specs import BASELINE_NAMES, read_algorithms
+from csgtorch.files.algorithm_specs import BASELINE_NAMES, read_algorithms
 from csgtorch.games.names import as_name
 
 DEFAULT_SEARCHES = ("bpso", "bde", "random")

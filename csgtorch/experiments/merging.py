@@ -6,7 +6,7 @@ from typing import Any
 
 from csgtorch.engine.backends import TensorOps
 from csgtorch.experiments.manifest import searches_in, whole_request
-from csgtorch.files.game_formats import FORMATS
+from csgtorch.games.registry import kinds_with
 from csgtorch.games.skill_game import SkillGame
 
 _KEPT_IN_HISTORY = ("started", "versions", "platform", "device_name", "threads", "workers")
@@ -28,7 +28,7 @@ def merged(old: Mapping[str, Any] | None, new: dict[str, Any]) -> dict[str, Any]
     for game in new["games"]:
         if game["name"] in stored:
             continue
-        if game["kind"] not in FORMATS:  # it is valued by Python code
+        if game["kind"] not in kinds_with("file_format"):  # it is valued by Python code
             games.append(game | {"file": None})
         else:
             games.append(game | {"file": _game_file(game["name"], len(games), files)})

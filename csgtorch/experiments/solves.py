@@ -13,8 +13,8 @@ from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
 from csgtorch.precompiling import precompiling
-from csgtorch.solvers.methods import BASELINES
-from csgtorch.solvers.skill.warm_up import LARGEST_KERNELS, warm_up
+from csgtorch.solvers.registry import BASELINES
+from csgtorch.solvers.skill.plugins import LARGEST_KERNELS, warm_up
 from csgtorch.solvers.solve import solve
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from csgtorch.errors import InputError, checked_integer, quoted, unknown
 from csgtorch.files.file_text import blamed_on, bytes_in, decoded
-from csgtorch.files.game_formats import FORMATS
 from csgtorch.files.json_text import WrittenNumber, as_written, parsed_json
 from csgtorch.games.game import Game, Origin, checked_game
 from csgtorch.games.names import as_name
+from csgtorch.games.registry import kinds_with, part_of
 
 
 def load(path: str | os.PathLike[str]) -> Game:
@@ -34,7 +34,7 @@ def save(game: Game, path: str | os.PathLike[str]) -> None:
 
 def game_text(game: Game) -> str:
     """The JSON, with a line for each agent, task, weight and edge."""
-    if game.kind not in FORMATS:
+    if (form := part_of(game.kind, "file_format")) is None:
         raise InputError(f"{quoted(game.name)} is valued by Python code, which no file can hold")
 
     text = json.JSONEncoder(ensure_ascii=False).encode
@@ -49,7 +49,7 @@ def game_text(game: Game) -> str:
     parts: dict[str, Any] = {"name": game.name}
     if game.origin:
         parts["origin"] = game.origin._asdict()
-    parts |= FORMATS[game.kind].write(game)
+    parts |= form.write(game)
     return (
         "{\n" + ",\n".join(f' "{key}": {laid_out(part)}' for key, part in parts.items()) + "\n}\n"
     )
@@ -59,16 +59,17 @@ def _game_from(content: Any, path: Path, expected: str | None) -> Game:
     if not isinstance(content, dict):
         raise InputError('a game file holds one object, with "agents" and "tasks"')
     kind = content.get("kind", expected or "skill")
-    if not isinstance(kind, str) or kind not in FORMATS:
-        raise unknown("kind", kind, FORMATS)
+    formats = {name: part_of(name, "file_format") for name in kinds_with("file_format")}
+    if not isinstance(kind, str) or kind not in formats:
+        raise unknown("kind", kind, formats)
     if expected not in (None, kind):
         raise InputError(f"it holds a {kind} game, but --kind is {expected}")
-    form = FORMATS[kind]
+    form = formats[kind]
     keys = ("name", "kind", "origin", *form.required, *form.optional)
     for key in content:
         if key in keys:
             continue
-        if owners := [other for other in FORMATS if key in FORMATS[other].required]:
+        if owners := [other for other in formats if key in formats[other].required]:
             raise InputError(f'a {kind} game has no "{key}"; is "kind": "{owners[0]}" meant?')
         raise unknown("key", key, keys)
     for key in form.required:

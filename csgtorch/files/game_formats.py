@@ -90,15 +90,13 @@ def _write_flow(game: FlowGame) -> Content:
 
 
 _SKILL_KEYS = "agents", "tasks"
-FORMATS = {
-    "skill": Format(_SKILL_KEYS, ("weights", "skills", "threshold"), _read_skill, _write_skill),
-    "threshold": Format(
-        (*_SKILL_KEYS, "threshold"), ("weights", "skills"), _read_skill, _write_threshold
-    ),
-    "voting": Format(("agents", "quota"), (), _read_voting, _write_voting),
-    "graph": Format(("agents", "edges"), (), _read_graph, _write_graph),
-    "flow": Format(("agents", "source", "sink", "threshold"), (), _read_flow, _write_flow),
-}
+SKILL = Format(_SKILL_KEYS, ("weights", "skills", "threshold"), _read_skill, _write_skill)
+THRESHOLD = Format(
+    (*_SKILL_KEYS, "threshold"), ("weights", "skills"), _read_skill, _write_threshold
+)
+VOTING = Format(("agents", "quota"), (), _read_voting, _write_voting)
+GRAPH = Format(("agents", "edges"), (), _read_graph, _write_graph)
+FLOW = Format(("agents", "source", "sink", "threshold"), (), _read_flow, _write_flow)
 
 
 def _mapping(content: Content, key: str, entry: str) -> list[tuple[str, Any]]:

@@ -1,4 +1,4 @@
-"""Votes, capacities and edge weights as whole numbers, so that sums compare exactly."""
+"""Votes, capacities and edge weights as integers, so that sums compare exactly."""
 
 import math
 import numbers
@@ -17,10 +17,18 @@ MAX_TOTAL = 2**61  # twice this, and a quota more, still fits in int64
 
 
 class Quota(NamedTuple):
-    """Amounts and the sum to reach, in one unit. No amount is above that sum."""
+    """Integer weights and the sum that they must reach, in one unit. No weight is above it."""
 
-    amounts: NDArray[np.int64]
-    goal: int
+    weights: NDArray[np.int64]
+    quota: int
+
+    @property
+    def amounts(self) -> NDArray[np.int64]:
+        return self.weights
+
+    @property
+    def goal(self) -> int:
+        return self.quota
 
 
 def checked_amount(what: str, amount: Any, negative: bool = False) -> float:
@@ -30,13 +38,13 @@ def checked_amount(what: str, amount: Any, negative: bool = False) -> float:
     return int(amount) if isinstance(amount, numbers.Integral) else plain_number(float(amount))
 
 
-def checked_goal(what: str, goal: Any) -> float:
+def checked_quota(what: str, goal: Any) -> float:
     if not (is_number(goal) and 0 < goal <= sys.float_info.max):
         raise InputError(f"{what} must be a finite number above 0, not {quoted(goal)}")
     return checked_amount(what, goal)
 
 
-def whole_amounts(what: str, amounts: Sequence[float]) -> tuple[NDArray[np.int64], int]:
+def scaled_amounts(what: str, amounts: Sequence[float]) -> tuple[NDArray[np.int64], int]:
     """Numerators over a common denominator. Digits that int64 has no room for are rounded."""
     exact = {one: one if isinstance(one, int) else as_decimal(one) for one in set(amounts)}
     denominator = math.lcm(*(one.denominator for one in exact.values()))
@@ -52,8 +60,8 @@ def whole_amounts(what: str, amounts: Sequence[float]) -> tuple[NDArray[np.int64
     return np.array([whole[one] for one in amounts], np.int64), denominator
 
 
-def whole_quota(what: str, amounts: Sequence[float], goal: float) -> Quota:
-    whole = whole_amounts(what, [*(min(amount, goal) for amount in amounts), goal])[0]
+def scaled_quota(what: str, amounts: Sequence[float], goal: float) -> Quota:
+    whole = scaled_amounts(what, [*(min(amount, goal) for amount in amounts), goal])[0]
     # Every sum is a multiple of the amounts' common divisor, so the goal rounds up to one.
     unit = max(int(np.gcd.reduce(whole[:-1])), 1)
     return Quota(whole[:-1] // unit, -(-int(whole[-1]) // unit))

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.coverage import membership
+from csgtorch.games.released_names import alias
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Coalition, Solution, renumbered
 from csgtorch.games.weights import plain_number
@@ -38,6 +39,8 @@ class Assignment(Solution):
     people: int
     people_bound: int
 
+    min_sizes = alias("least_sizes")
+
     @classmethod
     def placing(
         cls,
@@ -51,7 +54,7 @@ class Assignment(Solution):
         """Values the placements. By default, the tasks whose skills all have owners bound it."""
         least = tuple(least_sizes or [1] * game.m)
         value = game.total_weight(_staffed(game, task_of, least, max_size))
-        bound = game.total_weight(game.most_uses > 0) if bound is None else bound
+        bound = game.total_weight(game.max_uses > 0) if bound is None else bound
         people = int((task_of != FREE).sum())
         if value > bound or people < people_bound:
             raise RuntimeError("an assignment passed its bound; this is a bug in csgtorch")

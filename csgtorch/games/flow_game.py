@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from csgtorch.errors import InputError, quoted, unknown
-from csgtorch.games.amounts import MAX_TOTAL, checked_amount, checked_goal, whole_quota
+from csgtorch.games.amounts import checked_amount, checked_quota, scaled_quota
 from csgtorch.games.game import Game
 from csgtorch.games.names import as_name, is_listing, named_entries
+from csgtorch.games.released_names import alias
+
+_SCIPY_FLOW_BITS = 29
 
 
 class FlowGame(Game):
@@ -29,7 +32,8 @@ class FlowGame(Game):
     """
 
     kind = "flow"
-    won_or_lost = True
+    is_simple = True
+    whole = alias("scaled")
 
     def __init__(
         self, agents: Any, source: Any, sink: Any, threshold: float, *, name: str | None = None
@@ -47,9 +51,9 @@ class FlowGame(Game):
         self.vertices = tuple(dict.fromkeys([self.source, self.sink, *used]))
         number_of = {vertex: number for number, vertex in enumerate(self.vertices)}
         self.ends = np.array([(number_of[u], number_of[v]) for u, v, _ in self.edges], np.int64)
-        self.threshold = checked_goal("the threshold", threshold)
-        self.whole = whole_quota("capacities", [edge[2] for edge in self.edges], self.threshold)
-        self._settle(name)
+        self.threshold = checked_quota("the threshold", threshold)
+        self.scaled = scaled_quota("capacities", [edge[2] for edge in self.edges], self.threshold)
+        self._finish(name)
 
     @property
     def rule(self) -> str:
@@ -58,39 +62,45 @@ class FlowGame(Game):
             f"from {self.source} to {self.sink}."
         )
 
-    def worths(self, members: sparse.csr_array) -> NDArray[np.int64]:
-        return (self._flows(members, self.whole.goal) >= self.whole.goal).astype(np.int64)
+    def coalition_values(self, members: sparse.csr_array) -> NDArray[np.int64]:
+        from csgtorch.games.max_flow import Network, flows_through
+
+        (capacities, threshold), flows = self.scaled, np.zeros(members.shape[0], np.int64)
+        rows = (part.astype(np.int64) for part in (members.indptr, members.indices))
+        flows_through(Network.of(self.ends, capacities), *rows, threshold, flows)
+        return (flows >= threshold).astype(np.int64)
 
     @cached_property
-    def quick_bound(self) -> Fraction:
-        """The winners' flows add up to a flow in the whole network."""
-        return Fraction(self._whole_flow() // self.whole.goal)
+    def trivial_bound(self) -> Fraction:
+        """Every winning coalition carries the threshold across a minimum cut."""
+        return Fraction(int(self.scaled.weights[self.minimum_cut].sum()) // self.scaled.quota)
+
+    @cached_property
+    def minimum_cut(self) -> NDArray[np.bool_]:
+        """(n,): the edges of a cut of least capacity between the source and the sink."""
+        from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+        capacities = self.scaled.weights * (self.ends[:, 0] != self.ends[:, 1])
+        shape = (len(self.vertices),) * 2
+        residual = sparse.csr_array((capacities, tuple(self.ends.T.astype(np.int32))), shape)
+        residual.eliminate_zeros()
+        remaining = int(capacities.sum())  # a bound on the flow that is still to be found
+        while remaining:  # capacity scaling, since SciPy counts in 32 bits
+            shift = max(remaining.bit_length() - _SCIPY_FLOW_BITS, 0)
+            coarse = residual.copy()
+            coarse.data = (np.minimum(residual.data, remaining) >> shift).astype(np.int32)
+            residual -= maximum_flow(coarse, 0, 1).flow.astype(np.int64) * 2**shift
+            remaining = coarse.nnz * (2**shift - 1)
+        residual.eliminate_zeros()
+        reached = np.isin(self.ends, breadth_first_order(residual, 0, return_predecessors=False))
+        return reached[:, 0] & ~reached[:, 1]
 
     def facts(self) -> dict[str, Sequence[Any]]:
         return dict(zip(("from", "to", "capacity"), zip(*self.edges, strict=True), strict=True))
 
     @cached_property
     def digest(self) -> str:
-        return self._hashed(self.ends, [edge[2] for edge in self.edges], self.threshold)
-
-    def _whole_flow(self) -> int:
-        """SciPy's method is far quicker on a wide network, but it counts in 32 bits."""
-        from scipy.sparse.csgraph import maximum_flow
-
-        if self.whole.amounts.sum() >= 2**31:
-            return int(self._flows(sparse.csr_array(np.ones((1, self.n), bool)), MAX_TOTAL)[0])
-        joining, size = self.ends[:, 0] != self.ends[:, 1], len(self.vertices)
-        capacities, ends = self.whole.amounts[joining], self.ends[joining].T.astype(np.int32)
-        network = sparse.csr_array((capacities, tuple(ends)), (size, size), np.int32)
-        return int(maximum_flow(network, 0, 1).flow_value)
-
-    def _flows(self, members: sparse.csr_array, enough: int) -> NDArray[np.int64]:
-        from csgtorch.games.max_flow import Network, flows_through
-
-        flows = np.zeros(members.shape[0], np.int64)
-        lists = (part.astype(np.int64) for part in (members.indptr, members.indices))
-        flows_through(Network.of(self.ends, self.whole.amounts), *lists, enough, flows)
-        return flows
+        return self.hash_of(self.ends, [edge[2] for edge in self.edges], self.threshold)
 
 
 def _read_edge(agent: str, edge: Any) -> tuple[str, str, float]:

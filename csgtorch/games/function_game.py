@@ -52,7 +52,7 @@ class FunctionGame(TaskSetGame):
             raise InputError("the function's values are too large: the limit is 2.3e18 / n")
         self._denominator = 2 ** min(room, 1000)
         self._probed = self._checked_probes()
-        self._settle(name)
+        self._finish(name)
 
     @property
     def rule(self) -> str:
@@ -85,27 +85,27 @@ class FunctionGame(TaskSetGame):
             )
         return values.detach().double()
 
-    def worths_of_tasks(self, done: NDArray[np.bool_]) -> NDArray[np.int64]:
+    def task_set_values(self, done: NDArray[np.bool_]) -> NDArray[np.int64]:
         if self.table is not None:
             return self.table[done @ (1 << np.arange(self.m))]
         return self._whole(self._called(done))
 
     @cached_property
-    def quick_bound(self) -> Fraction:
+    def trivial_bound(self) -> Fraction:
         """A team that is worth anything does a task, and at best all that can be done."""
-        uses = self.skill_game.most_uses
+        uses = self.skill_game.max_uses
         if self.table is not None:
             undoable = int((uses == 0) @ (1 << np.arange(self.m)))
             best = int(self.table[np.arange(2**self.m) & undoable == 0].max())
         else:
-            best = int(self.worths_of_tasks(uses[None] > 0)[0])
+            best = int(self.task_set_values(uses[None] > 0)[0])
             if best % self.denominator:  # the function's own rounding need not be monotone
                 best += int(best * _FLOAT32_SLACK)
         return Fraction(best * min(self.n, int(uses.sum())), self.denominator)
 
     @cached_property
     def digest(self) -> str:
-        return self._hashed(self.skill_game.digest, self._probed, self.denominator)
+        return self.hash_of(self.skill_game.digest, self._probed, self.denominator)
 
     def _called(self, done: NDArray[np.bool_]) -> NDArray[np.float64]:
         import torch

@@ -4,6 +4,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from csgtorch import views
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.coverage import membership
 from csgtorch.games.names import as_name
+from csgtorch.games.released_names import link_released_names
 from csgtorch.games.weights import EXACT_IN_FLOAT64, plain_number
 
 if TYPE_CHECKING:
@@ -41,31 +43,54 @@ class Origin(NamedTuple):
 
 
 class Game(ABC):
-    """Agents, and what any coalition of them is worth. Treat a game as immutable.
+    """Agents, and the value of any coalition of them. Treat a game as immutable.
+
+    A subclass sets `kind` and `agents`, and perhaps `name`. The empty coalition's value must be 0,
+    and no singleton's below that.
 
     `owns` (n, r) and `needs` (m, r) are sparse boolean matrices. With no tasks, m = r = 0.
     """
 
     kind: ClassVar[str]
-    won_or_lost: ClassVar[bool] = False  # every coalition is worth 0 or 1
+    is_simple: ClassVar[bool] = False  # every coalition wins or loses: its value is 1 or 0
 
     agents: tuple[str, ...]
     tasks: tuple[str, ...] = ()
     skills: tuple[str, ...] = ()
-    owns: sparse.csr_array
-    needs: sparse.csr_array
     instance: int = 0
     origin: Origin | None = None
 
-    def _settle(self, name: str | None) -> None:
-        """The last step of every constructor."""
-        self.n, self.m, self.r = len(self.agents), len(self.tasks), len(self.skills)
-        if not self.n:
-            raise InputError("the game has no agents")
-        self.size = Size(self.n, self.m, self.r)
-        if not self.tasks:
-            self.owns, self.needs = (sparse.csr_array((k, 0), dtype=bool) for k in (self.n, 0))
-        self.name = f"game-{self.digest[:8]}" if name is None else as_name("name", name)
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        link_released_names(cls)
+
+    @cached_property
+    def name(self) -> str:
+        return f"game-{self.digest[:8]}"
+
+    @cached_property
+    def n(self) -> int:
+        return len(self.agents)
+
+    @cached_property
+    def m(self) -> int:
+        return len(self.tasks)
+
+    @cached_property
+    def r(self) -> int:
+        return len(self.skills)
+
+    @cached_property
+    def size(self) -> Size:
+        return Size(self.n, self.m, self.r)
+
+    @cached_property
+    def owns(self) -> sparse.csr_array:
+        return sparse.csr_array((self.n, 0), dtype=bool)
+
+    @cached_property
+    def needs(self) -> sparse.csr_array:
+        return sparse.csr_array((0, 0), dtype=bool)
 
     @property
     @abstractmethod
@@ -73,17 +98,17 @@ class Game(ABC):
         """What a coalition is worth, in one sentence."""
 
     @abstractmethod
-    def worths(self, members: sparse.csr_array) -> NDArray[Any]:
+    def coalition_values(self, members: sparse.csr_array) -> NDArray[Any]:
         """Each row of a boolean (coalitions, n) matrix: its value times `denominator`, exactly."""
 
     @property
     @abstractmethod
-    def quick_bound(self) -> Fraction:
-        """No partition is worth more."""
+    def trivial_bound(self) -> Fraction:
+        """An upper bound on any partition's value, found without search."""
 
-    @abstractmethod
     def facts(self) -> dict[str, Sequence[Any]]:
-        """Named columns that describe the agents."""
+        """Named columns that describe the agents. The default is each one's value alone."""
+        return {"value alone": [value for _, value in self.outcomes(np.arange(self.n))]}
 
     @property
     def denominator(self) -> int:
@@ -103,12 +128,14 @@ class Game(ABC):
         """The value of one partition, given as each agent's coalition number."""
         labels = np.asarray(partition)
         if labels.shape != (self.n,) or labels.dtype.kind not in "iu":
-            raise InputError(f"a partition needs a whole number for each of the {self.n} agents")
+            raise InputError(f"a partition needs an integer for each of the {self.n} agents")
         return plain_number(float(self.exact_value(np.unique(labels, return_inverse=True)[1])))
 
     def exact_value(self, partition: NDArray[Any]) -> Fraction:
         """Of a partition numbered below n."""
-        return Fraction(int(self.worths(self.members(partition[None])).sum()), self.denominator)
+        return Fraction(
+            int(self.coalition_values(self.members(partition[None])).sum()), self.denominator
+        )
 
     def values(self, partitions: NDArray[Any]) -> NDArray[np.float64]:
         """The values of (k, n) partitions numbered below n, each rounded once to a float."""
@@ -118,8 +145,8 @@ class Game(ABC):
 
     def outcomes(self, partition: NDArray[Any]) -> list[Outcome]:
         """For each coalition of a partition that is numbered from 0 without gaps."""
-        worths = self.worths(self.members(partition[None])).tolist()
-        return [((), plain_number(worth / self.denominator)) for worth in worths]
+        values = self.coalition_values(self.members(partition[None])).tolist()
+        return [((), plain_number(value / self.denominator)) for value in values]
 
     def members(self, partitions: NDArray[Any]) -> sparse.csr_array:
         """A row for each coalition of (k, n) partitions. Partition k's coalition c is k·n + c."""
@@ -150,7 +177,8 @@ class Game(ABC):
         sizes = f", m={self.m}, r={self.r}" if self.tasks else ""
         return f"{type(self).__name__}({self.name!r}, n={self.n}{sizes})"
 
-    def _hashed(self, *parts: object) -> str:
+    def hash_of(self, *parts: object) -> str:
+        """A `digest` of the kind, n and `parts`: integer arrays, or objects whose text is exact."""
         content = hashlib.sha256(f"{self.kind} {self.n}".encode())
         for part in parts:
             is_array = isinstance(part, np.ndarray)
@@ -158,15 +186,25 @@ class Game(ABC):
             content.update(hashlib.sha256(data).digest())
         return content.hexdigest()
 
+    def _finish(self, name: str | None) -> None:
+        """The checks that the built-in kinds share."""
+        if not self.agents:
+            raise InputError("the game has no agents")
+        if name is not None:
+            self.name = as_name("name", name)
+
     def _cells_per_partition(self) -> int:
         return self.n * (self.m + self.r + 1)
 
     def _values(self, partitions: NDArray[Any]) -> NDArray[np.float64]:
         starts = self.n * np.arange(len(partitions))
-        totals = np.add.reduceat(self.worths(self.members(partitions)), starts)
+        totals = np.add.reduceat(self.coalition_values(self.members(partitions)), starts)
         if max(np.abs(totals).max(), self.denominator) <= EXACT_IN_FLOAT64:
             return totals / self.denominator
         return np.array([total / self.denominator for total in totals.tolist()])
+
+
+link_released_names(Game)
 
 
 def checked_game(given: object) -> Game:

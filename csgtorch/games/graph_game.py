@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from csgtorch.errors import InputError, notices, quoted, unknown
-from csgtorch.games.amounts import checked_amount, whole_amounts
+from csgtorch.games.amounts import checked_amount, scaled_amounts
 from csgtorch.games.game import Game
 from csgtorch.games.names import as_name, distinct_names, is_listing
 from csgtorch.games.weights import EXACT_IN_FLOAT64
@@ -45,14 +45,14 @@ class GraphGame(Game):
             raise InputError(f"edges must be a list of [agent, agent, weight], not {quoted(edges)}")
         self.agents = distinct_names("agent", [as_name("agents", agent) for agent in agents])
         self.ends, self.weights = _read_edges(self.agents, edges)
-        whole, self._denominator = whole_amounts("edge weights", self.weights)
+        whole, self._denominator = scaled_amounts("edge weights", self.weights)
         n, (low, high) = len(self.agents), np.sort(self.ends, axis=1).T
         upper = sparse.csr_array((whole, (low, high)), shape=(n, n))
         if repeats := len(whole) - upper.nnz:
             notices.warning("%s edges join a pair that is joined already; they add up.", repeats)
         self.matrix = upper + upper.T
         self.matrix.sort_indices()
-        self._settle(name)
+        self._finish(name)
 
     @property
     def rule(self) -> str:
@@ -68,11 +68,11 @@ class GraphGame(Game):
         exact = max(total, self.denominator) <= EXACT_IN_FLOAT64
         return 0.0 if exact else total / self.denominator * 2.0**-50
 
-    def worths(self, members: sparse.csr_array) -> NDArray[np.int64]:
+    def coalition_values(self, members: sparse.csr_array) -> NDArray[np.int64]:
         return (members @ self.matrix).multiply(members).sum(axis=1) // 2
 
     @cached_property
-    def quick_bound(self) -> Fraction:
+    def trivial_bound(self) -> Fraction:
         return Fraction(int(self.matrix.data.clip(min=0).sum()) // 2, self.denominator)
 
     def facts(self) -> dict[str, Sequence[Any]]:
@@ -81,7 +81,7 @@ class GraphGame(Game):
 
     @cached_property
     def digest(self) -> str:
-        return self._hashed(
+        return self.hash_of(
             self.matrix.indptr, self.matrix.indices, self.matrix.data, self.denominator
         )
 

@@ -1,4 +1,4 @@
-"""Who matters in a game, and who should be paid what."""
+"""Power indices, the core and the cost of stability of a game."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from csgtorch import views
 from csgtorch.games.game import Game
+from csgtorch.games.released_names import alias
 from csgtorch.games.solution import Solution
 from csgtorch.games.weights import plain_number
 
@@ -51,15 +52,15 @@ class Payoffs:
     """What `csgtorch.payoffs` found.
 
     Attributes:
-        shapley: what each agent adds to those before it, on average over all orders.
-        banzhaf: what each agent adds, on average over all coalitions of the others.
+        shapley: each agent's marginal contribution, averaged over all permutations.
+        banzhaf: the same, averaged over all coalitions of the others.
         method: how those two were found.
         veto: the agents who are in every coalition that is worth more than 0.
         dummy: the agents proven to change no coalition's worth.
         undecided: those who may be dummies or veto agents, though neither was proven.
         solution: the best structure that was found.
-        stability: whether its value can be shared so that no coalition gains by leaving.
-        subsidy: the least that must be added to the best value for that; None if not known.
+        stability: "stable" if the core is proven non-empty, and "impossible" if proven empty.
+        subsidy: the cost of stability; None if it is not known.
     """
 
     game: Game
@@ -76,23 +77,27 @@ class Payoffs:
     exact_prices: Sequence[Fraction] = field(repr=False)  # `stable` or `subsidised`, in order
     seconds: float = field(default=0.0, compare=False)
 
+    core = alias("stable")
+    cost_of_stability = alias("subsidy")
+    cost_of_stability_bounds = alias("subsidy_bounds")
+
     @property
     def sampled(self) -> bool:
         return self.shapley.samples > 0
 
     @property
     def stable(self) -> dict[str, float] | None:
-        """Payoffs that add up to the best value, and that no coalition could beat by leaving."""
-        return self._prices if self.stability == "stable" else None
+        """A payoff vector in the core: it adds up to the best value, and no coalition blocks it."""
+        return self._payoff_vector if self.stability == "stable" else None
 
     @property
     def subsidised(self) -> dict[str, float] | None:
-        """Otherwise, payoffs that are stable with the upper of `subsidy_bounds` paid in."""
-        return None if self.stability == "stable" else self._prices
+        """Otherwise, one that no coalition blocks, with the upper of `subsidy_bounds` paid in."""
+        return None if self.stability == "stable" else self._payoff_vector
 
     @property
     def subsidy_bounds(self) -> tuple[float, float]:
-        """The subsidy lies between them. They are equal if it is known exactly."""
+        """Lower and upper bounds on the cost of stability. They are equal if it is known exactly."""
         low, high = self.exact_subsidy_bounds
         if low == high:
             return plain_number(float(low)), plain_number(float(high))
@@ -111,6 +116,6 @@ class Payoffs:
         return views.html(self)
 
     @cached_property
-    def _prices(self) -> dict[str, float]:
+    def _payoff_vector(self) -> dict[str, float]:
         prices = (plain_number(float(price)) for price in self.exact_prices)
         return dict(zip(self.game.agents, prices, strict=True))

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from csgtorch.games.coverage import by_column, equal_rows, task_counts, tasks_done
 from csgtorch.games.game import Game, Outcome
+from csgtorch.games.released_names import alias
 from csgtorch.games.skill_sets import read_skill_sets
 from csgtorch.games.weights import as_decimal, plain_number, read_weights, scale_weights
 
@@ -31,6 +32,7 @@ class SkillGame(Game):
     """
 
     kind = "skill"
+    most_uses = alias("max_uses")
 
     def __init__(
         self,
@@ -48,12 +50,12 @@ class SkillGame(Game):
         self.decimal_weights = [as_decimal(weight) for weight in self.weights]
         self.owner_counts = np.bincount(self.owns.indices, minlength=len(self.skills))
         # A task counts at most as often as its rarest skill has owners.
-        self.most_uses: NDArray[np.int64] = np.minimum.reduceat(
+        self.max_uses: NDArray[np.int64] = np.minimum.reduceat(
             self.owner_counts[self.needs.indices], self.needs.indptr[:-1]
         )
-        self.scaled_weights = scale_weights(self.decimal_weights, self.most_uses.tolist())
+        self.scaled_weights = scale_weights(self.decimal_weights, self.max_uses.tolist())
         self.instance = instance
-        self._settle(name)
+        self._finish(name)
 
     @property
     def rule(self) -> str:
@@ -61,19 +63,19 @@ class SkillGame(Game):
 
     @property
     def denominator(self) -> int:
-        return self.whole_weights[1]
+        return self.integer_weights[1]
 
     @property
     def search_error(self) -> float:
         scaled = self.scaled_weights
-        return 0.0 if scaled.exact else (int(self.most_uses.sum()) + 4) / scaled.scale
+        return 0.0 if scaled.exact else (int(self.max_uses.sum()) + 4) / scaled.scale
 
     @cached_property
-    def quick_bound(self) -> Fraction:
-        return self.total_weight(self.most_uses)
+    def trivial_bound(self) -> Fraction:
+        return self.total_weight(self.max_uses)
 
-    def worths(self, members: sparse.csr_array) -> NDArray[Any]:
-        weights = self.whole_weights[0]
+    def coalition_values(self, members: sparse.csr_array) -> NDArray[Any]:
+        weights = self.integer_weights[0]
         blocks = tasks_done(members @ self.owns, self.needs)
         return np.concatenate([weights[:0], *(weights @ done for done in blocks)])
 
@@ -105,11 +107,11 @@ class SkillGame(Game):
 
     def total_weight(self, uses: ArrayLike) -> Fraction:
         """The exact worth of doing each task so many times."""
-        counts, (numerators, denominator) = np.asarray(uses), self.whole_weights
+        counts, (numerators, denominator) = np.asarray(uses), self.integer_weights
         return Fraction(int(numerators @ counts.astype(numerators.dtype)), denominator)
 
     @cached_property
-    def whole_weights(self) -> tuple[NDArray[Any], int]:
+    def integer_weights(self) -> tuple[NDArray[Any], int]:
         """The weights' numerators over their common denominator: int64 if no total can overflow."""
         denominator = math.lcm(*(weight.denominator for weight in self.decimal_weights))
         numerators = [int(weight * denominator) for weight in self.decimal_weights]

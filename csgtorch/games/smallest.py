@@ -1,4 +1,4 @@
-"""The answer to "how few can win?"."""
+"""A minimum winning coalition."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Coalition:
+    """One coalition of a solution: its members, the tasks that it can do, and its value."""
+
     agents: tuple[str, ...]
     tasks: tuple[str, ...]
     value: float
@@ -26,7 +28,7 @@ class Coalition:
 
 @dataclass(frozen=True)
 class Solution:
-    """No partition is worth more than `bound`; `optimal` says that this one reaches it.
+    """`bound` is an upper bound on any partition's value; `optimal` says that this one reaches it.
 
     With `max_size`, both speak of partitions whose coalitions are at most that large.
     """
@@ -44,9 +46,9 @@ class Solution:
     def of(
         cls, game: Game, partition: NDArray[Any], bound: Fraction | None = None, **facts: Any
     ) -> "Solution":
-        """Values a partition numbered below n. The default bound is the game's quick one."""
+        """Values a partition numbered below n. The default bound is the game's trivial one."""
         numbers = renumbered(partition[None])
-        value, bound = game.exact_value(numbers[0]), game.quick_bound if bound is None else bound
+        value, bound = game.exact_value(numbers[0]), game.trivial_bound if bound is None else bound
         if value > bound:
             raise RuntimeError("a partition passed its game's bound; this is a bug in csgtorch")
         listed = tuple(numbers[0].tolist())

@@ -1,6 +1,7 @@
 """Skill games in which a coalition's tasks are valued otherwise than by their summed weights."""
 
 from abc import abstractmethod
+from bisect import bisect_left
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -11,9 +12,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from csgtorch.errors import InputError, quoted
-from csgtorch.games.amounts import checked_goal, whole_quota
+from csgtorch.games.amounts import checked_quota, scaled_quota
 from csgtorch.games.coverage import tasks_done
 from csgtorch.games.game import Game, Outcome
+from csgtorch.games.released_names import alias
 from csgtorch.games.skill_game import SkillGame
 
 
@@ -28,13 +30,13 @@ class TaskSetGame(Game):
         self.owns, self.needs = game.owns, game.needs
 
     @abstractmethod
-    def worths_of_tasks(self, done: NDArray[np.bool_]) -> NDArray[np.int64]:
+    def task_set_values(self, done: NDArray[np.bool_]) -> NDArray[np.int64]:
         """From (coalitions, m) task bits."""
 
-    def worths(self, members: sparse.csr_array) -> NDArray[np.int64]:
+    def coalition_values(self, members: sparse.csr_array) -> NDArray[np.int64]:
         blocks = tasks_done(members @ self.owns, self.needs)
-        worths = (self.worths_of_tasks(done.T.view(bool)) for done in blocks)
-        return np.concatenate([np.zeros(0, np.int64), *worths])
+        values = (self.task_set_values(done.T.view(bool)) for done in blocks)
+        return np.concatenate([np.zeros(0, np.int64), *values])
 
     def outcomes(self, partition: NDArray[Any]) -> list[Outcome]:
         pairs = zip(self.skill_game.outcomes(partition), super().outcomes(partition), strict=True)
@@ -54,34 +56,32 @@ class ThresholdGame(TaskSetGame):
     """
 
     kind = "threshold"
-    won_or_lost = True
+    is_simple = True
+    whole = alias("scaled")
 
     def __init__(self, game: SkillGame, threshold: float, *, name: str | None = None) -> None:
         super().__init__(game)
-        self.threshold = checked_goal("the threshold", threshold)
-        self.whole = whole_quota("weights", game.weights, self.threshold)
-        self._settle(f"{game.name}-t{self.threshold}" if name is None else name)
+        self.threshold = checked_quota("the threshold", threshold)
+        self.scaled = scaled_quota("weights", game.weights, self.threshold)
+        self._finish(f"{game.name}-t{self.threshold}" if name is None else name)
 
     @property
     def rule(self) -> str:
         return f"A coalition is worth 1 if the tasks it can do weigh {self.threshold:,} or more."
 
-    def worths_of_tasks(self, done: NDArray[np.bool_]) -> NDArray[np.int64]:
-        return (done @ self.whole.amounts >= self.whole.goal).astype(np.int64)
+    def task_set_values(self, done: NDArray[np.bool_]) -> NDArray[np.int64]:
+        return (done @ self.scaled.weights >= self.scaled.quota).astype(np.int64)
 
     @cached_property
-    def quick_bound(self) -> Fraction:
-        """The most teams k that could each get the threshold, with no task done over k times."""
-        weights, uses = self.whole.amounts.astype(object), self.skill_game.most_uses
-        least, most = 0, self.n
-        while least < most:
-            teams = (least + most + 1) // 2
-            if weights @ np.minimum(uses, teams).astype(object) >= teams * self.whole.goal:
-                least = teams
-            else:
-                most = teams - 1
-        return Fraction(least)
+    def trivial_bound(self) -> Fraction:
+        """The largest k such that the tasks, each done at most k times, weigh k thresholds."""
+        weights, uses = self.scaled.weights.astype(object), self.skill_game.max_uses
+
+        def falls_short(k: int) -> bool:
+            return weights @ np.minimum(uses, k).astype(object) < k * self.scaled.quota
+
+        return Fraction(bisect_left(range(self.n + 1), True, key=falls_short) - 1)
 
     @cached_property
     def digest(self) -> str:
-        return self._hashed(self.skill_game.digest, self.threshold)
+        return self.hash_of(self.skill_game.digest, self.threshold)

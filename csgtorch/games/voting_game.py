@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from csgtorch.errors import quoted
-from csgtorch.games.amounts import checked_amount, checked_goal, whole_quota
+from csgtorch.games.amounts import checked_amount, checked_quota, scaled_quota
 from csgtorch.games.game import Game
 from csgtorch.games.names import named_entries
+from csgtorch.games.released_names import alias
 
 
 class VotingGame(Game):
@@ -25,7 +26,8 @@ class VotingGame(Game):
     """
 
     kind = "voting"
-    won_or_lost = True
+    is_simple = True
+    whole = alias("scaled")
 
     def __init__(self, agents: Any, quota: float, *, name: str | None = None) -> None:
         given = named_entries(agents, "a weight")
@@ -34,21 +36,21 @@ class VotingGame(Game):
             checked_amount(f"the weight of agent {quoted(agent)}", weight)
             for agent, weight in given.items()
         )
-        self.quota = checked_goal("the quota", quota)
-        self.whole = whole_quota("weights", self.weights, self.quota)
-        self._settle(name)
+        self.quota = checked_quota("the quota", quota)
+        self.scaled = scaled_quota("weights", self.weights, self.quota)
+        self._finish(name)
 
     @property
     def rule(self) -> str:
         return f"A coalition is worth 1 if its weights reach {self.quota:,}."
 
-    def worths(self, members: sparse.csr_array) -> NDArray[np.int64]:
-        return (members @ self.whole.amounts >= self.whole.goal).astype(np.int64)
+    def coalition_values(self, members: sparse.csr_array) -> NDArray[np.int64]:
+        return (members @ self.scaled.weights >= self.scaled.quota).astype(np.int64)
 
     @cached_property
-    def quick_bound(self) -> Fraction:
+    def trivial_bound(self) -> Fraction:
         """Those who win alone; the others' weight limits their teams, and so does their number."""
-        weights, quota = self.whole
+        weights, quota = self.scaled
         others = np.sort(weights[(weights > 0) & (weights < quota)])[::-1].cumsum()
         fewest = int(np.searchsorted(others, quota)) + 1
         teams = min(int(others[-1]) // quota, len(others) // fewest) if len(others) else 0
@@ -59,4 +61,4 @@ class VotingGame(Game):
 
     @cached_property
     def digest(self) -> str:
-        return self._hashed(self.weights, self.quota)
+        return self.hash_of(self.weights, self.quota)

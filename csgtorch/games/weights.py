@@ -69,12 +69,12 @@ def as_decimal(weight: float) -> Fraction:
     return Fraction(repr(weight))
 
 
-def scale_weights(decimals: Sequence[Fraction], most_uses: Sequence[int]) -> ScaledWeights:
+def scale_weights(decimals: Sequence[Fraction], max_uses: Sequence[int]) -> ScaledWeights:
     """Integers whose greatest possible total is still exact in float64."""
     # Whole numbers are much the faster as ints.
     weights = [weight.numerator if weight.denominator == 1 else weight for weight in decimals]
-    doable = [weight for weight, uses in zip(weights, most_uses, strict=True) if uses]
-    bound = sum(weight * uses for weight, uses in zip(weights, most_uses, strict=True))
+    doable = [weight for weight, uses in zip(weights, max_uses, strict=True) if uses]
+    bound = sum(weight * uses for weight, uses in zip(weights, max_uses, strict=True))
     if bound > sys.float_info.max:
         raise InputError("the weights are too large: their total could pass 1.8e308")
     scale: Fraction | int = math.lcm(*(weight.denominator for weight in doable))

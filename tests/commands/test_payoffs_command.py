@@ -4,7 +4,6 @@ import signal
 import pytest
 
 import csgtorch as csg
-from csgtorch.solvers.payoffs import computing
 from tests.command_line import invoke
 from tests.helpers import ROOT
 
@@ -82,7 +81,9 @@ def test_bad_flags_get_one_message(flags, message, saved):
 
 
 def test_ctrl_c_prints_what_is_known(saved, monkeypatch):
-    monkeypatch.setattr(computing, "Progress", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(
+        "csgtorch.solvers.core.portfolio.Progress", lambda *_: signal.raise_signal(signal.SIGINT)
+    )
     game = long_tasks()
     result = invoke(
         "payoffs", saved(game), "--json", "--time-limit", 600, "--samples", 10**12, status=130

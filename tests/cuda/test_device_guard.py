@@ -7,7 +7,7 @@ from torch.utils._pytree import tree_leaves
 
 import csgtorch as csg
 from csgtorch.engine.tensor_runner import TensorRunner
-from csgtorch.games.random_kinds import Recipe, random_game_of
+from csgtorch.games.generators import GeneratorOptions, random_game_of
 from tests.helpers import batch_of, weighted_game
 
 META = torch.device("meta")
@@ -57,7 +57,7 @@ def test_a_generation_never_waits_for_the_host(algorithm):
 @pytest.mark.parametrize(
     "game",
     [
-        *(random_game_of(kind, Recipe(9)) for kind in ("threshold", "voting", "graph")),
+        *(random_game_of(kind, GeneratorOptions(9)) for kind in ("threshold", "voting", "graph")),
         *(csg.FunctionGame(weighted_game(9, m, 4), lambda tasks: tasks.sum(-1)) for m in (3, 30)),
     ],
 )

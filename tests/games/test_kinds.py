@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import csgtorch as csg
-from csgtorch.games.random_kinds import Recipe, random_game_of
+from csgtorch.games.generators import GeneratorOptions, random_game_of
 from tests.command_line import invoke
 from tests.helpers import weighted_game
 from tests.kinds import (
@@ -18,8 +18,8 @@ from tests.kinds import (
     OTHER_KINDS,
     brute_force,
     flow_games,
+    plain_coalition_value,
     plain_total,
-    plain_worth,
 )
 
 STORED_KINDS = ["threshold", "voting", "graph", "flow"]
@@ -41,15 +41,17 @@ def test_every_way_of_valuing_a_partition_follows_the_rule(kind, data):
     assert game.values(np.array([partition] * 3)).tolist() == [wanted] * 3
     solution = csg.Solution.of(game, np.array(partition))
     for coalition in solution.coalitions:
-        assert coalition.value == float(plain_worth(game, map(game.agents.index, coalition.agents)))
-    assert game.quick_bound >= brute_force(game)
+        assert coalition.value == float(
+            plain_coalition_value(game, map(game.agents.index, coalition.agents))
+        )
+    assert game.trivial_bound >= brute_force(game)
 
 
 @given(flow_games(most=25), st.randoms(use_true_random=False))
 def test_flows_equal_networkx(game, random):
     members = np.array([[random.random() < 0.7 for _ in game.agents] for _ in range(5)])
-    wanted = [plain_worth(game, np.flatnonzero(row)) for row in members]
-    assert game.worths(sparse.csr_array(members)).tolist() == wanted
+    wanted = [plain_coalition_value(game, np.flatnonzero(row)) for row in members]
+    assert game.coalition_values(sparse.csr_array(members)).tolist() == wanted
 
 
 def test_a_flow_can_need_an_earlier_path_undone():
@@ -76,7 +78,7 @@ def test_every_search_runs_on_every_kind_whatever_shares_the_sweep(kind):
     if kind == "function":
         game = csg.FunctionGame(skills, lambda tasks: tasks.sum(-1) ** 2)
     else:
-        game = random_game_of(kind, Recipe(12, 4))
+        game = random_game_of(kind, GeneratorOptions(12, 4))
     options = {"trials": 3, "generations": 5, "threads": 1}
     alone = csg.run(game, SEARCHES, **options)
     for values, partitions in zip(alone.values[0], alone.partitions(), strict=True):
@@ -129,9 +131,54 @@ def test_generate_writes_each_kind(tmp_path):
     game = csg.load(path)
     assert (game.kind, game.n, game.quota) == ("voting", 30, 70)
     for kind in STORED_KINDS:
-        first, again, other = (random_game_of(kind, Recipe(9, seed=seed)) for seed in (1, 1, 2))
+        first, again, other = (
+            random_game_of(kind, GeneratorOptions(9, seed=seed)) for seed in (1, 1, 2)
+        )
         assert (first.kind, first.n) == (kind, 9)
         assert first.digest == again.digest != other.digest
+
+
+def test_generated_games_that_differ_have_different_names():
+    options = [{"seed": 20240101}, {"seed": 20240102}, {"instance": 20240101}, {}]
+    quotas = [{"threshold": 1234567}, {"threshold": 1234568}]
+    for kind, more in ("voting", quotas), ("flow", quotas), ("graph", [{"density": 0}]):
+        names = [random_game_of(kind, GeneratorOptions(3, **one)).name for one in options + more]
+        assert len(set(names)) == len(names)
+
+
+@pytest.mark.parametrize("kind", [*STORED_KINDS, "skill"])
+def test_a_generated_game_keeps_its_origin_under_any_name(kind, tmp_path):
+    game = random_game_of(kind, GeneratorOptions(5, seed=7, instance=3))
+    game.name = "renamed"
+    csg.save(game, tmp_path / "game.json")
+    assert csg.load(tmp_path / "game.json").origin == (kind.replace("threshold", "skill"), 7, 3)
+
+
+def test_generate_takes_its_own_file_from_before_origins(tmp_path):
+    game = csg.random_game(30, 2, 5)
+    game.origin = None
+    csg.save(game, tmp_path / "game.json")
+    invoke("generate", "--out", tmp_path / "game.json")
+    assert csg.load(tmp_path / "game.json").origin == ("skill", 0, 0)
+
+
+def test_released_names_and_standard_names_are_one():
+    class Doubled(csg.VotingGame):
+        won_or_lost = False
+
+        def worths(self, members):
+            return 2 * super().worths(members)
+
+        @property
+        def quick_bound(self):
+            return 2 * super().quick_bound
+
+    game, plain = Doubled([2, 2, 1], 2), csg.VotingGame([2, 2, 1], 2)
+    assert (game.value([0, 1, 2]), game.trivial_bound, game.is_simple) == (4, 4, False)
+    assert (plain.won_or_lost, plain.quick_bound, plain.whole.goal) == (True, 2, 2)
+    skills = csg.random_game(4, 2, 3)
+    assert skills.whole_weights is skills.integer_weights
+    assert skills.most_uses is skills.max_uses
 
 
 FLOW = {"kind": "flow", "agents": {"e": ["s", "t", 3]}, "source": "s", "sink": "t", "threshold": 2}

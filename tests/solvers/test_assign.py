@@ -7,12 +7,11 @@ import pandas as pd
 import pytest
 
 import csgtorch as csg
-from csgtorch.solvers.assigning.board import Board
-from csgtorch.solvers.assigning.pricing import Pricing
-from csgtorch.solvers.assigning.program import Program
-from csgtorch.solvers.assigning.vacancies import Vacancies
-from csgtorch.solvers.compiled.basics import BENCH
-from csgtorch.solvers.deadline import Deadline
+from csgtorch.solvers.assignment.lagrangian import LagrangianRelaxation
+from csgtorch.solvers.assignment.mip import AssignmentMIP
+from csgtorch.solvers.assignment.problem import AssignmentProblem
+from csgtorch.solvers.core.clock import NEVER
+from csgtorch.solvers.core.labels import UNASSIGNED
 
 GAME = csg.SkillGame(
     {"ann": ["sql", "ux"], "bo": ["ml"], "cy": ["ux"], "di": []},
@@ -53,7 +52,7 @@ def small_case(seed):
 @pytest.mark.parametrize("seed", range(120))
 def test_small_cases_equal_brute_force(seed):
     game, least, most, kept, merit, best = small_case(seed)
-    found = csg.assign(game, least_sizes=least, max_size=most, keep=kept)
+    found = csg.assign(game, min_sizes=least, max_size=most, keep=kept)
     assert merit(found.task_of) == best
     assert found.optimal
     assert (found.value, found.bound) == (float(best[1]),) * 2
@@ -62,23 +61,22 @@ def test_small_cases_equal_brute_force(seed):
     assert sorted(a for one in found.coalitions for a in one.agents) == sorted(game.agents)
     assert found.staffed.keys() | found.unstaffed.keys() == set(game.tasks)
 
-    # With no search to stop them early, prices must stay valid and the program must be exact.
+    # With no search to stop them early, the relaxation must stay valid and the MIP be exact.
     task_of = np.array([kept.get(agent, -1) for agent in range(game.n)])
-    vacancies, never = Vacancies(game, task_of, np.array(least), most), Deadline.after(1e6)
-    if vacancies.m:
-        board = Board(vacancies)
-        pricing = Pricing(board)
-        for step in pricing.find_sizes, pricing.price_skills, pricing.choose_tasks:
-            step(never)
-        pricing.lower_gain(never.within(0.02))
-        pricing.dive(never.within(0.02))
-        program = Program(board, pricing.sizes)
-        program.most_weight(never)
-        pricing.raise_people(never.within(0.02))
-        if (board.best.plan != BENCH).any():
-            program.fewest_people(never)
-        assert merit(vacancies.placements(board.best.plan)) == best
-        assert (board.bound, board.fewest) == (board.best.worth, board.best.people)
+    problem = AssignmentProblem(game, task_of, np.array(least), most)
+    if problem.m:
+        relaxation = LagrangianRelaxation(problem)
+        for step in relaxation.bound_team_sizes, relaxation.solve_skill_lp, relaxation.choose_tasks:
+            step(NEVER)
+        relaxation.bound_weight(NEVER.within(0.02))
+        relaxation.dive(NEVER.within(0.02))
+        mip = AssignmentMIP(problem, relaxation.sizes)
+        mip.maximise_weight(NEVER)
+        relaxation.bound_people(NEVER.within(0.02))
+        if (problem.incumbent.labels != UNASSIGNED).any():
+            mip.minimise_people(NEVER)
+        assert merit(problem.solution().task_of) == best
+        assert problem.incumbent.upper_bound == problem.incumbent.value
 
 
 def test_it_says_who_brings_what_and_what_ran_short():

@@ -13,15 +13,15 @@ from hypothesis import strategies as st
 import csgtorch as csg
 from benchmarks.measuring import stored_game
 from csgtorch.experiments.sizes import paper_sizes
-from csgtorch.solvers import programs
 from csgtorch.solvers.baselines.fpta import candidates, decomposition
-from csgtorch.solvers.baselines.fpta.basics import members_of
+from csgtorch.solvers.baselines.fpta.bit_sets import set_bits
 from csgtorch.solvers.baselines.fpta.colouring import Colouring
-from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.skill import pricing, proving
-from csgtorch.solvers.skill.reduction import whole_problem
+from csgtorch.solvers.core import highs
+from csgtorch.solvers.core.clock import Deadline
+from csgtorch.solvers.skill import master, pricing
 from tests.helpers import plain_value
 from tests.kinds import brute_force
+from tests.solvers.helpers import unreduced
 from tests.strategies import WHOLE_OR_CENTS, small_games
 
 NEVER = Deadline.after(math.inf)
@@ -69,7 +69,7 @@ def test_faa_gives_a_partition_and_a_bound_on_either_side_of_the_optimum(game, m
 
 @given(tight_games())
 def test_the_tree_is_a_decomposition_of_the_skills(game):
-    tree = decomposition.decomposition(whole_problem(game, None)[0], NEVER)
+    tree = decomposition.decomposition(unreduced(game), NEVER)
     assert nx.is_tree(tree)
     for owners in game.owns.T.toarray():
         assert any(bag >= set(np.flatnonzero(owners)) for bag in tree)
@@ -79,7 +79,7 @@ def test_the_tree_is_a_decomposition_of_the_skills(game):
 
 @given(tight_games())
 def test_candidates_are_every_multiset_once_by_falling_value(game):
-    listing = candidates.Candidates(whole_problem(game, None)[0], NEVER)
+    listing = candidates.Candidates(unreduced(game), NEVER)
     unions = {0}
     for need in listing.needs:
         unions |= {union | need for union in unions}
@@ -97,19 +97,19 @@ def test_candidates_are_every_multiset_once_by_falling_value(game):
 
 @given(tight_games())
 def test_a_colouring_is_found_exactly_when_there_is_one(game):
-    problem = whole_problem(game, None)[0]
+    problem = unreduced(game)
     walk = decomposition.walk_of(decomposition.decomposition(problem, NEVER))
     colouring, owns = Colouring(problem, walk, NEVER), game.owns.toarray()
     every = np.array(list(itertools.product(range(3), repeat=game.n)))
 
     def works(teams, needs):
-        held = [((teams == at) @ owns)[:, list(members_of(one))] for at, one in enumerate(needs)]
+        held = [((teams == at) @ owns)[:, list(set_bits(one))] for at, one in enumerate(needs)]
         return np.hstack([np.ones((len(teams), 1), bool), *held]).all(axis=1).any()
 
     listed = candidates.Candidates(problem, NEVER).by_falling_value()
     for _, candidate in itertools.islice((one for one in listed if len(one[1]) <= 3), 25):
         needs = [one.skills for one in candidate]
-        team = colouring.team(needs)
+        team = colouring.labels(needs)
         assert not works(every, needs) if team is None else works(team[None], needs)
 
 
@@ -136,8 +136,8 @@ def test_the_answer_depends_on_no_seed_threads_or_pace(method, size, monkeypatch
     game = csg.random_game(*size)
     first = csg.solve(game, method=method, time_limit=AMPLE)
     # As on a machine so slow that every turn and pause comes at once.
-    monkeypatch.setattr(pricing, "_FIRST_TURN", 1e-6)
-    monkeypatch.setattr(programs.LinearProgram, "seconds_at_a_time", 1e-4)
+    monkeypatch.setattr(pricing, "_FIRST_TURN_SECONDS", 1e-6)
+    monkeypatch.setattr(highs, "_LP_SLICE_SECONDS", 1e-4)
     assert csg.solve(game, method=method, time_limit=2 * AMPLE, seed=5, threads=1) == first
 
 
@@ -156,7 +156,7 @@ def test_a_run_that_hits_the_limit_says_so_and_stops(method):
 @pytest.mark.parametrize("method", ["fpta", "faa"])
 def test_a_game_that_is_too_large_counts_as_a_timeout(method, monkeypatch, caplog):
     monkeypatch.setattr(decomposition, "MAX_EDGES", 10)
-    monkeypatch.setattr(proving, "_MAX_TYPES", 3)
+    monkeypatch.setattr(master, "_MAX_TYPES", 3)
     assert csg.solve(stored_game("paper-n30"), method=method, time_limit=AMPLE).timed_out
     assert "is too large for" in caplog.text
 

@@ -11,8 +11,8 @@ from tests.helpers import ROOT
 BESIDE_THE_USERS_HIGHS = """
 import highspy, numpy as np
 from scipy import sparse
-from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.programs import LinearProgram
+from csgtorch.solvers.core.clock import Deadline
+from csgtorch.solvers.core.highs import LinearProgram
 
 def ours():
     program = LinearProgram(np.ones(1), sparse.eye_array(1), np.full(1, 3.0))

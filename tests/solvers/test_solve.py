@@ -13,11 +13,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import csgtorch as csg
-from csgtorch.solvers import subsets
-from csgtorch.solvers.incumbent import Incumbent
+from benchmarks.drawn_games import drawn_game
+from csgtorch.solvers.core import subset_dp
+from csgtorch.solvers.simple import one_row
+from csgtorch.solvers.skill.block_search import BlockSearch
 from tests.command_line import invoke, started_cli
 from tests.helpers import ROOT, weighted_game
-from tests.kinds import ALL_KINDS, WON_OR_LOST, brute_force, knotty_game, plain_total, plain_worth
+from tests.kinds import (
+    ALL_KINDS,
+    SIMPLE_KINDS,
+    brute_force,
+    loosely_bounded_game,
+    plain_coalition_value,
+    plain_total,
+)
+from tests.solvers.helpers import keep_no_solution
+from tests.sweeping import OWN
 
 CAPS = st.none() | st.integers(1, 4)
 
@@ -25,8 +36,8 @@ CAPS = st.none() | st.integers(1, 4)
 @pytest.fixture
 def _without_subsets(monkeypatch):
     """Small games then take the way of large ones."""
-    monkeypatch.setattr(subsets, "_MAX_AGENTS", 0)
-    monkeypatch.setattr(subsets, "_MAX_AGENTS_IN_PYTHON", 0)
+    monkeypatch.setattr(subset_dp, "_MAX_AGENTS", 0)
+    monkeypatch.setattr(subset_dp, "_MAX_AGENTS_IN_PYTHON", 0)
 
 
 def assert_sound(solution, optimum, cap=None):
@@ -58,29 +69,31 @@ def test_the_bound_holds_under_any_time_limit(kind, data, cap, limit):
 
 
 @pytest.mark.parametrize("kind", ALL_KINDS)
-def test_the_methods_for_large_games_agree_with_the_subset_table(kind, request):
-    cases = [(knotty_game(kind, seed), [None, 3][seed % 3 == 0]) for seed in range(8)]
+def test_the_methods_for_large_games_agree_with_the_subset_dp(kind, request):
+    cases = [(loosely_bounded_game(kind, seed), [None, 3][seed % 3 == 0]) for seed in range(8)]
     optima = [csg.solve(game, max_size=cap) for game, cap in cases]
     request.getfixturevalue("_without_subsets")
-    proofs = 0
+    tightened = proofs = 0
     for (game, cap), optimum in zip(cases, optima, strict=True):
         limit = 30 if kind == "skill" else 0.5
         solution = csg.solve(game, method="exact", max_size=cap, time_limit=limit)
         assert optimum.optimal
         assert_sound(solution, Fraction(optimum.value), cap)
         assert solution.value >= 0.8 * optimum.value
-        proofs += solution.optimal and solution.value < game.quick_bound
-    assert proofs >= (kind != "function")
+        proofs += solution.optimal and solution.value < game.trivial_bound
+        tightened += solution.bound < game.trivial_bound
+    assert tightened > 0
+    assert proofs > 0 or kind == "function"  # a convex function's majorant is never tight
 
 
 @pytest.mark.parametrize("kind", ALL_KINDS)
 @pytest.mark.parametrize("cap", [None, 3])
 def test_no_bound_on_the_way_is_below_the_optimum(kind, cap, request, monkeypatch):
     """With a solver that never keeps a better value, a wrong bound cannot hide behind one."""
-    games = [knotty_game(kind, seed) for seed in range(10, 14)]
+    games = [loosely_bounded_game(kind, seed) for seed in range(10, 14)]
     optima = [csg.solve(game, max_size=cap).value for game in games]
     request.getfixturevalue("_without_subsets")
-    monkeypatch.setattr(Incumbent, "record", lambda *_: None)
+    keep_no_solution(monkeypatch)
     for game, optimum in zip(games, optima, strict=True):
         assert csg.solve(game, method="exact", max_size=cap, time_limit=0.25).bound >= optimum
 
@@ -98,7 +111,7 @@ def test_random_n30_is_proven():
 
 
 def test_independent_parts_and_equal_agents_add_up():
-    part = knotty_game("skill", 2)
+    part = loosely_bounded_game("skill", 2)
     owns, needs = (np.kron(np.eye(3), x.toarray()) for x in (part.owns, part.needs))
     solution = csg.solve(csg.SkillGame(owns, needs, part.weights * 3), time_limit=60)
     assert (solution.value, solution.optimal) == (3 * csg.solve(part).value, True)
@@ -148,6 +161,51 @@ def test_a_search_is_a_method(method):
     assert csg.solve(csg.VotingGame([2, 2, 1, 3], 4), method=method, threads=1).value == 2
 
 
+def test_a_search_from_a_file_is_a_method():
+    game = csg.VotingGame([2, 2, 1, 3], 4)
+    assert csg.solve(game, method=f"{OWN}:Climber:rate=0.1", threads=1).value == 2
+
+
+def test_a_search_never_replaces_a_solution_with_a_worse_one():
+    """All agents together are far better than what a random search finds, but not proven best."""
+    edges = [(u, v, 1) for u in range(40) for v in range(u)][1:] + [(0, 1, -1)]
+    game, seen = csg.GraphGame(range(40), edges), []
+    solution = csg.solve(game, method="random", threads=1, time_limit=0.5, callback=seen.append)
+    assert solution.value == game.value([0] * 40) < solution.bound
+    assert {one.value for one in seen} == {solution.value}
+
+
+@pytest.mark.parametrize("method", ["auto", "exact", "faa"])
+@pytest.mark.parametrize("more", [[], ["ef", "fg", "eg"]])
+def test_no_method_breaks_the_cap(method, more):
+    """Those whom FAA's rounding leaves over could do a task together, but they are too many."""
+    agents = {name: list(name) for name in ["ab", "ac", "ad", "b", "c", "d", *more]}
+    game = csg.SkillGame(agents, {"abcd": list("abcd"), "efg": list("efg")}, {"efg": 2})
+    assert_sound(csg.solve(game, method=method, max_size=2), 2 * bool(more), 2)
+
+
+def test_above_4000_agents_blocks_improve_on_the_greedy_start(monkeypatch):
+    game, steps, step = drawn_game(4500, 60, 40, 2, 3), [], BlockSearch.step
+
+    def counted(search, *arguments):
+        step(search, *arguments)
+        steps.append(search.blocks)
+
+    def until_improved(progress):
+        if progress.value > start.value:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(BlockSearch, "step", counted)
+    monkeypatch.setattr("csgtorch.solvers.skill.plugins.suits_lp", lambda _: False)
+    start = csg.solve(game, time_limit=0, max_size=4)
+    with pytest.raises(csg.Interrupted) as stopped:
+        csg.solve(game, time_limit=20, max_size=4, callback=until_improved)
+    solution = stopped.value.solution
+    assert min(steps) > 1
+    assert start.value < solution.value == game.value(solution.partition) <= solution.bound
+    assert np.bincount(solution.partition).max() <= 4
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -178,31 +236,53 @@ def test_ctrl_c_prints_the_best_so_far(tmp_path):
     )
 
 
-def fewest_who_win(game):
+def min_winning_size(game):
     for size in range(1, game.n + 1):
-        if any(plain_worth(game, some) for some in itertools.combinations(range(game.n), size)):
+        if any(
+            plain_coalition_value(game, some)
+            for some in itertools.combinations(range(game.n), size)
+        ):
             return size
     return 0
 
 
-@pytest.mark.parametrize("kind", WON_OR_LOST)
+@pytest.mark.parametrize("kind", SIMPLE_KINDS)
 @settings(max_examples=25)
 @given(data=st.data(), method=st.sampled_from(["auto", "exact"]))
 def test_the_smallest_winner_is_found_and_proven(kind, data, method):
-    game = data.draw(WON_OR_LOST[kind])
+    game = data.draw(SIMPLE_KINDS[kind])
     found = csg.smallest(game, method=method)
-    assert (found.size, found.size_bound, found.optimal) == (*[fewest_who_win(game)] * 2, True)
-    assert plain_worth(game, map(game.agents.index, found.agents)) == bool(found.size)
+    assert (found.size, found.size_bound, found.optimal) == (*[min_winning_size(game)] * 2, True)
+    assert plain_coalition_value(game, map(game.agents.index, found.agents)) == bool(found.size)
     assert found.value == plain_total(game, found.partition)
 
 
-@pytest.mark.parametrize("kind", WON_OR_LOST)
+@pytest.mark.parametrize("kind", SIMPLE_KINDS)
 @pytest.mark.parametrize("method", ["bpso", "bde"])
 def test_the_papers_searches_find_the_smallest_winner_alone(kind, method):
-    game = knotty_game(kind, 4)
+    game = loosely_bounded_game(kind, 4)
     found = csg.smallest(game, method=method, time_limit=1)
-    assert found.size == fewest_who_win(game) > 1
+    assert found.size == min_winning_size(game) > 1
     assert not found.optimal
+
+
+@pytest.mark.parametrize(
+    ("method", "threads", "used"), [("bde", 1, 1), ("bde", 3, 3), ("auto", 3, 2)]
+)
+def test_smallest_keeps_to_its_threads(method, threads, used, tmp_path, monkeypatch):
+    seen, scored = set(), one_row._scored
+
+    def watched(bits, step):
+        seen.add(torch.get_num_threads())
+        return scored(bits, step)
+
+    monkeypatch.setattr(one_row, "_scored", watched)
+    monkeypatch.setattr("csgtorch.solvers.smallest._prove", lambda *_: None)
+    monkeypatch.setattr("csgtorch.engine.threads._Load.idle_cores", lambda _: 64)
+    csg.save(loosely_bounded_game("voting", 4), tmp_path / "game.json")
+    flags = "--method", method, "--threads", threads, "--time-limit", 0.5
+    invoke("solve", tmp_path / "game.json", "--smallest", *flags)
+    assert seen == {used}
 
 
 def test_a_coalition_that_loses_by_a_hair_is_not_taken_for_a_winner():
@@ -217,5 +297,5 @@ def test_smallest_on_the_command_line(tmp_path):
     assert "fr, de\n2 agents win. Proven smallest" in done.stdout
     assert json.loads((tmp_path / "few.json").read_text())["agents"] == ["fr", "de"]
     invoke("check", tmp_path / "eec.json", "--solution", tmp_path / "few.json")
-    with pytest.raises(csg.InputError, match="is not won or lost"):
+    with pytest.raises(csg.InputError, match="is not a simple game"):
         csg.smallest(weighted_game(4, 3, 3))

@@ -1,61 +1,55 @@
 """What the paper's two baselines share."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import replace
-from fractions import Fraction
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
-from csgtorch.games.solution import Solution
-from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.skill.request import Reduction
-from csgtorch.solvers.skill.standing import Standing
-from csgtorch.solvers.solver import Request
-from csgtorch.solvers.supervision import Job
+from csgtorch.solvers.core.clock import Deadline, LimitReached
+from csgtorch.solvers.core.csr import Array
+from csgtorch.solvers.core.portfolio import Plugins
+from csgtorch.solvers.core.request import Request
+from csgtorch.solvers.skill.model import Components, SkillModel
+from csgtorch.solvers.skill.plugins import warm_up
+from csgtorch.solvers.skill.problem import SkillIncumbent, SkillProblem
 
 
-class Baseline(ABC):
-    """One thread, with no seed and no pacing by the clock, so a finished run always repeats.
+class Baseline(NamedTuple):
+    """One bounder, with no seed and no pacing by the clock, so a finished run always repeats.
 
-    Until it has an answer, everyone stands alone.
+    Until it has an answer, everyone stands alone. It may raise `LimitReached` with a reason, for a
+    game on which one step would overrun the limit. That counts as a timeout.
     """
 
     title: str
+    bounder: Callable[[SkillIncumbent, Deadline], None]
 
-    def __init__(self, request: Request) -> None:
-        self.check(request.game)
-        self.reduction, self.gave_up = Reduction(request), False
-        problem = self.reduction.problem
-        alone = np.arange(problem.n)
-        value = problem.value(alone) if problem.n else 0
-        self.standing = Standing(lambda: problem, alone, value, problem.quick_bound)
-
-    @classmethod
-    def check(cls, game: Game) -> None:
+    def check(self, game: Game) -> None:
         if not isinstance(game, SkillGame):
             raise InputError(
-                f"{cls.title} applies only to skill games with summed weights, "
+                f"{self.title} applies only to skill games with summed weights, "
                 f"and {quoted(game.name)} is a {game.kind} game"
             )
 
-    def jobs(self) -> Sequence[Job]:
-        return [self._work if self.standing.n else lambda _: None]
+    def plugins(self, request: Request) -> Plugins:
+        def bounder(incumbent: SkillIncumbent, deadline: Deadline, rng: Generator) -> None:
+            try:
+                self.bounder(incumbent, deadline)
+            except LimitReached as reached:
+                for reason in reached.args:
+                    name = quoted(request.game.name)
+                    notices.warning("%s is too large for %s: %s.", name, self.title, reason)
+                raise
 
-    def figures(self) -> tuple[Fraction, Fraction]:
-        return self.standing.value * self.reduction.unit, self.standing.bound * self.reduction.unit
+        self.check(request.game)
+        return Plugins(partial(SkillModel, start=_singletons), bounders=[bounder], warm_up=warm_up)
 
-    def solution(self) -> Solution:
-        solution = self.reduction.solution(self.standing.team, self.standing.bound)
-        return replace(solution, timed_out=self.gave_up)
 
-    @abstractmethod
-    def _work(self, deadline: Deadline) -> None: ...
-
-    def _give_up(self, reason: str) -> None:
-        """For a game on which one step would overrun the limit. It counts as a timeout."""
-        self.gave_up, name = True, quoted(self.reduction.request.game.name)
-        notices.warning("%s is too large for %s: %s.", name, self.title, reason)
+def _singletons(problem: SkillProblem) -> tuple[Array, Components, int]:
+    agents = np.arange(problem.n)
+    return agents, [(agents, problem.incumbent(agents))], 0

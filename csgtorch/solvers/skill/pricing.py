@@ -1,139 +1,141 @@
-"""Given a price for each agent, the coalitions whose value most exceeds their price."""
+"""A skill game's pricing problem: the coalition whose value most exceeds its members' duals."""
 
 import math
 import time
-from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy import sparse
 
-from csgtorch.solvers.compiled.basics import BENCH, Array, Lists, stream
-from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.programs import LinearProgram, solve_integer
-from csgtorch.solvers.rounding import TOLERANCE
-from csgtorch.solvers.skill.agent_types import columns_from
+from csgtorch.solvers.core.agent_types import AgentTypes
+from csgtorch.solvers.core.clock import Deadline
+from csgtorch.solvers.core.column_generation import Pricer, PricingResult
+from csgtorch.solvers.core.csr import CSR, Array, from_rows
+from csgtorch.solvers.core.highs import TOLERANCE, LinearProgram
+from csgtorch.solvers.core.labels import UNASSIGNED
+from csgtorch.solvers.core.rng import new_stream
+from csgtorch.solvers.skill.compiled.partition import Partition
 from csgtorch.solvers.skill.compiled.pricing_search import improve_columns
-from csgtorch.solvers.skill.compiled.pricing_tree import (
-    DEPTH,
-    FILLED,
-    FOUND,
-    Tree,
-    explore,
-    tree_cells,
-)
-from csgtorch.solvers.skill.compiled.teams import Teams
-from csgtorch.solvers.skill.problem import Problem
+from csgtorch.solvers.skill.compiled.pricing_tree import DEPTH, FOUND, Tree, explore, tree_cells
+from csgtorch.solvers.skill.problem import SkillProblem
 
 _MAX_TREE_CELLS = 2 * 10**7
-_FIRST_TURN = 0.1  # seconds
+_FIRST_TURN_SECONDS = 0.1
+_HEURISTIC_TRIES = 3
 
 
-class Priced(NamedTuple):
-    columns: sparse.csr_array
-    most_profit: float  # no coalition has more; perhaps infinite
-    finished: bool
+def coverage_constraints(owns: sparse.csr_array, needs: sparse.csr_array) -> sparse.csr_array:
+    """A with A z ≤ 0, over agents, skills held and tasks done.
+
+    A task is done only if each of its skills is held, and a skill only if some member owns it. The
+    first rows are in the order of `GameArrays.users`.
+    """
+    skill, task = sparse.csr_array(needs.T).tocoo().coords
+    tasks, skills = (sparse.eye_array(size, format="csr") for size in needs.shape)
+    blocks = [[None, -skills[skill], tasks[task]], [-owns.T.astype(float), skills, None]]
+    return sparse.block_array(blocks, format="csr")
 
 
-class Pricing:
-    """The program's variables are agents, skills held and tasks done, in that order."""
+class SkillPricer(Pricer):
+    """Local search; then branch and bound, or a MIP. `problem` has one agent of each type."""
 
-    def __init__(self, problem: Problem, random: np.random.Generator) -> None:
-        self.problem, self.tables, self.random = problem, problem.tables, stream(random)
-        n, r, users = problem.n, problem.r, self.tables.users
-        self.skill_of_entry = np.repeat(np.arange(r), np.diff(users.starts))
-        skills, tasks = (sparse.eye_array(size, format="csr") for size in (r, problem.m))
-        self.matrix = sparse.block_array(
-            [
-                [None, -skills[self.skill_of_entry], tasks[users.items]],
-                [-problem.owns.T.astype(float), skills, None],
-                [sparse.csr_array(np.ones((1, n))), None, None],
-            ]
+    def __init__(
+        self, whole: SkillProblem, types: AgentTypes, rng: Generator, repeatable: bool = False
+    ) -> None:
+        self.problem = problem = whole.restricted(types.firsts)
+        self.limits, self.max_columns = types.counts, min(whole.n, int(whole.max_uses.sum()))
+        self.arrays, self.stream, self.repeatable = problem.arrays, new_stream(rng), repeatable
+        # The MIP: the coverage constraints, and last, the size cap.
+        self.costs = np.append(np.zeros(problem.r), problem.float_weights)
+        is_agent = np.arange(problem.n + len(self.costs)) < problem.n
+        self.matrix = sparse.vstack(
+            [coverage_constraints(problem.owns, problem.needs), is_agent[None]]
         )
-        self.limits = np.zeros(self.matrix.shape[0])
-        self.limits[-1] = problem.max_size
-        most = np.concatenate([np.full(n + r, np.inf), np.ones(problem.m)])
-        self.relaxed = LinearProgram(self._costs(np.zeros(n)), self.matrix, self.limits, most)
-        self.has_tree = tree_cells(self.tables) <= _MAX_TREE_CELLS
-        self.tree_first, self.turn = self.has_tree, _FIRST_TURN
+        self.rhs = np.append(np.zeros(self.matrix.shape[0] - 1), problem.max_size)
+        upper = np.append(np.full(problem.n + problem.r, np.inf), np.ones(problem.m))
+        self.relaxation = LinearProgram(0 * is_agent, self.matrix, self.rhs, upper, repeatable)
+        self.has_tree = self.tree_first = tree_cells(self.arrays) <= _MAX_TREE_CELLS
+        self.turn = math.inf if repeatable else _FIRST_TURN_SECONDS
 
-    def search(self, prices: Array, seeds: sparse.csr_array) -> sparse.csr_array:
-        """Profitable coalitions near the seeds, the best first. Finding none proves nothing."""
-        n, count = self.problem.n, seeds.shape[0]
-        found = np.full((count, min(n, self.problem.r, self.problem.max_size) + 1), n, np.int32)
-        profits, teams = np.zeros(count), Teams.of(self.tables, np.full(n, BENCH), 1)
-        hopes = np.zeros(self.problem.r)
-        improve_columns(
-            self.tables, teams, prices, Lists.of(seeds), self.random, hopes, found, profits
-        )
-        found = found[np.argsort(-profits)[: np.count_nonzero(profits > TOLERANCE)]]
+    def values(self, columns: sparse.csr_array) -> Array:
+        return self.problem.float_values(columns)
+
+    def heuristic(
+        self, duals: Array, seeds: sparse.csr_array, deadline: Deadline
+    ) -> sparse.csr_array:
+        """Drops members from each seed and adds others greedily. The best columns come first."""
+        problem, n = self.problem, self.problem.n
+        seeds = seeds[: 2 * 10**7 // problem.owns.nnz // 8 + 1]
+        found = np.full((seeds.shape[0], min(n, problem.r, problem.max_size) + 1), n, np.int32)
+        reduced_costs, scratch = np.zeros(len(found)), np.zeros(problem.r)
+        for _ in range(_HEURISTIC_TRIES):
+            state = Partition.of(self.arrays, np.full(n, UNASSIGNED), 1)
+            improve_columns(
+                self.arrays, state, duals, CSR.of(seeds), self.stream, scratch, found, reduced_costs
+            )
+            if (count := np.count_nonzero(reduced_costs > TOLERANCE)) or not deadline.left():
+                break
+        found = found[np.argsort(-reduced_costs)[: min(count, max(20, n // 2))]]
         members = np.logical_and.accumulate(found < n, axis=1)
-        return columns_from(np.append(0, members.sum(axis=1).cumsum()), found[members], n)
+        return from_rows(np.append(0, members.sum(axis=1).cumsum()), found[members], n)
 
-    def best(self, prices: Array, deadline: Deadline) -> Priced:
-        """The tree is quicker where coalitions are small, and HiGHS where they are large.
+    def exact(self, duals: Array, deadline: Deadline) -> PricingResult:
+        """Branch and bound is quicker where coalitions are small, and HiGHS where they are large.
 
-        They take ever longer turns, and the one that ends it goes first next time.
+        They take ever longer turns, and the one that finishes goes first next time.
         """
-        priced = Priced(sparse.csr_array((0, self.problem.n), dtype=bool), math.inf, False)
-        tree = self._tree(prices, TOLERANCE, 4096, deadline)
+        priced, tree = (
+            PricingResult(self.no_columns()),
+            self._tree(duals, TOLERANCE, 4096, deadline),
+        )
         turn, by_tree = self.turn, self.tree_first
         while deadline.left() and not priced.finished and not priced.columns.shape[0]:
             started = time.perf_counter()
             if by_tree and tree is not None:
                 finished = self._explore(tree, True, deadline.within(turn))
-                most = tree.threshold[0] if finished else priced.most_profit
-                priced = Priced(self._found(tree), most, finished)
+                bound = tree.threshold[0] if finished else priced.max_reduced_cost
+                priced = PricingResult(self._found(tree), bound, finished)
             else:
-                priced = self._best_by_highs(prices, deadline.within(turn))
+                priced = self.solve_pricing_mip(
+                    duals, self.costs, self.matrix, self.rhs, deadline.within(turn)
+                )
             if priced.finished:
                 self.tree_first = by_tree
                 self.turn = max(self.turn, 3 * (time.perf_counter() - started))
             turn, by_tree = turn * 1.5, not by_tree
         return priced
 
-    def all_above(
-        self, prices: Array, least_profit: float, room: int, deadline: Deadline
+    def enumerate(
+        self, duals: Array, min_reduced_cost: float, capacity: int, deadline: Deadline
     ) -> sparse.csr_array | None:
-        """Every such coalition that needs all its members; None if time or room ran out."""
-        tree = self._tree(prices, least_profit, room, deadline)
-        finished = tree is not None and self._explore(tree, False, deadline)
-        return self._found(tree) if tree is not None and finished else None
+        """Every minimal coalition with such a reduced cost; None if time or capacity ran out."""
+        tree = self._tree(duals, min_reduced_cost, capacity, deadline)
+        return self._found(tree) if tree and self._explore(tree, False, deadline) else None
 
-    def _costs(self, prices: Array) -> Array:
-        return np.concatenate([-prices, np.zeros(self.problem.r), self.problem.float_weights])
-
-    def _tree(self, prices: Array, threshold: float, room: int, deadline: Deadline) -> Tree | None:
-        """Its first shares are the LP's duals, scaled down wherever rounding left them too high."""
-        self.relaxed.set_costs(self._costs(prices))
-        if not self.has_tree or (solved := self.relaxed.solve(deadline)) is None:
+    def _tree(
+        self, duals: Array, threshold: float, capacity: int, deadline: Deadline
+    ) -> Tree | None:
+        """Its root's multipliers are the relaxation's duals, scaled down until exactly feasible."""
+        self.relaxation.set_costs(np.append(-duals, self.costs))
+        if not self.has_tree or (solved := self.relaxation.solve(deadline)) is None:
             return None
-        problem, tasks, owners = self.problem, self.tables.users.items, self.tables.owners
-        shares, seat_price = solved.duals[: len(tasks)], float(solved.duals[-1])
+        problem, tasks, owners = self.problem, self.arrays.users.indices, self.arrays.owners
+        skills = np.repeat(np.arange(problem.r), np.diff(self.arrays.users.indptr))
+        shares, cap_dual = solved.duals[: len(tasks)], float(solved.duals[-1])
         shared = np.bincount(tasks, shares, problem.m)
         shares *= (problem.float_weights / np.maximum(shared, problem.float_weights))[tasks]
-        offered = problem.owns @ np.bincount(self.skill_of_entry, shares, problem.r)
-        scales = np.minimum(1, (prices + seat_price) / np.maximum(offered, 1e-300))
-        shares *= np.minimum.reduceat(scales[owners.items], owners.starts[:-1])[self.skill_of_entry]
-        return Tree.of(self.tables, prices, shares, seat_price, threshold, room)
+        offered = problem.owns @ np.bincount(skills, shares, problem.r)
+        scales = np.minimum(1, (duals + cap_dual) / np.maximum(offered, 1e-300))
+        shares *= np.minimum.reduceat(scales[owners.indices], owners.indptr[:-1])[skills]
+        return Tree.of(self.arrays, duals, shares, cap_dual, threshold, capacity)
 
     def _explore(self, tree: Tree, best_only: bool, deadline: Deadline) -> bool:
         nodes = max(1, 3 * 10**6 // (self.problem.owns.nnz + self.problem.needs.nnz))
         while tree.counters[DEPTH] >= 0:
-            if not deadline.left() or not explore(self.tables, tree, nodes, best_only):
+            if not deadline.left() or not explore(self.arrays, tree, nodes, best_only):
                 return False
         return True
 
     def _found(self, tree: Tree) -> sparse.csr_array:
         ends = tree.found_ends[: tree.counters[FOUND] + 1].copy()
-        members = tree.found_members[: tree.counters[FILLED]].copy()
-        return columns_from(ends, members, self.problem.n)
-
-    def _best_by_highs(self, prices: Array, deadline: Deadline) -> Priced:
-        n, costs = self.problem.n, self._costs(prices)
-        whole = np.arange(len(costs)) < n
-        solved = solve_integer(costs, self.matrix, self.limits, 1, deadline, whole)
-        columns = sparse.csr_array(np.reshape([x[:n] > 0.5 for x in solved.solutions], (-1, n)))
-        profits = self.problem.float_values(columns) - columns @ prices
-        # HiGHS may treat each cost below its dual tolerance as 0.
-        most = max(solved.bound, 0) + TOLERANCE + 1e-7 * len(costs)
-        return Priced(columns[profits > TOLERANCE].astype(bool), most, solved.finished)
+        return from_rows(ends, tree.found_members[: ends[-1]].copy(), self.problem.n)

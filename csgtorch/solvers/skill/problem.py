@@ -1,31 +1,31 @@
-"""A skill game as the solvers see it: no names, and whole weights."""
+"""A skill game as the solvers see it: no names, and integer weights."""
 
-import math
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from csgtorch.games.coverage import membership, task_counts, tasks_done
-from csgtorch.solvers.compiled.basics import BENCH, Array, Lists, Tables
-from csgtorch.solvers.rounding import float_unit, margin
-from csgtorch.solvers.skill.compiled.trimming import bench_idle
+from csgtorch.games.coverage import task_counts, tasks_done
+from csgtorch.solvers.core.csr import CSR, Array
+from csgtorch.solvers.core.highs import float_unit
+from csgtorch.solvers.core.incumbent import Incumbent
+from csgtorch.solvers.core.labels import compacted, members_of
+from csgtorch.solvers.skill.compiled.arrays import GameArrays
+from csgtorch.solvers.skill.compiled.minimal import unassign_redundant
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """A solution is each agent's team, numbered from 0, or `BENCH`.
+class SkillProblem:
+    """Values and bounds are exact Python integers.
 
-    Values and bounds are exact Python integers. Searches and LPs work in floats, in which a weight
-    is divided by `float_unit`.
+    Searches and LPs work in floats, in which a weight is divided by `float_unit`.
     """
 
     owns: sparse.csr_array  # (n, r)
     needs: sparse.csr_array  # (m, r)
     weights: Array  # (m,) Python integers
-    most_uses: Array  # (m,): no solution does a task more often
+    max_uses: Array  # (m,): no solution does a task more often
     max_size: int
     agents: Array  # (n,): their numbers in the problem or game that this came from
 
@@ -47,62 +47,72 @@ class Problem:
         return self.max_size < min(self.n, self.r)
 
     @cached_property
-    def quick_bound(self) -> int:
-        return self.total(self.most_uses)
+    def trivial_bound(self) -> int:
+        return self.total(self.max_uses)
 
     @cached_property
     def float_unit(self) -> int:
-        return float_unit(self.quick_bound)
+        return float_unit(self.trivial_bound)
 
     @cached_property
     def float_weights(self) -> Array:
         return np.maximum((self.weights / self.float_unit).astype(np.float64), 1e-30)
 
     @cached_property
-    def tables(self) -> Tables:
-        owned, owners, needed, users = map(
-            Lists.of, (self.owns, self.owns.T, self.needs, self.needs.T)
-        )
-        return Tables(owned, owners, needed, users, self.float_weights, self.max_size)
+    def arrays(self) -> GameArrays:
+        return GameArrays.of(self.owns, self.needs, self.float_weights, self.max_size)
+
+    def incumbent(self, labels: Array) -> "SkillIncumbent":
+        """With that first solution, and the trivial bound."""
+        return Incumbent(self, labels, self.trivial_bound, self.max_size)
+
+    def evaluate(self, labels: Array) -> tuple[Array, int]:
+        labels = self.minimal(labels)
+        return labels, self.total(self.task_counts(labels))
+
+    def minimal(self, labels: Array) -> Array:
+        """The same value, with each member who adds nothing unassigned."""
+        return compacted(unassign_redundant(self.arrays, CSR.of(members_of(labels)), labels))
 
     def total(self, counts: Array) -> int:
         return int(self.weights @ counts.astype(object))
 
-    def whole_bound(self, bound: float) -> int:
-        return math.floor(Fraction(bound + margin(bound)) * self.float_unit)
+    def task_counts(self, labels: Array) -> Array:
+        return task_counts(members_of(labels) @ self.owns, self.needs)
 
-    def members(self, team: Array) -> sparse.csr_array:
-        playing = np.flatnonzero(team != BENCH)
-        return membership(team[playing], playing, self.n)
-
-    def task_counts(self, team: Array) -> Array:
-        return task_counts(self.members(team) @ self.owns, self.needs)
-
-    def value(self, team: Array) -> int:
-        return self.total(self.task_counts(team))
+    def coalition_values(self, members: sparse.csr_array) -> Array:
+        """Of each row of a (coalitions, n) matrix, exactly."""
+        weights = self.weights.astype(np.int64 if self.trivial_bound < 2**63 else object)
+        return np.concatenate(
+            [weights @ done for done in tasks_done(members @ self.owns, self.needs)]
+        )
 
     def float_values(self, members: sparse.csr_array) -> Array:
-        """Of each row of a (coalitions, n) matrix."""
         blocks = tasks_done(members @ self.owns, self.needs)
         weighed = (np.einsum("t,tc->c", self.float_weights, done) for done in blocks)
         return np.concatenate([np.zeros(0), *weighed])
 
-    def trimmed(self, team: Array) -> Array:
-        """The same value with idle members benched, and no gaps in the teams' numbers."""
-        team = bench_idle(self.tables, Lists.of(self.members(team)), team)
-        playing = team != BENCH
-        team[playing] = np.unique(team[playing], return_inverse=True)[1]
-        return team
+    def rarest_skill_duals(self) -> Array:
+        """(n,) exact, feasible duals: each task's weight goes to every owner of its rarest skill."""
+        ranks = np.bincount(self.owns.indices, minlength=self.r) * self.r + np.arange(self.r)
+        rarest = np.minimum.reduceat(ranks[self.needs.indices], self.needs.indptr[:-1]) % self.r
+        of_skill, duals = np.zeros(self.r, object), np.zeros(self.n, object)
+        np.add.at(of_skill, rarest, self.weights)
+        used = np.flatnonzero(of_skill)
+        agents, skills = self.owns[:, used].tocoo().coords
+        np.add.at(duals, agents, of_skill[used][skills])
+        return duals
 
-    def restricted(self, agents: Array, tasks: Array) -> "Problem":
+    def restricted(self, agents: Array, tasks: Array | slice = slice(None)) -> "SkillProblem":
         """Some agents and tasks, with only the skills that those tasks need."""
         needs = self.needs[tasks]
         skills = np.unique(needs.indices)
-        return Problem(
+        owns, weights, uses = (
             self.owns[agents][:, skills],
-            needs[:, skills],
             self.weights[tasks],
-            self.most_uses[tasks],
-            self.max_size,
-            agents,
+            self.max_uses[tasks],
         )
+        return SkillProblem(owns, needs[:, skills], weights, uses, self.max_size, agents)
+
+
+SkillIncumbent = Incumbent[SkillProblem]

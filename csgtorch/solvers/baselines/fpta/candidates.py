@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.solvers.baselines.fpta.basics import keep_to, masks_of, members_of, rows_of
-from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.skill.problem import Problem
+from csgtorch.solvers.baselines.fpta.bit_sets import masks_of, rows_of, set_bits
+from csgtorch.solvers.core.clock import Deadline
+from csgtorch.solvers.skill.problem import SkillProblem
 
-_FIRST_ROOM, _MAX_ROOM = 16, 2**16
+_FIRST_CAPACITY, _MAX_CAPACITY = 16, 2**16
 
 
 class TaskSet(NamedTuple):
@@ -29,7 +29,7 @@ Candidate = tuple[TaskSet, ...]  # in falling order
 class Candidates:
     """Tasks are numbered by rising weight, so that sets in falling order start with the best."""
 
-    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+    def __init__(self, problem: SkillProblem, deadline: Deadline) -> None:
         order = np.argsort(problem.weights, kind="stable")
         self.weights: list[int] = problem.weights[order].tolist()
         self.needs = masks_of(problem.needs[order], deadline)
@@ -39,51 +39,51 @@ class Candidates:
 
     def by_falling_value(self) -> Iterator[tuple[int, Candidate]]:
         """Each pass picks out the next best few, so that memory does not grow with the time."""
-        room, last = _FIRST_ROOM, None
-        while best := self._best(room, last):
+        capacity, last = _FIRST_CAPACITY, None
+        while best := self._best(capacity, last):
             yield from ((value, candidate) for value, _, candidate in best)
-            room, last = min(4 * room, _MAX_ROOM), best[-1][:2]
+            capacity, last = min(4 * capacity, _MAX_CAPACITY), best[-1][:2]
 
     def _best(
-        self, room: int, below: tuple[int, tuple[int, ...]] | None
+        self, capacity: int, below: tuple[int, tuple[int, ...]] | None
     ) -> list[tuple[int, tuple[int, ...], Candidate]]:
         best: list[tuple[int, tuple[int, ...], Candidate]] = []
-        for value, candidate in self._all(lambda most: len(best) < room or most > best[0][0]):
+        for value, candidate in self._all(lambda bound: len(best) < capacity or bound > best[0][0]):
             # Ties go to the one that is met first, which pruning relies on.
             rank = value, (*(one.tasks for one in candidate), 1 << len(self.needs))
             if below is None or rank < below:
-                push = heapq.heappush if len(best) < room else heapq.heappushpop
+                push = heapq.heappush if len(best) < capacity else heapq.heappushpop
                 push(best, (*rank, candidate))
         return sorted(best, reverse=True)
 
-    def _all(self, is_of_interest: Callable[[int], bool]) -> Iterator[tuple[int, Candidate]]:
-        """Depth first. It skips candidates where the most that they could be worth is too low."""
+    def _all(self, can_improve: Callable[[int], bool]) -> Iterator[tuple[int, Candidate]]:
+        """Depth first. It skips candidates whose upper bound is too low."""
         yield 0, ()
         every_task = (1 << len(self.needs)) - 1
         start: Candidate = ()
         stack = [(start, 0, self.owners, sum(self.weights) * self.n, self._sets(every_task, 0))]
         while stack:
-            candidate, value, owners, most, sets = stack[-1]
-            if not is_of_interest(most) or (added := next(sets, None)) is None:
+            candidate, value, owners, bound, sets = stack[-1]
+            if not can_improve(bound) or (added := next(sets, None)) is None:
                 stack.pop()
                 continue
             candidate, value, owners = (*candidate, added), value + added.value, owners.copy()
             yield value, candidate
-            for skill in members_of(added.skills):
+            for skill in set_bits(added.skills):
                 owners[skill] -= 1
-            most, used_up, seats = value, 0, self.n - len(candidate)
+            bound, used_up, spare = value, 0, self.n - len(candidate)
             for task in range(added.tasks.bit_length()):  # the sets to come have no later task
-                uses = min(seats, *(owners[skill] for skill in self.needed[task]))
-                most += uses * self.weights[task]
+                uses = min(spare, *(owners[skill] for skill in self.needed[task]))
+                bound += uses * self.weights[task]
                 used_up |= (not uses) << task
-            stack.append((candidate, value, owners, most, self._sets(added.tasks, used_up)))
+            stack.append((candidate, value, owners, bound, self._sets(added.tasks, used_up)))
 
     def _sets(self, largest: int, used_up: int) -> Iterator[TaskSet]:
         """The closed sets from `largest` down, deciding one task after another."""
         left_out: tuple[int, ...] = ()
         stack = [(len(self.needs) - 1, TaskSet(0, 0, 0), left_out)]
         while stack:
-            keep_to(self.deadline)
+            self.deadline.check()
             task, chosen, left_out = stack.pop()
             if task < 0:
                 if chosen.tasks:

@@ -7,16 +7,12 @@ from typing import Any, NamedTuple
 import networkx as nx
 from networkx.algorithms.approximation.treewidth import min_fill_in_heuristic, treewidth_decomp
 
-from csgtorch.solvers.baselines.fpta.basics import keep_to, rows_of
-from csgtorch.solvers.deadline import Deadline
-from csgtorch.solvers.skill.problem import Problem
+from csgtorch.solvers.baselines.fpta.bit_sets import rows_of
+from csgtorch.solvers.core.clock import Deadline, LimitReached
+from csgtorch.solvers.skill.problem import SkillProblem
 
 # networkx holds each in several sets, and one step of min-fill over more would take minutes.
 MAX_EDGES = 1_000_000
-
-
-class TooManyEdges(Exception):
-    pass
 
 
 class Walk(NamedTuple):
@@ -29,17 +25,17 @@ class Walk(NamedTuple):
     above: list[int]  # for each place, the one before it on its branch, or -1
 
 
-def decomposition(problem: Problem, deadline: Deadline) -> Any:
+def decomposition(problem: SkillProblem, deadline: Deadline) -> Any:
     """A networkx tree of bags of agents, by min-fill. Some bag holds all the owners of a skill."""
     graph, owners, ends = nx.Graph(), list(rows_of(problem.owns.T.tocsr())), 0
     graph.add_nodes_from(range(problem.n))
     for agent, skills in enumerate(rows_of(problem.owns)):
-        keep_to(deadline)
+        deadline.check()
         others = set[int]().union(*(owners[skill] for skill in skills))
         if (ends := ends + len(others) - 1) > 2 * MAX_EDGES:
-            raise TooManyEdges
+            raise LimitReached(f"over {MAX_EDGES:,} pairs of agents share a skill")
         graph.add_edges_from((agent, other) for other in others if other > agent)
-    return treewidth_decomp(graph, partial(_least_fill, deadline))[1]
+    return treewidth_decomp(graph, partial(_min_fill, deadline))[1]
 
 
 def walk_of(tree: Any) -> Walk:
@@ -56,7 +52,7 @@ def walk_of(tree: Any) -> Walk:
     return walk
 
 
-def _least_fill(deadline: Deadline, graph: Mapping[int, set[int]]) -> int | None:
+def _min_fill(deadline: Deadline, graph: Mapping[int, set[int]]) -> int | None:
     return min_fill_in_heuristic(_Watched(graph, deadline))
 
 
@@ -67,7 +63,7 @@ class _Watched(Mapping[int, set[int]]):
         self.graph, self.deadline = graph, deadline
 
     def __getitem__(self, agent: int) -> set[int]:
-        keep_to(self.deadline)
+        self.deadline.check()
         return self.graph[agent]
 
     def __iter__(self) -> Iterator[int]:

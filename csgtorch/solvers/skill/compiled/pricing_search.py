@@ -1,80 +1,84 @@
-"""Looks for coalitions that are worth more than their price, near ones that nearly are."""
+"""Heuristic pricing: local search from the pool's columns for a positive reduced cost."""
 
 from csgtorch.compiling import inlined, kernel, phase
-from csgtorch.solvers.compiled.basics import Array, Lists, Tables, below, listed, signed, uniform
-from csgtorch.solvers.skill.compiled.teams import Teams, exchange, set_credit
+from csgtorch.solvers.core.csr import CSR, Array, entries, signed
+from csgtorch.solvers.core.rng import randint, uniform
+from csgtorch.solvers.skill.compiled.arrays import GameArrays
+from csgtorch.solvers.skill.compiled.partition import Partition, exchange, set_credit
 
 
 @phase
-def _swap(tables: Tables, teams: Teams, leaving: int, joining: int) -> tuple[float, float]:
-    return exchange(tables, teams, 0, leaving, joining)
+def _swap(game: GameArrays, state: Partition, leaving: int, joining: int) -> tuple[float, float]:
+    return exchange(game, state, 0, leaving, joining)
 
 
 @inlined
-def _best_recruit(tables: Tables, teams: Teams, prices: Array, hopes: Array, barred: int) -> int:
-    """The agent whose gain, with partial credit, most exceeds its price; or n for none."""
-    n, held, lacking = len(prices), teams.held[0], teams.lacking[0]
-    for skill in range(len(hopes)):  # an agent seldom gains more than the sum of these
-        hopes[skill] = 0.0
+def _best_addition(
+    game: GameArrays, state: Partition, duals: Array, gain_bounds: Array, tabu: int
+) -> int:
+    """The agent whose gain, with partial credit, most exceeds its dual; or n for none."""
+    n, held, lacking = len(duals), state.held[0], state.lacking[0]
+    for skill in range(len(gain_bounds)):  # an agent seldom gains more than the sum of these
+        gain_bounds[skill] = 0.0
         if held[skill] == 0:
-            for task in listed(tables.users, skill):
-                hopes[skill] += tables.weights[task] / lacking[task] * min(lacking[task], 2)
-    best, best_profit = n, 0.0
+            for task in entries(game.users, skill):
+                gain_bounds[skill] += game.weights[task] / lacking[task] * min(lacking[task], 2)
+    best, best_reduced_cost = n, 0.0
     for agent in range(n):
-        hope = -prices[agent]
-        for skill in listed(tables.owned, agent):
-            hope += hopes[skill]
-        if hope > best_profit and agent != barred:
-            profit = _swap(tables, teams, n, agent)[1] - prices[agent]
-            _swap(tables, teams, agent, n)
-            if profit > best_profit:
-                best, best_profit = agent, profit
+        estimate = -duals[agent]
+        for skill in entries(game.owned, agent):
+            estimate += gain_bounds[skill]
+        if estimate > best_reduced_cost and agent != tabu:
+            reduced_cost = _swap(game, state, n, agent)[1] - duals[agent]
+            _swap(game, state, agent, n)
+            if reduced_cost > best_reduced_cost:
+                best, best_reduced_cost = agent, reduced_cost
     return best
 
 
 @kernel
 def improve_columns(
-    tables: Tables,
-    teams: Teams,
-    prices: Array,
-    seeds: Lists,
-    random: Array,
-    hopes: Array,
+    game: GameArrays,
+    state: Partition,
+    duals: Array,
+    seeds: CSR,
+    stream: Array,
+    gain_bounds: Array,
     found: Array,
-    profits: Array,
+    reduced_costs: Array,
 ) -> None:
-    """From each seed, drops a member or two and recruits greedily. `teams` has one empty team.
+    """From each seed, drops a member or two and adds others greedily. `state` has one empty team.
 
-    Row i of `found` becomes the members, ended by n, and `profits[i]` their value less their price.
+    Row i of `found` becomes the members, ended by n, and `reduced_costs[i]` theirs.
     """
-    n, most = len(prices), min(tables.max_size, found.shape[1] - 1)
+    n, max_size = len(duals), min(game.max_size, found.shape[1] - 1)
     for seed in range(len(found)):
-        set_credit(tables, teams, 0.7 * uniform(random))
-        members, size, profit, barred = found[seed], 0, 0.0, n
-        for member in listed(seeds, seed):
-            if size < most:
+        set_credit(game, state, 0.7 * uniform(stream))
+        members, size, reduced_cost, tabu = found[seed], 0, 0.0, n
+        for member in entries(seeds, seed):
+            if size < max_size:
                 members[size] = member
-                profit += _swap(tables, teams, n, signed(member))[0] - prices[member]
+                reduced_cost += _swap(game, state, n, signed(member))[0] - duals[member]
                 size += 1
-        for _ in range(min(size, below(random, 3 + size // 8))):
-            at, size = below(random, size), size - 1
-            barred, members[at] = members[at], members[size]
-            profit += _swap(tables, teams, barred, n)[0] + prices[barred]
-        while size < most:
-            recruit = _best_recruit(tables, teams, prices, hopes, barred)
-            if recruit == n:
+        for _ in range(min(size, randint(stream, 3 + size // 8))):
+            at, size = randint(stream, size), size - 1
+            tabu, members[at] = members[at], members[size]
+            reduced_cost += _swap(game, state, tabu, n)[0] + duals[tabu]
+        while size < max_size:
+            added = _best_addition(game, state, duals, gain_bounds, tabu)
+            if added == n:
                 break
-            members[size] = recruit
-            profit += _swap(tables, teams, n, recruit)[0] - prices[recruit]
+            members[size] = added
+            reduced_cost += _swap(game, state, n, added)[0] - duals[added]
             size += 1
         for at in range(size - 1, -1, -1):
             agent = signed(members[at])
-            gain = _swap(tables, teams, agent, n)[0] + prices[agent]
+            gain = _swap(game, state, agent, n)[0] + duals[agent]
             if gain >= 0:
-                size, profit = size - 1, profit + gain
+                size, reduced_cost = size - 1, reduced_cost + gain
                 members[at] = members[size]
             else:
-                _swap(tables, teams, n, agent)
+                _swap(game, state, n, agent)
         for at in range(size):
-            _swap(tables, teams, signed(members[at]), n)
-        members[size], profits[seed] = n, profit
+            _swap(game, state, signed(members[at]), n)
+        members[size], reduced_costs[seed] = n, reduced_cost

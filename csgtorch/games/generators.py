@@ -1,0 +1,98 @@
+"""The random generator of each kind of game."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from csgtorch.errors import InputError, checked_integer, checked_real, unknown
+from csgtorch.games.flow_game import FlowGame
+from csgtorch.games.game import Game, Origin
+from csgtorch.games.graph_game import GraphGame
+from csgtorch.games.names import numbered
+from csgtorch.games.random_games import MAX_AGENTS_OR_TASKS, random_game
+from csgtorch.games.registry import kinds_with, part_of
+from csgtorch.games.task_set_game import ThresholdGame
+from csgtorch.games.voting_game import VotingGame
+
+MAX_GRAPH_AGENTS = 3000
+
+
+class GeneratorOptions(NamedTuple):
+    n: int
+    m: int = 2
+    r: int = 5
+    density: float = 0.5
+    seed: int = 0
+    instance: int = 0
+    threshold: float | None = None
+
+    def integers(self, part: int, low: int, high: int, count: int) -> NDArray[np.int64]:
+        # numpy keeps a bit generator's raw stream stable, unlike its distributions.
+        stream = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(self.instance, part)))
+        return low + (stream.random_raw(count) % np.uint64(high - low + 1)).astype(np.int64)
+
+    def quota(self, default: float) -> float:
+        return default if self.threshold is None else self.threshold
+
+    def name(self, kind: str) -> str:
+        """Each option that is not at its default leaves a mark, with all its digits."""
+        marks = {"t": self.threshold, "s": self.seed or None, "i": self.instance or None}
+        marks["d"] = self.density if kind == "graph" and self.density != 0.5 else None
+        texts = (
+            f"-{key}{mark}".removesuffix(".0") for key, mark in marks.items() if mark is not None
+        )
+        return f"{kind}-n{self.n}{''.join(texts)}"
+
+
+def random_game_of(kind: str, options: GeneratorOptions) -> Game:
+    """A random game, from the kind's registered generator."""
+    if (generator := part_of(kind, "generator")) is None:
+        raise unknown("kind", kind, kinds_with("generator"))
+    checked_integer("n", options.n, 1, MAX_GRAPH_AGENTS if kind == "graph" else MAX_AGENTS_OR_TASKS)
+    seed = checked_integer("seed", options.seed, 0)
+    instance = checked_integer("instance", options.instance, 0)
+    game = generator(options)
+    game.origin = game.origin or Origin(kind, seed, instance)
+    return game
+
+
+def skill(options: GeneratorOptions) -> Game:
+    return random_game(*options[:6]) if options.threshold is None else threshold(options)
+
+
+def threshold(options: GeneratorOptions) -> Game:
+    """By default, half of the tasks win."""
+    return ThresholdGame(random_game(*options[:6]), options.quota((options.m + 1) // 2))
+
+
+def voting(options: GeneratorOptions) -> Game:
+    """Weights from 1 to 100; by default, three agents win on average."""
+    weights = options.integers(0, 1, 100, options.n)
+    return VotingGame(weights, options.quota(150), name=options.name("voting"))
+
+
+def graph(options: GeneratorOptions) -> Game:
+    """Each pair is joined with chance `density`, by a weight from ±1 to ±10."""
+    if options.threshold is not None:
+        raise InputError("a graph game has no threshold")
+    density, names = checked_real("density", options.density, 0, 1), numbered("a", options.n)
+    later, earlier = np.tril_indices(options.n, -1)
+    joined = options.integers(0, 0, 2**32 - 1, len(later)) < density * 2**32
+    weights = options.integers(1, -10, 9, len(later))
+    edges = np.stack([earlier, later, weights + (weights >= 0)], axis=1)[joined].tolist()
+    named = [(names[u], names[v], weight) for u, v, weight in edges]
+    return GraphGame(names, named, name=options.name("graph"))
+
+
+def flow(options: GeneratorOptions) -> Game:
+    """Edges of capacity 1 to 10 take turns to join the source, two layers and the sink."""
+    width = max(1, round((options.n / 6) ** 0.5))
+    layers = [("s",), numbered("u", width), numbered("v", width), ("t",)]
+    layers = layers if options.n >= 3 else [layers[0], layers[-1]]
+    starts, ends = (options.integers(part, 0, width - 1, options.n) for part in (0, 1))
+    edges = []
+    for edge, capacity in enumerate(options.integers(2, 1, 10, options.n).tolist()):
+        here, there = layers[edge % (len(layers) - 1) :][:2]
+        edges.append((here[starts[edge] % len(here)], there[ends[edge] % len(there)], capacity))
+    return FlowGame(edges, "s", "t", options.quota(5), name=options.name("flow"))

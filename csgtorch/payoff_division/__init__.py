@@ -1,0 +1,1 @@
+"""Payoff division: power indices and the core."""

@@ -1,0 +1,1 @@
+"""The payoff methods of each kind of game."""

@@ -1,0 +1,105 @@
+"""`csgtorch.payoffs`"""
+
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+
+from csgtorch.compiling import announcing_compilation
+from csgtorch.errors import InputError, checked_integer
+from csgtorch.games.game import Game
+from csgtorch.games.payoffs import Payoffs
+from csgtorch.games.registry import part_for
+from csgtorch.games.skill_game import SkillGame
+from csgtorch.payoff_division.core.stability import StabilityTest
+from csgtorch.payoff_division.methods import PayoffMethods
+from csgtorch.payoff_division.power_indices.closed_form import values_by_task
+from csgtorch.payoff_division.power_indices.samplers import skill_samplers
+from csgtorch.payoff_division.power_indices.sampling import Sampling
+from csgtorch.solvers.core.clock import NEVER
+from csgtorch.solvers.core.portfolio import Portfolio
+from csgtorch.solvers.core.request import Callback, Interrupted, Request
+from csgtorch.solvers.registry import plugins_for
+from csgtorch.solvers.skill.presolve import presolve
+
+_MIN_TIME_LIMIT = 0.25  # in which a small game still gets exact values
+_SHARE_FOR_VETOES = 0.25
+
+
+class InterruptedPayoffs(Interrupted):
+    """Ctrl-C during `payoffs`. `payoffs` is what was known by then."""
+
+    def __init__(self, found: Payoffs) -> None:
+        super().__init__(found.solution)
+        self.args, self.payoffs = ("see this error's .payoffs for the answer so far",), found
+
+
+def payoffs(
+    game: Game,
+    *,
+    time_limit: float = 10,
+    samples: int = 1_000_000,
+    seed: int = 0,
+    threads: int | None = None,
+    callback: Callback | None = None,
+) -> Payoffs:
+    """Shapley and Banzhaf values, veto and dummy agents, and the core or the cost of stability.
+
+    Args:
+        time_limit: in seconds, without imports and compilation.
+        samples: the most draws for each kind of value, where it cannot be exact.
+        seed: fixes the draws. Sampled values repeat if the time allows all `samples`.
+        threads: for the search for the best structure. The default is every core.
+        callback: called with that search's `Progress` about ten times a second.
+    """
+    request = Request(game, None, time_limit, seed, threads, callback).checked()
+    request = request._replace(time_limit=max(request.time_limit, _MIN_TIME_LIMIT))
+    sampling = Sampling(request.seed, checked_integer("samples", samples, 2))
+    if (methods_class := part_for(game, "payoffs")) is None:
+        raise InputError(
+            f"payoffs has no methods for a {game.kind} game; if it is monotone, say so to register_kind"
+        )
+    if game.tasks:
+        _warm_up()
+    portfolio = Portfolio(plugins_for("auto", request), request)
+    methods: PayoffMethods[Game] = methods_class(game)
+    vetoes, untested = methods.vetoes(portfolio.deadline().share(_SHARE_FOR_VETOES))
+    stability = StabilityTest(methods, vetoes, not len(vetoes) + len(untested), portfolio)
+    deadline, ended = portfolio.deadline(), threading.Event()
+    # The values have a thread that is waited for, since there is no answer without them.
+    with ThreadPoolExecutor(1, "csgtorch-payoffs") as pool:
+        try:
+            indexing = pool.submit(methods.power_indices, sampling, deadline.until(ended.is_set))
+            interrupted = portfolio.run(deadline, [lambda _: indexing.result(), stability.run])
+        finally:
+            ended.set()
+        indices = indexing.result()
+    undecided = ~indices.dummy & (
+        ~(indices.matters | methods.mask(vetoes)) | methods.mask(untested)
+    )
+    names = np.array(game.agents, object)
+    found = Payoffs(
+        game,
+        shapley=indices.values(0, game.agents),
+        banzhaf=indices.values(1, game.agents),
+        method=indices.method,
+        veto=tuple(names[vetoes]),
+        dummy=tuple(names[indices.dummy]),
+        undecided=tuple(names[undecided]),
+        **stability.findings(),
+        seconds=time.perf_counter() - portfolio.started,
+    )
+    if interrupted:
+        raise InterruptedPayoffs(found) from interrupted
+    return found
+
+
+@cache
+def _warm_up() -> None:
+    """Calls every compiled loop once."""
+    with announcing_compilation("payoffs"):
+        problem, unit = presolve(SkillGame(1 - np.eye(3), np.ones((1, 3))), None)
+        values_by_task(problem, unit, NEVER)
+        Sampling(0, 2).run(skill_samplers(problem), np.arange(3), NEVER)

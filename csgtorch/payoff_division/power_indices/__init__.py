@@ -1,0 +1,1 @@
+"""Shapley and Banzhaf values: exact where they can be, and else sampled."""

@@ -1,0 +1,57 @@
+"""What a solver is asked, and what it tells its caller along the way."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from csgtorch.cores import checked_threads
+from csgtorch.errors import InputError, checked_integer, checked_real, quoted
+from csgtorch.games.game import Game, checked_game
+from csgtorch.games.solution import Solution
+
+MAX_TIME_LIMIT = 1e9
+
+
+class Progress(NamedTuple):
+    seconds: float
+    value: float
+    bound: float
+
+
+Callback = Callable[[Progress], object]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `solution` is the best so far."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(f"the best value so far is {solution.value}; see this error's .solution")
+        self.solution = solution
+
+
+class Request(NamedTuple):
+    game: Game
+    max_size: int | None = None
+    time_limit: float = MAX_TIME_LIMIT
+    seed: int = 0
+    threads: Any = 1
+    callback: Callback | None = None
+    exact: bool = False  # whether bounders keep to a proof that looks out of reach
+
+    @property
+    def cap(self) -> int:
+        """The most agents in a coalition."""
+        return min(self.max_size or self.game.n, self.game.n)
+
+    def checked(self) -> "Request":
+        """With a user's arguments validated. No `threads` means every core."""
+        game, max_size, time_limit, seed, threads, callback, _ = self
+        if callback is not None and not callable(callback):
+            raise InputError(f"callback must be a function, not {quoted(callback)}")
+        return self._replace(
+            game=checked_game(game),
+            max_size=None if max_size is None else checked_integer("the max size", max_size, 1),
+            time_limit=min(checked_real("the time limit", time_limit, 0, math.inf), MAX_TIME_LIMIT),
+            seed=checked_integer("seed", seed, 0),
+            threads=checked_threads(threads),
+        )

@@ -1,0 +1,1 @@
+"""Skill games that the user's own function values."""

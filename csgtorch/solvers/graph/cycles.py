@@ -1,0 +1,130 @@
+"""Upper bounds for graph games, from conflicted cycles: those with exactly one negative edge.
+
+Every partition disagrees with an edge of each such cycle: it cuts a positive edge or keeps a
+negative one inside. So a packing of cycles into the edges' absolute weights is lost from the
+positive edges' total, whatever the partition.
+"""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from csgtorch.games.coverage import membership
+from csgtorch.solvers.core.clock import Deadline, LimitReached
+from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer, PricingResult
+from csgtorch.solvers.core.csr import CSR, Array
+from csgtorch.solvers.core.highs import TOLERANCE, float_unit, integer_bound, margin, solve_mip
+from csgtorch.solvers.core.incumbent import Incumbent
+from csgtorch.solvers.graph.compiled.triangles import pack_triangles
+
+_MAX_LP_EDGES = 30_000
+_WORK_AT_ONCE = 10**7
+_EDGE_LENGTH = 1e-7  # among paths of equal duals, the shortest makes the best cycle
+
+
+class CyclePricer(Pricer):
+    """The packing LP's columns are cycles, and its rows edges. Weights are in units of `step`."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        upper = sparse.triu(matrix, format="coo")
+        self.n, self.step = matrix.shape[0], max(int(np.gcd.reduce(upper.data)), 1)
+        self.ends, self.weights = np.stack(upper.coords, axis=1), upper.data // self.step
+        self.total = int(self.weights.clip(min=0).sum())
+        self.unit = float_unit(self.total)
+        # No optimal partition loses more than the total.
+        self.limits = np.minimum(np.abs(self.weights), self.total) / self.unit
+        self.negative, positive = np.flatnonzero(self.weights < 0), np.flatnonzero(self.weights > 0)
+        half = sparse.csr_array((positive + 1, self.ends[positive].T), shape=matrix.shape)
+        self.edge_numbers = half + half.T  # of the positive edges, from 1
+
+    def values(self, columns: sparse.csr_array) -> Array:
+        return np.ones(columns.shape[0])
+
+    def exact(self, duals: Array, deadline: Deadline) -> PricingResult:
+        """For each negative edge, the shortest cycle through it, if its duals add up to under 1."""
+        lengths, found = self.edge_numbers.astype(float), [self.no_columns()]
+        lengths.data = duals[self.edge_numbers.data - 1].clip(min=0) + _EDGE_LENGTH
+        starts = np.unique(self.ends[self.negative, 0])
+        for sources in np.array_split(starts, len(starts) * self.n // 10**6 + 1):
+            if len(sources) and deadline.left():
+                with suppress(LimitReached):
+                    found.append(self._cycles_from(sources, lengths, duals, deadline))
+        return PricingResult(sparse.vstack(found, format="csr"), finished=deadline.left() > 0)
+
+    def _cycles_from(
+        self, sources: Array, lengths: sparse.csr_array, duals: Array, deadline: Deadline
+    ) -> sparse.csr_array:
+        distances, before = dijkstra(lengths, indices=sources, return_predecessors=True, limit=1)
+        closing = self.negative[np.isin(self.ends[self.negative, 0], sources)]
+        source, vertex = np.searchsorted(sources, self.ends[closing, 0]), self.ends[closing, 1]
+        short = distances[source, vertex] + duals[closing] < 1 - TOLERANCE
+        source, vertex, cycle = source[short], vertex[short], np.arange(short.sum())
+        cells = [(cycle, closing[short])]
+        while len(cycle):
+            deadline.check()  # a cycle can be as long as the graph
+            previous = before[source, vertex]
+            cells.append((cycle, self.edge_numbers[previous, vertex] - 1))
+            going = previous != sources[source]
+            source, vertex, cycle = source[going], previous[going], cycle[going]
+        rows, edges = map(np.concatenate, zip(*cells, strict=True))
+        return membership(rows, edges, len(duals))
+
+
+def bound_by_cycles(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator) -> None:
+    """A bounder: a greedy packing of triangles; the packing LP; and its dual as a MIP."""
+    pricer = CyclePricer(incumbent.problem.game.matrix)
+    _pack_triangles(incumbent, pricer, deadline, rng)
+    if len(pricer.weights) <= _MAX_LP_EDGES and deadline.left():
+        _solve_lp_and_mip(incumbent, pricer, deadline)
+
+
+def _pack_triangles(
+    incumbent: Incumbent[Any], graph: CyclePricer, deadline: Deadline, rng: Generator
+) -> None:
+    fine = max(1, min(64, 2**61 // max(int(np.abs(graph.weights).sum()), 1)))
+    residual, marks, packed = np.abs(graph.weights) * fine, np.full(graph.n, -1), 0
+    positive, edge_of = CSR.of(graph.edge_numbers), graph.edge_numbers.data - 1
+    degree = int(np.diff(positive.indptr).max()) + 1
+    negative = np.column_stack([graph.ends, np.arange(len(residual))])[
+        rng.permutation(graph.negative)
+    ]
+    for share in degree, degree // 3 + 1, degree // 10 + 1, 1:
+        for some in np.array_split(negative, len(negative) * degree // _WORK_AT_ONCE + 1):
+            packed += pack_triangles(positive, edge_of, some, residual, marks, share)
+            incumbent.update_upper_bound((graph.total * fine - packed) // fine * graph.step)
+            if not deadline.left():
+                return
+
+
+def _solve_lp_and_mip(incumbent: Incumbent[Any], graph: CyclePricer, deadline: Deadline) -> None:
+    """The MIP picks the lightest disagreements that hit every known cycle, while new ones appear."""
+
+    def lose(loss: float) -> None:
+        bound = integer_bound(
+            graph.total / graph.unit - loss + margin(graph.total / graph.unit), graph.unit
+        )
+        incumbent.update_upper_bound(bound * graph.step)
+
+    def offer(disagreements: Array) -> None:
+        together = graph.ends[(graph.weights > 0) & (disagreements < 0.5)]
+        links = sparse.csr_array((np.ones(len(together)), together.T), shape=(graph.n, graph.n))
+        incumbent.offer(connected_components(links, directed=False)[1])
+
+    master, going = ColumnGeneration(graph), True
+    while going:
+        going, x = master.iterate(deadline), master.solution.x.clip(min=0)
+        violation = (master.columns.T @ x - graph.limits).clip(min=0).sum()
+        lose(float(x.sum() - violation))
+    going = master.converged
+    offer(master.solution.duals)
+    while going:
+        covering = -master.columns.astype(float), -np.ones(len(master.values))
+        solved = solve_mip(-graph.limits, *covering, 1, deadline)
+        lose(-solved.bound)
+        if going := solved.finished:
+            offer(solved.solutions[-1])
+            going = master.add(graph.exact(np.rint(solved.solutions[-1]), deadline).columns)

@@ -1,1 +1,0 @@
-"""What the solvers for games other than summed skill games share."""

@@ -1,1 +1,0 @@
-"""Who matters, and who should be paid what."""

@@ -1,1 +1,0 @@
-"""Payoffs that no coalition would leave, and what they cost."""

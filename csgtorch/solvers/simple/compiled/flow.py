@@ -1,0 +1,140 @@
+"""Winning sets of edges from shortest augmenting paths, with rip-up and reroute."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from csgtorch.compiling import inlined, kernel, phase
+from csgtorch.games.max_flow import NONE, SINK, SOURCE, Network, flow_through, push
+from csgtorch.solvers.core.csr import Array
+from csgtorch.solvers.core.labels import UNASSIGNED
+from csgtorch.solvers.core.rng import uniform
+
+_FORBIDDEN = np.inf
+_MAX_STEPS_TO_TRIM = 5e7  # a fraction of a second
+
+
+class Routes(NamedTuple):
+    network: Network  # with every edge laid out
+    scratch_network: Network  # with none
+    threshold: int
+    max_size: int
+    labels: Array  # (edges,): a coalition is numbered by one of its edges
+    before: Array  # like labels
+    congestion: Array  # (edges,): how often it was taken from another, lately
+    costs: Array  # (edges,): 0 once it is chosen
+    chosen: Array
+    ejected: Array  # (edges,), by coalition
+    distances: Array  # (vertices,)
+    queued: Array
+
+    @classmethod
+    def of(cls, ends: Array, capacities: Array, threshold: int, max_size: int) -> "Routes":
+        network, n = Network.of(ends, capacities), len(capacities)
+        arcs = np.argsort(network.starts, kind="stable")
+        follows = np.append(False, np.diff(network.starts[arcs]) == 0)
+        network.next_arc[arcs] = np.where(follows, np.roll(arcs, 1), NONE)
+        np.maximum.at(network.first_arc, network.starts, np.arange(2 * n))
+        teams = np.full(n, UNASSIGNED), np.full(n, UNASSIGNED)
+        scratch = np.zeros(n), np.zeros(n), np.zeros(n, np.int64), np.zeros(n, bool)
+        per_vertex = np.zeros(len(network.queue)), np.zeros(len(network.queue), bool)
+        scratch_network = Network.of(ends, capacities)
+        return cls(network, scratch_network, threshold, max_size, *teams, *scratch, *per_vertex)
+
+
+@phase
+def _find_path(routes: Routes, demand: int) -> bool:
+    """The path that costs least for each unit of the flow that is still wanted."""
+    network, distances, size = routes.network, routes.distances, len(routes.distances)
+    for vertex in range(size):
+        distances[vertex] = np.inf
+    distances[SOURCE], network.queue[0], done, queued = 0.0, SOURCE, 0, 1
+    while done < queued:
+        vertex, done = network.queue[done % size], done + 1
+        routes.queued[vertex], arc = False, network.first_arc[vertex]
+        while arc != NONE and distances[vertex] < distances[SINK]:
+            end, spare = network.starts[arc ^ 1], min(network.spare[arc], demand)
+            if spare and distances[vertex] + routes.costs[arc >> 1] / spare < distances[end]:
+                distances[end] = distances[vertex] + routes.costs[arc >> 1] / spare
+                network.arrived_by[end] = arc
+                if not routes.queued[end]:
+                    routes.queued[end], network.queue[queued % size] = True, end
+                    queued += 1
+            arc = network.next_arc[arc]
+    return distances[SINK] < np.inf
+
+
+@phase
+def _build(routes: Routes, stream: Array, ejection_cost: float) -> int:
+    """Fills `chosen` with a winner, minimal unless it is huge. Returns its size, or 0."""
+    network, chosen, size, demand = routes.network, routes.chosen, 0, routes.threshold
+    for edge in range(len(routes.labels)):
+        capacity = network.capacities[edge]
+        network.spare[2 * edge], network.spare[2 * edge + 1] = capacity, 0
+        cost = (0.2 + capacity / routes.threshold + routes.congestion[edge]) * (1 + uniform(stream))
+        routes.costs[edge] = cost if routes.labels[edge] == UNASSIGNED else cost * ejection_cost
+    paths = 0.0
+    while demand:
+        if not _find_path(routes, demand):
+            return 0
+        vertex = SINK
+        while vertex != SOURCE:
+            arc = network.arrived_by[vertex]
+            edge, vertex = arc >> 1, network.starts[arc]
+            if routes.costs[edge]:
+                routes.costs[edge], chosen[size] = 0.0, edge
+                size += 1
+        demand, paths = demand - push(network, demand), paths + 1
+    trimmed = size if paths * size * size <= _MAX_STEPS_TO_TRIM else 0
+    for at in range(trimmed - 1, -1, -1):
+        chosen[at], chosen[size - 1] = chosen[size - 1], chosen[at]
+        if (
+            flow_through(routes.scratch_network, chosen[: size - 1], routes.threshold)
+            == routes.threshold
+        ):
+            size -= 1
+    return size if size <= routes.max_size else 0
+
+
+@inlined
+def _assign(routes: Routes, size: int) -> None:
+    for edge in routes.chosen[:size]:
+        routes.labels[edge] = routes.chosen[0]
+
+
+@kernel
+def add_routes(routes: Routes, stream: Array, count: int) -> int:
+    """Forms up to so many coalitions from the free edges. Returns how many."""
+    for added in range(count):
+        size = _build(routes, stream, _FORBIDDEN)
+        if not size:
+            return added
+        _assign(routes, size)
+    return count
+
+
+@kernel
+def reroute(routes: Routes, stream: Array, steps: int) -> int:
+    """Each step forces a coalition in, and is undone if that is a loss. Returns the gain."""
+    labels, ejected, gained = routes.labels, routes.ejected, 0
+    for _ in range(steps):
+        size, gain = _build(routes, stream, 1.5 + 6 * uniform(stream)), 1
+        if not size:
+            continue
+        for edge in routes.chosen[:size]:
+            if labels[edge] != UNASSIGNED:
+                gain -= not ejected[labels[edge]]
+                ejected[labels[edge]] = True
+                routes.congestion[edge] += 0.3
+        for edge in range(len(labels)):
+            routes.before[edge] = labels[edge]
+            routes.congestion[edge] *= 1 - 1 / (20 + len(labels))
+            labels[edge] = (
+                UNASSIGNED if labels[edge] != UNASSIGNED and ejected[labels[edge]] else labels[edge]
+            )
+        _assign(routes, size)
+        gain += add_routes(routes, stream, 2 - gain)
+        for edge in range(len(labels)):
+            labels[edge], ejected[edge] = labels[edge] if gain >= 0 else routes.before[edge], False
+        gained += max(gain, 0)
+    return gained

@@ -1,0 +1,146 @@
+"""A simple game's set-packing LP. Its pricing problem is a winning coalition of minimum cost."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+
+from csgtorch.games.amounts import Quota
+from csgtorch.games.game import Game
+from csgtorch.games.registry import part_for
+from csgtorch.solvers.core.clock import Deadline
+from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer, PricingResult
+from csgtorch.solvers.core.csr import Array
+from csgtorch.solvers.core.game_model import GameModel, minimal
+from csgtorch.solvers.core.highs import integer_bound, shares_rounded_up, solve_mip
+from csgtorch.solvers.core.incumbent import Incumbent
+from csgtorch.solvers.core.labels import labels_of, members_of
+
+MAX_LP_AGENTS = 2000
+_MAX_ENTRIES = 300_000  # past this, HiGHS can outlast the time limit before its first look at it
+_CELLS_AT_ONCE = 2**15
+_RESTRICTED_MIP_COLUMNS = 3000
+
+
+class Formulation(NamedTuple):
+    """A coalition wins exactly if some z in [0, 1] that starts with its bits meets both."""
+
+    constraints: sparse.csr_array  # times z, at most 0
+    quota_row: Array  # times z, at least 1
+
+
+def quota_shares(scaled: Quota) -> Array:
+    """Each weight over the quota, rounded up so that no winner is ever cut off."""
+    return shares_rounded_up(scaled.weights.astype(object), scaled.quota).astype(float) * (1 + 1e-9)
+
+
+class WinnerPricer(Pricer):
+    """A winning coalition's reduced cost is 1 less its members' duals."""
+
+    unit_values = True
+
+    def __init__(self, game: Game, max_size: int, rng: Generator) -> None:
+        self.game, self.max_size, self.rng, self.limits = game, max_size, rng, np.ones(game.n)
+        formulate = part_for(game, "formulation")
+        self.formulation: Formulation | None = formulate(game) if formulate else None
+        # Against coalitions that lose by less than HiGHS can tell: a winner holds one of each row.
+        self.cuts = self.no_columns()
+
+    def values(self, columns: sparse.csr_array) -> Array:
+        return np.ones(columns.shape[0])
+
+    def heuristic(
+        self, duals: Array, seeds: sparse.csr_array, deadline: Deadline
+    ) -> sparse.csr_array:
+        return self.improving(self.greedy_winners(duals, deadline), duals)
+
+    def exact(self, duals: Array, deadline: Deadline) -> PricingResult:
+        winners, min_cost, finished = self.cheapest_winners(duals, deadline)
+        return PricingResult(self.improving(winners, duals), 1 - min_cost, finished)
+
+    def greedy_winners(self, costs: Array, deadline: Deadline) -> sparse.csr_array:
+        """The shortest winning prefixes of some noisy orders by cost, each made minimal."""
+        n, count = self.game.n, int(np.clip(_CELLS_AT_ONCE // self.game.n, 2, 128))
+        shares = self.formulation.quota_row[:n] if self.formulation else 0
+        noise = self.rng.normal(size=(count, n)) * self.rng.random((count, 1))
+        ratios = (costs + 1e-3 * costs.mean() + 1e-9) / (shares + 1e-6) * np.exp(noise)
+        rank = ratios.argsort(axis=1).argsort(axis=1)
+        low, high = np.ones(count, np.int64), np.full(count, n)
+        while (low < high).any():
+            middle = (low + high) // 2
+            wins = self.game.coalition_values(sparse.csr_array(rank < middle[:, None])) > 0
+            low, high = np.where(wins, low, middle + 1), np.where(wins, middle, high)
+        return self._winners(rank < high[:, None], costs, deadline)
+
+    def cheapest_winners(
+        self, costs: Array, deadline: Deadline
+    ) -> tuple[sparse.csr_array, float, bool]:
+        """By a MIP: winners, a lower bound on any one's cost (infinite if none), and if it finished."""
+        n, winners, min_cost, finished = self.game.n, self.no_columns(), 0.0, False
+        if self.formulation is None or self.formulation.constraints.nnz + n > _MAX_ENTRIES:
+            return winners, min_cost, finished
+        # An artificial variable wins outright at a cost above any, so that the MIP is feasible.
+        others = np.zeros(len(self.formulation.quota_row) - n)
+        objective = -np.concatenate([[2 * costs.sum() + 1], costs, others])
+        while deadline.left() and not finished:
+            solved = solve_mip(
+                objective, *self._rows(self.formulation), 1, deadline, binaries=n + 1
+            )
+            chosen = np.reshape([z[1 : n + 1] > 0.5 for z in solved.solutions], (-1, n))
+            winners = sparse.vstack([winners, self._winners(chosen, costs, deadline)], format="csr")
+            if (min_cost := max(-solved.bound, min_cost)) > costs.sum():
+                return winners, math.inf, True
+            if not solved.finished:
+                break
+            finished = self.game.coalition_values(sparse.csr_array(chosen[-1:]))[0] > 0
+            if not finished:
+                self.cuts = sparse.vstack([self.cuts, sparse.csr_array(~chosen[-1:])])
+        return winners, min_cost, finished
+
+    def _rows(self, formulation: Formulation) -> tuple[sparse.csr_array, Array]:
+        n, (constraints, quota_row) = self.game.n, formulation
+        cuts, size = sparse.csr_array(self.cuts, copy=True), sparse.csr_array(np.ones((1, n)))
+        for on_agents in cuts, size:
+            on_agents.resize(on_agents.shape[0], len(quota_row))
+        covering = sparse.vstack([sparse.csr_array(quota_row[None]), cuts])
+        ones = np.ones((covering.shape[0], 1))
+        blocks = [[sparse.csr_array(-ones), -covering], [None, size], [None, constraints]]
+        limits = np.concatenate([-ones[:, 0], [self.max_size], np.zeros(constraints.shape[0])])
+        return sparse.block_array(blocks, format="csr"), limits
+
+    def _winners(self, bits: Array, costs: Array, deadline: Deadline) -> sparse.csr_array:
+        members = sparse.csr_array(bits, dtype=bool)
+        members = minimal(
+            self.game, members[self.game.coalition_values(members) > 0], costs, deadline
+        )
+        return members[np.diff(members.indptr) <= self.max_size]
+
+
+def winners_master(
+    game: Game, labels: Array, max_size: int, deadline: Deadline, rng: Generator
+) -> ColumnGeneration:
+    """Its first columns are the winning coalitions of a solution."""
+    master, members = ColumnGeneration(WinnerPricer(game, max_size, rng)), members_of(labels)
+    master.add(
+        minimal(game, members[game.coalition_values(members) > 0], np.zeros(game.n), deadline)
+    )
+    return master
+
+
+def bound_by_lp(incumbent: Incumbent[GameModel[Any]], deadline: Deadline, rng: Generator) -> None:
+    """A bounder: column generation while it can lower the upper bound, and a MIP over its columns."""
+    if incumbent.n > MAX_LP_AGENTS or not deadline.left():
+        return
+    turn = deadline.share(0.7)
+    master = winners_master(incumbent.problem.game, incumbent.labels, incumbent.max_size, turn, rng)
+    going = True
+    while going:
+        going = master.iterate(turn, cutoff=incumbent.upper_bound)
+        incumbent.update_upper_bound(integer_bound(master.bound.value))
+    columns = master.columns[master.ranked(master.solution.duals)[:_RESTRICTED_MIP_COLUMNS]]
+    if columns.shape[0]:
+        solved = solve_mip(np.ones(columns.shape[0]), columns.T, master.pricer.limits, 1, deadline)
+        for x in solved.solutions[-1:]:
+            incumbent.offer(labels_of(columns[x > 0.5]))

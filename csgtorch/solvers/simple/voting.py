@@ -1,0 +1,67 @@
+"""Solving a weighted voting game, which is bin covering."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+
+from csgtorch.games.voting_game import VotingGame
+from csgtorch.solvers.core.clock import Deadline, paced
+from csgtorch.solvers.core.game_model import GameModel, game_plugins
+from csgtorch.solvers.core.incumbent import Incumbent
+from csgtorch.solvers.core.labels import UNASSIGNED
+from csgtorch.solvers.core.portfolio import Plugins
+from csgtorch.solvers.core.request import Request
+from csgtorch.solvers.core.rng import new_stream
+from csgtorch.solvers.simple.compiled.voting import anneal_deficits, fill_greedily
+from csgtorch.solvers.simple.pricing import Formulation, bound_by_lp, quota_shares
+from csgtorch.solvers.simple.targets import target_runs
+
+_NO_DEFICIT = -(2**62)
+
+VotingIncumbent = Incumbent[GameModel[VotingGame]]
+
+
+def plugins(request: Request) -> Plugins:
+    return game_plugins(request, [greedy], [anneal], [bound_by_cap, bound_by_lp])
+
+
+def formulation(game: VotingGame) -> Formulation:
+    return Formulation(sparse.csr_array((0, game.n)), quota_shares(game.scaled))
+
+
+def greedy(incumbent: VotingIncumbent, deadline: Deadline, rng: Generator) -> None:
+    (weights, quota), labels = incumbent.problem.game.scaled, np.full(incumbent.n, UNASSIGNED)
+    order = np.argsort(weights, kind="stable")
+    fill_greedily(weights[order], quota, incumbent.max_size, np.arange(incumbent.n + 1), labels)
+    incumbent.offer(labels[np.argsort(order)])
+
+
+def anneal(incumbent: VotingIncumbent, deadline: Deadline, rng: Generator) -> None:
+    """The unassigned agents are one more coalition, which has no deficit and no cap."""
+    n, (weights, quota) = incumbent.n, incumbent.problem.game.scaled
+    order = np.argsort(weights, kind="stable")
+    weights, rank = weights[order], np.argsort(order)
+    for start, target, run in target_runs(incumbent, deadline, 0.002 + 2e-6 * n, rng):
+        labels = np.where(start == UNASSIGNED, target, start)[order]
+        deficits, sizes = np.full(target + 1, quota), np.bincount(labels, minlength=target + 1)
+        np.subtract.at(deficits, labels, weights)
+        deficits[target], sizes[target] = _NO_DEFICIT, -n
+        state = weights, incumbent.max_size, labels, deficits, sizes, new_stream(rng)
+        hot = float(weights.mean()) * math.exp(rng.uniform(-5, -2))
+        cold, losers = min(hot, max(0.1, hot / 100)), int(np.count_nonzero(deficits > 0))
+        for progress, steps in paced(run):
+            if not (
+                losers := anneal_deficits(*state, steps, hot * (cold / hot) ** progress, losers)
+            ):
+                break
+        incumbent.offer(np.where(labels == target, UNASSIGNED, labels)[rank])
+
+
+def bound_by_cap(incumbent: VotingIncumbent, deadline: Deadline, rng: Generator) -> None:
+    """k winning coalitions weigh no more than the k × max_size heaviest agents."""
+    (weights, quota), k = incumbent.problem.game.scaled, np.arange(1, incumbent.upper_bound + 1)
+    heaviest = np.sort(weights)[::-1].cumsum()
+    enough = heaviest[np.minimum(k * incumbent.max_size, incumbent.n) - 1] >= k * quota
+    incumbent.update_upper_bound(int(np.logical_and.accumulate(enough).sum()))

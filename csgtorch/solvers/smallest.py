@@ -1,0 +1,151 @@
+"""`csgtorch.smallest`"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial
+from itertools import cycle
+from typing import cast
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.engine.threads import torch_threads
+from csgtorch.errors import InputError, quoted
+from csgtorch.files.algorithm_specs import read_method
+from csgtorch.games.game import Game
+from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.smallest import Smallest
+from csgtorch.games.solution import Solution
+from csgtorch.games.task_set_game import ThresholdGame
+from csgtorch.games.voting_game import VotingGame
+from csgtorch.solvers.core.clock import Deadline
+from csgtorch.solvers.core.csr import Array
+from csgtorch.solvers.core.game_model import minimal
+from csgtorch.solvers.core.incumbent import Incumbent
+from csgtorch.solvers.core.labels import UNASSIGNED, labels_of
+from csgtorch.solvers.core.portfolio import Plugins, Portfolio
+from csgtorch.solvers.core.request import Callback, Request
+from csgtorch.solvers.registry import PORTFOLIOS
+from csgtorch.solvers.simple import one_row
+from csgtorch.solvers.simple.pricing import WinnerPricer
+
+
+def smallest(
+    game: Game,
+    *,
+    method: str | Algorithm = "auto",
+    time_limit: float = 10,
+    seed: int = 0,
+    threads: int | None = None,
+    callback: Callback | None = None,
+) -> Smallest:
+    """The smallest winning coalition that can be found in the time, and a lower bound on its size.
+
+    Args:
+        game: a simple game (voting, threshold or flow), or a skill game with one task.
+        method: "auto" runs BPSO and BDE beside a MIP; "exact" is that MIP alone. A search, such as
+            "bde", runs alone, for the paper's 50 trials.
+        time_limit: in seconds, without imports and compilation.
+        seed: fixes the random draws.
+        threads: for the searches' tensor ops, less one beside the MIP. The default is every core.
+        callback: called with the size and its bound, as a `Progress`, about ten times a second.
+    """
+    request = Request(game, None, time_limit, seed, threads, callback).checked()
+    name = method.lower() if isinstance(method, str) else ""
+    proves, simple = name in PORTFOLIOS, _as_simple(game)
+    fits = game.r * (game.n + game.m) <= one_row.MAX_CELLS
+    searches: Sequence[Algorithm] = one_row.DEFAULT_SEARCHES if name == "auto" and fits else ()
+    if not proves:
+        searches = [read_method(method, PORTFOLIOS)]
+        if not fits:
+            raise InputError(f"{quoted(game.name)} is too large for tensor ops; use method auto")
+    search = partial(_search, list(map(one_row.in_one_row, searches)), request, proves)
+    plugins = Plugins(partial(_Model, simple), warm_up=lambda: simple.value(range(simple.n)))
+    if proves:
+        plugins = plugins._replace(heuristics=[search] * bool(searches), bounders=[_prove])
+    else:
+        plugins = plugins._replace(initial=[search])
+    return cast(Smallest, Portfolio(plugins, request._replace(threads=1)).solve())
+
+
+def _as_simple(game: Game) -> Game:
+    if isinstance(game, SkillGame) and game.m == 1 and game.weights[0]:
+        return ThresholdGame(game, game.weights[0])
+    if not game.is_simple:
+        raise InputError(
+            f"{quoted(game.name)} is not a simple game, so it has no smallest winning coalition; "
+            "that takes a voting or flow game, or a skill game with a threshold or one task"
+        )
+    return game
+
+
+class _Model:
+    """A solution is one coalition, and its value is minus its size. It starts from everyone."""
+
+    def __init__(self, simple: Game, request: Request) -> None:
+        self.simple, self.game, n = simple, request.game, simple.n
+        if simple.value(np.zeros(n, int)):
+            self.incumbent = Incumbent(self, np.zeros(n, int), -1, n)
+        else:
+            self.incumbent = Incumbent(self, np.full(n, UNASSIGNED), 0, n, value=0)
+        self.incumbents = [self.incumbent]
+
+    def evaluate(self, labels: Array) -> tuple[Array, float]:
+        wins = self.simple.coalition_values(sparse.csr_array(labels[None] == 0))[0]
+        return labels, -int(np.count_nonzero(labels == 0)) if wins else -math.inf
+
+    def offer(self, members: sparse.csr_array) -> None:
+        """The smallest row that wins."""
+        sizes = np.diff(members.indptr)
+        if len(sizes) and len(winners := np.flatnonzero(self.simple.coalition_values(members))):
+            self.incumbent.offer(labels_of(members[[winners[sizes[winners].argmin()]]]))
+
+    def bounds(self) -> tuple[Fraction, Fraction]:
+        return Fraction(-self.incumbent.value), Fraction(-self.incumbent.upper_bound)
+
+    def solution(self) -> Smallest:
+        chosen, size_bound = self.incumbent.labels == 0, -self.incumbent.upper_bound
+        split = Solution.of(self.game, (chosen != chosen[0]).astype(int))
+        agents = tuple(self.game.agents[agent] for agent in np.flatnonzero(chosen))
+        fields = split.value, split.bound, len(agents) == size_bound, split.partition
+        return Smallest(self.game, *fields, agents=agents, size_bound=size_bound)
+
+
+def _search(
+    searches: Sequence[Algorithm],
+    request: Request,
+    beside_mip: bool,
+    incumbent: Incumbent[_Model],
+    deadline: Deadline,
+    rng: Generator,
+) -> None:
+    """Beside the MIP, it runs until the deadline, and makes its coalitions minimal."""
+    model, seed = incumbent.problem, int(rng.integers(2**32)) if beside_mip else request.seed
+    runs = [one_row.best_coalitions(model.simple, one, seed, beside_mip) for one in searches]
+    with torch_threads(max(request.threads - beside_mip, 1)):
+        for run in cycle(runs):
+            if not deadline.left() or (bests := next(run, None)) is None:
+                return
+            found = sparse.csr_array(bests[bests.sum(axis=1) < -incumbent.value])
+            if found.shape[0] and beside_mip:
+                found = minimal(model.simple, found, np.ones(incumbent.n), deadline.within(0.2))
+            model.offer(found)
+
+
+def _prove(incumbent: Incumbent[_Model], deadline: Deadline, rng: Generator) -> None:
+    model, ones = incumbent.problem, np.ones(incumbent.n)
+    if isinstance(model.simple, VotingGame):  # the heaviest agents are optimal
+        weights, quota = model.simple.scaled
+        order = np.argsort(-weights, kind="stable")
+        size = int(np.searchsorted(weights[order].cumsum(), quota)) + 1
+        model.offer(sparse.csr_array(order.argsort()[None] < size))
+        return incumbent.update_upper_bound(-size)
+    pricer = WinnerPricer(model.simple, incumbent.n, rng)
+    model.offer(pricer.greedy_winners(ones, deadline.share(0.25)))
+    winners, min_size, _ = pricer.cheapest_winners(ones, deadline)
+    model.offer(winners)
+    if math.isfinite(min_size):
+        incumbent.update_upper_bound(-math.ceil(min_size))

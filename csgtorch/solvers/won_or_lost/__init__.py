@@ -1,1 +1,0 @@
-"""Solving games in which every coalition is worth 0 or 1."""

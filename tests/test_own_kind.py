@@ -1,0 +1,88 @@
+"""A new kind of game, by the recipe in docs/kinds.md and through public names alone."""
+
+import itertools
+import sys
+from types import ModuleType
+from unittest import mock
+
+import pytest
+
+import csgtorch as csg
+from csgtorch.games.registry import KINDS
+from tests.test_docs import python_examples
+
+
+@pytest.fixture
+def recipe(monkeypatch, in_an_empty_folder):
+    """The names that the manual's own example defines."""
+    [example] = [block for block in python_examples("kinds.md") if "register_kind" in block]
+    assert "._" not in example.replace(".__init__", "")
+    monkeypatch.setitem(sys.modules, "recipe", module := ModuleType("recipe"))
+    with mock.patch.dict(KINDS):
+        exec(example, vars(module))
+        yield module
+
+
+def optimum(levels):
+    """Sorted agents do best in consecutive pairs, from the top."""
+    return 2 * sum(sorted(levels, reverse=True)[1::2])
+
+
+LEVELS = [3, 1, 4, 1, 5, 9, 2, 6]
+
+
+def test_it_runs_sweeps_with_a_report_and_is_saved(recipe):
+    game = recipe.PairGame(LEVELS, name="pairs")
+    best = csg.run(game, csg.Anneal(), trials=4, generations=60).best()
+    assert best.value == optimum(LEVELS)
+    run = csg.sweep(game, ["anneal", "bpso"], out="out", trials=3, generations=20, progress=False)
+    assert "pairs" in (run.path / "report.html").read_text("utf-8")
+    assert run.references()["value"].tolist() == [optimum(LEVELS)]
+    [saved] = csg.SavedRun("out").games()
+    assert (type(saved), saved.digest) == (recipe.PairGame, game.digest)
+    assert "pairs" in game._repr_html_()
+    assert game.plot().patches
+
+
+@pytest.mark.parametrize("n", [8, 60], ids=["by the subset DP", "by its own plug-ins"])
+def test_it_is_solved_and_proven(n, recipe):
+    levels = list(itertools.islice(itertools.cycle(LEVELS), n))
+    solution = csg.solve(recipe.PairGame(levels))
+    assert (solution.value, solution.optimal) == (optimum(levels), True)
+
+
+def test_without_plugins_it_is_annealed(recipe):
+    csg.register_kind(recipe.PairGame)
+    levels = list(range(30))
+    solution = csg.solve(recipe.PairGame(levels), time_limit=1)
+    assert 0.7 * optimum(levels) < solution.value <= optimum(levels) <= solution.bound
+
+
+def test_payoffs_need_a_monotone_kind(recipe):
+    class Majority(csg.Game):
+        kind, is_simple, agents = "majority", True, ("a", "b", "c")
+        rule, trivial_bound, digest = "Two win.", 1, "ab" * 32
+
+        def coalition_values(self, members):
+            return (members.sum(axis=1) >= 2).astype(int)
+
+    with pytest.raises(csg.InputError, match="if it is monotone"):
+        csg.payoffs(Majority())
+    csg.register_kind(Majority, monotone=True)
+    found = csg.payoffs(Majority())
+    assert (set(found.shapley.values()), found.cost_of_stability) == ({1 / 3}, 0.5)
+    assert csg.smallest(Majority(), time_limit=0.5).size == 2
+
+
+@pytest.mark.parametrize(
+    ("game_class", "options", "cause"),
+    [
+        (dict, {}, "subclass of csgtorch.Game"),
+        (csg.VotingGame, {}, "a name of its own"),
+        (None, {"keys": "levels"}, "a list of names"),
+        (None, {"heuristics": ["greedy"]}, "is a function"),
+    ],
+)
+def test_a_bad_registration_names_its_fault(game_class, options, cause, recipe):
+    with pytest.raises(csg.InputError, match=cause):
+        csg.register_kind(game_class or recipe.PairGame, **options)
