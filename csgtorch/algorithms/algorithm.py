@@ -1,7 +1,8 @@
-"""The form that every search takes."""
+"""The ask-and-tell interface of every search algorithm."""
 
 import copy
 import inspect
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -11,10 +12,11 @@ from typing import Any, ClassVar, NoReturn, Self
 from torch import Tensor
 
 from csgtorch.encoding.step import Step
-from csgtorch.errors import InputError, checked_integer, quoted
+from csgtorch.errors import InputError, checked_integer, checked_real, quoted
 
 DEFAULT_POP = 20
 MAX_POP = 1_000_000
+_MIN_POP_NAMES = "min_pop", "least_pop"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,12 +24,12 @@ class Algorithm(ABC):
     """A search. Its parameters are the fields of a frozen dataclass; its state is kept apart.
 
     The engine calls `init` once for a batch of trials, then `ask` and `tell` for generation 0,
-    1, 2 and on. It repairs and values what `ask` returns, counts the evaluations, and remembers
+    1, 2 and on. It repairs and evaluates what `ask` returns, counts the evaluations, and keeps
     each trial's best partition.
 
     Args:
         pop: individuals per generation. The default is the run's, which is 20.
-        rows: the most coalitions. The default is one for each agent.
+        rows: the maximum number of coalitions. The default is one for each agent.
         repair: `repair(bits, step) -> bits`, to use instead of the paper's column repair.
     """
 
@@ -36,21 +38,19 @@ class Algorithm(ABC):
     repair: Callable[[Tensor, Step], Tensor] | None = None
 
     name: ClassVar[str]
-    least_pop: ClassVar[int] = 1
+    min_pop: ClassVar[int] = 1
+    least_pop: ClassVar[int] = 1  # an alias of `min_pop`: a subclass may set either
     # Parameters read only through `step.parameters`. Settings that differ in these alone share
-    # batches. Like `handles_padding`, it is a promise about code, so it is not inherited.
+    # batches. Like `handles_padding`, it describes one class's code, so it is not inherited.
     per_trial: ClassVar[tuple[str, ...]] = ()
     # Whether a trial is unchanged when `step.n`, `step.m` and `step.rows` exceed its game's.
     handles_padding: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        for promise, default in (
-            ("name", cls.__name__),
-            ("per_trial", ()),
-            ("handles_padding", False),
-        ):
-            if promise not in vars(cls):
-                setattr(cls, promise, default)
+        defaults = {"name": cls.__name__, "per_trial": (), "handles_padding": False}
+        for attribute, default in (defaults | dict.fromkeys(_MIN_POP_NAMES, _MinPop())).items():
+            if attribute not in vars(cls):
+                setattr(cls, attribute, default)
         if isinstance(cls.per_trial, str) or {"pop", "rows", "repair"} & set(cls.per_trial):
             raise InputError("per_trial is a tuple of numeric parameters other than pop and rows")
 
@@ -88,17 +88,17 @@ class Algorithm(ABC):
 
     def with_pop(self, pop: int) -> Self:
         # A copy rather than `dataclasses.replace`: a subclass may have its own `__init__`.
-        settled = copy.copy(self)
-        settled._set_pop(pop)
-        return settled
+        changed = copy.copy(self)
+        changed._set_pop(pop)
+        return changed
 
     def with_rows(self, rows: int) -> Self:
-        settled = copy.copy(self)
-        settled._set("rows", rows)
-        return settled
+        changed = copy.copy(self)
+        changed._set("rows", rows)
+        return changed
 
     def for_a_batch(self) -> Self:
-        """A copy that cannot mistake its own per-trial parameters for the whole batch's."""
+        """A copy whose per-trial parameters raise if they are read as the whole batch's."""
         shared = copy.copy(self)
         for name in self.per_trial:
             shared._set(name, _PerTrial(name))
@@ -106,7 +106,11 @@ class Algorithm(ABC):
 
     def _set_pop(self, pop: int) -> None:
         label = f"the population (pop) of {self.name}"
-        self._set("pop", checked_integer(label, pop, self.least_pop, MAX_POP))
+        self._set("pop", checked_integer(label, pop, max(self.min_pop, self.least_pop), MAX_POP))
+
+    def _check_reals(self, *names: str, low: float, high: float) -> None:
+        for name in names:
+            self._set(name, checked_real(name, getattr(self, name), low, high))
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -120,14 +124,32 @@ def parameter_names(kind: type) -> list[str]:
     return list(dict.fromkeys([*(field.name for field in fields(kind)), *named]))
 
 
+def linear_schedule(first: Any, last: Any, generation: Any, last_generation: int) -> Any:
+    """`first` in generation 1, moving linearly to `last`. For numbers, arrays or tensors."""
+    return first + (last - first) * ((generation - 1) / max(last_generation - 1, 1))
+
+
+class _MinPop:
+    """Reads the nearest `min_pop` or `least_pop` that was set.
+
+    A copied number would change the fingerprint that run folders hold of a user's class.
+    """
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        for holder, name in itertools.product((instance or owner, *owner.__mro__), _MIN_POP_NAMES):
+            value: Any = vars(holder).get(name, self)
+            if not isinstance(value, _MinPop):
+                return value.__get__(instance, owner) if hasattr(value, "__get__") else value
+
+
 class _PerTrial:
-    """Stands in for a per-trial parameter, and objects to being used as a number."""
+    """A placeholder for a per-trial parameter, which raises if it is used as a number."""
 
     def __init__(self, name: str) -> None:
         self.name = name
 
-    def _object(self, *_: object) -> NoReturn:
+    def _refuse(self, *_: object) -> NoReturn:
         raise InputError(f'{self.name} is in per_trial: read it as step.parameters["{self.name}"]')
 
-    __bool__ = __float__ = __index__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = _object
-    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __rtruediv__ = _object
+    __bool__ = __float__ = __index__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = _refuse
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __rtruediv__ = _refuse

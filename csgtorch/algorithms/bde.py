@@ -1,4 +1,4 @@
-"""Binary differential evolution by angle modulation (section 3.2), a whole generation at once."""
+"""Binary differential evolution by angle modulation (section 3.2), with synchronous updates."""
 
 import math
 from dataclasses import dataclass
@@ -8,13 +8,15 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.encoding.population import with_task_columns
+from csgtorch.encoding.population import unscored_values, with_task_columns
 from csgtorch.encoding.step import Step
-from csgtorch.errors import checked_real
 
 START = "bde.start"
-PARTNER = "bde.partner"
+DONOR = "bde.partner"
 CROSSOVER = "bde.r4"
+
+DIMENSION = 4  # of a vector: the generating function's coefficients a, b, c and d
+DONOR_PARENTS = 3  # DE/rand/1: x1 + f · (x2 − x3)
 
 
 class Vectors(NamedTuple):
@@ -31,25 +33,25 @@ class BDE(Algorithm):
 
     Args:
         f: the mutation factor.
-        cr: the chance that the donor replaces the whole target vector.
+        cr: the crossover rate: the probability that the donor replaces the entire target vector.
     """
 
     f: float = 0.8
     cr: float = 0.93
 
     name: ClassVar[str] = "bde"
-    least_pop: ClassVar[int] = 4  # a target and three others
+    min_pop: ClassVar[int] = 1 + DONOR_PARENTS
     per_trial: ClassVar[tuple[str, ...]] = ("f", "cr")
     handles_padding: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("f", checked_real("f", self.f, 0, 10))
-        self._set("cr", checked_real("cr", self.cr, 0, 1))
+        self._check_reals("f", low=0, high=10)
+        self._check_reals("cr", low=0, high=1)
 
     def init(self, step: Step) -> Vectors:
-        targets = 2 * step.draws.uniform(START, step.pop, 4).double() - 1
-        unscored = torch.full_like(targets[..., 0], -math.inf)
+        targets = 2 * step.draws.uniform(START, step.pop, DIMENSION).double() - 1
+        unscored = unscored_values(step)
         position = torch.zeros(step.shape, dtype=torch.bool, device=step.device)
         return Vectors(targets, unscored, targets, position, unscored)
 
@@ -58,7 +60,7 @@ class BDE(Algorithm):
         if step.generation > 0:
             f, cr = (step.parameters[name][:, None, None] for name in ("f", "cr"))
             x1, x2, x3 = (
-                state.targets.gather(1, partner.expand(-1, -1, 4)) for partner in partners(step)
+                state.targets.gather(1, r.expand_as(state.targets)) for r in donor_indices(step)
             )
             crossed = step.draws.uniform(CROSSOVER, step.pop, 1) < cr
             candidates = torch.where(crossed, x1 + f * (x2 - x3), state.targets)
@@ -72,15 +74,15 @@ class BDE(Algorithm):
         return Vectors(targets, target_values, state.candidates, bits, values)
 
 
-def partners(step: Step) -> list[Tensor]:
-    """Three (batch, pop, 1) indices, distinct from each other and from the individual's own."""
+def donor_indices(step: Step) -> list[Tensor]:
+    """r1, r2 and r3, each (batch, pop, 1): distinct from each other and from the target's index."""
     taken = [torch.arange(step.pop, device=step.device).expand(step.batch, -1)]
-    for turn in range(3):
-        partner = step.draws.integers(PARTNER, step.pop - 1 - turn, step.pop, 3)[..., turn]
-        for index in torch.stack(taken).sort(dim=0).values:
-            partner = partner + (partner >= index)
-        taken.append(partner)
-    return [partner[..., None] for partner in taken[1:]]
+    for k in range(DONOR_PARENTS):
+        index = step.draws.integers(DONOR, step.pop - 1 - k, step.pop, DONOR_PARENTS)[..., k]
+        for skipped in torch.stack(taken).sort(dim=0).values:
+            index = index + (index >= skipped)
+        taken.append(index)
+    return [index[..., None] for index in taken[1:]]
 
 
 def generating_function(coefficients: Tensor, step: Step) -> Tensor:
@@ -98,5 +100,5 @@ def generating_function(coefficients: Tensor, step: Step) -> Tensor:
 
 
 def _radians(turns: Tensor) -> Tensor:
-    """Whole turns are dropped first, which is exact; multiplying them by 2π would not be."""
+    """Range reduction in turns is exact; after multiplying by 2π it would not be."""
     return turns.frac_().mul_(2 * math.pi)

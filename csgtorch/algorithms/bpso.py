@@ -1,28 +1,27 @@
-"""Binary particle swarm optimisation (section 3.1), a whole generation at once."""
+"""Binary particle swarm optimisation (section 3.1), with synchronous updates."""
 
 import contextlib
-import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import torch
 from torch import Tensor
 
-from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.encoding.population import random_individuals, with_task_columns
+from csgtorch.algorithms.algorithm import Algorithm, linear_schedule
+from csgtorch.encoding.population import random_individuals, unscored_values, with_task_columns
 from csgtorch.encoding.step import Step
 from csgtorch.errors import InputError, checked_real, quoted
 
-OWN_PULL = "bpso.r1"
-SWARM_PULL = "bpso.r2"
+COGNITIVE = "bpso.r1"
+SOCIAL = "bpso.r2"
 BIT = "bpso.r3"
 
-# The kernels keep velocities divided by a shrinking factor, which needs this room in float32.
-LARGEST_PARAMETER = 1e6
+# The kernels keep velocities divided by their decay, which needs this headroom in float32.
+MAX_PARAMETER = 1e6
 
 
 class Inertia(NamedTuple):
-    """Inertia moves in a straight line from the first generation to the last."""
+    """The inertia weight ω, which changes linearly from the first generation to the last."""
 
     first: float
     last: float
@@ -36,9 +35,9 @@ class Swarm(NamedTuple):
     position: Tensor  # (batch, pop, rows, n + m) bool
     velocity: Tensor  # (batch, pop, rows, n) float32; row repair makes task velocities moot
     values: Tensor  # (batch, pop), of the positions
-    own_best: Tensor  # like position
+    own_best: Tensor  # like position: each particle's personal best, p
     own_best_values: Tensor  # (batch, pop)
-    swarm_best: Tensor  # (batch, 1, rows, n + m)
+    swarm_best: Tensor  # (batch, 1, rows, n + m): the global best, g
     swarm_best_value: Tensor  # (batch, 1)
 
 
@@ -48,10 +47,10 @@ class BPSO(Algorithm):
 
     Args:
         inertia: a constant, or the first and last generations' as a pair or as "0.9..0.4".
-        c1: the pull towards a particle's own best position.
-        c2: the pull towards the swarm's best position.
-        clamp: velocities stay within ± this.
-        write_back: whether the repaired individual becomes the particle's position.
+        c1: the cognitive coefficient, on a particle's personal best.
+        c2: the social coefficient, on the swarm's global best.
+        clamp: the maximum velocity, Vmax: velocities stay within ± this.
+        write_back: whether the repaired individual becomes the position (Lamarckian repair).
     """
 
     inertia: float | tuple[float, float] | str = Inertia(0.9, 0.4)
@@ -67,8 +66,7 @@ class BPSO(Algorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set("inertia", _read_inertia(self.inertia))
-        for name in "c1", "c2", "clamp":
-            self._set(name, checked_real(name, getattr(self, name), 0, LARGEST_PARAMETER))
+        self._check_reals("c1", "c2", "clamp", low=0, high=MAX_PARAMETER)
         if self.write_back not in (True, False):
             raise InputError(f"write_back must be true or false, not {quoted(self.write_back)}")
         self._set("write_back", bool(self.write_back))
@@ -76,7 +74,7 @@ class BPSO(Algorithm):
     def init(self, step: Step) -> Swarm:
         position = random_individuals(step)
         velocity = torch.zeros((*step.shape[:3], step.n), dtype=torch.float32, device=step.device)
-        unscored = torch.full(step.shape[:2], -math.inf, dtype=torch.float64, device=step.device)
+        unscored = unscored_values(step)
         return Swarm(
             position, velocity, unscored, position, unscored, position[:, :1], unscored[:, :1]
         )
@@ -85,16 +83,15 @@ class BPSO(Algorithm):
         if step.generation == 0:
             return state.position, state
         first, last = step.parameters["inertia"].unbind(dim=1)
-        elapsed = (step.generation - 1) / max(step.generations - 1, 1)
         inertia, c1, c2, clamp = (
             parameter.to(torch.float32).view(-1, 1, 1, 1)
             for parameter in (
-                first + (last - first) * elapsed,
+                linear_schedule(first, last, step.generation, step.generations),
                 *(step.parameters[name] for name in ("c1", "c2", "clamp")),
             )
         )
-        r1 = step.draws.uniform(OWN_PULL, step.pop, 1, 1)
-        r2 = step.draws.uniform(SWARM_PULL, step.pop, 1, 1)
+        r1 = step.draws.uniform(COGNITIVE, step.pop, 1, 1)
+        r2 = step.draws.uniform(SOCIAL, step.pop, 1, 1)
         r3 = step.draws.uniform(BIT, step.pop, step.rows, step.n)
         x, p, g = (
             bits[..., : step.n].view(torch.uint8).to(torch.float32)
@@ -102,18 +99,18 @@ class BPSO(Algorithm):
         )
         velocity = inertia * state.velocity + c1 * r1 * (p - x) + c2 * r2 * (g - x)
         velocity = velocity.clamp_(-clamp, clamp)
-        # Not torch.sigmoid: its rounding depends on a cell's place in the batch.
-        chance = velocity.neg().exp_().add_(1).reciprocal_()
-        position = with_task_columns(r3 < chance, step)
+        # Not torch.sigmoid: its rounding depends on a cell's offset in the batch.
+        probability = velocity.neg().exp_().add_(1).reciprocal_()
+        position = with_task_columns(r3 < probability, step)
         return position, state._replace(position=position, velocity=velocity)
 
     def tell(self, state: Swarm, bits: Tensor, values: Tensor, step: Step) -> Swarm:
         position = bits if self.write_back else state.position
         improved = values > state.own_best_values
-        leader = values.argmax(dim=1)  # the first of any ties
+        fittest = values.argmax(dim=1)  # the first of any ties
         trial = torch.arange(step.batch, device=step.device)
-        leading = values[trial, leader, None]
-        overtaken = leading > state.swarm_best_value
+        max_value = values[trial, fittest, None]
+        new_best = max_value > state.swarm_best_value
         return Swarm(
             position=position,
             velocity=state.velocity,
@@ -121,9 +118,9 @@ class BPSO(Algorithm):
             own_best=torch.where(improved[..., None, None], position, state.own_best),
             own_best_values=torch.maximum(values, state.own_best_values),
             swarm_best=torch.where(
-                overtaken[..., None, None], position[trial, leader, None], state.swarm_best
+                new_best[..., None, None], position[trial, fittest, None], state.swarm_best
             ),
-            swarm_best_value=torch.maximum(leading, state.swarm_best_value),
+            swarm_best_value=torch.maximum(max_value, state.swarm_best_value),
         )
 
 
@@ -136,7 +133,6 @@ def _read_inertia(given: object) -> Inertia:
     if len(ends) not in (1, 2) or isinstance(ends[0], str):
         raise InputError(f"inertia must be a number or a range like 0.9..0.4, not {quoted(given)}")
     first, last = (
-        checked_real("inertia", end, -LARGEST_PARAMETER, LARGEST_PARAMETER)
-        for end in (ends[0], ends[-1])
+        checked_real("inertia", end, -MAX_PARAMETER, MAX_PARAMETER) for end in (ends[0], ends[-1])
     )
     return Inertia(first, last)

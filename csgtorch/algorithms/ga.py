@@ -1,31 +1,24 @@
-"""A genetic algorithm whose crossover passes on whole coalitions."""
+"""A grouping genetic algorithm: its crossover passes on coalitions intact."""
 
-import math
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import torch
 from torch import Tensor
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.algorithms.partition_moves import neighbours, varied_partitions
-from csgtorch.encoding.population import decode, encode
+from csgtorch.algorithms.partition_moves import Population, initial_partitions, neighbours
+from csgtorch.encoding.population import decode, encode, unscored_values
 from csgtorch.encoding.step import Step
-from csgtorch.errors import checked_real
-
-
-class Parents(NamedTuple):
-    partitions: Tensor  # (batch, pop, n), the best first
-    values: Tensor  # (batch, pop)
 
 
 @dataclass(frozen=True, kw_only=True)
 class GA(Algorithm):
-    """Each parent has one child, and the best of parents and children live on.
+    """Each parent has one child, and (μ + λ) selection keeps the best of both, sorted.
 
     Args:
-        crossover: the chance that a child has a second parent.
-        mutation: the chance that such a child also makes one move or swap. Others always do.
+        crossover: the probability that a child has a second parent.
+        mutation: the probability that such a child also makes a move or swap. Others always do.
     """
 
     crossover: float = 0.5
@@ -37,39 +30,37 @@ class GA(Algorithm):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in self.per_trial:
-            self._set(name, checked_real(name, getattr(self, name), 0, 1))
+        self._check_reals(*self.per_trial, low=0, high=1)
 
-    def init(self, step: Step) -> Parents:
-        unscored = torch.full(step.shape[:2], -math.inf, dtype=torch.float64, device=step.device)
-        return Parents(varied_partitions(step), unscored)
+    def init(self, step: Step) -> Population:
+        return Population(initial_partitions(step), unscored_values(step))
 
-    def ask(self, state: Parents, step: Step) -> tuple[Tensor, Parents]:
+    def ask(self, state: Population, step: Step) -> tuple[Tensor, Population]:
         if step.generation == 0:
             return encode(state.partitions, step), state
         crosses, mutates = (
             step.draws.uniform(f"ga.{name}", step.pop, 1) < step.parameters[name][:, None, None]
             for name in ("crossover", "mutation")
         )
-        # The better of two, since parents are sorted.
+        # A binary tournament: parents are sorted, so the lower index wins.
         mate = step.draws.integers("ga.mate", step.pop, step.pop, 2).amin(dim=2, keepdim=True)
         mates = state.partitions.gather(1, mate.expand(-1, -1, step.n))
-        children = torch.where(crosses, crossed(state.partitions, mates, step), state.partitions)
+        children = torch.where(crosses, recombine(state.partitions, mates, step), state.partitions)
         children = torch.where(mutates | ~crosses, neighbours(children, step), children)
         return encode(children, step), state
 
-    def tell(self, state: Parents, bits: Tensor, values: Tensor, step: Step) -> Parents:
+    def tell(self, state: Population, bits: Tensor, values: Tensor, step: Step) -> Population:
         # Children come first, so that they win ties and the search can cross a plateau.
         values, order = torch.cat([values, state.values], 1).sort(descending=True, stable=True)
-        everyone = torch.cat([decode(bits, step), state.partitions], dim=1)
+        pooled = torch.cat([decode(bits, step), state.partitions], dim=1)
         survivors = order[:, : step.pop, None].expand(-1, -1, step.n)
-        return Parents(everyone.gather(1, survivors), values[:, : step.pop])
+        return Population(pooled.gather(1, survivors), values[:, : step.pop])
 
 
-def crossed(first: Tensor, second: Tensor, step: Step) -> Tensor:
-    """About half of the second parent's coalitions, whole; other agents group as in the first."""
-    passed_on = step.draws.uniform("ga.coalition", step.pop, step.rows) < 0.5
-    group = torch.where(passed_on.gather(2, second), step.rows + second, first)
+def recombine(first: Tensor, second: Tensor, step: Step) -> Tensor:
+    """About half of the second parent's coalitions, intact; other agents group as in the first."""
+    inherited = step.draws.uniform("ga.coalition", step.pop, step.rows) < 0.5
+    group = torch.where(inherited.gather(2, second), step.rows + second, first)
     in_use = torch.zeros((*group.shape[:2], 2 * step.rows), dtype=torch.int64, device=step.device)
     real = step.games.real_agents()[:, 0].expand_as(group).long()
     in_use = in_use.scatter_add_(2, group, real).clamp_(max=1)

@@ -1,4 +1,6 @@
-"""Starts and small changes for searches that keep each individual as (n,) row numbers."""
+"""Initialisation and neighbourhood moves for searches that keep (n,) row numbers, not bits."""
+
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -9,15 +11,20 @@ _SWAP_SHARE = 0.5
 _NEW_ROW_SHARE = 0.1
 
 
-def varied_partitions(step: Step) -> Tensor:
+class Population(NamedTuple):
+    partitions: Tensor  # (batch, pop, n)
+    values: Tensor  # (batch, pop)
+
+
+def initial_partitions(step: Step) -> Tensor:
     """(batch, pop, n). Fig. 2's n rows leave most agents alone, so these use from 1 to n / 2.
 
     The product of two draws favours the small counts, among which values differ most.
     """
     games, draws = step.games, step.draws
-    most = torch.minimum(games.row_counts, (games.agent_counts + 1) // 2)
-    used = draws.integers("varied.most", most, step.pop) + 1
-    used = torch.minimum(draws.integers("varied.rows", used, step.pop) + 2, most[:, None])
+    max_rows = torch.minimum(games.row_counts, (games.agent_counts + 1) // 2)
+    used = draws.integers("varied.most", max_rows, step.pop) + 1
+    used = torch.minimum(draws.integers("varied.rows", used, step.pop) + 2, max_rows[:, None])
     return draws.integers("varied.row", used[..., None], step.pop, step.n)
 
 
@@ -28,8 +35,8 @@ def neighbours(partitions: Tensor, step: Step) -> Tensor:
     agent = draws.integers("move.agent", games.agent_counts, step.pop, 1)
     row = partitions.gather(2, agent)
     elsewhere = (partitions != row) & games.real_agents()[:, 0]
-    lots = draws.uniform("move.partner", step.pop, step.n)
-    partner = (lots + elsewhere).argmax(dim=2, keepdim=True)
+    random_keys = draws.uniform("move.partner", step.pop, step.n)
+    partner = (random_keys + elsewhere).argmax(dim=2, keepdim=True)
     kind = draws.uniform("move.kind", step.pop, 1)
     any_row = (kind < _NEW_ROW_SHARE) | ~elsewhere.any(dim=2, keepdim=True)
     target = torch.where(

@@ -1,4 +1,4 @@
-"""The control: fresh Fig. 2 individuals in every generation."""
+"""Random search, the control: fresh Fig. 2 individuals in every generation."""
 
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple

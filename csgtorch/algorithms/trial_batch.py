@@ -24,7 +24,7 @@ MAX_GENERATIONS = 10**9
 
 @dataclass(frozen=True)
 class Budget:
-    """How long a trial runs: so many generations after the first, or so many evaluations."""
+    """How long a trial runs: a number of generations after the first, or of evaluations."""
 
     generations: int | None
     evaluations: int | None
@@ -46,7 +46,7 @@ class Budget:
 
 
 class Part(NamedTuple):
-    """Consecutive trials of one setting on one game, with the run's numbers for those two."""
+    """Consecutive trials of one setting on one game, with the indices of both in the run."""
 
     game_number: int
     game: Game
@@ -76,17 +76,17 @@ class TrialBatch:
 
     @cached_property
     def slices(self) -> list[slice]:
-        """Each part's place in the batch."""
+        """Each part's slice of the batch."""
         stops = np.cumsum([len(part.trials) for part in self.parts]).tolist()
         return [slice(*ends) for ends in zip([0, *stops], stops, strict=False)]
 
     @cached_property
     def games(self) -> list[tuple[Game, slice]]:
-        """Each game with its place in the batch. A game's trials are consecutive."""
+        """Each game with its slice of the batch. A game's trials are consecutive."""
         games: dict[int, tuple[Game, slice]] = {}
-        for part, place in zip(self.parts, self.slices, strict=True):
-            start = games.get(part.game_number, (part.game, place))[1].start
-            games[part.game_number] = part.game, slice(start, place.stop)
+        for part, indices in zip(self.parts, self.slices, strict=True):
+            start = games.get(part.game_number, (part.game, indices))[1].start
+            games[part.game_number] = part.game, slice(start, indices.stop)
         return list(games.values())
 
     @cached_property
@@ -103,14 +103,16 @@ class TrialBatch:
 
     def trial_numbers(self) -> NDArray[np.int64]:
         """Each trial's number among those of its game and setting."""
-        part, place = positions([len(part.trials) for part in self.parts])
-        return np.array([part.trials.start for part in self.parts])[part] + place
+        part, offset = positions([len(part.trials) for part in self.parts])
+        return np.array([part.trials.start for part in self.parts])[part] + offset
 
     def keys(self) -> Tensor:
+        """(batch,) int64: each trial's key for the counter-based draws."""
         digests = [game.digest for game in self.distinct_games]
         return trial_keys(self.seed, digests, self.trial_numbers(), self.game_of_trial())
 
     def parameter(self, name: str) -> NDArray[np.float64]:
+        """Each trial's value of a parameter: (batch,), or (batch, k) for a tuple."""
         values = np.array([getattr(part.setting, name) for part in self.parts], dtype=np.float64)
         return np.repeat(values, [len(part.trials) for part in self.parts], axis=0)
 
@@ -132,13 +134,13 @@ class TrialBatch:
 class Improvements(NamedTuple):
     """A row for each generation that improved a trial's best, sorted by trial and then time."""
 
-    places: NDArray[np.int64]  # in the batch
+    places: NDArray[np.int64]  # each row's trial, as an index into the batch
     evaluations: NDArray[np.int64]
     values: NDArray[np.float64]
 
 
 class Chunk(NamedTuple):
-    """What some generations did."""
+    """The result of one `advance`: a chunk of consecutive generations."""
 
     best_values: NDArray[np.float64]  # (batch,): the best so far
     evaluations: int  # that each trial has spent so far
@@ -154,7 +156,7 @@ class Runner(Protocol):
         """May begin `advance(generations)`, which must come next, without waiting for it."""
 
     def advance(self, generations: int) -> Chunk:
-        """Runs at least one and at most so many generations. The host waits only here."""
+        """Runs at least one and at most `generations`. The host synchronises only here."""
 
     def finished(self) -> bool: ...
 

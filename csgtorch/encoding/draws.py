@@ -4,7 +4,7 @@ A draw is a pure function of (seed, game, trial, generation, purpose, individual
 the same on every device and in every batch. The first five give a 64-bit stream key. The last
 two give a 32-bit counter, which is hashed under both halves of that key.
 
-Torch has no unsigned arithmetic: signed integers wrap alike, and masks undo the sign's shift.
+Torch has no unsigned arithmetic: signed integers wrap alike, and masks undo sign extension.
 """
 
 import hashlib
@@ -47,10 +47,10 @@ _STRIDES = {
 class Draws:
     """One generation's random numbers for a batch of trials.
 
-    Each method takes a purpose, which is any name, and a shape: (), (individuals,),
-    (individuals, columns) or (individuals, rows, columns). It returns (batch, *shape).
-    The same purpose gives the same numbers within a generation, and a larger shape extends a
-    smaller one.
+    Each method takes a purpose (any name, which selects a stream) and a shape: (),
+    (individuals,), (individuals, columns) or (individuals, rows, columns). It returns
+    (batch, *shape). The same purpose gives the same numbers within a generation, and a larger
+    shape extends a smaller one.
     """
 
     keys: Tensor  # (batch,) int64
@@ -58,7 +58,7 @@ class Draws:
 
     def uniform(self, purpose: str, *shape: int) -> Tensor:
         """float32 in [0, 1), in steps of 2^-24."""
-        return _shifted(self.words(purpose, *shape), 8).to(torch.float32).mul_(2.0**-24)
+        return _logical_shift(self.words(purpose, *shape), 8).to(torch.float32).mul_(2.0**-24)
 
     def integers(self, purpose: str, high: int | Tensor, *shape: int) -> Tensor:
         """int64 in [0, high). A tensor `high` is (batch,) or (batch, *shape)."""
@@ -69,8 +69,8 @@ class Draws:
 
     def normal(self, purpose: str, *shape: int) -> Tensor:
         """float64, standard normal."""
-        middle_of_step = self.uniform(purpose, *shape).double() + 2.0**-25
-        return math.sqrt(2) * torch.erfinv(2 * middle_of_step - 1)
+        midpoint = self.uniform(purpose, *shape).double() + 2.0**-25
+        return math.sqrt(2) * torch.erfinv(2 * midpoint - 1)
 
     def words(self, purpose: str, *shape: int) -> Tensor:
         """int32 hashes. Their high bits are the well-mixed ones."""
@@ -82,9 +82,9 @@ class Draws:
         for axis, (size, stride) in enumerate(zip(shape, _STRIDES[len(shape)], strict=True)):
             counter = torch.arange(size, dtype=torch.int32, device=key.device) * signed(stride, 32)
             word = word + counter.view(-1, *[1] * (len(shape) - 1 - axis))
-        word ^= _shifted(word, 16)
+        word ^= _logical_shift(word, 16)
         word *= MIX_32[0]
-        word ^= _shifted(word, 15)
+        word ^= _logical_shift(word, 15)
         word ^= (key >> 32).to(torch.int32)
         word *= MIX_32[1]
         return word
@@ -122,12 +122,12 @@ def _hash_64(text: str) -> int:
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little")
 
 
-def _shifted(word: Tensor, places: int) -> Tensor:
-    """A right shift that brings in zeros."""
-    return (word >> places).bitwise_and_((1 << (8 * word.element_size() - places)) - 1)
+def _logical_shift(word: Tensor, bits: int) -> Tensor:
+    """A right shift without sign extension."""
+    return (word >> bits).bitwise_and_((1 << (8 * word.element_size() - bits)) - 1)
 
 
 def _mix_64(word: Tensor) -> Tensor:
-    word = (word ^ _shifted(word, 30)) * signed(MIX_64[0], 64)
-    word = (word ^ _shifted(word, 27)) * signed(MIX_64[1], 64)
-    return word ^ _shifted(word, 31)
+    word = (word ^ _logical_shift(word, 30)) * signed(MIX_64[0], 64)
+    word = (word ^ _logical_shift(word, 27)) * signed(MIX_64[1], 64)
+    return word ^ _logical_shift(word, 31)

@@ -10,7 +10,7 @@ from csgtorch.encoding.step import Context, Step, games_for
 def fitness(bits: Tensor, game: Context) -> Tensor:
     """The value of each individual, (batch, pop) float64: in the paper, its task bits' weight.
 
-    It takes the bits on trust: after repair, this is the partition's value. Weights are added as
+    The bits are not checked: after repair, this is the partition's value. Weights are added as
     scaled integers, so the order of the sum never decides a tie.
     """
     if isinstance(game, Step):

@@ -17,7 +17,7 @@ from csgtorch.games.stacking import Cells, positions
 
 
 def can_share_batches(game: Game) -> TypeGuard[SkillGame]:
-    """Whether its values can be worked out beside other games', padded to their size."""
+    """Whether it can be evaluated in one batch with other games, padded to their size."""
     return isinstance(game, SkillGame)
 
 
@@ -52,13 +52,14 @@ class GameBatch:
         """`rows` caps the coalitions; `game_of_trial` indexes `games` (default: one each)."""
         sizes = np.array([game.size for game in games])
         (n, m, _), (agent_counts, task_counts, _) = sizes.max(axis=0).tolist(), sizes.T
-        owns, needs = _over_needed_skills(games, sizes)
+        owns, needs = _skill_matrices(games, sizes)
         per_trial = _per_trial(len(games), device, game_of_trial)
         score, scale = scoring_of(games, device, game_of_trial)
+        rows = min(rows or n, n)
         return cls(
             n=n,
             m=m,
-            rows=min(rows or n, n),
+            rows=rows,
             padded=bool((sizes[:, :2] != (n, m)).any()),
             owns=per_trial(owns, torch.float32),
             needs=per_trial(needs, torch.float32),
@@ -66,20 +67,20 @@ class GameBatch:
             scale=scale,
             agent_counts=per_trial(agent_counts, torch.int64),
             task_counts=per_trial(task_counts, torch.int64),
-            row_counts=per_trial(agent_counts.clip(max=min(rows or n, n)), torch.int64),
+            row_counts=per_trial(agent_counts.clip(max=rows), torch.int64),
         )
 
     def real_agents(self) -> Tensor:
         """(batch, 1, 1, n) booleans: False at padding."""
-        return below(self.agent_counts, self.n)[:, None, None, :]
+        return length_mask(self.agent_counts, self.n)[:, None, None, :]
 
     def real_tasks(self) -> Tensor:
         """(batch, 1, 1, m)"""
-        return below(self.task_counts, self.m)[:, None, None, :]
+        return length_mask(self.task_counts, self.m)[:, None, None, :]
 
     def real_rows(self) -> Tensor:
         """(batch, 1, rows, 1)"""
-        return below(self.row_counts, self.rows)[:, None, :, None]
+        return length_mask(self.row_counts, self.rows)[:, None, :, None]
 
 
 def scoring_of(
@@ -111,7 +112,7 @@ def _per_trial(
     return per_trial
 
 
-def _over_needed_skills(games: Sequence[Game], sizes: NDArray[Any]) -> list[NDArray[np.bool_]]:
+def _skill_matrices(games: Sequence[Game], sizes: NDArray[Any]) -> list[NDArray[np.bool_]]:
     """(games, n, skills) and (games, m, skills), with only the skills that a game's tasks need."""
     owns, needs = Cells.of([game.owns for game in games]), Cells.of([game.needs for game in games])
     n, m, r = sizes.max(axis=0)
@@ -124,6 +125,6 @@ def _over_needed_skills(games: Sequence[Game], sizes: NDArray[Any]) -> list[NDAr
     return matrices
 
 
-def below(counts: Tensor, size: int) -> Tensor:
-    """(batch, size) booleans: True in each trial's first `counts` places."""
+def length_mask(counts: Tensor, size: int) -> Tensor:
+    """(batch, size) booleans: True in each trial's first `counts` entries."""
     return torch.arange(size, device=counts.device) < counts[:, None]

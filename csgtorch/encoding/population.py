@@ -32,6 +32,11 @@ def decode(bits: Tensor, step: Step) -> Tensor:
     return (bits[..., : step.n] * rows[:, None]).sum(dim=-2, dtype=torch.int32).long()
 
 
+def unscored_values(step: Step) -> Tensor:
+    """(batch, pop) values of −inf, which any evaluated individual beats."""
+    return torch.full(step.shape[:2], -torch.inf, dtype=torch.float64, device=step.device)
+
+
 def with_task_columns(members: Tensor, step: Step) -> Tensor:
     """Appends task bits of 0. Row repair overwrites them, so no search computes them."""
     return torch.nn.functional.pad(members, (0, step.m))

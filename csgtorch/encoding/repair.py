@@ -3,20 +3,20 @@
 import torch
 from torch import Tensor
 
-from csgtorch.encoding.game_batch import below
+from csgtorch.encoding.game_batch import length_mask
 from csgtorch.encoding.population import encode
 from csgtorch.encoding.scoring import TASKS_AT_ONCE
 from csgtorch.encoding.step import Context, Step, step_for
 
-PROBE = "repair.probe"
-PICK = "repair.pick"
-# A column is probed once for every three rows, up to 16 times.
-ROWS_PER_PROBE = 3
+PROPOSAL = "repair.probe"
+FALLBACK = "repair.pick"
+# Rejection sampling proposes one row for every three that a column has, up to 16.
+ROWS_PER_PROPOSAL = 3
 MAX_PROBES = 16
 
 
 def repair_columns(bits: Tensor, game: Context, seed: int = 0) -> Tensor:
-    """Leaves each agent in one row: a uniform pick among its 1s, or among all rows if it has none.
+    """Leaves each agent in one row: uniform among its 1s, or among all rows if it has none.
 
     `bits` is (batch, pop, rows, n + m); task bits are kept. `game` is a game, a game per batch
     entry, or the step that an algorithm was handed, whose draws then replace `seed`.
@@ -27,11 +27,16 @@ def repair_columns(bits: Tensor, game: Context, seed: int = 0) -> Tensor:
     return repaired
 
 
+def proposal_count(rows: int) -> int:
+    return min(rows // ROWS_PER_PROPOSAL, MAX_PROBES)
+
+
 def kept_rows(bits: Tensor, step: Step) -> Tensor:
     """The row that column repair keeps for each agent, (batch, pop, n).
 
-    It is the first of a few random probes that finds a 1, or else a random pick. Both are
-    uniform among the 1s. Probing first lets a kernel skip the bits that are never looked at.
+    Rejection sampling: random rows are proposed, and the first that holds a 1 is accepted. If all
+    are rejected, the fallback draws directly among the 1s. Both are uniform, and sampling first
+    lets a kernel compute only the proposed bits.
     """
     games, draws, pop = step.games, step.draws, bits.shape[1]
     members = bits[..., : step.n]
@@ -40,16 +45,16 @@ def kept_rows(bits: Tensor, step: Step) -> Tensor:
     ones_so_far = members.cumsum(dim=2, dtype=torch.int32)
     ones = ones_so_far[:, :, -1]
     choices = torch.where(ones > 0, ones, games.row_counts[:, None, None])
-    pick = draws.integers(PICK, choices, pop, step.n)
-    picked_one = (ones_so_far <= pick.to(torch.int32)[:, :, None]).sum(dim=2, dtype=torch.int32)
-    kept = torch.where(ones > 0, picked_one, pick)
+    fallback = draws.integers(FALLBACK, choices, pop, step.n)
+    of_rank = (ones_so_far <= fallback.to(torch.int32)[:, :, None]).sum(dim=2, dtype=torch.int32)
+    kept = torch.where(ones > 0, of_rank, fallback)
 
-    probes = min(step.rows // ROWS_PER_PROBE, MAX_PROBES)
-    probed = draws.integers(PROBE, games.row_counts, pop, probes, step.n)
-    allowed = below(games.row_counts // ROWS_PER_PROBE, probes)[:, None, :, None]
-    hit = members.gather(2, probed) & allowed
-    for probe in reversed(range(probes)):
-        kept = torch.where(hit[:, :, probe], probed[:, :, probe], kept)
+    proposals = proposal_count(step.rows)
+    proposed = draws.integers(PROPOSAL, games.row_counts, pop, proposals, step.n)
+    allowed = length_mask(games.row_counts // ROWS_PER_PROPOSAL, proposals)[:, None, :, None]
+    accepted = members.gather(2, proposed) & allowed
+    for attempt in reversed(range(proposals)):
+        kept = torch.where(accepted[:, :, attempt], proposed[:, :, attempt], kept)
     return kept
 
 
@@ -65,9 +70,9 @@ def repair_rows(bits: Tensor, game: Context) -> Tensor:
     repaired = bits.clone()
     tasks = repaired[..., games.n :]
     for first in range(0, games.m, TASKS_AT_ONCE):
-        some = slice(first, first + TASKS_AT_ONCE)
-        unmet = _matmul(lacking, games.needs[:, some].mT)
-        tasks[..., some] = (unmet == 0).view(batch, pop, rows, -1)
+        block = slice(first, first + TASKS_AT_ONCE)
+        unmet = _matmul(lacking, games.needs[:, block].mT)
+        tasks[..., block] = (unmet == 0).view(batch, pop, rows, -1)
     if games.padded:
         tasks &= games.real_tasks()
     return repaired

@@ -1,4 +1,4 @@
-"""What an algorithm or a repair is told about the generation in hand."""
+"""What an algorithm or a repair operator is given about the current generation."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

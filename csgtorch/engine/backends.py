@@ -90,7 +90,7 @@ class TensorOpsWithCpuRepair(TensorOps):
     mixes_sizes = False
 
     def runner(self, batch: TrialBatch) -> Runner:
-        from csgtorch.kernels.cpu.given_bits import KernelEvaluator
+        from csgtorch.kernels.cpu.evaluator import KernelEvaluator
 
         return TensorRunner(batch, self.device, KernelEvaluator(batch))
 

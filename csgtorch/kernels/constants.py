@@ -11,9 +11,10 @@ SINE = (
     3.817365633469135,
     -0.6925067010720717,
 )
+SINE_DEGREE = len(SINE) - 1
 
-# BPSO's velocities are stored divided by their shared decay. It is multiplied in before they
-# could overflow float32.
+# Inertia is applied lazily: BPSO's velocities are stored divided by its running product, the decay.
+# Below this, the decay is multiplied in, before they could overflow float32.
 MIN_DECAY = 2.0**-96
 
 # The score of an individual past the budget, or not yet scored.

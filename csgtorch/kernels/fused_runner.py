@@ -9,28 +9,35 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from csgtorch.algorithms.random_search import Sample
 from csgtorch.algorithms.trial_batch import Chunk, Improvements, TrialBatch
 from csgtorch.encoding.population import decode, encode
 from csgtorch.encoding.repair import repair_rows
 from csgtorch.encoding.step import Step
 from csgtorch.games.stacking import positions
 from csgtorch.kernels.constants import UNSCORED
-from csgtorch.kernels.skill_bits import scales_of
+from csgtorch.kernels.feasible_tasks import scales_of
 
 
 class Trace(NamedTuple):
     """Each trial's improvements in one chunk, as the kernels record them.
 
-    The trial is the last axis, so that the entries in use lie together.
+    The trial is the last axis, so that the entries in use are contiguous.
     """
 
-    found: Any  # (batch,) int32: how many
+    counts: Any  # (batch,) int32: each trial's entries
     generations: Any  # (entries, batch) int32
     scores: Any  # (entries, batch) int64
 
 
 class FusedRunner(ABC):
-    """Kernels keep an individual as each agent's row, and its value as a whole-number score."""
+    """Kernels keep an individual as each agent's row, and its value as an integer score.
+
+    A subclass gives `trials`, and converts its search's other arrays in `state_with` and
+    `load_search`. Arrays are NumPy's on the CPU, and tensors on CUDA.
+    """
+
+    trials: Any
 
     def __init__(self, batch: TrialBatch, device: torch.device) -> None:
         self.batch, self.device, self.generation = batch, device, 0
@@ -44,62 +51,87 @@ class FusedRunner(ABC):
 
     @abstractmethod
     def run_chunk(self, generations: int) -> Trace:
-        """Runs from `self.generation`. The trace is numpy's."""
-
-    @abstractmethod
-    def best_scores(self) -> NDArray[np.int64]: ...
-
-    @abstractmethod
-    def best_partitions(self) -> NDArray[Any]: ...
-
-    @abstractmethod
-    def state(self) -> Any: ...
-
-    @abstractmethod
-    def load(self, state: Any, generation: int) -> None:
-        """Takes over the definition's state, as it was before `generation`."""
+        """Runs from `self.generation`. The trace is returned on the host."""
 
     def finished(self) -> bool:
         return self.generation > self.last_generation
 
     def start(self, generations: int) -> None:  # noqa: B027
-        """Only a GPU can run while the host does something else."""
+        """Only a GPU runs asynchronously."""
 
-    def chunk_for(self, generations: int) -> int:
-        left = self.last_generation + 1 - self.generation
-        return max(1, min(generations, left, self.max_chunk()))
+    def new_trace(self, generations: int) -> Trace:
+        counts = torch.zeros(len(self.batch), dtype=torch.int32, device=self.device)
+        shape = generations, len(counts)
+        return Trace(counts, counts.new_empty(shape), counts.new_empty(shape, dtype=torch.int64))
+
+    def chunk_length(self, generations: int) -> int:
+        remaining = self.last_generation + 1 - self.generation
+        return max(1, min(generations, remaining, self.max_chunk()))
 
     def advance(self, generations: int) -> Chunk:
-        generations = self.chunk_for(generations)
+        generations = self.chunk_length(generations)
         trace = self.run_chunk(generations)
         self.generation += generations
-        places, entries = positions(trace.found)
+        trial, entry = positions(trace.counts)
         improvements = Improvements(
-            places,
-            self._spent(trace.generations[entries, places].astype(np.int64) + 1),
-            trace.scores[entries, places] / self.scales[places],
+            trial,
+            self._spent(trace.generations[entry, trial].astype(np.int64) + 1),
+            trace.scores[entry, trial] / self.scales[trial],
         )
+        best_scores = self._view(self.trials.best_score).cpu().numpy()
         spent = int(self._spent(self.generation))
-        return Chunk(self.best_scores() / self.scales, spent, improvements)
+        return Chunk(best_scores / self.scales, spent, improvements)
 
     def _spent(self, generations: Any) -> Any:
         return np.minimum(self.batch.pop * generations, self.evaluations)
+
+    def best_partitions(self) -> NDArray[Any]:
+        return self._view(self.trials.best).cpu().numpy()
+
+    def state(self) -> Any:
+        position, values = self.as_bits(self.trials.position), self.as_values(self.trials.scores)
+        return self.state_with(position, values)
+
+    def state_with(self, position: Tensor, values: Tensor) -> Any:
+        return Sample(position, values)
+
+    def load(self, state: Any, generation: int) -> None:
+        """Takes over the definition's state, as it was before `generation`."""
+        self.generation = generation
+        self.load_bits(self.trials.position, state.position)
+        self.load_values(self.trials.scores, state.values)
+        self.load_search(state)
+
+    def load_search(self, state: Any) -> None:  # noqa: B027
+        """Random search keeps nothing else."""
+
+    def as_bits(self, rows: Any) -> Tensor:
+        """An array of agents' rows as repaired (batch, individuals, rows, n + m) bits."""
+        return repair_rows(encode(self._by_individual(rows), self._step), self._step)
+
+    def as_values(self, scores: Any) -> Tensor:
+        """An array of scores as (batch, individuals) values."""
+        scores = self._view(scores).view(len(self.batch), -1)
+        values = scores.double() / self._step.games.scale[:, None]
+        return torch.where(scores == UNSCORED, -torch.inf, values)
+
+    def load_bits(self, rows: Any, bits: Tensor) -> None:
+        """The inverse of `as_bits`, in place."""
+        self._by_individual(rows).copy_(decode(bits, self._step))
+
+    def load_values(self, scores: Any, values: Tensor) -> None:
+        """The inverse of `as_values`, in place."""
+        scaled = (values * self._step.games.scale[:, None]).round().clamp(min=UNSCORED)
+        self._view(scores).view_as(values).copy_(scaled)
 
     @cached_property
     def _step(self) -> Step:
         return self.batch.first_step(self.device)
 
-    def as_bits(self, rows: Tensor) -> Tensor:
-        """(batch, individuals, n) rows as repaired individuals."""
-        return repair_rows(encode(rows, self._step), self._step)
+    def _view(self, array: Any) -> Tensor:
+        return torch.as_tensor(array, device=self.device)
 
-    def as_rows(self, bits: Tensor) -> Tensor:
-        return decode(bits, self._step)
-
-    def as_values(self, scores: Tensor) -> Tensor:
-        """(batch, individuals) scores as values."""
-        values = scores.double() / self._step.games.scale[:, None]
-        return torch.where(scores == UNSCORED, -torch.inf, values)
-
-    def as_scores(self, values: Tensor) -> Tensor:
-        return (values * self._step.games.scale[:, None]).round().clamp(min=UNSCORED).long()
+    def _by_individual(self, rows: Any) -> Tensor:
+        """A (batch, individuals, n) view, without the CPU's padding after the last individual."""
+        columns = self._view(rows).flatten(1)[:, : self.batch.pop * self._step.n]
+        return columns.unflatten(1, (-1, self._step.n))

@@ -1,4 +1,4 @@
-"""Which searches have a fused kernel. A kernel's module is imported only when it is wanted."""
+"""Which searches have a fused kernel. A kernel's module is imported only on first use."""
 
 from importlib import import_module
 from typing import Any, Literal
@@ -23,7 +23,7 @@ def kernels_serve(game: Game) -> bool:
 
 
 def why_no_kernel(algorithm: Algorithm) -> str | None:
-    """What no kernel covers in this search, or None."""
+    """The part of this search that has no kernel, or None."""
     if type(algorithm) not in _RUNNERS:
         return algorithm.name
     if algorithm.repair is not None:

@@ -33,7 +33,7 @@ def test_bpso_step(generation, inertia):
     state, step = paused(algorithm, generation)
     state = state._replace(velocity=state.velocity + 0.25)
     bits, asked = algorithm.ask(state, step)
-    r1, r2 = (step.draws.uniform(name, 6)[0] for name in (bpso.OWN_PULL, bpso.SWARM_PULL))
+    r1, r2 = (step.draws.uniform(name, 6)[0] for name in (bpso.COGNITIVE, bpso.SOCIAL))
     r3 = step.draws.uniform(bpso.BIT, 6, 5, 5)[0]
     for s, row, column in np.ndindex(6, 5, 5):
         cell = 0, s, row, column
@@ -68,7 +68,7 @@ def test_bde_step():
     algorithm = csg.BDE(pop=12, f=0.6, cr=0.5)
     state, step = paused(algorithm, 3)
     bits, asked = algorithm.ask(state, step)
-    r1, r2, r3 = (partner[0, :, 0] for partner in bde.partners(step))
+    r1, r2, r3 = (index[0, :, 0] for index in bde.donor_indices(step))
     r4, targets = step.draws.uniform(bde.CROSSOVER, 12)[0], state.targets[0]
     assert 0 < (r4 < 0.5).sum() < 12
     for s in range(12):
@@ -91,11 +91,11 @@ def test_bde_starts_uniform_and_selects_strictly():
     assert torch.equal(told.targets[:, 1:], state.targets[:, 1:])
 
 
-def test_bde_partners_are_distinct_and_uniform():
+def test_bde_donor_indices_are_distinct_and_uniform():
     _, step = paused(csg.BDE(pop=5), 0, trials=2000)
     own = torch.arange(5).expand(2000, 5)[..., None]
     chosen, counts = (
-        torch.cat([own, *bde.partners(step)], 2).view(-1, 4).unique(dim=0, return_counts=True)
+        torch.cat([own, *bde.donor_indices(step)], 2).view(-1, 4).unique(dim=0, return_counts=True)
     )
     assert all(len(set(four)) == 4 for four in chosen.tolist())
     assert len(chosen) == 5 * 4 * 3 * 2
@@ -138,3 +138,21 @@ def test_grids_and_labels():
 def test_bad_parameters(kind, parameters, message):
     with pytest.raises(csg.InputError, match=message):
         csg.grid(kind, **parameters)
+
+
+@pytest.mark.parametrize("name", ["min_pop", "least_pop"])
+@pytest.mark.parametrize("inherited", ["min_pop", "least_pop"])
+@pytest.mark.parametrize("value", [3, 7])
+def test_min_pop_and_least_pop_are_one_attribute(name, inherited, value):
+    parent = type("Parent", (csg.BDE,), {inherited: 5})
+    child, later = type("Child", (parent,), {name: value}), type("Later", (parent,), {})
+    setattr(later, name, value)
+    mixed = type("Mixed", (type("Mixin", (), {name: value}), parent), {})
+    for kind in child, later, mixed, type("Grandchild", (child,), {}):
+        assert kind.min_pop == kind.least_pop == kind().min_pop == kind().least_pop == value
+        assert kind(pop=value).pop == value
+        with pytest.raises(csg.InputError, match=f"at least {value}"):
+            kind().with_pop(value - 1)
+    assert (parent.min_pop, parent.least_pop, csg.BDE.least_pop, csg.GA.min_pop) == (5, 5, 4, 1)
+    # A second number in the class would change its fingerprint in older run folders.
+    assert [key for key, held in vars(child).items() if held == value] == [name]

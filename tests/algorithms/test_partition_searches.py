@@ -6,9 +6,8 @@ import pytest
 import torch
 
 import csgtorch as csg
-from csgtorch.algorithms.anneal import Chains
-from csgtorch.algorithms.ga import Parents, crossed
-from csgtorch.algorithms.partition_moves import neighbours, varied_partitions
+from csgtorch.algorithms.ga import recombine
+from csgtorch.algorithms.partition_moves import Population, initial_partitions, neighbours
 from csgtorch.encoding.draws import Draws
 from tests.helpers import CPU, ROOT, batch_of, outcome, weighted_game
 
@@ -43,29 +42,29 @@ def test_padding_and_batches_change_no_trial(algorithm):
 
 def test_a_neighbour_is_one_move_or_one_swap_away():
     step = step_of(csg.Anneal())
-    before = varied_partitions(step)
+    before = initial_partitions(step)
     after = neighbours(before, step)
     changed = (before != after).sum(dim=2)
     assert set(changed.unique().tolist()) - {0} == {1, 2}
     assert before[changed == 2].sort().values.equal(after[changed == 2].sort().values)
 
 
-@pytest.mark.parametrize(("heat", "least", "most"), [(0, 0, 0), (1, 0.32, 0.42)])
-def test_a_chain_takes_a_loss_by_the_metropolis_rule(heat, least, most):
-    """At 12 agents and a value of 12, a loss of 1 passes with chance 1 / e."""
-    search = csg.Anneal(hot=heat, cold=heat)
+@pytest.mark.parametrize(("temperature", "low", "high"), [(0, 0, 0), (1, 0.32, 0.42)])
+def test_a_chain_accepts_a_loss_by_the_metropolis_rule(temperature, low, high):
+    """At 12 agents and a value of 12, a loss of 1 is accepted with probability 1 / e."""
+    search = csg.Anneal(hot=temperature, cold=temperature)
     step = step_of(search)
-    state = Chains(varied_partitions(step), torch.full((50, 20), 12.0, dtype=torch.float64))
+    state = Population(initial_partitions(step), torch.full((50, 20), 12.0, dtype=torch.float64))
     bits = search.ask(state, step)[0]
     taken = search.tell(state, bits, state.values - 1, step).values == 11
-    assert least <= taken.float().mean() <= most
+    assert low <= taken.float().mean() <= high
     assert search.tell(state, bits, state.values, step).partitions.equal(csg.decode(bits, step))
 
 
-def test_crossover_passes_on_whole_coalitions():
+def test_crossover_passes_on_coalitions_intact():
     step = step_of(csg.GA(), trials=5)
-    first, second = varied_partitions(step), varied_partitions(step_of(csg.GA(), 2, trials=5))
-    families = torch.stack([first, second, crossed(first, second, step)], dim=2).flatten(0, 1)
+    first, second = initial_partitions(step), initial_partitions(step_of(csg.GA(), 2, trials=5))
+    families = torch.stack([first, second, recombine(first, second, step)], dim=2).flatten(0, 1)
     inherited = 0
     for one, other, child in (map(coalitions, family) for family in families):
         taken = frozenset().union(*(child & other))
@@ -74,9 +73,9 @@ def test_crossover_passes_on_whole_coalitions():
     assert inherited > 100
 
 
-def test_the_best_of_parents_and_children_live_on():
+def test_the_best_of_parents_and_children_survive():
     search, step = csg.GA(pop=3), step_of(csg.GA(pop=3), trials=1)
-    parents = Parents(varied_partitions(step), torch.tensor([[5.0, 3, 1]]).double())
+    parents = Population(initial_partitions(step), torch.tensor([[5.0, 3, 1]]).double())
     bits = search.ask(parents, step)[0]
     after = search.tell(parents, bits, torch.tensor([[3.0, 0, 9]]).double(), step)
     assert after.values.tolist() == [[9, 5, 3]]

@@ -34,7 +34,7 @@ def launched_kernels(capability):
 
     def compile_only(kernel, *arguments, **options):
         compiled = run(kernel, *arguments, **options | {"warmup": True})
-        name = getattr(arguments[0], "__name__", kernel.__name__)  # the search's step, if any
+        name = getattr(arguments[0], "__name__", kernel.__name__)  # the search's `ask`, if any
         assert binaries.setdefault(name, compiled) is compiled, "compiled twice"
 
     JITFunction.run = compile_only

@@ -11,7 +11,7 @@ from csgtorch.games.random_kinds import Recipe, random_game_of
 from tests.helpers import batch_of, weighted_game
 
 META = torch.device("meta")
-WAITS = {"_local_scalar_dense", "nonzero", "masked_select", "equal", "is_nonzero", "_unique2"}
+HOST_SYNCS = {"_local_scalar_dense", "nonzero", "masked_select", "equal", "is_nonzero", "_unique2"}
 MATMULS = {"mm", "bmm", "addmm", "baddbmm", "mv", "dot"}
 
 
@@ -19,7 +19,7 @@ class CudaRules(TorchDispatchMode):
     def __torch_dispatch__(self, function, types, arguments=(), options=None):
         name = function.overloadpacket.__name__
         tensors = [x for x in tree_leaves((arguments, options)) if isinstance(x, torch.Tensor)]
-        assert name not in WAITS, f"{name} waits for the host"
+        assert name not in HOST_SYNCS, f"{name} synchronises with the host"
         assert all(x.is_meta or x.dim() == 0 for x in tensors), f"{name} mixes in a CPU tensor"
         if name in MATMULS:
             assert all(x.is_floating_point() for x in tensors), "CUDA has no integer matmul"
@@ -27,7 +27,7 @@ class CudaRules(TorchDispatchMode):
             masks = [
                 x for x in tree_leaves(arguments[1]) if getattr(x, "dtype", None) == torch.bool
             ]
-            assert not masks, "a mask as an index waits for the host"
+            assert not masks, "a mask as an index synchronises with the host"
         result = function(*arguments, **(options or {}))
         made = [x for x in tree_leaves(result) if isinstance(x, torch.Tensor)]
         assert all(x.is_meta or x.dim() == 0 for x in made), f"{name} makes a CPU tensor"
@@ -45,7 +45,7 @@ class CudaRules(TorchDispatchMode):
         csg.GA(),
     ],
 )
-def test_a_generation_never_waits_for_the_host(algorithm):
+def test_a_generation_never_synchronises_with_the_host(algorithm):
     games = [weighted_game(9, 3, 4), weighted_game(7, 200, 70)]
     runner = TensorRunner(batch_of(games, algorithm, evaluations=50), META)
     with CudaRules():
@@ -70,7 +70,7 @@ def test_nor_does_another_kind_of_game(game):
 
 
 @pytest.mark.parametrize(
-    "offence",
+    "violation",
     [
         lambda x: x.sum().item(),
         lambda x: x[x > 0],
@@ -78,7 +78,7 @@ def test_nor_does_another_kind_of_game(game):
         lambda x: x + torch.arange(2),
     ],
 )
-def test_the_guard_catches_offences(offence):
+def test_the_guard_catches_violations(violation):
     x = torch.ones((2, 2), device=META)
     with CudaRules(), pytest.raises(AssertionError):
-        offence(x)
+        violation(x)

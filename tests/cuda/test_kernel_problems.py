@@ -1,4 +1,4 @@
-"""What is said when Triton fails. Where it can, Triton itself raises the error."""
+"""The diagnosis when Triton fails. Where it can, Triton itself raises the error."""
 
 import os
 import shutil
@@ -40,7 +40,7 @@ except Exception as error:
 
 
 @pytest.fixture
-def said(monkeypatch, tmp_path):
+def diagnose(monkeypatch, tmp_path):
     """Gives the self-check's answer when it does the given thing."""
     monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.delenv("CC", raising=False)
@@ -56,38 +56,38 @@ def build_launcher():
     compile_module_from_src("#include <Python.h>\n#error broken\n", "launcher")
 
 
-def test_no_compiler(said, monkeypatch, tmp_path):
+def test_no_compiler(diagnose, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
-    assert "needs a C compiler: install gcc" in said(build_launcher)
+    assert "needs a C compiler: install gcc" in diagnose(build_launcher)
 
 
-def test_cc_names_no_compiler(said, monkeypatch):
+def test_cc_names_no_compiler(diagnose, monkeypatch):
     monkeypatch.setenv("CC", "no-such-cc")
-    assert "CC='no-such-cc': correct CC" in said(build_launcher)
+    assert "CC='no-such-cc': correct CC" in diagnose(build_launcher)
 
 
 @needs_gcc
 @pytest.mark.parametrize("has_headers", [False, True])
-def test_the_compiler_fails(has_headers, said, monkeypatch, tmp_path):
+def test_the_compiler_fails(has_headers, diagnose, monkeypatch, tmp_path):
     monkeypatch.setattr(sysconfig, "get_paths", lambda **_: {"include": str(tmp_path)})
     if has_headers:
         (tmp_path / "Python.h").touch()
     package = f"python3.{sys.version_info.minor}-dev"
-    assert ("gcc failed" if has_headers else package) in said(build_launcher)
+    assert ("gcc failed" if has_headers else package) in diagnose(build_launcher)
 
 
 @pytest.mark.parametrize(("system", "remedy"), [("linux", "install triton"), ("win32", "WSL 2")])
-def test_no_triton(system, remedy, said, monkeypatch):
+def test_no_triton(system, remedy, diagnose, monkeypatch):
     monkeypatch.setitem(sys.modules, "triton", None)
     with monkeypatch.context() as patch:
         patch.setattr(sys, "platform", system)
-        answer = said(lambda: __import__("triton"))
+        answer = diagnose(lambda: __import__("triton"))
     assert "Triton is not installed" in answer
     assert remedy in answer
 
 
-def test_another_version_of_triton_is_not_called_missing(said):
-    assert "No module named 'triton.gone'" in said(lambda: __import__("triton.gone"))
+def test_another_version_of_triton_is_not_called_missing(diagnose):
+    assert "No module named 'triton.gone'" in diagnose(lambda: __import__("triton.gone"))
 
 
 @pytest.mark.parametrize(
@@ -112,11 +112,11 @@ def test_another_version_of_triton_is_not_called_missing(said):
         (AssertionError(), "AssertionError"),
     ],
 )
-def test_the_cause_is_quoted_and_not_the_last_line(error, expected, said):
+def test_the_cause_is_quoted_and_not_the_last_line(error, expected, diagnose):
     def fail():
         raise error
 
-    assert said(fail) == expected
+    assert diagnose(fail) == expected
 
 
 def test_a_compile_error_in_a_called_function_is_traced_to_its_cause(tmp_path):

@@ -1,4 +1,4 @@
-"""The engine's way to the GPU. Without one, the CPU and the interpreter stand in for it."""
+"""The engine's CUDA path. Without a GPU, the CPU and the interpreter stand in for it."""
 
 import os
 import sys
@@ -52,23 +52,17 @@ def cause(request, monkeypatch, unchecked):
 
 def test_kernels_are_the_default_and_are_checked_once(options, tmp_path, caplog):
     cuda_kernel_problem.cache_clear()
-    run = csg.sweep(GAMES, [*SEARCHES, Climber()], out=tmp_path / "fused", report=False, **options)
+    algorithms = [*SEARCHES, Climber()]
+    run = csg.sweep(GAMES, algorithms, out=tmp_path / "fused", report=False, **options)
     assert [entry["backend"] for entry in run.manifest["algorithms"]] == ["fused"] * 3 + ["tensor"]
     csg.run(GAMES, SEARCHES, **options)
     assert caplog.text.count("checking the CUDA kernels") == 3
     # So few draws all fall clear of their thresholds, and whole runs agree.
-    csg.sweep(
-        GAMES,
-        [*SEARCHES, Climber()],
-        out=tmp_path / "tensor",
-        backend="tensor",
-        report=False,
-        **options,
-    )
+    csg.sweep(GAMES, algorithms, out=tmp_path / "tensor", backend="tensor", report=False, **options)
     assert csv_rows(tmp_path / "fused/trials.csv") == csv_rows(tmp_path / "tensor/trials.csv")
 
 
-def test_broken_kernels_give_way_to_tensor_ops_with_one_notice(options, cause, tmp_path, caplog):
+def test_broken_kernels_fall_back_to_tensor_ops_with_one_notice(options, cause, tmp_path, caplog):
     run = csg.sweep(
         GAMES, [csg.BPSO(), csg.BPSO(rows=2)], out=tmp_path / "out", report=False, **options
     )
@@ -78,7 +72,7 @@ def test_broken_kernels_give_way_to_tensor_ops_with_one_notice(options, cause, t
     assert (run.manifest["backend"], len(run.to_frame())) == ("tensor", 4)
 
 
-def test_insisting_on_broken_kernels_fails_before_anything_is_written(options, cause, tmp_path):
+def test_requiring_broken_kernels_fails_before_anything_is_written(options, cause, tmp_path):
     with pytest.raises(csg.InputError, match=cause):
         csg.sweep(GAMES, csg.BPSO(), out=tmp_path / "out", backend="fused", **options)
     assert not (tmp_path / "out").exists()
@@ -86,18 +80,18 @@ def test_insisting_on_broken_kernels_fails_before_anything_is_written(options, c
 
 def test_out_of_memory_halves_the_batch_with_the_same_results(options, monkeypatch):
     options["trials"] = 3
-    expected, runner, tried, room = csg.run(GAMES, csg.BPSO(), **options), FusedCuda.runner, [], 2
+    expected, runner, tried, fits = csg.run(GAMES, csg.BPSO(), **options), FusedCuda.runner, [], 2
 
-    def cramped(backend, batch):
+    def limited(backend, batch):
         tried.append(len(batch))
-        if len(batch) > room:
+        if len(batch) > fits:
             raise torch.OutOfMemoryError
         return runner(backend, batch)
 
-    monkeypatch.setattr(FusedCuda, "runner", cramped)
+    monkeypatch.setattr(FusedCuda, "runner", limited)
     assert outcome(csg.run(GAMES, csg.BPSO(), **options)) == outcome(expected)
     assert tried == [6, 3, 1, 1, 1, 1, 1, 1]
-    room = 0
+    fits = 0
     with pytest.raises(csg.InputError, match="ran out of memory on one trial"):
         csg.run(GAMES, csg.BPSO(), **options)
 

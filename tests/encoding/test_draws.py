@@ -28,14 +28,8 @@ def test_signed_tensors_give_what_unbounded_integers_do():
 
 def test_this_version_of_the_draws_never_changes():
     assert draws.DRAWS_VERSION == 1
-    assert Draws(KEYS[:1], 3).integers("p", 1000, 2, 3).flatten().tolist() == [
-        715,
-        172,
-        318,
-        176,
-        958,
-        731,
-    ]
+    drawn = Draws(KEYS[:1], 3).integers("p", 1000, 2, 3)
+    assert drawn.flatten().tolist() == [715, 172, 318, 176, 958, 731]
 
 
 def test_a_larger_shape_or_batch_extends_a_smaller():

@@ -20,7 +20,7 @@ def test_column_repair_picks_uniformly(n, ones):
     assert stats.chisquare(allowed).pvalue > 1e-3
 
 
-def test_fig_2_puts_each_agent_in_one_uniform_row_and_tosses_task_bits():
+def test_fig_2_puts_each_agent_in_one_uniform_row_with_uniform_task_bits():
     step = batch_of(csg.random_game(7, 3, 4), csg.RandomSearch(), trials=200).first_step(CPU)
     bits = csg.random_individuals(step)
     assert bits.shape == (200, 20, 7, 10)

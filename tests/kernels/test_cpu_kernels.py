@@ -11,7 +11,7 @@ import csgtorch as csg
 from csgtorch.engine.agreement import check_step
 from csgtorch.engine.tensor_runner import TensorRunner, evaluate
 from csgtorch.kernels.constants import SINE
-from csgtorch.kernels.cpu.given_bits import KernelEvaluator
+from csgtorch.kernels.cpu.evaluator import KernelEvaluator
 from csgtorch.kernels.cpu.packed_game import PackedGames
 from csgtorch.kernels.lookup import runner_for
 from tests.helpers import CPU, ROOT, advance_to, batch_of, outcome, plain_value, weighted_game
@@ -19,8 +19,8 @@ from tests.strategies import small_games
 
 SEARCHES = [csg.BPSO(pop=7), csg.BPSO(pop=7, inertia=1), csg.BDE(pop=7), csg.RandomSearch(pop=7)]
 SEARCH_NAMES = ["bpso", "inertia-1", "bde", "random"]
-AWKWARD_N = [1, 2, 31, 32, 33, 63, 64, 65]
-AWKWARD_R = [1, 64, 65, 200]
+BOUNDARY_N = [1, 2, 31, 32, 33, 63, 64, 65]
+BOUNDARY_R = [1, 64, 65, 200]
 
 
 def fused(batch):
@@ -35,8 +35,8 @@ def assert_agrees_at(batch, generations):
     assert differing <= 1
 
 
-@pytest.mark.parametrize("r", AWKWARD_R)
-@pytest.mark.parametrize("n", AWKWARD_N)
+@pytest.mark.parametrize("r", BOUNDARY_R)
+@pytest.mark.parametrize("n", BOUNDARY_N)
 @pytest.mark.parametrize("algorithm", SEARCHES, ids=SEARCH_NAMES)
 def test_steps_agree_early_and_late(algorithm, n, r):
     assert_agrees_at(batch_of(weighted_game(n, 6, r), algorithm), [0, 1, 2, 3, 250, 499, 500])
@@ -64,15 +64,14 @@ def test_steps_agree_early_and_late(algorithm, n, r):
     ids=str,
 )
 def test_every_step_of_a_run_agrees(algorithm):
-    """Long enough that BPSO's shared decay is folded in along the way."""
+    """Long enough that BPSO's lazy decay is multiplied in along the way."""
     assert_agrees_at(batch_of(weighted_game(21, 6, 9), algorithm, generations=200), range(201))
 
 
 @pytest.mark.parametrize("algorithm", SEARCHES, ids=SEARCH_NAMES)
-def test_steps_agree_on_a_large_game_and_a_cut_last_generation(algorithm):
-    assert_agrees_at(
-        batch_of(weighted_game(200, 6, 40), algorithm, evaluations=7 * 90 + 3), [0, 89, 90]
-    )
+def test_steps_agree_on_a_large_game_and_a_truncated_last_generation(algorithm):
+    batch = batch_of(weighted_game(200, 6, 40), algorithm, evaluations=7 * 90 + 3)
+    assert_agrees_at(batch, [0, 89, 90])
 
 
 @pytest.mark.parametrize("kind", [csg.BPSO, csg.BDE])
@@ -96,7 +95,7 @@ def test_a_kernel_takes_over_the_definitions_state(algorithm):
 
 
 @pytest.mark.parametrize("scan", [True, False])
-@pytest.mark.parametrize("r", [*AWKWARD_R, 32, 33, 513, 1100])
+@pytest.mark.parametrize("r", [*BOUNDARY_R, 32, 33, 513, 1100])
 def test_both_ways_of_scoring_agree(r, scan):
     game = weighted_game(33, 40, r)
     batch = batch_of(game, csg.RandomSearch(rows=17))
@@ -107,9 +106,9 @@ def test_both_ways_of_scoring_agree(r, scan):
 
 
 @pytest.mark.parametrize("density", [0, 0.02, 0.22, 0.5, 1])
-@pytest.mark.parametrize("n", [*AWKWARD_N, 13, 130])
+@pytest.mark.parametrize("n", [*BOUNDARY_N, 13, 130])
 def test_repair_and_fitness_of_given_bits_are_exact(n, density):
-    batch = batch_of(weighted_game(n, 6, AWKWARD_R[n % 4]), csg.RandomSearch(pop=9))
+    batch = batch_of(weighted_game(n, 6, BOUNDARY_R[n % 4]), csg.RandomSearch(pop=9))
     step = batch.first_step(CPU)
     bits = step.draws.uniform("test", *step.shape[1:]) < density
     assert all(map(torch.equal, KernelEvaluator(batch)(bits, step), evaluate(bits, step)))
@@ -141,11 +140,11 @@ def test_random_search_is_the_same_whole_run_on_both_backends():
 @pytest.mark.parametrize("algorithm", SEARCHES, ids=SEARCH_NAMES)
 def test_chunks_do_not_change_a_run(algorithm):
     batch = batch_of(weighted_game(33, 6, 9), algorithm)
-    whole, stepwise = fused(batch), fused(batch)
-    advance_to(whole, 501)
+    chunked, stepwise = fused(batch), fused(batch)
+    advance_to(chunked, 501)
     while not stepwise.finished():
         stepwise.advance(7)
-    assert all(map(torch.equal, whole.state(), stepwise.state()))
+    assert all(map(torch.equal, chunked.state(), stepwise.state()))
 
 
 PORTABLE_RUN = """

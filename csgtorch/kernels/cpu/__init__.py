@@ -1,1 +1,1 @@
-"""Numba kernels, written on explicit vector lanes."""
+"""Numba kernels, written with explicit SIMD vectors."""

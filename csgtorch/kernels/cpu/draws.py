@@ -1,4 +1,4 @@
-"""The draws of `csgtorch.encoding.draws`, on lanes."""
+"""The draws of `csgtorch.encoding.draws`, in SIMD vectors."""
 
 from typing import Any, TypeAlias
 
@@ -34,7 +34,7 @@ def generation_key(trial_key: Key, generation: int) -> Key:
 
 @inlined
 def stream(key: Key, purpose: Key) -> Key:
-    """The stream for one purpose, from a generation's key."""
+    """The stream for one purpose, from a generation's key: SplitMix64's finaliser."""
     word = key + purpose
     word = (word ^ (word >> np.uint64(30))) * _MIX_FIRST
     word = (word ^ (word >> np.uint64(27))) * _MIX_SECOND
@@ -62,6 +62,6 @@ def uniform(stream: Key, counters: Lanes) -> Lanes:
 
 
 @inlined
-def uniform_steps(stream: Key, counters: Lanes, row: Any) -> Lanes:
+def uniform24(stream: Key, counters: Lanes, row: Any) -> Lanes:
     """Draws in [0, 1) as float32, times 2^24."""
     return to_float32(words(stream, counters, row) >> 8)

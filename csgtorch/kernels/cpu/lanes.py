@@ -1,11 +1,10 @@
-"""Functions on lanes."""
+"""SIMD intrinsics on `Lanes`: broadcasts, selects, conversions and reductions."""
 
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from csgtorch.kernels.cpu.lanes_type import (
@@ -26,7 +25,7 @@ _FLOATS = LanesType(types.float32)
 
 
 def _on_lanes(result: Any, lanes: Any, emit: Callable[..., Any], *operands: Any) -> Any:
-    """An intrinsic's signature and code, with the numbers among its operands made `lanes`."""
+    """An intrinsic's signature and code, with its scalar operands broadcast to `lanes`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
@@ -40,7 +39,7 @@ def _llvm_function(name: str, *operands: Any) -> Any:
     return _on_lanes(lanes, lanes, lambda b, *values: call_llvm(b, name, list(values)), *operands)
 
 
-def _extreme(symbol: str, *operands: Any) -> Any:
+def _min_or_max(symbol: str, *operands: Any) -> Any:
     lanes = shared_type(*operands)
     assert lanes is not None
 
@@ -56,11 +55,11 @@ def _converted(words: Any, result: LanesType, instruction: str, element: Any) ->
     return _on_lanes(result, words, lambda b, value: getattr(b, instruction)(value, target), words)
 
 
-def _as_number(builder: Any, mask: Any) -> Any:
+def _mask_as_integer(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), INT64)
 
 
-def _in_pairs(number: int) -> Any:
+def _int64_constant(number: int) -> Any:
     return constant(INT64, [number] * (WIDTH // 2))
 
 
@@ -76,25 +75,25 @@ def words_of(_: Any, number: Any) -> Any:
 
 
 @intrinsic
-def floats_of(_: Any, number: Any) -> Any:
+def broadcast_float(_: Any, number: Any) -> Any:
     return _on_lanes(_FLOATS, _FLOATS, lambda _, value: value, number)
 
 
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    """Two plain numbers give words if they are integers, else float32."""
+    """Two scalars give words if they are integers, else float32."""
     lanes = shared_type(chosen, otherwise) or (_FLOATS if chosen in types.real_domain else WORDS)
     return _on_lanes(lanes, lanes, lambda b, *values: b.select(*values), mask, chosen, otherwise)
 
 
 @intrinsic
 def minimum(_: Any, left: Any, right: Any) -> Any:
-    return _extreme("<", left, right)
+    return _min_or_max("<", left, right)
 
 
 @intrinsic
 def maximum(_: Any, left: Any, right: Any) -> Any:
-    return _extreme(">", left, right)
+    return _min_or_max(">", left, right)
 
 
 @intrinsic
@@ -104,7 +103,7 @@ def fma(_: Any, left: Any, right: Any, added: Any) -> Any:
 
 
 @intrinsic
-def nearest_whole(_: Any, floats: Any) -> Any:
+def rint(_: Any, floats: Any) -> Any:
     return _llvm_function("rint", floats)
 
 
@@ -120,7 +119,7 @@ def ones_in(_: Any, words: Any) -> Any:
 
 @intrinsic
 def ones_in_word(_: Any, word: Any) -> Any:
-    """The same for one plain number."""
+    """The population count of one scalar."""
     return types.int64(types.uint64), lambda _, builder, __, values: builder.ctpop(values[0])
 
 
@@ -137,7 +136,7 @@ def to_float64(_: Any, words: Any) -> Any:
 
 
 @intrinsic
-def bits_of(_: Any, floats: Any) -> Any:
+def float_to_bits(_: Any, floats: Any) -> Any:
     return _converted(floats, WORDS, "bitcast", INT32)
 
 
@@ -147,14 +146,14 @@ def float_from_bits(_: Any, words: Any) -> Any:
 
 
 @intrinsic
-def scaled_below(_: Any, words: Any, high: Any) -> Any:
+def mul_high(_: Any, words: Any, high: Any) -> Any:
     """⌊words · high / 2^32⌋: random words as integers in [0, high)."""
 
     def emit(builder: Any, *values: Any) -> Any:
         # Even and odd lanes apart, as x86 multiplies them; widening would cost six shuffles.
         pairs = [builder.bitcast(value, ir.VectorType(INT64, WIDTH // 2)) for value in values]
-        even = builder.mul(*(builder.and_(pair, _in_pairs(2**32 - 1)) for pair in pairs))
-        odd = builder.mul(*(builder.lshr(pair, _in_pairs(32)) for pair in pairs))
+        even = builder.mul(*(builder.and_(pair, _int64_constant(2**32 - 1)) for pair in pairs))
+        odd = builder.mul(*(builder.lshr(pair, _int64_constant(32)) for pair in pairs))
         halves = (builder.bitcast(products, values[0].type) for products in (even, odd))
         high_halves = [WIDTH + lane if lane % 2 else lane + 1 for lane in range(WIDTH)]
         return builder.shuffle_vector(*halves, constant(INT32, high_halves))
@@ -163,23 +162,19 @@ def scaled_below(_: Any, words: Any, high: Any) -> Any:
 
 
 @intrinsic
-def mask_bits(_: Any, mask: Any) -> Any:
-    """A number whose bit k is lane k."""
-    return _on_lanes(types.int64, MASK, _as_number, mask)
+def movemask(_: Any, mask: Any) -> Any:
+    """An integer whose bit k is lane k."""
+    return _on_lanes(types.int64, MASK, _mask_as_integer, mask)
 
 
 @intrinsic
 def count_true(_: Any, mask: Any) -> Any:
-    return _on_lanes(types.int64, MASK, lambda b, value: b.ctpop(_as_number(b, value)), mask)
+    return _on_lanes(types.int64, MASK, lambda b, value: b.ctpop(_mask_as_integer(b, value)), mask)
 
 
 def _reduced(how: str, words: Any) -> Any:
     def emit(builder: Any, value: Any) -> Any:
-        name = f"llvm.vector.reduce.{how}.v{WIDTH}i32"
-        signature = ir.FunctionType(INT32, [value.type])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, signature, name), [value]
-        )
+        return call_llvm(builder, f"vector.reduce.{how}", [value], INT32)
 
     return _on_lanes(types.uint32, WORDS, emit, words)
 

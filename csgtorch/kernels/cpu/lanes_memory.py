@@ -1,4 +1,4 @@
-"""Lanes to and from memory. An array is flat, and nothing checks its bounds."""
+"""SIMD loads and stores. An array is flat, and nothing checks its bounds."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +20,7 @@ from csgtorch.kernels.cpu.lanes_type import (
 )
 
 _HALF = WIDTH // 2
+_READ, _KEEP_IN_L1, _DATA_CACHE = map(INT32, (0, 3, 1))  # llvm.prefetch's arguments
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
@@ -76,7 +77,7 @@ def gather(_: Any, array: Any, indices: Any, start: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, indices: Any, start: Any) -> Any:
-    """Starts to load what `gather` would read into the cache. A wild index does no harm."""
+    """Starts to load what `gather` would read into the cache. An invalid index does no harm."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = ir.IntType(8).as_pointer()
@@ -86,54 +87,52 @@ def prefetch(_: Any, array: Any, indices: Any, start: Any) -> Any:
         for lane in map(INT32, range(WIDTH)):
             index = builder.zext(builder.load(builder.gep(first, [lane])), INT64)
             address = builder.bitcast(_address(context, builder, array, values[0], index), pointer)
-            builder.call(function, [address, INT32(0), INT32(3), INT32(1)])
+            builder.call(function, [address, _READ, _KEEP_IN_L1, _DATA_CACHE])
 
     return types.none(array, indices, types.int64), lower
 
 
 @intrinsic
-def store_chosen(_: Any, array: Any, start: Any, words: Any, mask: Any) -> Any:
-    """Stores the chosen words side by side. It may spoil all 16 places from `start`."""
+def compress_store(_: Any, array: Any, start: Any, words: Any, mask: Any) -> Any:
+    """Stores the active lanes contiguously. It may overwrite all 16 entries from `start`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, (stored, chosen) = _address(context, builder, array, *values[:2]), values[2:]
+        address, (stored, active) = _address(context, builder, array, *values[:2]), values[2:]
         if _has(context, "avx512f"):
-            packed = call_llvm(builder, "x86.avx512.mask.compress", [stored, stored, chosen])
+            packed = call_llvm(builder, "x86.avx512.mask.compress", [stored, stored, active])
             _store(builder, address, packed)
         elif _has(context, "avx2"):
-            for half, (pattern, at) in enumerate(_halves(builder, chosen, address)):
-                _store(
-                    builder, at, _permuted(builder, _half(builder, stored, half), pattern, _pack)
-                )
-        else:  # LLVM's own fallback branches on every lane, and the lanes are coin tosses
-            for lane, at in enumerate(_places(builder, chosen, address)):
+            for half, (pattern, at) in enumerate(_halves(builder, active, address)):
+                packed = _permuted(builder, _half(builder, stored, half), pattern, _compress)
+                _store(builder, at, packed)
+        else:  # LLVM's own fallback branches on every lane, and the mask is unpredictable
+            for lane, at in enumerate(_lane_addresses(builder, active, address)):
                 builder.store(builder.extract_element(stored, INT32(lane)), at)
 
     return types.none(array, types.int64, WORDS, MASK), lower
 
 
 @intrinsic
-def load_chosen(_: Any, array: Any, start: Any, words: Any, mask: Any) -> Any:
-    """The reverse of `store_chosen`: replaces the chosen words with consecutive ones."""
+def expand_load(_: Any, array: Any, start: Any, words: Any, mask: Any) -> Any:
+    """The inverse of `compress_store`: fills the active lanes from consecutive entries."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, (others, chosen) = _address(context, builder, array, *values[:2]), values[2:]
+        address, (others, active) = _address(context, builder, array, *values[:2]), values[2:]
         if _has(context, "avx512f"):
             packed = _load(builder, address, others.type)
-            return call_llvm(builder, "x86.avx512.mask.expand", [packed, others, chosen])
-        spread = others
+            return call_llvm(builder, "x86.avx512.mask.expand", [packed, others, active])
+        expanded = others
         if _has(context, "avx2"):
+            half_type = ir.VectorType(INT32, _HALF)
             halves = [
-                _permuted(
-                    builder, _load(builder, at, ir.VectorType(INT32, _HALF)), pattern, _spread
-                )
-                for pattern, at in _halves(builder, chosen, address)
+                _permuted(builder, _load(builder, at, half_type), pattern, _expand)
+                for pattern, at in _halves(builder, active, address)
             ]
-            spread = builder.shuffle_vector(*halves, constant(INT32, list(range(WIDTH))))
+            expanded = builder.shuffle_vector(*halves, constant(INT32, list(range(WIDTH))))
         else:
-            for lane, at in enumerate(_places(builder, chosen, address)):
-                spread = builder.insert_element(spread, builder.load(at), INT32(lane))
-        return builder.select(chosen, spread, others)
+            for lane, at in enumerate(_lane_addresses(builder, active, address)):
+                expanded = builder.insert_element(expanded, builder.load(at), INT32(lane))
+        return builder.select(active, expanded, others)
 
     return WORDS(array, types.int64, WORDS, MASK), lower
 
@@ -142,12 +141,12 @@ def _has(context: Any, feature: str) -> bool:
     return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
 
 
-def _places(builder: Any, mask: Any, address: Any) -> list[Any]:
-    """For each lane, `address` plus the number of chosen lanes before it."""
-    places, steps = [address], builder.zext(mask, ir.VectorType(INT32, WIDTH))
+def _lane_addresses(builder: Any, mask: Any, address: Any) -> list[Any]:
+    """For each lane, `address` plus the number of active lanes before it."""
+    addresses, steps = [address], builder.zext(mask, ir.VectorType(INT32, WIDTH))
     for lane in range(WIDTH - 1):
-        places.append(builder.gep(places[-1], [builder.extract_element(steps, INT32(lane))]))
-    return places
+        addresses.append(builder.gep(addresses[-1], [builder.extract_element(steps, INT32(lane))]))
+    return addresses
 
 
 def _half(builder: Any, vector: Any, half: int) -> Any:
@@ -156,7 +155,7 @@ def _half(builder: Any, vector: Any, half: int) -> Any:
 
 
 def _halves(builder: Any, mask: Any, address: Any) -> list[tuple[Any, Any]]:
-    """Each half of the mask as a byte, with the address of its first chosen lane."""
+    """Each half of the mask as a byte, with the address of its first active lane."""
     low, high = (
         builder.zext(builder.bitcast(_half(builder, mask, half), ir.IntType(_HALF)), INT64)
         for half in range(2)
@@ -164,16 +163,16 @@ def _halves(builder: Any, mask: Any, address: Any) -> list[tuple[Any, Any]]:
     return [(low, address), (high, builder.gep(address, [builder.ctpop(low)]))]
 
 
-def _pack(pattern: int) -> list[int]:
+def _compress(pattern: int) -> list[int]:
     return sorted(range(_HALF), key=lambda lane: not pattern >> lane & 1)
 
 
-def _spread(pattern: int) -> list[int]:
+def _expand(pattern: int) -> list[int]:
     return [(pattern % (1 << lane)).bit_count() for lane in range(_HALF)]
 
 
 def _permuted(builder: Any, half: Any, pattern: Any, order: Callable[[int], list[int]]) -> Any:
-    """AVX2 has no compress or expand, but can permute by an order that is looked up."""
+    """AVX2 has no compress or expand, but can permute by indices from a lookup table."""
     orders = bytearray(lane for each in range(2**_HALF) for lane in order(each))
     table = cgutils.global_constant(builder, order.__name__, cgutils.make_bytearray(orders))
     address = builder.gep(table, [INT64(0), builder.mul(pattern, INT64(_HALF))])

@@ -1,8 +1,8 @@
-"""A Numba type for 16 numbers that are worked on at once, with Python's operators.
+"""`Lanes`: a Numba type for a SIMD vector of 16 lanes, with Python's operators.
 
 Numba's loop vectoriser gives up on gathers, masks and early exits. With explicit vectors, LLVM
-emits AVX-512, AVX2, NEON or scalar code, as the CPU allows. Lanes hold uint32, float32, float64
-or booleans; a plain number beside them is converted to their type.
+emits AVX-512, AVX2, NEON or scalar code, as the CPU allows. Lanes hold uint32 (words), float32,
+float64 or booleans (a mask); a scalar operand is cast and broadcast.
 """
 
 import operator
@@ -42,13 +42,13 @@ def is_float(lanes: LanesType) -> bool:
 
 
 def constant(element: Any, values: Any) -> Any:
-    """LLVM's vector of one repeated number, or of a list."""
+    """An LLVM vector constant, from a list or from one broadcast number."""
     listed = values if isinstance(values, list) else [values] * WIDTH
     return ir.Constant(ir.VectorType(element, len(listed)), listed)
 
 
 def as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: LanesType) -> Any:
-    """Repeats a number across the lanes; lanes pass through."""
+    """Broadcasts a scalar; a vector passes through."""
     if isinstance(given, LanesType):
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
@@ -57,17 +57,19 @@ def as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: LanesTy
     return builder.shuffle_vector(first, empty, constant(INT32, 0))
 
 
-def call_llvm(builder: Any, name: str, operands: list[Any]) -> Any:
-    """Calls one of LLVM's built-in functions that returns its first operand's type."""
+def call_llvm(builder: Any, name: str, operands: list[Any], result: Any = None) -> Any:
+    """Calls an LLVM intrinsic. By default, the result has the type of the first operand."""
     vector = operands[0].type
-    signature = ir.FunctionType(vector, [operand.type for operand in operands])
+    signature = ir.FunctionType(
+        vector if result is None else result, [operand.type for operand in operands]
+    )
     full_name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
     function = cgutils.get_or_insert_function(builder.module, signature, full_name)
     return builder.call(function, operands)
 
 
 def shared_type(*operands: Any) -> LanesType | None:
-    """The one type of lanes among operands that are otherwise numbers."""
+    """The one vector type among operands that are otherwise scalars."""
     others = {given for given in operands if not isinstance(given, types.Number | types.Boolean)}
     only = others.pop() if len(others) == 1 else None
     return only if isinstance(only, LanesType) else None

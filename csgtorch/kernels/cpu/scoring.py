@@ -4,31 +4,31 @@ import numpy as np
 
 from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.kernels.constants import UNSCORED
-from csgtorch.kernels.cpu.lanes import count_true, mask_bits, total_of, where, words_of
+from csgtorch.kernels.cpu.lanes import count_true, movemask, total_of, where, words_of
 from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH
-from csgtorch.kernels.cpu.layout import Array, Plan, Scratch, Trials
-from csgtorch.kernels.cpu.packed_game import PackedGame
+from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays
+from csgtorch.kernels.cpu.packed_game import START, STOP, PackedGame
 from csgtorch.kernels.fused_runner import Trace
 
 
 @inlined
 def score_population(
-    game: PackedGame, plan: Plan, position: Array, scores: Array, scratch: Scratch
+    game: PackedGame, config: KernelConfig, position: Array, scores: Array, scratch: Scratch
 ) -> None:
     if game.scan:
-        _score_by_scan(game, plan, position, scores, scratch.held)
+        _score_by_scan(game, config, position, scores, scratch.held)
     else:
-        for individual in range(plan.pop):
-            rows = position[individual * plan.n : (individual + 1) * plan.n]
-            scores[individual] = _score_by_rarest_skill(game, rows, scratch.held, scratch.counted)
+        for individual in range(config.pop):
+            rows = position[individual * config.n : (individual + 1) * config.n]
+            scores[individual] = _score_by_rarest_skill(game, rows, scratch.held, scratch.last_task)
 
 
 @inlined
 def score_generation(
     game: PackedGame,
-    plan: Plan,
-    trials: Trials,
+    config: KernelConfig,
+    trials: TrialArrays,
     scratch: Scratch,
     trial: int,
     generation: int,
@@ -36,21 +36,21 @@ def score_generation(
 ) -> bool:
     """Scores a trial's population within the budget, and says whether its best improved."""
     position, scores = trials.position[trial], trials.scores[trial]
-    score_population(game, plan, position, scores, scratch)
-    for individual in range(plan.evaluations - generation * plan.pop, plan.pop):
+    score_population(game, config, position, scores, scratch)
+    for individual in range(config.evaluations - generation * config.pop, config.pop):
         scores[individual] = UNSCORED
 
-    leader, best_score = -1, trials.best_score[trial]
-    for individual in range(plan.pop):
+    fittest, best_score = -1, trials.best_score[trial]
+    for individual in range(config.pop):
         if scores[individual] > best_score:
-            leader, best_score = individual, scores[individual]
-    if leader < 0:
+            fittest, best_score = individual, scores[individual]
+    if fittest < 0:
         return False
-    trials.best_score[trial] = trace.scores[trace.found[trial], trial] = best_score
-    trace.generations[trace.found[trial], trial] = generation
-    trace.found[trial] += 1
-    for agent in range(np.uint64(plan.n)):
-        trials.best[trial][agent] = position[np.uint64(leader * plan.n) + agent]
+    trials.best_score[trial] = trace.scores[trace.counts[trial], trial] = best_score
+    trace.generations[trace.counts[trial], trial] = generation
+    trace.counts[trial] += 1
+    for agent in range(np.uint64(config.n)):
+        trials.best[trial][agent] = position[np.uint64(fittest * config.n) + agent]
     return True
 
 
@@ -62,44 +62,42 @@ def _clear(held: Array) -> None:
 
 @inlined
 def _score_by_scan(
-    game: PackedGame, plan: Plan, position: Array, scores: Array, held: Array
+    game: PackedGame, config: KernelConfig, position: Array, scores: Array, held: Array
 ) -> None:
     """`held` is (pop, words, rows): a vector holds one word of 16 coalitions' skills."""
-    n, words = plan.n, game.words
-    rows = (plan.rows + WIDTH - 1) // WIDTH * WIDTH
-    _unite_skills(game.owned, position, held, n, plan.pop, words, rows)
-    for individual in range(plan.pop):
+    n, words = config.n, game.words
+    rows = (config.rows + WIDTH - 1) // WIDTH * WIDTH
+    _union_skills(game.owned, position, held, n, config.pop, words, rows)
+    for individual in range(config.pop):
         first, score = individual * words * rows, 0
-        if game.narrow:
-            scores[individual] = _narrow_score(game, held, first, first + rows)
+        if game.single_word:
+            scores[individual] = _single_word_score(game, held, first, first + rows)
             continue
         for task in range(len(game.weights)):
-            able = 0
+            covering = 0
             for at in range(first, first + rows, WIDTH):
                 unmet = words_of(0)
                 for word in range(words):
                     needed = game.needed[np.uint64(task * words + word)]
                     unmet |= ~load(held, at + word * rows) & needed
-                able += count_true(unmet == 0)
-            score += able * game.weights[task]
+                covering += count_true(unmet == 0)
+            score += covering * game.weights[task]
         scores[individual] = score
 
 
 @phase
-def _unite_skills(
+def _union_skills(
     owned: Array, position: Array, held: Array, n: int, pop: int, words: int, rows: int
 ) -> None:
     never_inline()
     _clear(held)
     for word in range(words):
         for individual in range(0, pop, 2):
-            # Two at a time, so that a write seldom waits for the one before.
+            # Two at a time, so that a store seldom depends on the one before.
             other = min(individual + 1, pop - 1)
             first, second = position[individual * n :], position[other * n :]
-            first_held, second_held = (
-                held[(individual * words + word) * rows :],
-                held[(other * words + word) * rows :],
-            )
+            first_held = held[(individual * words + word) * rows :]
+            second_held = held[(other * words + word) * rows :]
             for agent in range(np.uint64(n)):
                 skills = owned[agent * np.uint64(words) + np.uint64(word)]
                 first_held[first[agent]] |= skills
@@ -107,7 +105,7 @@ def _unite_skills(
 
 
 @inlined
-def _narrow_score(game: PackedGame, held: Array, start: int, stop: int) -> int:
+def _single_word_score(game: PackedGame, held: Array, start: int, stop: int) -> int:
     totals = words_of(0)
     for at in range(start, stop, WIDTH):
         lacking = ~load(held, at)
@@ -117,48 +115,49 @@ def _narrow_score(game: PackedGame, held: Array, start: int, stop: int) -> int:
 
 
 @phase
-def _score_by_rarest_skill(game: PackedGame, rows: Array, held: Array, counted: Array) -> int:
+def _score_by_rarest_skill(game: PackedGame, rows: Array, held: Array, last_task: Array) -> int:
     """`held` is (rows, words): a vector holds 16 words of one coalition's skills."""
     never_inline()
     words, owners, ends = game.words, game.owners, game.rarest_owners
     _clear(held)
-    for row in range(len(counted)):
-        counted[row] = -1
+    for row in range(len(last_task)):
+        last_task[row] = -1
     for word in range(0, words, WIDTH):
         for agent in range(len(rows)):
             at = rows[agent] * words + word
             store(held, at, load(held, at) | load(game.owned, agent * words + word))
     score = 0
     for task in range(len(game.weights)):
-        first_needed, able = load(game.needed, task * words), 0
-        for owner in range(ends[task, 0], ends[task, 1]):
+        first_needed, covering = load(game.needed, task * words), 0
+        for owner in range(ends[task, START], ends[task, STOP]):
             row = rows[owners[np.uint64(owner)]]
-            # The rarest skills come first, so the first vector nearly always settles it.
-            if mask_bits(~load(held, row * words) & first_needed != 0) == 0:
+            # The rarest skills come first, so the first vector nearly always decides.
+            if movemask(~load(held, row * words) & first_needed != 0) == 0:
                 unmet = words_of(0)
                 for word in range(WIDTH, words, WIDTH):
-                    unmet |= ~load(held, row * words + word) & load(
-                        game.needed, task * words + word
-                    )
+                    lacking = ~load(held, row * words + word)
+                    unmet |= lacking & load(game.needed, task * words + word)
                 # Two owners may share a row, which must count once.
-                able += (mask_bits(unmet != 0) == 0) & (counted[row] != task)
-                counted[row] = task
-        score += game.weights[task] * able
+                covering += (movemask(unmet != 0) == 0) & (last_task[row] != task)
+                last_task[row] = task
+        score += game.weights[task] * covering
     return score
 
 
 @phase
-def mark_tasks(game: PackedGame, plan: Plan, rows: Array, held: Array, bits: Array) -> None:
+def mark_tasks(
+    game: PackedGame, config: KernelConfig, rows: Array, held: Array, bits: Array
+) -> None:
     """Row repair: sets the task bits of one individual's (rows, n + m) bits, which start as 0."""
     words = game.words
-    for at in range(plan.rows * words):
+    for at in range(config.rows * words):
         held[at] = 0
-    for agent in range(plan.n):
+    for agent in range(config.n):
         for word in range(words):
             held[rows[agent] * words + word] |= game.owned[agent * words + word]
     for task in range(len(game.weights)):
-        for owner in range(game.rarest_owners[task, 0], game.rarest_owners[task, 1]):
+        for owner in range(game.rarest_owners[task, START], game.rarest_owners[task, STOP]):
             row, unmet = rows[game.owners[owner]], 0
             for word in range(words):
                 unmet |= game.needed[task * words + word] & ~held[row * words + word]
-            bits[row, plan.n + game.task_numbers[task]] = unmet == 0
+            bits[row, config.n + game.task_numbers[task]] = unmet == 0

@@ -1,1 +1,1 @@
-"""Triton kernels. Each is compiled once, for every size of game."""
+"""Triton kernels. Each is compiled once, and serves every size of game."""

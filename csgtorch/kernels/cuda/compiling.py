@@ -1,4 +1,4 @@
-"""How the kernels are declared and launched."""
+"""How the kernels are declared and launched, and integer helpers that Triton lacks."""
 
 import inspect
 from collections.abc import Callable
@@ -7,26 +7,26 @@ from typing import Any, TypeAlias
 import triton
 import triton.language as tl
 
-from csgtorch.kernels.cuda.occupancy import THREADS
+from csgtorch.kernels.cuda.occupancy import THREADS, WARP_SIZE
 
 # A scalar, a block of numbers or a pointer, inside a kernel.
 Value: TypeAlias = tl.tensor
-# Several of them, or of tensors in a launch.
+# A tuple of those, or of tensors in a launch.
 Values: TypeAlias = tl.tuple
 
 # With one lane to a thread, a block of this size has one layout. So a lane can read what it has
 # written itself with no barrier.
 LANES = tl.constexpr(THREADS)
 
-# A fused multiply-add would round BDE's coefficients unlike torch. Its bits are chaotic in them.
-# Left to itself, ptxas would spill registers. Four programs fit a multiprocessor at this cap.
-LAUNCH_OPTIONS = {"num_warps": THREADS // 32, "enable_fp_fusion": False, "maxnreg": 128}
+# A fused multiply-add would round BDE's coefficients unlike torch. The bits are chaotic in them.
+# Without `maxnreg`, ptxas would spill registers. Four programs fit a multiprocessor at this cap.
+LAUNCH_OPTIONS = {"num_warps": THREADS // WARP_SIZE, "enable_fp_fusion": False, "maxnreg": 128}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Not specialised on any size, so the binary that is checked is the one that runs.
 
-    Triton specialises a tuple's members regardless, so tuples hold only whole tensors.
+    Triton specialises a tuple's members regardless, so tuples hold only entire tensors.
     """
     parameters = inspect.signature(function).parameters.values()
     sizes = [one.name for one in parameters if one.annotation is Value]
@@ -38,15 +38,15 @@ def launch(compiled: Any, programs: int, *arguments: Any) -> None:
 
 
 @triton.jit
-def divided(index: Value, divisor: Value) -> tuple[Value, Value]:
+def divide(index: Value, divisor: Value) -> tuple[Value, Value]:
     """The quotient and remainder. Unsigned division is the cheaper."""
     quotient = (index.to(tl.uint32) // divisor.to(tl.uint32)).to(tl.int32)
     return quotient, index - quotient * divisor
 
 
 @triton.jit
-def partial_counts(word: Value) -> Values:
-    """The 1s of uint32 words in each field of 1, 2, 4, 8 and 16 bits, in that field's low bits."""
+def field_counts(word: Value) -> Values:
+    """SWAR: the popcount of each field of 1, 2, 4, 8 and 16 bits, in that field's low bits."""
     twos = word - ((word >> 1) & 0x55555555)
     fours = (twos & 0x33333333) + ((twos >> 2) & 0x33333333)
     eights = (fours + (fours >> 4)) & 0x0F0F0F0F
@@ -54,9 +54,10 @@ def partial_counts(word: Value) -> Values:
 
 
 @triton.jit
-def ones_in(word: Value) -> Value:
+def popcount(word: Value) -> Value:
     """The population count of uint32 words, in the form that LLVM turns into one instruction."""
-    return ((partial_counts(word)[3] * 0x01010101) >> 24).to(tl.int32)
+    _, _, _, per_byte, _ = field_counts(word)
+    return ((per_byte * 0x01010101) >> 24).to(tl.int32)
 
 
 @triton.jit

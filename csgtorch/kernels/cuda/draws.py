@@ -20,50 +20,50 @@ def purpose(name: str) -> tl.constexpr:
 
 
 @triton.jit
-def _long(number: tl.constexpr) -> Value:
+def _uint64(number: tl.constexpr) -> Value:
     return tl.full((), number, tl.int64).to(tl.uint64)
 
 
 @triton.jit
-def _times(index: Value, stride: tl.constexpr) -> Value:
+def _mul32(index: Value, stride: tl.constexpr) -> Value:
     return index.to(tl.uint32) * tl.full((), stride, tl.int32).to(tl.uint32)
 
 
 @triton.jit
 def generation_key(trial_key: Value, generation: Value) -> Value:
-    return trial_key.to(tl.uint64) + generation.to(tl.uint64) * _long(_GOLDEN)
+    return trial_key.to(tl.uint64) + generation.to(tl.uint64) * _uint64(_GOLDEN)
 
 
 @triton.jit
 def stream(key: Value, purpose: tl.constexpr) -> Value:
-    word = key + _long(purpose)
-    word = (word ^ (word >> 30)) * _long(_MIX_64_FIRST)
-    word = (word ^ (word >> 27)) * _long(_MIX_64_SECOND)
+    word = key + _uint64(purpose)
+    word = (word ^ (word >> 30)) * _uint64(_MIX_64_FIRST)
+    word = (word ^ (word >> 27)) * _uint64(_MIX_64_SECOND)
     return word ^ (word >> 31)
 
 
 @triton.jit
 def counters_of(individual: Value, row: Value, column: Value) -> Value:
-    counters = _times(individual, _INDIVIDUAL_STRIDE) + _times(column, _COLUMN_STRIDE)
-    return counters + _times(row, _ROW_STRIDE)
+    counters = _mul32(individual, _INDIVIDUAL_STRIDE) + _mul32(column, _COLUMN_STRIDE)
+    return counters + _mul32(row, _ROW_STRIDE)
 
 
 @triton.jit
 def words(stream: Value, counters: Value) -> Value:
     word = counters + stream.to(tl.uint32)
-    word = _times(word ^ (word >> 16), _MIX_32_FIRST)
-    return _times(word ^ (word >> 15) ^ (stream >> 32).to(tl.uint32), _MIX_32_SECOND)
+    word = _mul32(word ^ (word >> 16), _MIX_32_FIRST)
+    return _mul32(word ^ (word >> 15) ^ (stream >> 32).to(tl.uint32), _MIX_32_SECOND)
 
 
 @triton.jit
-def uniform_steps(stream: Value, counters: Value) -> Value:
+def uniform24(stream: Value, counters: Value) -> Value:
     """Draws in [0, 1) as float32, times 2^24."""
     return (words(stream, counters) >> 8).to(tl.float32)
 
 
 @triton.jit
 def uniform(stream: Value, counters: Value) -> Value:
-    return uniform_steps(stream, counters) * (1.0 / 16777216)
+    return uniform24(stream, counters) * 2.0**-24
 
 
 @triton.jit

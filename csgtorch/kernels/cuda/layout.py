@@ -8,26 +8,26 @@ import torch
 
 from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.games.stacking import starts_of
-from csgtorch.kernels.skill_bits import DoableTasks
+from csgtorch.kernels.feasible_tasks import FeasibleTasks
 
 
-class Games(NamedTuple):
-    """A batch's games, as `DoableTasks` has them. All fields are int32 but `weights`."""
+class GameTensors(NamedTuple):
+    """A batch's games, as `FeasibleTasks` has them. All fields are int32 but `weights`."""
 
     n: Any  # (games,), like the next three
     m: Any
     rows: Any
     skills: Any
-    owned_starts: Any  # (games + 1,): in the next two
+    owned_starts: Any  # (games + 1,): CSR offsets into the next two
     owners: Any  # the agent of each (agent, skill) pair
     owned: Any  # and its skill
-    task_starts: Any  # (games + 1,): in the next two
+    task_starts: Any  # (games + 1,): CSR offsets into the next two
     weights: Any  # (tasks,) int64
-    need_starts: Any  # (tasks + 1,): in `needs`
+    need_starts: Any  # (tasks + 1,): CSR offsets into `needs`
     needs: Any
 
     @classmethod
-    def of(cls, batch: TrialBatch, tasks: DoableTasks, device: torch.device) -> "Games":
+    def of(cls, batch: TrialBatch, tasks: FeasibleTasks, device: torch.device) -> "GameTensors":
         n, m = np.array([(game.n, game.m) for game in batch.distinct_games]).T
         int32 = partial(torch.tensor, dtype=torch.int32, device=device)
         return cls(
@@ -45,34 +45,34 @@ class Games(NamedTuple):
         )
 
 
-class Trials(NamedTuple):
+class TrialTensors(NamedTuple):
     """What every search keeps for each trial. Scores are totals of scaled weights.
 
-    Selection is left half done: `improved` flags the individuals that beat `own_scores`, and the
-    next generation acts on the flags, as it reads those individuals anyway.
+    Selection is deferred: `improved` flags the individuals that beat `own_best_scores`, and the
+    next generation copies them, as it reads those individuals anyway.
     """
 
     keys: Any  # (batch,) int64
     game: Any  # (batch,) int32
     position: Any  # (batch, pop, padded n) int32: each agent's row
     scores: Any  # (batch, pop) int64
-    own_scores: Any  # (batch, pop) int64
+    own_best_scores: Any  # (batch, pop) int64: of BPSO's personal bests, or BDE's targets
     improved: Any  # (batch, pop) int32
     best: Any  # (batch, padded n) int32
     best_score: Any  # (batch,) int64
 
 
 class Scratch(NamedTuple):
-    """A row for each program, all int32. Nothing in it outlives a span."""
+    """A row for each program, all int32. Nothing in it outlives a tile."""
 
-    queues: Any  # (2, columns): the columns that wait for repair, before and after a round
-    counts: Any  # (COUNTS,): how many wait before each round
-    words: Any  # (row words, lanes): whole columns, 32 rows to a word
-    holders: Any  # (individuals, row words, skills): the rows that hold each skill
+    queues: Any  # (2, columns): the columns pending repair, double-buffered
+    counts: Any  # (QUEUE_COUNTS,): the queue's length before each round
+    words: Any  # (row words, lanes): full columns, 32 rows to a word
+    row_masks: Any  # (individuals, row words, skills): bit masks of the rows that hold a skill
 
 
-class Game(NamedTuple):
-    """One of `Games`, inside a kernel: its sizes, and pointers to its first entries."""
+class GameView(NamedTuple):
+    """One game of `GameTensors`, inside a kernel: its sizes, and pointers to its first entries."""
 
     n: Any
     m: Any
@@ -87,13 +87,13 @@ class Game(NamedTuple):
     needs: Any
 
 
-class Span(NamedTuple):
+class Tile(NamedTuple):
     """Consecutive individuals of one trial in one generation, inside a kernel.
 
-    A program proposes, repairs and scores a span before it starts on the next.
+    A program generates, repairs and scores a tile before it starts on the next.
     """
 
-    trial: Any  # int64, so that offsets hold past 2^31
+    trial: Any  # int64, so that offsets do not overflow at 2^31
     generation: Any
     key: Any
     first: Any  # individual

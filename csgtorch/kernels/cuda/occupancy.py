@@ -1,4 +1,4 @@
-"""How a batch is laid on a card: its programs, their memory, and the length of a launch."""
+"""Launch configuration: a batch's programs (thread blocks), their memory, and a launch's length."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,12 @@ from csgtorch.algorithms.bpso import BPSO
 from csgtorch.games.game import Size
 
 THREADS = 128  # of a program
-COUNTS = 8  # queue lengths that a program keeps: the first, and one for each round of probes
+WARP_SIZE = 32
+QUEUE_COUNTS = 8  # queue lengths that a program keeps: the first, and one for each sampling round
 
-_SPAN_COLUMNS = 2048
+_TILE_COLUMNS = 2048
 _SHARE_OF_CACHE = 0.75
-# Programs for each multiprocessor: too few to hide latency, enough, and the most that it holds.
+# Programs for each multiprocessor: too few to hide latency, enough, and the resident maximum.
 _FEW_PROGRAMS, _ENOUGH_PROGRAMS, _MAX_PROGRAMS = 2, 4, 8
 # Work is counted in one thread's instructions. Every supported multiprocessor issues 64 a cycle
 # at over 1 GHz, so this is under a second.
@@ -24,7 +25,7 @@ _WORK_WORTH_SPLITTING = 2**23
 
 
 class Capacity(NamedTuple):
-    """A card's."""
+    """The properties of a GPU that a launch depends on."""
 
     multiprocessors: int
     cache_bytes: int  # L2
@@ -35,9 +36,9 @@ class Capacity(NamedTuple):
         """Off a GPU, the kernels are launched as they would be on an H100."""
         if device.type != "cuda":
             return cls(132, 50 * 2**20, 2)
-        found = torch.cuda.get_device_properties(device)
-        fast_float64 = found.minor == 0 and found.major <= 10  # data-centre cards
-        return cls(found.multi_processor_count, found.L2_cache_size, 2 if fast_float64 else 64)
+        gpu = torch.cuda.get_device_properties(device)
+        fast_float64 = gpu.minor == 0 and gpu.major <= 10  # data-centre GPUs
+        return cls(gpu.multi_processor_count, gpu.L2_cache_size, 2 if fast_float64 else 64)
 
 
 class Workload(NamedTuple):
@@ -60,45 +61,45 @@ class Workload(NamedTuple):
     def row_words(self) -> int:
         return -(-self.rows // 32)
 
-    def span_size(self, groups: int = 1) -> int:
-        """The individuals that a program works on at once."""
-        return max(1, min(-(-self.pop // groups), _SPAN_COLUMNS // self.size.n))
+    def tile_size(self, groups: int = 1) -> int:
+        """The individuals in a `Tile`."""
+        return max(1, min(-(-self.pop // groups), _TILE_COLUMNS // self.size.n))
 
     def state_bytes(self) -> int:
         """What a program touches while it runs the trial: its state, its game and the scratch."""
         (n, m, r), is_bpso = self.size, isinstance(self.algorithm, BPSO)
         individual = 20 + 4 * n + 4 * n * (self.rows + 1) * is_bpso
         individual += 128 * isinstance(self.algorithm, BDE)
-        scratch = self.span_size() * (2 * n + self.row_words * r) + self.row_words * THREADS
+        scratch = self.tile_size() * (2 * n + self.row_words * r) + self.row_words * THREADS
         game = 8 * self.owned + 4 * self.needed + 12 * m
-        return self.pop * individual + 4 * (n + scratch + COUNTS) + game + 128
+        return self.pop * individual + 4 * (n + scratch + QUEUE_COUNTS) + game + 128
 
     def work(self, float64_cost: int = 1) -> int:
-        """A generation's at the worst, which is when every column is computed whole."""
+        """A generation's instructions in the worst case, when every column is computed in full."""
         bit = 30 * float64_cost if isinstance(self.algorithm, BDE) else 25
         scoring = 25 * self.owned + self.row_words * (10 * self.needed + 40 * self.size.m)
         return self.pop * (self.size.n * (600 + bit * self.rows) + scoring)
 
-    def groups(self, card: Capacity, trials: int) -> int:
+    def groups(self, gpu: Capacity, trials: int) -> int:
         """How many programs share each trial."""
         if self.work() < _WORK_WORTH_SPLITTING:
             return 1
-        wanted = max(1, _ENOUGH_PROGRAMS * card.multiprocessors // trials)
+        wanted = max(1, _ENOUGH_PROGRAMS * gpu.multiprocessors // trials)
         return -(-self.pop // -(-self.pop // wanted))  # none is left empty
 
-    def programs(self, card: Capacity, trials: int, groups: int) -> int:
-        """As many as keep their trials in L2, unless those are too few to occupy the card."""
-        most = _MAX_PROGRAMS * card.multiprocessors
-        in_cache = int(_SHARE_OF_CACHE * card.cache_bytes) // self.state_bytes()
-        if groups == 1 and in_cache >= _FEW_PROGRAMS * card.multiprocessors:
-            most = min(most, in_cache)
-        return min(trials * groups, most)
+    def programs(self, gpu: Capacity, trials: int, groups: int) -> int:
+        """As many as keep their trials in L2, unless those are too few to occupy the GPU."""
+        limit = _MAX_PROGRAMS * gpu.multiprocessors
+        in_cache = int(_SHARE_OF_CACHE * gpu.cache_bytes) // self.state_bytes()
+        if groups == 1 and in_cache >= _FEW_PROGRAMS * gpu.multiprocessors:
+            limit = min(limit, in_cache)
+        return min(trials * groups, limit)
 
-    def trial_generations(self, card: Capacity) -> int:
-        """Trials × generations that a full card can run without keeping Ctrl-C waiting."""
-        return _WORK_PER_LAUNCH * card.multiprocessors // self.work(card.float64_cost)
+    def trial_generations(self, gpu: Capacity) -> int:
+        """Trials × generations that a full GPU can run without keeping Ctrl-C waiting."""
+        return _WORK_PER_LAUNCH * gpu.multiprocessors // self.work(gpu.float64_cost)
 
-    def max_chunk(self, card: Capacity, trials: int) -> int:
-        """Fewer programs than fill the card take as long as a full one."""
-        filling = _ENOUGH_PROGRAMS * card.multiprocessors // self.groups(card, trials)
-        return self.trial_generations(card) // max(trials, filling)
+    def max_chunk(self, gpu: Capacity, trials: int) -> int:
+        """A launch's maximum generations. An underfilled GPU takes as long as a full one."""
+        saturating = _ENOUGH_PROGRAMS * gpu.multiprocessors // self.groups(gpu, trials)
+        return self.trial_generations(gpu) // max(trials, saturating)

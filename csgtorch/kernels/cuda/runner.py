@@ -1,12 +1,11 @@
-"""Launches a batch's generations on the GPU, and waits only at the end of a chunk."""
+"""Launches a batch's generations on the GPU, and synchronises only at the end of a chunk."""
 
 import contextlib
-from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from csgtorch.algorithms.trial_batch import TrialBatch
@@ -15,53 +14,53 @@ from csgtorch.games.game import Size
 from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cuda.compiling import launch
 from csgtorch.kernels.cuda.generations import advance
-from csgtorch.kernels.cuda.layout import Games, Scratch, Trials
-from csgtorch.kernels.cuda.occupancy import COUNTS, THREADS, Capacity, Workload
+from csgtorch.kernels.cuda.layout import GameTensors, Scratch, TrialTensors
+from csgtorch.kernels.cuda.occupancy import QUEUE_COUNTS, THREADS, Capacity, Workload
 from csgtorch.kernels.cuda.selection import select
+from csgtorch.kernels.feasible_tasks import FeasibleTasks
 from csgtorch.kernels.fused_runner import FusedRunner, Trace
-from csgtorch.kernels.skill_bits import DoableTasks
 
 
 class CudaRunner(FusedRunner):
-    """A subclass gives `propose`, the step that fills `position`, and that step's tensors.
+    """A subclass gives `ask`, the Triton function that fills `position`, and its tensors.
 
-    `groups` is how many programs share each trial. The default suits the card.
+    `groups` is how many programs share each trial. The default suits the GPU.
     """
 
-    propose: ClassVar[Any]
+    ask: ClassVar[Any]
 
     def __init__(self, batch: TrialBatch, device: torch.device, groups: int | None = None) -> None:
         super().__init__(batch, device)
-        tasks = DoableTasks.of(batch.distinct_games)
-        self.games = Games.of(batch, tasks, device)
-        self.card, self.workload = Capacity.of(device), _workload(batch, tasks)
+        tasks = FeasibleTasks.of(batch.distinct_games)
+        self.games = GameTensors.of(batch, tasks, device)
+        self.gpu, self.workload = Capacity.of(device), _workload(batch, tasks)
         self.count, self.pop = len(batch), batch.pop
         self.n, self.rows = self.workload.size.n, self.workload.rows
-        self.groups = groups or self.workload.groups(self.card, self.count)
-        self.programs = self.workload.programs(self.card, self.count, self.groups)
-        self.trials = Trials(
+        self.groups = groups or self.workload.groups(self.gpu, self.count)
+        self.programs = self.workload.programs(self.gpu, self.count, self.groups)
+        self.trials = TrialTensors(
             keys=batch.keys().to(device),
             game=self.tensor(batch.game_of_trial(), torch.int32),
             position=self.zeros(torch.int32, self.pop, self.n),
             scores=self.zeros(torch.int64, self.pop),
-            own_scores=self.zeros(torch.int64, self.pop).fill_(UNSCORED),
+            own_best_scores=self.zeros(torch.int64, self.pop).fill_(UNSCORED),
             improved=self.zeros(torch.int32, self.pop),
             best=self.zeros(torch.int32, self.n),
             best_score=self.zeros(torch.int64).fill_(UNSCORED),
         )
-        self.span_size, words = self.workload.span_size(self.groups), self.workload.row_words
-        holders = self.span_size * words * max(1, tasks.most_skills)
-        if max(holders, self.span_size * self.workload.owned) >= 2**31 - THREADS:
+        self.tile_size, words = self.workload.tile_size(self.groups), self.workload.row_words
+        row_masks = self.tile_size * words * max(1, tasks.max_skills)
+        if max(row_masks, self.tile_size * self.workload.owned) >= 2**31 - THREADS:
             raise InputError("a game has too many skills for the CUDA kernels' 32-bit offsets")
-        cells = Scratch(2 * self.span_size * self.n, COUNTS, words * THREADS, holders)
+        cells = Scratch(2 * self.tile_size * self.n, QUEUE_COUNTS, words * THREADS, row_masks)
         self.scratch = Scratch._make(
             torch.zeros((self.programs, one), dtype=torch.int32, device=device) for one in cells
         )
         self.queued: Trace | None = None
 
-    @abstractmethod
-    def search_for(self, generations: int) -> Any:
-        """`propose`'s tensors, for so many generations from `self.generation`."""
+    def search_tensors(self, generations: int) -> Any:
+        """`ask`'s tensors, for `generations` generations from `self.generation`."""
+        return self.trials.keys  # random search reads none, but an argument cannot be empty
 
     def tensor(self, array: ArrayLike, dtype: torch.dtype) -> Tensor:
         return torch.tensor(array, dtype=dtype, device=self.device)
@@ -69,46 +68,32 @@ class CudaRunner(FusedRunner):
     def zeros(self, dtype: torch.dtype, *shape: int) -> Tensor:
         return torch.zeros((self.count, *shape), dtype=dtype, device=self.device)
 
-    def best_partitions(self) -> NDArray[Any]:
-        return self.trials.best.cpu().numpy()
-
-    def best_scores(self) -> NDArray[np.int64]:
-        return self.trials.best_score.cpu().numpy()
-
     def max_chunk(self) -> int:
-        return self.workload.max_chunk(self.card, self.count)
+        return self.workload.max_chunk(self.gpu, self.count)
 
     def start(self, generations: int) -> None:
-        self.queued = self._launch(self.chunk_for(generations))
+        self.queued = self._launch(self.chunk_length(generations))
 
     def run_chunk(self, generations: int) -> Trace:
         trace, self.queued = self.queued or self._launch(generations), None
-        found = trace.found.cpu().numpy()
-        return Trace(found, *(column[: found.max()].cpu().numpy() for column in trace[1:]))
+        counts = trace.counts.cpu().numpy()
+        in_use = (column[: counts.max()] for column in (trace.generations, trace.scores))
+        return Trace(counts, *(column.cpu().numpy() for column in in_use))
 
-    def load_population(self, state: Any, own_values: Tensor, generation: int) -> None:
-        self.generation = generation
-        self.trials.position.copy_(self.as_rows(state.position))
-        self.trials.scores.copy_(self.as_scores(state.values))
-        self.trials.own_scores.copy_(self.as_scores(own_values))
+    def load_own_best_values(self, values: Tensor) -> None:
+        self.load_values(self.trials.own_best_scores, values)
         self.trials.improved.zero_()
 
     def _launch(self, generations: int) -> Trace:
-        """Everything is copied to the card first, as a copy waits for the kernels before it."""
-        search = self.search_for(generations)
-        taken = torch.zeros(generations, dtype=torch.int32, device=self.device)
-        trace = Trace(
-            self.zeros(torch.int32),
-            *(
-                torch.empty((generations, self.count), dtype=dtype, device=self.device)
-                for dtype in (torch.int32, torch.int64)
-            ),
-        )
+        """Everything is copied to the GPU first, as a copy waits for the kernels before it."""
+        search = self.search_tensors(generations)
+        counters = torch.zeros(generations, dtype=torch.int32, device=self.device)
+        trace = self.new_trace(generations)
         state, scratch = (self.games, self.trials, trace), self.scratch
         arguments = (
-            *(type(self).propose, search, *state, scratch),
-            *(self.count, self.pop, self.n, self.groups, self.span_size),
-            *(scratch.words.shape[1], scratch.holders.shape[1]),
+            *(type(self).ask, search, *state, scratch),
+            *(self.count, self.pop, self.n, self.groups, self.tile_size),
+            *(scratch.words.shape[1], scratch.row_masks.shape[1]),
             *(self.last_generation, self.evaluations - self.last_generation * self.pop),
         )
         start, stop = self.generation, self.generation + generations
@@ -116,16 +101,16 @@ class CudaRunner(FusedRunner):
         on_gpu = self.device.type == "cuda"
         with torch.cuda.device(self.device) if on_gpu else contextlib.nullcontext():
             if self.groups == 1:
-                launch(advance, self.programs, *arguments, taken, start, stop)
+                launch(advance, self.programs, *arguments, counters, start, stop)
                 return trace
-            for generation, counter in enumerate(taken, start):
+            for generation, counter in enumerate(counters, start):
                 launch(advance, self.programs, *arguments, counter, generation, generation + 1)
                 launch(select, self.count, *state, generation, self.pop, self.n)
         return trace
 
 
-def _workload(batch: TrialBatch, tasks: DoableTasks) -> Workload:
+def _workload(batch: TrialBatch, tasks: FeasibleTasks) -> Workload:
     n, m, _ = np.max([game.size for game in batch.distinct_games], axis=0).tolist()
     owned = np.bincount(tasks.owns.matrix).max(initial=0)
     needed = np.diff(tasks.need_starts[tasks.task_starts]).max()
-    return Workload(batch.algorithm, Size(n, m, tasks.most_skills), int(owned), int(needed))
+    return Workload(batch.algorithm, Size(n, m, tasks.max_skills), int(owned), int(needed))

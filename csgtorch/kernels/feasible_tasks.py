@@ -1,4 +1,4 @@
-"""The part of a batch's games that kernels need."""
+"""A batch's skill games, reduced to the tasks and skills that can add to a score."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.stacking import Cells, positions, starts_of
 
 
-def served(game: Game) -> SkillGame:
+def as_skill_game(game: Game) -> SkillGame:
     """The engine hands a kernel no other kind."""
     assert isinstance(game, SkillGame)
     return game
@@ -20,42 +20,42 @@ def served(game: Game) -> SkillGame:
 
 def scales_of(batch: TrialBatch) -> NDArray[np.float64]:
     """(batch,): what each trial's scores are divided by to give values."""
-    scales = np.array([served(game).scaled_weights.scale for game in batch.distinct_games])
-    return scales[batch.game_of_trial()]
+    scales = [as_skill_game(game).scaled_weights.scale for game in batch.distinct_games]
+    return np.array(scales)[batch.game_of_trial()]
 
 
-class DoableTasks(NamedTuple):
-    """The tasks that can be done, game after game, and only the skills that they need.
+class FeasibleTasks(NamedTuple):
+    """The tasks whose skills all have an owner, and only those skills, concatenated over games.
 
-    A game's skills are numbered rarest first, and its tasks come longest first.
+    A game's skills are numbered rarest first, and its tasks with the most skills come first.
     """
 
     task_starts: NDArray[np.int64]  # (games + 1,)
     skill_starts: NDArray[np.int64]  # (games + 1,)
-    numbers: NDArray[Any]  # (tasks,): in their games
+    numbers: NDArray[Any]  # (tasks,): each task's index in its game
     weights: NDArray[np.int64]  # (tasks,), scaled
-    most_uses: NDArray[np.int64]  # (tasks,)
-    need_starts: NDArray[np.int64]  # (tasks + 1,): in `needs`
+    max_uses: NDArray[np.int64]  # (tasks,): the owners of each task's rarest skill
+    need_starts: NDArray[np.int64]  # (tasks + 1,): CSR offsets into `needs`
     needs: NDArray[Any]  # each task's skills
     owns: Cells  # (game, agent, skill)
 
     @classmethod
-    def of(cls, given: Sequence[Game]) -> "DoableTasks":
-        games = list(map(served, given))
+    def of(cls, given: Sequence[Game]) -> "FeasibleTasks":
+        games = list(map(as_skill_game, given))
         owns = Cells.of([game.owns for game in games])
         needs = Cells.of([game.needs for game in games])
         m, r = np.array([(game.m, game.r) for game in games]).T
-        most_uses = np.concatenate([game.most_uses for game in games])
+        max_uses = np.concatenate([game.most_uses for game in games])
         weights = np.concatenate([game.scaled_weights.integers for game in games])
 
-        # Until the end, tasks and skills are numbered through all games.
+        # Until the end, tasks and skills are numbered across all games.
         (game_of_task, numbers), game_of_skill = positions(m), positions(r)[0]
         owned, needed = (cells.column + starts_of(r)[cells.matrix] for cells in (owns, needs))
         lengths = np.bincount(needs.row + starts_of(m)[needs.matrix])
-        tasks = np.flatnonzero(most_uses)
+        tasks = np.flatnonzero(max_uses)
         tasks = tasks[np.lexsort((-lengths[tasks], game_of_task[tasks]))]
-        task, place = positions(lengths[tasks])
-        needed = needed[starts_of(lengths)[tasks][task] + place]
+        task, offset = positions(lengths[tasks])
+        needed = needed[starts_of(lengths)[tasks][task] + offset]
 
         skills = np.flatnonzero(np.bincount(needed))
         skills = skills[np.lexsort((np.bincount(owned)[skills], game_of_skill[skills]))]
@@ -67,12 +67,12 @@ class DoableTasks(NamedTuple):
             starts_of(skill_counts),
             numbers[tasks],
             weights[tasks],
-            most_uses[tasks],
+            max_uses[tasks],
             starts_of(lengths[tasks]),
             rank[needed],
             owns._replace(column=rank[owned]).where(rank[owned] >= 0),
         )
 
     @property
-    def most_skills(self) -> int:
+    def max_skills(self) -> int:
         return int(np.diff(self.skill_starts).max())
