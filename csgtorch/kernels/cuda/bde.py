@@ -52,7 +52,7 @@ def _cosine_of_turns(turns: Value) -> Value:
 @triton.jit
 def _locate(context: Values, individual: Value, agent: Value) -> Values:
     candidates, row_length = context
-    at = candidates + _DIMENSION * individual
+    at = candidates + individual * _DIMENSION
     return tl.load(at + _A), tl.load(at + _B), tl.load(at + _C), tl.load(at + _D), row_length, agent
 
 
@@ -72,7 +72,7 @@ def _vectors_start(tile: Tile, generation: Value) -> Value:
 @triton.jit
 def _target(vectors: BdeTensors, tile: Tile, individual: Value, index: Value) -> Value:
     """A coefficient of a target vector, once the last generation's selection is applied."""
-    at = _vectors_start(tile, tile.generation - 1) + (_DIMENSION * individual + index)
+    at = _vectors_start(tile, tile.generation - 1) + (individual * _DIMENSION + index)
     replaced = tl.load(tile.improved + individual) != 0
     return tl.where(replaced, tl.load(vectors.candidates + at), tl.load(vectors.targets + at))
 
@@ -98,7 +98,7 @@ def _donor_indices(tile: Tile, own: Value) -> tuple[Value, Value, Value]:
 def _vary(vectors: BdeTensors, tile: Tile) -> None:
     """Selection, mutation and crossover, with a lane for each coefficient."""
     start = tl.zeros((), tl.int32)
-    while start < _DIMENSION * tile.count:
+    while start < tile.count * _DIMENSION:
         lane = start + tl.arange(0, LANES)
         own = tile.first + tl.minimum(lane >> _LOG2_DIMENSION, tile.count - 1)
         index = lane & (_DIMENSION - 1)
@@ -115,9 +115,9 @@ def _vary(vectors: BdeTensors, tile: Tile) -> None:
             r4 = uniform(stream(tile.key, _CROSSOVER), counters_of(own, zero, zero))
             crossed = r4.to(tl.float64) < tl.load(vectors.cr + tile.trial)
             candidate = tl.where(crossed, donor, target)
-        at = _vectors_start(tile, tile.generation) + (_DIMENSION * own + index)
-        tl.store(vectors.targets + at, target, lane < _DIMENSION * tile.count)
-        tl.store(vectors.candidates + at, candidate, lane < _DIMENSION * tile.count)
+        at = _vectors_start(tile, tile.generation) + (own * _DIMENSION + index)
+        tl.store(vectors.targets + at, target, lane < tile.count * _DIMENSION)
+        tl.store(vectors.candidates + at, candidate, lane < tile.count * _DIMENSION)
         start += LANES
 
 
@@ -130,7 +130,7 @@ def vary_and_decode(vectors: BdeTensors, tile: Tile, game: GameView, scratch: Sc
     while start < tile.count * game.n:
         individual, agent, active = columns_from(start, tile, game)
         # Past ±1, d makes every bit 1 or none, and no sine is needed.
-        d = tl.load(candidates + (_DIMENSION * individual + _D), active).to(tl.float32)
+        d = tl.load(candidates + (individual * _DIMENSION + _D), active).to(tl.float32)
         first_proposal = proposed_row(tile, game, individual, agent, tl.zeros_like(agent))
         fallback = fallback_draw(tile, individual, agent, game.rows)
         kept = tl.where((d > 0) & (proposal_count(game) > 0), first_proposal, fallback)
