@@ -38,7 +38,7 @@ class Algorithm(ABC):
     repair: Callable[[Tensor, Step], Tensor] | None = None
 
     name: ClassVar[str]
-    min_pop: ClassVar[int] = 1
+    min_pop = 1  # an annotation would reorder the fields of a subclass that has one of this name
     least_pop: ClassVar[int] = 1  # an alias of `min_pop`: a subclass may set either
     # Parameters read only through `step.parameters`. Settings that differ in these alone share
     # batches. Like `handles_padding`, it describes one class's code, so it is not inherited.

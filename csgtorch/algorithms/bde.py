@@ -40,7 +40,7 @@ class BDE(Algorithm):
     cr: float = 0.93
 
     name: ClassVar[str] = "bde"
-    min_pop: ClassVar[int] = 1 + DONOR_PARENTS
+    min_pop = 1 + DONOR_PARENTS
     per_trial: ClassVar[tuple[str, ...]] = ("f", "cr")
     handles_padding: ClassVar[bool] = True
 

@@ -1,7 +1,7 @@
 """The tensor steps against the paper's formulas, written out cell by cell."""
 
 import math
-from dataclasses import replace
+from dataclasses import make_dataclass, replace
 
 import numpy as np
 import pytest
@@ -156,3 +156,8 @@ def test_min_pop_and_least_pop_are_one_attribute(name, inherited, value):
     assert (parent.min_pop, parent.least_pop, csg.BDE.least_pop, csg.GA.min_pop) == (5, 5, 4, 1)
     # A second number in the class would change its fingerprint in older run folders.
     assert [key for key, held in vars(child).items() if held == value] == [name]
+
+
+def test_a_parameter_named_min_pop_keeps_its_position():
+    shrinking = make_dataclass("S", [("min_pop", int, 6)], bases=(csg.BDE,), frozen=True)
+    assert label_of(shrinking(min_pop=5, f=1)) == "S:f=1,min_pop=5"
