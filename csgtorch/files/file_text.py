@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from csgtorch.errors import InputError, notices, quoted
@@ -18,14 +18,12 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = [*(f"cp{n}" for n in range(1250, 1258)), "cp932", "gb18030", "cp949", "cp950"]
+_CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1258), 932, 949, 950)), "gb18030", "mac_roman"]
+# A few accents fit several Latin code pages about equally well; this one is the commonest.
+_PRIORS: dict[str | None, float] = {"cp1252": 2}
 _SAMPLE_BYTES = 2**16
-_CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
-# What other code pages look like when read as Western: runs of accents, or signs inside words.
-_SIGN = "[ƒ†‡\u02c6‰\u02dc¡-§©ª¬¯±³¶¹¼-¿÷]"
-_NOT_WESTERN = re.compile(
-    rf"[^\0-\x7f\xa0]{{3}}|[^\W\d]{_SIGN}[^\W\d]|[£¥¯ƒ][^\W\d]|[^\W\d][³¹¾]|[a-z][À-ÖØ-ÞŠŽŸŒ]"
-)
+# Control characters, and the alternating zeros of UTF-16, both of which are valid UTF-8.
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0[^\0\n]\0[^\0]")
 
 
 @contextmanager
@@ -38,6 +36,7 @@ def blamed_on(source: object) -> Iterator[None]:
 
 
 def bytes_in(path: Path) -> bytes:
+    """The content of a file or a pipe. One that is empty or too large is refused."""
     with blamed_on(path):
         try:
             with path.open("rb") as file:
@@ -53,21 +52,29 @@ def bytes_in(path: Path) -> bytes:
 
 
 def decoded(content: bytes, source: object, encoding: str | None = None) -> str:
-    """`encoding` serves only for what is not Unicode, so that one flag can cover two files."""
+    """The text of `content`, with a notice if its encoding had to be guessed.
+
+    A byte-order mark or valid UTF-8 overrides `encoding`, so that one flag can cover two files.
+    `source` names the file in messages.
+    """
     with blamed_on(source):
-        if wide_or_marked := _unicode_form(content):
-            return _strictly(content, wide_or_marked)
+        for mark, marked_encoding in _BYTE_ORDER_MARKS.items():
+            if content.startswith(mark):
+                return _decode_strictly(content, marked_encoding)
         sample = content[:_SAMPLE_BYTES]
-        if len(_CONTROL_BYTES.findall(sample)) > 1 + len(sample) // 100:
-            raise InputError("it is not text; give a CSV, TSV, xlsx, ods or JSON file")
-        try:
+        if len(_BINARY.findall(sample)) > 1 + len(sample) // 100:
+            if encoding and codecs.lookup(encoding).name.startswith("utf-16"):
+                return _decode_strictly(content, encoding)
+            raise InputError(
+                "it is not text; give a CSV, TSV, xlsx, ods or JSON file, or, if it is UTF-16 "
+                "with no byte-order mark, --encoding utf-16-le or utf-16-be"
+            )
+        with suppress(UnicodeDecodeError):
             return content.decode("utf-8")
-        except UnicodeDecodeError as error:
-            start = max(content.rfind(b"\n", 0, error.start) + 1, error.start - 200)
         if encoding:
-            return _strictly(content, encoding)
-        guess = _code_page(content[start : start + _SAMPLE_BYTES], content[:start].isascii())
-        text = _strictly(content, guess)
+            return _decode_strictly(content, encoding)
+        guess = _guess_code_page(content)
+        text = _decode_strictly(content, guess)
     example = re.search(r"\w{0,20}[^\0-\x7f][^\0-@]{0,20}", text)
     notices.warning(
         "%s: not UTF-8, so read as %s. If %s looks wrong, give --encoding.",
@@ -76,18 +83,22 @@ def decoded(content: bytes, source: object, encoding: str | None = None) -> str:
     return text
 
 
-def _unicode_form(content: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # With no mark, UTF-16 shows by the zero half of each ASCII character.
-    even, odd = (content[start:4096:2].count(0) for start in (0, 1))
-    if max(even, odd) > min(len(content), 4096) / 16 and min(even, odd) * 4 < max(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def _guess_code_page(content: bytes) -> str:
+    """Or UTF-8 for a file that starts as UTF-8, so that decoding reports the line at fault."""
+    import chardet
+
+    # ASCII lines say nothing about the code page, and would outvote the others.
+    lines = [line for line in content.splitlines() if not line.isascii()]
+    if "\ufffd" not in lines[0].decode("utf-8", "replace"):
+        return "utf-8"
+    guesses = chardet.detect_all(
+        b"\n".join(lines), ignore_threshold=True, include_encodings=_CODE_PAGES, compat_names=False
+    )
+    best = max(guesses, key=lambda guess: guess["confidence"] * _PRIORS.get(guess["encoding"], 1))
+    return best["encoding"] or "utf-8"
 
 
-def _strictly(content: bytes, encoding: str) -> str:
+def _decode_strictly(content: bytes, encoding: str) -> str:
     try:
         return content.decode(encoding)
     except UnicodeError as error:
@@ -97,25 +108,3 @@ def _strictly(content: bytes, encoding: str) -> str:
             f"line {line} is not {encoding.removesuffix('-sig').upper()} text; "
             "save the file as UTF-8, or give --encoding"
         ) from None
-
-
-def _code_page(sample: bytes, ascii_before: bool) -> str:
-    """The likeliest encoding of the lines from the first that is not UTF-8."""
-    as_utf8 = sample.decode("utf-8", "replace")
-    broken = as_utf8.count("\ufffd")
-    sound = len(re.findall(r"[^\0-\x7f]", as_utf8)) - broken
-    if sound > broken or (not ascii_before and not _is_western(sample) and broken < 4):
-        return "utf-8"  # with damage, which decoding will place
-    if _is_western(sample):
-        # Detectors cannot tell the Latin pages apart from a few accents; this is the commonest.
-        return "cp1252" if ascii_before else "utf-8"
-    from charset_normalizer import from_bytes
-
-    telling = b"\n".join(line for line in sample.splitlines()[:2000] if not line.isascii())
-    best = from_bytes(telling, cp_isolation=[*_CODE_PAGES, "mac_roman"]).best()
-    return best.encoding if best else "utf-8"
-
-
-def _is_western(sample: bytes) -> bool:
-    text = sample.decode("cp1252", "replace")
-    return "\ufffd" not in text and not _NOT_WESTERN.search(text)
