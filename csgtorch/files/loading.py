@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from csgtorch.errors import InputError, notices, quoted, unknown
-from csgtorch.files.edge_list import graph_of_edge_list, mention_edge_headings
 from csgtorch.files.file_text import bytes_in, decoded
 from csgtorch.files.game_file import game_in
-from csgtorch.files.sheets.cells import sheets_of_content
-from csgtorch.files.sheets.frames import is_frame, sheet_of_frame
+from csgtorch.files.graphs.edge_list import graph_of_edge_list, mention_edge_headings
+from csgtorch.files.graphs.triangle import graph_of_triangle, is_triangle
+from csgtorch.files.sheets.detection.sheet_choice import chosen_sheets
+from csgtorch.files.sheets.formats.frames import is_frame, sheet_of_frame
+from csgtorch.files.sheets.formats.reading import sheets_of_content
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.files.sheets.sheet import Sheet
-from csgtorch.files.sheets.sheet_choice import chosen_sheets
 from csgtorch.files.sheets.sheet_game import game_of_sheets
 from csgtorch.files.spellings import mention_unowned_skills
-from csgtorch.files.triangle import graph_of_triangle, is_triangle
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame, is_networkx_graph
 

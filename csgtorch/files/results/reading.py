@@ -7,8 +7,8 @@ from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import blamed_on, bytes_in
 from csgtorch.files.formula_guard import unguarded
 from csgtorch.files.results import tables
-from csgtorch.files.sheets.cells import sheets_of_content
-from csgtorch.files.sheets.numbers import number_in
+from csgtorch.files.sheets.detection.numbers import number_in
+from csgtorch.files.sheets.formats.reading import sheets_of_content
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Sheet
 from csgtorch.files.solution_file import json_claim
 from csgtorch.files.spellings import spelling_key

@@ -1,1 +1,1 @@
-"""Skills lists as people keep them: from files to cells, to a table, to a game."""
+"""Skill games from spreadsheets, in three steps: `formats`, `detection` and `layouts`."""

@@ -5,16 +5,16 @@ from itertools import chain
 
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import blamed_on
-from csgtorch.files.sheets.amounts import amount_columns, sizes_in, weights_in
-from csgtorch.files.sheets.headings import kind_named
-from csgtorch.files.sheets.layouts import read_layout
-from csgtorch.files.sheets.marks import Marks
+from csgtorch.files.sheets.detection.marks import Marks
+from csgtorch.files.sheets.detection.roles import kind_named
+from csgtorch.files.sheets.detection.table import Table, labels
+from csgtorch.files.sheets.detection.table_finding import table_in
+from csgtorch.files.sheets.layouts.amounts import amount_columns, sizes_in, weights_in
+from csgtorch.files.sheets.layouts.choice import read_layout
+from csgtorch.files.sheets.layouts.orientation import skills_down, turned
+from csgtorch.files.sheets.layouts.skill_rows import Holdings, Reading
 from csgtorch.files.sheets.options import ReadingOptions, Side
-from csgtorch.files.sheets.orientation import skills_down, turned
-from csgtorch.files.sheets.reading import Holdings, Reading
 from csgtorch.files.sheets.sheet import Sheet, without_collecting
-from csgtorch.files.sheets.table import Table, labels
-from csgtorch.files.sheets.table_finding import table_in
 from csgtorch.files.spellings import first_spellings, mention_unowned_skills, spelling_key
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.wording import counted

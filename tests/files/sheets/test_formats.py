@@ -11,7 +11,7 @@ import pytest
 import csgtorch as csg
 from csgtorch.files.json_text import json_in
 from csgtorch.files.loading import read_game
-from csgtorch.files.sheets.cells import sheets_of_content
+from csgtorch.files.sheets.formats.reading import sheets_of_content
 from tests.files.sheets.writing import (
     GRID,
     LONG,

@@ -7,8 +7,8 @@ from itertools import dropwhile, islice
 
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import blamed_on
-from csgtorch.files.sheets.headings import is_totals_label
-from csgtorch.files.sheets.numbers import number_in
+from csgtorch.files.sheets.detection.numbers import number_in
+from csgtorch.files.sheets.detection.roles import is_totals_label
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Sheet, column_letter
 from csgtorch.files.spellings import first_spellings

@@ -1,13 +1,13 @@
 """Tells which layout a table has, and reads it."""
 
 from csgtorch.errors import InputError
-from csgtorch.files.sheets.grid_layouts import may_be_a_skill, read_grid
-from csgtorch.files.sheets.headings import LISTING, Role, words_of
-from csgtorch.files.sheets.listed_layouts import read_listed
-from csgtorch.files.sheets.names import naming_of
-from csgtorch.files.sheets.reading import Holdings, Reading
-from csgtorch.files.sheets.skill_lists import SEPARATOR
-from csgtorch.files.sheets.table import Column, labels
+from csgtorch.files.sheets.detection.roles import LISTING, Role, words_of
+from csgtorch.files.sheets.detection.table import Column, labels
+from csgtorch.files.sheets.layouts.grid import may_be_a_skill, read_grid
+from csgtorch.files.sheets.layouts.lists import read_listed
+from csgtorch.files.sheets.layouts.names import naming_of
+from csgtorch.files.sheets.layouts.skill_lists import SEPARATOR
+from csgtorch.files.sheets.layouts.skill_rows import Holdings, Reading
 
 _FEW_COLUMNS = 3  # of numbers: as many as a list may well have beside it
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from csgtorch.errors import quoted
-from csgtorch.files.sheets.marks import Form, Mark, Marks, levels_of, x_is_unclear
+from csgtorch.files.sheets.detection.marks import Form, Mark, Marks, levels_of, x_is_unclear
+from csgtorch.files.sheets.detection.table import Column, Table
+from csgtorch.files.sheets.layouts.skill_lists import SEPARATOR
 from csgtorch.files.sheets.options import Side
-from csgtorch.files.sheets.skill_lists import SEPARATOR
-from csgtorch.files.sheets.table import Column, Table
 from csgtorch.files.spellings import spelling_key
 
 

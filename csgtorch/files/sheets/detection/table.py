@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from csgtorch.errors import InputError, notices, quoted, unknown
-from csgtorch.files.sheets.headings import Role, role_of
+from csgtorch.files.sheets.detection.roles import Role, role_of
 from csgtorch.files.sheets.sheet import ERROR_VALUES, NOT_CALCULATED, Sheet
 from csgtorch.files.spellings import spelling_key
 from csgtorch.wording import listed

@@ -3,12 +3,12 @@
 from enum import Enum, auto
 
 from csgtorch.errors import quoted
-from csgtorch.files.sheets.headings import LISTING, Role, words_of
-from csgtorch.files.sheets.listed_layouts import refuse_long_row
-from csgtorch.files.sheets.marks import TOP_OF_USUAL_SCALES, Form
-from csgtorch.files.sheets.names import naming_of, row_names
-from csgtorch.files.sheets.reading import Holdings, Reading
-from csgtorch.files.sheets.table import Column
+from csgtorch.files.sheets.detection.marks import TOP_OF_USUAL_SCALES, Form
+from csgtorch.files.sheets.detection.roles import LISTING, Role, words_of
+from csgtorch.files.sheets.detection.table import Column
+from csgtorch.files.sheets.layouts.lists import refuse_long_row
+from csgtorch.files.sheets.layouts.names import naming_of, row_names
+from csgtorch.files.sheets.layouts.skill_rows import Holdings, Reading
 from csgtorch.files.spellings import spelling_key
 
 _MAY_BE_A_SKILL = {Role.UNKNOWN, Role.MAYBE_SKILLS, Role.AGENT, Role.TASK, *LISTING}

@@ -5,13 +5,13 @@ from collections import Counter
 from itertools import islice, zip_longest
 
 from csgtorch.errors import InputError, notices
-from csgtorch.files.sheets.headings import LISTING, NAMING, Role, role_of
-from csgtorch.files.sheets.marks import Marks
+from csgtorch.files.sheets.detection.marks import Marks
+from csgtorch.files.sheets.detection.other_rows import Rows, other_rows
+from csgtorch.files.sheets.detection.roles import LISTING, NAMING, Role, role_of
+from csgtorch.files.sheets.detection.table import Column, Table
+from csgtorch.files.sheets.layouts.skill_lists import SEPARATOR
 from csgtorch.files.sheets.options import Side
-from csgtorch.files.sheets.other_rows import Rows, other_rows
 from csgtorch.files.sheets.sheet import Sheet, column_letter
-from csgtorch.files.sheets.skill_lists import SEPARATOR
-from csgtorch.files.sheets.table import Column, Table
 from csgtorch.files.spellings import spelling_key
 from csgtorch.wording import listed
 

@@ -5,9 +5,9 @@ import re
 from collections import Counter
 
 from csgtorch.errors import InputError
-from csgtorch.files.sheets.headings import LISTING, NAMING, is_totals_label, role_of
-from csgtorch.files.sheets.marks import Marks
-from csgtorch.files.sheets.numbers import number_in
+from csgtorch.files.sheets.detection.marks import Marks
+from csgtorch.files.sheets.detection.numbers import number_in
+from csgtorch.files.sheets.detection.roles import LISTING, NAMING, is_totals_label, role_of
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Sheet
 
 _NOTE = re.compile(r"^[#*]|[:=]|(\S+ ){5}|(\S+ ){2}.*\d.* |^\(?\d+ (rows|records)", re.IGNORECASE)

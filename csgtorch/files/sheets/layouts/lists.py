@@ -3,12 +3,12 @@
 from collections import Counter
 
 from csgtorch.errors import quoted
-from csgtorch.files.sheets.headings import Role, words_of
-from csgtorch.files.sheets.names import Naming, naming_of, row_names
-from csgtorch.files.sheets.numbers import number_in
-from csgtorch.files.sheets.reading import Holdings, Reading
-from csgtorch.files.sheets.skill_lists import SEPARATOR, levels_within, split_cells
-from csgtorch.files.sheets.table import Column, labels
+from csgtorch.files.sheets.detection.numbers import number_in
+from csgtorch.files.sheets.detection.roles import Role, words_of
+from csgtorch.files.sheets.detection.table import Column, labels
+from csgtorch.files.sheets.layouts.names import Naming, naming_of, row_names
+from csgtorch.files.sheets.layouts.skill_lists import SEPARATOR, levels_within, split_cells
+from csgtorch.files.sheets.layouts.skill_rows import Holdings, Reading
 from csgtorch.wording import counted
 
 _MAX_WARNINGS = 5

@@ -1,9 +1,9 @@
 """Whether a grid has a name to each row or to each column."""
 
-from csgtorch.files.sheets.grid_layouts import may_be_a_skill
-from csgtorch.files.sheets.headings import LISTING, NAMING, Role, names_both_axes
-from csgtorch.files.sheets.reading import Reading
-from csgtorch.files.sheets.table import Column, Table
+from csgtorch.files.sheets.detection.roles import LISTING, NAMING, Role, names_both_axes
+from csgtorch.files.sheets.detection.table import Column, Table
+from csgtorch.files.sheets.layouts.grid import may_be_a_skill
+from csgtorch.files.sheets.layouts.skill_rows import Reading
 from csgtorch.files.spellings import spelling_key
 
 _NEVER_A_NAME = (Role.TOTAL, Role.NOTE, Role.LEVEL, Role.ID, Role.COUNTER)

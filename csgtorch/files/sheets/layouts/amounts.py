@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from csgtorch.errors import quoted
-from csgtorch.files.sheets.headings import Role
-from csgtorch.files.sheets.numbers import Number, number_in
+from csgtorch.files.sheets.detection.numbers import Number, number_in
+from csgtorch.files.sheets.detection.roles import Role
+from csgtorch.files.sheets.detection.table import Column, Table, labels
 from csgtorch.files.sheets.options import ReadingOptions
-from csgtorch.files.sheets.table import Column, Table, labels
 
 
 def amount_columns(table: Table, options: ReadingOptions) -> tuple[Column | None, Column | None]:

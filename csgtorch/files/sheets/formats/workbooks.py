@@ -8,8 +8,8 @@ from xml.parsers.expat import ExpatError
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from csgtorch.errors import InputError
+from csgtorch.files.sheets.formats.workbook_scan import MAX_UNPACKED_BYTES, Faults, surveyed
 from csgtorch.files.sheets.sheet import Sheet, cell_text
-from csgtorch.files.sheets.workbook_survey import MAX_UNPACKED_BYTES, Faults, surveyed
 
 MAX_PARTS = 10_000
 _DAMAGE = (

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from csgtorch.errors import InputError
-from csgtorch.files.sheets.headings import Role, role_of
+from csgtorch.files.sheets.detection.roles import Role, role_of
 from csgtorch.files.sheets.sheet import MAX_CELL_LENGTH, MAX_CELLS, MAX_ROWS, check_extent
 
 _DELIMITERS = "\t;,|"  # a tie goes to the first: commas are commoner than the others inside cells

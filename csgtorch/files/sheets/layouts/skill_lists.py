@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from csgtorch.errors import quoted
-from csgtorch.files.sheets.marks import TOP_OF_USUAL_SCALES, Form, Marks
-from csgtorch.files.sheets.table import Column, Table
+from csgtorch.files.sheets.detection.marks import TOP_OF_USUAL_SCALES, Form, Marks
+from csgtorch.files.sheets.detection.table import Column, Table
 from csgtorch.files.spellings import spelling_key
 
 _COMMAS, _OTHERS = ",\uff0c、", ";\uff1b|\n\r•"

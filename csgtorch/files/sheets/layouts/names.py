@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from csgtorch.errors import quoted
-from csgtorch.files.sheets.headings import Role, kind_named, words_of
-from csgtorch.files.sheets.reading import Reading
-from csgtorch.files.sheets.table import Column
+from csgtorch.files.sheets.detection.roles import Role, kind_named, words_of
+from csgtorch.files.sheets.detection.table import Column
+from csgtorch.files.sheets.layouts.skill_rows import Reading
 from csgtorch.wording import counted
 
 

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from csgtorch.files.sheets.numbers import number_in
+from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.spellings import spelling_key
 
 TOP_OF_USUAL_SCALES = 10

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from csgtorch.errors import InputError
 from csgtorch.files.file_text import blamed_on, decoded
-from csgtorch.files.sheets.delimited import delimited_rows
+from csgtorch.files.sheets.formats.delimited import delimited_rows
 from csgtorch.files.sheets.sheet import Sheet
 
 MAX_TEXT_BYTES = 2**26
@@ -20,7 +20,7 @@ def sheets_of_content(
     """
     with blamed_on(path):
         if content.startswith(_ZIP):
-            from csgtorch.files.sheets.workbooks import workbook_sheets
+            from csgtorch.files.sheets.formats.workbooks import workbook_sheets
 
             return workbook_sheets(content, str(path))
         if content.startswith(_OLD_OFFICE):

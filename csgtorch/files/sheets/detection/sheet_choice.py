@@ -1,11 +1,11 @@
 """Which sheet holds the agents, and which the tasks."""
 
 from csgtorch.errors import InputError, notices, quoted, unknown
-from csgtorch.files.sheets.headings import NAMING, Role, kind_named, role_of
-from csgtorch.files.sheets.marks import Marks
+from csgtorch.files.sheets.detection.marks import Marks
+from csgtorch.files.sheets.detection.roles import NAMING, Role, kind_named, role_of
+from csgtorch.files.sheets.detection.table_finding import filled_rows, likeliest_headings
 from csgtorch.files.sheets.options import ReadingOptions, Side
 from csgtorch.files.sheets.sheet import Sheet
-from csgtorch.files.sheets.table_finding import filled_rows, likeliest_headings
 from csgtorch.files.spellings import spelling_key
 from csgtorch.wording import listed
 

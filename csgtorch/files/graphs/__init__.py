@@ -1,0 +1,1 @@
+"""Graph games from files: edge lists and triangular weight matrices."""

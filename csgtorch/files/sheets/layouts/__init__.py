@@ -1,0 +1,1 @@
+"""From a table to names, skills and weights, in each layout: list, long, grid and levels."""
