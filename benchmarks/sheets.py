@@ -76,9 +76,9 @@ def main() -> None:
         seconds_to_read("list", "xlsx", 10)  # imports
         cases = [("list", "csv"), ("long", "csv"), ("grid", "csv")]
         for layout, form in [*cases, ("list", "xlsx"), ("long", "xlsx"), ("long", "ods")]:
-            quarter, whole = (seconds_to_read(layout, form, rows) for rows in (ROWS // 4, ROWS))
-            card.show(f"{layout}, {form}: seconds for {ROWS:,} rows", whole, most=5)
-            card.show("  against a quarter of the rows", whole / quarter, most=6)
+            quarter, full = (seconds_to_read(layout, form, rows) for rows in (ROWS // 4, ROWS))
+            card.show(f"{layout}, {form}: seconds for {ROWS:,} rows", full, most=5)
+            card.show("  against a quarter of the rows", full / quarter, most=6)
         for what, name in oversized().items():
             card.show(f"seconds to refuse {what}", seconds_to_refuse(name), most=1)
     card.exit()

@@ -8,25 +8,25 @@ from typing import Any, NamedTuple
 from csgtorch.errors import InputError, notices, quoted, unknown
 from csgtorch.files.file_text import bytes_in, decoded
 from csgtorch.files.game_file import game_in
-from csgtorch.files.graphs.edge_list import graph_of_edge_list, mention_edge_headings
+from csgtorch.files.graphs.edge_list import graph_of_edge_list, warn_of_edge_header
 from csgtorch.files.graphs.triangle import graph_of_triangle, is_triangle
-from csgtorch.files.sheets.detection.sheet_choice import chosen_sheets
+from csgtorch.files.sheets.detection.sheet_choice import edge_sheet, skill_sheets
 from csgtorch.files.sheets.formats.frames import is_frame, sheet_of_frame
-from csgtorch.files.sheets.formats.reading import sheets_of_content
+from csgtorch.files.sheets.formats.reading import read_sheets
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.files.sheets.sheet import Sheet
 from csgtorch.files.sheets.sheet_game import game_of_sheets
-from csgtorch.files.spellings import mention_unowned_skills
+from csgtorch.files.spellings import warn_of_unowned_skills
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame, is_networkx_graph
 
 _BEFORE_JSON = b" \t\r\n\0\xef\xbb\xbf\xfe\xff"  # space and byte-order marks, in any width
 
 
-class ReadGame(NamedTuple):
+class LoadedGame(NamedTuple):
     game: Game
     from_sheets: bool
-    least_sizes: tuple[int, ...] | None = None  # for each task, if `size_column` was given
+    least_sizes: tuple[int, ...] | None = None  # each task's head count, if `size_column` was given
 
 
 def load(agents: Any, tasks: Any = None, **options: Any) -> Game:
@@ -46,42 +46,42 @@ def load(agents: Any, tasks: Any = None, **options: Any) -> Game:
     return read_game(agents, tasks, ReadingOptions(**options)).game
 
 
-def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = None) -> ReadGame:
+def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = None) -> LoadedGame:
     """`load`, with what else a command needs to know."""
     options = options or ReadingOptions()
     if tasks is not None and (options.kind == "graph" or is_networkx_graph(agents)):
         raise InputError("a graph game has no tasks; give the graph alone")
     if is_networkx_graph(agents):
-        return ReadGame(GraphGame(agents), from_sheets=False)
+        return LoadedGame(GraphGame(agents), from_sheets=False)
     books: list[list[Sheet]] = []
     stems: list[str] = []
-    for kind, given in [("agents", agents)] + ([] if tasks is None else [("tasks", tasks)]):
+    for argument, given in [("agents", agents)] + ([] if tasks is None else [("tasks", tasks)]):
         if is_frame(given):
-            books.append([sheet_of_frame(given, f"the {kind} frame")])
+            books.append([sheet_of_frame(given, f"the {argument} frame")])
             continue
         if not isinstance(given, str | os.PathLike):
-            raise InputError(f"{kind} must be a path or a pandas frame, not {quoted(given)}")
+            raise InputError(f"{argument} must be a path or a pandas frame, not {quoted(given)}")
         path = Path(given)
         content = bytes_in(path)  # once: it may be a pipe
         if _is_json(path, content):
             if tasks is not None:
                 raise InputError(f"{path}: a JSON file holds a whole game; give it alone")
-            return ReadGame(_json_game(path, content, options), from_sheets=False)
+            return LoadedGame(_json_game(path, content, options), from_sheets=False)
         if tasks is None and _is_triangle(path, content, options):
             text = decoded(content, path, options.encoding)
-            return ReadGame(graph_of_triangle(text, path), from_sheets=False)
-        books.append(sheets_of_content(content, path, options.encoding, options.delimiter))
+            return LoadedGame(graph_of_triangle(text, path), from_sheets=False)
+        books.append(read_sheets(content, path, options.encoding, options.delimiter))
         stems.append(path.stem)
     name = "+".join(dict.fromkeys(stems)).encode(errors="replace").decode().strip() or None
     if options.kind == "graph":
-        graph = graph_of_edge_list(_edge_sheet(books[0], options.sheet), name, options)
-        return ReadGame(graph, from_sheets=False)
+        graph = graph_of_edge_list(edge_sheet(books[0], options.sheet), name, options)
+        return LoadedGame(graph, from_sheets=False)
     if options.kind not in (None, "skill"):
         raise InputError(f"a {options.kind} game is read from JSON; sheets hold skills or edges")
     if options.kind is None and tasks is None and len(books[0]) == 1:
-        mention_edge_headings(books[0][0])
-    game, least_sizes = game_of_sheets(*chosen_sheets(books, options), options, name)
-    return ReadGame(game, from_sheets=True, least_sizes=least_sizes)
+        warn_of_edge_header(books[0][0])
+    game, min_sizes = game_of_sheets(*skill_sheets(books, options), options, name)
+    return LoadedGame(game, from_sheets=True, least_sizes=min_sizes)
 
 
 def split_pair(argument: str | os.PathLike[str]) -> tuple[Path, Path | None]:
@@ -113,23 +113,11 @@ def _is_triangle(path: Path, content: bytes, options: ReadingOptions) -> bool:
     return is_triangle(content[:4096].lstrip(_BEFORE_JSON).replace(b"\0", b"").decode("latin-1"))
 
 
-def _edge_sheet(sheets: list[Sheet], name: str | None) -> Sheet:
-    named = {sheet.name: sheet for sheet in sheets if sheet.name}
-    if name is not None:
-        if name not in named:
-            raise InputError(f"{sheets[0].file}: {unknown('sheet', name, named)}")
-        return named[name]
-    filled = [sheet for sheet in sheets if not sheet.hidden and any(map(any, sheet.rows))]
-    if len(filled) > 1:
-        raise InputError(f"{sheets[0].file}: it has several sheets; give --sheet for the edges")
-    return (filled or sheets)[0]
-
-
 def _json_game(path: Path, content: bytes, options: ReadingOptions) -> Game:
     if options.size_column is not None:
         raise InputError(f"{path}: --size-column needs a sheet of tasks, not a JSON game")
     if options != ReadingOptions(encoding=options.encoding, kind=options.kind):
         notices.warning("%s: the options for reading sheets do not apply to a JSON game.", path)
     game = game_in(content, path, options.encoding, options.kind)
-    mention_unowned_skills(game, path)
+    warn_of_unowned_skills(game, path)
     return game

@@ -1,4 +1,4 @@
-"""Which spellings are one skill."""
+"""Which spellings are one skill or one name."""
 
 import difflib
 import unicodedata
@@ -8,6 +8,7 @@ import numpy as np
 
 from csgtorch.errors import notices, quoted
 from csgtorch.games.game import Game
+from csgtorch.wording import listed
 
 _MAX_WARNINGS = 5
 
@@ -20,20 +21,23 @@ def spelling_key(text: str) -> str:
     return "".join(text.lower().split()).rstrip(".")
 
 
+def normalised_name(text: str) -> str:
+    """With single spaces and composed accents."""
+    return unicodedata.normalize("NFC", " ".join(text.split()))
+
+
 def first_spellings(skills: Iterable[str]) -> dict[str, str]:
     """Each spelling, with the first spelling of the same skill."""
     first: dict[str, str] = {}
     return {skill: first.setdefault(spelling_key(skill), skill) for skill in dict.fromkeys(skills)}
 
 
-def mention_unowned_skills(game: Game, source: object) -> None:
+def warn_of_unowned_skills(game: Game, source: object) -> None:
     """A misspelt skill would silently make its tasks impossible."""
-    needed = np.unique(game.needs.indices)
-    held = np.unique(game.owns.indices)
-    unowned = np.setdiff1d(needed, held)
+    unowned = np.setdiff1d(game.needs.indices, game.owns.indices)
     if not len(unowned):
         return
-    owned = {spelling_key(game.skills[s]): game.skills[s] for s in held}
+    owned = {spelling_key(game.skills[s]): game.skills[s] for s in np.unique(game.owns.indices)}
     for skill in unowned[:_MAX_WARNINGS]:
         entry = np.argmax(game.needs.indices == skill)
         task = game.tasks[np.searchsorted(game.needs.indptr, entry, side="right") - 1]
@@ -44,5 +48,5 @@ def mention_unowned_skills(game: Game, source: object) -> None:
             "%s: nobody has %s, which task %s needs%s.",
             *(source, quoted(game.skills[skill]), quoted(task), hint),
         )
-    if rest := [game.skills[skill] for skill in unowned[_MAX_WARNINGS:]]:
-        notices.warning("%s: nobody has %d more: %s.", source, len(rest), quoted(rest))
+    if rest := [quoted(game.skills[skill]) for skill in unowned[_MAX_WARNINGS:]]:
+        notices.warning("%s: nobody has %d more: %s.", source, len(rest), listed(rest))

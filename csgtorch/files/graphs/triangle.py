@@ -1,4 +1,4 @@
-"""Graph games from a triangle of weights, as in CP-Lib."""
+"""Graph games from the upper triangle of a weight matrix, as in CP-Lib."""
 
 import re
 from pathlib import Path
@@ -8,6 +8,7 @@ import numpy as np
 from csgtorch.errors import InputError, quoted
 from csgtorch.files.file_text import blamed_on
 from csgtorch.games.graph_game import GraphGame
+from csgtorch.wording import counted
 
 MAX_TRIANGLE_AGENTS = 3000
 
@@ -28,20 +29,20 @@ def graph_of_triangle(text: str, path: Path) -> GraphGame:
                 f"a triangle starts with its number of agents, from 1 to "
                 f"{MAX_TRIANGLE_AGENTS:,}, not {quoted(count)}"
             )
-        entries, wanted = "".join(rest).replace("−", "-").split(), n * (n - 1) // 2
-        if len(entries) != wanted:
+        entries, expected = "".join(rest).replace("−", "-").split(), n * (n - 1) // 2
+        if len(entries) != expected:
             raise InputError(
-                f"the triangle for {n:,} agents has {wanted:,} weights, "
+                f"the triangle for {counted(n, 'agent')} has {counted(expected, 'weight')}, "
                 f"but this one has {len(entries):,}"
             )
-        weights = {entry: _plain_number(entry) for entry in set(entries)}
+        weights = {entry: _parse_weight(entry) for entry in set(entries)}
         names, (firsts, seconds) = [str(agent + 1) for agent in range(n)], np.triu_indices(n, 1)
         edges = zip(firsts.tolist(), seconds.tolist(), map(weights.get, entries), strict=True)
         named = ((names[u], names[v], weight) for u, v, weight in edges if weight)
         return GraphGame(names, named, name=path.stem)
 
 
-def _plain_number(text: str) -> float:
+def _parse_weight(text: str) -> float:
     try:
         return int(text) if text.lstrip("+-").isdecimal() else float(text)
     except ValueError:

@@ -1,4 +1,4 @@
-"""The placements that `assign --keep` fixes."""
+"""The assignments that `assign --keep` fixes."""
 
 from pathlib import Path
 
@@ -16,7 +16,7 @@ def kept_placements(
     size_column: str | None,
     max_size: int | None,
 ) -> dict[str, str]:
-    """Each placed agent's task. The size rules are this run's, to mention any that it drops."""
+    """Each placed agent's task. The size rules are this run's, to warn of any that it drops."""
     claim = read_claim(path, reading.encoding)
     if claim.is_assignment is False:
         raise InputError(f"{path} holds teams without tasks; --keep needs what assign wrote")
@@ -25,13 +25,13 @@ def kept_placements(
     claim = claim._replace(is_assignment=True, coalitions=placed)
     for fault in placement_faults(game, claim):
         raise InputError(f"{path}: {fault}")
-    for flag, then, now in [
+    for flag, stored, given in [
         ("--size-column", claim.size_column, size_column),
         ("--max-size", claim.max_size, max_size),
     ]:
-        if then is not None and now is None:
+        if stored is not None and given is None:
             notices.warning(
-                "%s was made with %s %s, which this run lacks.", path, flag, quoted(then)
+                "%s was made with %s %s, which this run lacks.", path, flag, quoted(stored)
             )
     kept = {agent: str(one.task) for one in claim.coalitions for agent in one.agents}
     notices.warning("%s: placements kept: %d.", path, len(kept))

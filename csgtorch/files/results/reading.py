@@ -1,4 +1,4 @@
-"""What a result file states, also after a spreadsheet and its user have been at it."""
+"""Reads a result file back, also after it has been edited in a spreadsheet."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -7,8 +7,9 @@ from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import blamed_on, bytes_in
 from csgtorch.files.formula_guard import unguarded
 from csgtorch.files.results import tables
+from csgtorch.files.sheets.detection.header_row import TOP_ROWS, find_header
 from csgtorch.files.sheets.detection.numbers import number_in
-from csgtorch.files.sheets.formats.reading import sheets_of_content
+from csgtorch.files.sheets.formats.reading import read_sheets
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Sheet
 from csgtorch.files.solution_file import json_claim
 from csgtorch.files.spellings import spelling_key
@@ -16,9 +17,8 @@ from csgtorch.games.claims import Claim, ClaimedCoalition
 from csgtorch.games.weights import plain_number
 
 _SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".html")
-_ROWS_ABOVE_HEADINGS = 30
 _NO_TEAM = ("-", "–", "n/a", "nan", "none", "free", "spare")
-_FACTS = (
+_SUMMARY_FIELDS = (
     *(tables.VALUE, tables.BOUND, tables.OPTIMAL),
     *(tables.MAX_SIZE, tables.SIZE_COLUMN, tables.CODE),
 )
@@ -28,7 +28,7 @@ _HEADINGS = {
         tables.AGENT: ("Name", "Person", "Member", "Employee"),
         tables.TEAM: ("Coalition", "Group"),
         tables.TASK: ("Project",),
-        **dict.fromkeys((tables.TEAM_VALUE, *_FACTS), ()),
+        **dict.fromkeys((tables.TEAM_VALUE, *_SUMMARY_FIELDS), ()),
     }.items()
     for spelling in (heading, *others)
 }
@@ -38,26 +38,26 @@ def read_claim(path: Path, encoding: str | None = None) -> Claim:
     """From JSON, or from a table with a column of agents and one of teams or tasks."""
     if path.suffix.lower() not in _SHEET_SUFFIXES:
         return json_claim(path)
-    content = bytes_in(path)
-    sheets = sheets_of_content(content, path, encoding, None)
-    found = [(sheet, *headed) for sheet in sheets if (headed := _headings_in(sheet))]
+    sheets = read_sheets(bytes_in(path), path, encoding, None)
+    headers = [(sheet, *find_header(enumerate(sheet.rows, 1), _columns_in)) for sheet in sheets]
+    found = [(sheet, top, header) for sheet, top, header in headers if top]
     if not found:
         raise InputError(
             f"{path}: no row has the headings {tables.AGENT} and {tables.TEAM} (as solve writes) "
             f"or {tables.AGENT} and {tables.TASK} (as assign writes)"
         )
-    sheet, top, headings = found[0]
+    sheet, top, header = found[0]
     if len(found) > 1:
         notices.warning("%s: read, as the first of %d such sheets.", sheet.source, len(found))
-    facts = {
-        fact: row[1].strip()
+    summary = {
+        field: row[1].strip()
         for other in sheets
         if other is not sheet
-        for row in other.rows[:_ROWS_ABOVE_HEADINGS]
-        if len(row) > 1 and (fact := _HEADINGS.get(spelling_key(row[0]))) in _FACTS
+        for row in other.rows[:TOP_ROWS]
+        if len(row) > 1 and (field := _HEADINGS.get(spelling_key(row[0]))) in _SUMMARY_FIELDS
     }
     with blamed_on(sheet.source):
-        return _claim_in(sheet, top, headings, facts)
+        return _claim_in(sheet, top, _columns_in(header), summary)
 
 
 def respelt(claim: Claim, agents: Sequence[str], tasks: Sequence[str]) -> Claim:
@@ -93,24 +93,23 @@ def _matcher(names: Sequence[str]) -> Callable[[str], str]:
     return named
 
 
-def _headings_in(sheet: Sheet) -> tuple[int, dict[str, int]] | None:
-    for number, row in enumerate(sheet.rows[:_ROWS_ABOVE_HEADINGS]):
-        columns: dict[str, int] = {}
-        for column, cell in enumerate(row):
-            heading = _HEADINGS.get(spelling_key(cell))
-            if heading and (heading not in columns or cell == heading != row[columns[heading]]):
-                columns[heading] = column
-        if tables.AGENT in columns and columns.keys() & {tables.TEAM, tables.TASK}:
-            return number, columns
-    return None
+def _columns_in(row: list[str]) -> dict[str, int]:
+    """Each known heading's column, or none if the row is not the header."""
+    columns: dict[str, int] = {}
+    for column, cell in enumerate(row):
+        heading = _HEADINGS.get(spelling_key(cell))
+        if heading and (heading not in columns or cell == heading != row[columns[heading]]):
+            columns[heading] = column
+    is_header = tables.AGENT in columns and columns.keys() & {tables.TEAM, tables.TASK}
+    return columns if is_header else {}
 
 
-def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], facts: dict[str, str]) -> Claim:
+def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], summary: dict[str, str]) -> Claim:
     # A user may add a column of either name; the one that csgtorch wrote comes first.
     group = min(columns.keys() & {tables.TEAM, tables.TASK}, key=columns.__getitem__)
     members: dict[str | int, list[str]] = {}
     values: dict[str | int, float | None] = {}
-    for number, row in enumerate(sheet.rows[top + 1 :], start=top + 2):
+    for number, row in enumerate(sheet.rows[top:], start=top + 1):
         cells = {name: row[at] if at < len(row) else "" for name, at in columns.items()}
         if sheet.name is None:
             cells = {name: unguarded(text) for name, text in cells.items()}
@@ -119,13 +118,14 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], facts: dict[str, 
             continue
         if label.strip() in ERROR_VALUES:
             raise InputError(f"row {number}: the {group} cell holds the error {label.strip()}")
-        facts = {name: cells[name].strip() for name in _FACTS if cells.get(name)} | facts
+        for field in filter(cells.get, _SUMMARY_FIELDS):
+            summary.setdefault(field, cells[field].strip())
         if group == tables.TEAM:
             label = spelling_key(label).removeprefix("team").removesuffix(".0") or label.strip()
         is_blank = not label.strip() or (group == tables.TEAM and label in _NO_TEAM)
         team = number if is_blank else label
         members.setdefault(team, []).append(agent)
-        values.setdefault(team, _figure(cells.get(tables.TEAM_VALUE)))
+        values.setdefault(team, _number(cells.get(tables.TEAM_VALUE)))
     coalitions = [
         ClaimedCoalition(f"row {team}", agents)
         if isinstance(team, int)
@@ -134,24 +134,25 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], facts: dict[str, 
         else ClaimedCoalition(f"the team on {quoted(team)}", agents, None, values[team], team)
         for team, agents in members.items()
     ]
-    max_size = _figure(facts.get(tables.MAX_SIZE))
-    if facts.get(tables.MAX_SIZE) and not (isinstance(max_size, int) and max_size > 0):
-        raise InputError(f"{tables.MAX_SIZE} is {quoted(facts[tables.MAX_SIZE])}, not a head count")
+    stated_size = summary.get(tables.MAX_SIZE)
+    max_size = _number(stated_size)
+    if stated_size and not (isinstance(max_size, int) and max_size > 0):
+        raise InputError(f"{tables.MAX_SIZE} is {quoted(stated_size)}, not a head count")
     return Claim(
         coalitions,
-        value=_figure(facts.get(tables.VALUE)),
-        bound=_figure(facts.get(tables.BOUND)),
-        optimal=facts.get(tables.OPTIMAL, "").lower() in ("yes", "true"),
+        value=_number(summary.get(tables.VALUE)),
+        bound=_number(summary.get(tables.BOUND)),
+        optimal=summary.get(tables.OPTIMAL, "").lower() in ("yes", "true"),
         max_size=int(max_size) if max_size else None,
         is_assignment=group == tables.TASK,
-        size_column=facts.get(tables.SIZE_COLUMN),
-        code=facts.get(tables.CODE),
+        size_column=summary.get(tables.SIZE_COLUMN),
+        code=summary.get(tables.CODE),
         from_sheet=True,
     )
 
 
-def _figure(text: str | None) -> float | None:
-    """Figures are written without thousands separators, so a lone mark is the decimal one."""
+def _number(text: str | None) -> float | None:
+    """Numbers are written without thousands separators, so a lone mark is the decimal one."""
     number = number_in(text.strip()) if text else None
     if number is None:
         return None

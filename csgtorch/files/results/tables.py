@@ -13,88 +13,88 @@ TEAM, TASK, AGENT, TEAM_VALUE = "Team", "Task", "Agent", "Team value"
 VALUE, BOUND, OPTIMAL = "Total value", "Bound", "Proven optimal"
 MAX_SIZE, SIZE_COLUMN, CODE = "Max size", "Size column", "Check code"
 
-_LONGEST_LIST = 32_000  # Excel's cells hold 32,767 characters
-_LONGEST_REPEATED_LIST = 1000
+_MAX_LIST_LENGTH = 32_000  # Excel's cells hold 32,767 characters
+_MAX_REPEATED_LIST_LENGTH = 1000
 
 
-class Table(NamedTuple):
+class ResultTable(NamedTuple):
     name: str
     headings: list[str]
     rows: list[list[Cell]]
 
 
-class Tables(NamedTuple):
+class ResultDocument(NamedTuple):
     title: str
-    facts: dict[str, Cell]
-    people: Table  # a row for each agent: the one that users edit, and that is read back
-    others: list[Table]
+    summary: dict[str, Cell]
+    people: ResultTable  # a row for each agent: the one that users edit, and that is read back
+    others: list[ResultTable]
 
 
 def numbered_teams(solution: Solution) -> list[Coalition]:
-    """Team 1 comes first. Whoever stands alone and is worth nothing is in no team."""
+    """The coalitions by decreasing value, from team 1. A singleton of value 0 is no team."""
     teams = (one for one in solution.coalitions if one.value or len(one.agents) > 1)
     return sorted(teams, key=lambda one: (not one.value, -one.value))
 
 
-def tables_of(solution: Solution, size_column: str | None = None) -> Tables:
-    facts: dict[str, Cell] = {VALUE: solution.value, BOUND: solution.bound}
+def result_document(solution: Solution, size_column: str | None = None) -> ResultDocument:
+    summary: dict[str, Cell] = {VALUE: solution.value, BOUND: solution.bound}
     if isinstance(solution, Assignment):
-        facts |= {"People placed": solution.people, "Bound on people": solution.people_bound}
-        kind, tables = "Staffing", _staffing_tables(solution)
+        summary |= {"People placed": solution.people, "Bound on people": solution.people_bound}
+        kind, tables = "Staffing", _assignment_tables(solution)
     else:
         kind, tables = "Teams", _team_tables(solution)
-    facts |= {
+    summary |= {
         OPTIMAL: "yes" if solution.optimal else "no",
         MAX_SIZE: solution.max_size,
         SIZE_COLUMN: size_column,
         CODE: check_code(solution),
     }
-    stated: dict[str, Cell] = {name: fact for name, fact in facts.items() if fact is not None}
+    stated: dict[str, Cell] = {name: cell for name, cell in summary.items() if cell is not None}
     others = [table for table in tables[1:] if table.rows]
-    return Tables(f"{kind} for {solution.game.name}", stated, tables[0], others)
+    return ResultDocument(f"{kind} for {solution.game.name}", stated, tables[0], others)
 
 
-def _team_tables(solution: Solution) -> list[Table]:
+def _team_tables(solution: Solution) -> list[ResultTable]:
     game, teams = solution.game, numbered_teams(solution)
     tasks_heading = ["Tasks"] if any(team.tasks for team in teams) else []
-    people = Table("People", [TEAM, AGENT, TEAM_VALUE, *tasks_heading], [])
-    summary = Table("Teams", [TEAM, "Value", "Size", "Members", *tasks_heading], [])
+    people = ResultTable("People", [TEAM, AGENT, TEAM_VALUE, *tasks_heading], [])
+    overview = ResultTable("Teams", [TEAM, "Value", "Size", "Members", *tasks_heading], [])
     for number, team in enumerate(teams, start=1):
         tasks = [_joined(team.tasks)] * len(tasks_heading)
-        summary.rows.append([number, team.value, len(team.agents), _joined(team.agents), *tasks])
+        overview.rows.append([number, team.value, len(team.agents), _joined(team.agents), *tasks])
         for agent in team.agents:
             people.rows.append([number, agent, team.value, *tasks])
-            if tasks and len(tasks[0]) > _LONGEST_REPEATED_LIST:
+            if tasks and len(tasks[0]) > _MAX_REPEATED_LIST_LENGTH:
                 tasks = [f"(see the first row of team {number})"]
     placed = {agent for team in teams for agent in team.agents}
     blanks = [None] * (len(people.headings) - 2)
     people.rows.extend([None, agent, *blanks] for agent in game.agents if agent not in placed)
-    impossible = Table("Impossible tasks", [TASK, "Nobody has"], [])
+    impossible = ResultTable("Impossible tasks", [TASK, "Nobody has"], [])
     impossible.rows.extend([t, _joined(skills)] for t, skills in game.missing_skills().items())
-    return [people, summary, impossible]
+    return [people, overview, impossible]
 
 
-def _staffing_tables(staffing: Assignment) -> list[Table]:
-    weights = dict(zip(staffing.game.tasks, staffing.game.weights, strict=True))
-    notes = {task: f"Not staffed: {why.reason}" for task, why in staffing.unstaffed.items()}
-    people = Table("People", [TASK, AGENT, "Brings", TEAM_VALUE, "Note"], [])
-    teams = Table("Teams", [TASK, "Weight", "Size", "Members"], [])
-    for task, agents in staffing.teams.items():
-        value, note = staffing.staffed.get(task, 0), notes.pop(task, None)
-        people.rows.extend([task, a, _joined(staffing.brings[a]), value, note] for a in agents)
-        if task in staffing.staffed:
+def _assignment_tables(assignment: Assignment) -> list[ResultTable]:
+    weights = dict(zip(assignment.game.tasks, assignment.game.weights, strict=True))
+    notes = {task: f"Not staffed: {why.reason}" for task, why in assignment.unstaffed.items()}
+    people = ResultTable("People", [TASK, AGENT, "Brings", TEAM_VALUE, "Note"], [])
+    teams = ResultTable("Teams", [TASK, "Weight", "Size", "Members"], [])
+    for task, agents in assignment.teams.items():
+        value, note = assignment.staffed.get(task, 0), notes.pop(task, None)
+        people.rows.extend([task, a, _joined(assignment.brings[a]), value, note] for a in agents)
+        if task in assignment.staffed:
             teams.rows.append([task, value, len(agents), _joined(agents)])
-    people.rows.extend([None, agent, None, None, "Free"] for agent in staffing.spare)
+    people.rows.extend([None, agent, None, None, "Free"] for agent in assignment.spare)
     people.rows.extend([task, None, None, None, note] for task, note in notes.items())
     unstaffed: list[list[Cell]] = [
-        [task, weights[task], why.reason] for task, why in staffing.unstaffed.items()
+        [task, weights[task], why.reason] for task, why in assignment.unstaffed.items()
     ]
-    return [people, teams, Table("Not staffed", [TASK, "Weight", "Why"], unstaffed)]
+    return [people, teams, ResultTable("Not staffed", [TASK, "Weight", "Why"], unstaffed)]
 
 
 def _joined(names: Sequence[str]) -> str:
     text = "; ".join(names)
-    if len(text) <= _LONGEST_LIST:
+    if len(text) <= _MAX_LIST_LENGTH:
         return text
-    shown = text[:_LONGEST_LIST].rpartition("; ")[0]
+    shown = text[:_MAX_LIST_LENGTH].rpartition("; ")[0]
     return f"{shown}; ... ({len(names):,} in all; the JSON lists them)"

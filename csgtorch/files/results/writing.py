@@ -6,11 +6,11 @@ from pathlib import Path
 
 from csgtorch.files.formula_guard import guarded
 from csgtorch.files.output import replacing
-from csgtorch.files.results.tables import Cell, Table, Tables, tables_of
+from csgtorch.files.results.tables import Cell, ResultDocument, ResultTable, result_document
 from csgtorch.files.solution_file import solution_lines
 from csgtorch.games.solution import Solution
 
-_WIDEST_COLUMN = 60
+_MAX_COLUMN_WIDTH = 60
 
 
 def write_result(solution: Solution, path: Path, size_column: str | None = None) -> None:
@@ -21,36 +21,37 @@ def write_result(solution: Solution, path: Path, size_column: str | None = None)
             with draft.open("w", encoding="utf-8", newline="\n") as file:
                 file.writelines(solution_lines(solution, size_column))
         else:
-            _WRITERS[suffix](tables_of(solution, size_column), draft)
+            _WRITERS[suffix](result_document(solution, size_column), draft)
 
 
-def _write_csv(tables: Tables, path: Path) -> None:
+def _write_csv(result: ResultDocument, path: Path) -> None:
     """The totals stand on every row, so that sorting or deleting rows loses nothing."""
     # Excel takes a CSV file for UTF-8 only if it has a byte-order mark.
     with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow([*tables.people.headings, *tables.facts])
-        for row in tables.people.rows:
-            cells = [*row, *tables.facts.values()]
+        writer.writerow([*result.people.headings, *result.summary])
+        for row in result.people.rows:
+            cells = [*row, *result.summary.values()]
             writer.writerow(guarded(cell) if isinstance(cell, str) else cell for cell in cells)
 
 
-def _write_xlsx(tables: Tables, path: Path) -> None:
+def _write_xlsx(result: ResultDocument, path: Path) -> None:
     from xlsxwriter import Workbook
 
-    summary = Table("Summary", ["Result", tables.title], [list(f) for f in tables.facts.items()])
+    totals: list[list[Cell]] = [[name, cell] for name, cell in result.summary.items()]
+    summary = ResultTable("Summary", ["Result", result.title], totals)
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as workbook:
         bold = workbook.add_format({"bold": True, "bottom": 1})
         as_text = workbook.add_format({"num_format": "@"})  # it stays text when it is retyped
-        for table in tables.people, *tables.others, summary:
+        for table in result.people, *result.others, summary:
             sheet = workbook.add_worksheet(table.name)
             rows: list[list[Cell]] = [[*table.headings], *table.rows]
             for row, cells in enumerate(rows):
                 for column, cell in enumerate(cells):
                     if isinstance(cell, str):
                         if cell.startswith("<r>") and cell.endswith("</r>"):
-                            # XlsxWriter would take the whole for its own markup.
+                            # XlsxWriter would take the cell for its own markup.
                             sheet.write_rich_string(row, column, "<", "r", cell[2:], as_text)
                         else:
                             sheet.write_string(row, column, cell, as_text if row else bold)
@@ -58,20 +59,20 @@ def _write_xlsx(tables: Tables, path: Path) -> None:
                         sheet.write_number(row, column, cell)
             for column, sample in enumerate(zip(*rows[:1000], strict=True)):
                 width = max(len(str(cell)) for cell in sample) + 4
-                sheet.set_column(column, column, min(width, _WIDEST_COLUMN))
+                sheet.set_column(column, column, min(width, _MAX_COLUMN_WIDTH))
             sheet.freeze_panes(1, 0)
             if table is not summary:
                 sheet.autofilter(0, 0, len(table.rows), len(table.headings) - 1)
     path.write_bytes(content.getbuffer())
 
 
-def _write_html(tables: Tables, path: Path) -> None:
+def _write_html(result: ResultDocument, path: Path) -> None:
     from jinja2 import Environment
 
     template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     page = Environment(autoescape=True, trim_blocks=True).from_string(template)
     with path.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
-        file.writelines(page.generate(tables._asdict()))
+        file.writelines(page.generate(result._asdict()))
 
 
 _WRITERS = {".csv": _write_csv, ".xlsx": _write_xlsx, ".html": _write_html}

@@ -17,7 +17,6 @@ CHOICES = {
     "kind": ("skill", "threshold", "voting", "graph", "flow"),
     "decimal": ("point", "comma"),
 }
-_REPEATABLE = ("name_column", "skills_column", "task_name_column", "task_skills_column")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,28 +58,36 @@ class ReadingOptions:
         for name, value in list(vars(self).items()):
             object.__setattr__(self, name, _checked(name, value))
 
+    def for_table(self, entity: str) -> "TableOptions":
+        """The options for the table of each `agent`, or of each `task`."""
+        values = dict(vars(self))
+        if entity == "task":
+            values |= {name: values.get(f"task_{name}", value) for name, value in values.items()}
+            values["min_level"] = None
+        return TableOptions(**values, entity=entity)
 
-@dataclass(frozen=True)
-class Side:
-    """The options as they bear on one table."""
 
-    kind: str  # "agent" or "task"
-    options: ReadingOptions
+@dataclass(frozen=True, kw_only=True)
+class TableOptions(ReadingOptions):
+    """The options for one table: for the tasks, `layout` is `task_layout`, and so on."""
 
-    @property
-    def is_tasks(self) -> bool:
-        return self.kind == "task"
-
-    def given(self, option: str) -> Any:
-        return getattr(self.options, f"task_{option}" if self.is_tasks else option)
+    entity: str  # "agent" or "task"
 
     def flag(self, option: str) -> str:
-        return ("--task-" if self.is_tasks else "--") + option.replace("_", "-")
+        return flag_of(f"task_{option}" if self.entity == "task" else option)
+
+    def accepts(self, level: float) -> bool:
+        """Whether a skill at this level counts."""
+        return level > 0 and level >= (self.min_level or 0)
+
+
+def flag_of(option: str) -> str:
+    return "--" + option.replace("_", "-")
 
 
 def _checked(name: str, value: Any) -> Any:
-    flag = "--" + name.replace("_", "-")
-    if name in (*_REPEATABLE, "ignore_column"):
+    flag = flag_of(name)
+    if name.removeprefix("task_") in ("name_column", "skills_column", "ignore_column"):
         several = [] if value is None else value if isinstance(value, list | tuple) else [value]
         return tuple(map(str, several))
     if name == "mark":

@@ -18,6 +18,9 @@ NOT_CALCULATED = "#NOT CALCULATED"
 ERROR_VALUES = frozenset(
     ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", NOT_CALCULATED]
 )
+_PADDING = " \t\r\n\0\xa0\u2003\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+
+Rows = dict[int, list[str]]  # by row number
 
 
 class StoredNumber(str):
@@ -40,9 +43,24 @@ class Sheet:
     def source(self) -> str:
         return self.file if self.name is None else f"{self.file}, sheet {quoted(self.name)}"
 
+    def filled_rows(self, limit: int | None = None) -> Rows:
+        """The rows that are not blank, trimmed. A frame's are numbered as `iloc` has them."""
+        rows = {}
+        for number, cells in enumerate(self.rows, -1 if self.is_frame else 1):
+            row = [cell.strip(_PADDING) if type(cell) is str else cell for cell in cells]
+            if any(row[:-1] if self.is_frame and row[-1].isdigit() else row):
+                rows[number] = row
+                if len(rows) == limit:
+                    break
+        return rows
+
+
+def count_filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
 
 @contextmanager
-def without_collecting() -> Iterator[None]:
+def gc_paused() -> Iterator[None]:
     """Reading makes several lists for each row and no cycles; the collector would scan them all."""
     was_on = gc.isenabled()
     gc.disable()
@@ -59,8 +77,8 @@ def cell_text(value: object) -> str:
     if isinstance(value, bool):
         return "TRUE" if value else "FALSE"
     if isinstance(value, float):
-        whole = value.is_integer() and abs(value) < 1e16
-        return str(int(value)) if whole else StoredNumber(value)
+        is_integer = value.is_integer() and abs(value) < 1e16
+        return str(int(value)) if is_integer else StoredNumber(value)
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat().removesuffix("T00:00:00")
     return StoredNumber(value) if isinstance(value, numbers.Number) else str(value)
@@ -72,7 +90,7 @@ def column_letter(index: int) -> str:
 
 
 def check_extent(rows: int, columns: int) -> None:
-    """Empty cells count too: every reader lays out the whole rectangle."""
+    """Empty cells count too: every reader lays out the is_integer rectangle."""
     if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
         raise InputError(
             f"its cells reach row {rows:,} and column {columns:,}; the limits are {MAX_ROWS:,} "

@@ -37,7 +37,7 @@ def test_a_first_edge_with_a_bad_weight_is_not_taken_for_headings(load, row):
         load(f"{row}\nc,d,1\n")
 
 
-def test_unfamiliar_headings_are_mentioned_and_can_be_named(load, caplog):
+def test_unfamiliar_headings_get_a_notice_and_can_be_named(load, caplog):
     text = "Person,Friend\nAnn Lee,Zoë\nZoë,Bo\n"
     assert load(text).n == 5
     assert "give --header-row 1" in caplog.text
@@ -46,18 +46,19 @@ def test_unfamiliar_headings_are_mentioned_and_can_be_named(load, caplog):
     assert load("x,start\nstart,end\n").agents == ("x", "start", "end")
 
 
-def test_edges_read_as_skills_are_mentioned(tmp_path, caplog):
+def test_edges_read_as_skills_get_a_notice(tmp_path, caplog):
     (tmp_path / "g.csv").write_text("source,target\nann,bo\nbo,cy\n")
     csg.load(tmp_path / "g.csv")
     assert "give --kind graph" in caplog.text
 
 
-def test_doubtful_agents_and_idle_options_are_mentioned(load, caplog):
-    assert load("My friends\n#x,Bo\nBO,#x\n", min_level=2).agents == (
-        "My friends",
-        "#x",
-        "Bo",
-        "BO",
-    )
-    for words in "no edge: ['My friends']", "'BO' and 'Bo' count as two", "do not apply":
+def test_stray_agents_and_unused_options_get_notices(load, caplog):
+    game = load("My friends\n#x,Bo\nBO,#x\n", min_level=2)
+    assert game.agents == ("My friends", "#x", "Bo", "BO")
+    for words in "no edge: 'My friends'.", "'BO' and 'Bo' count as two", "do not apply":
         assert words in caplog.text
+
+
+def test_one_edge_is_counted_in_the_singular(load, caplog):
+    load("source,target\nann,bo\n")
+    assert "1 edge between 2 agents" in caplog.text

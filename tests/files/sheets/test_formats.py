@@ -11,7 +11,7 @@ import pytest
 import csgtorch as csg
 from csgtorch.files.json_text import json_in
 from csgtorch.files.loading import read_game
-from csgtorch.files.sheets.formats.reading import sheets_of_content
+from csgtorch.files.sheets.formats.reading import read_sheets
 from tests.files.sheets.writing import (
     GRID,
     LONG,
@@ -149,7 +149,7 @@ def test_an_error_in_an_ods_cell():
 @either_workbook
 def test_cells_as_text(name):
     def sheets_in(path):
-        return sheets_of_content(Path(path).read_bytes(), Path(path), None, None)
+        return read_sheets(Path(path).read_bytes(), Path(path), None, None)
 
     first, second = sheets_in(workbook(name, A=[[], ["", "007", 7, 0.5, True]], B=[["x"]]))
     assert (first.name, first.rows[1]) == ("A", ["", "007", "7", "0.5", "TRUE"])

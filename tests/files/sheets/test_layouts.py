@@ -6,7 +6,7 @@ from tests.files.sheets.writing import GRID, LONG, OWNED, PEOPLE, loaded, needed
 
 X_GRID = "Name,sql,ux,ml\nAnn,x,X,\nBo,,,x\nCy,x,,x\n"
 LEVELS = "Name,sql,ux,ml\nAnn,3,1,0\nBo,0,,2\nCy,2,0,5\n"
-TURNED = "Skill,Ann,Bo,Cy\nsql,x,,x\nux,x,,\nml,,x,x\n"
+TRANSPOSED = "Skill,Ann,Bo,Cy\nsql,x,,x\nux,x,,\nml,,x,x\n"
 
 
 def with_column(text, *cells, at=None):
@@ -16,7 +16,7 @@ def with_column(text, *cells, at=None):
     return "\n".join(map(",".join, rows))
 
 
-def test_ids_that_pandas_wrote_as_floats_are_whole():
+def test_ids_that_pandas_wrote_as_floats_are_integers():
     assert loaded("id,Skills\n1.0,sql\n20.0,ux\n").agents == ("1", "20")
     assert loaded("id,Skills\n1.0,sql\n1.1,ux\n").agents == ("1.0", "1.1")
 
@@ -26,7 +26,7 @@ ORDINARY = {
     "semicolons in cells": "Name,Skills\nAnn,sql;ux\nBo,ml;\nCy,ml; sql\n",
     "bars in cells": "Name,Skills\nAnn,sql|ux\nBo,ml\nCy,ml | sql\n",
     "lines in cells": 'Name,Skills\nAnn,"- sql\r\n- ux"\nBo,ml\nCy,"• ml\n• sql"\n',
-    "separators by taste": 'Name,Skills\nAnn,"sql, ux"\nBo,ml\nCy,ml; sql\n',
+    "mixed separators": 'Name,Skills\nAnn,"sql, ux"\nBo,ml\nCy,ml; sql\n',
     "lists from pandas": ",Name,Skills\n0,Ann,\"['sql', 'ux']\"\n1,Bo,['ml']\n2,Cy,['ml' 'sql']\n",
     "no quotes": "Name,Skills\nAnn,sql,ux\nBo,ml\nCy,ml,sql\n",
     "a column per item": "Name,Skill 1,Skill 2\nAnn,sql,ux\nBo,ml,\nCy,ml,sql\n",
@@ -64,7 +64,7 @@ ORDINARY = {
     "an id": with_column(GRID, "Employee ID", 1, 0, 2, at=0),
     "a department": with_column(GRID, "Squad", "Red", "Red", "Blue", at=1),
     "a workload of 0 and 1": with_column(GRID, "current_workload", 0, 1, 1),
-    "a yes/no detail": with_column(X_GRID, "Active", "yes", "no", "yes"),
+    "a yes/no attribute": with_column(X_GRID, "Active", "yes", "no", "yes"),
     "large numbers": with_column(LEVELS, "Desk", 101, 240, 77),
     "a totals column": with_column(GRID, "Total", 2, 1, 2),
     "a count of skills": with_column(GRID, "Skills", 2, 1, 2),
@@ -84,9 +84,9 @@ ORDINARY = {
     "margins": "\n,,,,,\n" + "".join(f",{line},\n\n" for line in GRID.splitlines()),
     "levels": LEVELS,
     "decimal commas": LEVELS.replace(",", ";").replace("3", "2,5"),
-    "skills down": TURNED,
-    "skills down, in groups": with_column(TURNED, "Category", "Data", "Art", "Data", at=0),
-    "skills down, totals": with_column(TURNED, "Total", 2, 1, 2) + "\nTotal,2,1,2,5",
+    "transposed": TRANSPOSED,
+    "transposed, in groups": with_column(TRANSPOSED, "Category", "Data", "Art", "Data", at=0),
+    "transposed, totals": with_column(TRANSPOSED, "Total", 2, 1, 2) + "\nTotal,2,1,2,5",
 }
 
 
@@ -102,10 +102,10 @@ def test_ordinary_tables_need_no_flags(kind):
     [
         (PEOPLE.replace('"sql, ux"', "sql") + "Ann,ux\n", "row 5", "--repeated-names", "merge"),
         (GRID.replace("Name", ""), "row 2", "--orientation", "rows"),
-        (TURNED.replace("Skill", ""), "row 2", "--orientation", "columns"),
+        (TRANSPOSED.replace("Skill", ""), "row 2", "--orientation", "columns"),
         (X_GRID.replace("Bo,,", "Bo,?,"), "row 3, column 'sql'", "--mark", {"?": 0}),
         (X_GRID.replace("X", "maybe"), "row 2, column 'ux'", "--mark", "maybe=1"),
-        (TURNED.replace("ux,x,", "ux,x,soon"), "row 3, column C", "--mark", "soon=no"),
+        (TRANSPOSED.replace("ux,x,", "ux,x,soon"), "row 3, column C", "--mark", "soon=no"),
         (GRID.replace("1", "✓").replace(",0", ",x"), "row 3", "--mark", "x=0"),
         (LONG.replace("5", "guru"), "row 5, column 'Level'", "--mark", "guru=5"),
         (with_column(GRID, "Kids", 0, 2, 3), "column 'Kids'", "--ignore-column", "kids"),
@@ -118,7 +118,7 @@ def test_ordinary_tables_need_no_flags(kind):
         ("Name,Tools,P,Q\nAnn,sql;ux,1,2\nBo,ml,0,3\nCy,ml;sql,2,4", "the", "--layout", "list"),
         (LONG.replace("Level", "Has") + "Bo,ux,0", "row 7", "--level-column", "Has"),
         (GRID.replace("Name", "Name / Skill"), "row 2", "--orientation", "rows"),
-        (TURNED.replace("Skill", "Name \\ Skill"), "row 2", "--orientation", "columns"),
+        (TRANSPOSED.replace("Skill", "Name \\ Skill"), "row 2", "--orientation", "columns"),
         (GRID.replace("Name", "Skills matrix"), "row 2", "--orientation", "rows"),
         (with_column(X_GRID, "go", "soon", "", ""), "row 2, column 'go'", "--ignore-column", "go"),
         (LEVELS.replace("3,1", "3,11"), "row 2, column 'ux'", "--layout", "levels"),
@@ -179,7 +179,7 @@ def test_one_line_says_what_was_read(caplog):
         ("unknown headings", "row 1 is read as the headings"),
     ],
 )
-def test_a_guess_is_told(kind, notice, caplog):
+def test_a_guess_gets_a_notice(kind, notice, caplog):
     loaded(ORDINARY[kind])
     assert notice in caplog.text
 
@@ -234,12 +234,12 @@ def test_commas_within_a_skill():
     assert owned(loaded(unclear, skill_separators=";,"))["Al"] == {"a", "b", "c"}
 
 
-def test_the_tasks_show_which_way_up_a_grid_is():
-    for text in GRID.replace("Name", ""), TURNED.replace("Skill", ""):
+def test_the_tasks_show_a_grids_orientation():
+    for text in GRID.replace("Name", ""), TRANSPOSED.replace("Skill", ""):
         assert owned(loaded(text, "Task,Skills\napp,SQL;ml\n")) == OWNED
 
 
-def test_a_heading_that_sounds_like_a_detail_can_be_a_skill():
+def test_a_heading_that_sounds_like_an_attribute_can_be_a_skill():
     text = GRID.replace("ml", "Budget")
     assert loaded(text).skills == ("sql", "ux")
     assert owned(loaded(text, "Task,Skills\nplan,budget\n"))["Bo"] == {"Budget"}
@@ -254,7 +254,7 @@ def test_skills_and_names_that_sound_like_something_else():
     }
 
 
-def test_an_odd_column_that_no_task_needs_is_left_out():
+def test_a_mismatched_column_that_no_task_needs_is_left_out():
     assert owned(loaded(with_column(GRID, "Kids", 0, 2, 3), "Task,Skills\nt,sql\n")) == OWNED
 
 

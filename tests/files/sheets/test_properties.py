@@ -25,7 +25,7 @@ from tests.files.sheets.writing import (
 NAMES = ["Ann", "O'Neil", "Doe, Jo", 'Al "B" C', "NA", "null", "007", "12", "Zoë", "山田", "a;b"]
 SKILLS = ["C", "C++", "C#", "Data science", "Soft: talk", "Café", "品質管理", "UI/UX", "ISO 9001"]
 MARKS = [(1, 0), (1.0, 0.0), ("x", ""), ("Yes", "No"), (True, False), ("✓", ""), ("✓", "✗")]
-LAYOUTS = ["list", "long", "grid", "levels", "turned"]
+LAYOUTS = ["list", "long", "grid", "levels", "transposed"]
 # Each example overwrites the files of the one before.
 in_one_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
@@ -55,7 +55,7 @@ def table(draw, layout, heading, held, weights):
         return yes if has else no
 
     rows = [[name, *(cell(skill in held[name]) for skill in skills), *last[name]] for name in held]
-    if layout == "turned":
+    if layout == "transposed":
         return [list(row) for row in zip(["Skill", *skills, *end], *rows, strict=True)]
     return [[heading, *skills, *end], *rows]
 
@@ -146,13 +146,13 @@ OPTIONS = {
     "repeated_names": ["merge", "separate"],
     "min_level": [2],
 }
-jumbles = st.lists(st.lists(st.sampled_from(CELLS), max_size=5), min_size=1, max_size=6)
+random_grids = st.lists(st.lists(st.sampled_from(CELLS), max_size=5), min_size=1, max_size=6)
 flags = st.lists(st.sampled_from([(k, v) for k in OPTIONS for v in OPTIONS[k]]), max_size=2)
 
 
 @settings(in_one_folder, max_examples=300)
-@given(jumbles, flags)
-def test_jumbled_cells_with_any_options(rows, options):
+@given(random_grids, flags)
+def test_random_cells_with_any_options(rows, options):
     name = saved("j.csv", csv_text(rows))
     read_or_refused(name, **dict(options))
     read_or_refused(saved("a.csv", GRID), name, **dict(options))

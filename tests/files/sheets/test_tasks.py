@@ -7,7 +7,7 @@ from tests.files.sheets.writing import PEOPLE, loaded, needed, owned, refusal, s
 from tests.helpers import ROOT
 
 
-def weighing(*weights):
+def tasks_weighted(*weights):
     return "Task;Skills;Weight\n" + "".join(f"t{n};sql;{w}\n" for n, w in enumerate(weights))
 
 
@@ -50,11 +50,11 @@ def test_no_other_column_is_a_weight_unless_named(heading):
     ],
 )
 def test_weights_as_typed(typed, weights):
-    assert loaded(PEOPLE, weighing(*typed)).weights == weights
+    assert loaded(PEOPLE, tasks_weighted(*typed)).weights == weights
 
 
-def test_a_weight_that_reads_two_ways():
-    text = weighing(3, "1.200")
+def test_an_ambiguous_weight():
+    text = tasks_weighted(3, "1.200")
     assert refusal(PEOPLE, text).startswith("t.csv: row 3, column 'Weight': '1.200' is 1.2 with")
     assert loaded(PEOPLE, text, decimal="point").weights == (3, 1.2)
     assert loaded(PEOPLE, text, decimal="comma").weights == (3, 1200)
@@ -63,11 +63,14 @@ def test_a_weight_that_reads_two_ways():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        *[(weighing(1, w), "is not a number") for w in ("-1", "NaN", "1e999", "high", "2²", "1 2")],
-        (weighing(1, ""), "row 3, column 'Weight': task 't1' has no weight"),
-        (weighing("1,5", "2.5"), "does not have the decimal comma"),
-        (weighing("$1", "€2"), "another unit"),
-        (weighing("#DIV/0!"), "the cell holds the error #DIV/0!"),
+        *[
+            (tasks_weighted(1, w), "is not a number")
+            for w in ("-1", "NaN", "1e999", "high", "2²", "1 2")
+        ],
+        (tasks_weighted(1, ""), "row 3, column 'Weight': task 't1' has no weight"),
+        (tasks_weighted("1,5", "2.5"), "does not have the decimal comma"),
+        (tasks_weighted("$1", "€2"), "another unit"),
+        (tasks_weighted("#DIV/0!"), "the cell holds the error #DIV/0!"),
         ("Task,Skills,Weight\napp,sql,2,5\n", "row 2: it has more cells"),
         ("Task,Skills,Weight,Value\napp,sql,1,2\n", "give --weight-column"),
         ("Task,Skill,Weight\napp,sql,1\napp,ml,2\n", "task 'app' has 2 here but 1 above"),
@@ -78,7 +81,7 @@ def test_bad_tasks(text, message):
     assert message in refusal(PEOPLE, text)
 
 
-def test_a_row_whose_weight_may_have_slid_gets_a_warning(caplog):
+def test_a_row_whose_weight_may_have_shifted_gets_a_warning(caplog):
     loaded(PEOPLE, "Task,Skills,Weight,Size\napp,sql,2,5\nsite,ux,3\n")
     assert "t.csv: row 3: it has fewer cells" in caplog.text
 
@@ -113,7 +116,7 @@ def test_head_counts():
     read = read_game(*files, ReadingOptions(size_column="crew"))
     assert (read.from_sheets, read.least_sizes) == (True, (3, 1))
     assert needed(read.game) == {"app": {"sql", "ml"}, "site": {"ml"}}
-    assert "whole number" in refusal(PEOPLE, "Task,Skills,N\napp,sql,1.5\n", size_column="N")
+    assert "must be an integer" in refusal(PEOPLE, "Task,Skills,N\napp,sql,1.5\n", size_column="N")
 
 
 def test_a_column_of_head_counts_is_not_also_taken_for_the_weights():
@@ -127,10 +130,11 @@ def test_the_example():
     game = csg.load(*files)
     assert (game.name, game.size, game.weights) == ("people+projects", (12, 5, 10), (8, 5, 4, 2, 6))
     assert read_game(*files).least_sizes is None
-    assert read_game(*files, ReadingOptions(size_column="Head count")).least_sizes == (
-        3,
-        2,
-        2,
-        1,
-        2,
-    )
+    with_sizes = read_game(*files, ReadingOptions(size_column="Head count"))
+    assert with_sizes.least_sizes == (3, 2, 2, 1, 2)
+
+
+def test_a_long_list_of_unowned_skills_is_shortened(caplog):
+    loaded(PEOPLE, "Task,Skills\napp," + ";".join(f"s{n}" for n in range(10, 30)) + "\n")
+    assert caplog.messages[-1].startswith("t.csv: nobody has 15 more: 's15', 's16', ")
+    assert caplog.messages[-1].endswith("'s24' and 5 more.")

@@ -38,17 +38,12 @@ def refusal(*files, load=loaded, **options):
     return str(caught.value)
 
 
-def _skill_sets(game, names, matrix):
-    rows = zip(names, matrix.tolil().rows, strict=True)
-    return {name: {game.skills[skill] for skill in row} for name, row in rows}
-
-
 def owned(game):
-    return _skill_sets(game, game.agents, game.owns)
+    return dict(zip(game.agents, map(set, game.skills_in(game.owns)), strict=True))
 
 
 def needed(game):
-    return _skill_sets(game, game.tasks, game.needs)
+    return dict(zip(game.tasks, map(set, game.skills_in(game.needs)), strict=True))
 
 
 def csv_text(rows, **dialect):

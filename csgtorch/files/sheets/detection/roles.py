@@ -1,4 +1,4 @@
-"""What a heading says that its column holds."""
+"""A column's role, from the words of its heading."""
 
 import re
 import unicodedata
@@ -21,13 +21,13 @@ class Role(Enum):
     WEIGHT = auto()
     TOTAL = auto()
     NOTE = auto()
-    DETAIL = auto()  # neither a name nor a skill, however it is filled
+    ATTRIBUTE = auto()  # neither a name nor a skill, however it is filled
     UNKNOWN = auto()
 
 
-NAMING = frozenset([Role.AGENT, Role.TASK, Role.NAME, Role.FIRST_NAME, Role.LAST_NAME, Role.ID])
-LISTING = frozenset([Role.SKILL, Role.SKILLS])
-_LONGEST_HEADING = 200
+NAME_ROLES = frozenset([Role.AGENT, Role.TASK, Role.NAME, Role.FIRST_NAME, Role.LAST_NAME, Role.ID])
+SKILL_ROLES = frozenset([Role.SKILL, Role.SKILLS])
+_MAX_HEADING_LENGTH = 200
 
 
 def words_of(heading: str) -> list[str]:
@@ -99,7 +99,7 @@ _NOTE = _vocabulary(
     """note notes comment comments remark remarks description category group type bemerkung
     kommentar 備考"""
 )
-_DETAIL = _vocabulary(
+_ATTRIBUTE = _vocabulary(
     """department dept division unit team site location city country region floor room title role
     position grade rank seniority status gender sex age year years yrs experience exp tenure date
     due deadline start end duration day days week weeks month months hour hours hrs workload load
@@ -109,32 +109,31 @@ _DETAIL = _vocabulary(
     parttime abteilung alter standort stunden auslastung anzahl priorität département
     departamento edad 部署 年齢"""
 )
-_FILLERS = _vocabulary(
+_STOP_WORDS = _vocabulary(
     """of the per in at is current min max minimum maximum least most est estimated full part time
     grand overall hourly daily weekly monthly annual eur usd gbp s"""
 )
-_SKILLS_THAT_SOUND_LIKE_DETAILS = [{"user", "experience"}, {"resource", "allocation"}]
+_SKILLS_NAMED_LIKE_ATTRIBUTES = [{"user", "experience"}, {"resource", "allocation"}]
 _TOTAL_WITHIN = re.compile("|".join(unicodedata.normalize("NFC", word) for word in _TOTAL))
-_MEASURES = _DETAIL | _NOTE | _TOTAL | _LEVEL | _WEIGHT
+_MEASURES = _ATTRIBUTE | _NOTE | _TOTAL | _LEVEL | _WEIGHT
 _ANY_SKILL = _SKILL | _SKILLS
 _ENTITY = _AGENT | _TASK
 
 
 @lru_cache(maxsize=4096)
 def role_of(heading: str) -> Role:
-    """Every word must fit a role, so that `Cost` is a detail and `Cost accounting` is not."""
-    listed = words_of(heading) if len(heading) <= _LONGEST_HEADING else []
-    words = set(listed) - _FILLERS
-    if not words or words in _SKILLS_THAT_SOUND_LIKE_DETAILS:
+    """Every word must fit a role, so that `Cost` is an attribute and `Cost accounting` is not."""
+    in_order = words_of(heading) if len(heading) <= _MAX_HEADING_LENGTH else []
+    words = set(in_order) - _STOP_WORDS
+    if not words or words in _SKILLS_NAMED_LIKE_ATTRIBUTES:
         return Role.UNKNOWN
-    if words & _ANY_SKILL and names_both_axes(heading):
-        return Role.NAME
     if words & _ANY_SKILL:
-        return _skill_role(words)
+        return Role.NAME if names_both_axes(heading) else _skill_role(words)
     rest = words - _ENTITY
-    if rest - {"team"} <= _NAME | _ID and words & (_NAME | _ENTITY) and not _only_id(rest):
+    is_only_id = rest & _ID and not rest & _NAME
+    if rest - {"team"} <= _NAME | _ID and words & (_NAME | _ENTITY) and not is_only_id:
         if "team" in words and not words & _AGENT:
-            return Role.DETAIL
+            return Role.ATTRIBUTE
         return Role.AGENT if words & _AGENT else Role.TASK if words & _TASK else Role.NAME
     if words & _TASK and rest == {"title"}:
         return Role.TASK
@@ -143,9 +142,14 @@ def role_of(heading: str) -> Role:
             return role
     if words <= _NUMBER | _COUNTER:
         return Role.UNKNOWN if words == {"n"} else Role.COUNTER
-    if rest <= _ID or (listed[0] in _ENTITY and rest <= _NUMBER | {"code"}):
+    if rest <= _ID or (in_order[0] in _ENTITY and rest <= _NUMBER | {"code"}):
         return Role.ID
-    return _measure_role(listed, words)
+    return _measure_role(in_order, words)
+
+
+def row_roles(row: list[str]) -> set[Role]:
+    """The roles of a row's cells as headings. One with a digit is likelier to be data."""
+    return {role_of(cell) for cell in row if not re.search(r"\d", cell)}
 
 
 def names_both_axes(heading: str) -> bool:
@@ -155,10 +159,6 @@ def names_both_axes(heading: str) -> bool:
     return named and any(half & _ANY_SKILL for half in halves)
 
 
-def _only_id(words: set[str]) -> bool:
-    return bool(words & _ID) and not words & _NAME
-
-
 def _skill_role(words: set[str]) -> Role:
     rest = words - _ANY_SKILL - _ENTITY - _SKILL_QUALIFIERS
     if rest & _LEVEL:
@@ -166,13 +166,13 @@ def _skill_role(words: set[str]) -> Role:
     if rest & (_TOTAL | _NUMBER - {"n"}):
         return Role.TOTAL
     if rest and rest <= _MEASURES:
-        return Role.NOTE if rest <= _NOTE else Role.DETAIL
+        return Role.NOTE if rest <= _NOTE else Role.ATTRIBUTE
     if all(word.isdigit() for word in rest):
         return Role.SKILLS if words & _SKILLS else Role.SKILL
     return Role.MAYBE_SKILLS
 
 
-def _measure_role(listed: list[str], words: set[str]) -> Role:
+def _measure_role(in_order: list[str], words: set[str]) -> Role:
     rest = words - _ENTITY
     if rest <= _MAYBE_SKILLS and not words & _AGENT:
         return Role.MAYBE_SKILLS
@@ -184,22 +184,22 @@ def _measure_role(listed: list[str], words: set[str]) -> Role:
     ):
         if rest & vocabulary and rest <= vocabulary | qualifiers:
             return role
-    counts = listed[0] in _NUMBER and bool(words & (_ENTITY | _MEASURES))
-    if counts or (len(listed) > 1 and listed[-1] in _ID | {"count", "number", "date"}):
-        return Role.DETAIL
+    counts = in_order[0] in _NUMBER and bool(words & (_ENTITY | _MEASURES))
+    if counts or (len(in_order) > 1 and in_order[-1] in _ID | {"count", "number", "date"}):
+        return Role.ATTRIBUTE
     if rest - {"required", "needed"} - _NAME <= _MEASURES:
-        return Role.DETAIL
+        return Role.ATTRIBUTE
     return Role.UNKNOWN
 
 
-def kind_named(text: str) -> str | None:
-    """Whether a sheet's name or a heading speaks of agents or of tasks."""
-    words = set(words_of(text[:_LONGEST_HEADING]))
+def entity_named(text: str) -> str | None:
+    """`agent` or `task`, if a sheet's name or a heading speaks of only one of them."""
+    words = set(words_of(text[:_MAX_HEADING_LENGTH]))
     agents, tasks = bool(words & _AGENT), bool(words & (_TASK | {"requirements"}))
     return None if agents == tasks else "agent" if agents else "task"
 
 
-def is_totals_label(text: str) -> bool:
+def is_total_label(text: str) -> bool:
     """As `Total`, `Grand total:` or `Total: 25 people`, but not `Total rewards`."""
     if not _TOTAL_WITHIN.search(text.lower()):  # nearly every row, and far quicker to tell
         return False

@@ -1,4 +1,4 @@
-"""A sheet's table: its columns, and where each cell stood."""
+"""A table of agents or tasks: its columns, and errors and notices that point into its sheet."""
 
 import re
 from collections import Counter
@@ -7,10 +7,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from csgtorch.errors import InputError, notices, quoted, unknown
+from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.roles import Role, role_of
+from csgtorch.files.sheets.options import TableOptions
 from csgtorch.files.sheets.sheet import ERROR_VALUES, NOT_CALCULATED, Sheet
 from csgtorch.files.spellings import spelling_key
 from csgtorch.wording import listed
+
+# What separates the items in a cell. A comma can also be part of an item.
+COMMAS, NON_COMMAS = ",\uff0c、", ";\uff1b|\n\r•"
+SEPARATOR = re.compile(f"[{COMMAS}{NON_COMMAS}]")
 
 
 @dataclass(eq=False)
@@ -23,6 +29,10 @@ class Column:
     def role(self) -> Role:
         return role_of(self.heading)
 
+    @property
+    def key(self) -> str:
+        return spelling_key(self.heading)
+
     @cached_property
     def counts(self) -> Counter[str]:
         """Of the cells that are not empty."""
@@ -34,72 +44,110 @@ class Column:
 
 
 @dataclass
-class Table:
+class SheetTable:
+    """The data rows of a sheet, by column. A `row` argument is an index into a column's cells."""
+
     sheet: Sheet
+    options: TableOptions
+    marks: Marks
     columns: list[Column]
-    row_places: Sequence[int | str]  # each row's number; once turned, its column's label
+    row_labels: Sequence[int | str]  # each row's number; once transposed, its column letter
     # In a text file, the first rows with fewer and with more cells than there are headings.
     short_row: int | None = None
     long_row: int | None = None
-    turned: bool = False
-    skipped: list[str] = field(default_factory=list)
+    transposed: bool = False
+    skipped: list[str] = field(default_factory=list)  # rows and columns, as a notice names them
+    reserved: list[Column] = field(default_factory=list)  # for weights and head counts
+    other_columns: Sequence[Column] = ()  # the tasks' for the agents, and the reverse
+    known_skills: frozenset[str] = frozenset()  # for the tasks: spelling keys of the agents' skills
 
-    def row_place(self, row: int) -> str:
-        return f"{'column' if self.turned else 'row'} {self.row_places[row]}"
+    @property
+    def unreserved(self) -> list[Column]:
+        return [column for column in self.columns if column not in self.reserved]
 
-    def place(self, row: int | None = None, column: Column | None = None) -> str:
-        parts = [] if row is None else [self.row_place(row)]
-        if column is not None:
-            parts.append(f"row {column.letter}" if self.turned else f"column {column.label}")
-        within = ", ".join(reversed(parts) if self.turned else parts)
-        return f"{self.sheet.source}: {within}" if within else self.sheet.source
+    @cached_property
+    def other_items(self) -> frozenset[str]:
+        """The spelling keys of whatever the other table's cells list."""
+        cells = {cell for column in self.other_columns for cell in column.counts}
+        items = {item for cell in cells for item in SEPARATOR.split(cell)}
+        return frozenset(spelling_key(item.strip(" []'\"")) for item in items)
 
-    def refusal(
-        self, cause: str, row: int | None = None, column: Column | None = None
-    ) -> InputError:
-        return InputError(f"{self.place(row, column)}: {cause}")
+    @cached_property
+    def other_headings(self) -> frozenset[str]:
+        return frozenset(column.key for column in self.other_columns)
 
-    def warn(self, text: str, row: int | None = None, column: Column | None = None) -> None:
-        notices.warning("%s: %s.", self.place(row, column), text)
+    def holds_marks(self, column: Column) -> bool:
+        return self.marks.share_in(dict(column.counts.most_common(1000))) >= 0.5
 
-    def with_role(self, *roles: Role) -> list[Column]:
-        return [column for column in self.columns if column.role in roles and column.counts]
+    def with_role(self, role: Role) -> list[Column]:
+        return [column for column in self.columns if column.role is role and column.counts]
 
     def matching(self, given: str) -> list[Column]:
         """The columns with this heading, or else the one with this letter."""
-        key = spelling_key(given)
         return (
             [column for column in self.columns if column.heading == given]
-            or [column for column in self.columns if spelling_key(column.heading) == key]
+            or [column for column in self.columns if column.key == spelling_key(given)]
             or [column for column in self.columns if column.letter == given]
         )
 
     def column(self, given: str, flag: str) -> Column:
+        """The one column that `flag` means by this heading or letter."""
         found = self.matching(given)
         if not found:
             headings = [column.heading for column in self.columns if column.heading]
-            raise self.refusal(f"{flag}: {unknown('column', given, headings)}")
+            raise self.error(f"{flag}: {unknown('column', given, headings)}")
         if len(found) > 1:
             letters = " or ".join(column.letter for column in found)
-            raise self.refusal(f"several columns are headed {quoted(given)}; give {flag} {letters}")
+            raise self.error(f"several columns are headed {quoted(given)}; give {flag} {letters}")
         return found[0]
 
-    def columns_named(self, given: Sequence[str], flag: str) -> list[Column]:
-        """Each is a column, or a run of them written `first..last`."""
-        found = []
-        for text in given:
+    def given_columns(self, option: str) -> list[Column]:
+        """The columns that an option names: one by one, or as ranges written `first..last`."""
+        given, found = getattr(self.options, option), []
+        for text in [given] if isinstance(given, str) else given or ():
             ends = [text] if self.matching(text) else re.split(r"\.\.(?=.)", text, maxsplit=1)
-            at = [self.columns.index(self.column(end, flag)) for end in ends]
+            at = [self.columns.index(self.column(end, self.flag(option))) for end in ends]
             found += self.columns[min(at) : max(at) + 1]
         return list(dict.fromkeys(found))
 
-    def refuse_error_values(self, column: Column) -> None:
-        for text in column.counts:
-            if text in ERROR_VALUES:
+    def flag(self, option: str) -> str:
+        return self.options.flag(option)
+
+    def row_label(self, row: int) -> str:
+        return f"{'column' if self.transposed else 'row'} {self.row_labels[row]}"
+
+    def error(self, cause: str, row: int | None = None, column: Column | None = None) -> InputError:
+        return InputError(f"{self._location(row, column)}: {cause}")
+
+    def cell_error(self, column: Column, text: str, cause: str) -> InputError:
+        """An error at the column's first cell that holds `text`."""
+        return self.error(cause, column.cells.index(text), column)
+
+    def warn(self, text: str, row: int | None = None, column: Column | None = None) -> None:
+        notices.warning("%s: %s.", self._location(row, column), text)
+
+    def check_error_values(self, *columns: Column) -> None:
+        for column in columns:
+            for text in filter(ERROR_VALUES.__contains__, column.counts):
                 cause = f"the cell holds the error {text}"
                 if text == NOT_CALCULATED:
                     cause = "its formula has no stored result; open the workbook and save it"
-                raise self.refusal(cause, column.cells.index(text), column)
+                raise self.cell_error(column, text, cause)
+
+    def check_long_rows(self) -> None:
+        if self.long_row is not None:
+            raise self.error(
+                "it has more cells than there are headings; put quotes around a cell that holds "
+                "the delimiter, or give --delimiter",
+                self.long_row,
+            )
+
+    def _location(self, row: int | None, column: Column | None) -> str:
+        parts = [] if row is None else [self.row_label(row)]
+        if column is not None:
+            parts.append(f"row {column.letter}" if self.transposed else f"column {column.label}")
+        within = ", ".join(reversed(parts) if self.transposed else parts)
+        return f"{self.sheet.source}: {within}" if within else self.sheet.source
 
 
 def labels(columns: Iterable[Column]) -> str:

@@ -1,138 +1,66 @@
-"""Finds the table in a sheet: below its titles, and without totals, notes or blanks."""
+"""Finds the table in a sheet: below its titles, and without totals, notes or blank rows."""
 
+import math
 import re
 from collections import Counter
+from collections.abc import Callable
 from itertools import islice, zip_longest
 
-from csgtorch.errors import InputError, notices
+from csgtorch.errors import InputError
+from csgtorch.files.sheets.detection.header_row import TOP_ROWS, skills_header
 from csgtorch.files.sheets.detection.marks import Marks
-from csgtorch.files.sheets.detection.other_rows import Rows, other_rows
-from csgtorch.files.sheets.detection.roles import LISTING, NAMING, Role, role_of
-from csgtorch.files.sheets.detection.table import Column, Table
-from csgtorch.files.sheets.layouts.skill_lists import SEPARATOR
-from csgtorch.files.sheets.options import Side
-from csgtorch.files.sheets.sheet import Sheet, column_letter
-from csgtorch.files.spellings import spelling_key
+from csgtorch.files.sheets.detection.numbers import number_in
+from csgtorch.files.sheets.detection.roles import NAME_ROLES, SKILL_ROLES, is_total_label, row_roles
+from csgtorch.files.sheets.detection.table import Column, SheetTable
+from csgtorch.files.sheets.options import TableOptions
+from csgtorch.files.sheets.sheet import ERROR_VALUES, Rows, Sheet, column_letter, count_filled
 from csgtorch.wording import listed
 
-_TOP_ROWS = 30
-_PADDING = " \t\r\n\0\xa0\u2003\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_NOTE = re.compile(r"^[#*]|[:=]|(\S+ ){5}|(\S+ ){2}.*\d.* |^\(?\d+ (rows|records)", re.IGNORECASE)
+_TARGET_LABEL = re.compile(r"(?i)%.*|.* %|(required|needed|target|minimum|maximum)( level)?:?")
 
 
-def table_in(sheet: Sheet, side: Side, marks: Marks) -> Table:
-    rows = filled_rows(sheet)
+def find_table(sheet: Sheet, options: TableOptions) -> SheetTable:
+    """The sheet's table of agents or tasks, with a record of the rows that were skipped."""
+    rows, marks = sheet.filled_rows(), Marks(options.mark)
     if not rows:
         raise InputError(f"{sheet.source}: it is empty")
-    heading_row = min(rows) if sheet.is_frame else _heading_row(rows, sheet, side, marks)
-    headings = [_heading(cell) for cell in rows.get(heading_row, [])]
-    body = {number: row for number, row in rows.items() if number > heading_row}
-    skipped = {number: "title" for number in rows if number < heading_row}
-    if headings and body and (joined := _with_second_row(headings, body, marks)):
+    header = min(rows) if sheet.is_frame else skills_header(rows, sheet.source, options)
+    headings = [_heading(cell) for cell in rows.get(header, [])]
+    body = {number: row for number, row in rows.items() if number > header}
+    skipped = {number: "title" for number in rows if number < header}
+    if headings and body and (joined := _two_row_header(headings, body, marks)):
         headings = joined
         del body[min(body)]
-    skipped |= other_rows(body, rows.get(heading_row, []), sheet)
+    skipped |= _non_data_rows(body, rows.get(header, []), sheet)
     body = {number: row for number, row in body.items() if number not in skipped}
     if not body:
-        raise InputError(f"{sheet.source}: there are no {side.kind}s below the headings")
+        raise InputError(f"{sheet.source}: there are no {options.entity}s below the headings")
     by_column = zip_longest(headings, zip_longest(*body.values(), fillvalue=""))
     columns = [
         Column(heading or "", column_letter(index), cells or [""] * len(body))
         for index, (heading, cells) in enumerate(by_column)
         if heading or any(cells or ())
     ]
-    table = Table(sheet, columns, list(body))
+    table = SheetTable(sheet, options, marks, columns, list(body))
     for reason in dict.fromkeys(skipped.values()):
         numbers = [str(number) for number in sorted(skipped) if skipped[number] == reason]
         table.skipped.append(f"{reason} row{'s' * (len(numbers) > 1)} {listed(numbers, 7, tail=3)}")
     if headings and sheet.name is None:
-        headed = max((at + 1 for at, heading in enumerate(headings) if heading), default=0)
+        width = max((at + 1 for at, heading in enumerate(headings) if heading), default=0)
         numbered = list(enumerate(body.values()))
-        table.short_row = next((at for at, row in numbered if 1 < len(row) < headed), None)
+        table.short_row = next((at for at, row in numbered if 1 < len(row) < width), None)
         table.long_row = next((at for at, row in numbered if any(row[len(headings) :])), None)
     return table
-
-
-def filled_rows(sheet: Sheet, most: int | None = None) -> Rows:
-    """A frame's rows are numbered by position, as `iloc` has them."""
-    rows = {}
-    for number, cells in enumerate(sheet.rows, -1 if sheet.is_frame else 1):
-        row = [cell.strip(_PADDING) if type(cell) is str else cell for cell in cells]
-        if any(row[:-1] if sheet.is_frame and row[-1].isdigit() else row):
-            rows[number] = row
-            if len(rows) == most:
-                break
-    return rows
-
-
-def likeliest_headings(rows: Rows, marks: Marks) -> tuple[int, int]:
-    """A row's number, and how many signs there are that it holds the headings."""
-    numbers = list(rows)[: 2 * _TOP_ROWS]
-    top = [rows[number][:200] for number in numbers]
-
-    def signs(at: int) -> tuple[int, int]:
-        roles = {role_of(cell) for cell in top[at] if not re.search(r"\d", cell)}
-        below = zip_longest(*top[at + 1 : at + 1 + _TOP_ROWS], fillvalue="")
-        over_marks = {
-            cell
-            for cell, cells in zip(top[at], below, strict=False)
-            if marks.read(cell) is None and marks.share_in(Counter(cells)) >= 0.5
-        }
-        strong = bool(roles & NAMING) + bool(roles & LISTING) + len(over_marks)
-        return strong, len(roles - {Role.UNKNOWN}) if strong else 0
-
-    candidates = []
-    for at, row in enumerate(top[:_TOP_ROWS]):
-        filled = list(filter(None, row))
-        is_detail = len(filled) == 2 and re.search("^# |:$", filled[0])
-        if len(filled) > 1 and not is_detail:
-            candidates.append(at)
-    best = max(candidates or [0], key=signs)
-    return numbers[best], signs(best)[0]
 
 
 def _heading(cell: str) -> str:
     return "" if re.fullmatch(r"Unnamed: \d+", cell) else " ".join(cell.split())  # pandas' blank
 
 
-def _heading_row(rows: Rows, sheet: Sheet, side: Side, marks: Marks) -> int:
-    """0 if the table has no headings."""
-    flag, given = side.flag("header_row"), side.given("header_row")
-    if given is not None:
-        if given and given not in rows:
-            raise InputError(f"{sheet.source}: {flag}: row {given} is empty")
-        return given
-    if named := set(map(spelling_key, side.given("name_column") + side.given("skills_column"))):
-        for number in list(rows)[:_TOP_ROWS]:
-            keys = set(map(spelling_key, filter(None, rows[number])))
-            # A single letter is likelier to be a column's than a heading.
-            if len(keys) > 1 and named <= keys and max(map(len, named)) > 1:
-                return number
-    number, signs = likeliest_headings(rows, marks)
-    roles = set(map(role_of, rows[number]))
-    above = [rows.get(number - step, []) for step in (1, 2)]
-    if signs == 1 and all(sum(map(bool, row)) >= sum(map(bool, rows[number])) for row in above):
-        raise InputError(
-            f"{sheet.source}: row {number}: it may hold the headings, but the rows above it look "
-            f"like data; give {flag} with the headings' row, or 0 if there are none"
-        )
-    if signs or Role.MAYBE_SKILLS in roles or not rows[number][0]:
-        return number
-    if _looks_like_data(number, rows):
-        notices.warning(
-            "%s: row %d is read as data, not as headings; if it is not, give %s.",
-            *(sheet.source, number, flag),
-        )
-        return number - 1 if number - 1 not in rows else 0
-    notices.warning(
-        "%s: row %d is read as the headings; if there are none, give %s 0.",
-        *(sheet.source, number, flag),
-    )
-    return number
-
-
-def _with_second_row(headings: list[str], body: Rows, marks: Marks) -> list[str] | None:
+def _two_row_header(headings: list[str], body: Rows, marks: Marks) -> list[str] | None:
     """The headings, if the next row belongs to them: a rule, units, or skills below groups."""
-    second, *others = islice(body.values(), _TOP_ROWS)
+    second, *others = islice(body.values(), TOP_ROWS)
     if all(re.fullmatch(r":?-+:?|\(.*\)", cell) for cell in second if cell):
         return headings
     below = zip_longest(*others, fillvalue="")
@@ -147,13 +75,62 @@ def _with_second_row(headings: list[str], body: Rows, marks: Marks) -> list[str]
     return headings if len({lower for _, lower, _ in filled}) < len(filled) else None
 
 
-def _looks_like_data(number: int, rows: Rows) -> bool:
-    below = {
-        spelling_key(item)
-        for other in list(rows)[:1000]
-        if other > number
-        for cell in rows[other]
-        for item in SEPARATOR.split(cell)
-    }
-    items = [item for cell in rows[number] for item in SEPARATOR.split(cell) if item]
-    return len(items) > len(rows[number]) or any(spelling_key(item) in below for item in items)
+def _non_data_rows(body: Rows, header: list[str], sheet: Sheet) -> dict[int, str]:
+    """The numbers of the totals, notes and repeated headers, each with what it is."""
+    skipped, top = {}, next(iter(body), 0)
+    for number, row in body.items():
+        if row == header:
+            skipped[number] = "heading"
+        elif _is_summary(row, is_total_label):
+            skipped[number] = "totals"
+        elif number - 1 not in body and number != top:
+            roles = row_roles(row)
+            if roles & NAME_ROLES and roles & SKILL_ROLES:
+                raise InputError(
+                    f"{sheet.source}: row {number}: a second table begins here; "
+                    "move it to a sheet or a file of its own"
+                )
+    data = [number for number in body if number not in skipped]
+    while len(data) > 1 and _is_note(body[data[-1]], body.get(data[-1] - 1)):
+        skipped[data.pop()] = "note"
+    while len(data) > 1 and _is_summary(body[data[-1]], _TARGET_LABEL.fullmatch):
+        skipped[data.pop()] = "totals"
+    if len(data) > 2 and _last_row_sums_others([body[number] for number in data]):
+        skipped[data[-1]] = "totals"
+    return skipped
+
+
+def _is_summary(row: list[str], is_label: Callable[[str], object]) -> bool:
+    """Such a label, then only numbers: a project may be called Total, but it lists skills."""
+    label = next(filter(None, row))
+    if label.isdigit() or not is_label(label):
+        return False
+    others = (cell for cell in row if cell and cell is not label)
+    return all(re.match(r"[-$€£]? ?\d|=", cell) or cell in ERROR_VALUES for cell in others)
+
+
+def _is_note(row: list[str], above: list[str] | None) -> bool:
+    filled = list(filter(None, row))
+    is_set_apart = above is None or count_filled(above) == 1
+    return len(filled) == 1 and is_set_apart and bool(_NOTE.search(filled[0][:200]))
+
+
+def _last_row_sums_others(rows: list[list[str]]) -> bool:
+    """Whether the last row holds sums or counts of the others, under no label that is known."""
+    *above, last = rows
+    values = {at: number_in(cell) for at, cell in enumerate(last) if cell}
+    totals = {at: number for at, number in values.items() if number}
+    labelled = len(values) - len(totals)
+    if not totals or labelled > 1 or (labelled and len(totals) < 2):
+        return False
+    exceeded = 0
+    for at, total in totals.items():
+        counts = Counter(row[at] for row in above if at < len(row))
+        marks = [(mark.level, n) for text, n in counts.items() if (mark := Marks({}).read(text))]
+        sums = sum(level * n for level, n in marks), sum(n for level, n in marks if level > 0)
+        stated = total.by_decimal.values()
+        if not any(math.isclose(value, one) for value in stated for one in sums):
+            return False
+        exceeded += max(stated) > max((level for level, _ in marks), default=0)
+    # A person's levels can equal the sums by chance, but hardly top all others in two columns.
+    return not labelled or (exceeded > 1 and len(above) > 2)

@@ -29,7 +29,7 @@ def delimited_rows(text: str, delimiter: str | None) -> list[list[str]]:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"a sheet can have at most {MAX_ROWS:,} lines")
     sample = text[:_SAMPLE_LENGTH]
-    delimiter = delimiter or max(_DELIMITERS, key=lambda tried: _fit(sample, tried))
+    delimiter = delimiter or max(_DELIMITERS, key=lambda tried: _delimiter_score(sample, tried))
     if text.count(delimiter) > MAX_CELLS:
         raise InputError(f"a sheet can have at most {MAX_CELLS:,} cells")
     try:
@@ -61,14 +61,14 @@ def _strict_rows(text: str, delimiter: str) -> Iterator[list[str]]:
         raise InputError(f"line {line}: {cause}") from None
 
 
-def _fit(sample: str, delimiter: str) -> tuple[int, float]:
-    """A delimiter fits if it cuts out known headings, and cuts every row alike."""
+def _delimiter_score(sample: str, delimiter: str) -> tuple[int, float]:
+    """Higher if it yields known headings, and then if it gives every row as many cells."""
     rows: list[list[str]] = []
     with suppress(csv.Error):  # judged on the rows before the fault, which reading will report
         rows.extend(islice(filter(any, _reader(sample, delimiter, strict=False)), _SAMPLE_ROWS))
-    cut = [row for row in rows if len(row) > 1]
-    if not cut:
+    split_rows = [row for row in rows if len(row) > 1]
+    if not split_rows:
         return 0, delimiter == ","
-    known = max(len(set(map(role_of, row[:20])) - {Role.UNKNOWN}) for row in cut[:10])
-    alike = Counter(map(len, cut)).most_common(1)[0][1]
-    return known > 1 and 2 * len(cut) > len(rows), (len(cut) + alike) / len(rows)
+    known = max(len(set(map(role_of, row[:20])) - {Role.UNKNOWN}) for row in split_rows[:10])
+    alike = Counter(map(len, split_rows)).most_common(1)[0][1]
+    return known > 1 and 2 * len(split_rows) > len(rows), (len(split_rows) + alike) / len(rows)

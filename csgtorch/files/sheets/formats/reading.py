@@ -11,7 +11,7 @@ MAX_TEXT_BYTES = 2**26
 _ZIP, _OLD_OFFICE, _PDF = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF-"
 
 
-def sheets_of_content(
+def read_sheets(
     content: bytes, path: Path, encoding: str | None, delimiter: str | None
 ) -> list[Sheet]:
     """A workbook's sheets in order, or a text file as one sheet with no name.

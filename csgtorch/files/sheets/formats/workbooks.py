@@ -8,11 +8,15 @@ from xml.parsers.expat import ExpatError
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from csgtorch.errors import InputError
-from csgtorch.files.sheets.formats.workbook_scan import MAX_UNPACKED_BYTES, Faults, surveyed
+from csgtorch.files.sheets.formats.workbook_scan import (
+    MAX_UNPACKED_BYTES,
+    ErrorCells,
+    scan_workbook,
+)
 from csgtorch.files.sheets.sheet import Sheet, cell_text
 
 MAX_PARTS = 10_000
-_DAMAGE = (
+_PARSE_ERRORS = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
     *(ExpatError, CalamineError, ValueError, LookupError, OverflowError),
 )
@@ -21,12 +25,12 @@ _DAMAGE = (
 def workbook_sheets(content: bytes, file: str) -> list[Sheet]:
     try:
         parts = _unpacked(content)
-        return _sheets(parts, surveyed(parts), file)
+        return _sheets(parts, scan_workbook(parts), file)
     except InputError:
         raise
     except BaseException as error:
         # A panic in calamine is no Exception, and its class cannot be imported.
-        if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
+        if not isinstance(error, _PARSE_ERRORS) and type(error).__name__ != "PanicException":
             raise
         raise InputError(f"the workbook is damaged ({str(error)[:100]}); save it again") from None
 
@@ -47,13 +51,13 @@ def _unpacked(content: bytes) -> dict[str, bytes]:
         for part in wanted:
             if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise zipfile.BadZipFile("an unusual compression method")
-            with archive.open(part) as packed:  # read by its stated size, which may be a lie
+            with archive.open(part) as packed:  # no more than its declared size, which may be false
                 parts[part.filename.replace("\\", "/")] = packed.read(part.file_size)
     return parts
 
 
-def _sheets(parts: dict[str, bytes], faults: Faults, file: str) -> list[Sheet]:
-    # Packed again, so that calamine sees nothing but what was surveyed.
+def _sheets(parts: dict[str, bytes], errors: ErrorCells, file: str) -> list[Sheet]:
+    # Packed again, so that calamine sees nothing but what was scanned.
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, part in parts.items():
@@ -61,16 +65,17 @@ def _sheets(parts: dict[str, bytes], faults: Faults, file: str) -> list[Sheet]:
     packed.seek(0)
     sheets = []
     with CalamineWorkbook.from_filelike(packed) as workbook:
-        for about in workbook.sheets_metadata:
-            if about.typ != SheetTypeEnum.WorkSheet:
+        for metadata in workbook.sheets_metadata:
+            if metadata.typ != SheetTypeEnum.WorkSheet:
                 continue
-            if about.name not in faults:
+            if metadata.name not in errors:
                 raise LookupError("a sheet is missing")
-            values = workbook.get_sheet_by_name(about.name).to_python(skip_empty_area=False)
+            values = workbook.get_sheet_by_name(metadata.name).to_python(skip_empty_area=False)
             rows = [list(map(cell_text, row)) for row in values]
-            for (row, column), text in faults[about.name].items():
+            for (row, column), text in errors[metadata.name].items():
                 rows.extend([] for _ in range(row + 1 - len(rows)))
                 rows[row].extend([""] * (column + 1 - len(rows[row])))
                 rows[row][column] = text
-            sheets.append(Sheet(file, rows, about.name, about.visible != SheetVisibleEnum.Visible))
+            hidden = metadata.visible != SheetVisibleEnum.Visible
+            sheets.append(Sheet(file, rows, metadata.name, hidden))
     return sheets
