@@ -14,10 +14,10 @@ TasksFile = Annotated[
 ]
 TimeLimit = Annotated[float, Option("--time-limit", help="Seconds. A proof ends it sooner.")]
 MaxSize = Annotated[
-    int | None, Option("--max-size", metavar="K", help="The most agents in a coalition.")
+    int | None, Option("--max-size", metavar="K", help="The maximum size of a coalition.")
 ]
 SizeColumn = Annotated[
-    str | None, Option("--size-column", metavar="COLUMN", help="The tasks' least head counts.")
+    str | None, Option("--size-column", metavar="COLUMN", help="The tasks' minimum head counts.")
 ]
 Seed = Annotated[int, Option("--seed", help="Fixes the random draws.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
@@ -35,6 +35,7 @@ def game_files(game: Path, tasks: Path | None) -> tuple[Path, Path | None]:
 
 
 def checked_out(out: Path | None, *inputs: Path | None) -> Path | None:
+    """`--out`, refused now if it could not be written later or is one of the inputs."""
     from csgtorch.files.output import checked_output
     from csgtorch.files.results.writing import SUFFIXES
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from csgtorch.files.sheets.options import CHOICES, ReadingOptions
+from csgtorch.files.sheets.options import CHOICES, ReadingOptions, flag_of
 
 _TEXT, _TEXTS = str | None, list[str] | None
 # Each flag's type, its placeholder unless it has choices, and its help.
@@ -17,24 +17,24 @@ _FOR_EACH_TABLE: dict[str, tuple[Any, str, str]] = {
     "layout": (_TEXT, "", "How the {}s' skills are laid out."),
     "orientation": (_TEXT, "", "Whether a grid's {}s are its rows or its columns."),
     "name_column": (_TEXTS, "COLUMN", "The {}s' names: a heading or a letter. Repeatable."),
-    "skills_column": (_TEXTS, "COLUMN", "The {}s' skills. Repeatable; FIRST..LAST is a run."),
+    "skills_column": (_TEXTS, "COLUMN", "The {}s' skills. Repeatable; FIRST..LAST is a range."),
     "level_column": (_TEXT, "COLUMN", "The {}s' levels, in the long layout."),
 }
 _FOR_BOTH: dict[str, tuple[Any, str, str]] = {
     "kind": (_TEXT, "", "graph reads a table as a list of edges. JSON files name their kind."),
     "weight_column": (_TEXT, "COLUMN", "The tasks' weights."),
-    "min_level": (float | None, "LEVEL", "The least that counts.  [default: any above 0]"),
+    "min_level": (float | None, "LEVEL", "The minimum that counts.  [default: any above 0]"),
     "ignore_column": (_TEXTS, "COLUMN", "A column to leave out of either table. Repeatable."),
     "mark": (_TEXTS, "MARK=LEVEL", "What a mark means, as maybe=0 or good=3. Repeatable."),
     "repeated_names": (_TEXT, "", "Whether rows with one name are one agent or task."),
     "skill_separators": (_TEXT, "CHARACTERS", "What separates the skills in a cell."),
     "decimal": (_TEXT, "", "The decimal mark in weights."),
     "delimiter": (_TEXT, "CHARACTER", "What separates a text file's cells; or tab."),
-    "encoding": (_TEXT, "NAME", "Of a text file that is not Unicode, as cp1250."),
+    "encoding": (_TEXT, "NAME", "Of a text file that is not UTF-8, as cp1250."),
 }
 _FLAGS = {
-    prefix + name: (annotation, placeholder, text.format(kind))
-    for prefix, kind in (("", "agent"), ("task_", "task"))
+    prefix + name: (annotation, placeholder, text.format(entity))
+    for prefix, entity in (("", "agent"), ("task_", "task"))
     for name, (annotation, placeholder, text) in _FOR_EACH_TABLE.items()
 } | _FOR_BOTH
 
@@ -55,8 +55,7 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _parameter(name: str, annotation: Any, placeholder: str, text: str) -> inspect.Parameter:
-    flag = "--" + name.replace("_", "-")
-    option = Option(flag, metavar=placeholder or "|".join(CHOICES[name]), help=text)
+    option = Option(flag_of(name), metavar=placeholder or "|".join(CHOICES[name]), help=text)
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[annotation, option]
     )
