@@ -4,14 +4,14 @@ from pathlib import Path
 
 from csgtorch.errors import InputError
 from csgtorch.files.file_text import blamed_on, decoded
-from csgtorch.files.sheets.delimited import delimited_rows
+from csgtorch.files.sheets.formats.delimited import delimited_rows
 from csgtorch.files.sheets.sheet import Sheet
 
 MAX_TEXT_BYTES = 2**26
 _ZIP, _OLD_OFFICE, _PDF = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF-"
 
 
-def sheets_of_content(
+def read_sheets(
     content: bytes, path: Path, encoding: str | None, delimiter: str | None
 ) -> list[Sheet]:
     """A workbook's sheets in order, or a text file as one sheet with no name.
@@ -20,7 +20,7 @@ def sheets_of_content(
     """
     with blamed_on(path):
         if content.startswith(_ZIP):
-            from csgtorch.files.sheets.workbooks import workbook_sheets
+            from csgtorch.files.sheets.formats.workbooks import workbook_sheets
 
             return workbook_sheets(content, str(path))
         if content.startswith(_OLD_OFFICE):

@@ -1,0 +1,136 @@
+"""Finds the table in a sheet: below its titles, and without totals, notes or blank rows."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable
+from itertools import islice, zip_longest
+
+from csgtorch.errors import InputError
+from csgtorch.files.sheets.detection.header_row import TOP_ROWS, skills_header
+from csgtorch.files.sheets.detection.marks import Marks
+from csgtorch.files.sheets.detection.numbers import number_in
+from csgtorch.files.sheets.detection.roles import NAME_ROLES, SKILL_ROLES, is_total_label, row_roles
+from csgtorch.files.sheets.detection.table import Column, SheetTable
+from csgtorch.files.sheets.options import TableOptions
+from csgtorch.files.sheets.sheet import ERROR_VALUES, Rows, Sheet, column_letter, count_filled
+from csgtorch.wording import listed
+
+_NOTE = re.compile(r"^[#*]|[:=]|(\S+ ){5}|(\S+ ){2}.*\d.* |^\(?\d+ (rows|records)", re.IGNORECASE)
+_TARGET_LABEL = re.compile(r"(?i)%.*|.* %|(required|needed|target|minimum|maximum)( level)?:?")
+
+
+def find_table(sheet: Sheet, options: TableOptions) -> SheetTable:
+    """The sheet's table of agents or tasks, with a record of the rows that were skipped."""
+    rows, marks = sheet.filled_rows(), Marks(options.mark)
+    if not rows:
+        raise InputError(f"{sheet.source}: it is empty")
+    header = min(rows) if sheet.is_frame else skills_header(rows, sheet.source, options)
+    headings = [_heading(cell) for cell in rows.get(header, [])]
+    body = {number: row for number, row in rows.items() if number > header}
+    skipped = {number: "title" for number in rows if number < header}
+    if headings and body and (joined := _two_row_header(headings, body, marks)):
+        headings = joined
+        del body[min(body)]
+    skipped |= _non_data_rows(body, rows.get(header, []), sheet)
+    body = {number: row for number, row in body.items() if number not in skipped}
+    if not body:
+        raise InputError(f"{sheet.source}: there are no {options.entity}s below the headings")
+    by_column = zip_longest(headings, zip_longest(*body.values(), fillvalue=""))
+    columns = [
+        Column(heading or "", column_letter(index), cells or [""] * len(body))
+        for index, (heading, cells) in enumerate(by_column)
+        if heading or any(cells or ())
+    ]
+    table = SheetTable(sheet, options, marks, columns, list(body))
+    for reason in dict.fromkeys(skipped.values()):
+        numbers = [str(number) for number in sorted(skipped) if skipped[number] == reason]
+        table.skipped.append(f"{reason} row{'s' * (len(numbers) > 1)} {listed(numbers, 7, tail=3)}")
+    if headings and sheet.name is None:
+        width = max((at + 1 for at, heading in enumerate(headings) if heading), default=0)
+        numbered = list(enumerate(body.values()))
+        table.short_row = next((at for at, row in numbered if 1 < len(row) < width), None)
+        table.long_row = next((at for at, row in numbered if any(row[len(headings) :])), None)
+    return table
+
+
+def _heading(cell: str) -> str:
+    return "" if re.fullmatch(r"Unnamed: \d+", cell) else " ".join(cell.split())  # pandas' blank
+
+
+def _two_row_header(headings: list[str], body: Rows, marks: Marks) -> list[str] | None:
+    """The headings, if the next row belongs to them: a rule, units, or skills below groups."""
+    second, *others = islice(body.values(), TOP_ROWS)
+    if all(re.fullmatch(r":?-+:?|\(.*\)", cell) for cell in second if cell):
+        return headings
+    below = zip_longest(*others, fillvalue="")
+    columns = list(zip_longest(headings, second, below, fillvalue=""))
+    filled = [column for column in columns if column[1]]
+    if next((lower for _, lower, cells in columns if any(cells)), True) or any(
+        marks.read(lower) or not all(map(marks.read, cells)) for _, lower, cells in filled
+    ):
+        return None
+    if len({upper for upper, _, _ in filled} - {""}) < len(filled):
+        return [_heading(lower or upper) for upper, lower, _ in columns]
+    return headings if len({lower for _, lower, _ in filled}) < len(filled) else None
+
+
+def _non_data_rows(body: Rows, header: list[str], sheet: Sheet) -> dict[int, str]:
+    """The numbers of the totals, notes and repeated headers, each with what it is."""
+    skipped, top = {}, next(iter(body), 0)
+    for number, row in body.items():
+        if row == header:
+            skipped[number] = "heading"
+        elif _is_summary(row, is_total_label):
+            skipped[number] = "totals"
+        elif number - 1 not in body and number != top:
+            roles = row_roles(row)
+            if roles & NAME_ROLES and roles & SKILL_ROLES:
+                raise InputError(
+                    f"{sheet.source}: row {number}: a second table begins here; "
+                    "move it to a sheet or a file of its own"
+                )
+    data = [number for number in body if number not in skipped]
+    while len(data) > 1 and _is_note(body[data[-1]], body.get(data[-1] - 1)):
+        skipped[data.pop()] = "note"
+    while len(data) > 1 and _is_summary(body[data[-1]], _TARGET_LABEL.fullmatch):
+        skipped[data.pop()] = "totals"
+    if len(data) > 2 and _last_row_sums_others([body[number] for number in data]):
+        skipped[data[-1]] = "totals"
+    return skipped
+
+
+def _is_summary(row: list[str], is_label: Callable[[str], object]) -> bool:
+    """Such a label, then only numbers: a project may be called Total, but it lists skills."""
+    label = next(filter(None, row))
+    if label.isdigit() or not is_label(label):
+        return False
+    others = (cell for cell in row if cell and cell is not label)
+    return all(re.match(r"[-$€£]? ?\d|=", cell) or cell in ERROR_VALUES for cell in others)
+
+
+def _is_note(row: list[str], above: list[str] | None) -> bool:
+    filled = list(filter(None, row))
+    is_set_apart = above is None or count_filled(above) == 1
+    return len(filled) == 1 and is_set_apart and bool(_NOTE.search(filled[0][:200]))
+
+
+def _last_row_sums_others(rows: list[list[str]]) -> bool:
+    """Whether the last row holds sums or counts of the others, under no label that is known."""
+    *above, last = rows
+    values = {at: number_in(cell) for at, cell in enumerate(last) if cell}
+    totals = {at: number for at, number in values.items() if number}
+    labelled = len(values) - len(totals)
+    if not totals or labelled > 1 or (labelled and len(totals) < 2):
+        return False
+    exceeded = 0
+    for at, total in totals.items():
+        counts = Counter(row[at] for row in above if at < len(row))
+        marks = [(mark.level, n) for text, n in counts.items() if (mark := Marks({}).read(text))]
+        sums = sum(level * n for level, n in marks), sum(n for level, n in marks if level > 0)
+        stated = total.by_decimal.values()
+        if not any(math.isclose(value, one) for value in stated for one in sums):
+            return False
+        exceeded += max(stated) > max((level for level, _ in marks), default=0)
+    # A person's levels can equal the sums by chance, but hardly top all others in two columns.
+    return not labelled or (exceeded > 1 and len(above) > 2)

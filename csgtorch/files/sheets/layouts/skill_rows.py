@@ -1,0 +1,57 @@
+"""What every layout reads from a table, and the levels that decide whether a skill counts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from csgtorch.errors import quoted
+from csgtorch.files.sheets.detection.marks import Mark, MarkType
+from csgtorch.files.sheets.detection.table import Column, SheetTable
+
+
+@dataclass
+class SkillRows:
+    """For each row of a table, a name and its skills."""
+
+    layout: str
+    names: list[str]
+    skills: list[list[str]]
+    all_skills: list[str]  # also those that nobody has at the minimum level
+    columns: dict[str, list[Column]]  # by what they hold
+    max_level: float | None = None  # None if the table has no levels
+
+    def by_name(self) -> dict[str, list[str]]:
+        skills: dict[str, list[str]] = {}
+        for name, row in zip(self.names, self.skills, strict=True):
+            skills.setdefault(name, []).extend(row)
+        return skills
+
+
+def read_levels(table: SheetTable, columns: Sequence[Column]) -> dict[str, float]:
+    """The level of each distinct cell. What a cross or an x means depends on the other marks."""
+    marks = {"": Mark(MarkType.BLANK, 0)}
+    first_columns: dict[str, Column] = {}
+    for column in columns:
+        table.check_error_values(column)
+        for text in column.counts:
+            if (mark := table.marks.read(text)) is None:
+                cause = (
+                    f"cannot read the mark {quoted(text)}; give its level, as --mark "
+                    f"{quoted(text[:40] + '=1')} or =0, or give --ignore-column {column.label}"
+                )
+                raise table.cell_error(column, text, cause)
+            marks[text] = mark
+            first_columns.setdefault(text, column)
+    types = {mark.type for mark in marks.values()}
+    has_no = any(mark.level == 0 and mark.type is not MarkType.BLANK for mark in marks.values())
+    x_is_ambiguous = MarkType.TICK in types and MarkType.YES not in types and not has_no
+    cross_means_no = bool(types & {MarkType.TICK, MarkType.YES})
+    levels = {}
+    for text, mark in marks.items():
+        levels[text] = 0 if cross_means_no and mark.type is MarkType.CROSS else mark.level
+        if x_is_ambiguous and mark.type is MarkType.LETTER_X:
+            cause = f"beside ticks, {quoted(text)} may mean yes or no; give --mark {text}=1 or =0"
+            raise table.cell_error(first_columns[text], text, cause)
+        if mark.type is not MarkType.NUMBER and levels[text] and not table.options.accepts(1):
+            cause = f"{quoted(text)} is no level for --min-level; give one, as --mark {text}=3"
+            raise table.cell_error(first_columns[text], text, cause)
+    return levels
