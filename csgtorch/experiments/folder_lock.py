@@ -11,11 +11,12 @@ from filelock import FileLock, Timeout
 
 from csgtorch.errors import InputError
 from csgtorch.experiments.manifest import MANIFEST, read_manifest
+from csgtorch.files.output import DRAFT_SUFFIX
 
 # The lock is the system's hold on this file, which ends with the process. The file means nothing.
 LOCK = ".sweep.lock"
 
-_BEFORE_THE_MANIFEST = {LOCK, "games", f"{MANIFEST}.part"}
+_BEFORE_THE_MANIFEST = {LOCK, "games", MANIFEST + DRAFT_SUFFIX}
 _LEFT_BY_FILE_BROWSERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _NEEDS = "the results need a new or empty folder, or a run folder to carry on"
 

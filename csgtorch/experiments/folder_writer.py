@@ -11,7 +11,7 @@ from csgtorch.experiments.ledger import Ledger
 from csgtorch.experiments.manifest import MANIFEST, planned_trials
 from csgtorch.experiments.recovery import SoundBytes
 from csgtorch.experiments.references import Reference, references_text
-from csgtorch.experiments.safe_writing import flush_to_disk, replace_file, uninterrupted, write_at
+from csgtorch.experiments.safe_writing import uninterrupted, write_at
 from csgtorch.experiments.saved_run import SavedRun
 from csgtorch.experiments.summary import SummaryRow
 from csgtorch.experiments.table_reader import TableReader
@@ -26,6 +26,7 @@ from csgtorch.experiments.tables import (
     summary_text,
 )
 from csgtorch.files.game_file import game_text
+from csgtorch.files.output import fsync, replace_file
 from csgtorch.games.game import Game
 
 SECONDS_BETWEEN_CHECKPOINTS = 60
@@ -84,7 +85,7 @@ class FolderWriter:
         with self._writing(), uninterrupted():
             table = TableReader(self.path / TRIALS, self.sound.trials, self.manifest)
             self._checkpoint(ended=False, vouching=False)  # every later row is about to move
-            replace_file(table.path, table.without(pairs))
+            replace_file(table.path, table.without(pairs), locked=True)
             self.sound = self.sound._replace(trials=table.path.stat().st_size)
             for pair in pairs:
                 self.ledger.forget(pair)
@@ -99,7 +100,9 @@ class FolderWriter:
             if not cut_short or len(self.ledger.tallies) <= _MAX_ROWS_IN_A_HURRY:
                 if self.references or self.references_size:
                     self._rewrite_references()
-                replace_file(self.path / SUMMARY, summary_text(self.summary()).encode())
+                replace_file(
+                    self.path / SUMMARY, summary_text(self.summary()).encode(), locked=True
+                )
 
     def summary(self) -> list[SummaryRow]:
         return self.ledger.summary(self.manifest, self.references)
@@ -115,7 +118,7 @@ class FolderWriter:
         for game in (game for game in self.games if files[game.name]):
             file = self.path / files[game.name]
             if not (game.name in self.stored_games and file.exists() and file.stat().st_size):
-                replace_file(file, game_text(game).encode(), durable=False)
+                replace_file(file, game_text(game).encode(), durable=False, locked=True)
         (self.path / SUMMARY).unlink(missing_ok=True)
         self._checkpoint(ended=False)
         self._trim_tables()
@@ -132,13 +135,13 @@ class FolderWriter:
     def _rewrite_references(self) -> None:
         """Leaves one whole row for each game."""
         text = references_text(self.references.values())
-        replace_file(self.path / REFERENCES, text)
+        replace_file(self.path / REFERENCES, text, locked=True)
         self.references_size = len(text)
 
     def _checkpoint(self, ended: bool, vouching: bool = True) -> None:
         for name, size in zip((TRIALS, TRACES), self.sound, strict=True):
             if size:
-                flush_to_disk(self.path / name)
+                fsync(self.path / name)
         missing = self.count_missing()
         self.manifest |= {
             "status": "running" if not ended else "unfinished" if missing else "done",
@@ -147,7 +150,9 @@ class FolderWriter:
             "search_seconds": self.ledger.seconds,
             "sound_bytes": (self.sound if vouching else SoundBytes(0, 0))._asdict(),
         }
-        replace_file(self.path / MANIFEST, (json.dumps(self.manifest, indent=1) + "\n").encode())
+        replace_file(
+            self.path / MANIFEST, (json.dumps(self.manifest, indent=1) + "\n").encode(), locked=True
+        )
         self.checkpointed = time.monotonic()
 
     @contextmanager

@@ -1,18 +1,14 @@
 """Writing that an interruption cannot leave half done."""
 
-import os
 import signal
 import threading
-import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
-
-_TRIES_TO_REPLACE = 20
 
 
 @contextmanager
@@ -36,26 +32,6 @@ def uninterrupted() -> Iterator[None]:
             signal.raise_signal(received[0])
 
 
-def replace_file(path: Path, content: bytes | Iterable[bytes], durable: bool = True) -> None:
-    """A reader sees the old file or the new one, never half of one."""
-    draft = path.with_name(f"{path.name}.part")
-    try:
-        with draft.open("wb") as file:
-            file.writelines([content] if isinstance(content, bytes) else content)
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
-        for _ in range(_TRIES_TO_REPLACE):
-            with suppress(PermissionError):  # Windows refuses while a reader has the file open
-                draft.replace(path)
-                return
-            time.sleep(0.05)
-        draft.replace(path)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-
-
 def write_at(path: Path, offset: int, content: bytes) -> int:
     """Appends after the first `offset` bytes, dropping any others. Returns the new size."""
     with path.open("ab") as file:
@@ -65,8 +41,3 @@ def write_at(path: Path, offset: int, content: bytes) -> int:
             raise OSError(f"{path.name} was cut short by another program")
         file.write(content)
     return offset + len(content)
-
-
-def flush_to_disk(path: Path) -> None:
-    with path.open("ab") as file:
-        os.fsync(file.fileno())

@@ -1,12 +1,17 @@
-"""Result files: refused before any work if they cannot be written, and replaced in one step."""
+"""Output files: refused before any work if they cannot be written, and replaced atomically."""
 
 import os
+import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from csgtorch.errors import InputError
+
+DRAFT_SUFFIX = ".part"
+
+_RENAME_RETRIES = 20
 
 
 def checked_output(path: Path, inputs: Iterable[Path], suffixes: Iterable[str]) -> Path:
@@ -31,15 +36,43 @@ def checked_output(path: Path, inputs: Iterable[Path], suffixes: Iterable[str]) 
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yields a draft to write. A reader sees the old file or the new one, never half of one."""
-    path = path.resolve()  # a link stays a link
+def replacing(path: Path, *, durable: bool = True, locked: bool = False) -> Iterator[Path]:
+    """Yields a draft to write, and renames it to `path`, so that no reader sees a partial file.
+
+    A symbolic link stays a link, and an existing file keeps its mode.
+
+    Args:
+        durable: whether the draft reaches the disk before it is renamed.
+        locked: whether the caller is the only writer. The draft then has a fixed name, so one
+            that a killed process left behind is reused.
+    """
+    path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    draft = path.with_name((path.name if locked else f".{uuid.uuid4().hex}") + DRAFT_SUFFIX)
+    draft.unlink(missing_ok=True)
     try:
         yield draft
+        if durable:
+            fsync(draft)
         if path.exists():
             draft.chmod(path.stat().st_mode)
+        for _ in range(_RENAME_RETRIES):
+            with suppress(PermissionError):  # Windows refuses while a reader has the file open
+                draft.replace(path)
+                return
+            time.sleep(0.05)
         draft.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def replace_file(path: Path, content: bytes | Iterable[bytes], **options: bool) -> None:
+    """Writes bytes through `replacing`, which takes the options."""
+    with replacing(path, **options) as draft, draft.open("wb") as file:
+        file.writelines([content] if isinstance(content, bytes) else content)
+
+
+def fsync(path: Path) -> None:
+    with path.open("ab") as file:
+        os.fsync(file.fileno())

@@ -15,9 +15,9 @@ from csgtorch.display.report.sizes import size_section
 from csgtorch.display.report.style import Style
 from csgtorch.experiments.statistics.results import Results
 from tests.command_line import invoke
+from tests.experiments.test_statistics import GAME, PAIR, swept
 from tests.helpers import weighted_game
 from tests.sweeping import other_kinds
-from tests.test_statistics import GAME, PAIR, swept
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 

@@ -27,7 +27,7 @@ from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.saved_run import SavedRun
 from csgtorch.experiments.statistics.matching import folder_names
 from csgtorch.experiments.statistics.results import Results
-from csgtorch.files.output import checked_output, replacing
+from csgtorch.files.output import checked_output, replace_file
 from csgtorch.wording import listed
 
 PAGE = "report.html"
@@ -146,7 +146,6 @@ def _replace_files(page: Path, written: dict[str, bytes]) -> None:
     """What the last page linked to and this one does not is stale. Other files are the user's."""
     earlier = _LINK.findall(page.read_bytes()) if page.exists() else []
     for name, content in written.items():
-        with replacing(page.parent / name) as draft:
-            draft.write_bytes(content)
+        replace_file(page.parent / name, content, durable=False)  # it can be written again
     for name in {link.decode() for link in earlier} - set(written):
         (page.parent / name).unlink(missing_ok=True)
