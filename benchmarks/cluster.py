@@ -30,27 +30,27 @@ LOOPBACK_ONLY = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", 
 def overhead(card: Scorecard, folder: Path, trials: int, workers: int, rounds: int) -> None:
     """Whole commands on the same cores, so starting and stopping the cluster count."""
 
-    def seconds(name: str, trials: int, *spread: object) -> float:
-        arguments = ["sweep", GAMES / f"{GAME}.json", "-a", "bpso", "--device", "cpu", *spread]
+    def seconds(name: str, trials: int, *flags: object) -> float:
+        arguments = ["sweep", GAMES / f"{GAME}.json", "-a", "bpso", "--device", "cpu", *flags]
         arguments += ["--no-report", "--threads", workers, "--trials", trials]
         return measured([*arguments, "--out", folder / name], folder / "cache").seconds
 
     seconds("compiling", 1)
     pairs = [
-        (seconds(f"alone{at}", trials), seconds(f"spread{at}", trials, "--workers", workers))
+        (seconds(f"alone{at}", trials), seconds(f"clustered{at}", trials, "--workers", workers))
         for at in range(rounds)
     ]
-    alone, spread = map(statistics.median, zip(*pairs, strict=True))
+    alone, clustered = map(statistics.median, zip(*pairs, strict=True))
     card.show(f"{trials:,} trials in one process on {workers} threads, seconds", alone)
-    card.show(f"the same with --workers {workers}, seconds", spread)
-    card.show("    overhead, %", 100 * (spread / alone - 1), most=15)
+    card.show(f"the same with --workers {workers}, seconds", clustered)
+    card.show("    overhead, %", 100 * (clustered / alone - 1), most=15)
 
 
 def feeding(card: Scorecard, folder: Path, trials: int, workers: int) -> None:
     """A batch's processor time in this process and in the scheduler, against its search time."""
     game = stored_game(GAME)
-    job = Job(labelled_settings(csg.BPSO(), 20), Options.of(device="cpu", threads=1))
-    [first] = next(job.batches([game], lambda *_: [range(10**9)], 10**9))
+    job = Job(labelled_settings(csg.BPSO(), 20), Options.of(trials=10**9, device="cpu", threads=1))
+    [first] = next(job.batches([game], None, 10**9))
     size = len(first.trials)
     batches = max(4 * workers, trials // size)
     with dask_cluster(folder, workers) as (client, scheduler):

@@ -10,7 +10,7 @@ from typing import Any
 import csgtorch as csg
 from csgtorch.cores import usable_cores
 from csgtorch.engine.devices import choose_device, device_name
-from csgtorch.experiments.manifest import versions
+from csgtorch.experiments.store.manifest import versions
 
 ROOT = Path(__file__).parents[1]
 GAMES = ROOT / "benchmarks/games"

@@ -13,8 +13,8 @@ from scipy import stats
 import csgtorch as csg
 from benchmarks.command import measured
 from benchmarks.measuring import Scorecard, stored_game
-from csgtorch.experiments.statistics.comparisons import LEVEL, Comparisons
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.comparisons import LEVEL, Comparisons
+from csgtorch.experiments.analysis.results import Results
 
 QUIET = {"progress": False, "report": False}
 DESIGNS = {

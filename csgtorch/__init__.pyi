@@ -6,6 +6,7 @@ from .algorithms.ga import GA as GA
 from .algorithms.random_search import RandomSearch as RandomSearch
 from .algorithms.settings import grid as grid
 from .display.report.writing import report as report
+from .display.sweep import sweep as sweep
 from .encoding.fitness import fitness as fitness
 from .encoding.population import decode as decode
 from .encoding.population import encode as encode
@@ -16,8 +17,7 @@ from .encoding.step import Step as Step
 from .engine.run import run as run
 from .engine.trials import Trials as Trials
 from .errors import InputError as InputError
-from .experiments.saved_run import SavedRun as SavedRun
-from .experiments.sweep import sweep as sweep
+from .experiments.store.saved_run import SavedRun as SavedRun
 from .files.game_file import save as save
 from .files.loading import load as load
 from .games.assignment import Assignment as Assignment

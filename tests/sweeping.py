@@ -11,7 +11,7 @@ import pytest
 
 import csgtorch as csg
 from benchmarks.measuring import GAMES
-from csgtorch.experiments import folder_writer
+from csgtorch.experiments.store import writer
 from tests.command_line import invoke, started_cli
 from tests.helpers import csv_rows
 
@@ -110,7 +110,7 @@ def disk_full_after(writes):
 
     with pytest.MonkeyPatch.context() as patch:
         for name in "write_at", "replace_file":
-            patch.setattr(folder_writer, name, failing(getattr(folder_writer, name)))
+            patch.setattr(writer, name, failing(getattr(writer, name)))
         yield
 
 

@@ -11,7 +11,7 @@ def info() -> None:
     from csgtorch.engine.cuda_problems import card_problem, gpu_count, start_problem
     from csgtorch.engine.devices import bytes_text, device_name, find_device, free_memory
     from csgtorch.engine.self_check import cuda_kernel_problem
-    from csgtorch.experiments.manifest import versions
+    from csgtorch.experiments.store.manifest import versions
 
     def described(device: torch.device) -> str:
         cores = f", {usable_cores()} cores" if device.type == "cpu" else ""

@@ -3,7 +3,6 @@
 import shlex
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,11 +10,11 @@ from typer import Argument, Option
 
 from csgtorch.commands.reading_flags import with_reading_flags
 from csgtorch.display.text import printable
-from csgtorch.errors import InputError, notices
+from csgtorch.errors import InputError
 from csgtorch.files.sheets.options import ReadingOptions
 
 if TYPE_CHECKING:
-    from csgtorch.experiments.folder_sweep import Sweep
+    from csgtorch.experiments.sweep import Sweep
 
 _SIZES = "as 5, 5,10,20, 5:30 or 5:30:5"
 
@@ -73,7 +72,7 @@ def sweep(
         Option(help="[default: every core; with --scheduler, 1 for each batch]"),
     ] = None,
     batch_size: Annotated[
-        int | None, Option(metavar="TRIALS", help="The most at once.  [default: sized to memory]")
+        int | None, Option(metavar="TRIALS", help="Maximum in a batch.  [default: sized to memory]")
     ] = None,
     workers: Annotated[
         int | None,
@@ -98,12 +97,10 @@ def sweep(
 
     With no game and no size, it runs the paper's three experiments.
     """
+    arguments = locals() | {"report": not no_report, "client": None}
     from csgtorch.display.progress import sweep_progress
-    from csgtorch.experiments.cluster.spread import Spread
-    from csgtorch.experiments.folder_sweep import Sweep
-    from csgtorch.experiments.lineup import Lineup
-    from csgtorch.experiments.plan import Plan
-    from csgtorch.experiments.sweep import write_report
+    from csgtorch.experiments.config import SweepConfig
+    from csgtorch.experiments.sweep import SweepCallbacks, run_sweep
     from csgtorch.experiments.sweep_games import RandomGames, sweep_games
 
     files, random_games = games or [], RandomGames(n, m, r, density, instances, game_seed)
@@ -113,60 +110,30 @@ def sweep(
             "a sweep draws only skill games, and --kind says how files are read; "
             f"write games with generate --kind {reading.kind}, and give the sweep those files"
         )
-    plan = Plan.of(
-        Lineup.of(algorithms or None, pop, paper, "-a"),
-        Spread.of(workers, scheduler, None, device, threads),
-        time_limit=time_limit,
-        report=not no_report,
-        paper=paper,
-        trials=trials,
-        pop=pop,
-        generations=generations,
-        evaluations=evaluations,
-        seed=seed,
-        device=device,
-        backend=backend,
-        threads=threads,
-        batch_size=batch_size,
-    )
-    asked = {"requested_device": device, "game_files": list(map(str, files))}
-    loaded = sweep_games(files, random_games, plan.job, reading)
-    run = Sweep(plan, loaded, out, asked | random_games._asdict())
-    try:
-        with run:
-            started = time.perf_counter()
-            run.run_trials(sweep_progress)
-            seconds = time.perf_counter() - started
-            run.solve_games(sweep_progress)
-        _print_results(run, seconds)
-        if plan.report:
-            print(f"Report: {printable(str(write_report(run.path)))}")
-    except BrokenPipeError:
-        raise
-    except (KeyboardInterrupt, Exception) as error:
-        interrupted = isinstance(error, KeyboardInterrupt)
-        if interrupted or run.has_written:
-            done = run.trials_in_folder
-            kept = f"{done:,} finished trials are in {run.path}" if done else "no trial was run"
-            notices.warning("%s: %s.", "Interrupted" if interrupted else "Stopped", kept)
-            notices.warning("Resume with: %s", _same_command(None if out or not done else run.path))
-        raise
+    game_options = {"game_files": list(map(str, files)), **random_games._asdict()}
+    config = SweepConfig.of(arguments, paper, "-a", game_options)
+    loaded = sweep_games(files, random_games, config, reading)
+    run_sweep(config, loaded, out, SweepCallbacks(sweep_progress, _show_results, _same_command))
 
 
-def _print_results(run: "Sweep", seconds: float) -> None:
+def _show_results(run: "Sweep") -> None:
     from rich.console import Console
 
     from csgtorch.display.summary_table import summary_table
 
     Console(highlight=False).print(summary_table(run.writer.summary()))
-    where = run.setup.device if run.plan.lineup.searches else "cpu"
-    if run.plan.spread:
+    where = run.runtime.device if run.config.searches else "cpu"
+    if run.config.cluster:
         where = f"{where.partition(':')[0]} workers"
     if run.kept < run.total:
-        print(f"\n{run.total - run.kept:,} trials in {seconds:,.1f} s on {where}.")
+        print(f"\n{run.total - run.kept:,} trials in {run.seconds:,.1f} s on {where}.")
     else:
         print(f"\nAll {run.total:,} trials were done already.")
     print(f"Results: {printable(str(run.path))}", flush=True)
+    if run.config.report:
+        from csgtorch.display.report.writing import report
+
+        print(f"Report: {printable(str(report(run.path)))}")
 
 
 def _same_command(new_out: Path | None) -> str:

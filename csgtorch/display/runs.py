@@ -10,7 +10,7 @@ from csgtorch.display.html_parts import MAX_ROWS, html_table, html_view
 from csgtorch.display.wording import exact, rounded
 from csgtorch.engine.trials import Trials
 from csgtorch.errors import InputError, unknown
-from csgtorch.experiments.saved_run import SavedRun
+from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.games.game import Game
 from csgtorch.wording import counted
 

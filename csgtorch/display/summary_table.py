@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from csgtorch.display.text import printable
-from csgtorch.experiments.summary import SummaryRow
+from csgtorch.experiments.store.summary import SummaryRow
 
 _MAX_LINES = 24
 

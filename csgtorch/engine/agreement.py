@@ -1,4 +1,4 @@
-"""Holds a fused runner against the definition, one step at a time."""
+"""Checks a fused runner against the definition, one step at a time."""
 
 from dataclasses import replace
 from typing import Any
@@ -51,9 +51,9 @@ def check_step(runner: Runner, batch: TrialBatch) -> int:
     for name, ours, theirs in zip(expected._fields, after, expected, strict=True):
         rounding = 1e-5 if name == "velocity" else 0
         require(torch.allclose(ours, theirs, rtol=rounding, atol=rounding), name)
-    leading, (places, _, improved) = values.amax(dim=1).cpu().numpy(), chunk.improvements
-    require((chunk.best_values >= leading).all(), "the best value")
-    require((improved == leading[places]).all(), "an improvement")
+    generation_best, (places, _, improved) = values.amax(dim=1).cpu().numpy(), chunk.improvements
+    require((chunk.best_values >= generation_best).all(), "the best value")
+    require((improved == generation_best[places]).all(), "an improvement")
     return int(differs.sum())
 
 

@@ -26,8 +26,8 @@ _CPU_TENSOR_BYTES = 2**25
 _CPU_KERNEL_WORK = 2**27
 # Enough to fill a large GPU many times over, yet few enough that results are written often.
 _GPU_COLUMNS = 2**24
-# Allowed for each agent and task, before a game is at hand.
-_USUAL_SKILLS = 32
+# Assumed for each agent and task in a memory estimate, which is made before a game is drawn.
+_TYPICAL_SKILLS = 32
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Backend(ABC):
 
     @abstractmethod
     def trial_bytes(self, algorithm: Algorithm, size: Size) -> int:
-        """An estimate, on the high side, of the peak memory that one trial adds."""
+        """An upper estimate of the peak memory that one trial adds."""
 
     @abstractmethod
     def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
@@ -57,13 +57,13 @@ class Backend(ABC):
         return self.device.type == "cuda"
 
     def compile(self, algorithm: Algorithm) -> None:  # noqa: B027
-        """Gets compilation out of the way, so that no batch's time includes it."""
+        """Compiles ahead of time, so that no batch's time includes it."""
 
     def precompiling(self, algorithm: Algorithm) -> AbstractContextManager[Callable[[], object]]:
         """May start `compile`'s work in another process. It gives a function that waits for it."""
         return nullcontext(lambda: None)
 
-    def serving(self, game: Game | None) -> "Backend":
+    def for_game(self, game: Game | None) -> "Backend":
         """Itself, or tensor ops for a game that the kernels cannot value."""
         return self if game is None or kernels_serve(game) else TensorOps(self.device, self.threads)
 
@@ -79,8 +79,8 @@ class TensorOps(Backend):
         return definition_bytes(algorithm, size)
 
     def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
-        room = _CPU_TENSOR_BYTES if self.device.type == "cpu" else 2**33
-        return room // definition_bytes(algorithm, game.size)
+        memory = _CPU_TENSOR_BYTES if self.device.type == "cpu" else 2**33
+        return memory // definition_bytes(algorithm, game.size)
 
 
 class TensorOpsWithCpuRepair(TensorOps):
@@ -139,7 +139,7 @@ class FusedCuda(Backend):
         return runner_for(batch.algorithm, "cuda")(batch, self.device)
 
     def trial_bytes(self, algorithm: Algorithm, size: Size) -> int:
-        skills = min(size.r, _USUAL_SKILLS)
+        skills = min(size.r, _TYPICAL_SKILLS)
         return Workload(algorithm, size, size.n * skills, size.m * skills).state_bytes()
 
     def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
@@ -160,18 +160,16 @@ def shape_of(algorithm: Algorithm, size: Size) -> tuple[int, int]:
 
 
 def definition_bytes(algorithm: Algorithm, size: Size) -> int:
+    """The peak memory of one trial as tensor ops."""
     (pop, rows), (n, m, r) = shape_of(algorithm, size), size
     per_row = 48 * n + 12 * m + 4 * r + 9 * min(m, TASKS_AT_ONCE)
     per_individual = rows * per_row + 16 * n * (min(rows, MAX_PROBES) + 4) + 24 * m
     return pop * per_individual + 5 * r * (n + m)
 
 
-def tiny_batch(algorithm: Algorithm) -> TrialBatch:
-    return TrialBatch((Part(0, random_game(2, 1, 1), 0, algorithm, range(1)),), 0, Budget.of(0))
-
-
 def _compile_for_cpu(backend: Backend, algorithm: Algorithm, what: str) -> None:
     from csgtorch.compiling import announcing_compilation
 
+    one_trial = Part(0, random_game(2, 1, 1), 0, algorithm, range(1))
     with announcing_compilation(what):
-        backend.runner(tiny_batch(algorithm)).advance(1)
+        backend.runner(TrialBatch((one_trial,), 0, Budget.of(0))).advance(1)

@@ -1,4 +1,4 @@
-"""Groups settings and games that can share batches, and cuts their trials into batches."""
+"""Groups settings and games that can share batches, and splits their trials into batches."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -8,11 +8,11 @@ from csgtorch.encoding.game_batch import can_share_batches
 from csgtorch.games.game import Game, Size
 
 # Padding may add at most this share to a game's cost.
-_PADDING_ALLOWED = 0.3
+_MAX_PADDING = 0.3
 
 
 def setting_groups(settings: Sequence[Algorithm]) -> list[list[int]]:
-    """The numbers of settings that differ only in per-trial parameters."""
+    """The indices of settings that differ only in per-trial parameters."""
     groups: dict[object, list[int]] = {}
     for number, setting in enumerate(settings):
         key: object = number
@@ -24,25 +24,25 @@ def setting_groups(settings: Sequence[Algorithm]) -> list[list[int]]:
 
 
 def game_groups(games: Sequence[Game], pad: bool) -> list[list[int]]:
-    """The numbers of games that share a shape, or nearly do if they may be padded."""
+    """The indices of games that share a shape, or nearly do if they may be padded."""
     groups: list[list[int]] = []
-    least_cost, size = 0, Size(0, 0, 0)
+    min_cost, size = 0, Size(0, 0, 0)
     sharing = [number for number, game in enumerate(games) if can_share_batches(game)]
     for number in sorted(sharing, key=lambda number: games[number].size):
         own = games[number].size
         joined = padded_size([size, own])
-        cheap = _cost(joined) <= (1 + _PADDING_ALLOWED) * min(least_cost, _cost(own))
+        cheap = _cost(joined) <= (1 + _MAX_PADDING) * min(min_cost, _cost(own))
         if cheap and (pad or own[:2] == size[:2]):
             groups[-1].append(number)
-            least_cost, size = min(least_cost, _cost(own)), joined
+            min_cost, size = min(min_cost, _cost(own)), joined
         else:
             groups.append([number])
-            least_cost, size = _cost(own), own
+            min_cost, size = _cost(own), own
     return groups + [[number] for number, game in enumerate(games) if not can_share_batches(game)]
 
 
 def size_groups(games: Sequence[Game]) -> list[list[int]]:
-    """The numbers of games that have one size, in the order that they first come."""
+    """The indices of games that have one size, in order of first appearance."""
     groups: dict[object, list[int]] = {}
     for number, game in enumerate(games):
         groups.setdefault(game.size if can_share_batches(game) else number, []).append(number)
@@ -53,19 +53,19 @@ def padded_size(sizes: Iterable[Size]) -> Size:
     return Size(*map(max, zip(*sizes, strict=True)))
 
 
-def cut(parts: Iterable[Part], batch_size: int) -> Iterator[tuple[Part, ...]]:
+def batched(parts: Iterable[Part], batch_size: int) -> Iterator[tuple[Part, ...]]:
     """The same trials in the same order, `batch_size` at a time."""
     batch: list[Part] = []
-    room = batch_size
+    free = batch_size
     for part in parts:
         trials = part.trials
         while trials:
-            taken, trials = trials[:room], trials[room:]
+            taken, trials = trials[:free], trials[free:]
             batch.append(part._replace(trials=taken))
-            room -= len(taken)
-            if room == 0:
+            free -= len(taken)
+            if free == 0:
                 yield tuple(batch)
-                batch, room = [], batch_size
+                batch, free = [], batch_size
     if batch:
         yield tuple(batch)
 

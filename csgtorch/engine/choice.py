@@ -1,4 +1,4 @@
-"""Which backend runs a search, and what happens if it cannot."""
+"""Which backend runs a search, and the fallback if it cannot."""
 
 import torch
 
@@ -12,39 +12,39 @@ from csgtorch.engine.backends import (
     TritonOnCpu,
 )
 from csgtorch.engine.self_check import cuda_kernel_problem
-from csgtorch.errors import InputError, notices, unknown
+from csgtorch.errors import InputError, notices
 from csgtorch.kernels.lookup import why_no_kernel
-
-BACKENDS = ("auto", "tensor", "fused", "triton")
 
 
 def is_gpu(device: torch.device) -> bool:
     return device.type == "cuda"
 
 
-def choose_backend(asked: str, algorithm: Algorithm, device: torch.device, threads: int) -> Backend:
-    if asked not in BACKENDS:
-        raise unknown("backend", asked, BACKENDS)
-    if asked != "tensor" and why_no_kernel(algorithm) is None:
-        on_cpu = TritonOnCpu if asked == "triton" else FusedCpu
+def choose_backend(
+    requested: str, algorithm: Algorithm, device: torch.device, threads: int
+) -> Backend:
+    if requested != "tensor" and why_no_kernel(algorithm) is None:
+        on_cpu = TritonOnCpu if requested == "triton" else FusedCpu
         return (FusedCuda if is_gpu(device) else on_cpu)(device, threads)
-    if asked in ("auto", "fused") and not is_gpu(device) and algorithm.repair is None:
+    if requested in ("auto", "fused") and not is_gpu(device) and algorithm.repair is None:
         return TensorOpsWithCpuRepair(device, threads)
     return TensorOps(device, threads)
 
 
-def made_ready(backend: Backend, algorithm: Algorithm, asked: str, said: set[str]) -> Backend:
-    """The backend, compiled, or the one that takes its place. `said` keeps notices to one each."""
+def compile_or_fall_back(
+    backend: Backend, algorithm: Algorithm, requested: str, warned: set[str]
+) -> Backend:
+    """Returns the compiled backend or its fallback. `warned` holds the notices already given."""
 
-    def say_once(subject: str, notice: str) -> None:
-        if subject not in said:
-            said.add(subject)
+    def warn_once(subject: str, notice: str) -> None:
+        if subject not in warned:
+            warned.add(subject)
             notices.warning(notice)
 
-    if asked != "tensor" and (uncovered := why_no_kernel(algorithm)):
-        helped = isinstance(backend, TensorOpsWithCpuRepair)
-        how = "tensor ops, with kernels for repair and fitness" if helped else "tensor ops"
-        say_once(uncovered, f"No fused kernel covers {uncovered}; it runs as {how}.")
+    if requested != "tensor" and (uncovered := why_no_kernel(algorithm)):
+        with_kernels = isinstance(backend, TensorOpsWithCpuRepair)
+        how = "tensor ops, with kernels for repair and fitness" if with_kernels else "tensor ops"
+        warn_once(uncovered, f"No fused kernel covers {uncovered}; it runs as {how}.")
     backend.compile(algorithm)
     cause = isinstance(backend, FusedCuda) and cuda_kernel_problem(type(algorithm), backend.device)
     if not cause:
@@ -52,7 +52,7 @@ def made_ready(backend: Backend, algorithm: Algorithm, asked: str, said: set[str
     problem = f"The CUDA kernels cannot be used ({cause})"
     if isinstance(backend, TritonOnCpu):
         raise InputError(f"{problem}; on the CPU, --backend triton needs TRITON_INTERPRET=1")
-    if asked != "auto":
+    if requested != "auto":
         raise InputError(f"{problem}; --backend tensor runs without them")
-    say_once("the CUDA kernels", f"{problem}; running tensor ops on {backend.device}.")
+    warn_once("the CUDA kernels", f"{problem}; running tensor ops on {backend.device}.")
     return TensorOps(backend.device, backend.threads)

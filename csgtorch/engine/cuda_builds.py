@@ -23,9 +23,9 @@ class Build(NamedTuple):
     """One of PyTorch's CUDA builds, and what it runs on."""
 
     tag: str
-    least_driver: int
-    least_capability: float
-    most_capability: float
+    min_driver: int
+    min_capability: float
+    max_capability: float
 
 
 # Newest first. The capabilities are those of torch.cuda.PYTORCH_RELEASES_CODE_CC in torch 2.13.
@@ -47,22 +47,22 @@ def remedy_for(card: Card) -> str:
         build
         for build in BUILDS
         if card.capability is None
-        or build.least_capability <= card.capability <= build.most_capability
+        or build.min_capability <= card.capability <= build.max_capability
     ]
     if not builds:
         return f"No build of torch {_release()} supports this card; pass --device cpu"
     installed = "cu" + (torch.version.cuda or "").replace(".", "")
-    ready = [build for build in builds if card.driver is None or card.driver >= build.least_driver]
+    ready = [build for build in builds if card.driver is None or card.driver >= build.min_driver]
     build = (ready or builds)[0]
     index = f"https://download.pytorch.org/whl/{build.tag}"
     # Without the tag in the version, pip would keep the build that is installed.
     install = f"`{pip_install(f'torch=={_release()}+{build.tag} --index-url {index}')}`"
     if not ready:
-        update = f"Update the NVIDIA driver to {build.least_driver} or later"
+        update = f"Update the NVIDIA driver to {build.min_driver} or later"
         return update if build.tag == installed else f"{update}, and run {install}"
     for own in builds:
         if own.tag == installed and own not in ready:
-            return f"Update the NVIDIA driver to {own.least_driver} or later, or run {install}"
+            return f"Update the NVIDIA driver to {own.min_driver} or later, or run {install}"
     return f"Run {install}"
 
 

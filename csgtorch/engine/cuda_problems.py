@@ -83,25 +83,25 @@ def _cpu_build() -> Problem:
 
 
 def _failed_start(error: Exception) -> Problem:
-    said, cards = str(error), listed_cards()
-    if re.search(r"Error 80[34]\b", said):  # NVML fails too, so no card is listed
+    message, cards = str(error), listed_cards()
+    if re.search(r"Error 80[34]\b", message):  # NVML fails too, so no card is listed
         cause = "the NVIDIA driver's libraries do not match its kernel module"
         return Problem(cause, "Reboot if the driver was just updated, or else reinstall it")
     if not cards and not gpu_count():
         return _no_card()
-    if found := re.search(r"driver on your system is too old \(found version (\d+)", said):
+    if found := re.search(r"driver on your system is too old \(found version (\d+)", message):
         major, rest = divmod(int(found[1]), 1000)
         cause = (
             f"the NVIDIA driver is too old: it supports CUDA {major}.{rest // 10}, "
             f"and torch is built for {torch.version.cuda}"
         )
-        # Without nvidia-smi, the first driver of that major version of CUDA stands in.
+        # Without nvidia-smi, the first driver of that major version of CUDA is assumed.
         card = cards[0] if cards else Card("GPU", driver=525 if major >= 12 else 450)
         return Problem(cause, remedy_for(card))
-    if "No CUDA GPUs" in said and "CUDA_VISIBLE_DEVICES" in os.environ and not gpu_count():
+    if "No CUDA GPUs" in message and "CUDA_VISIBLE_DEVICES" in os.environ and not gpu_count():
         return _hidden(unexpected=True)
     cause = f"the driver lists a GPU, but CUDA does not start ({cause_of(error)})"
-    if "forked subprocess" in said:
+    if "forked subprocess" in message:
         return Problem(cause, "Spawn this process instead of forking it")
     return Problem(cause, "Check the driver with nvidia-smi, and reboot if it was just updated")
 
@@ -121,4 +121,4 @@ def _failed_ops(device: torch.device, error: Exception) -> Problem:
     cause = f"torch's own ops fail on the {name} ({cause_of(error)})"
     if re.search("out of memory|ALLOC_FAILED|busy or unavailable", str(error)):
         return Problem(cause, "See what holds it with nvidia-smi, or pass another --device cuda:N")
-    return Problem(cause, "Check the card with nvidia-smi, and reinstall torch if it is sound")
+    return Problem(cause, "Check the card with nvidia-smi, and reinstall torch if it is healthy")

@@ -1,4 +1,4 @@
-"""Which device runs a job, and how many cores and how much memory it has."""
+"""Which device runs a job, and how much memory it has."""
 
 import re
 from pathlib import Path
@@ -12,25 +12,25 @@ from csgtorch.errors import InputError, notices, quoted
 # A container's or a cluster job's limit, which the machine's own figures do not show.
 _CGROUP_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
 
-_said: set[Problem] = set()
+_warned: set[Problem] = set()
 
 
-def checked_device(asked: str | torch.device) -> str:
-    name = str(asked).lower()
+def checked_device(given: str | torch.device) -> str:
+    name = str(given).lower()
     if not re.fullmatch(r"auto|cpu|cuda(:[0-9]{1,3})?", name):
-        raise InputError(f"the device must be auto, cpu, cuda or cuda:N, not {quoted(str(asked))}")
+        raise InputError(f"the device must be auto, cpu, cuda or cuda:N, not {quoted(str(given))}")
     return name
 
 
-def choose_device(asked: str | torch.device) -> torch.device:
-    """The device asked for, or else the CPU with a notice of why.
+def choose_device(given: str | torch.device) -> torch.device:
+    """The requested device, or else the CPU with a notice of why.
 
-    `auto` speaks only of a card that is there and cannot be used, and only once in a process.
+    `auto` warns only of a GPU that is present but unusable, and only once in a process.
     """
-    name = checked_device(asked)
+    name = checked_device(given)
     device, problem = find_device(name)
-    if problem and (name != "auto" or (problem.unexpected and problem not in _said)):
-        _said.add(problem)
+    if problem and (name != "auto" or (problem.unexpected and problem not in _warned)):
+        _warned.add(problem)
         notices.warning("Running on the CPU: %s", problem)
     return device
 
@@ -73,9 +73,9 @@ def free_memory(device: torch.device) -> int:
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """Only torch's CUDA allocator has a class for this. The host's words differ by system."""
-    said = re.search("(out of|can't allocate|not enough) memory|ALLOC_FAILED", str(error))
-    return isinstance(error, torch.OutOfMemoryError | MemoryError) or said is not None
+    """Only torch's CUDA allocator has a class for this. The host's messages differ by system."""
+    matches = re.search("(out of|can't allocate|not enough) memory|ALLOC_FAILED", str(error))
+    return isinstance(error, torch.OutOfMemoryError | MemoryError) or matches is not None
 
 
 def bytes_text(count: float) -> str:

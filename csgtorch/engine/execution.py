@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from csgtorch.algorithms.trial_batch import Improvements, Runner, TrialBatch
 from csgtorch.engine.backends import Backend
-from csgtorch.engine.pace import Pace
-from csgtorch.engine.stopwatch import Stopwatch
 from csgtorch.engine.threads import torch_threads
+from csgtorch.engine.timing import ChunkSizer, Stopwatch
 from csgtorch.games.solution import renumbered
 
-# The most generations between two looks at a batch, which bounds the history that is held.
+# The maximum number of generations in one call of a runner, which bounds the history held.
 MAX_CHUNK = 512
 
 
@@ -34,7 +33,7 @@ class Callbacks(NamedTuple):
 class FinishedBatch:
     batch: TrialBatch
     values: NDArray[np.float64]  # (batch,), recomputed from the partitions
-    partitions: NDArray[np.int32]  # (batch, n); a smaller game's end in padding
+    partitions: NDArray[np.int32]  # (batch, n); padded at the end for a smaller game
     evaluations: int  # for each trial
     improvements: Improvements
     seconds: float
@@ -43,7 +42,7 @@ class FinishedBatch:
 
 @dataclass(frozen=True)
 class SearchedBatch:
-    """What a search claims, copied to the host. The device is free again."""
+    """A search's results, copied to the host and not yet checked. The device is free again."""
 
     batch: TrialBatch
     values: NDArray[np.float64]
@@ -65,7 +64,7 @@ class SearchedBatch:
                 f"a search on {batch.distinct_games[wrong].name!r} gave a partition a value that "
                 "is not its own; unless an algorithm changed step.games, this is a bug in csgtorch"
             )
-        found = _ending_at(values, *map(np.concatenate, zip(*self.improvements, strict=True)))
+        found = _clamped_traces(values, *map(np.concatenate, zip(*self.improvements, strict=True)))
         return FinishedBatch(
             batch, values, partitions, self.evaluations, found, self.seconds, self.state
         )
@@ -75,16 +74,16 @@ class BatchSearch:
     """A batch under way. Making it queues the first chunk, on a backend that can."""
 
     def __init__(
-        self, batch: TrialBatch, backend: Backend, callbacks: Callbacks, pace: Pace
+        self, batch: TrialBatch, backend: Backend, callbacks: Callbacks, sizer: ChunkSizer
     ) -> None:
         self.batch, self.backend, self.callbacks = batch, backend, callbacks
-        self.stopwatch, self.pace = Stopwatch(backend.device), pace
+        self.stopwatch, self.sizer = Stopwatch(backend.device), sizer
         with torch_threads(backend.threads), self.stopwatch.running():
             self.runner: Runner = backend.runner(batch)
             self.runner.start(self._next_chunk())
 
     def complete(self, on_progress: Callable[[float], object]) -> SearchedBatch:
-        """`on_progress` is told what share of the batch is done."""
+        """`on_progress` is told what fraction of the batch is done."""
         batch, runner, callbacks = self.batch, self.runner, self.callbacks
         planned, found, seconds = batch.budget.total_evaluations(batch.pop), [], 0.0
         with torch_threads(self.backend.threads):
@@ -93,7 +92,7 @@ class BatchSearch:
                 with self.stopwatch.running():
                     chunk = runner.advance(self._next_chunk())
                 seconds = self.stopwatch.seconds()
-                self.pace.record(batch, runner.generation - first, seconds - before)
+                self.sizer.record(batch, runner.generation - first, seconds - before)
                 found.append(chunk.improvements)
                 on_progress(min(chunk.evaluations / planned, 1))
                 latest = runner.generation - 1
@@ -105,13 +104,13 @@ class BatchSearch:
         )
 
     def _next_chunk(self) -> int:
-        longest = min(self.pace.generations(self.batch), MAX_CHUNK)
+        limit = min(self.sizer.generations(self.batch), MAX_CHUNK)
         if self.callbacks.callback is None:
-            return longest
-        return min(-self.runner.generation % self.callbacks.every + 1, longest)
+            return limit
+        return min(-self.runner.generation % self.callbacks.every + 1, limit)
 
 
-def _ending_at(
+def _clamped_traces(
     finals: NDArray[Any], places: NDArray[Any], evaluations: NDArray[Any], values: NDArray[Any]
 ) -> Improvements:
     """Where weights had to be rounded, a trace must still rise to the reported value."""

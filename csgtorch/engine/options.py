@@ -1,5 +1,6 @@
 """A job's options and algorithms, checked."""
 
+import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,12 +11,13 @@ from csgtorch.algorithms.algorithm import DEFAULT_POP, MAX_POP, Algorithm
 from csgtorch.algorithms.settings import grid, label_of
 from csgtorch.algorithms.trial_batch import Budget
 from csgtorch.cores import checked_threads
-from csgtorch.engine.devices import choose_device
-from csgtorch.errors import InputError, checked_integer, quoted
+from csgtorch.engine.devices import checked_device
+from csgtorch.errors import InputError, checked_integer, quoted, unknown
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.names import as_name
 
 MAX_TRIALS = 10**12
+BACKENDS = ("auto", "tensor", "fused", "triton")
 
 Games = Game | Iterable[Game]
 Algorithms = Algorithm | Iterable[Any] | Mapping[str, Algorithm]
@@ -23,11 +25,13 @@ Algorithms = Algorithm | Iterable[Any] | Mapping[str, Algorithm]
 
 @dataclass(frozen=True)
 class Options:
+    """The options that `run` and `sweep` share, with the defaults of `of`."""
+
     trials: int
     pop: int
     budget: Budget
     seed: int
-    device: torch.device
+    device: str  # as requested; each process resolves it for its own machine
     backend: str
     threads: int
     batch_size: int | None
@@ -46,6 +50,8 @@ class Options:
         threads: int | None = None,
         batch_size: int | None = None,
     ) -> "Options":
+        if backend not in BACKENDS:
+            raise unknown("backend", backend, BACKENDS)
         return cls(
             trials=checked_integer("trials", trials, 1, MAX_TRIALS),
             pop=checked_integer("pop", pop, 1, MAX_POP),
@@ -54,11 +60,17 @@ class Options:
             backend=backend,
             threads=checked_threads(threads),
             batch_size=None if batch_size is None else checked_integer("batch size", batch_size, 1),
-            device=choose_device(device),
+            device=checked_device(device),
         )
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> "Options":
+        """From all the arguments of a function that takes every parameter of `of`."""
+        return cls.of(**{name: arguments[name] for name in inspect.signature(cls.of).parameters})
 
 
 def listed_games(games: Games) -> list[Game]:
+    """One game or several as a list, which is not empty and has distinct names."""
     many = isinstance(games, Iterable) and not isinstance(games, str)
     listed: list[Any] = list(games) if many else [games]  # type: ignore[arg-type]
     names = set()
@@ -74,7 +86,7 @@ def listed_games(games: Games) -> list[Game]:
 
 
 def labelled_settings(algorithms: Algorithms, pop: int) -> dict[str, Algorithm]:
-    """Each algorithm under its label in the results, with its population settled."""
+    """Each algorithm under its label in the results, with `pop` as its default population size."""
     if isinstance(algorithms, Mapping):
         pairs = [(as_name("algorithms", key), _algorithm(one)) for key, one in algorithms.items()]
     else:

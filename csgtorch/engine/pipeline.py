@@ -10,15 +10,15 @@ import torch
 
 from csgtorch.algorithms.trial_batch import Part, TrialBatch
 from csgtorch.engine.backends import Backend
-from csgtorch.engine.batching import cut
+from csgtorch.engine.batching import batched
 from csgtorch.engine.devices import is_out_of_memory
 from csgtorch.engine.execution import BatchSearch, Callbacks, FinishedBatch, SearchedBatch
 from csgtorch.engine.options import Options
-from csgtorch.engine.pace import Pace
+from csgtorch.engine.timing import ChunkSizer
 from csgtorch.errors import InputError, quoted
 
 
-class Group(NamedTuple):
+class TrialGroup(NamedTuple):
     """Trials that may share batches."""
 
     backend: Backend
@@ -27,39 +27,40 @@ class Group(NamedTuple):
 
 
 def run_groups(
-    groups: Iterable[Group],
+    groups: Iterable[TrialGroup],
     options: Options,
     callbacks: Callbacks,
     on_progress: Callable[[float], object],
 ) -> Iterator[FinishedBatch]:
-    """`on_progress` is told how many trials are done, counting those under way in part."""
+    """`on_progress` is told how many trials are done, counting fractions of those under way."""
     done, deferred = 0, list[SearchedBatch]()  # at most one
-    paces: dict[tuple[Backend, type], Pace] = {}
+    sizers: dict[tuple[Backend, type], ChunkSizer] = {}
 
-    def on_share(share: float) -> None:
-        on_progress(done + share * len(batch))
+    def on_fraction(fraction: float) -> None:
+        on_progress(done + fraction * len(batch))
 
     for backend, parts, size in groups:
-        for planned in cut(parts, size):
-            pending = list(cut(planned, size))
+        for planned in batched(parts, size):
+            pending = list(batched(planned, size))
             while pending:
                 batch = TrialBatch(pending[0], options.seed, options.budget)
-                pace = paces.setdefault((backend, type(batch.algorithm)), Pace(backend.on_gpu))
+                search_kind = backend, type(batch.algorithm)
+                sizer = sizers.setdefault(search_kind, ChunkSizer(backend.on_gpu))
                 search = searched = None
                 try:
                     with _unless_out_of_memory(batch, backend):
-                        search = BatchSearch(batch, backend, callbacks, pace)
+                        search = BatchSearch(batch, backend, callbacks, sizer)
                 finally:
                     if deferred:
                         yield deferred.pop().checked()
                 with _unless_out_of_memory(batch, backend):
-                    searched = search.complete(on_share) if search else None
+                    searched = search.complete(on_fraction) if search else None
                 del search
                 if searched is None:  # another program took memory, or the estimate was low
                     gc.collect()
                     torch.cuda.empty_cache()
                     size = len(batch) // 2
-                    pending = list(cut(itertools.chain(*pending), size))
+                    pending = list(batched(itertools.chain(*pending), size))
                     continue
                 del pending[0]
                 done += len(batch)

@@ -45,26 +45,16 @@ def run(
         backend: "auto", "fused", "tensor" for the definition, or "triton" for the CUDA kernels on
             any device.
         threads: the default is every core.
-        batch_size: the most trials at once. Results do not depend on it.
+        batch_size: the maximum number of trials at once. Results do not depend on it.
         callback: called as `callback(generation, state)` with the definition's state, for
             generation 0, each multiple of `every`, and the last. A batch then holds one game,
             and its axis runs through the settings of a grid, and within each, the trials.
         keep_state: whether to keep the final state, as `Trials.state`.
     """
+    options = Options.from_arguments(locals())
     listed = listed_games(games)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {quoted(callback)}")
-    options = Options.of(
-        trials=trials,
-        pop=pop,
-        generations=generations,
-        evaluations=evaluations,
-        seed=seed,
-        device=device,
-        backend=backend,
-        threads=threads,
-        batch_size=batch_size,
-    )
     settings = labelled_settings(algorithm, options.pop)
     job = Job(
         settings, options, Callbacks(callback, checked_integer("every", every, 1), keep_state)

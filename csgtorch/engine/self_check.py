@@ -18,7 +18,7 @@ _TRIALS_ON_A_GPU = 32  # of each game, since a race may be rare
 
 @cache
 def cuda_kernel_problem(kind: type[Algorithm], device: torch.device) -> str | None:
-    """Why this search's kernels cannot be used, if they cannot. Either answer is remembered."""
+    """Why this search's kernels cannot be used, if they cannot. The result is cached."""
     try:
         _check(kind, device)
     except Exception as error:  # Triton's errors have no common base

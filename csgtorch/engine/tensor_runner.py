@@ -87,11 +87,11 @@ class TensorRunner:
         if self.budget.evaluations is not None:
             allowed = min(allowed, self.budget.evaluations - self.evaluations)
             values[:, allowed:].fill_(-math.inf)
-        trial, leader = torch.arange(step.batch, device=step.device), values.argmax(dim=1)
-        leading = values[trial, leader]
-        improved = leading > self.best_value
-        self.best = torch.where(improved[:, None], partitions[trial, leader], self.best)
-        self.best_value = torch.maximum(leading, self.best_value)
+        trial, best_index = torch.arange(step.batch, device=step.device), values.argmax(dim=1)
+        generation_best = values[trial, best_index]
+        improved = generation_best > self.best_value
+        self.best = torch.where(improved[:, None], partitions[trial, best_index], self.best)
+        self.best_value = torch.maximum(generation_best, self.best_value)
 
         self.search = self.algorithm.tell(asked[1], bits, values, step)
         self.evaluations += allowed

@@ -33,7 +33,7 @@ class _Sample(NamedTuple):
 
 
 class _Load:
-    """What other processes took between the latest two samples."""
+    """The load from other processes between the latest two samples."""
 
     def __init__(self) -> None:
         self.sample, self.idle = _Sample.now(), len(usable_core_numbers())
@@ -61,10 +61,10 @@ def torch_threads(threads: int) -> Iterator[None]:
 
 @contextmanager
 def yielding_busy_cores() -> Iterator[Callable[[], None]]:
-    """Gives a function to call between ops. It cuts torch's threads to the cores that are idle."""
-    most = torch.get_num_threads()
-    with torch_threads(most):
-        yield lambda: _set_threads(max(1, min(most, _load.idle_cores())) if most > 1 else 1)
+    """Yields a function to call between ops. It limits torch's threads to the idle cores."""
+    limit = torch.get_num_threads()
+    with torch_threads(limit):
+        yield lambda: _set_threads(max(1, min(limit, _load.idle_cores())) if limit > 1 else 1)
 
 
 def _set_threads(threads: int) -> None:

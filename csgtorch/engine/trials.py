@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Trials:
-    """Each trial's best partition and value, with how it got there.
+    """Each trial's best partition and value, and its convergence trace.
 
     `values`, `evaluations` and `seconds` are CPU tensors of shape (games, trials) if one algorithm
     was given, and (games, algorithms, trials) for a list, grid or mapping of them.

@@ -1,45 +1,29 @@
-"""What runs a sweep's trials: this process, unless there are workers."""
+"""Runs a job's batches in this process. `cluster.dispatcher.Dispatcher` has the same methods."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Protocol
 
 from csgtorch.engine.devices import device_name
-from csgtorch.engine.job import Job, Wanted
-from csgtorch.experiments.manifest import Setup
-from csgtorch.experiments.tables import Rows, batch_rows
+from csgtorch.engine.job import Job, PendingTrials
+from csgtorch.experiments.store.manifest import RuntimeInfo
+from csgtorch.experiments.store.tables import Rows, batch_rows
 from csgtorch.games.game import Game
 
 
-class Executor(Protocol):
-    def prepare(self, games: Sequence[Game]) -> Setup:
-        """Checks that the games fit, compiles, and tries users' own code."""
-
-    def run(
-        self,
-        games: Sequence[Game],
-        wanted: Wanted,
-        count: int,
-        on_progress: Callable[[float], object],
-    ) -> Iterator[Rows]:
-        """Each of the `count` wanted trials, once, in any order."""
-
-
-class ThisProcess:
+class LocalExecutor:
     def __init__(self, job: Job) -> None:
         self.job = job
 
-    def prepare(self, games: Sequence[Game]) -> Setup:
-        seconds, options = self.job.prepare(games), self.job.options
-        self.job.rehearse(games)
-        device, backends = options.device, self.job.backend_names()
-        return Setup(str(device), device_name(device), options.threads, backends, seconds)
+    def prepare(self, games: Sequence[Game]) -> RuntimeInfo:
+        """Checks that the games fit, compiles, and dry-runs users' own code."""
+        job, device = self.job, self.job.device
+        seconds = job.prepare(games)
+        job.dry_run(games)
+        backends = job.backend_names()
+        return RuntimeInfo(str(device), device_name(device), job.options.threads, backends, seconds)
 
     def run(
-        self,
-        games: Sequence[Game],
-        wanted: Wanted,
-        count: int,
-        on_progress: Callable[[float], object],
+        self, games: Sequence[Game], pending: PendingTrials, on_progress: Callable[[float], object]
     ) -> Iterator[Rows]:
-        for finished in self.job.run(games, on_progress, wanted):
+        """The rows of each pending trial, once, a batch at a time and in any order."""
+        for finished in self.job.run(games, pending, on_progress):
             yield batch_rows(finished, self.job.labels)

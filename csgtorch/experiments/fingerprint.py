@@ -1,4 +1,10 @@
-"""A hash of a user's code, so that a folder can tell when it has changed."""
+"""A hash of a user's code, so that a run folder can tell when it has changed.
+
+The code is walked by hand because a hash of its source or of its pickle would not do. A notebook's
+classes have no source file. cloudpickle includes file names, line numbers and mutable globals, so
+a cell that was run again, or a log that grew, would count as changed code. Run folders store these
+hashes, so the pieces that `_Walk` yields must not change.
+"""
 
 import dis
 import functools
@@ -50,16 +56,17 @@ def _is_installed(module: str) -> bool:
 class _Walk:
     """Lists what some values are made of, following code to the helpers and constants it names.
 
-    It reads the code that is loaded. A notebook has no file, and a file may have been edited
-    since it was imported.
+    It reads the code that is loaded, since a file may have been edited after it was imported.
     """
 
     def __init__(self, *values: object) -> None:
         self.modules: set[str] = set()
         self.seen: dict[int, object] = {}
         # An algorithm's own package is followed even if it is installed.
-        homes = (getattr(value, "__module__", None) or "" for value in values if callable(value))
-        self.followed = {home for home in homes if home.split(".")[0] not in _NEVER_FOLLOWED}
+        modules = (getattr(value, "__module__", None) or "" for value in values if callable(value))
+        self.followed = {
+            module for module in modules if module.split(".")[0] not in _NEVER_FOLLOWED
+        }
         self.pieces = list(self.of(values))
 
     def of(self, value: Any) -> Iterator[str]:
@@ -81,10 +88,10 @@ class _Walk:
         if isinstance(value, ModuleType):
             return (value.__name__,)
         if isinstance(value, type | FunctionType):
-            home = value.__module__ or "__main__"
-            if home not in self.followed and _is_installed(home):
+            module = value.__module__ or "__main__"
+            if module not in self.followed and _is_installed(module):
                 return value.__name__, getattr(value, "__wrapped__", None)
-            self.modules.add(home)
+            self.modules.add(module)
             return _members(value) if isinstance(value, type) else self._function(value)
         if isinstance(value, functools.partial):
             return value.func, value.args, value.keywords
@@ -121,22 +128,22 @@ class _Walk:
             except ValueError:  # not yet bound
                 continue
         defaults = function.__defaults__, function.__kwdefaults__
-        return function.__code__, defaults, *filter(_is_fixed, outer)
+        return function.__code__, defaults, *filter(_is_immutable, outer)
 
 
 def _members(kind: type) -> tuple[Any, ...]:
     members = [
         (name, member)
         for name, member in sorted(vars(kind).items())
-        if _is_fixed(member) and (not name.startswith("__") or name in _SPECIAL_METHODS)
+        if _is_immutable(member) and (not name.startswith("__") or name in _SPECIAL_METHODS)
     ]
     return kind.__name__, kind.__bases__, *members
 
 
-def _is_fixed(value: object) -> bool:
+def _is_immutable(value: object) -> bool:
     """Code and constants. A list or a dict is as likely to be a log or a cache."""
     if isinstance(value, tuple):
-        return all(map(_is_fixed, value))
+        return all(map(_is_immutable, value))
     code = type, ModuleType, property, classmethod, functools.partial
     return (
         isinstance(value, (*_PLAIN, *code))

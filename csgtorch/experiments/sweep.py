@@ -1,95 +1,233 @@
-"""`csgtorch.sweep`"""
+"""Runs a sweep into a folder: its searches, then its baselines, then its reference solves.
 
+Dask and the solver are slow to import, so each is imported only by a sweep that uses it.
+"""
+
+import copy
+import itertools
 import os
-from functools import partial
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-import torch
-
-from csgtorch.algorithms.algorithm import DEFAULT_POP
-from csgtorch.engine.options import Algorithms, Games, listed_games
+from csgtorch.engine.job import Pair
 from csgtorch.errors import notices
-from csgtorch.experiments.cluster.spread import Spread
-from csgtorch.experiments.folder_sweep import Sweep
-from csgtorch.experiments.lineup import Lineup
-from csgtorch.experiments.plan import Plan
-from csgtorch.experiments.saved_run import SavedRun
-from csgtorch.experiments.sizes import paper_sizes
-from csgtorch.games.random_games import random_game
+from csgtorch.experiments.config import SweepConfig
+from csgtorch.experiments.executor import LocalExecutor
+from csgtorch.experiments.store.compatibility import check_backend, check_inputs
+from csgtorch.experiments.store.index import TrialIndex
+from csgtorch.experiments.store.lock import locked_folder
+from csgtorch.experiments.store.manifest import (
+    MANIFEST,
+    RuntimeInfo,
+    merged,
+    new_manifest,
+    with_runtime,
+)
+from csgtorch.experiments.store.saved_run import SavedRun
+from csgtorch.experiments.store.writer import FolderWriter
+from csgtorch.games.game import Game
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from csgtorch.experiments.cluster.dispatcher import Dispatcher
+
+Folder = str | os.PathLike[str]
+# From (total, done before, unit) to a progress bar, which yields a function of the number done.
+Progress = Callable[[int, int, str], AbstractContextManager[Callable[[float], object]]]
+
+# With fewer cores, compiling during the trials would inflate the times that the report shows.
+_MIN_CORES_TO_OVERLAP = 8
 
 
-def sweep(
-    games: Games | None = None,
-    algorithms: Algorithms | str | None = None,
-    *,
-    out: str | os.PathLike[str] | None = None,
-    trials: int = 50,
-    pop: int = DEFAULT_POP,
-    generations: int | None = None,
-    evaluations: int | None = None,
-    seed: int = 0,
-    time_limit: float = 1,
-    device: str | torch.device = "auto",
-    backend: str = "auto",
-    threads: int | None = None,
-    batch_size: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: "Client | None" = None,
-    report: bool = True,
-    progress: bool = True,
-) -> SavedRun:
-    """Runs trials as `run` does, but into a run folder, in memory that does not grow with them.
+class SweepCallbacks(NamedTuple):
+    """How the command and `csgtorch.sweep` differ."""
 
-    Args:
-        games: the default is the paper's 71.
-        algorithms: as for `run`, or as they are typed after `-a`, such as "fpta". The default is
-            bpso, bde and random, and for the paper's games, also fpta and faa.
-        time_limit: the seconds for each baseline run and reference solve.
-        out: a new folder, or a run to resume or extend. The default is runs/<date and time>.
-        workers: how many local Dask workers to share this machine's cores or GPUs among.
-        scheduler: instead, the address of a Dask scheduler whose workers run the trials.
-        client: instead, a `distributed.Client`. It is left open.
-        report: whether to solve each game, and write report.html.
-        progress: whether to show a progress bar on standard error.
-    """
-    from csgtorch.display.progress import sweep_progress
+    progress: Progress
+    on_finish: Callable[["Sweep"], object]  # shows the results, and writes the report
+    # How to resume. It is given the folder if that was left to the default and holds trials.
+    resume_hint: Callable[[Path | None], str]
 
-    plan = Plan.of(
-        Lineup.of(algorithms, pop, paper=games is None),
-        Spread.of(workers, scheduler, client, device, threads),
-        time_limit=time_limit,
-        report=report,
-        paper=games is None,
-        trials=trials,
-        pop=pop,
-        generations=generations,
-        evaluations=evaluations,
-        seed=seed,
-        device=device,
-        backend=backend,
-        threads=threads,
-        batch_size=batch_size,
-    )
-    given = [random_game(*size) for size in paper_sizes()] if games is None else games
-    with Sweep(plan, listed_games(given), out, {"requested_device": str(device)}) as run:
+
+def run_sweep(
+    config: SweepConfig, games: Sequence[Game], out: Folder | None, callbacks: SweepCallbacks
+) -> Path:
+    """Runs whatever the folder `out` lacks, and returns its path. None makes a dated folder."""
+    sweep = Sweep(config, games, callbacks.progress)
+    try:
+        with ExitStack() as stack:
+            sweep.open(out, stack)
+            started = time.perf_counter()
+            sweep.run_searches()
+            sweep.run_baselines()
+            sweep.seconds = time.perf_counter() - started
+            sweep.solve_references()
+        callbacks.on_finish(sweep)
+    except BrokenPipeError:
+        raise
+    except (KeyboardInterrupt, Exception) as error:
+        interrupted, done = isinstance(error, KeyboardInterrupt), sweep.index.count
+        if interrupted or (hasattr(sweep, "writer") and sweep.writer.started):
+            kept = f"{done:,} finished trials are in {sweep.path}" if done else "no trial was run"
+            notices.warning("%s: %s.", "Interrupted" if interrupted else "Stopped", kept)
+            hint = callbacks.resume_hint(None if out or not done else sweep.path)
+            notices.warning("Resume with: %s", hint)
+        raise
+    return sweep.path
+
+
+class Sweep:
+    """The state of one `run_sweep`."""
+
+    path: Path
+    runtime: RuntimeInfo
+    writer: FolderWriter
+    executor: "LocalExecutor | Dispatcher"
+    kept: int  # how many of the `total` trials the folder held already
+    seconds: float  # for the searches and the baselines
+
+    def __init__(self, config: SweepConfig, games: Sequence[Game], progress: Progress) -> None:
+        self.config, self.games, self.progress = config, games, progress
+        self.index = TrialIndex()  # of the folder's trials
+        self.search_trials = len(games) * len(config.searches) * config.options.trials
+        self.baseline_runs = len(games) * len(config.baselines)
+        self.total = self.search_trials + self.baseline_runs
+
+    def open(self, out: Folder | None, stack: ExitStack) -> None:
+        """Locks the folder, checks all that can be checked, and compiles. It writes nothing.
+
+        When `stack` closes, the summary and the manifest are written, even after an error.
+        """
+        config = self.config
+        if config.baselines:
+            from csgtorch.experiments.solves import check_baselines
+
+            check_baselines(config.baselines.values(), self.games)
+        self.path = stack.enter_context(locked_folder(out))
+        earlier = SavedRun(self.path) if (self.path / MANIFEST).exists() else None
+        manifest = new_manifest(config, self.games)
+        if earlier:
+            self.index = earlier.ledger
+            check_inputs(earlier, manifest)
+            self.games = _with_stored_instances(self.games, earlier)
+        self.runtime = self._prepare(stack)
+        manifest = with_runtime(manifest, self.runtime)
+        if earlier:
+            check_backend(earlier, manifest)
+        manifest = merged(earlier.manifest if earlier else None, manifest)
+        self.writer = FolderWriter(self.path, manifest, self.games, self.index, earlier)
+        self.kept = self.total - self._count_missing_searches() - len(self._missing_baselines())
+        if 0 < self.kept < self.total:
+            counts = f"{self.kept:,} of {self.total:,}"
+            notices.warning("Resuming %s: %s trials are done.", self.path, counts)
+        stack.push(self._close)
+
+    def run_searches(self) -> None:
+        if not (missing := self._count_missing_searches()):
+            return
+        kept, trials = self.search_trials - missing, self.config.options.trials
+        pairs = self._pairs(self.config.searches)
+        pending = {pair: self.index.missing(pair, trials) for pair in pairs}
+        with self.progress(self.search_trials, kept, "trials") as show:
+            for rows in self.executor.run(self.games, pending, lambda done: show(kept + done)):
+                self.writer.add(rows)
+
+    def run_baselines(self) -> None:
+        if not (pairs := self._missing_baselines()):
+            return
+        from csgtorch.experiments.solves import baseline_rows
+
+        self._compile_solver(self.games)
+        self.writer.drop([pair for pair in pairs if pair in self.index.stats])
+        games, methods = {game.name: game for game in self.games}, self.config.baselines
+        kept, limit = self.baseline_runs - len(pairs), self.config.time_limit
+        with self.progress(self.baseline_runs, kept, "baseline runs") as show:
+            for done, (name, label) in enumerate(pairs, kept + 1):
+                self.writer.add(baseline_rows(games[name], label, methods[label], limit))
+                show(done)
+
+    def solve_references(self) -> None:
+        """A game is solved again only if its optimum is unproven and the time limit is longer."""
+        known, limit = self.writer.references, self.config.time_limit
+        solved = {name for name, one in known.items() if one.optimal or one.time_limit >= limit}
+        games = [game for game in self.games if game.name not in solved]
+        if not (self.config.report and games):
+            return
+        from csgtorch.experiments.solves import reference_for
+
+        self._compile_solver(games)
+        kept = len(self.games) - len(games)
+        with self.progress(len(self.games), kept, "solves") as show:
+            for done, game in enumerate(games, kept + 1):
+                self.writer.add_reference(reference_for(game, limit, self.config.options.threads))
+                show(done)
+
+    def _close(self, error: type[BaseException] | None, *_: object) -> None:
         try:
-            run.run_trials(partial(sweep_progress, shown=progress))
-            run.solve_games(partial(sweep_progress, shown=progress))
-        except KeyboardInterrupt:
-            notices.warning("Interrupted. The same call with out=%r resumes.", str(run.path))
-            raise
-    if report:
-        write_report(run.path)
-    return SavedRun(run.path)
+            self.writer.close(interrupted=error is not None)
+        except OSError:
+            if error is None:  # otherwise, the first cause is the one to report
+                raise
+        changed = self.kept < self.total and self.writer.started
+        if changed and not self.config.report and (self.path / "report.html").exists():
+            notices.warning("The report in %s lacks the new trials; `report` renews it.", self.path)
+        if error is None and (missing := self.writer.count_missing()):
+            trials = f"{missing:,} trials"
+            notices.warning("%s still lacks %s that an earlier sweep asked for.", self.path, trials)
+
+    def _prepare(self, stack: ExitStack) -> RuntimeInfo:
+        """Starts the executor. Meanwhile another core compiles the solver, if it will be needed."""
+        config, threads = self.config, self.config.options.threads
+        if config.cluster:
+            from csgtorch.experiments.cluster.dispatcher import dispatching
+
+            self.executor = stack.enter_context(dispatching(config, config.cluster))
+        else:
+            self.executor = LocalExecutor(config.local_job)
+        if not (config.report or config.baselines):
+            return self.executor.prepare(self.games)
+        from csgtorch.experiments.solves import precompiling_solver
+
+        self._wait_for_solver = stack.enter_context(precompiling_solver(self.games, threads))
+        runtime, started = self.executor.prepare(self.games), time.perf_counter()
+        if runtime.device == "cpu" and threads < _MIN_CORES_TO_OVERLAP:
+            self._wait_for_solver()
+        waited = time.perf_counter() - started
+        return runtime._replace(compile_seconds=runtime.compile_seconds + waited)
+
+    def _compile_solver(self, games: Sequence[Game]) -> None:
+        from csgtorch.experiments.solves import compile_solver
+
+        started = time.perf_counter()
+        self._wait_for_solver()
+        compile_solver(games)
+        self.writer.manifest["compile_seconds"] += time.perf_counter() - started
+
+    def _pairs(self, labels: Iterable[str]) -> Iterator[Pair]:
+        return itertools.product([game.name for game in self.games], labels)
+
+    def _count_missing_searches(self) -> int:
+        pairs = self._pairs(self.config.searches)
+        return self.index.count_missing(dict.fromkeys(pairs, self.config.options.trials))
+
+    def _missing_baselines(self) -> list[Pair]:
+        """Those with no row, and those that timed out under a shorter time limit."""
+
+        def is_missing(pair: Pair) -> bool:
+            stats = self.index.stats.get(pair)
+            return stats is None or (not stats.count and stats.seconds < self.config.time_limit)
+
+        return list(filter(is_missing, self._pairs(self.config.baselines)))
 
 
-def write_report(folder: Path) -> Path:
-    """Returns the page."""
-    from csgtorch.display.report.writing import report
-
-    return report(folder)
+def _with_stored_instances(games: Sequence[Game], earlier: SavedRun) -> list[Game]:
+    """A game file need not say which instance it is, and a game's rows must all say the same."""
+    instances = {entry["name"]: entry["instance"] for entry in earlier.manifest["games"]}
+    numbered = []
+    for game in games:
+        if instances.get(game.name, game.instance) != game.instance:
+            game = copy.copy(game)
+            game.instance = instances[game.name]
+        numbered.append(game)
+    return numbered

@@ -1,21 +1,25 @@
 """The games of a sweep, from its files and sizes."""
 
+import itertools
+import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from csgtorch.engine.job import Job
 from csgtorch.engine.options import listed_games
-from csgtorch.errors import checked_integer, notices
-from csgtorch.experiments.sizes import check_game_count, paper_sizes, size_grid
+from csgtorch.errors import InputError, checked_integer, notices, quoted
+from csgtorch.experiments.config import SweepConfig
 from csgtorch.files.loading import read_game, split_pair
 from csgtorch.files.sheets.options import ReadingOptions
-from csgtorch.games.game import Game
-from csgtorch.games.random_games import checked_size, random_games
+from csgtorch.games.game import Game, Size
+from csgtorch.games.random_games import MAX_GAMES, checked_size, random_games
+
+DEFAULT_SIZE = Size(n=30, m=2, r=5)
 
 
 class RandomGames(NamedTuple):
-    """Random games as they are asked for. Sizes are text, such as `5:30`."""
+    """The flags for random games. Sizes are text, such as `5:30`."""
 
     n: str | None
     m: str | None
@@ -30,19 +34,61 @@ class RandomGames(NamedTuple):
 
 
 def sweep_games(
-    files: Sequence[Path], asked: RandomGames, job: Job, reading: ReadingOptions | None = None
+    files: Sequence[Path],
+    flags: RandomGames,
+    config: SweepConfig,
+    reading: ReadingOptions | None = None,
 ) -> list[Game]:
     """With no file and no size, the paper's games. A file may be `agents.csv+tasks.csv`."""
-    sizes = size_grid(*asked[:3]) if asked.has_sizes else []
+    sizes = _size_grid(*flags[:3]) if flags.has_sizes else []
     if not (files or sizes):
         sizes = paper_sizes()
-    if not sizes and asked[3:] != (0.5, 1, 0):
+    if not sizes and flags[3:] != (0.5, 1, 0):
         notices.warning("--density, --instances and --game-seed apply only to random games (-n).")
-    check_game_count(len(sizes) * checked_integer("instances", asked.instances, 1))
+    _check_game_count(len(sizes) * checked_integer("instances", flags.instances, 1))
     for size in sizes:  # before the games are drawn, so that a refusal is quick
-        job.check_fits(f"n{size.n}-m{size.m}-r{size.r}", size)
+        config.check_fits(f"n{size.n}-m{size.m}-r{size.r}", size)
         checked_size(*size)
     games = [read_game(*split_pair(path), reading).game for path in files]
     for size in sizes:
-        games += random_games(asked.instances, *size, asked.density, asked.game_seed)
+        games += random_games(flags.instances, *size, flags.density, flags.game_seed)
     return listed_games(games)
+
+
+def paper_sizes() -> list[Size]:
+    """Sections 5.1 to 5.3: 73 points, three of which are the same game."""
+    points = [Size(n, 2, 5) for n in range(5, 31)]
+    points += [Size(5, m, 5) for m in range(2, 23)]
+    points += [Size(5, 2, r) for r in range(5, 31)]
+    return list(dict.fromkeys(points))
+
+
+def _size_grid(n: str | None, m: str | None, r: str | None) -> list[Size]:
+    axes = [
+        [default] if text is None else read_range(f"-{name}", text)
+        for name, text, default in zip(Size._fields, (n, m, r), DEFAULT_SIZE, strict=True)
+    ]
+    _check_game_count(math.prod(map(len, axes)))
+    return [Size(*point) for point in itertools.product(*axes)]
+
+
+def read_range(flag: str, text: str) -> Sequence[int]:
+    """`5`, `5,10,20`, `5:30` (both ends included), `5:30:5`, or a list of any of these."""
+    numbers: dict[int, None] = {}
+    for piece in text.replace(" ", "").split(","):
+        if not re.fullmatch(r"[0-9]{1,15}(:[0-9]{1,15}){0,2}", piece):
+            raise InputError(f"{flag} {quoted(text)}: write sizes as 5, 5,10,20, 5:30 or 5:30:5")
+        first, *rest = map(int, piece.split(":"))
+        last, step = rest[0] if rest else first, rest[1] if len(rest) == 2 else 1
+        if last < first:
+            raise InputError(f"{flag} {piece}: the range runs backward; write {last}:{first}")
+        if first == 0 or step == 0:
+            raise InputError(f"{flag} {piece}: sizes and steps must be at least 1")
+        _check_game_count(len(numbers) + len(range(first, last + 1, step)))
+        numbers |= dict.fromkeys(range(first, last + 1, step))
+    return list(numbers)
+
+
+def _check_game_count(count: int) -> None:
+    if count > MAX_GAMES:
+        raise InputError(f"that makes {count:,} games; a sweep can have at most {MAX_GAMES:,}")

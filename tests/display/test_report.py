@@ -13,7 +13,7 @@ from csgtorch.display.report import writing
 from csgtorch.display.report.grids import grid_section
 from csgtorch.display.report.sizes import size_section
 from csgtorch.display.report.style import Style
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.results import Results
 from tests.command_line import invoke
 from tests.experiments.test_statistics import GAME, PAIR, swept
 from tests.helpers import weighted_game

@@ -10,7 +10,7 @@ from csgtorch.engine import job as job_module
 from csgtorch.engine.batching import game_groups
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options
-from csgtorch.experiments.sizes import paper_sizes
+from csgtorch.experiments.sweep_games import paper_sizes
 from csgtorch.games.game import Size
 from csgtorch.kernels.cpu.runner import CpuRunner
 from tests.helpers import batches, outcome, plain_value, weighted_game
@@ -23,7 +23,7 @@ both_backends = pytest.mark.parametrize("backend", ["fused", "tensor"])
 
 
 @both_backends
-def test_trials_do_not_depend_on_batches_threads_or_company(backend):
+def test_trials_do_not_depend_on_batches_threads_or_other_games(backend):
     def run(games, **options):
         algorithms = [*BUILT_IN, Climber()]
         return csg.run(games, algorithms, trials=3, generations=15, backend=backend, **options)

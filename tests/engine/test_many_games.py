@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import csgtorch as csg
 from csgtorch.display.report.style import Style
 from csgtorch.display.report.times import time_section
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.results import Results
 from csgtorch.games import random_games as drawing
 from csgtorch.games.random_streams import stream_seeds, uniforms
 from csgtorch.games.solution import renumbered

@@ -16,10 +16,9 @@ from csgtorch.engine.backends import FusedCpu, FusedCuda, TensorOps
 from csgtorch.engine.batching import game_groups
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options
-from csgtorch.engine.pace import Pace
-from csgtorch.engine.stopwatch import Stopwatch
 from csgtorch.engine.tensor_runner import TensorRunner
-from csgtorch.experiments.sizes import paper_sizes
+from csgtorch.engine.timing import ChunkSizer, Stopwatch
+from csgtorch.experiments.sweep_games import paper_sizes
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cuda.occupancy import Capacity, Workload
 from tests.helpers import CPU, batch_of, outcome, weighted_game
@@ -110,10 +109,10 @@ def test_a_slow_card_gets_short_chunks(seconds_each, monkeypatch):
     assert len(chunks) <= 3 + 41 * seconds_each / 0.3
 
 
-def test_the_pace_carries_over_to_a_larger_batch():
-    pace, (few, many) = Pace(measured=True), (batch_of(GAME, csg.BPSO(), k) for k in (2, 20))
-    pace.record(few, generations=1000, seconds=1)
-    assert (pace.generations(few), pace.generations(many)) == (400, 40)
+def test_the_chunk_size_carries_over_to_a_larger_batch():
+    sizer, (few, many) = ChunkSizer(enabled=True), (batch_of(GAME, csg.BPSO(), k) for k in (2, 20))
+    sizer.record(few, generations=1000, seconds=1)
+    assert (sizer.generations(few), sizer.generations(many)) == (400, 40)
 
 
 def test_the_state_in_flight_fits_the_cache():

@@ -17,8 +17,9 @@ import torch
 from distributed import Client
 
 import csgtorch as csg
-from csgtorch.experiments.cluster import dispatcher, spread
-from csgtorch.experiments.cluster.local import gpu_shares
+from csgtorch.experiments import config
+from csgtorch.experiments.cluster import dispatcher
+from csgtorch.experiments.cluster.local import worker_environments
 from tests.command_line import started
 from tests.helpers import ROOT
 from tests.sweeping import (
@@ -82,7 +83,7 @@ def cluster(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _patient_on_a_loaded_machine(monkeypatch):
-    monkeypatch.setattr(spread, "CONNECT_SECONDS", PATIENCE)
+    monkeypatch.setattr(dispatcher, "CONNECT_SECONDS", PATIENCE)
 
 
 @contextmanager
@@ -195,10 +196,10 @@ def test_a_worker_that_differs_only_later_stops_the_sweep(cluster, monkeypatch):
     with ExitStack() as stack:
 
         def then_change(self, games):
-            setup = prepare(self, games)
+            runtime = prepare(self, games)
             change = "csgtorch.experiments.cluster.worker", "DRAWS_VERSION", 99
             stack.enter_context(changed_on_one_worker(cluster.client, *change))
-            return setup
+            return runtime
 
         monkeypatch.setattr(dispatcher.Dispatcher, "prepare", then_change)
         with pytest.raises(csg.InputError, match=r"worker .*\(draws version 99\), and the sweep's"):
@@ -260,7 +261,7 @@ def test_local_workers_listen_on_loopback_stop_at_ctrl_c_and_are_replaced_if_kil
 
 @pytest.mark.parametrize("listens", [False, True])
 def test_an_unreachable_scheduler(listens, monkeypatch):
-    monkeypatch.setattr(spread, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(dispatcher, "CONNECT_SECONDS", 0.5)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         if listens:
@@ -280,15 +281,16 @@ def test_a_client_must_be_one():
         csg.sweep(csg.random_game(5, 2, 5), client="a cluster")
 
 
-def test_gpus_are_dealt_out_in_turn(monkeypatch):
+def test_gpus_are_assigned_round_robin(monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5, 7")
-    assert [one["CUDA_VISIBLE_DEVICES"] for one in gpu_shares(3, "auto")] == ["5", "7", "5"]
-    assert gpu_shares(2, "cpu") == gpu_shares(2, "cuda:1") == [{}, {}]
+    visible = [one["CUDA_VISIBLE_DEVICES"] for one in worker_environments(3, "auto")]
+    assert visible == ["5", "7", "5"]
+    assert worker_environments(2, "cpu") == worker_environments(2, "cuda:1") == [{}, {}]
 
 
 def test_local_workers_divide_the_cores(monkeypatch):
-    monkeypatch.setattr(spread, "usable_cores", lambda: 9)
-    assert spread.Spread.of(2, None, None, "cpu", None).threads_for_a_batch() == 4
-    assert spread.Spread.of(2, None, None, "cpu", 1).threads_for_a_batch() == 1
-    assert spread.Spread.of(None, "address", None, "cpu", None).threads_for_a_batch() == 1
+    monkeypatch.setattr(config, "usable_cores", lambda: 9)
+    assert config.ClusterConfig.of(2, None, None, None).threads == 4
+    assert config.ClusterConfig.of(2, None, None, 1).threads == 1
+    assert config.ClusterConfig.of(None, "address", None, None).threads == 1

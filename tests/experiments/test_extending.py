@@ -10,7 +10,7 @@ import pytest
 import torch
 
 import csgtorch as csg
-from csgtorch.experiments import manifest as manifest_module
+from csgtorch.experiments.store import manifest as manifest_module
 from tests.command_line import invoke
 from tests.helpers import csv_rows
 from tests.own_algorithm import Climber
@@ -123,7 +123,7 @@ def test_a_changed_algorithm_file_or_neighbour():
     assert_refused([*arguments, "mine.py:Climber"], "source of 'mine.py:Climber' has changed")
 
 
-def test_an_algorithm_that_failed_before_its_first_row_can_be_mended():
+def test_an_algorithm_that_failed_before_its_first_row_can_be_fixed():
     late_bug = "import csgtorch\nclass Mine(csgtorch.BPSO):\n def ask(self, state, step):\n"
     late_bug += "  assert step.generation < 5\n  return super().ask(state, step)\n"
     Path("mine.py").write_text(late_bug)

@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import csgtorch as csg
-from csgtorch.experiments import folder_writer, table_reader
-from csgtorch.experiments.trial_set import TrialSet
+from csgtorch.experiments.store import table_reader, writer
+from csgtorch.experiments.store.index import TrialSet
 from tests.command_line import invoke, started
 from tests.helpers import csv_rows
 from tests.sweeping import (
@@ -38,7 +38,7 @@ pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
 
 GATED_SWEEP = PAPER_N30, "-a", "gated.py:Gated", "--generations", 5, "--trials", 40, "--threads", 1
-# Its name needs quoting, and its values are not whole.
+# Its name needs quoting, and its values are not integers.
 AWKWARD = csg.SkillGame(
     {agent: [agent % 3, agent % 4] for agent in range(9)},
     {"a": [0, 1], "b": [2, 3], "c": [1, 3]},
@@ -63,8 +63,8 @@ def test_a_sweep_that_is_killed_again_and_again_while_it_writes():
     kept = b""
     for rows in 1, 300, 900:
         with started_sweep(*arguments, "--batch-size", 1, "--out", "out") as process:
-            least = rows_in("out") + rows
-            wait_until(lambda least=least: rows_in("out") >= least, process)
+            target = rows_in("out") + rows
+            wait_until(lambda target=target: rows_in("out") >= target, process)
             process.kill()
         written = Path("out/trials.csv").read_bytes()
         assert written.startswith(kept)  # with their times, so they were not run again
@@ -78,7 +78,7 @@ def test_a_sweep_that_is_killed_again_and_again_while_it_writes():
 
 
 def test_a_folder_has_one_writer_and_a_killed_one_leaves_no_lock(gate):
-    gate.close_after(1)  # the rehearsal, so it is killed before it has written anything
+    gate.close_after(1)  # the dry run, so it is killed before it has written anything
     with started_sweep(*GATED_SWEEP, "--out", "out", env=gate.environment) as process:
         wait_until(gate.waiting, process)
         assert_refused([*GATED_SWEEP, "--out", "out"], "another sweep is writing out")
@@ -140,14 +140,14 @@ def test_a_disk_that_stays_full_from_any_write_on():
 
 
 def test_ctrl_c_between_a_batchs_two_writes_waits_for_both(monkeypatch):
-    write_at = folder_writer.write_at
+    write_at = writer.write_at
 
     def interrupted(path, offset, content):
         if path.name == "trials.csv" and offset and content:
             signal.raise_signal(signal.SIGINT)
         return write_at(path, offset, content)
 
-    monkeypatch.setattr(folder_writer, "write_at", interrupted)
+    monkeypatch.setattr(writer, "write_at", interrupted)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -199,9 +199,9 @@ def test_other_kinds_of_game_resume_and_python_code_is_known_by_its_values():
     assert [game.digest for game in stored] == [game.digest for game in games[:-1]]
 
 
-def test_checkpoints_vouch_for_the_rows_so_far(monkeypatch):
-    monkeypatch.setattr(folder_writer, "SECONDS_BETWEEN_CHECKPOINTS", 0)
-    monkeypatch.setattr(folder_writer.FolderWriter, "close", lambda *_, **__: None)
+def test_checkpoints_record_the_rows_so_far(monkeypatch):
+    monkeypatch.setattr(writer, "SECONDS_BETWEEN_CHECKPOINTS", 0)
+    monkeypatch.setattr(writer.FolderWriter, "close", lambda *_, **__: None)
     manifest = awkward_sweep("out").manifest
     assert (manifest["status"], manifest["trials_done"]) == ("running", 28)
     sizes = {name: Path(f"out/{name}.csv").stat().st_size for name in ("trials", "traces")}

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import csgtorch as csg
-from csgtorch.experiments import table_reader
-from csgtorch.experiments.manifest import FORMAT_VERSION
+from csgtorch.experiments.store import table_reader
+from csgtorch.experiments.store.manifest import FORMAT_VERSION
 from tests.command_line import invoke
 from tests.helpers import csv_rows, plain_value
 from tests.sweeping import assert_refused, contents, sweep
@@ -86,7 +86,7 @@ def test_a_newer_format_is_refused(folder):
     assert_refused(["-n", 5, "--out", folder], "upgrade csgtorch")
 
 
-def test_a_killed_folder_is_read_as_far_as_it_is_sound_and_left_alone(folder):
+def test_a_killed_folder_is_read_as_far_as_it_is_valid_and_left_alone(folder):
     whole = csg.SavedRun(FORMATS / "format-1")
     lines = (folder / "trials.csv").read_bytes().splitlines(keepends=True)
     (folder / "trials.csv").write_bytes(b"".join(lines[:7]) + lines[7][:-3])
@@ -103,7 +103,7 @@ def test_a_killed_folder_is_read_as_far_as_it_is_sound_and_left_alone(folder):
     assert not list(folder.glob("*.lock"))
 
 
-def test_a_folder_with_only_its_plan(folder):
+def test_a_folder_with_only_its_manifest(folder):
     for table in folder.glob("*.csv"):
         table.unlink()
     run = csg.SavedRun(folder)

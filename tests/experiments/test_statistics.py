@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import csgtorch as csg
-from csgtorch.experiments import table_reader
-from csgtorch.experiments.statistics import rank_tests
-from csgtorch.experiments.statistics.comparisons import Comparisons
-from csgtorch.experiments.statistics.convergence import convergence
-from csgtorch.experiments.statistics.designs import parameter_grids, size_series
-from csgtorch.experiments.statistics.estimates import Measure, pooled, proportion
-from csgtorch.experiments.statistics.results import Results
-from csgtorch.experiments.statistics.timing import times
+from csgtorch.experiments.analysis import rank_tests
+from csgtorch.experiments.analysis.comparisons import Comparisons
+from csgtorch.experiments.analysis.convergence import convergence
+from csgtorch.experiments.analysis.designs import parameter_grids, size_series
+from csgtorch.experiments.analysis.estimates import Measure, pooled, proportion
+from csgtorch.experiments.analysis.results import Results
+from csgtorch.experiments.analysis.timing import times
+from csgtorch.experiments.store import table_reader
 from tests.helpers import weighted_game
 from tests.sweeping import QUIET
 

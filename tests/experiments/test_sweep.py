@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import csgtorch as csg
-from csgtorch.experiments.sizes import read_range
+from csgtorch.experiments.sweep_games import read_range
 from tests.command_line import invoke, started_cli
 from tests.helpers import ROOT, csv_rows, plain_value
 from tests.own_algorithm import Climber
@@ -136,9 +136,9 @@ def test_memory_does_not_grow_with_trials():
         tracemalloc.start()
         options = {"trials": trials, "generations": 1, "batch_size": 500, **QUIET}
         csg.sweep(csg.random_game(5, 2, 5), csg.BPSO(), out=str(trials), **options)
-        most = tracemalloc.get_traced_memory()[1]
+        peak_bytes = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        return most
+        return peak_bytes
 
     peak(1)
     assert peak(20_000) < 1.1 * peak(2000)

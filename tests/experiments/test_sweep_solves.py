@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import csgtorch as csg
+from csgtorch.display.report import writing
 from csgtorch.experiments import solves
-from csgtorch.experiments import sweep as sweep_module
-from csgtorch.experiments.references import Reference
+from csgtorch.experiments.store.references import Reference
 from tests.command_line import invoke
 from tests.helpers import csv_rows, plain_value
 from tests.kinds import brute_force
@@ -25,7 +25,7 @@ pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
 AMPLE = "--time-limit", 300
 MIXED = "-n", "11:12", "-a", "fpta", "-a", "bpso", "-a", "faa", *QUICK
-SPREAD = "sd", "sem", "ci_low", "ci_high"
+DISPERSION = "sd", "sem", "ci_low", "ci_high"
 
 
 @pytest.fixture
@@ -38,11 +38,11 @@ def solved(monkeypatch):
         return csg.solve(game, method=method, **options)
 
     monkeypatch.setattr(solves, "solve", solve)
-    monkeypatch.setattr(sweep_module, "write_report", lambda folder: folder / "report.html")
+    monkeypatch.setattr(writing, "report", lambda folder: folder / "report.html")
     return calls
 
 
-def test_a_baseline_runs_once_and_is_not_dressed_as_more(solved):
+def test_a_baseline_runs_once_and_has_no_variance(solved):
     rows = [row for row in sweep(*MIXED, *AMPLE) if row["algorithm"] != "bpso"]
     run = csg.SavedRun("out")
     games = {game.name: game for game in run.games()}
@@ -54,7 +54,7 @@ def test_a_baseline_runs_once_and_is_not_dressed_as_more(solved):
     assert (run.finished, run.trials_planned) == (True, 12)
     assert not run.manifest["paper_experiments"]
     first = csv_rows("out/summary.csv")[0]
-    assert [first[key] for key in ("algorithm", "trials", *SPREAD)] == ["fpta", "1", *[""] * 4]
+    assert [first[key] for key in ("algorithm", "trials", *DISPERSION)] == ["fpta", "1", *[""] * 4]
     assert run.references().empty
     assert run.summary()["bound"].isna().all()
 
@@ -147,7 +147,7 @@ def test_a_longer_solve_that_does_worse_loses_nothing():
         Reference("g", 7, 9, False, 1, 1, "0 1"),
         Reference("g", 6, 8, False, 2, 2, "0"),
     )
-    assert later.after(earlier) == Reference("g", 7, 8, False, 2, 2, "0 1")
+    assert later.merged(earlier) == Reference("g", 7, 8, False, 2, 2, "0 1")
 
 
 def test_a_reference_that_was_cut_in_mid_row_is_solved_again(solved):

@@ -7,8 +7,7 @@ import sys
 
 import pytest
 
-from csgtorch.experiments.cluster.local import gpu_shares
-from csgtorch.experiments.cluster.own_gpu import own_device
+from csgtorch.experiments.cluster.local import worker_device, worker_environments
 from tests.gpu_machines import A100, Machine
 from tests.helpers import ROOT
 
@@ -54,8 +53,8 @@ def test_workers_and_their_replacements_have_their_gpu_at_import(tmp_path):
 def test_a_worker_that_the_script_shows_every_gpu_picks_its_own(cards_seen, expected, monkeypatch):
     machine = Machine((A100, A100))
     machine.install(monkeypatch)
-    assert own_device("auto") == "auto"
-    for name, value in gpu_shares(2, "auto")[1].items():
+    assert worker_device("auto") == "auto"
+    for name, value in worker_environments(2, "auto")[1].items():
         monkeypatch.setenv(name, value)
     machine.cards = (A100,) * cards_seen
-    assert own_device("auto") == expected
+    assert worker_device("auto") == expected

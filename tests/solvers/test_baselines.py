@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import csgtorch as csg
 from benchmarks.measuring import stored_game
-from csgtorch.experiments.sizes import paper_sizes
+from csgtorch.experiments.sweep_games import paper_sizes
 from csgtorch.solvers import programs
 from csgtorch.solvers.baselines.fpta import candidates, decomposition
 from csgtorch.solvers.baselines.fpta.basics import members_of

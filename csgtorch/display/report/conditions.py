@@ -10,8 +10,8 @@ import pandas as pd
 from csgtorch.algorithms.settings import as_text
 from csgtorch.display.plot_text import shortened
 from csgtorch.display.report.parts import Section, Table
-from csgtorch.experiments.statistics.matching import folder_names
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.matching import folder_names
+from csgtorch.experiments.analysis.results import Results
 from csgtorch.wording import counted, listed
 
 

@@ -18,8 +18,8 @@ from csgtorch.display.report.style import (
     panels,
 )
 from csgtorch.display.wording import NOTHING, exact, interval, percent, rounded
-from csgtorch.experiments.statistics.estimates import student
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.estimates import student
+from csgtorch.experiments.analysis.results import Results
 
 _MAX_NAMED = 20
 _MAX_BOXES = 25

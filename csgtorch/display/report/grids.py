@@ -23,8 +23,8 @@ from csgtorch.display.report.style import (
     plain_log_ticks,
     whole_ticks,
 )
-from csgtorch.experiments.statistics.designs import Grid, Level, parameter_grids
-from csgtorch.experiments.statistics.estimates import Estimate
+from csgtorch.experiments.analysis.designs import Grid, Level, parameter_grids
+from csgtorch.experiments.analysis.estimates import Estimate
 
 _MAX_HEAT_MAPS = 3
 _MAX_TICKS = 12

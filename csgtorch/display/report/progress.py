@@ -14,8 +14,8 @@ from csgtorch.display.report.style import (
     some_panels,
     spread_out,
 )
-from csgtorch.experiments.statistics.convergence import convergence
-from csgtorch.experiments.statistics.estimates import Array, pooled
+from csgtorch.experiments.analysis.convergence import convergence
+from csgtorch.experiments.analysis.estimates import Array, pooled
 from csgtorch.wording import counted
 
 _MAX_GAMES = 5000

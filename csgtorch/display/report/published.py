@@ -5,8 +5,8 @@ from importlib.resources import files
 
 import pandas as pd
 
-from csgtorch.experiments.statistics.designs import Series
-from csgtorch.experiments.statistics.matching import Method
+from csgtorch.experiments.analysis.designs import Series
+from csgtorch.experiments.analysis.matching import Method
 
 MACHINE = "a 1.6 GHz Pentium Dual with 2 GB, with the paper's own games and its own FPTA and FAA"
 

@@ -14,8 +14,8 @@ from csgtorch.display.report.parts import Chart, Section, Table
 from csgtorch.display.report.style import COLOURS, Style, from_zero, panels
 from csgtorch.display.report.verdicts import effect_and_test, scope, verdict
 from csgtorch.display.wording import interval, percent
-from csgtorch.experiments.statistics.comparisons import LEVEL, Comparison, Comparisons
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.comparisons import LEVEL, Comparison, Comparisons
+from csgtorch.experiments.analysis.results import Results
 from csgtorch.wording import counted
 
 _TITLE = "Which algorithm is better"

@@ -22,8 +22,8 @@ from csgtorch.display.report.style import (
     stacked,
     whole_ticks,
 )
-from csgtorch.experiments.statistics.designs import AXES, Series, size_series
-from csgtorch.experiments.statistics.estimates import Array
+from csgtorch.experiments.analysis.designs import AXES, Series, size_series
+from csgtorch.experiments.analysis.estimates import Array
 
 AXIS_TITLES = {"n": "agents, n", "m": "tasks, m", "r": "skills, r"}
 

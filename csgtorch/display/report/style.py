@@ -13,8 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from csgtorch.display.plot_text import add_legend, fonts, needs_fallback, plot_names
-from csgtorch.experiments.statistics.estimates import Array, Estimate
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.estimates import Array, Estimate
+from csgtorch.experiments.analysis.results import Results
 
 WIDTH = 7.0  # inches: the text width of a two-column page
 MAX_PANELS = 6

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from csgtorch.display.plot_text import shortened
 from csgtorch.display.report.parts import Table
 from csgtorch.display.text import printable
-from csgtorch.experiments.tables import name_cell
+from csgtorch.experiments.store.tables import name_cell
 from csgtorch.games.weights import plain_number
 
 _MAX_ROWS_ON_A_PAGE = 40

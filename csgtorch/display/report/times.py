@@ -13,10 +13,10 @@ from csgtorch.display.report.published import MACHINE, published_seconds
 from csgtorch.display.report.sizes import chosen_series, label_sizes
 from csgtorch.display.report.style import Style, curve, panels, plain_log_ticks, some_panels
 from csgtorch.display.wording import NOTHING, exact, interval, significant
-from csgtorch.experiments.statistics.designs import AXES, Series, size_series
-from csgtorch.experiments.statistics.estimates import Estimate
-from csgtorch.experiments.statistics.results import Results
-from csgtorch.experiments.statistics.timing import times
+from csgtorch.experiments.analysis.designs import AXES, Series, size_series
+from csgtorch.experiments.analysis.estimates import Estimate
+from csgtorch.experiments.analysis.results import Results
+from csgtorch.experiments.analysis.timing import times
 
 _METHOD = (
     "A search's time is amortised: its batch's time, divided among the trials that ran side by "

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from csgtorch.display.wording import p_value, percent
-from csgtorch.experiments.statistics.comparisons import Comparison
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.comparisons import Comparison
+from csgtorch.experiments.analysis.results import Results
 from csgtorch.wording import counted
 
 

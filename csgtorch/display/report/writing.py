@@ -24,9 +24,9 @@ from csgtorch.display.report.table_files import csv_text, latex_text
 from csgtorch.display.report.times import time_section
 from csgtorch.display.text import printable
 from csgtorch.errors import InputError, quoted
-from csgtorch.experiments.saved_run import SavedRun
-from csgtorch.experiments.statistics.matching import folder_names
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.matching import folder_names
+from csgtorch.experiments.analysis.results import Results
+from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.files.output import checked_output, replace_file
 from csgtorch.wording import listed
 

@@ -18,7 +18,7 @@ def connected(address: str, seconds: float) -> Iterator[Client]:
     """Dask's own log is kept quiet: whatever goes wrong is reported once, as an error."""
     with silence_logging_cmgr(logging.CRITICAL):
         try:
-            _greet(address, seconds)
+            _handshake(address, seconds)
             client = Client(address, timeout=seconds, set_as_default=False)
         except OSError:
             raise InputError(
@@ -36,20 +36,19 @@ def connected(address: str, seconds: float) -> Iterator[Client]:
                 client.close(timeout=1)
 
 
-@contextmanager
-def borrowed(client: Any) -> Iterator[Client]:
+def checked_client(client: Any) -> Client:
     if not isinstance(client, Client):
         raise InputError(f"client must be a distributed.Client, not {quoted(client)}")
     if client.asynchronous or client.status != "running":
         raise InputError("the Dask client must be open, and not asynchronous")
-    yield client
+    return client
 
 
-def _greet(address: str, seconds: float) -> None:
-    """A client alone would wait for ever on a port that is open and says nothing."""
+def _handshake(address: str, seconds: float) -> None:
+    """A client alone would wait for ever on a port that is open but never replies."""
 
-    async def shake_hands() -> None:
+    async def connect_and_close() -> None:
         connecting = connect(address, seconds, **Security().get_connection_args("client"))
         await (await asyncio.wait_for(connecting, seconds)).close()
 
-    LoopRunner().run_sync(shake_hands)
+    LoopRunner().run_sync(connect_and_close)

@@ -1,4 +1,4 @@
-"""Hands batches to a cluster's workers, a few at a time, and takes back their rows."""
+"""Submits batches to a Dask cluster, a few at a time, and collects their rows."""
 
 import itertools
 import pickle
@@ -8,7 +8,7 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,25 +17,45 @@ from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
 
 import csgtorch
-from csgtorch.engine.job import Job, Wanted
+from csgtorch.engine.job import Job, PendingTrials
 from csgtorch.errors import InputError, notices
-from csgtorch.experiments.cluster.packing import Packer
-from csgtorch.experiments.cluster.worker import Readiness, another_backend, backend_text
-from csgtorch.experiments.manifest import Setup
-from csgtorch.experiments.tables import Rows
+from csgtorch.experiments.cluster.clients import checked_client, connected
+from csgtorch.experiments.cluster.local import local_cluster
+from csgtorch.experiments.cluster.tasks import TaskSerialiser
+from csgtorch.experiments.cluster.worker import WorkerInfo, backend_mismatch
+from csgtorch.experiments.config import ClusterConfig, SweepConfig
+from csgtorch.experiments.store.manifest import RuntimeInfo
+from csgtorch.experiments.store.tables import Rows
 from csgtorch.games.game import Game
 
-# One runs while the next travels. The window bounds the memory here and in the scheduler.
+CONNECT_SECONDS = 5
+# One runs while the next is in transit. The window bounds the memory here and in the scheduler.
 BATCHES_PER_SLOT = 3
 
-_SECONDS_BETWEEN_LOOKS = 1
-_LONGEST_WAIT = 0.2  # Windows does not break a wait for Ctrl-C
+_SECONDS_BETWEEN_POLLS = 1
+_MAX_WAIT_SECONDS = 0.2  # Windows does not break a wait for Ctrl-C
+
+
+@contextmanager
+def dispatching(config: SweepConfig, cluster: ClusterConfig) -> Iterator["Dispatcher"]:
+    """Starts or connects to the cluster. Leaving cancels the batches that have not started."""
+    tasks = TaskSerialiser(config.searches, replace(config.options, threads=cluster.threads))
+    with ExitStack() as stack:
+        if cluster.workers:
+            client = stack.enter_context(local_cluster(cluster.workers, config.options.device))
+        elif cluster.scheduler:
+            client = stack.enter_context(connected(cluster.scheduler, CONNECT_SECONDS))
+        else:
+            client = checked_client(cluster.client)
+        dispatcher = Dispatcher(client, tasks)
+        stack.callback(dispatcher.cancel)
+        yield dispatcher
 
 
 def _entry_point() -> Callable[[str, bytes], tuple[str, bytes | str]]:
     # Nested, so that it is pickled by value. It then runs on a worker with any csgtorch or none,
     # and the scheduler imports nothing.
-    def csgtorch_batch(version: str, parcel: bytes) -> tuple[str, bytes | str]:
+    def csgtorch_batch(version: str, task: bytes) -> tuple[str, bytes | str]:
         from distributed import get_worker
 
         address = get_worker().address
@@ -44,126 +64,123 @@ def _entry_point() -> Callable[[str, bytes], tuple[str, bytes | str]]:
 
             if __version__ != version:
                 return address, f"it has csgtorch version {__version__}, and this is {version}"
-            from csgtorch.experiments.cluster.worker import serve
+            from csgtorch.experiments.cluster.worker import run_task
         except ImportError as error:
             return address, f"it needs csgtorch version {version} installed ({error})"
-        return address, serve(parcel)
+        return address, run_task(task)
 
     return csgtorch_batch
 
 
 class Dispatcher:
-    """Dask reruns a lost worker's batches under the same futures, and each is read once."""
+    """An executor on Dask, which reruns a lost worker's batches under the same futures.
 
-    job: Job  # with the workers' device, threads and memory
+    Finished futures go through a queue, not `distributed.as_completed`. That has no timeout for
+    one wait and cannot drop one future, so it would hang on a probe whose worker has left, and
+    would not give work to a worker that joins.
+    """
+
+    job: Job  # with the workers' device, threads and memory, to divide the trials into batches
     backends: dict[str, str]
 
-    def __init__(self, client: Client, packer: Packer) -> None:
-        self.client, self.packer, self.entry_point = client, packer, _entry_point()
-        self.pending: dict[str, Future] = {}
-        self.arrived: queue.SimpleQueue[str] = queue.SimpleQueue()
-        self.slots: dict[str, int] = {}  # for each worker
-        self.looked = -float("inf")
-        self.said_none = False
+    def __init__(self, client: Client, tasks: TaskSerialiser) -> None:
+        self.client, self.tasks, self.entry_point = client, tasks, _entry_point()
+        self.futures: dict[str, Future] = {}
+        self.finished: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self.slots: dict[str, int] = {}  # each worker's threads
+        self.polled = -float("inf")
+        self.warned_of_no_workers = False
 
-    def prepare(self, games: Sequence[Game]) -> Setup:
+    def prepare(self, games: Sequence[Game]) -> RuntimeInfo:
+        """Has every worker prepare, and checks that they agree and that the games fit."""
         with self._plain_failures():
-            ready = self._probe(self.packer.probe(games))
+            workers = self._probe(self.tasks.probe(games))
         # First, since a notice may tell why one worker's backend differs.
-        for notice in dict.fromkeys(text for one in ready.values() for text in one.notices):
+        for notice in dict.fromkeys(text for one in workers.values() for text in one.notices):
             notices.warning("%s", notice)
-        first_address, first = next(iter(ready.items()))
-        self.backends = _backends(first)
-        for address, other in ready.items():
-            for label, own in _backends(other).items():
-                if own != self.backends[label]:
-                    problem = another_backend(label, own, self.backends[label])
-                    raise InputError(f"worker {address}: {problem}, as on worker {first_address}")
+        first_address, first = next(iter(workers.items()))
+        self.backends = first.backends
+        for address, other in workers.items():
+            if mismatch := backend_mismatch(other.backends, self.backends):
+                raise InputError(f"worker {address}: {mismatch}, as on worker {first_address}")
 
-        asked, options = self.packer.job, self.packer.options
-        options = replace(options, device=torch.device(first.setup.device))
-        settings = dict(zip(asked.labels, asked.settings, strict=True))
-        self.job = Job(settings, options, room=_room(list(ready.values())))
-        self.job.follow(first.setup.backends)
-        for game in games:
-            self.job.check_fits(game.name, game.size, game)
-        setups = [one.setup for one in ready.values()]
-        return first.setup._replace(
-            device_name=", ".join(sorted({setup.device_name for setup in setups})),
-            compile_seconds=max(setup.compile_seconds for setup in setups),
-            workers=len(ready),
+        device, limit = torch.device(first.runtime.device), _memory_limit(list(workers.values()))
+        self.job = Job(self.tasks.settings, self.tasks.options, device=device, memory_limit=limit)
+        self.job.match_backends(first.runtime.backends)
+        self.job.check_all_fit(games)
+        runtimes = [one.runtime for one in workers.values()]
+        return first.runtime._replace(
+            device_name=", ".join(sorted({runtime.device_name for runtime in runtimes})),
+            compile_seconds=max(runtime.compile_seconds for runtime in runtimes),
+            workers=len(workers),
         )
 
     def run(
-        self,
-        games: Sequence[Game],
-        wanted: Wanted,
-        count: int,
-        on_progress: Callable[[float], object],
+        self, games: Sequence[Game], pending: PendingTrials, on_progress: Callable[[float], object]
     ) -> Iterator[Rows]:
+        count = sum(map(len, itertools.chain(*pending.values())))
         even_share = max(1, -(-count // self._slot_count()))
-        batches, done = self.job.batches(games, wanted, even_share), 0
+        batches, done = self.job.batches(games, pending, even_share), 0
         with self._plain_failures():
             while True:
-                self._look_at_workers()
-                free = max(0, BATCHES_PER_SLOT * self._slot_count() - len(self.pending))
+                self._poll_workers()
+                free = max(0, BATCHES_PER_SLOT * self._slot_count() - len(self.futures))
                 for parts in itertools.islice(batches, free):
-                    self._submit(self.packer.order(parts, self.job.room, self.backends))
-                if not self.pending:
+                    self._submit(self.tasks.batch(parts, self.job.memory_limit, self.backends))
+                if not self.futures:
                     return
-                for _, answer in self._answers():
-                    for rows in answer:
+                for _, result in self._results():
+                    for rows in result:
                         yield rows
                         done += rows.trial_count
                 on_progress(done)
 
     def cancel(self) -> None:
-        """Takes back the batches that have not started."""
-        for future in self.pending.values():
+        for future in self.futures.values():
             future.release()
-        self.pending.clear()
+        self.futures.clear()
 
-    def _probe(self, parcel: bytes) -> dict[str, Readiness]:
-        """Asks every worker that is there, or else the first to come."""
-        ready: dict[str, Readiness] = {}
-        while not ready:
-            self._look_at_workers(now=True)
-            asked = {self._submit(parcel, workers=[address]): address for address in self.slots}
-            if not asked:
-                self._submit(parcel)
-            while self.pending:
-                ready.update(self._answers())
-                self._look_at_workers()
-                for key in [key for key in asked if asked[key] not in self.slots]:
-                    if key in self.pending:
-                        self.pending.pop(key).release()
-        return ready
+    def _probe(self, task: bytes) -> dict[str, WorkerInfo]:
+        """Runs the task on every worker that is connected, or else on the first to join."""
+        workers: dict[str, WorkerInfo] = {}
+        while not workers:
+            self._poll_workers(now=True)
+            targets = {self._submit(task, workers=[address]): address for address in self.slots}
+            if not targets:
+                self._submit(task)
+            while self.futures:
+                workers.update(self._results())
+                self._poll_workers()
+                for key in [key for key in targets if targets[key] not in self.slots]:
+                    if key in self.futures:
+                        self.futures.pop(key).release()
+        return workers
 
-    def _submit(self, parcel: bytes, **placing: Any) -> str:
-        key, arrived = f"csgtorch-{uuid.uuid4().hex}", self.arrived
+    def _submit(self, task: bytes, **placement: Any) -> str:
+        key, finished = f"csgtorch-{uuid.uuid4().hex}", self.finished
         future = self.client.submit(
-            self.entry_point, csgtorch.__version__, parcel, key=key, **placing
+            self.entry_point, csgtorch.__version__, task, key=key, **placement
         )
-        self.pending[key] = future
-        future.add_done_callback(lambda _: arrived.put(key))
+        self.futures[key] = future
+        future.add_done_callback(lambda _: finished.put(key))
         return key
 
-    def _answers(self) -> Iterator[tuple[str, Any]]:
-        """Whatever has arrived, after a short wait. Good answers come before any failure."""
+    def _results(self) -> Iterator[tuple[str, Any]]:
+        """(address, result) of the tasks that finish within a short wait. Failures come last."""
         keys = []
         with suppress(queue.Empty):
-            keys.append(self.arrived.get(timeout=_LONGEST_WAIT))
+            keys.append(self.finished.get(timeout=_MAX_WAIT_SECONDS))
             while True:
-                keys.append(self.arrived.get_nowait())
-        futures = [self.pending.pop(key) for key in keys if key in self.pending]
+                keys.append(self.finished.get_nowait())
+        futures = [self.futures.pop(key) for key in keys if key in self.futures]
         try:
             failed = [future for future in futures if future.status in ("error", "cancelled")]
-            sound = [future for future in futures if future not in failed]
-            answers = self.client.gather(sound) if sound else []
-            for address, answer in sorted(answers, key=lambda pair: isinstance(pair[1], str)):
-                if isinstance(answer, str):
-                    raise InputError(f"worker {address}: {answer}")
-                yield address, pickle.loads(answer)
+            succeeded = [future for future in futures if future not in failed]
+            results = self.client.gather(succeeded) if succeeded else []
+            for address, result in sorted(results, key=lambda pair: isinstance(pair[1], str)):
+                if isinstance(result, str):
+                    raise InputError(f"worker {address}: {result}")
+                yield address, pickle.loads(result)
             for future in failed:
                 future.result()
         finally:
@@ -173,15 +190,15 @@ class Dispatcher:
     def _slot_count(self) -> int:
         return max(1, sum(self.slots.values()))
 
-    def _look_at_workers(self, now: bool = False) -> None:
-        if not now and time.monotonic() - self.looked < _SECONDS_BETWEEN_LOOKS:
+    def _poll_workers(self, now: bool = False) -> None:
+        if not now and time.monotonic() - self.polled < _SECONDS_BETWEEN_POLLS:
             return
         if self.client.status != "running":
             raise CancelledError
-        self.slots, self.looked = self.client.nthreads(), time.monotonic()
-        if not self.slots and not self.said_none:
+        self.slots, self.polled = self.client.nthreads(), time.monotonic()
+        if not self.slots and not self.warned_of_no_workers:
             notices.warning("The cluster has no workers; waiting for one.")
-        self.said_none = not self.slots
+        self.warned_of_no_workers = not self.slots
 
     @contextmanager
     def _plain_failures(self) -> Iterator[None]:
@@ -200,17 +217,10 @@ class Dispatcher:
             raise
 
 
-def _backends(ready: Readiness) -> dict[str, str]:
-    return {
-        label: backend_text(implementation, ready.setup.device, ready.draws_version)
-        for label, implementation in ready.setup.backends.items()
-    }
-
-
-def _room(workers: list[Readiness]) -> int:
-    """What a batch may take on any worker, while all the others run one too."""
+def _memory_limit(workers: list[WorkerInfo]) -> int:
+    """The bytes that a batch may take on any worker, while all the others run one too."""
     sharing: Counter[str] = Counter()
     for worker in workers:
-        sharing[worker.memory] += worker.slots
-    rooms = [worker.room // sharing[worker.memory] for worker in workers]
-    return min(rooms + [worker.most_room for worker in workers if worker.most_room])
+        sharing[worker.memory_id] += worker.slots
+    limits = [worker.memory_limit // sharing[worker.memory_id] for worker in workers]
+    return min(limits + [worker.dask_limit for worker in workers if worker.dask_limit])

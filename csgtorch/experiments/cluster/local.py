@@ -8,15 +8,17 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 import dask
-from distributed import Client, LocalCluster, Nanny
+from distributed import Client, LocalCluster, Nanny, Status
 
-from csgtorch.engine.cuda_problems import gpu_count
+from csgtorch.engine.cuda_problems import gpu_count, start_problem
 from csgtorch.experiments.cluster.clients import connected
-from csgtorch.experiments.cluster.own_gpu import GPU_INDEX, GpuNanny, restore_environment
 
 LOOPBACK = "127.0.0.1"
+# The index of a worker's GPU among those that the sweep's process sees.
+_GPU_INDEX = "CSGTORCH_WORKER_GPU"
 
 _CONFIGURATION = {
     "distributed.worker.multiprocessing-method": "spawn",  # forked workers hang in Numba
@@ -27,18 +29,18 @@ _CONFIGURATION = {
     "distributed.nanny.pre-spawn-environ": {"OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1},
 }
 _SET_BY_DASK = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "PYTHONHASHSEED")
-# Ctrl-C reaches every process of a terminal, and only the sweep should answer it.
+# Ctrl-C reaches every process of a terminal, and only the sweep should handle it.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 @contextmanager
 def local_cluster(workers: int, device: str) -> Iterator[Client]:
     with ExitStack() as stack:
-        stack.callback(restore_environment, {name: os.environ.get(name) for name in _SET_BY_DASK})
+        stack.callback(_restore_environment, {name: os.environ.get(name) for name in _SET_BY_DASK})
         stack.enter_context(dask.config.set(_CONFIGURATION))
         scratch = tempfile.TemporaryDirectory(prefix="csgtorch-", ignore_cleanup_errors=True)
         stack.enter_context(dask.config.set(temporary_directory=stack.enter_context(scratch)))
-        with _deaf_to_ctrl_c():
+        with _sigint_blocked():
             cluster = LocalCluster(
                 n_workers=0,
                 host=LOOPBACK,
@@ -51,7 +53,9 @@ def local_cluster(workers: int, device: str) -> Iterator[Client]:
         nannies: list[Nanny] = []
         stack.callback(cluster.sync, _stop, nannies)
         try:
-            cluster.sync(_start, cluster.scheduler_address, gpu_shares(workers, device), nannies)
+            cluster.sync(
+                _start, cluster.scheduler_address, worker_environments(workers, device), nannies
+            )
         except Exception as error:
             raise ChildProcessError(
                 f"the workers did not start ({error}); "
@@ -60,21 +64,74 @@ def local_cluster(workers: int, device: str) -> Iterator[Client]:
         yield stack.enter_context(connected(cluster.scheduler_address, seconds=60))
 
 
-def gpu_shares(workers: int, device: str) -> list[dict[str, str]]:
-    """Each worker's environment. With several GPUs, each sees one, and they are dealt in turn."""
+def worker_environments(workers: int, device: str) -> list[dict[str, str]]:
+    """Each worker's environment. With several GPUs, each sees one, assigned round-robin."""
     count = gpu_count() if device in ("auto", "cuda") else 0
     if count < 2:
         return [{} for _ in range(workers)]
     listed = os.environ.get("CUDA_VISIBLE_DEVICES")
     gpus = listed.split(",") if listed else list(map(str, range(count)))
     indices = (worker % count for worker in range(workers))
-    return [{"CUDA_VISIBLE_DEVICES": gpus[at].strip(), GPU_INDEX: str(at)} for at in indices]
+    return [{"CUDA_VISIBLE_DEVICES": gpus[at].strip(), _GPU_INDEX: str(at)} for at in indices]
+
+
+class _GpuNanny(Nanny):
+    """Spawns its worker, and any replacement, with `env` already set.
+
+    A spawned worker imports the user's script before Dask applies `Nanny(env=)`, and CUDA reads
+    CUDA_VISIBLE_DEVICES only on first use. So `env` is inherited from this process, and the lock
+    `spawning` lets one nanny at a time set it.
+    """
+
+    def __init__(
+        self, scheduler: str, env: dict[str, str], spawning: asyncio.Lock, **options: Any
+    ) -> None:
+        super().__init__(scheduler, env=env, **options)
+        self._early_environment, self._spawning = env, spawning
+
+    async def instantiate(self) -> Any:
+        """Starts the worker. The lock is released once it exists, so imports overlap."""
+        if not self._early_environment:
+            return await super().instantiate()
+        async with self._spawning:
+            if self.status in (Status.closing, Status.closed):
+                return self.status
+            before = {name: os.environ.get(name) for name in self._early_environment}
+            os.environ.update(self._early_environment)
+            try:
+                starting = asyncio.ensure_future(super().instantiate())
+                while not (self.pid or starting.done()):
+                    await asyncio.sleep(0.005)
+            finally:
+                _restore_environment(before)
+        return await starting
+
+
+def worker_device(requested: str) -> str:
+    """The device that this worker should request.
+
+    It sees one GPU, unless the script set CUDA_VISIBLE_DEVICES itself and then used CUDA. It then
+    sees the same ones as the sweep's process.
+    """
+    index = os.environ.get(_GPU_INDEX)
+    if index and start_problem() is None and gpu_count() > 1:
+        return f"cuda:{index}"
+    return requested
+
+
+def _restore_environment(environment: dict[str, str | None]) -> None:
+    """Sets each variable, or removes it if its value is None."""
+    for name, value in environment.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
 
 
 async def _start(scheduler: str, environments: list[dict[str, str]], nannies: list[Nanny]) -> None:
     spawning = asyncio.Lock()
     for environment in environments:
-        nanny = GpuNanny(
+        nanny = _GpuNanny(
             scheduler,
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
@@ -103,8 +160,8 @@ async def _stop(nannies: list[Nanny]) -> None:
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Threads started here, and the workers that they spawn, are deaf from their first moment."""
+def _sigint_blocked() -> Iterator[None]:
+    """Threads started in the block inherit the mask, as do the workers that they spawn."""
     if sys.platform == "win32":
         yield
         return

@@ -1,4 +1,4 @@
-"""What a worker does with a parcel. It never touches the run folder."""
+"""The tasks that run on a worker. They never touch the run folder."""
 
 import logging
 import pickle
@@ -6,7 +6,6 @@ import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,13 +15,13 @@ from distributed import get_worker
 
 from csgtorch.encoding.draws import DRAWS_VERSION
 from csgtorch.engine.devices import choose_device
-from csgtorch.engine.job import Job, usable_memory
+from csgtorch.engine.job import Job, PendingTrials
+from csgtorch.engine.options import Options
 from csgtorch.errors import InputError, notices, quoted
-from csgtorch.experiments.cluster.own_gpu import own_device
-from csgtorch.experiments.cluster.packing import Order, Probe, Recipe
-from csgtorch.experiments.executor import ThisProcess
-from csgtorch.experiments.manifest import Setup
-from csgtorch.experiments.tables import Rows, batch_rows
+from csgtorch.experiments.cluster.local import worker_device
+from csgtorch.experiments.executor import LocalExecutor
+from csgtorch.experiments.store.manifest import RuntimeInfo
+from csgtorch.experiments.store.tables import Rows
 from csgtorch.files.algorithm_file import blame_user_file, install
 from csgtorch.games.game import Game, checked_game
 
@@ -33,25 +32,28 @@ _SHARE_OF_DASK_LIMIT = 0.5
 _preparing = threading.Lock()
 
 
-class Readiness(NamedTuple):
-    setup: Setup
-    draws_version: int
-    memory: str  # names the memory that it draws on, which other workers may share
-    room: int  # in that memory
+class JobSpec(NamedTuple):
+    """What a worker builds its `Job` from. It is hashable, so that the job can be cached."""
+
+    options: Options
+    sources: bytes  # a pickled list of users' algorithm files
+    settings: bytes  # pickled too, since they cannot be loaded before those files
+
+
+class WorkerInfo(NamedTuple):
+    runtime: RuntimeInfo
+    backends: dict[str, str]  # by label, with the device and the version of the draws
+    memory_id: str  # its host or GPU, which other workers may share
+    memory_limit: int  # the usable bytes there
     slots: int  # the batches that it runs at once
-    most_room: int | None  # for each of them, by Dask's own limit
+    dask_limit: int | None  # the bytes for each of them, by Dask's own limit
     notices: list[str]
 
 
-def backend_text(implementation: str, device: str, draws_version: int) -> str:
-    return f"{implementation} on {device.partition(':')[0]} (draws version {draws_version})"
-
-
-def serve(parcel: bytes) -> bytes | str:
-    """The pickled answer, or why there is none."""
-    asked = pickle.loads(parcel)
+def run_task(task: bytes) -> bytes | str:
+    """Calls a pickled `probe` or `run_batch`. Returns the pickled result, or an error message."""
     try:
-        return pickle.dumps(_get_ready(asked) if isinstance(asked, Probe) else _run(asked))
+        return pickle.dumps(pickle.loads(task)())
     except InputError as error:
         return str(error)
     except Exception as error:
@@ -60,58 +62,71 @@ def serve(parcel: bytes) -> bytes | str:
         raise
 
 
-def _get_ready(probe: Probe) -> Readiness:
-    with _preparing, _collected_notices() as said:
-        job = _job_from(probe.recipe, None)
-        setup = ThisProcess(job).prepare(list(map(_unpickled_game, probe.games)))
-    worker, device = get_worker(), job.options.device
+def probe(spec: JobSpec, games: list[bytes]) -> WorkerInfo:
+    """Prepares the job, and reports what it would run on."""
+    with _preparing, _captured_notices() as messages:
+        job = _job_from(spec)
+        runtime = LocalExecutor(job).prepare(list(map(_unpickled_game, games)))
+    worker = get_worker()
     slots, limit = worker.state.nthreads, worker.memory_manager.memory_limit
-    if device.type == "cuda":
-        memory, most_room = str(torch.cuda.get_device_properties(device).uuid), None
+    if job.device.type == "cuda":
+        memory_id, dask_limit = str(torch.cuda.get_device_properties(job.device).uuid), None
     else:
-        memory = socket.gethostname()
-        most_room = int(_SHARE_OF_DASK_LIMIT * limit / slots) if limit else None
-    return Readiness(setup, DRAWS_VERSION, memory, job.room, slots, most_room, said)
+        memory_id = socket.gethostname()
+        dask_limit = int(_SHARE_OF_DASK_LIMIT * limit / slots) if limit else None
+    backends = _backends(job)
+    return WorkerInfo(runtime, backends, memory_id, job.memory_limit, slots, dask_limit, messages)
 
 
-def _run(order: Order) -> list[Rows]:
+def run_batch(
+    spec: JobSpec,
+    games: list[bytes],
+    trials: PendingTrials,
+    memory_limit: int,
+    backends: dict[str, str],
+) -> list[Rows]:
+    """The trials' rows: one `Rows`, or several if the batch had to be split to fit."""
     with _preparing:
-        job = _ready_job(order.recipe, order.room)
+        job = _prepared_job(spec, memory_limit)
     # Every batch is checked, since a worker may have joined after the sweep began.
-    for label, implementation in job.backend_names().items():
-        own = backend_text(implementation, str(job.options.device), DRAWS_VERSION)
-        if own != order.backends[label]:
-            raise InputError(another_backend(label, own, order.backends[label]))
-    games = list(map(_unpickled_game, order.games))
-    for game in games:
-        job.check_fits(game.name, game.size, game)
-    batches = job.run(
-        games,
-        wanted=lambda game, setting: order.trials.get((games[game].name, job.labels[setting]), ()),
-    )
-    return [batch_rows(finished, job.labels) for finished in batches]
+    if mismatch := backend_mismatch(_backends(job), backends):
+        raise InputError(mismatch)
+    loaded = list(map(_unpickled_game, games))
+    job.check_all_fit(loaded)
+    return list(LocalExecutor(job).run(loaded, trials, on_progress=lambda _: None))
 
 
-def another_backend(label: str, own: str, expected: str) -> str:
-    return f"its backend for {quoted(label)} is {own}, and the sweep's is {expected}"
+def backend_mismatch(own: dict[str, str], expected: dict[str, str]) -> str | None:
+    for label, backend in own.items():
+        if backend != expected[label]:
+            return (
+                f"its backend for {quoted(label)} is {backend}, "
+                f"and the sweep's is {expected[label]}"
+            )
+    return None
+
+
+def _backends(job: Job) -> dict[str, str]:
+    return {
+        label: f"{name} on {job.device.type} (draws version {DRAWS_VERSION})"
+        for label, name in job.backend_names().items()
+    }
 
 
 @lru_cache(maxsize=8)
-def _ready_job(recipe: bytes, room: int) -> Job:
-    with _collected_notices():  # the sweep has shown them already
-        job = _job_from(recipe, room)
+def _prepared_job(spec: JobSpec, memory_limit: int) -> Job:
+    with _captured_notices():  # the sweep has shown them already
+        job = _job_from(spec)
+        job.memory_limit = min(job.memory_limit, memory_limit)
         job.prepare([])
     return job
 
 
-def _job_from(pickled: bytes, room: int | None) -> Job:
-    recipe: Recipe = pickle.loads(pickled)
-    for source in recipe.sources:
+def _job_from(spec: JobSpec) -> Job:
+    for source in pickle.loads(spec.sources):
         install(source, Path(get_worker().local_directory))
-    settings = _unpickled(recipe.settings, "the algorithms")
-    options = replace(recipe.options, device=choose_device(own_device(recipe.device)))
-    own_room = usable_memory(options.device)
-    return Job(settings, options, room=min(own_room, room or own_room))
+    device = choose_device(worker_device(spec.options.device))
+    return Job(_unpickled(spec.settings, "the algorithms"), spec.options, device=device)
 
 
 @lru_cache(maxsize=8)
@@ -127,17 +142,18 @@ def _unpickled(pickled: bytes, what: str) -> Any:
 
 
 @contextmanager
-def _collected_notices() -> Iterator[list[str]]:
-    said: list[str] = []
+def _captured_notices() -> Iterator[list[str]]:
+    """Collects this thread's notices instead of logging them."""
+    messages: list[str] = []
     thread = threading.get_ident()
 
     def collect(record: logging.LogRecord) -> bool:
         if record.thread == thread:
-            said.append(record.getMessage())
+            messages.append(record.getMessage())
         return record.thread != thread
 
     notices.addFilter(collect)
     try:
-        yield said
+        yield messages
     finally:
         notices.removeFilter(collect)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from csgtorch.experiments.statistics.estimates import Array, student
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.estimates import Array, student
+from csgtorch.experiments.analysis.results import Results
 
 
 def times(results: Results, points: Sequence[Array]) -> pd.DataFrame:

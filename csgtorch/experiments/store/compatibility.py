@@ -1,21 +1,19 @@
 """Refuses a sweep whose rows could not be compared with those that a folder holds."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from csgtorch.errors import InputError, quoted
-from csgtorch.experiments.manifest import searches_in
-from csgtorch.experiments.saved_run import SavedRun
+from csgtorch.experiments.store.manifest import Manifest, searches_in
+from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.wording import listed
-
-Manifest = Mapping[str, Any]
 
 _MAX_NAMED = 4
 
 
 def check_inputs(earlier: SavedRun, new: Manifest) -> None:
-    """All that is known before anything is compiled or started."""
+    """Checks all that is known before anything is compiled or started."""
     old = earlier.manifest
     found = [*_options(old, new), *_games(old, new), *_algorithms(_with_rows(earlier), new)]
     _refuse(earlier, found)
@@ -34,8 +32,8 @@ def _refuse(earlier: SavedRun, found: list[str]) -> None:
 
 
 def _with_rows(earlier: SavedRun) -> dict[str, Any]:
-    """An algorithm that has no rows yet is free to change, as when its bug is mended."""
-    used = {label for _, label in earlier.ledger.tallies}
+    """An algorithm that has no rows yet is free to change, as when its bug is fixed."""
+    used = {label for _, label in earlier.ledger.stats}
     return {one["label"]: one for one in earlier.manifest["algorithms"] if one["label"] in used}
 
 

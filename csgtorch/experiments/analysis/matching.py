@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from csgtorch.experiments.manifest import planned_trials
-from csgtorch.experiments.saved_run import SavedRun
+from csgtorch.experiments.store.manifest import planned_trials
+from csgtorch.experiments.store.saved_run import SavedRun
 
 BASELINE_TITLES = {"fpta": "FPTA", "faa": "FAA-style"}
 

@@ -1,4 +1,4 @@
-"""Gives one sweep at a time a folder to write."""
+"""Locks a run folder, so that it has one writer at a time."""
 
 import itertools
 import os
@@ -10,20 +10,20 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from csgtorch.errors import InputError
-from csgtorch.experiments.manifest import MANIFEST, read_manifest
+from csgtorch.experiments.store.manifest import MANIFEST, read_manifest
 from csgtorch.files.output import DRAFT_SUFFIX
 
-# The lock is the system's hold on this file, which ends with the process. The file means nothing.
+# An operating-system lock, which ends with the process. That the file exists means nothing.
 LOCK = ".sweep.lock"
 
 _BEFORE_THE_MANIFEST = {LOCK, "games", MANIFEST + DRAFT_SUFFIX}
 _LEFT_BY_FILE_BROWSERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
-_NEEDS = "the results need a new or empty folder, or a run folder to carry on"
+_NEEDS = "the results need a new or empty folder, or a run folder to resume"
 
 
 @contextmanager
 def locked_folder(out: str | os.PathLike[str] | None) -> Iterator[Path]:
-    """Makes the folder if need be, and takes it away again if nothing is put in it."""
+    """Makes the folder if need be, and removes it again if it stays empty."""
     path = Path("runs") if out is None else Path(out).expanduser()
     try:
         if out is not None:
@@ -66,9 +66,9 @@ def _check_contents(path: Path) -> None:
 
 def _make(path: Path) -> list[Path]:
     """Returns the folders that are new, deepest first."""
-    lineage = [path.absolute(), *path.absolute().parents]
-    new = list(itertools.takewhile(lambda folder: not folder.exists(), lineage))
-    nearest = lineage[len(new)] if len(new) < len(lineage) else lineage[-1]
+    ancestors = [path.absolute(), *path.absolute().parents]
+    new = list(itertools.takewhile(lambda folder: not folder.exists(), ancestors))
+    nearest = ancestors[len(new)] if len(new) < len(ancestors) else ancestors[-1]
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"cannot use {path}: {nearest} is not a folder that can be written")
     path.mkdir(parents=True, exist_ok=True)

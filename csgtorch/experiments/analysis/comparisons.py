@@ -7,10 +7,10 @@ from functools import cache
 
 import numpy as np
 
-from csgtorch.experiments.statistics import rank_tests
-from csgtorch.experiments.statistics.estimates import Array, instance_means
-from csgtorch.experiments.statistics.rank_tests import Outcome
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis import rank_tests
+from csgtorch.experiments.analysis.estimates import Array, instance_means
+from csgtorch.experiments.analysis.rank_tests import Outcome
+from csgtorch.experiments.analysis.results import Results
 
 LEVEL = 0.05
 MAX_FOR_ALL_PAIRS = 16

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csgtorch.algorithms.settings import as_text
-from csgtorch.experiments.statistics.estimates import Array
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.estimates import Array
+from csgtorch.experiments.analysis.results import Results
 
 AXES = ("n", "m", "r")
 

@@ -15,7 +15,7 @@ _PADDING = b"\xff"
 _WORD = 4  # numpy gathers whole words fastest
 
 
-def chosen(texts: Sequence[str], index: NDArray[Any]) -> Column:
+def gathered(texts: Sequence[str], index: NDArray[Any]) -> Column:
     """`texts[index]`. With a (lines, k) index, each line has k texts."""
     encoded = [text.encode() for text in texts]
     width = -(-max(map(len, encoded)) // _WORD) * _WORD
@@ -26,7 +26,7 @@ def chosen(texts: Sequence[str], index: NDArray[Any]) -> Column:
 def formatted(numbers: NDArray[Any], text_of: Callable[[Any], str]) -> Column:
     """Each distinct number is formatted once."""
     distinct, index = np.unique(numbers, return_inverse=True)
-    return chosen(list(map(text_of, distinct.tolist())), index)
+    return gathered(list(map(text_of, distinct.tolist())), index)
 
 
 def digits(numbers: NDArray[np.int64]) -> Column:

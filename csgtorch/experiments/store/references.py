@@ -1,10 +1,10 @@
-"""references.csv: what `solve` makes of each game, for the trials to be set against."""
+"""references.csv: `solve`'s value and bound for each game, to compare the trials with."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from csgtorch.experiments.table_reader import TableReader
-from csgtorch.experiments.tables import HEADERS, REFERENCES, name_cell, number_cell
+from csgtorch.experiments.store.table_reader import TableReader
+from csgtorch.experiments.store.tables import HEADERS, REFERENCES, name_cell, number_cell
 
 
 class Reference(NamedTuple):
@@ -16,8 +16,8 @@ class Reference(NamedTuple):
     time_limit: float
     partition: str
 
-    def after(self, earlier: "Reference | None") -> "Reference":
-        """Solves are paced by the clock, so a longer one can do worse. The best of both stands."""
+    def merged(self, earlier: "Reference | None") -> "Reference":
+        """The better value and bound of the two. A longer solve is not always a better one."""
         if earlier is None or self.optimal:
             return self
         better = max(self, earlier, key=lambda one: one.value)
@@ -25,9 +25,9 @@ class Reference(NamedTuple):
         return self._replace(value=better.value, partition=better.partition, bound=bound)
 
     def line(self) -> bytes:
-        figures = map(number_cell, (self.value, self.bound))
+        numbers = map(number_cell, (self.value, self.bound))
         times = f"{self.seconds:.6g}", number_cell(self.time_limit)
-        cells = name_cell(self.game), *figures, str(self.optimal).lower(), *times, self.partition
+        cells = name_cell(self.game), *numbers, str(self.optimal).lower(), *times, self.partition
         return (",".join(cells) + "\n").encode()
 
 

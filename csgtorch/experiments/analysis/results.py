@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from csgtorch.experiments.saved_run import SavedRun
-from csgtorch.experiments.statistics.estimates import (
+from csgtorch.experiments.analysis.estimates import (
     Array,
     Estimate,
     Measure,
@@ -16,7 +15,8 @@ from csgtorch.experiments.statistics.estimates import (
     proportion,
     student,
 )
-from csgtorch.experiments.statistics.matching import matched_games, matched_methods
+from csgtorch.experiments.analysis.matching import matched_games, matched_methods
+from csgtorch.experiments.store.saved_run import SavedRun
 
 _NUMBERS = {"trial": np.int64, "value": float, "evaluations": float, "seconds": float}
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from csgtorch.engine.execution import FinishedBatch
-from csgtorch.experiments.summary import SummaryRow, Tally
-from csgtorch.experiments.text_columns import Column, chosen, digits, formatted, joined
+from csgtorch.engine.job import Pair
+from csgtorch.experiments.store.summary import RunningStats, SummaryRow
+from csgtorch.experiments.store.text_columns import Column, digits, formatted, gathered, joined
 from csgtorch.files.formula_guard import guarded
 from csgtorch.games.game import Game
 from csgtorch.games.weights import plain_number
@@ -24,16 +25,13 @@ HEADERS = {
     REFERENCES: b"game,value,bound,optimal,seconds,time_limit,partition\n",
 }
 
-# A game's name and an algorithm's label.
-Pair = tuple[str, str]
-
 
 class Entry(NamedTuple):
     """Consecutive trials of one algorithm on one game."""
 
     pair: Pair
     trials: range
-    tally: Tally
+    stats: RunningStats
 
 
 class Rows(NamedTuple):
@@ -67,19 +65,19 @@ def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> Rows:
         game, label = part.game, labels[part.setting_number]
         starts.append(f"{trial_start(game, label)},")
         names.append(f"{name_cell(game.name)},{name_cell(label)},")
-        tally = Tally.of(finished.values[place], float(seconds) * len(part.trials))
-        entries.append(Entry((game.name, label), part.trials, tally))
+        stats = RunningStats.of(finished.values[place], float(seconds) * len(part.trials))
+        entries.append(Entry((game.name, label), part.trials, stats))
     part_of_trial, numbers = batch.part_of_trial(), digits(batch.trial_numbers())
     cost = f"{finished.evaluations},{seconds}"
     trials = joined(
-        chosen(starts, part_of_trial),
+        gathered(starts, part_of_trial),
         numbers,
         formatted(finished.values, lambda value: f",done,{plain_number(value)},{cost},"),
         _partition_column(finished),
     )
     places, evaluations, values = finished.improvements
     traces = joined(
-        chosen(names, part_of_trial[places]),
+        gathered(names, part_of_trial[places]),
         numbers[places],
         formatted(evaluations, ",{},".format),
         formatted(values, lambda value: f"{plain_number(value)}\n"),
@@ -88,7 +86,7 @@ def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> Rows:
 
 
 def _partition_column(finished: FinishedBatch) -> Column:
-    """With the line's end. A smaller game's padding has no text."""
+    """Includes the newline. A smaller game's padding has no text."""
     batch, (count, width) = finished.batch, finished.partitions.shape
     n = np.array([game.n for game in batch.distinct_games])[batch.game_of_trial()]
     texts = [f"{number}{end}" for end in " \n" for number in range(width)]
@@ -96,7 +94,7 @@ def _partition_column(finished: FinishedBatch) -> Column:
     if n.min() < width:
         index[np.arange(width) >= n[:, None]] = len(texts)
     index[np.arange(count), n - 1] += width
-    return chosen([*texts, ""], index)
+    return gathered([*texts, ""], index)
 
 
 def summary_text(rows: Sequence[SummaryRow]) -> str:

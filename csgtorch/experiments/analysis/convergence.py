@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from csgtorch.experiments.statistics.estimates import Array, Measure
-from csgtorch.experiments.statistics.results import Results
+from csgtorch.experiments.analysis.estimates import Array, Measure
+from csgtorch.experiments.analysis.results import Results
 
 _MARKS = 48
 _COLUMNS = ("game", "algorithm", "trial", "evaluations", "value")

@@ -1,4 +1,4 @@
-"""Streams the whole rows of a run folder's tables, which may end anywhere."""
+"""Streams the complete rows of a run folder's tables, which may be truncated anywhere."""
 
 import io
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from csgtorch.engine.job import Pair
 from csgtorch.errors import InputError, quoted, unknown
-from csgtorch.experiments.tables import HEADERS, Pair
+from csgtorch.experiments.store.tables import HEADERS
 from csgtorch.files.formula_guard import unguarded
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _NEWLINE, _QUOTE = b'\n"'
 Chunk = tuple["pd.DataFrame", NDArray[np.int64]]
 
 
-def changed_by_hand(path: Path, how: str) -> InputError:
+def modified_error(path: Path, how: str) -> InputError:
     return InputError(f"{path} is not as the sweep wrote it: {how}")
 
 
@@ -48,7 +49,7 @@ class TableReader:
             if line.startswith(header):
                 return len(header)
         if not self.header.startswith(line):
-            raise changed_by_hand(self.path, "its first line is not the header")
+            raise modified_error(self.path, "its first line is not the header")
         return 0
 
     def bytes_at(self, start: int, count: int) -> bytes:
@@ -60,34 +61,34 @@ class TableReader:
 
     def chunks(self, columns: Sequence[str], start: int) -> Iterator[Chunk]:
         """The rows from an offset on. A half-written last row is left out."""
-        wanted = BLOCK_BYTES
+        block_size = BLOCK_BYTES
         while start:
             # A power cut can leave zeros in place of what was last written.
-            block = self.bytes_at(start, wanted).partition(b"\0")[0]
+            block = self.bytes_at(start, block_size).partition(b"\0")[0]
             ends = _row_ends(block)
             if len(ends):
                 yield self.parsed(block[: ends[-1]], columns, len(ends)), start + ends
                 start += int(ends[-1])
-            elif len(block) < wanted:
+            elif len(block) < block_size:
                 return
             else:
-                wanted *= 2
+                block_size *= 2
 
-    def whole_traces(self, columns: Sequence[str], start: int) -> Iterator[Chunk]:
+    def trace_chunks(self, columns: Sequence[str], start: int) -> Iterator[Chunk]:
         """As `chunks`, but a trial's rows are never divided between two."""
         import pandas as pd
 
-        held: Chunk | None = None
+        carry: Chunk | None = None
         for frame, ends in self.chunks(list(dict.fromkeys([*columns, *TRIAL_KEY])), start):
-            if held is not None:
-                frame = pd.concat([held[0], frame], ignore_index=True)
-                ends = np.concatenate([held[1], ends])
+            if carry is not None:
+                frame = pd.concat([carry[0], frame], ignore_index=True)
+                ends = np.concatenate([carry[1], ends])
             last_trace = int(np.append(-1, last_rows(frame))[-2]) + 1
             if last_trace:
                 yield frame.iloc[:last_trace][list(columns)], ends[:last_trace]
-            held = frame.iloc[last_trace:].reset_index(drop=True), ends[last_trace:]
-        if held is not None:
-            yield held[0][list(columns)], held[1]
+            carry = frame.iloc[last_trace:].reset_index(drop=True), ends[last_trace:]
+        if carry is not None:
+            yield carry[0][list(columns)], carry[1]
 
     def without(self, pairs: Collection[Pair]) -> Iterator[bytes]:
         """The table's text, less the rows of some games and algorithms."""
@@ -125,7 +126,7 @@ class TableReader:
                 raise ValueError("it has a blank or broken line")
             return pd.DataFrame({name: self._converted(name, frame[name]) for name in columns})
         except (ValueError, OverflowError) as error:
-            raise changed_by_hand(self.path, str(error).strip()) from None
+            raise modified_error(self.path, str(error).strip()) from None
 
     def _converted(self, column: str, cells: "pd.Series") -> Any:
         import pandas as pd
@@ -156,7 +157,7 @@ def trial_keys(frame: "pd.DataFrame") -> NDArray[np.int64]:
 
 
 def last_rows(frame: "pd.DataFrame") -> NDArray[np.int64]:
-    """The place of each trial's last row."""
+    """The index of each trial's last row."""
     changes = np.diff(trial_keys(frame), axis=0).any(axis=1)
     return np.flatnonzero(np.append(changes, True))
 

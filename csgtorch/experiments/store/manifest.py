@@ -7,29 +7,34 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import csgtorch
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.settings import as_text
 from csgtorch.encoding.draws import DRAWS_VERSION
+from csgtorch.engine.backends import TensorOps
+from csgtorch.engine.job import Pair
 from csgtorch.errors import InputError
+from csgtorch.experiments.config import SweepConfig
 from csgtorch.experiments.fingerprint import fingerprint
-from csgtorch.experiments.tables import Pair
 from csgtorch.files.algorithm_file import source_of
+from csgtorch.files.game_formats import FORMATS
 from csgtorch.games.game import Game
-
-if TYPE_CHECKING:
-    from csgtorch.experiments.plan import Plan
+from csgtorch.games.skill_game import SkillGame
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 
+Manifest = Mapping[str, Any]
+
+_KEPT_IN_HISTORY = ("started", "versions", "platform", "device_name", "threads", "workers")
+_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com[0-9]|lpt[0-9]", re.IGNORECASE)
 _GAME_FILE = re.compile(r"games/[A-Za-z0-9_][A-Za-z0-9_.~-]*")
 
 
-class Setup(NamedTuple):
-    """What runs the trials, as opposed to what was asked for."""
+class RuntimeInfo(NamedTuple):
+    """What runs the trials, as opposed to what was requested."""
 
     device: str
     device_name: str
@@ -50,16 +55,14 @@ def versions() -> dict[str, str | None]:
     return {"csgtorch": csgtorch.__version__, "python": platform.python_version(), **found}
 
 
-def new_manifest(plan: "Plan", games: Sequence[Game], asked: Mapping[str, Any]) -> dict[str, Any]:
-    """What is asked for. `with_setup` adds what runs it, and `merged` the games' files."""
-    options, lineup = plan.job.options, plan.lineup
-    entries = {label: _algorithm_entry(label, one) for label, one in lineup.searches.items()}
-    entries |= {label: _baseline_entry(label, one) for label, one in lineup.baselines.items()}
+def new_manifest(config: SweepConfig, games: Sequence[Game]) -> dict[str, Any]:
+    """What is requested. `with_runtime` adds what runs it, and `merged` the games' files."""
+    options = config.options if config.cluster else config.local_job.options
     return {
         "format_version": FORMAT_VERSION,
         "status": "running",
         "started": datetime.now().astimezone().isoformat(timespec="seconds"),
-        "paper_experiments": plan.paper,
+        "paper_experiments": config.paper,
         "configuration": {
             "trials": options.trials,
             "pop": options.pop,
@@ -68,13 +71,14 @@ def new_manifest(plan: "Plan", games: Sequence[Game], asked: Mapping[str, Any]) 
             "seed": options.seed,
             "batch_size": options.batch_size,
             "requested_backend": options.backend,
-            "time_limit": plan.time_limit,
-            "report": plan.report,
-            **asked,
+            "requested_device": options.device,
+            "time_limit": config.time_limit,
+            "report": config.report,
+            **config.game_options,
         },
         "versions": versions(),
         "platform": platform.platform(),
-        "algorithms": [entries[label] for label in lineup.labels],
+        "algorithms": [_algorithm_entry(*item) for item in config.algorithms.items()],
         "games": [
             {"name": game.name, "kind": game.kind, "instance": game.instance}
             | game.size._asdict()
@@ -84,8 +88,8 @@ def new_manifest(plan: "Plan", games: Sequence[Game], asked: Mapping[str, Any]) 
     }
 
 
-def with_setup(manifest: dict[str, Any], setup: Setup) -> dict[str, Any]:
-    facts = setup._asdict()
+def with_runtime(manifest: dict[str, Any], runtime: RuntimeInfo) -> dict[str, Any]:
+    facts = runtime._asdict()
     backends = facts.pop("backends")
     algorithms = [
         entry | {"backend": backends.get(entry["label"], "solver")}
@@ -94,18 +98,57 @@ def with_setup(manifest: dict[str, Any], setup: Setup) -> dict[str, Any]:
     return manifest | facts | {"draws_version": DRAWS_VERSION, "algorithms": algorithms}
 
 
-def searches_in(manifest: Mapping[str, Any]) -> list[dict[str, Any]]:
+def searches_in(manifest: Manifest) -> list[dict[str, Any]]:
     return [entry for entry in manifest["algorithms"] if not entry.get("baseline")]
 
 
-def planned_trials(manifest: Mapping[str, Any]) -> dict[Pair, int]:
-    """For each game and algorithm, the trials that the latest sweep to name both asked for."""
+def planned_trials(manifest: Manifest) -> dict[Pair, int]:
+    """For each game and algorithm, the trials that the latest sweep to name both requested."""
     once = {entry["label"] for entry in manifest["algorithms"] if entry.get("baseline")}
     return {
         (game, label): 1 if label in once else request["trials"]
         for request in manifest["requests"]
         for game in request["games"]
         for label in request["algorithms"]
+    }
+
+
+def merged(old: Manifest | None, new: dict[str, Any]) -> dict[str, Any]:
+    """The folder's manifest, once the sweep that `new` describes has joined it."""
+    if old and not searches_in(new):  # baselines say nothing of what ran the trials
+        backend = {"requested_backend": old["configuration"]["requested_backend"]}
+        new = new | {key: old[key] for key in ("device", "device_name", "draws_version")}
+        new["configuration"] = new["configuration"] | backend
+    old = old or {"games": [], "algorithms": [], "requests": []}
+    request = _request(new)
+    algorithms = {entry["label"]: entry for entry in (*old["algorithms"], *new["algorithms"])}
+    stored = {game["name"] for game in old["games"]}
+    games = list(old["games"])
+    files = {game["file"].lower() for game in games if game["file"]}
+    for game in new["games"]:
+        if game["name"] in stored:
+            continue
+        if game["kind"] not in FORMATS:  # it is valued by Python code
+            games.append(game | {"file": None})
+        else:
+            games.append(game | {"file": _game_file(game["name"], len(games), files)})
+            files.add(games[-1]["file"].lower())
+    lists = {
+        "history": [*old.get("history", ()), {key: new[key] for key in _KEPT_IN_HISTORY}],
+        "algorithms": list(algorithms.values()),
+        "games": games,
+        "requests": [*(one for one in old["requests"] if not _includes(request, one)), request],
+    }
+    return {key: value for key, value in (dict(old) | new).items() if key not in lists} | {
+        "started": old.get("started", new["started"]),
+        "paper_experiments": old.get("paper_experiments") or new["paper_experiments"],
+        "backend": _backends_used(lists),
+        "compile_seconds": old.get("compile_seconds", 0) + new["compile_seconds"],
+        "trials_done": 0,
+        "trials_planned": 0,
+        "search_seconds": 0.0,
+        "sound_bytes": {},
+        **lists,
     }
 
 
@@ -122,14 +165,14 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         )
     try:
         _check_fields(manifest)
-        manifest.setdefault("requests", [whole_request(manifest)])
+        manifest.setdefault("requests", [_request(manifest)])
     except (KeyError, TypeError, ValueError) as error:
         lacks = "it lacks " * isinstance(error, KeyError)
         raise InputError(f"{folder / MANIFEST} is damaged: {lacks}{error}") from None
     return manifest
 
 
-def _check_fields(manifest: Mapping[str, Any]) -> None:
+def _check_fields(manifest: Manifest) -> None:
     for entries, keys in (
         ([manifest], "device device_name backend draws_version"),
         ([manifest["configuration"]], "trials seed pop generations evaluations requested_backend"),
@@ -147,7 +190,8 @@ def _check_fields(manifest: Mapping[str, Any]) -> None:
             raise ValueError(f"{game['file']!r} is not a file in games/")
 
 
-def whole_request(manifest: Mapping[str, Any]) -> dict[str, Any]:
+def _request(manifest: Manifest) -> dict[str, Any]:
+    """Every algorithm of a manifest on each of its games."""
     return {
         "trials": manifest["configuration"]["trials"],
         "algorithms": [entry["label"] for entry in manifest["algorithms"]],
@@ -155,7 +199,9 @@ def whole_request(manifest: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _algorithm_entry(label: str, setting: Algorithm) -> dict[str, Any]:
+def _algorithm_entry(label: str, setting: Algorithm | str) -> dict[str, Any]:
+    if isinstance(setting, str):
+        return {"label": label, "name": setting, "parameters": {}, "baseline": True}
     parameters = {key: _plain(value) for key, value in setting.parameters().items()}
     entry = {"label": label, "name": setting.name, "parameters": parameters}
     if source := source_of(type(setting)):
@@ -165,13 +211,33 @@ def _algorithm_entry(label: str, setting: Algorithm) -> dict[str, Any]:
     return entry
 
 
-def _baseline_entry(label: str, method: str) -> dict[str, Any]:
-    return {"label": label, "name": method, "parameters": {}, "baseline": True}
-
-
 def _plain(value: object) -> object:
     if value is None or isinstance(value, int | float):
         return value
     if isinstance(value, set | frozenset):  # their order differs between runs, as addresses do
         value = sorted(value, key=repr)
     return re.sub(" at 0x[0-9A-Fa-f]+", "", as_text(value))
+
+
+def _backends_used(manifest: Manifest) -> str:
+    """An algorithm's backend applies to skill games. Other kinds always run as tensor ops."""
+    used = {
+        entry["backend"] if kind == SkillGame.kind else TensorOps.name
+        for kind in {game["kind"] for game in manifest["games"]}
+        for entry in searches_in(manifest)
+    }
+    return ", ".join(sorted(used)) or "solver"
+
+
+def _includes(later: Manifest, earlier: Manifest) -> bool:
+    return all(set(earlier[key]) <= set(later[key]) for key in ("games", "algorithms"))
+
+
+def _game_file(name: str, number: int, taken: set[str]) -> str:
+    """A game's name is never trusted as a path. Files differ even where case does not count."""
+    stem = re.sub(r"[^A-Za-z0-9_.-]+", "_", name)[:80].strip("._-") or "game"
+    if _WINDOWS_DEVICES.fullmatch(stem.partition(".")[0]):
+        stem = f"game-{stem}"
+    if f"games/{stem.lower()}.json" in taken:
+        stem += f"~{number}"
+    return f"games/{stem}.json"

@@ -1,10 +1,10 @@
 """Running statistics for each game and algorithm, in constant memory."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 
 class SummaryRow(NamedTuple):
-    """The spread is unknown, so None, after one trial. The interval is Student's, at 95%.
+    """After one trial, `sd`, `sem` and the 95% t interval are None.
 
     A baseline that hit its time limit has no value, so its `mean` and `best` are NaN.
     """
@@ -33,8 +33,8 @@ class SummaryRow(NamedTuple):
 
 
 @dataclass
-class Tally:
-    """Sums are exact, so that the way trials fall into batches cannot move a digit."""
+class RunningStats:
+    """Sums are exact, so the result does not depend on how trials were batched."""
 
     count: int = 0  # of values
     total: Fraction | int = 0
@@ -44,17 +44,15 @@ class Tally:
     seconds: float = 0.0
 
     @classmethod
-    def of(cls, values: NDArray[Any], seconds: float) -> "Tally":
+    def of(cls, values: NDArray[Any], seconds: float) -> "RunningStats":
         """NaN stands for no value. `seconds` is for them all."""
-        distinct, times = np.unique(values[~np.isnan(values)], return_counts=True)
-        counts = Counter(dict(zip(distinct.tolist(), times.tolist(), strict=True)))
-        exact = [(int(v) if v.is_integer() else Fraction(v), count) for v, count in counts.items()]
-        total = sum(value * count for value, count in exact)
-        squares = sum(value * value * count for value, count in exact)
-        best = max(counts, default=-math.inf)
-        return cls(counts.total(), total, squares, best, len(values), seconds)
+        distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+        exact = [int(v) if v.is_integer() else Fraction(v) for v in distinct.tolist()]
+        totals = list(map(mul, exact, counts.tolist()))
+        squares, best = sum(map(mul, exact, totals)), float(distinct.max(initial=-math.inf))
+        return cls(int(counts.sum()), sum(totals), squares, best, len(values), seconds)
 
-    def add(self, other: "Tally") -> None:
+    def add(self, other: "RunningStats") -> None:
         self.count += other.count
         self.total += other.total
         self.squares += other.squares
@@ -71,11 +69,12 @@ class Tally:
             unit = Fraction(2) ** (math.frexp(self.best)[1] - 1)  # keeps the square a finite float
             sd = math.sqrt(variance / unit**2) * float(unit)
             sem = sd / math.sqrt(count)
-            low, high = mean - _student(count - 1) * sem, mean + _student(count - 1) * sem
-        figures = mean, sd, sem, low, high, best, self.seconds / self.rows
-        return SummaryRow(game, algorithm, self.rows, *figures, bound, best_known)
+            half_width = _t_quantile(count - 1) * sem
+            low, high = mean - half_width, mean + half_width
+        numbers = mean, sd, sem, low, high, best, self.seconds / self.rows
+        return SummaryRow(game, algorithm, self.rows, *numbers, bound, best_known)
 
 
 @cache
-def _student(degrees_of_freedom: int) -> float:
+def _t_quantile(degrees_of_freedom: int) -> float:
     return float(stdtrit(degrees_of_freedom, 0.975))

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from csgtorch import views
 from csgtorch.errors import InputError, quoted
-from csgtorch.experiments.ledger import Ledger
-from csgtorch.experiments.manifest import planned_trials, read_manifest
-from csgtorch.experiments.recovery import sound_bytes
-from csgtorch.experiments.references import Reference, read_references
-from csgtorch.experiments.summary import SummaryRow
-from csgtorch.experiments.table_reader import TableReader, changed_by_hand
-from csgtorch.experiments.tables import REFERENCES, TRACES, TRIALS
+from csgtorch.experiments.store.index import TrialIndex
+from csgtorch.experiments.store.manifest import planned_trials, read_manifest
+from csgtorch.experiments.store.recovery import valid_bytes
+from csgtorch.experiments.store.references import Reference, read_references
+from csgtorch.experiments.store.summary import SummaryRow
+from csgtorch.experiments.store.table_reader import TableReader, modified_error
+from csgtorch.experiments.store.tables import REFERENCES, TRACES, TRIALS
 from csgtorch.files.game_file import load
 from csgtorch.games.game import Game
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 class SavedRun:
     """A sweep's folder as it was when this was made: finished, killed or still being written.
 
-    It holds the trials whose row and trace were both whole, and reads them when they are asked
+    It holds the trials whose row and trace were both complete, and reads them when they are asked
     for. It never changes the folder.
     """
 
@@ -39,7 +39,7 @@ class SavedRun:
             TableReader(self.path / name, size, self.manifest) for name, size in sizes.items()
         )
         self.solved = read_references(references)  # at once: a sweep may replace the file
-        self.sound_bytes = sound_bytes(self._trials, self._traces, self.manifest)
+        self.sound_bytes = valid_bytes(self._trials, self._traces, self.manifest)
         self._trials.size, self._traces.size = self.sound_bytes
 
     def __repr__(self) -> str:
@@ -67,33 +67,34 @@ class SavedRun:
         return self.trials_done == self.trials_planned
 
     @cached_property
-    def ledger(self) -> Ledger:
-        ledger = Ledger()
-        for chunk in self.trial_chunks(Ledger.COLUMNS):
+    def ledger(self) -> TrialIndex:
+        """Which trials the folder holds, and their running statistics."""
+        index = TrialIndex()
+        for chunk in self.trial_chunks(TrialIndex.COLUMNS):
             try:
-                ledger.add_chunk(chunk)
+                index.add_chunk(chunk)
             except (ValueError, OverflowError) as error:
-                raise changed_by_hand(self._trials.path, str(error)) from None
-        return ledger
+                raise modified_error(self._trials.path, str(error)) from None
+        return index
 
     def games(self) -> list[Game]:
         games = []
         for entry in self.manifest["games"]:
             if entry["file"] is None:
                 raise InputError(
-                    f"{self.path} cannot give back {quoted(entry['name'])}: it is valued by Python "
+                    f"{self.path} cannot return {quoted(entry['name'])}: it is valued by Python "
                     "code, which no file can hold. Its trials can still be read"
                 )
             game = load(self.path / entry["file"])
             if (game.name, game.digest) != (entry["name"], entry["digest"]):
                 problem = f"it is no longer the game {quoted(entry['name'])}"
-                raise changed_by_hand(self.path / entry["file"], problem)
+                raise modified_error(self.path / entry["file"], problem)
             game.instance = entry["instance"]
             games.append(game)
         return games
 
     def summary(self) -> "pd.DataFrame":
-        """What summary.csv would hold. It is worked out from the trials, so it is never stale."""
+        """What summary.csv would hold. It is computed from the trials, so it is never stale."""
         import pandas as pd
 
         rows = self.ledger.summary(self.manifest, self.solved)
@@ -126,7 +127,7 @@ class SavedRun:
 
     def trace_chunks(self, columns: Sequence[str] | None = None) -> Iterator["pd.DataFrame"]:
         """traces.csv, likewise. A trial's trace is always within one chunk."""
-        chunks = self._traces.whole_traces(_chosen(self._traces, columns), self._traces.first_row())
+        chunks = self._traces.trace_chunks(_chosen(self._traces, columns), self._traces.first_row())
         return (frame for frame, _ in chunks)
 
 

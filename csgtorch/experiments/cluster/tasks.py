@@ -1,0 +1,79 @@
+"""Serialises the workers' tasks. Each is self-contained, so workers can join and leave."""
+
+import pickle
+import sys
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
+
+import cloudpickle
+
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.trial_batch import Part
+from csgtorch.engine.options import Options
+from csgtorch.errors import InputError, quoted
+from csgtorch.experiments.cluster import worker
+from csgtorch.experiments.fingerprint import users_modules
+from csgtorch.files.algorithm_file import source_of
+from csgtorch.games.function_game import FunctionGame
+from csgtorch.games.game import Game
+
+
+class TaskSerialiser:
+    """Makes the arguments of `worker.run_task`."""
+
+    def __init__(self, settings: Mapping[str, Algorithm], options: Options) -> None:
+        self.settings, self.labels, self.options = settings, list(settings), options
+        sources, self.modules = {}, set[str]()
+        for setting in settings.values():
+            if source := source_of(type(setting)):
+                sources[source.module] = source
+            else:
+                self.modules |= users_modules(type(setting), *setting.parameters().values())
+        self.sources = pickle.dumps(list(sources.values()))
+        # Consecutive batches mostly share these.
+        self._spec = lru_cache(maxsize=2)(self._new_spec)
+        self._game = lru_cache(maxsize=2)(_pickled_game)
+        self._full_spec = self._spec(tuple(settings))  # fails before any worker is started
+
+    def probe(self, games: Sequence[Game]) -> bytes:
+        """With the smallest game of each kind."""
+        smallest = {game.kind: game for game in sorted(games, key=lambda game: game.size)[::-1]}
+        pickled = list(map(self._game, smallest.values()))
+        return pickle.dumps(partial(worker.probe, self._full_spec, pickled))
+
+    def batch(self, parts: Sequence[Part], memory_limit: int, backends: dict[str, str]) -> bytes:
+        trials = defaultdict(list)
+        for part in parts:
+            trials[part.game.name, self.labels[part.setting_number]].append(part.trials)
+        numbers = sorted({part.setting_number for part in parts})
+        labels = tuple(self.labels[number] for number in numbers)
+        games = list(map(self._game, {part.game_number: part.game for part in parts}.values()))
+        expected = {label: backends[label] for label in labels}
+        task = partial(worker.run_batch, self._spec(labels), games, trials, memory_limit, expected)
+        return pickle.dumps(task)
+
+    def _new_spec(self, labels: tuple[str, ...]) -> worker.JobSpec:
+        settings = {label: self.settings[label] for label in labels}
+        pickled = _with_code(settings, self.modules, "the algorithms")
+        return worker.JobSpec(self.options, self.sources, pickled)
+
+
+def _pickled_game(game: Game) -> bytes:
+    modules = users_modules(game.function) if isinstance(game, FunctionGame) else set()
+    return _with_code(game, modules, f"the game {quoted(game.name)}")
+
+
+def _with_code(value: object, users: set[str], what: str) -> bytes:
+    """Pickled with the code that it takes from the user's modules, which are not installed."""
+    names = users - cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in names if name in sys.modules]
+    try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        return bytes(cloudpickle.dumps(value))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"{what} cannot be sent to workers: {error}") from None
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
