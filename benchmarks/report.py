@@ -1,4 +1,4 @@
-"""The report's time, and how often its tests cry wolf. Linux only.
+"""The report's time, and its tests' false positive rate. Linux only.
 
 python -m benchmarks.report [--repeats 200]
 """
@@ -13,7 +13,7 @@ from scipy import stats
 import csgtorch as csg
 from benchmarks.command import measured
 from benchmarks.measuring import Scorecard, stored_game
-from csgtorch.experiments.analysis.comparisons import LEVEL, Comparisons
+from csgtorch.experiments.analysis.comparisons import ALPHA, Comparisons
 from csgtorch.experiments.analysis.results import Results
 
 QUIET = {"progress": False, "report": False}
@@ -32,11 +32,11 @@ def speed(card: Scorecard, folder: Path) -> None:
         card.show(f"report on {name}, seconds", usage.seconds, most=most)
 
 
-def false_alarms(card: Scorecard, folder: Path, repeats: int) -> None:
+def false_positives(card: Scorecard, folder: Path, repeats: int) -> None:
     """BPSO against itself under another seed."""
-    allowed = 100 * stats.binom.ppf(0.99, repeats, LEVEL) / repeats
+    allowed = 100 * stats.binom.ppf(0.99, repeats, ALPHA) / repeats
     for name, games in DESIGNS.items():
-        alarms = 0
+        positives = 0
         for repeat in range(repeats):
             runs = [
                 csg.sweep(
@@ -44,8 +44,8 @@ def false_alarms(card: Scorecard, folder: Path, repeats: int) -> None:
                 )
                 for seed in (2 * repeat, 2 * repeat + 1)
             ]
-            alarms += Comparisons(Results(runs)).overall()[0].winner is not None
-        card.show(f"declared different on {name}, %", 100 * alarms / repeats, most=allowed)
+            positives += Comparisons(Results(runs)).overall()[0].winner is not None
+        card.show(f"declared different on {name}, %", 100 * positives / repeats, most=allowed)
 
 
 def dependence(card: Scorecard) -> None:
@@ -67,7 +67,7 @@ def main() -> None:
     options, card = parser.parse_args(), Scorecard()
     with tempfile.TemporaryDirectory() as temporary:
         speed(card, Path(temporary))
-        false_alarms(card, Path(temporary), options.repeats)
+        false_positives(card, Path(temporary), options.repeats)
     dependence(card)
     card.exit()
 

@@ -58,7 +58,7 @@ def set_title(ax: Axes, title: str) -> Axes:
 
 
 def name_ticks(axis: Axis, names: Sequence[str]) -> None:
-    """Names the places 0, 1, 2 and on, or some of them if they are many."""
+    """Labels the ticks 0, 1, 2 and so on, or some of them if they are many."""
     every = max(1, -(-len(names) // _MAX_TICKS))
     shown = plot_names(names[::every])
     upright = axis.axes.xaxis is axis and max(map(len, shown), default=0) * len(shown) > 60

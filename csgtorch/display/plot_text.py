@@ -33,24 +33,25 @@ def needs_fallback(name: str) -> bool:
     return not all(ord(character) in _drawn_by(_MAIN_FONT) for character in name)
 
 
-def shortened(names: Sequence[str], most: int = MAX_CHARACTERS) -> list[str]:
+def shortened(names: Sequence[str], max_length: int = MAX_CHARACTERS) -> list[str]:
     """Long names lose their middles. Those that then look alike are numbered."""
-    head = (most - 1) // 2
+    head = (max_length - 1) // 2
     short = [
-        name if len(name) <= most else f"{name[:head]}…{name[head + 1 - most :]}" for name in names
+        name if len(name) <= max_length else f"{name[:head]}…{name[head + 1 - max_length :]}"
+        for name in names
     ]
     uses = Counter(short)
     return [f"{name} #{at}" if uses[name] > 1 else name for at, name in enumerate(short, start=1)]
 
 
-def plot_names(names: Sequence[str], most: int = MAX_CHARACTERS) -> list[str]:
+def plot_names(names: Sequence[str], max_length: int = MAX_CHARACTERS) -> list[str]:
     """To be drawn in `fonts()`. A character that none of them has is spelt out."""
     spelt = ["".join(map(_drawable, printable(name))) for name in names]
-    return [name.replace("$", r"\$") for name in shortened(spelt, most)]
+    return [name.replace("$", r"\$") for name in shortened(spelt, max_length)]
 
 
-def plot_name(name: str, most: int = MAX_CHARACTERS) -> str:
-    return plot_names([name], most)[0]
+def plot_name(name: str, max_length: int = MAX_CHARACTERS) -> str:
+    return plot_names([name], max_length)[0]
 
 
 def add_legend(

@@ -10,9 +10,9 @@ _SECONDS_BETWEEN_LOG_LINES = 10
 
 @contextmanager
 def sweep_progress(
-    total: int, kept: int = 0, things: str = "trials", shown: bool = True
+    total: int, kept: int = 0, unit: str = "trials", shown: bool = True
 ) -> Iterator[Callable[[float], object]]:
-    """Yields a function that takes how many are done. A log file gets a plain line now and then.
+    """Yields a function that takes how many are done. A log file gets a line every few seconds.
 
     `kept` of them were done before, and do not count towards the rate.
     """
@@ -28,7 +28,7 @@ def sweep_progress(
         rate = (done - kept) / max(time.monotonic() - started, 1e-6)
         left = timedelta(seconds=round(min((total - done) / rate, 1e9))) if rate else "?"
         shown_rate = f"{rate:,.0f}" if rate >= 100 else f"{rate:.2g}" if rate < 1 else f"{rate:.1f}"
-        return f"{int(done):,}/{total:,} {things}, {shown_rate} {things}/s, {left} left"
+        return f"{int(done):,}/{total:,} {unit}, {shown_rate} {unit}/s, {left} left"
 
     if console.is_terminal or console.is_jupyter:
         columns = BarColumn(), TextColumn("{task.description}")

@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from csgtorch.display.text import printable
+from csgtorch.display.wording import rounded
 from csgtorch.experiments.store.summary import SummaryRow
 
 _MAX_LINES = 24
@@ -37,11 +38,11 @@ def _by_game(rows: Sequence[SummaryRow], caption: str | None) -> Table:
             Text(printable(row.game)),
             _title(row.algorithm),
             f"{row.trials:,}",
-            "timeout" if _timed_out(row) else _number(row.mean),
-            "" if row.sd is None else _number(row.sd),
+            "timeout" if _timed_out(row) else rounded(row.mean),
+            "" if row.sd is None else rounded(row.sd),
             "" if _timed_out(row) else f"{row.best:,.15g}",
             *[bound] * solved,
-            ">" * _timed_out(row) + _number(1000 * row.seconds),
+            ">" * _timed_out(row) + rounded(1000 * row.seconds),
         )
     return table
 
@@ -50,24 +51,24 @@ def _by_algorithm(rows: Sequence[SummaryRow], games: int) -> Table:
     by_algorithm = defaultdict(list)
     for row in rows:
         by_algorithm[row.algorithm].append(row)
-    answers = {label: list(filterfalse(_timed_out, own)) for label, own in by_algorithm.items()}
-    shares = {label: fmean(map(_share, own)) for label, own in answers.items() if own}
+    valued = {label: list(filterfalse(_timed_out, own)) for label, own in by_algorithm.items()}
+    ratios = {label: fmean(map(_ratio_to_best, own)) for label, own in valued.items() if own}
     caption = f"Means over {games:,} games; summary.csv has each game."
     if timeouts := any(map(_timed_out, rows)):
         caption += " Values leave out the games that timed out."
-    if len(answers) > _MAX_LINES:
-        caption += f" The best {_MAX_LINES} of {len(answers):,} algorithms."
+    if len(valued) > _MAX_LINES:
+        caption += f" The best {_MAX_LINES} of {len(valued):,} algorithms."
     numbers = ["trials", *["timeouts"] * timeouts, "mean", "of best known", "ms/trial"]
     table = _table(["algorithm"], numbers, caption)
-    for label in sorted(answers, key=lambda label: -shares.get(label, -math.inf))[:_MAX_LINES]:
-        own, answered = by_algorithm[label], answers[label]
+    for label in sorted(valued, key=lambda label: -ratios.get(label, -math.inf))[:_MAX_LINES]:
+        own, finished = by_algorithm[label], valued[label]
         table.add_row(
             _title(label),
             f"{sum(row.trials for row in own):,}",
-            *[f"{len(own) - len(answered):,}"] * timeouts,
-            _number(sum(row.mean / len(answered) for row in answered)) if answered else "",
-            f"{shares[label]:.1%}" if answered else "",
-            ">" * (len(answered) < len(own)) + _number(1000 * fmean(row.seconds for row in own)),
+            *[f"{len(own) - len(finished):,}"] * timeouts,
+            rounded(sum(row.mean / len(finished) for row in finished)) if finished else "",
+            f"{ratios[label]:.1%}" if finished else "",
+            ">" * (len(finished) < len(own)) + rounded(1000 * fmean(row.seconds for row in own)),
         )
     return table
 
@@ -76,8 +77,8 @@ def _timed_out(row: SummaryRow) -> bool:
     return math.isnan(row.mean)
 
 
-def _share(row: SummaryRow) -> float:
-    """Of the best known value, which in some kinds of game is 0 or less."""
+def _ratio_to_best(row: SummaryRow) -> float:
+    """The best known value can be 0 or less, in some kinds of game."""
     if row.best_known > 0:
         return row.mean / row.best_known
     return row.best_known / row.mean if row.mean < row.best_known else 1
@@ -95,9 +96,3 @@ def _table(names: list[str], numbers: list[str], caption: str | None) -> Table:
     for heading in numbers:
         table.add_column(heading, justify="right", no_wrap=True)
     return table
-
-
-def _number(value: float) -> str:
-    if value == 0 or 0.1 <= abs(value) < 1e12:
-        return f"{value:,.{2 if abs(value) < 1e4 else 0}f}"
-    return f"{value:.3g}"

@@ -11,7 +11,7 @@ from csgtorch.experiments.analysis import rank_tests
 from csgtorch.experiments.analysis.comparisons import Comparisons
 from csgtorch.experiments.analysis.convergence import convergence
 from csgtorch.experiments.analysis.designs import parameter_grids, size_series
-from csgtorch.experiments.analysis.estimates import Measure, pooled, proportion
+from csgtorch.experiments.analysis.estimates import SampleMeans, clopper_pearson, pooled
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.experiments.analysis.timing import times
 from csgtorch.experiments.store import table_reader
@@ -40,7 +40,7 @@ def test_darwins_maize_has_its_textbook_p():
     heights = np.array([6, 8, 14, 16, 23, 24, 28, 29, 41, -48, 49, 56, 60, -67, 75.0])
     outcome = rank_tests.signed_rank(heights)
     assert outcome.p == 0.041259765625
-    assert (outcome.lead, outcome.ahead, outcome.behind) == (1, 13, 2)
+    assert (outcome.direction, outcome.wins, outcome.losses) == (1, 13, 2)
     assert rank_tests.sign(heights).p == pytest.approx(stats.binomtest(13, 15).pvalue)
 
 
@@ -72,17 +72,17 @@ def test_a_few_differences_among_ties_are_not_significant():
 
 def test_holm():
     assert rank_tests.holm([0.01, 0.04, 0.03, 0.005]) == pytest.approx([0.03, 0.06, 0.06, 0.02])
-    assert rank_tests.holm([0.2, 0.001], family=10) == pytest.approx([1, 0.01])
+    assert rank_tests.holm([0.2, 0.001], family_size=10) == pytest.approx([1, 0.01])
 
 
 def test_intervals_agree_with_scipy():
     for hits in 0, 7, 20:
-        found = proportion(np.array(hits / 20), np.array(20))
+        found = clopper_pearson(np.array(hits / 20), np.array(20))
         assert (found.low, found.high) == pytest.approx(stats.binomtest(hits, 20).proportion_ci())
     first, second = np.random.default_rng(0).normal(size=(2, 9)) * [[1], [4]]
     second = second[:5]
     sides = [[one.mean(), stats.sem(one), len(one)] for one in (first, second)]
-    found = pooled(Measure(*np.array(sides).T), np.zeros(2))
+    found = pooled(SampleMeans(*np.array(sides).T), np.zeros(2))
     welch = stats.ttest_ind(first, -second, equal_var=False).confidence_interval()
     assert (2 * found.low, 2 * found.high) == pytest.approx(welch)
 
@@ -92,7 +92,7 @@ def test_on_one_game_trials_of_one_seed_are_paired():
     [found] = Comparisons(results := Results([run])).overall()
     [few], [many] = values_of(run, PAIR[1]), values_of(run, PAIR[0])
     assert (found.winner, found.outcome) == (0, rank_tests.signed_rank(many - few))
-    value = results.mean_value(results.played)
+    value = results.mean_value(results.games_run)
     assert (value.low[0], value.high[0]) == pytest.approx(
         stats.ttest_1samp(many, 0).confidence_interval()
     )
@@ -113,11 +113,11 @@ def test_instances_and_not_their_sizes_are_the_sample():
     [found] = Comparisons(results := Results([run])).overall()
     assert (found.instances, found.outcome.pairs) == (7, 7)
     assert found.outcome.p == pytest.approx(stats.wilcoxon(*gaps).pvalue)
-    gap = results.mean_gap(results.played)
+    gap = results.mean_gap(results.games_run)
     expected = stats.ttest_1samp(gaps[0], 0).confidence_interval()
     assert (gap.low[0], gap.high[0]) == pytest.approx(expected)
     # For two settings, Cousineau and Morey's errors add up to the paired difference's.
-    contrast = results.contrasted_gap([0, 1])
+    contrast = results.within_instance_gap([0, 1])
     assert np.hypot(*contrast.sem) == pytest.approx(stats.sem(gaps[0] - gaps[1]))
     [series] = size_series(results, "n")
     assert (series.sizes, list(map(len, series.points))) == ([10, 14, 18], [7, 7, 7])
@@ -132,14 +132,14 @@ def test_copies_of_a_game_are_one_instance():
 def test_a_baseline_is_one_run_and_its_timeout_is_no_value():
     run = swept(game := csg.random_game(14, 2, 5), ["random", "fpta"], time_limit=60)
     [found] = Comparisons(results := Results([run])).overall()
-    behind = int((values_of(run, "random") < csg.solve(game, method="fpta").value).sum())
-    assert (found.winner, found.outcome.test, found.outcome.ahead) == (1, "sign", behind)
+    losses = int((values_of(run, "random") < csg.solve(game, method="fpta").value).sum())
+    assert (found.winner, found.outcome.test, found.outcome.wins) == (1, "sign", losses)
     assert results.proven.all()
-    assert np.isnan(results.mean_gap(results.played).low[1])
+    assert np.isnan(results.mean_gap(results.games_run).low[1])
 
     stopped = Results([swept(game, ["random", "fpta"], "stopped", time_limit=0)])
     assert np.isnan(stopped.value.mean[0, 1])
-    assert (stopped.reached.mean[0, 1], stopped.proven[0]) == (0, False)
+    assert (stopped.success.mean[0, 1], stopped.proven[0]) == (0, False)
     assert not Comparisons(stopped).pairs
 
 
@@ -147,15 +147,15 @@ def test_one_algorithm_differs_from_itself_no_more_than_chance_allows():
     games = [csg.random_game(10, 4, 6, instance=instance) for instance in range(200)]
     runs = [swept(games, "random", str(seed), seed=seed, trials=20) for seed in (0, 1)]
     comparisons = Comparisons(Results(runs))
-    alarms = sum(one.outcome.p < 0.05 for one in comparisons.by_game())
-    assert 0 < alarms <= stats.binom.ppf(0.99, len(games), 0.05)
+    positives = sum(one.outcome.p < 0.05 for one in comparisons.by_game())
+    assert 0 < positives <= stats.binom.ppf(0.99, len(games), 0.05)
     assert {one.winner for one in [*comparisons.overall(), *comparisons.by_game()]} == {None}
 
 
 def test_the_best_of_many_settings_is_corrected_for_every_pair():
     results = Results([swept(GAME, csg.grid(csg.BPSO, inertia=[0.5, 0.9, 1], c1=range(1, 7)))])
     found = Comparisons(results).overall()
-    assert (len(found), found[0].family) == (17, 153)
+    assert (len(found), found[0].family_size) == (17, 153)
     [grid] = parameter_grids(results)
     assert (grid.parameters, grid.levels(0)) == (["inertia", "c1"], [0.5, 0.9, 1])
     assert results.methods[grid.settings[0.9, 3]].title == "bpso:inertia=0.9,c1=3"
@@ -163,19 +163,19 @@ def test_the_best_of_many_settings_is_corrected_for_every_pair():
 
 def test_the_error_of_time_is_across_batches():
     run = swept(GAME, "random", trials=40, batch_size=8)
-    [found] = times(results := Results([run]), [results.played]).itertuples()
+    [found] = times(results := Results([run]), [results.games_run]).itertuples()
     batches = run.to_frame()["seconds"][::8]
     assert (found.trials, found.batches) == (40, 1 + np.count_nonzero(np.diff(batches)))
     if found.batches == 5:  # unless two in a row took the same time to six digits
         assert (found.mean, found.sem) == pytest.approx((batches.mean(), stats.sem(batches)))
     results = Results([swept(GAME, "random", "one", trials=8, batch_size=8)])
-    assert np.isnan(times(results, [results.played])["sem"].item())
+    assert np.isnan(times(results, [results.games_run])["sem"].item())
 
 
 def test_convergence_is_the_mean_of_the_traces(monkeypatch):
     run = swept(GAME, ["random", "bpso:pop=7"], generations=30)
     monkeypatch.setattr(table_reader, "BLOCK_BYTES", 512)
-    marks, gaps = convergence(results := Results([run]), results.played, [0, 1])
+    marks, gaps = convergence(results := Results([run]), results.games_run, [0, 1])
     for at, (label, first, last) in enumerate([("random", 20, 620), ("bpso:pop=7", 7, 217)]):
         traces = run.traces().groupby("algorithm").get_group(label)
         assert (marks[~np.isnan(gaps.mean[0, at])][[0, -1]] == [first, last]).all()
@@ -195,9 +195,9 @@ def test_folders_match_games_by_content():
     second = swept([named("z", GAME), named("y", weighted_game(8, 3, 5))], "random", "b")
     results = Results([first, second])
     assert [game.name for game in results.games] == ["x", "y (a)", "y (b)"]
-    assert [method.title for method in results.methods] == ["random (a)", "random (b)"]
+    assert results.titles == ["random (a)", "random (b)"]
     [found] = Comparisons(results).overall()
-    assert (found.games.tolist(), found.outcome.level) == ([0], 12)
+    assert (found.games.tolist(), found.outcome.ties) == ([0], 12)
 
     parts = Results([swept(GAME, "random", "c"), swept(other, "random", "d")])
     assert [method.title for method in parts.methods] == ["random"]

@@ -1,17 +1,17 @@
 """What was run and where, and whatever a reader must know before trusting a comparison."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from csgtorch.algorithms.settings import as_text
 from csgtorch.display.plot_text import shortened
-from csgtorch.display.report.parts import Section, Table
+from csgtorch.display.report.components import ReportTable, Section
 from csgtorch.experiments.analysis.matching import folder_names
 from csgtorch.experiments.analysis.results import Results
+from csgtorch.experiments.store.manifest import Manifest
 from csgtorch.wording import counted, listed
 
 
@@ -28,7 +28,7 @@ def warnings(results: Results) -> Iterator[str]:
         if not run.finished:
             yield (
                 f"Unfinished: {folder} holds {run.trials_done:,} of {run.trials_planned:,} planned "
-                "trials. Everything here rests on those alone, and may change."
+                "trials. Everything here is based on those alone, and may change."
             )
     searches = [one for one in results.ranking if not results.baselines[one]]
     budgets = ((one, _budget_text(*results.budgets[one])) for one in searches)
@@ -47,40 +47,40 @@ def _between_folders(results: Results) -> Iterator[str]:
     limits = ((at, f"{_time_limit(one.run.manifest)} s") for at, one in methods if one.baseline)
     if groups := _grouped(results, limits):
         yield f"Unequal time limits: {groups}."
-    shared = int(results.runs_made[:, results.ranking].all(axis=1).sum())
-    if shared < len(results.played):
+    shared = int(results.run_counts[:, results.ranking].all(axis=1).sum())
+    if shared < len(results.games_run):
         yield (
-            f"Different games: {shared:,} of {len(results.played):,} are common to all. Tests "
+            f"Different games: {shared:,} of {len(results.games_run):,} are common to all. Tests "
             "use the games that a pair has in common; means over different games do not compare."
         )
 
 
 def notes(results: Results) -> Iterator[str]:
-    games = len(results.played)
-    proven, solved = results.proven[results.played], ~np.isnan(results.bound[results.played])
+    games = len(results.games_run)
+    proven, solved = results.proven[results.games_run], ~np.isnan(results.bound[results.games_run])
     if not solved.any():
         yield (
             "No game has a reference solve, as after --no-report. Gaps are measured from the best "
             "value that any trial found, so the gaps to the optimum may be larger."
         )
     elif proven.all():
-        yield "A gap is the share of the optimum that a value lacks. Every optimum is proven."
+        yield "A gap is (optimum − value) / |optimum|. Every optimum is proven."
     else:
         yield (
             f"The optimum is proven for {proven.sum():,} of {counted(games, 'game')}. For the "
             "rest, gaps are measured from the best value known, and may understate the true gap."
         )
-    if worthless := int(np.sum(results.best[results.played] == 0)):
-        yield f"In {counted(worthless, 'game')} the best value is 0, and reaching it is a gap of 0."
+    if zeros := int(np.sum(results.best[results.games_run] == 0)):
+        yield f"In {counted(zeros, 'game')} the best value is 0, and reaching it is a gap of 0."
     for number in results.ranking:
         if not (method := results.methods[number]).baseline:
             continue
         text = (
-            f"{method.title} is rebuilt from a published outline, not its authors' code. It runs "
-            f"once per game, for up to {_time_limit(method.run.manifest)} s"
+            f"{method.title} is reimplemented from a published outline, not its authors' code. "
+            f"It runs once per game, for up to {_time_limit(method.run.manifest)} s"
         )
         if stopped := int(results.timeouts[:, number].sum()):
-            empty = int(results.runs_made[:, number].sum() - results.games_valued[number])
+            empty = int(results.run_counts[:, number].sum() - results.games_with_value[number])
             text += f", and hit that limit in {counted(stopped, 'game')}"
             text += f"; in {empty:,} it had no value by then" * bool(empty)
         yield text + "."
@@ -111,19 +111,20 @@ def condition_section(results: Results) -> Section:
         }
         for method in results.methods
     )
-    table = Table.of("algorithms", "The algorithms.", data, dict(data.items()), 3, len(data) > 12)
+    columns, collapsed = dict(data.items()), len(data) > 12
+    table = ReportTable("algorithms", "The algorithms.", data, columns, 3, collapsed)
     return Section("What was run", paragraphs, tables=[table])
 
 
-def _budget_text(least: float, most: float) -> str:
-    return f"{most:,.0f}" if least == most else f"{least:,.0f} to {most:,.0f}"
+def _budget_text(minimum: float, maximum: float) -> str:
+    return f"{maximum:,.0f}" if minimum == maximum else f"{minimum:,.0f} to {maximum:,.0f}"
 
 
-def _time_limit(manifest: Mapping[str, Any]) -> str:
+def _time_limit(manifest: Manifest) -> str:
     return as_text(manifest["configuration"].get("time_limit"))
 
 
-def _machine(manifest: Mapping[str, Any]) -> str:
+def _machine(manifest: Manifest) -> str:
     threads = counted(manifest.get("threads") or 1, "thread")
     return f"{manifest.get('device_name', manifest['device'])} with {threads}"
 
@@ -132,7 +133,6 @@ def _grouped(results: Results, facts: Iterable[tuple[int, str]]) -> str:
     """Empty if all the methods agree."""
     groups = defaultdict(list)
     for method, fact in facts:
-        groups[fact].append(results.methods[method].title)
+        groups[fact].append(results.titles[method])
     texts = [f"{fact} for {listed(shortened(titles, 60), 4)}" for fact, titles in groups.items()]
-    more = ["and more"] * (len(texts) > 6)
-    return "; ".join([*texts[:6], *more]) if len(groups) > 1 else ""
+    return listed(texts, 6, "; ") if len(groups) > 1 else ""

@@ -12,16 +12,16 @@ from matplotlib.lines import Line2D
 
 from csgtorch.algorithms.settings import as_text
 from csgtorch.display.plot_text import add_legend, plot_name, plot_names
-from csgtorch.display.report.parts import Chart, Section
+from csgtorch.display.report.components import Chart, Section
 from csgtorch.display.report.style import (
     COLOURS,
     MAX_PANELS,
     Style,
     curve,
-    look,
+    integer_ticks,
+    line_style,
     panels,
     plain_log_ticks,
-    whole_ticks,
 )
 from csgtorch.experiments.analysis.designs import Grid, Level, parameter_grids
 from csgtorch.experiments.analysis.estimates import Estimate
@@ -33,8 +33,8 @@ _MAX_TICKS = 12
 def grid_section(style: Style) -> Section | None:
     results, charts = style.results, []
     bands = style.bands()
-    if results.instance_count(results.played) > 1:
-        bands += ", after taking out how hard each is for the whole grid"
+    if results.instance_count(results.games_run) > 1:
+        bands += ", adjusted for within-instance comparison (Cousineau–Morey)"
     for number, grid in enumerate(parameter_grids(results)[:MAX_PANELS], start=1):
         best, count = next(iter(grid.settings)), len(grid.parameters)
         values, unit = _values(style, grid)
@@ -61,10 +61,12 @@ def grid_section(style: Style) -> Section | None:
 
 def _values(style: Style, grid: Grid) -> tuple[Estimate, str]:
     results = style.results
-    if len(results.played) == 1:
-        return results.mean_value(results.played), "mean value"
-    mean, sem, low, high = (100 * one for one in results.contrasted_gap([*grid.settings.values()]))
-    return Estimate(100 - mean, sem, 100 - high, 100 - low), f"value, % of {style.target}"
+    if len(results.games_run) == 1:
+        return results.mean_value(results.games_run), "mean value"
+    mean, sem, low, high = (
+        100 * one for one in results.within_instance_gap([*grid.settings.values()])
+    )
+    return Estimate(100 - mean, sem, 100 - high, 100 - low), f"value, % of {style.reference}"
 
 
 def _is_plane(grid: Grid, pair: Sequence[int]) -> bool:
@@ -89,16 +91,16 @@ def _curves(grid: Grid, axes: Sequence[int], values: Estimate, unit: str) -> Fig
         for at, (_, line) in enumerate(lines):
             places = [place for place, level in enumerate(levels) if (level,) in line]
             own = values.at([line[levels[place],] for place in places])
-            if any(isinstance(level, str) for level in levels):  # nothing lies between them
+            if any(isinstance(level, str) for level in levels):  # categorical
                 shifted = np.take(x, places) + 0.05 * (at - (len(lines) - 1) / 2)
-                ax.plot(shifted, own.mean, **look(at) | {"linestyle": "none"})
+                ax.plot(shifted, own.mean, **line_style(at) | {"linestyle": "none"})
                 ax.vlines(shifted, own.low, own.high, COLOURS[at], linewidth=1)
             else:
-                curve(ax, np.take(x, places), own, look(at))
+                curve(ax, np.take(x, places), own, line_style(at))
         ax.set(xlabel=plot_name(f"{grid.parameters[axis]} of {grid.name}", 60), ylabel=unit)
         if others:
             names = plot_names([_setting_text(grid, others, fixed) for fixed, _ in lines])
-            handles = [Line2D([], [], **look(at)) for at in range(len(lines))]
+            handles = [Line2D([], [], **line_style(at)) for at in range(len(lines))]
             add_legend(ax, handles, names, loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
@@ -113,7 +115,7 @@ def _positions(ax: Axes, levels: Sequence[Level]) -> list[float]:
         ax.set(xscale="log", xlim=(numbers[0] / 1.2, numbers[-1] * 1.2))
         plain_log_ticks(ax.xaxis)
     elif all(number % 1 == 0 for number in numbers):
-        whole_ticks(ax.xaxis, numbers)
+        integer_ticks(ax.xaxis, numbers)
     return numbers
 
 

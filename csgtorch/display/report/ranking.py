@@ -3,18 +3,18 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from csgtorch.display import wording
 from csgtorch.display.plot_text import shortened
-from csgtorch.display.report.parts import Chart, Section, Table
+from csgtorch.display.report.components import Chart, ReportTable, Section
 from csgtorch.display.report.style import COLOURS, Style, from_zero, panels
-from csgtorch.display.report.verdicts import effect_and_test, scope, verdict
-from csgtorch.display.wording import interval, percent
-from csgtorch.experiments.analysis.comparisons import LEVEL, Comparison, Comparisons
+from csgtorch.display.wording import MISSING, exact, interval, p_value, percent
+from csgtorch.experiments.analysis.comparisons import ALPHA, Comparison, Comparisons
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.wording import counted
 
@@ -25,7 +25,7 @@ _MAX_VERDICTS = 28
 
 def ranking_section(style: Style) -> Section:
     results, comparisons = style.results, Comparisons(style.results)
-    caption = f"Mean gap to the {style.target}, and the share of trials that reach it"
+    caption = f"Mean gap to the {style.reference}, and the success rate (trials that reach it)"
     caption += f"{style.bands()}."
     drawn = f" These are the best {_MAX_DRAWN}." * (len(results.ranking) > _MAX_DRAWN)
     chart = Chart("ranking", caption + drawn, lambda: _figure(style))
@@ -38,58 +38,122 @@ def ranking_section(style: Style) -> Section:
     wins: dict[frozenset[int], Counter[int | None]] = defaultdict(Counter)
     for one in by_game:
         wins[frozenset([one.first, one.second])][one.winner] += 1
-    names = shortened([method.title for method in results.methods], 60)
-    points = [
-        verdict(results, names, one, wins.get(frozenset([one.first, one.second])))
+    names = shortened(results.titles, 60)
+    verdicts = [
+        _verdict(results, names, one, wins.get(frozenset([one.first, one.second])))
         for one in overall[:_MAX_VERDICTS]
     ]
-    family = overall[0].family
+    family_size = overall[0].family_size
     method = (
-        f"Tests are two-sided at {LEVEL:.0%}, with Holm's correction for "
-        f"{counted(family, 'comparison')}. The effect size A is the share of pairs that the first "
-        "algorithm wins, with ties as halves: 0.5 is no effect, and 1 is a win every time."
+        f"Tests are two-sided at {ALPHA:.0%}, with Holm's correction for "
+        f"{counted(family_size, 'comparison')}. The effect size A is the fraction of pairs that "
+        "the first algorithm wins, with ties as halves: 0.5 is no effect, and 1 is all wins."
     )
-    paragraphs = [f"{scope(results)} {method * bool(family)}"]
-    if any(one.too_few and one.winner is None for one in overall):
-        needed = math.floor(math.log2(2 * family / LEVEL)) + 1
-        unit = "instances" if results.instance_count(results.played) > 1 else "trials"
+    paragraphs = [f"{_design(results)} {method * bool(family_size)}"]
+    if any(one.underpowered and one.winner is None for one in overall):
+        needed = math.floor(math.log2(2 * family_size / ALPHA)) + 1
+        unit = "instances" if results.instance_count(results.games_run) > 1 else "trials"
         paragraphs.append(f"At that level, a paired test needs at least {needed} {unit}.")
     if not comparisons.all_pairs:
         paragraphs.append(
             f"With {len(results.ranking):,} settings, only the best is compared with others, "
-            "nearest rivals first."
+            "in order of mean gap."
         )
-    if len(overall) > len(points):
-        paragraphs.append(f"These are the first {len(points)} verdicts; the table has every test.")
+    if len(overall) > len(verdicts):
+        paragraphs.append(
+            f"These are the first {len(verdicts)} verdicts; the table has every test."
+        )
     tables.append(_test_table(results, overall, "comparisons", method))
     if by_game:
         caption = (
             "Tests on each game alone, with Holm's correction for all "
-            f"{by_game[0].family:,} of them."
+            f"{by_game[0].family_size:,} of them."
         )
         tables.append(_test_table(results, by_game, "comparisons-by-game", caption))
-    return Section(_TITLE, paragraphs, points, [chart], tables)
+    return Section(_TITLE, paragraphs, verdicts, [chart], tables)
+
+
+def _design(results: Results) -> str:
+    games, instances = len(results.games_run), results.instance_count(results.games_run)
+    if instances > 1:
+        text = f"Tests are paired across {instances:,} instances, on each one's mean relative gap."
+        return text + " All sizes of a random instance count as one." * (games > instances)
+    sizes = f"The {games:,} games are one instance at several sizes" if games > 1 else None
+    return (
+        f"{sizes or 'There is one game'}, so tests are across trials. For a verdict on such games "
+        "in general, sweep several instances."
+    )
+
+
+def _verdict(
+    results: Results, names: Sequence[str], found: Comparison, wins: Counter[int | None] | None
+) -> tuple[str, str]:
+    """A claim, and the rest of its sentence. `wins` counts each one's wins in single games."""
+    first, second = names[found.first], names[found.second]
+    if not len(found.games):
+        return f"{first} and {second} cannot be compared", ", as no game has a value from both."
+    claim, evidence = _claim(found, first, second)
+    details = [f"mean gap {percent(found.gaps[0])} against {percent(found.gaps[1])}", *evidence]
+    if wins and (wins[found.first] or wins[found.second]):
+        better, worse = wins[found.first], wins[found.second]
+        details.append(f"significantly better in {counted(better, 'game')} and worse in {worse:,}")
+    where = ""
+    if len(found.games) < len(results.games_run):
+        where = f" on the {counted(len(found.games), 'game')} where both have a value"
+    limit = "; this holds for that instance only" * (found.instances == 1)
+    return claim, f"{where}{_caveat(results, found)} ({'; '.join(details)}){limit}."
+
+
+def _claim(found: Comparison, first: str, second: str) -> tuple[str, list[str]]:
+    outcome, unit = found.outcome, "instance" if found.instances > 1 else "trial"
+    if outcome is None:
+        verb = "ties with" if found.winner is None else "beats"
+        return f"{first} {verb} {second}", ["no trials to pair, so no test"]
+    if outcome.ties == outcome.pairs:
+        return f"{first} and {second} tie in every {unit}", []
+    if found.winner is None and found.underpowered:
+        return f"There are too few {unit}s to tell {first} from {second}", []
+    p = p_value(found.adjusted_p)
+    evidence = [f"A = {outcome.superiority:.2f}", f"p < {p[1:]}" if "<" in p else f"p = {p}"]
+    evidence = [text.replace(" ", "\N{NO-BREAK SPACE}") for text in evidence]
+    across = f" across {found.instances:,} instances" * (found.instances > 1)
+    if found.winner is None:
+        return f"{first} and {second} do not differ significantly{across}", evidence
+    if found.gaps[0] > found.gaps[1]:
+        return f"{first} usually beats {second}{across}, though its mean is worse", evidence
+    return f"{first} is better than {second}{across}", evidence
+
+
+def _caveat(results: Results, found: Comparison) -> str:
+    pair = [found.first, found.second]
+    budgets = results.budgets[pair]
+    if results.baselines[pair].any():
+        stopped = int(results.timeouts[found.games[:, None], pair].any(axis=1).sum())
+        return f", with {counted(stopped, 'game')} that hit the time limit" * bool(stopped)
+    if budgets.min() == budgets.max():
+        return ""
+    return f", at unequal budgets of {budgets[0, 1]:,.0f} and {budgets[1, 1]:,.0f} evaluations"
 
 
 def _figure(style: Style) -> Figure:
     results, methods = style.results, style.results.ranking[:_MAX_DRAWN]
     figure, axes = panels(1, 2, 0.7 + 0.24 * len(methods), sharey=True)
-    estimates = results.mean_gap(results.played), results.share_reached(results.played)
+    estimates = results.mean_gap(results.games_run), results.success_rate(results.games_run)
     for ax, estimate in zip(axes[0], estimates, strict=True):
         mean, _, low, high = (100 * array[methods] for array in estimate)
         ax.hlines(range(len(methods)), low, high, COLOURS[0], linewidth=1.4)
         ax.plot(mean, range(len(methods)), "o", color=COLOURS[0], markersize=4)
-    games, valued = len(results.played), results.games_valued
+    games, valued = len(results.games_run), results.games_with_value
     names = [
         style.names[one] + f" ({_coverage(valued[one], games)})" * int(valued[one] < games)
         for one in methods
     ]
-    gap, reached = axes[0]
+    gap, success = axes[0]
     gap.set_yticks(range(len(methods)), names)
-    gap.set(ylim=(len(methods) - 0.5, -0.5), xlabel=f"gap to {style.target} (%)")
-    reached.set(xlabel="trials reaching it (%)")
+    gap.set(ylim=(len(methods) - 0.5, -0.5), xlabel=f"gap to {style.reference} (%)")
+    success.set(xlabel="success rate (%)")
     from_zero(gap, "x")
-    from_zero(reached, "x", 100)
+    from_zero(success, "x", 100)
     return figure
 
 
@@ -97,49 +161,49 @@ def _coverage(valued: int, games: int) -> str:
     return f"{valued:,} of {games:,} games" if valued else "no value"
 
 
-def _ranking_table(style: Style, caption: str) -> Table:
+def _ranking_table(style: Style, caption: str) -> ReportTable:
     results = style.results
-    gap, reached = results.mean_gap(results.played), results.share_reached(results.played)
+    gap, success = results.mean_gap(results.games_run), results.success_rate(results.games_run)
     data = pd.DataFrame(
         {
-            "algorithm": [method.title for method in results.methods],
-            "games": results.games_valued,
-            "trials": results.runs_made.sum(axis=0),
+            "algorithm": results.titles,
+            "games": results.games_with_value,
+            "trials": results.run_counts.sum(axis=0),
             "timeouts": results.timeouts.sum(axis=0),
             "evaluations": results.budgets[:, 1],
             **{"gap": gap.mean, "gap_low": gap.low, "gap_high": gap.high},
-            **{"reached": reached.mean, "reached_low": reached.low, "reached_high": reached.high},
+            **{"reached": success.mean, "reached_low": success.low, "reached_high": success.high},
         }
     ).iloc[results.ranking]
-    if (data["games"] < len(results.played)).any():
+    if (data["games"] < len(results.games_run)).any():
         caption += (
             " A gap covers only the games where that algorithm has a value, so those with fewer "
-            "are listed last; a run with no value counts as not reaching it."
+            "are listed last; a run with no value counts as a failure."
         )
     columns = {
         "algorithm": data["algorithm"],
-        **{name: map(wording.exact, data[name]) for name in data.columns[1:5]},
+        **{name: map(exact, data[name]) for name in data.columns[1:5]},
         "gap": map(percent, data["gap"]),
-        "gap, 95%": map(lambda *ends: interval(percent, *ends), data.gap_low, data.gap_high),
-        "reached": map(percent, data["reached"]),
-        "reached, 95%": (
-            interval(percent, *ends) for ends in data[["reached_low", "reached_high"]].to_numpy()
-        ),
+        "gap, 95%": map(partial(interval, percent), data.gap_low, data.gap_high),
+        "success rate": map(percent, data["reached"]),
+        "success, 95%": map(partial(interval, percent), data.reached_low, data.reached_high),
     }
     if not data["timeouts"].any():
         del columns["timeouts"]
-    return Table.of("ranking", caption, data, columns)
+    return ReportTable("ranking", caption, data, columns)
 
 
-def _test_table(results: Results, found: Sequence[Comparison], name: str, caption: str) -> Table:
-    titles, by_game = [method.title for method in results.methods], name != "comparisons"
+def _test_table(
+    results: Results, found: Sequence[Comparison], name: str, caption: str
+) -> ReportTable:
+    titles, by_game = results.titles, name != "comparisons"
     data = pd.DataFrame(
         {
             **({"game": results.games[one.games[0]].name} if by_game else {}),
             "first": titles[one.first],
             "second": titles[one.second],
             "better": "" if one.winner is None else titles[one.winner],
-            **effect_and_test(one),
+            **_test_columns(one),
             "p_holm": one.adjusted_p,
             "first_gap": one.gaps[0],
             "second_gap": one.gaps[1],
@@ -150,13 +214,20 @@ def _test_table(results: Results, found: Sequence[Comparison], name: str, captio
     names = list(data.columns[: 4 + by_game])
     counts = data[["ahead", "level", "behind"]].to_numpy()
     columns = {
-        **{one: (text or wording.NOTHING for text in data[one]) for one in names},
-        "ahead / level / behind": (
-            wording.NOTHING if np.isnan(row[0]) else " / ".join(map(wording.exact, row))
-            for row in counts
+        **{one: (text or MISSING for text in data[one]) for one in names},
+        "wins / ties / losses": (
+            MISSING if np.isnan(row[0]) else " / ".join(map(exact, row)) for row in counts
         ),
-        "A": (wording.NOTHING if np.isnan(one) else f"{one:.2f}" for one in data["effect_a"]),
-        "p": map(wording.p_value, data["p"]),
-        "Holm's p": map(wording.p_value, data["p_holm"]),
+        "A": (MISSING if np.isnan(one) else f"{one:.2f}" for one in data["effect_a"]),
+        "p": map(p_value, data["p"]),
+        "Holm-adjusted p": map(p_value, data["p_holm"]),
     }
-    return Table.of(name, caption, data, columns, len(names), folded=True)
+    return ReportTable(name, caption, data, columns, len(names), collapsed=True)
+
+
+def _test_columns(found: Comparison) -> dict[str, Any]:
+    numbers = ("ahead", "level", "behind", "effect_a", "p")
+    if (one := found.outcome) is None:
+        return {"test": "", **dict.fromkeys(numbers, np.nan)}
+    values = one.wins, one.ties, one.losses, one.superiority, one.p
+    return {"test": one.test, **dict(zip(numbers, values, strict=True))}

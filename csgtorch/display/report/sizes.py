@@ -8,19 +8,19 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from csgtorch.display.report.parts import Chart, Section
+from csgtorch.display.report.components import Chart, Section
 from csgtorch.display.report.style import (
     BEST,
     BOUND,
     MAX_PANELS,
     Style,
     curve,
+    evenly_spaced,
     from_zero,
+    integer_ticks,
+    panel_grid,
     panels,
-    some_panels,
-    spread_out,
     stacked,
-    whole_ticks,
 )
 from csgtorch.experiments.analysis.designs import AXES, Series, size_series
 from csgtorch.experiments.analysis.estimates import Array
@@ -28,17 +28,17 @@ from csgtorch.experiments.analysis.estimates import Array
 AXIS_TITLES = {"n": "agents, n", "m": "tasks, m", "r": "skills, r"}
 
 
-def chosen_series(style: Style, axis: str, most: int = MAX_PANELS) -> tuple[list[Series], str]:
-    """Those that a figure has room for, and a sentence for its caption."""
+def series_to_plot(style: Style, axis: str, limit: int = MAX_PANELS) -> tuple[list[Series], str]:
+    """The series that fit in a figure, and a sentence for its caption."""
     found = size_series(style.results, axis)
-    chosen = [found[at] for at in spread_out(len(found), most)]
-    rest = f" It shows {most} of {len(found):,} series; the tables have every game."
-    return chosen, rest * (len(found) > most) + style.left_out
+    chosen = [found[at] for at in evenly_spaced(len(found), limit)]
+    omitted = f" It shows {limit} of {len(found):,} series; the tables have every game."
+    return chosen, omitted * (len(found) > limit) + style.left_out
 
 
 def label_sizes(ax: Axes, series: Series, ylabel: str) -> None:
     ax.set(xlabel=AXIS_TITLES[series.axis], ylabel=ylabel, title=series.title)
-    whole_ticks(ax.xaxis, series.sizes)
+    integer_ticks(ax.xaxis, series.sizes)
 
 
 def size_section(style: Style) -> Section | None:
@@ -51,7 +51,7 @@ def _games_in(chosen: Sequence[Series]) -> Array:
 
 
 def _charts(style: Style, axis: str) -> Iterator[Chart]:
-    results, (chosen, rest) = style.results, chosen_series(style, axis)
+    results, (chosen, omitted) = style.results, series_to_plot(style, axis)
     if not chosen:
         return
     games = _games_in(chosen)
@@ -59,38 +59,38 @@ def _charts(style: Style, axis: str) -> Iterator[Chart]:
     bands = "Bands and bars are 95% intervals across trials, on one instance."
     if instances > 1:
         bands = f"Bands and bars are 95% intervals across {instances:,} instances."
-    elif results.runs_made[games].max() == 1:
+    elif results.run_counts[games].max() == 1:
         bands = "With one trial on one instance, there are no intervals."
-    all_reach = bool(np.nanmin(results.reached.mean[games]) == 1)
+    all_reach = bool(np.nanmin(results.success.mean[games]) == 1)
     caption = f"Mean value against {axis}. "
     if all_reach:
-        caption += f"Every trial reached the {style.target_in(games)}, so the curves coincide."
+        caption += f"Every trial reached the {style.reference_in(games)}, so the curves coincide."
     else:
-        caption += bands + " They are those of the relative gap, as values." * (instances > 1)
+        caption += bands + " They are the relative gap's, scaled to values." * (instances > 1)
     if results.timeouts[games].any():
         caption += " A cross under the curves marks a run that hit its time limit."
-    yield Chart(f"value-{axis}", caption + rest, partial(_values, style, chosen))
+    yield Chart(f"value-{axis}", caption + omitted, partial(_values, style, chosen))
     if not all_reach:
-        chosen, rest = chosen_series(style, axis, 4)
+        chosen, omitted = series_to_plot(style, axis, 4)
         caption = (
-            f"Gap to the {style.target_in(_games_in(chosen))} against {axis}, and the share of "
-            f"trials that reach it. {bands}{rest}"
+            f"Gap to the {style.reference_in(_games_in(chosen))} against {axis}, and the success "
+            f"rate: the fraction of trials that reach it. {bands}{omitted}"
         )
         yield Chart(f"gap-{axis}", caption, partial(_gaps, style, chosen))
 
 
 def _values(style: Style, chosen: Sequence[Series]) -> Figure:
-    results, (figure, axes) = style.results, some_panels(len(chosen))
+    results, (figure, axes) = style.results, panel_grid(len(chosen))
     extra: dict[str, Artist] = {}
     for ax, series in zip(axes, chosen, strict=True):
         values = stacked([results.mean_value(point) for point in series.points])
         for method in style.shown:
-            curve(ax, series.sizes, values.at((slice(None), method)), style.look(method))
+            curve(ax, series.sizes, values.at((slice(None), method)), style.line(method))
         best, bound = (
             np.array([array[point].mean() for point in series.points])
             for array in (results.best, results.bound)
         )
-        [extra[style.target_in(_games_in(chosen))]] = ax.plot(series.sizes, best, **BEST)
+        [extra[style.reference_in(_games_in(chosen))]] = ax.plot(series.sizes, best, **BEST)
         if (bound > best).any():
             [extra["upper bound"]] = ax.plot(series.sizes, bound, **BOUND)
         if ax.dataLim.y0 >= 0:
@@ -109,7 +109,7 @@ def _mark_timeouts(ax: Axes, style: Style, series: Series) -> Artist | None:
     mark = None
     for row, method in enumerate(methods, start=1):
         x = np.array(series.sizes)[stopped[:, method]]
-        place, colour = ax.get_xaxis_transform(), style.look(method)["color"]
+        place, colour = ax.get_xaxis_transform(), style.line(method)["color"]
         [mark] = ax.plot(x, np.full(len(x), 0.035 * row), "x", color=colour, transform=place)
     ax.set_ylim(low - 0.05 * len(methods) * (high - low), high)
     return mark
@@ -118,13 +118,13 @@ def _mark_timeouts(ax: Axes, style: Style, series: Series) -> Artist | None:
 def _gaps(style: Style, chosen: Sequence[Series]) -> Figure:
     results, (figure, axes) = style.results, panels(len(chosen), 2, 2.5)
     for (left, right), series in zip(axes, chosen, strict=True):
-        for ax, estimate in (left, results.mean_gap), (right, results.share_reached):
+        for ax, estimate in (left, results.mean_gap), (right, results.success_rate):
             values = stacked([estimate(point) for point in series.points])
             for method in style.shown:
-                look = style.look(method) | {"markersize": 3.5}
-                curve(ax, series.sizes, values.at((slice(None), method)), look, 100)
-        label_sizes(left, series, f"gap to {style.target_in(_games_in(chosen))} (%)")
-        label_sizes(right, series, "trials reaching it (%)")
+                options = style.line(method) | {"markersize": 3.5}
+                curve(ax, series.sizes, values.at((slice(None), method)), options, 100)
+        label_sizes(left, series, f"gap to {style.reference_in(_games_in(chosen))} (%)")
+        label_sizes(right, series, "success rate (%)")
         from_zero(left)
         from_zero(right, top=100)
     style.legend(figure, style.shown)

@@ -1,4 +1,4 @@
-"""How the report's figures look. Colour, marker and dashes all differ, for print in grey."""
+"""The style of the report's figures. Colour, marker and dashes all differ, for print in grey."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ _DASHES = ("-", "--", "-.", ":")
 _MAX_MARKERS = 30
 
 
-def look(at: int) -> dict[str, Any]:
+def line_style(at: int) -> dict[str, Any]:
     return {
         "color": COLOURS[at % len(COLOURS)],
         "marker": _MARKERS[at % len(_MARKERS)],
@@ -40,37 +40,37 @@ def look(at: int) -> dict[str, Any]:
 
 
 class Style:
-    """The methods that curves show, each with the same look in every figure."""
+    """The methods that curves show, each with the same line style in every figure."""
 
     def __init__(self, results: Results) -> None:
         self.results = results
-        self.names = plot_names([method.title for method in results.methods])
-        # The best setting of each algorithm comes first, so that a grid cannot hide its rivals.
-        leaders = {results.methods[one].name: one for one in reversed(results.ranking)}
-        order = sorted(results.ranking, key=lambda one: one not in leaders.values())
+        self.names = plot_names(results.titles)
+        # The best setting of each algorithm comes first, so that a grid cannot hide the others.
+        best_settings = {results.methods[one].name: one for one in reversed(results.ranking)}
+        order = sorted(results.ranking, key=lambda one: one not in best_settings.values())
         self.shown = sorted(order[: len(COLOURS)])
-        self.target = self.target_in(results.played)
+        self.reference = self.reference_in(results.games_run)
 
-    def target_in(self, games: Array) -> str:
-        """What their gaps are measured from."""
+    def reference_in(self, games: Array) -> str:
+        """The name of the value that these games' gaps are measured from."""
         if self.results.proven[games].all():
             return "optimum"
         return "best found" if np.isnan(self.results.bound[games]).all() else "best known"
 
     @property
     def left_out(self) -> str:
-        """A sentence for captions."""
+        """A sentence for captions, if some settings are not shown."""
         count = len(self.results.ranking)
         if count == len(self.shown):
             return ""
         return f" Of {count:,} settings, it shows each algorithm's best and then the next best."
 
     def bands(self, per_game: bool = False) -> str:
-        """A clause for captions."""
-        instances = self.results.instance_count(self.results.played)
+        """A clause for captions, which says what the intervals are across."""
+        instances = self.results.instance_count(self.results.games_run)
         if instances > 1 and not per_game:
             return f", with 95% intervals across {instances:,} instances"
-        return ", with 95% intervals across trials" * bool(self.results.runs_made.max() > 1)
+        return ", with 95% intervals across trials" * bool(self.results.run_counts.max() > 1)
 
     def settings(self) -> dict[str, Any]:
         names = [*self.names, *(game.name for game in self.results.games)]
@@ -94,14 +94,14 @@ class Style:
             "pdf.fonttype": 3 if any(map(needs_fallback, names)) else 42,
         }
 
-    def look(self, method: int) -> dict[str, Any]:
-        return look(self.shown.index(method))
+    def line(self, method: int) -> dict[str, Any]:
+        return line_style(self.shown.index(method))
 
     def legend(
         self, figure: Figure, methods: Sequence[int], extra: dict[str, Artist] | None = None
     ) -> None:
         extra = extra or {}
-        handles = [*(Line2D([], [], **self.look(one)) for one in methods), *extra.values()]
+        handles = [*(Line2D([], [], **self.line(one)) for one in methods), *extra.values()]
         legend_above(figure, handles, [*(self.names[one] for one in methods), *extra])
 
 
@@ -119,7 +119,7 @@ def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figu
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def some_panels(count: int) -> tuple[Figure, list[Axes]]:
+def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
     columns = min(count, 2)
     figure, axes = panels(math.ceil(count / columns), columns, 3.2 if count == 1 else 2.4)
     for unused in axes.flat[count:]:
@@ -127,13 +127,13 @@ def some_panels(count: int) -> tuple[Figure, list[Axes]]:
     return figure, list(axes.flat[:count])
 
 
-def spread_out(count: int, most: int) -> list[int]:
-    """Up to `most` places below `count`, with both ends."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round()).astype(int).tolist()
+def evenly_spaced(count: int, limit: int) -> list[int]:
+    """Up to `limit` indices below `count`, with both ends."""
+    return np.unique(np.linspace(0, count - 1, min(count, limit)).round()).astype(int).tolist()
 
 
 def curve(ax: Axes, x: Any, estimate: Estimate, options: dict[str, Any], factor: float = 1) -> None:
-    """A line in its band. Where points are few, or one stands alone, they get error bars."""
+    """A line with a confidence band, or with error bars where points are few or isolated."""
     mean, _, low, high = (factor * array for array in estimate)
     ax.plot(x, mean, **{"markevery": math.ceil(len(mean) / _MAX_MARKERS), **options})
     known = np.pad(~np.isnan(low), 1)
@@ -148,13 +148,13 @@ def stacked(estimates: Sequence[Estimate]) -> Estimate:
 
 
 def from_zero(ax: Axes, axis: str = "y", top: float | None = None) -> None:
-    """Marks on 0 stay whole, and all ties do not magnify nothing."""
+    """Starts an axis just below 0, so that markers there are not clipped. All zeros get 0 to 1."""
     limits = ax.dataLim.intervaly if axis == "y" else ax.dataLim.intervalx
     top = top or (limits[1] if limits[1] > 1e-9 else 1)
     ax.set(**{f"{axis}lim": (-0.04 * top, 1.05 * top)})
 
 
-def whole_ticks(axis: Axis, values: Sequence[float]) -> None:
+def integer_ticks(axis: Axis, values: Sequence[float]) -> None:
     if len(values) <= 6 and np.diff(values).min() > np.ptp(values) / 12:
         axis.set_ticks(values, [f"{value:g}" for value in values])
     else:
@@ -162,7 +162,7 @@ def whole_ticks(axis: Axis, values: Sequence[float]) -> None:
 
 
 def plain_log_ticks(axis: Axis) -> None:
-    """Numbers as they are written, and enough of them on a short axis."""
+    """Labels without exponents, and enough of them on a short axis."""
     low, high = axis.get_view_interval()
     steps = (1,) if high / low > 200 else (1, 2, 5) if high / low > 4 else range(1, 10)
     axis.set_major_locator(LogLocator(subs=steps, numticks=12))

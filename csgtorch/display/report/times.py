@@ -1,32 +1,37 @@
 """Time per trial: the paper's Tables 5 to 7, with its own times beside ours."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cache, partial
+from importlib.resources import files
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from csgtorch.display.report.parts import Chart, Section, Table
-from csgtorch.display.report.published import MACHINE, published_seconds
-from csgtorch.display.report.sizes import chosen_series, label_sizes
-from csgtorch.display.report.style import Style, curve, panels, plain_log_ticks, some_panels
-from csgtorch.display.wording import NOTHING, exact, interval, significant
+from csgtorch.display.report.components import Chart, ReportTable, Section
+from csgtorch.display.report.sizes import label_sizes, series_to_plot
+from csgtorch.display.report.style import Style, curve, panel_grid, panels, plain_log_ticks
+from csgtorch.display.wording import MISSING, exact, interval, significant
 from csgtorch.experiments.analysis.designs import AXES, Series, size_series
 from csgtorch.experiments.analysis.estimates import Estimate
+from csgtorch.experiments.analysis.matching import Method
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.experiments.analysis.timing import times
 
+_PAPER_MACHINE = "a 1.6 GHz Pentium Dual with 2 GB, with the paper's games and its FPTA and FAA"
+_PAPER_SIZES = {"n": {"m": 2, "r": 5}, "m": {"n": 5, "r": 5}, "r": {"n": 5, "m": 2}}
+_PAPER_BUDGET = 20 * 501
+
 _METHOD = (
-    "A search's time is amortised: its batch's time, divided among the trials that ran side by "
-    "side in it, without imports or compiling. One trial alone takes longer. A batch is one "
+    "A search's time is amortised: its batch's time, divided among the trials that ran in "
+    "parallel in it, without imports or compiling. One trial alone takes longer. A batch is one "
     "measurement, so standard errors and 95% intervals are across batches, and one batch gives "
     "none. A baseline's time is that of a single run."
 )
 _ONE_BATCH = (
-    " Here each search ran a game's trials as one batch. For errors, sweep with a --batch-size "
-    "such as a fifth of --trials."
+    " Here each search ran a game's trials as one batch. For standard errors, sweep with a "
+    "--batch-size such as a fifth of --trials."
 )
 _SHARED = (
     " Where a batch held several games or settings, they share its mean time. For a time and an "
@@ -37,44 +42,43 @@ _NOT_ITS_OWN = " Some of these shared batches with others, so their times are no
 
 def time_section(style: Style) -> Section:
     results, charts = style.results, []
-    overall = times(results, [results.played]).loc[0].loc[results.ranking].reset_index()
-    overall["algorithm"] = [results.methods[one].title for one in overall["method"]]
+    overall = _named(results, times(results, [results.games_run]).loc[0].loc[results.ranking])
     caption = "Mean time per trial, amortised for searches."
-    if len(results.played) > 1:  # the spread of batches is then the games', not an error
+    if len(results.games_run) > 1:  # batches then differ by game, not only by chance
         overall[["sem", "low", "high"]] = np.nan
     tables = [_table("time", caption, overall, ["algorithm"])]
-    if len(results.played) > 1:
-        each = _named(results, times(results, list(results.played[:, None])))
-        each.insert(0, "game", [results.games[results.played[at]].name for at in each["point"]])
+    if len(results.games_run) > 1:
+        each = _named(results, times(results, list(results.games_run[:, None])))
+        each.insert(0, "game", [results.games[results.games_run[at]].name for at in each["point"]])
         caption = "Time per trial in each game, amortised for searches."
         caption += _NOT_ITS_OWN * bool(each["shared"].any())
-        tables.append(_table("time-by-game", caption, each, ["game", "algorithm"], folded=True))
+        tables.append(_table("time-by-game", caption, each, ["game", "algorithm"], collapsed=True))
     for axis in AXES:
         if not (found := size_series(results, axis)):
             continue
         frames = {series.title: _series_times(results, series) for series in found}
-        chosen, rest = chosen_series(style, axis)
+        chosen, rest = series_to_plot(style, axis)
         caption = f"Time per trial against {axis}, amortised for searches."
         published = any(frames[one.title]["published"].notna().any() for one in found)
-        caption += f" The published times are another machine's: {MACHINE}." * published
+        caption += f" The published times are another machine's: {_PAPER_MACHINE}." * published
         data = pd.concat(frames.values())
         caption += _NOT_ITS_OWN * bool(data["shared"].any())
         names = [*["series"] * (len(found) > 1), "algorithm", axis]
-        tables.insert(-1, _table(f"time-{axis}", caption, data, names, folded=True))
+        tables.insert(-1, _table(f"time-{axis}", caption, data, names, collapsed=True))
         caption += " Bands are 95% intervals across batches." * bool(data["low"].notna().any())
-        caption += " A cross marks a run that was stopped." * bool(data["timeouts"].any())
+        caption += " A cross marks a run that hit its time limit." * bool(data["timeouts"].any())
         draw = partial(_figure, style, chosen, [frames[one.title] for one in chosen])
         charts.append(Chart(f"time-{axis}", caption + rest, draw))
     shared = any(table.data["shared_batch"].any() for table in tables)
     text = _METHOD + _SHARED * shared
     if not shared and not any("standard error" in table.headings for table in tables):
-        text += _ONE_BATCH * bool(results.runs_made.max() > 1)
+        text += _ONE_BATCH * bool(results.run_counts.max() > 1)
     return Section("Time", [text], charts=charts, tables=tables)
 
 
 def _named(results: Results, found: pd.DataFrame) -> pd.DataFrame:
     found = found.reset_index()
-    return found.assign(algorithm=[results.methods[one].title for one in found["method"]])
+    return found.assign(algorithm=[results.titles[one] for one in found["method"]])
 
 
 def _series_times(results: Results, series: Series) -> pd.DataFrame:
@@ -82,15 +86,15 @@ def _series_times(results: Results, series: Series) -> pd.DataFrame:
     found[series.axis], found["series"] = np.take(series.sizes, found["point"]), series.title
     found["published"] = np.nan
     for method, rows in found.groupby("method").groups.items():
-        seconds = published_seconds(series, results.methods[method], results.budgets[method, 1])
+        seconds = _published_seconds(series, results.methods[method], results.budgets[method, 1])
         if seconds is not None:
             found.loc[rows, "published"] = seconds.to_numpy()[found.loc[rows, "point"]]
     return found
 
 
 def _table(
-    name: str, caption: str, found: pd.DataFrame, names: list[str], folded: bool = False
-) -> Table:
+    name: str, caption: str, found: pd.DataFrame, names: list[str], collapsed: bool = False
+) -> ReportTable:
     renamed = {"mean": "seconds", "low": "ci_low", "high": "ci_high", "shared": "shared_batch"}
     kept = [*names, "trials", "batches", "timeouts", "mean", "sem", "low", "high", "shared"]
     data = found[kept].rename(columns=renamed)
@@ -102,14 +106,14 @@ def _table(
     }
     if data["sem"].notna().any():
         columns["standard error"] = map(significant, milliseconds["sem"])
-        ends = milliseconds[["low", "high"]].to_numpy()
-        columns["95% interval"] = (interval(significant, *row) for row in ends)
+        ends = milliseconds["low"], milliseconds["high"]
+        columns["95% interval"] = map(partial(interval, significant), *ends)
     if data["timeouts"].any():
-        columns["timeouts"] = (exact(count) if count else NOTHING for count in data["timeouts"])
+        columns["timeouts"] = (exact(count) if count else MISSING for count in data["timeouts"])
     if "published" in found and found["published"].notna().any():
         data["published_seconds"] = found["published"].to_numpy()
         columns["published ms (2016 machine)"] = map(significant, 1000 * found["published"])
-    return Table.of(name, caption, data, columns, len(names), folded)
+    return ReportTable(name, caption, data, columns, len(names), collapsed)
 
 
 def _figure(style: Style, chosen: Sequence[Series], frames: Sequence[pd.DataFrame]) -> Figure:
@@ -118,13 +122,13 @@ def _figure(style: Style, chosen: Sequence[Series], frames: Sequence[pd.DataFram
         figure, both = panels(1, 2, 3.0, sharey=True)
         axes = list(both[0])
     else:
-        figure, axes = some_panels(len(chosen))
+        figure, axes = panel_grid(len(chosen))
     for ax, series, found in zip(axes, chosen, frames, strict=False):
         for method in style.shown:
             own = found[found["method"] == method].set_index(series.axis).reindex(series.sizes)
-            _draw(ax, own, style.look(method) | {"markersize": 3.5})
+            _draw(ax, own, style.line(method) | {"markersize": 3.5})
             if beside:
-                axes[1].plot(own["published"], **style.look(method), markersize=3.5)
+                axes[1].plot(own["published"], **style.line(method), markersize=3.5)
         label_sizes(ax, series, "seconds per trial")
         ax.set_yscale("log")
         plain_log_ticks(ax.yaxis)
@@ -136,8 +140,25 @@ def _figure(style: Style, chosen: Sequence[Series], frames: Sequence[pd.DataFram
     return figure
 
 
-def _draw(ax: Axes, own: pd.DataFrame, look: dict[str, object]) -> None:
+def _draw(ax: Axes, own: pd.DataFrame, options: dict[str, object]) -> None:
     mean, sem, low, high = (own[name].to_numpy(float) for name in Estimate._fields)
     # An interval that reaches 0 has no end on a log scale.
-    curve(ax, own.index, Estimate(mean, sem, np.maximum(low, mean / 10), high), look)
-    ax.plot(own.loc[own["timeouts"] > 0, "mean"], "x", color=look["color"], markersize=7)
+    curve(ax, own.index, Estimate(mean, sem, np.maximum(low, mean / 10), high), options)
+    ax.plot(own.loc[own["timeouts"] > 0, "mean"], "x", color=options["color"], markersize=7)
+
+
+def _published_seconds(series: Series, method: Method, evaluations: float) -> pd.Series | None:
+    """By size, if the paper ran that algorithm at that budget on such games. NaN: not given."""
+    table, label = _published_tables().loc[series.axis], method.entry["label"]
+    if series.fixed != _PAPER_SIZES[series.axis] or series.variant or label not in table:
+        return None
+    seconds = table[label].reindex(series.sizes)
+    alike = method.baseline or (label == method.name and evaluations == _PAPER_BUDGET)
+    return seconds if alike and seconds.notna().any() else None
+
+
+@cache
+def _published_tables() -> pd.DataFrame:
+    """The mean seconds that Liu et al. (2016) give in their Tables 5 to 7."""
+    with files(__package__).joinpath("published_seconds.csv").open(encoding="utf-8") as file:
+        return pd.read_csv(file, index_col=["axis", "size"])

@@ -13,14 +13,13 @@ import matplotlib.style
 from markupsafe import Markup
 
 from csgtorch.display.report import conditions
+from csgtorch.display.report.components import Chart, Section, csv_text, latex_text
+from csgtorch.display.report.convergence import convergence_section
 from csgtorch.display.report.games import game_section
 from csgtorch.display.report.grids import grid_section
-from csgtorch.display.report.parts import Chart, Section
-from csgtorch.display.report.progress import convergence_section
 from csgtorch.display.report.ranking import ranking_section
 from csgtorch.display.report.sizes import size_section
 from csgtorch.display.report.style import Style
-from csgtorch.display.report.table_files import csv_text, latex_text
 from csgtorch.display.report.times import time_section
 from csgtorch.display.text import printable
 from csgtorch.errors import InputError, quoted
@@ -102,7 +101,7 @@ def _checked_page(folder: Path) -> Path:
     page = checked_output(folder / PAGE, (), [".html"])
     if page.exists() and _OURS not in page.read_bytes():
         raise InputError(
-            f"{page} is not a report of ours, and would be lost; move it, or use --out"
+            f"{page} is not a csgtorch report, and would be lost; move it, or use --out"
         )
     for name in "figures", "tables":
         checked_output(folder / name / PAGE, (), [".html"])

@@ -9,12 +9,12 @@ import numpy as np
 
 from csgtorch.experiments.analysis import rank_tests
 from csgtorch.experiments.analysis.estimates import Array, instance_means
-from csgtorch.experiments.analysis.rank_tests import Outcome
+from csgtorch.experiments.analysis.rank_tests import RankTest
 from csgtorch.experiments.analysis.results import Results
 
-LEVEL = 0.05
+ALPHA = 0.05
 MAX_FOR_ALL_PAIRS = 16
-MAX_RIVALS = 500
+MAX_COMPARED_WITH_BEST = 500
 MAX_GAME_TESTS = 20_000
 
 _DIGITS = 12  # of a relative gap; beyond them, a difference between means is rounding
@@ -24,7 +24,7 @@ _DIGITS = 12  # of a relative gap; beyond them, a difference between means is ro
 class Comparison:
     """Two methods on the games where both have a value.
 
-    Two baselines on one instance have no `outcome`, since nothing about them is left to chance.
+    Two baselines on one instance have no `outcome`, since neither is random.
     """
 
     first: int
@@ -32,22 +32,22 @@ class Comparison:
     games: Array
     instances: int
     gaps: tuple[float, float]
-    outcome: Outcome | None
+    outcome: RankTest | None
     adjusted_p: float = np.nan
-    family: int = 1  # the number of tests that it was corrected for
+    family_size: int = 1  # the number of tests that it was corrected for
 
     @property
     def winner(self) -> int | None:
         if self.outcome is None:
-            lead = np.sign(np.nan_to_num(round(self.gaps[1] - self.gaps[0], _DIGITS)))
+            direction = np.sign(np.nan_to_num(round(self.gaps[1] - self.gaps[0], _DIGITS)))
         else:
-            lead = self.outcome.lead * (self.adjusted_p < LEVEL)
-        return None if lead == 0 else self.first if lead > 0 else self.second
+            direction = self.outcome.direction * (self.adjusted_p < ALPHA)
+        return None if direction == 0 else self.first if direction > 0 else self.second
 
     @property
-    def too_few(self) -> bool:
-        """Whether even a clean sweep could not have been significant by itself."""
-        return self.outcome is not None and self.outcome.least_p * self.family >= LEVEL
+    def underpowered(self) -> bool:
+        """Whether even winning every pair would not be significant after the correction."""
+        return self.outcome is not None and self.outcome.min_p * self.family_size >= ALPHA
 
     def winner_first(self) -> "Comparison":
         if self.winner != self.second:
@@ -62,21 +62,21 @@ class Comparisons:
     def __init__(self, results: Results) -> None:
         self._results = results
         self._trials = cache(self._trials_of)
-        ranking = [one for one in results.ranking if results.games_valued[one]]
+        ranking = [one for one in results.ranking if results.games_with_value[one]]
         self.pairs = list(itertools.combinations(ranking[:MAX_FOR_ALL_PAIRS], 2))
         self.all_pairs = len(ranking) <= MAX_FOR_ALL_PAIRS
         if not self.all_pairs:
-            self.pairs = [(ranking[0], rival) for rival in ranking[1 : MAX_RIVALS + 1]]
-        # The data chose the best, so the pairs that were passed over count too.
-        self._passed_over = len(ranking) * (len(ranking) - 1) // 2 - len(self.pairs)
+            self.pairs = [(ranking[0], other) for other in ranking[1 : MAX_COMPARED_WITH_BEST + 1]]
+        # The data chose the best, so the untested pairs count in the correction too.
+        self._untested = len(ranking) * (len(ranking) - 1) // 2 - len(self.pairs)
 
     def overall(self) -> list[Comparison]:
         found = [self._compared(*pair, self._shared_games(*pair)) for pair in self.pairs]
-        return list(_corrected(found, self._passed_over))
+        return list(_holm_adjusted(found, self._untested))
 
     def by_game(self) -> list[Comparison]:
         """Corrected as one family. There are none for one game, or past `MAX_GAME_TESTS`."""
-        games = len(self._results.played)
+        games = len(self._results.games_run)
         if games == 1 or games * len(self.pairs) > MAX_GAME_TESTS:
             return []
         found = [
@@ -84,7 +84,7 @@ class Comparisons:
             for pair in self.pairs
             for game in self._shared_games(*pair)[:, None]
         ]
-        return list(_corrected(found, self._passed_over * games))
+        return list(_holm_adjusted(found, self._untested * games))
 
     def _shared_games(self, first: int, second: int) -> Array:
         return np.flatnonzero(~np.isnan(self._results.gap.mean[:, [first, second]]).any(axis=1))
@@ -95,14 +95,14 @@ class Comparisons:
         results = self._results
         gaps = results.gap.mean[games[:, None], [first, second]]
         gaps = instance_means(gaps, results.instances[games])
-        outcome: Outcome | None
+        outcome: RankTest | None
         if len(gaps) > 1:
             outcome = rank_tests.signed_rank(np.round(gaps[:, 1] - gaps[:, 0], _DIGITS))
         else:
             outcome = self._across_trials(first, second, games)
         return Comparison(first, second, games, len(gaps), tuple(gaps.mean(axis=0)), outcome)
 
-    def _across_trials(self, first: int, second: int, games: Array) -> Outcome | None:
+    def _across_trials(self, first: int, second: int, games: Array) -> RankTest | None:
         """On one instance. Trials of one seed and number share random numbers, so they are pairs.
 
         Over several games, a pair is the mean of that trial's differences.
@@ -137,16 +137,16 @@ class Comparisons:
         return keys[chosen], values[chosen]
 
     def _trials_of(self, method: int) -> tuple[Array, Array]:
-        """Sorted keys, each a game above a trial's number, and their values."""
+        """Sorted keys, each `game << 32 | trial`, and their values."""
         trials = self._results.trials_of(method).dropna(subset="value")
         keys = trials["game"].to_numpy(np.int64) << 32 | trials["trial"].to_numpy()
         return keys, trials["value"].to_numpy()
 
 
-def _corrected(found: Sequence[Comparison], passed_over: int) -> Iterator[Comparison]:
+def _holm_adjusted(found: Sequence[Comparison], untested: int) -> Iterator[Comparison]:
     p_values = [one.outcome.p for one in found if one.outcome]
-    family = len(p_values) + passed_over
-    adjusted = iter(rank_tests.holm(p_values, family))
+    family_size = len(p_values) + untested
+    adjusted = iter(rank_tests.holm(p_values, family_size))
     for one in found:
         p = next(adjusted) if one.outcome else np.nan
-        yield replace(one, adjusted_p=p, family=family).winner_first()
+        yield replace(one, adjusted_p=p, family_size=family_size).winner_first()

@@ -18,18 +18,18 @@ Level = float | str
 
 
 class Series(NamedTuple):
-    """Random games that differ in one size. Each point holds the instances of its size."""
+    """Random games that differ in one size. Each point holds the indices of its games."""
 
     axis: str
     fixed: Mapping[str, int]
-    recipe: str
+    variant: str
     sizes: list[int]
     points: list[Array]
 
     @property
     def title(self) -> str:
         sizes = [f"{name} = {size}" for name, size in self.fixed.items() if size]
-        return ", ".join(filter(None, [*sizes, self.recipe]))
+        return ", ".join(filter(None, [*sizes, self.variant]))
 
 
 class Grid(NamedTuple):
@@ -55,19 +55,19 @@ class Grid(NamedTuple):
 def size_series(results: Results, axis: str) -> list[Series]:
     at, others = AXES.index(axis), [name for name in AXES if name != axis]
     lines: dict[tuple[Any, ...], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for number in results.played.tolist():
+    for number in results.games_run.tolist():
         game = results.games[number]
-        if game.recipe is not None:
-            lines[game.recipe, *game.size[:at], *game.size[at + 1 :]][game.size[at]].append(number)
+        if game.variant is not None:
+            lines[game.variant, *game.size[:at], *game.size[at + 1 :]][game.size[at]].append(number)
     return [
         Series(
             axis,
             dict(zip(others, fixed, strict=True)),
-            recipe,
+            variant,
             sorted(points),
             [np.array(points[size]) for size in sorted(points)],
         )
-        for (recipe, *fixed), points in sorted(lines.items())
+        for (variant, *fixed), points in sorted(lines.items())
         if len(points) > 1
     ]
 

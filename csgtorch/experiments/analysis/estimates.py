@@ -1,4 +1,4 @@
-"""Means with 95% intervals, taken across whatever is independent."""
+"""Means with 95% confidence intervals, across the independent units: instances, or else trials."""
 
 from typing import Any, NamedTuple
 
@@ -11,18 +11,20 @@ Array = NDArray[Any]
 _UPPER = 0.975
 
 
-class Measure(NamedTuple):
-    """Something averaged over each game's trials. The first axis is the games; NaN is unknown."""
+class SampleMeans(NamedTuple):
+    """A mean over each game's trials. The first axis is the games; NaN is unknown."""
 
     mean: Array
     sem: Array
     trials: Array
 
-    def at(self, index: Any) -> "Measure":
-        return Measure(*(array[index] for array in self))
+    def at(self, index: Any) -> "SampleMeans":
+        return SampleMeans(*(array[index] for array in self))
 
 
 class Estimate(NamedTuple):
+    """A mean, its standard error, and the ends of its confidence interval."""
+
     mean: Array
     sem: Array
     low: Array
@@ -31,22 +33,28 @@ class Estimate(NamedTuple):
     def at(self, index: Any) -> "Estimate":
         return Estimate(*(array[index] for array in self))
 
-    def clipped(self, least: float, most: float = np.inf) -> "Estimate":
-        return self._replace(low=self.low.clip(least, most), high=self.high.clip(least, most))
+    def clipped(self, minimum: float, maximum: float = np.inf) -> "Estimate":
+        return self._replace(
+            low=self.low.clip(minimum, maximum), high=self.high.clip(minimum, maximum)
+        )
 
 
-def student(mean: Array, sem: Array, freedom: Array) -> Estimate:
-    reach = np.where(sem == 0, 0, sem * stats.t.ppf(_UPPER, freedom))
-    return Estimate(mean, sem, mean - reach, mean + reach)
+def t_interval(mean: Array, sem: Array, dof: Array) -> Estimate:
+    half_width = np.where(sem == 0, 0, sem * stats.t.ppf(_UPPER, dof))
+    return Estimate(mean, sem, mean - half_width, mean + half_width)
 
 
-def proportion(share: Array, trials: Array) -> Estimate:
-    """Clopper and Pearson's interval, which keeps its width when every trial succeeds."""
+def clopper_pearson(rate: Array, trials: Array) -> Estimate:
+    """The exact binomial interval, which keeps its width when every trial succeeds."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        hits = np.round(share * trials)
-        low = np.where(hits == 0, 0, stats.beta.ppf(1 - _UPPER, hits, trials - hits + 1))
-        high = np.where(hits == trials, 1, stats.beta.ppf(_UPPER, hits + 1, trials - hits))
-        return Estimate(share, np.sqrt(share * (1 - share) / trials), low, high)
+        successes = np.round(rate * trials)
+        low = np.where(
+            successes == 0, 0, stats.beta.ppf(1 - _UPPER, successes, trials - successes + 1)
+        )
+        high = np.where(
+            successes == trials, 1, stats.beta.ppf(_UPPER, successes + 1, trials - successes)
+        )
+        return Estimate(rate, np.sqrt(rate * (1 - rate) / trials), low, high)
 
 
 def instance_means(values: Array, instances: Array) -> Array:
@@ -58,21 +66,21 @@ def instance_means(values: Array, instances: Array) -> Array:
     return np.where(counts > 0, totals, np.nan) / counts.clip(1)
 
 
-def pooled(measure: Measure, instances: Array) -> Estimate:
+def pooled(games: SampleMeans, instances: Array) -> Estimate:
     """The mean over games, with each instance counted once.
 
     With several instances, the interval is across them. With one, the games are fixed and only
-    their trials vary, so errors add, with Welch and Satterthwaite's degrees of freedom.
+    their trials vary, so variances add, with Welch–Satterthwaite degrees of dof.
     """
-    means = instance_means(measure.mean, instances)
+    means = instance_means(games.mean, instances)
     with np.errstate(invalid="ignore", divide="ignore"):
         count = np.sum(~np.isnan(means), axis=0)
         mean = np.nansum(means, axis=0) / count
         if len(means) > 1:
             variance = np.nansum((means - mean) ** 2, axis=0) / np.where(count, count - 1, 0)
-            return student(mean, np.sqrt(variance / count), count - 1)
-        known = ~np.isnan(measure.mean)
-        parts = np.where(known, measure.sem**2, 0)
-        total = parts.sum(axis=0)
-        freedom = total**2 / np.sum(parts**2 / (measure.trials - 1).clip(1), axis=0)
-        return student(mean, np.sqrt(total) / known.sum(axis=0), freedom)
+            return t_interval(mean, np.sqrt(variance / count), count - 1)
+        known = ~np.isnan(games.mean)
+        variances = np.where(known, games.sem**2, 0)
+        total = variances.sum(axis=0)
+        dof = total**2 / np.sum(variances**2 / (games.trials - 1).clip(1), axis=0)
+        return t_interval(mean, np.sqrt(total) / known.sum(axis=0), dof)

@@ -25,7 +25,7 @@ class GameEntry:
     name: str
     digest: str
     size: tuple[int, int, int]
-    recipe: str | None  # of a random game: how it was drawn, where that is not as in the paper
+    variant: str | None  # of a random game: how it was drawn, where that is not as in the paper
     source: str
 
 
@@ -92,10 +92,10 @@ def matched_games(runs: Sequence[SavedRun]) -> tuple[list[GameEntry], list[list[
             own[free[0] if free else alike[-1]] = None
         numbers.append(list(own))
     copies: dict[str, str] = {}
-    for game in sorted(games, key=lambda game: game.recipe is None):
+    for game in sorted(games, key=lambda game: game.variant is None):
         first = copies.setdefault(game.digest, game.source)
-        game.source = first if game.recipe is None else game.source
-    for game, name in zip(games, _told_apart([one.name for one in games], folders), strict=True):
+        game.source = first if game.variant is None else game.source
+    for game, name in zip(games, _disambiguated([one.name for one in games], folders), strict=True):
         game.name = name
     return games, numbers
 
@@ -106,7 +106,7 @@ def matched_methods(
     """Equal labels stay apart, unless they are one setting run alike on different games."""
     methods: list[Method] = []
     numbers: list[list[int]] = []
-    played: list[set[int]] = []
+    games_run: list[set[int]] = []
     known: dict[str, list[int]] = defaultdict(list)
     for run, folder, own_games in zip(runs, folder_names(runs), game_numbers, strict=True):
         names = (game["name"] for game in run.manifest["games"])
@@ -119,15 +119,15 @@ def matched_methods(
             title = BASELINE_TITLES.get(label, label) if entry.get("baseline") else label
             method = Method(title, entry, run, folder)
             alike = known[repr((label, entry["parameters"], method.conditions))]
-            number = next((one for one in alike if not played[one] & games_of[label]), None)
+            number = next((one for one in alike if not games_run[one] & games_of[label]), None)
             if number is None:
                 number = len(methods)
                 alike.append(number)
                 methods.append(method)
-                played.append(set())
-            played[number] |= games_of[label]
+                games_run.append(set())
+            games_run[number] |= games_of[label]
             numbers[-1].append(number)
-    titles = _told_apart([one.title for one in methods], [one.folder for one in methods])
+    titles = _disambiguated([one.title for one in methods], [one.folder for one in methods])
     for method, title in zip(methods, titles, strict=True):
         method.title = title
     return methods, numbers
@@ -144,13 +144,13 @@ def _game_entry(entry: Mapping[str, Any]) -> GameEntry:
     ):
         return GameEntry(name, digest, size, None, digest)
     marks, kind = dict(_MARK.findall(match["marks"])), match["kind"]
-    recipe = [f"{kind} game"] if kind else []
-    recipe += [f"{word} {marks[word[0]]}" for word in ("density", "threshold") if word[0] in marks]
+    variant = [f"{kind} game"] if kind else []
+    variant += [f"{word} {marks[word[0]]}" for word in ("density", "threshold") if word[0] in marks]
     source = f"{kind}, seed {marks.get('s', 0)}, instance {marks.get('i', 0)}"
-    return GameEntry(name, digest, size, ", ".join(recipe), source)
+    return GameEntry(name, digest, size, ", ".join(variant), source)
 
 
-def _told_apart(names: Sequence[str], folders: Sequence[str]) -> list[str]:
+def _disambiguated(names: Sequence[str], folders: Sequence[str]) -> list[str]:
     uses = Counter(names)
     pairs = zip(names, folders, strict=True)
     return [f"{name} ({folder})" if uses[name] > 1 else name for name, folder in pairs]

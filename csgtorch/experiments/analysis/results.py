@@ -9,11 +9,11 @@ import pandas as pd
 from csgtorch.experiments.analysis.estimates import (
     Array,
     Estimate,
-    Measure,
+    SampleMeans,
+    clopper_pearson,
     instance_means,
     pooled,
-    proportion,
-    student,
+    t_interval,
 )
 from csgtorch.experiments.analysis.matching import matched_games, matched_methods
 from csgtorch.experiments.store.saved_run import SavedRun
@@ -30,22 +30,23 @@ class Results:
         self.methods, method_numbers = matched_methods(runs, game_numbers)
         self._numbers = list(zip(map(np.array, game_numbers), method_numbers, strict=True))
         self.instances = pd.factorize(np.array([game.source for game in self.games], object))[0]
+        self.titles = [method.title for method in self.methods]
         self.baselines = np.array([method.baseline for method in self.methods])
         self.trials = self._read_trials()
         self._never_negative = not (self.trials["value"] < 0).any()
         self._read_references()
         trials, game = self.trials, self.trials["game"].to_numpy()
         trials["gap"] = (self.best[game] - trials["value"]) / self.scale[game]
-        trials["reached"] = (trials["value"] >= self.best[game]).astype(float)
+        trials["success"] = (trials["value"] >= self.best[game]).astype(float)
 
-        self.runs_made = np.nan_to_num(self._cells("trial", "size")).astype(int)
-        self.timeouts = np.nan_to_num(self._cells("timeout", "sum")).astype(int)
-        self.highest = self._cells("value", "max")
-        self.gap, self.reached = self._measure("gap"), self._measure("reached")
+        self.run_counts = np.nan_to_num(self._aggregate("trial", "size")).astype(int)
+        self.timeouts = np.nan_to_num(self._aggregate("timeout", "sum")).astype(int)
+        self.max_value = self._aggregate("value", "max")
+        self.gap, self.success = self._sample_means("gap"), self._sample_means("success")
         # The error comes from the gaps, whose squares cannot overflow.
         error = self.gap.sem * self.scale[:, None]
-        self.value = Measure(self._cells("value", "mean"), error, self.gap.trials)
-        self.played = np.flatnonzero(self.runs_made.any(axis=1))
+        self.value = SampleMeans(self._aggregate("value", "mean"), error, self.gap.trials)
+        self.games_run = np.flatnonzero(self.run_counts.any(axis=1))  # those with any trial
 
     def numbered(self, at: int, chunk: pd.DataFrame) -> tuple[Array, Array]:
         """The games and methods of some rows of folder `at`."""
@@ -64,13 +65,13 @@ class Results:
         gap = pooled(self.gap.at(games), self.instances[games])
         return gap.clipped(0, 1 if self._never_negative else np.inf)
 
-    def share_reached(self, games: Array) -> Estimate:
-        """A run that ended with no value did not reach it."""
-        reached = self.reached.at(games)
+    def success_rate(self, games: Array) -> Estimate:
+        """The fraction of runs that reach `best`. A run that ended with no value is a failure."""
+        success = self.success.at(games)
         if len(games) > 1:
-            return pooled(reached, self.instances[games]).clipped(0, 1)
-        trials = reached.trials[0]
-        return proportion(reached.mean[0], np.where(trials > 1, trials, np.nan))
+            return pooled(success, self.instances[games]).clipped(0, 1)
+        trials = success.trials[0]
+        return clopper_pearson(success.mean[0], np.where(trials > 1, trials, np.nan))
 
     def mean_value(self, games: Array) -> Estimate:
         """Only of methods with a value in each game. Instances differ far more in their optima
@@ -79,16 +80,16 @@ class Results:
         gap = pooled(self.gap.at(games), self.instances[games])
         mean, scale = self.value.mean[games].mean(axis=0), np.abs(self.best[games]).mean()
         scale = scale or self.scale[games].mean()
-        reach = (gap.high - gap.mean) * scale
-        value = Estimate(mean, gap.sem * scale, mean - reach, mean + reach)
+        half_width = (gap.high - gap.mean) * scale
+        value = Estimate(mean, gap.sem * scale, mean - half_width, mean + half_width)
         return value.clipped(0 if self._never_negative else -np.inf)
 
-    def contrasted_gap(self, methods: Sequence[int]) -> Estimate:
+    def within_instance_gap(self, methods: Sequence[int]) -> Estimate:
         """`mean_gap` over all games, with intervals for comparing `methods` with each other.
 
-        How hard each instance is for all of them is taken out first (Cousineau and Morey).
+        These are within-subject intervals (Cousineau–Morey): each instance's mean is subtracted.
         """
-        games, gap = self.played, self.mean_gap(self.played)
+        games, gap = self.games_run, self.mean_gap(self.games_run)
         means = instance_means(self.gap.mean[games[:, None], methods], self.instances[games])
         means = means[~np.isnan(means).any(axis=1)]
         if len(means) < 2:
@@ -96,22 +97,23 @@ class Results:
         own = means - means.mean(axis=1, keepdims=True)
         variance = own.var(axis=0, ddof=1) * len(methods) / (len(methods) - 1)
         gap.sem[methods] = np.sqrt(variance / len(means))
-        return student(gap.mean, gap.sem, np.array(len(means) - 1)).clipped(0)
+        return t_interval(gap.mean, gap.sem, np.array(len(means) - 1)).clipped(0)
 
     @cached_property
-    def games_valued(self) -> Array:
+    def games_with_value(self) -> Array:
+        """For each method, the number of games in which it has a value."""
         return np.sum(~np.isnan(self.gap.mean), axis=0)
 
     @cached_property
     def ranking(self) -> list[int]:
         """The methods that ran, by mean gap. Those that lack a value for some game come last."""
-        gaps = np.nan_to_num(self.mean_gap(self.played).mean, nan=np.inf)
-        order = np.lexsort((gaps, self.games_valued < self.games_valued.max()))
-        return order[self.runs_made.sum(axis=0)[order] > 0].tolist()
+        gaps = np.nan_to_num(self.mean_gap(self.games_run).mean, nan=np.inf)
+        order = np.lexsort((gaps, self.games_with_value < self.games_with_value.max()))
+        return order[self.run_counts.sum(axis=0)[order] > 0].tolist()
 
     @cached_property
     def budgets(self) -> Array:
-        """(methods, 2): the fewest and most evaluations in a trial; NaN for a baseline."""
+        """(methods, 2): the minimum and maximum evaluations in a trial; NaN for a baseline."""
         spent = self.trials.groupby("method")["evaluations"].agg(["min", "max"])
         return spent.reindex(range(len(self.methods))).to_numpy()
 
@@ -143,22 +145,22 @@ class Results:
             self.bound[at] = np.fmin(self.bound[at], solved["bound"].to_numpy(float))
             self.proven[at] |= solved["optimal"].to_numpy(bool)
         # FPTA is exact, so a run of it that ended is a proof too. Where values are not small
-        # whole numbers, either proof might rest on rounding.
+        # integers, either proof might rest on rounding.
         exact = [at for at, one in enumerate(self.methods) if one.baseline and one.name == "fpta"]
         ended = self.trials[self.trials["method"].isin(exact) & ~self.trials["timeout"]]
-        met = self.best == self.bound
-        met[ended.loc[ended["value"] == self.best[ended["game"]], "game"]] = True
-        self.proven |= met & (self.best % 1 == 0) & (self.best < 2**31)
+        closed = self.best == self.bound
+        closed[ended.loc[ended["value"] == self.best[ended["game"]], "game"]] = True
+        self.proven |= closed & (self.best % 1 == 0) & (self.best < 2**31)
         self.bound[self.proven] = self.best[self.proven]
         scale = np.abs(np.where(self.best == 0, worst, self.best))
         self.scale = np.where(scale > 0, scale, 1.0)
 
-    def _cells(self, column: str, statistic: str) -> Array:
+    def _aggregate(self, column: str, statistic: str) -> Array:
         found = self.trials.groupby(["game", "method"])[column].agg(statistic)
         cells = np.full((len(self.games), len(self.methods)), np.nan)
         cells[found.index.get_level_values(0), found.index.get_level_values(1)] = found
         return cells
 
-    def _measure(self, column: str) -> Measure:
-        mean, sem, trials = (self._cells(column, one) for one in ("mean", "sem", "count"))
-        return Measure(mean, sem, np.nan_to_num(trials))
+    def _sample_means(self, column: str) -> SampleMeans:
+        mean, sem, trials = (self._aggregate(column, one) for one in ("mean", "sem", "count"))
+        return SampleMeans(mean, sem, np.nan_to_num(trials))

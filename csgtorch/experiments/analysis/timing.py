@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from csgtorch.experiments.analysis.estimates import Array, student
+from csgtorch.experiments.analysis.estimates import Array, t_interval
 from csgtorch.experiments.analysis.results import Results
 
 
@@ -30,10 +30,10 @@ def times(results: Results, points: Sequence[Array]) -> pd.DataFrame:
     mean = cells["total"].transform("sum") / cells["trials"].transform("sum")
     batches["squares"] = (batches["total"] - mean * batches["trials"]) ** 2
     sums = batches.assign(batches=1).groupby(["point", "method"]).sum()
-    # A ratio estimate, which is the plain standard error when batches are of one size.
-    freedom = (sums["batches"] - 1).where(sums["batches"] > 1)
-    sem = np.sqrt(sums["squares"] * sums["batches"] / freedom) / sums["trials"]
+    # The standard error of a ratio estimator, which is the usual one when batches are of one size.
+    dof = (sums["batches"] - 1).where(sums["batches"] > 1)
+    sem = np.sqrt(sums["squares"] * sums["batches"] / dof) / sums["trials"]
     mean = sums["total"] / sums["trials"]
-    seconds = student(mean.to_numpy(), sem.to_numpy(), freedom.to_numpy()).clipped(0)
+    seconds = t_interval(mean.to_numpy(), sem.to_numpy(), dof.to_numpy()).clipped(0)
     counts = sums[["trials", "batches", "timeouts"]]
     return counts.assign(**seconds._asdict(), shared=sums["shared"] > 0)

@@ -1,18 +1,23 @@
-"""A table as CSV and as LaTeX."""
+"""A report's sections, charts and tables. All text here is plain; each format escapes it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import pandas as pd
+from matplotlib.figure import Figure
 
 from csgtorch.display.plot_text import shortened
-from csgtorch.display.report.parts import Table
 from csgtorch.display.text import printable
 from csgtorch.experiments.store.tables import name_cell
 from csgtorch.games.weights import plain_number
 
+MAX_ROWS = 600
 _MAX_ROWS_ON_A_PAGE = 40
 _MAX_CHARACTERS = 60
 
-_ESCAPES = str.maketrans(
+_LATEX_ESCAPES = str.maketrans(
     {
         **{character: f"\\{character}" for character in "&%$#_{}"},
         # After a row's \\, these would be read as its options.
@@ -31,12 +36,50 @@ _ESCAPES = str.maketrans(
 )
 
 
-def csv_text(table: Table) -> str:
+@dataclass
+class Chart:
+    name: str
+    caption: str
+    draw: Callable[[], Figure]
+
+
+class ReportTable:
+    """`data` has every row and digit, for CSV. `columns` are formatted, for the page and LaTeX.
+
+    The first `names` columns hold names, and the rest numbers.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        caption: str,
+        data: pd.DataFrame,
+        columns: Mapping[str, Iterable[str]],
+        names: int = 1,
+        collapsed: bool = False,
+    ) -> None:
+        self.name, self.caption, self.data, self.headings = name, caption, data, list(columns)
+        self.names, self.collapsed = names, collapsed
+        self.rows = list(islice(zip(*columns.values(), strict=True), MAX_ROWS))
+        if len(data) > MAX_ROWS:
+            self.caption += f" These are the first {MAX_ROWS} rows; the CSV file has them all."
+
+
+@dataclass
+class Section:
+    title: str
+    paragraphs: Sequence[str] = ()
+    verdicts: Sequence[tuple[str, str]] = ()  # each a claim, and the rest of its sentence
+    charts: Sequence[Chart] = ()
+    tables: Sequence[ReportTable] = ()
+
+
+def csv_text(table: ReportTable) -> str:
     rows = [table.data.columns, *table.data.itertuples(index=False)]
     return "".join(",".join(map(_csv_cell, row)) + "\n" for row in rows)
 
 
-def latex_text(table: Table) -> str:
+def latex_text(table: ReportTable) -> str:
     return "\n".join(_latex_lines(table)) + "\n"
 
 
@@ -49,10 +92,10 @@ def _csv_cell(value: object) -> str:
 
 
 def _escaped(text: str) -> str:
-    return printable(text).replace("--", "-\0-").translate(_ESCAPES).replace("\0", "{}")
+    return printable(text).replace("--", "-\0-").translate(_LATEX_ESCAPES).replace("\0", "{}")
 
 
-def _latex_lines(table: Table) -> Iterator[str]:
+def _latex_lines(table: ReportTable) -> Iterator[str]:
     """A long table comes in pieces, since only a whole box can be scaled to the page's width."""
     names = list(dict.fromkeys(cell for row in table.rows for cell in row[: table.names]))
     short = dict(zip(names, shortened(names, _MAX_CHARACTERS), strict=True))
