@@ -132,7 +132,7 @@ def test_a_disk_that_fills_up():
 
 def test_a_disk_that_stays_full_from_any_write_on():
     awkward_sweep("whole")
-    for writes in range(10):
+    for writes in range(12):
         with disk_full_after(writes), pytest.raises(OSError, match="No space left"):
             awkward_sweep(str(writes))
         assert awkward_sweep(str(writes)).finished

@@ -165,9 +165,8 @@ def test_the_error_of_time_is_across_batches():
     run = swept(GAME, "random", trials=40, batch_size=8)
     [found] = times(results := Results([run]), [results.games_run]).itertuples()
     batches = run.to_frame()["seconds"][::8]
-    assert (found.trials, found.batches) == (40, 1 + np.count_nonzero(np.diff(batches)))
-    if found.batches == 5:  # unless two in a row took the same time to six digits
-        assert (found.mean, found.sem) == pytest.approx((batches.mean(), stats.sem(batches)))
+    assert (found.trials, found.batches) == (40, 5)
+    assert (found.mean, found.sem) == pytest.approx((batches.mean(), stats.sem(batches)))
     results = Results([swept(GAME, "random", "one", trials=8, batch_size=8)])
     assert np.isnan(times(results, [results.games_run])["sem"].item())
 

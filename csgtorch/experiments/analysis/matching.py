@@ -1,32 +1,27 @@
 """Says which games and algorithms of several run folders are the same."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from csgtorch.experiments.store.manifest import planned_trials
+from csgtorch.experiments.store.provenance import DEFAULT_DENSITY, stored_provenance
 from csgtorch.experiments.store.saved_run import SavedRun
+from csgtorch.games.game import Origin, Size
 
 BASELINE_TITLES = {"fpta": "FPTA", "faa": "FAA-style"}
-
-_RANDOM_NAME = re.compile(
-    r"(?:(?P<kind>voting|graph|flow)-n(?P<agents>\d+)|n(?P<n>\d+)-m(?P<m>\d+)-r(?P<r>\d+))"
-    r"(?P<marks>(?:-[dsit]\d+(?:\.\d+)?(?:e[-+]\d+)?)*)"
-)
-_MARK = re.compile(r"-([dsit])(.+?)(?=-[dsit]|$)")
 
 
 @dataclass
 class GameEntry:
-    """Random games of one instance extend each other, so they share a `source`."""
-
     name: str
     digest: str
-    size: tuple[int, int, int]
-    variant: str | None  # of a random game: how it was drawn, where that is not as in the paper
-    source: str
+    size: Size
+    # Games of one origin share random streams, so they are one instance. Other games are
+    # one instance only if they have one digest.
+    instance: Origin | str
+    variant: str | None  # the generator's options that are not the paper's; None if unknown
 
 
 @dataclass
@@ -91,10 +86,10 @@ def matched_games(runs: Sequence[SavedRun]) -> tuple[list[GameEntry], list[list[
                 folders.append(folder)
             own[free[0] if free else alike[-1]] = None
         numbers.append(list(own))
-    copies: dict[str, str] = {}
-    for game in sorted(games, key=lambda game: game.variant is None):
-        first = copies.setdefault(game.digest, game.source)
-        game.source = first if game.variant is None else game.source
+    generated = {one.digest: one.instance for one in games[::-1] if one.instance != one.digest}
+    for game in games:
+        if game.instance == game.digest:  # it may be a copy of a generated game
+            game.instance = generated.get(game.digest, game.digest)
     for game, name in zip(games, _disambiguated([one.name for one in games], folders), strict=True):
         game.name = name
     return games, numbers
@@ -134,20 +129,16 @@ def matched_methods(
 
 
 def _game_entry(entry: Mapping[str, Any]) -> GameEntry:
-    """A random game's name says how it was drawn."""
-    name, digest, size = entry["name"], entry["digest"], (entry["n"], entry["m"], entry["r"])
-    match = _RANDOM_NAME.fullmatch(name)
-    if not match or size != (
-        int(match["n"] or match["agents"]),
-        int(match["m"] or 0),
-        int(match["r"] or 0),
-    ):
-        return GameEntry(name, digest, size, None, digest)
-    marks, kind = dict(_MARK.findall(match["marks"])), match["kind"]
-    variant = [f"{kind} game"] if kind else []
-    variant += [f"{word} {marks[word[0]]}" for word in ("density", "threshold") if word[0] in marks]
-    source = f"{kind}, seed {marks.get('s', 0)}, instance {marks.get('i', 0)}"
-    return GameEntry(name, digest, size, ", ".join(variant), source)
+    name, digest, size = entry["name"], entry["digest"], Size(entry["n"], entry["m"], entry["r"])
+    if (provenance := stored_provenance(entry)) is None:
+        return GameEntry(name, digest, size, digest, None)
+    generator, _, _, density, threshold = provenance
+    options = [f"{generator} game"] * (generator != "skill")
+    options += [f"density {density}"] * (density != DEFAULT_DENSITY)
+    options += [f"threshold {threshold}"] * (threshold is not None)
+    # A game with no file is valued by Python code, which may differ from game to game.
+    known = density is not None and entry["file"] is not None
+    return GameEntry(name, digest, size, provenance.origin, ", ".join(options) if known else None)
 
 
 def _disambiguated(names: Sequence[str], folders: Sequence[str]) -> list[str]:

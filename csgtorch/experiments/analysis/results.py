@@ -1,6 +1,6 @@
 """The trials of some run folders, as arrays over (games, methods)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +16,11 @@ from csgtorch.experiments.analysis.estimates import (
     t_interval,
 )
 from csgtorch.experiments.analysis.matching import matched_games, matched_methods
+from csgtorch.experiments.store.batches import batch_starts
 from csgtorch.experiments.store.saved_run import SavedRun
 
 _NUMBERS = {"trial": np.int64, "value": float, "evaluations": float, "seconds": float}
+_DTYPES = {"game": np.int32, "method": np.int32, "timeout": bool, **_NUMBERS}
 
 
 class Results:
@@ -29,7 +31,7 @@ class Results:
         self.games, game_numbers = matched_games(runs)
         self.methods, method_numbers = matched_methods(runs, game_numbers)
         self._numbers = list(zip(map(np.array, game_numbers), method_numbers, strict=True))
-        self.instances = pd.factorize(np.array([game.source for game in self.games], object))[0]
+        self.instances = pd.Series([game.instance for game in self.games]).factorize()[0]
         self.titles = [method.title for method in self.methods]
         self.baselines = np.array([method.baseline for method in self.methods])
         self.trials = self._read_trials()
@@ -118,21 +120,21 @@ class Results:
         return spent.reindex(range(len(self.methods))).to_numpy()
 
     def _read_trials(self) -> pd.DataFrame:
-        kinds = {"game": np.int32, "method": np.int32, "folder": np.int16, "timeout": bool}
-        empty = pd.DataFrame({name: np.empty(0, kind) for name, kind in (kinds | _NUMBERS).items()})
-        trials = pd.concat([empty, *(one.astype(kinds) for one in self._chunks())])
-        # The trials of a batch are written together, with one time. A baseline runs alone.
-        changed = (trials["seconds"].diff() != 0) | (trials["folder"].diff() != 0)
-        trials["batch"] = np.cumsum(changed.to_numpy() | self.baselines[trials["method"]])
+        trials = pd.concat(map(self._read_folder, range(len(self.runs))))
+        trials["batch"] = trials.pop("starts_batch").cumsum()
         return trials.sort_values(["method", "game", "trial"], ignore_index=True)
 
-    def _chunks(self) -> Iterator[pd.DataFrame]:
-        for at, run in enumerate(self.runs):
-            for chunk in run.trial_chunks(["game", "algorithm", "status", *_NUMBERS]):
-                game, method = self.numbered(at, chunk)
-                timeout = chunk["status"] == "timeout"
-                numbers = chunk[list(_NUMBERS)].astype(_NUMBERS)
-                yield numbers.assign(game=game, method=method, folder=at, timeout=timeout)
+    def _read_folder(self, at: int) -> pd.DataFrame:
+        run, chunks = self.runs[at], [pd.DataFrame(columns=list(_DTYPES)).astype(_DTYPES)]
+        for chunk in run.trial_chunks(["game", "algorithm", "status", *_NUMBERS]):
+            game, method = self.numbered(at, chunk)
+            chunk = chunk.assign(game=game, method=method, timeout=chunk["status"] == "timeout")
+            chunks.append(chunk[list(_DTYPES)].astype(_DTYPES))
+        trials = pd.concat(chunks)
+        searches = ~self.baselines[trials["method"]]
+        starts = np.ones(len(trials), bool)  # a baseline runs alone
+        starts[searches] = batch_starts(run.batches(), trials["seconds"].to_numpy()[searches])
+        return trials.assign(starts_batch=starts)
 
     def _read_references(self) -> None:
         found = self.trials.groupby("game")["value"].agg(["min", "max"])

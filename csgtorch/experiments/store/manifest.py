@@ -18,6 +18,7 @@ from csgtorch.engine.job import Pair
 from csgtorch.errors import InputError
 from csgtorch.experiments.config import SweepConfig
 from csgtorch.experiments.fingerprint import fingerprint
+from csgtorch.experiments.store.provenance import Provenance, provenance_of
 from csgtorch.files.algorithm_file import source_of
 from csgtorch.files.game_formats import FORMATS
 from csgtorch.games.game import Game
@@ -79,12 +80,7 @@ def new_manifest(config: SweepConfig, games: Sequence[Game]) -> dict[str, Any]:
         "versions": versions(),
         "platform": platform.platform(),
         "algorithms": [_algorithm_entry(*item) for item in config.algorithms.items()],
-        "games": [
-            {"name": game.name, "kind": game.kind, "instance": game.instance}
-            | game.size._asdict()
-            | {"digest": game.digest}
-            for game in games
-        ],
+        "games": list(map(_game_entry, games)),
     }
 
 
@@ -122,21 +118,10 @@ def merged(old: Manifest | None, new: dict[str, Any]) -> dict[str, Any]:
     old = old or {"games": [], "algorithms": [], "requests": []}
     request = _request(new)
     algorithms = {entry["label"]: entry for entry in (*old["algorithms"], *new["algorithms"])}
-    stored = {game["name"] for game in old["games"]}
-    games = list(old["games"])
-    files = {game["file"].lower() for game in games if game["file"]}
-    for game in new["games"]:
-        if game["name"] in stored:
-            continue
-        if game["kind"] not in FORMATS:  # it is valued by Python code
-            games.append(game | {"file": None})
-        else:
-            games.append(game | {"file": _game_file(game["name"], len(games), files)})
-            files.add(games[-1]["file"].lower())
     lists = {
         "history": [*old.get("history", ()), {key: new[key] for key in _KEPT_IN_HISTORY}],
         "algorithms": list(algorithms.values()),
-        "games": games,
+        "games": _merged_games(old["games"], new["games"]),
         "requests": [*(one for one in old["requests"] if not _includes(request, one)), request],
     }
     return {key: value for key, value in (dict(old) | new).items() if key not in lists} | {
@@ -173,11 +158,13 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def _check_fields(manifest: Manifest) -> None:
+    origins = (game["origin"] for game in manifest["games"] if game.get("origin"))
     for entries, keys in (
         ([manifest], "device device_name backend draws_version"),
         ([manifest["configuration"]], "trials seed pop generations evaluations requested_backend"),
         (manifest["algorithms"], "label name parameters backend"),
         (manifest["games"], "name kind file instance r digest"),
+        (origins, " ".join(Provenance._fields)),
         (manifest.get("requests", ()), "games algorithms trials"),
         ([manifest["sound_bytes"]] if "sound_bytes" in manifest else (), "trials traces"),
     ):
@@ -199,6 +186,12 @@ def _request(manifest: Manifest) -> dict[str, Any]:
     }
 
 
+def _game_entry(game: Game) -> dict[str, Any]:
+    provenance = provenance_of(game)
+    entry = {"name": game.name, "kind": game.kind, "instance": game.instance, **game.size._asdict()}
+    return entry | {"digest": game.digest, "origin": provenance and provenance._asdict()}
+
+
 def _algorithm_entry(label: str, setting: Algorithm | str) -> dict[str, Any]:
     if isinstance(setting, str):
         return {"label": label, "name": setting, "parameters": {}, "baseline": True}
@@ -217,6 +210,22 @@ def _plain(value: object) -> object:
     if isinstance(value, set | frozenset):  # their order differs between runs, as addresses do
         value = sorted(value, key=repr)
     return re.sub(" at 0x[0-9A-Fa-f]+", "", as_text(value))
+
+
+def _merged_games(old: Sequence[Manifest], new: Sequence[Manifest]) -> list[Manifest]:
+    """A new game is given a file. A stored one keeps its entry, and gains an origin it lacks."""
+    games = {game["name"]: game for game in old}
+    files = {game["file"].lower() for game in old if game["file"]}
+    for game in new:
+        name = game["name"]
+        if name in games:
+            games[name] = {**games[name], "origin": games[name].get("origin") or game["origin"]}
+        elif game["kind"] in FORMATS:
+            games[name] = {**game, "file": _game_file(name, len(games), files)}
+            files.add(games[name]["file"].lower())
+        else:  # it is valued by Python code
+            games[name] = {**game, "file": None}
+    return list(games.values())
 
 
 def _backends_used(manifest: Manifest) -> str:

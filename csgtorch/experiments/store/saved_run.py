@@ -13,8 +13,8 @@ from csgtorch.experiments.store.manifest import planned_trials, read_manifest
 from csgtorch.experiments.store.recovery import valid_bytes
 from csgtorch.experiments.store.references import Reference, read_references
 from csgtorch.experiments.store.summary import SummaryRow
-from csgtorch.experiments.store.table_reader import TableReader, modified_error
-from csgtorch.experiments.store.tables import REFERENCES, TRACES, TRIALS
+from csgtorch.experiments.store.table_reader import TableReader, file_size, modified_error
+from csgtorch.experiments.store.tables import BATCHES, REFERENCES, TRACES, TRIALS
 from csgtorch.files.game_file import load
 from csgtorch.games.game import Game
 
@@ -32,10 +32,12 @@ class SavedRun:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
-        # A sweep writes the manifest, traces and trials in that order, so look in the other.
-        sizes = {name: _size(self.path / name) for name in (REFERENCES, TRIALS, TRACES)}
+        # A sweep writes the manifest, batches, traces and trials in that order, so look in reverse.
+        sizes = {
+            name: file_size(self.path / name) for name in (REFERENCES, TRIALS, TRACES, BATCHES)
+        }
         self.manifest = read_manifest(self.path)
-        references, self._trials, self._traces = (
+        references, self._trials, self._traces, self._batches = (
             TableReader(self.path / name, size, self.manifest) for name, size in sizes.items()
         )
         self.solved = read_references(references)  # at once: a sweep may replace the file
@@ -117,6 +119,11 @@ class SavedRun:
         """traces.csv"""
         return _joined(self._traces, self.trace_chunks(columns), columns)
 
+    def batches(self) -> "pd.DataFrame":
+        """batches.csv"""
+        chunks = self._batches.chunks(self._batches.columns, self._batches.first_row())
+        return _joined(self._batches, (frame for frame, _ in chunks), None)
+
     def trial_chunks(self, columns: Sequence[str] | None = None) -> Iterator["pd.DataFrame"]:
         """trials.csv, a few megabytes at a time.
 
@@ -129,10 +136,6 @@ class SavedRun:
         """traces.csv, likewise. A trial's trace is always within one chunk."""
         chunks = self._traces.trace_chunks(_chosen(self._traces, columns), self._traces.first_row())
         return (frame for frame, _ in chunks)
-
-
-def _size(path: Path) -> int:
-    return path.stat().st_size if path.is_file() else 0
 
 
 def _chosen(table: TableReader, columns: Sequence[str] | None) -> list[str]:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 BLOCK_BYTES = 2**22
 TRIAL_KEY = ("game", "algorithm", "trial")
 
-_COUNTS = ("instance", "n", "m", "r", "trial")
+_COUNTS = ("instance", "n", "m", "r", "trial", "start", "trials")
 _NEWLINE, _QUOTE = b'\n"'
 
 # Some rows, and the offset in the file at which each ends.
@@ -28,6 +28,10 @@ Chunk = tuple["pd.DataFrame", NDArray[np.int64]]
 
 def modified_error(path: Path, how: str) -> InputError:
     return InputError(f"{path} is not as the sweep wrote it: {how}")
+
+
+def file_size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0
 
 
 class TableReader:

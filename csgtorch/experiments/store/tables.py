@@ -18,10 +18,11 @@ from csgtorch.games.game import Game
 from csgtorch.games.weights import plain_number
 
 TRIALS, TRACES, SUMMARY = "trials.csv", "traces.csv", "summary.csv"
-REFERENCES = "references.csv"
+REFERENCES, BATCHES = "references.csv", "batches.csv"
 HEADERS = {
     TRIALS: b"game,instance,n,m,r,algorithm,trial,status,value,evaluations,seconds,partition\n",
     TRACES: b"game,algorithm,trial,evaluations,value\n",
+    BATCHES: b"start,trials\n",
     REFERENCES: b"game,value,bound,optimal,seconds,time_limit,partition\n",
 }
 

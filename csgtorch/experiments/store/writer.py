@@ -10,14 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from csgtorch.engine.job import Pair
+from csgtorch.experiments.store import batches
 from csgtorch.experiments.store.index import TrialIndex
-from csgtorch.experiments.store.manifest import MANIFEST, planned_trials
+from csgtorch.experiments.store.manifest import MANIFEST, planned_trials, searches_in
 from csgtorch.experiments.store.recovery import ValidBytes
 from csgtorch.experiments.store.references import Reference, references_text
 from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.experiments.store.summary import SummaryRow
-from csgtorch.experiments.store.table_reader import TableReader
+from csgtorch.experiments.store.table_reader import TableReader, file_size
 from csgtorch.experiments.store.tables import (
+    BATCHES,
     HEADERS,
     REFERENCES,
     SUMMARY,
@@ -59,11 +61,18 @@ class FolderWriter:
         self.stored_games = {game["name"] for game in stored}
         self.references = dict(earlier.solved) if earlier else {}
         self.references_size = 0  # until this sweep has written them out afresh
+        searches = {entry["label"] for entry in searches_in(manifest)}
+        self.search_rows = sum(one.rows for pair, one in index.stats.items() if pair[1] in searches)
+        table = TableReader(path / BATCHES, file_size(path / BATCHES), manifest)
+        self.batches_size = batches.valid_size(table, self.search_rows)
         self.started, self.checkpointed = False, time.monotonic()
 
     def add(self, rows: Rows) -> None:
+        """A batch of a search, or one run of a baseline, which has no trace."""
         with self._writing():
             with _signals_deferred():
+                if rows.traces:
+                    self._record_batch(rows.trial_count)
                 # Traces first, so that a killed sweep leaves no trial without its trace.
                 traces = write_at(self.path / TRACES, self.valid.traces, rows.traces)
                 trials = write_at(self.path / TRIALS, self.valid.trials, rows.trials)
@@ -127,6 +136,12 @@ class FolderWriter:
         self._trim_tables()
         self.started = True
 
+    def _record_batch(self, trials: int) -> None:
+        header = b"" if self.batches_size else HEADERS[BATCHES]
+        line = header + f"{self.search_rows},{trials}\n".encode()
+        self.batches_size = write_at(self.path / BATCHES, self.batches_size, line)
+        self.search_rows += trials
+
     def _trim_tables(self) -> None:
         """Leaves each table with its header and its valid rows."""
         traces, trials = (
@@ -142,7 +157,8 @@ class FolderWriter:
         self.references_size = len(text)
 
     def _checkpoint(self, ended: bool, with_offsets: bool = True) -> None:
-        for name, size in zip((TRIALS, TRACES), self.valid, strict=True):
+        sizes = *self.valid, self.batches_size
+        for name, size in zip((TRIALS, TRACES, BATCHES), sizes, strict=True):
             if size:
                 fsync(self.path / name)
         missing = self.count_missing()
