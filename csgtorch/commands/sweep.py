@@ -97,6 +97,7 @@ def sweep(
 
     With no game and no size, it runs the paper's three experiments.
     """
+    # As `csgtorch.sweep` takes them. This comes first, while the arguments are the only locals.
     arguments = locals() | {"report": not no_report, "client": None}
     from csgtorch.display.progress import sweep_progress
     from csgtorch.experiments.config import SweepConfig

@@ -8,8 +8,11 @@ from typing import NamedTuple
 import torch
 
 from csgtorch.engine.cuda_builds import Card, listed_cards, remedy_for
-from csgtorch.engine.error_causes import cause_of
 from csgtorch.errors import quoted
+
+_MAX_CHARACTERS = 300
+# By priority. Compilers put source or a summary first, and torch puts advice last.
+_CAUSE_PATTERNS = (r"^ptxas.*\b(fatal|error)\s*:|: error:", r"error:|fail|cannot")
 
 
 class Problem(NamedTuple):
@@ -55,6 +58,19 @@ def card_problem(device: torch.device) -> Problem | None:
         except Exception as error:
             return _failed_ops(device, error)
     return None
+
+
+def cause_of(error: BaseException) -> str:
+    """The type and the relevant line of the error that `error` was raised from, or of itself."""
+    while error.__cause__ is not None and str(error.__cause__):
+        error = error.__cause__
+    # Triton's errors keep their message apart from the source that they quote.
+    text = getattr(error, "error_message", None) or str(error)
+    lines = [" ".join(line.split()) for line in text.splitlines() if line.strip()]
+    if not lines:
+        return type(error).__name__
+    causes = (line for regex in _CAUSE_PATTERNS for line in lines if re.search(regex, line, re.I))
+    return f"{type(error).__name__}: {next(causes, lines[0])[:_MAX_CHARACTERS]}"
 
 
 def _try_ops(device: torch.device) -> None:

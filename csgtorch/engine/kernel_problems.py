@@ -8,7 +8,7 @@ from pathlib import Path
 from subprocess import CalledProcessError
 
 from csgtorch.engine.cuda_builds import pip_install
-from csgtorch.engine.error_causes import cause_of
+from csgtorch.engine.cuda_problems import cause_of
 from csgtorch.errors import quoted
 
 

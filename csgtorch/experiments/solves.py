@@ -6,9 +6,8 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from csgtorch.experiments.store.references import Reference
 from csgtorch.experiments.store.summary import RunningStats as Tally
-from csgtorch.experiments.store.tables import Entry, Rows, number_cell, trial_start
+from csgtorch.experiments.store.tables import Entry, Reference, Rows, number_cell, trial_start
 from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution

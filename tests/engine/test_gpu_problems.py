@@ -75,7 +75,7 @@ def each_of(cases):
 
 @pytest.fixture(autouse=True)
 def _nothing_remembered(monkeypatch):
-    monkeypatch.setattr(devices, "_said", set())
+    monkeypatch.setattr(devices, "_warned", set())
     cached = cuda_builds.listed_cards, self_check.cuda_kernel_problem
     for function in cached:
         function.cache_clear()
@@ -108,7 +108,7 @@ def test_auto_is_silent_without_a_card(case, monkeypatch, caplog):
 
 
 @each_of(UNUSABLE)
-def test_auto_speaks_once_of_a_card_that_it_cannot_use(case, monkeypatch, caplog):
+def test_auto_warns_once_of_a_card_that_it_cannot_use(case, monkeypatch, caplog):
     case[0].install(monkeypatch)
     assert devices.choose_device("auto") == devices.choose_device("auto") == CPU
     assert len(caplog.messages) == 1

@@ -42,7 +42,7 @@ def batch_sizes(run):
 
 
 def make_old(run):
-    """As csgtorch 0.1 would have left the folder."""
+    """As it would be from a release that recorded neither origins nor batches."""
     for game in run.manifest["games"]:
         del game["origin"]
     (run.path / "manifest.json").write_text(json.dumps(run.manifest))

@@ -139,7 +139,7 @@ def test_a_disk_that_stays_full_from_any_write_on():
         assert tables(str(writes)) == tables("whole")
 
 
-def test_ctrl_c_between_a_batchs_two_writes_waits_for_both(monkeypatch):
+def test_ctrl_c_between_a_batchs_two_tables_waits_for_both(monkeypatch, caplog):
     write_at = writer.write_at
 
     def interrupted(path, offset, content):
@@ -155,6 +155,10 @@ def test_ctrl_c_between_a_batchs_two_writes_waits_for_both(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, before)
     assert csg.SavedRun("out").manifest["trials_done"] == len(csv_rows("out/trials.csv")) == 3
+    assert caplog.messages[-2:] == [
+        "Interrupted: 3 finished trials are in out.",
+        "Resume with: the same call",
+    ]
 
 
 @pytest.mark.parametrize("block_bytes", [400, 2**22])

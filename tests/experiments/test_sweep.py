@@ -1,3 +1,4 @@
+import inspect
 import json
 import subprocess
 import sys
@@ -9,6 +10,9 @@ import pytest
 from scipy import stats
 
 import csgtorch as csg
+from csgtorch.commands.sweep import sweep as sweep_command
+from csgtorch.engine.options import Options
+from csgtorch.experiments.config import SweepConfig
 from csgtorch.experiments.sweep_games import read_range
 from tests.command_line import invoke, started_cli
 from tests.helpers import ROOT, csv_rows, plain_value
@@ -96,6 +100,21 @@ def test_the_default_is_the_papers_experiments():
     assert "FAA-style" in result.stdout
     assert str(folder) in result.stdout
     assert len(result.stdout.splitlines()) < 15
+
+
+@pytest.mark.parametrize("function", [csg.run, csg.sweep, sweep_command])
+def test_the_shared_options_have_one_set_of_defaults(function):
+    own = inspect.signature(function).parameters
+    for name, shared in inspect.signature(Options.of).parameters.items():
+        assert own[name].default == shared.default
+
+
+@pytest.mark.parametrize(("report", "batch_size"), [(True, 10), (False, None)])
+def test_the_papers_trials_are_timed_in_five_batches_for_a_report(report, batch_size):
+    defaults = inspect.signature(csg.sweep).bind(report=report)
+    defaults.apply_defaults()
+    config = SweepConfig.of(defaults.arguments, paper=True)
+    assert config.local_job.options.batch_size == batch_size
 
 
 def test_an_own_algorithm_from_a_file_equals_the_same_from_python():
@@ -209,6 +228,8 @@ def test_bad_game_files(content, message):
         (["--generations", 5, "--evaluations", 5], "not both"),
         (["--device", "gpu"], "auto, cpu, cuda"),
         (["--backend", "tensr"], "did you mean 'tensor'?"),
+        (["--workers", 2, "--backend", "tensr"], "did you mean 'tensor'?"),
+        (["--workers", 2, "-n", 70_000], "limit of 65,536 agents"),
         (["--workers", 0], "workers must be at least 1"),
         (["--workers", 2, "--device", "gpu"], "auto, cpu, cuda"),
         (["--workers", 2, "--scheduler", "tcp://127.0.0.1:0"], "not both"),

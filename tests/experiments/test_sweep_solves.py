@@ -7,7 +7,7 @@ import pytest
 import csgtorch as csg
 from csgtorch.display.report import writing
 from csgtorch.experiments import solves
-from csgtorch.experiments.store.references import Reference
+from csgtorch.experiments.store.tables import Reference
 from tests.command_line import invoke
 from tests.helpers import csv_rows, plain_value
 from tests.kinds import brute_force

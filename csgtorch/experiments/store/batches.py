@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def valid_size(batches: TableReader, search_rows: int) -> int:
     """The bytes to keep. A killed sweep may have recorded batches whose trials were lost."""
     size = batches.first_row()
-    for frame, ends in batches.chunks(["start"], size):
+    for frame, ends in batches.chunks(["start"]):
         size = int(ends[frame["start"] < search_rows].max(initial=size))
     return size
 

@@ -10,9 +10,8 @@ import numpy as np
 
 from csgtorch.engine.job import Pair
 from csgtorch.errors import quoted
-from csgtorch.experiments.store.references import Reference
 from csgtorch.experiments.store.summary import RunningStats, SummaryRow
-from csgtorch.experiments.store.tables import Entry
+from csgtorch.experiments.store.tables import Entry, Reference
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -36,7 +36,7 @@ class Provenance(NamedTuple):
 def provenance_of(game: Game) -> Provenance | None:
     """What a manifest records. None if the game is not known to be generated.
 
-    A file from csgtorch 0.1 has no origin, and no game holds its density. A name may suggest them,
+    An older game file has no origin, and no game holds its density. A name may suggest them,
     and unless it agrees with the origin, it counts only if generating the game again confirms it.
     """
     named = _from_name(game.name, game.size)

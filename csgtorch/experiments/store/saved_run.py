@@ -11,10 +11,9 @@ from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.store.index import TrialIndex
 from csgtorch.experiments.store.manifest import planned_trials, read_manifest
 from csgtorch.experiments.store.recovery import valid_bytes
-from csgtorch.experiments.store.references import Reference, read_references
 from csgtorch.experiments.store.summary import SummaryRow
 from csgtorch.experiments.store.table_reader import TableReader, file_size, modified_error
-from csgtorch.experiments.store.tables import BATCHES, REFERENCES, TRACES, TRIALS
+from csgtorch.experiments.store.tables import BATCHES, REFERENCES, TRACES, TRIALS, Reference
 from csgtorch.files.game_file import load
 from csgtorch.games.game import Game
 
@@ -40,7 +39,12 @@ class SavedRun:
         references, self._trials, self._traces, self._batches = (
             TableReader(self.path / name, size, self.manifest) for name, size in sizes.items()
         )
-        self.solved = read_references(references)  # at once: a sweep may replace the file
+        # Read at once, since a sweep may replace the file. A game's later row supersedes others.
+        self.solved = {
+            row[0]: Reference(*row)
+            for frame, _ in references.chunks(Reference._fields)
+            for row in frame.itertuples(index=False)
+        }
         self.sound_bytes = valid_bytes(self._trials, self._traces, self.manifest)
         self._trials.size, self._traces.size = self.sound_bytes
 
@@ -113,42 +117,24 @@ class SavedRun:
 
     def to_frame(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
         """trials.csv"""
-        return _joined(self._trials, self.trial_chunks(columns), columns)
+        return self._trials.frame(columns)
 
     def traces(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
         """traces.csv"""
-        return _joined(self._traces, self.trace_chunks(columns), columns)
+        return self._traces.frame(columns)
 
     def batches(self) -> "pd.DataFrame":
         """batches.csv"""
-        chunks = self._batches.chunks(self._batches.columns, self._batches.first_row())
-        return _joined(self._batches, (frame for frame, _ in chunks), None)
+        return self._batches.frame()
 
     def trial_chunks(self, columns: Sequence[str] | None = None) -> Iterator["pd.DataFrame"]:
         """trials.csv, a few megabytes at a time.
 
         `game` and `algorithm` are categorical, over the manifest's names in its order.
         """
-        chunks = self._trials.chunks(_chosen(self._trials, columns), self._trials.first_row())
-        return (frame for frame, _ in chunks)
+        return (frame for frame, _ in self._trials.chunks(self._trials.checked_columns(columns)))
 
     def trace_chunks(self, columns: Sequence[str] | None = None) -> Iterator["pd.DataFrame"]:
         """traces.csv, likewise. A trial's trace is always within one chunk."""
-        chunks = self._traces.trace_chunks(_chosen(self._traces, columns), self._traces.first_row())
+        chunks = self._traces.trace_chunks(self._traces.checked_columns(columns))
         return (frame for frame, _ in chunks)
-
-
-def _chosen(table: TableReader, columns: Sequence[str] | None) -> list[str]:
-    chosen = [columns] if isinstance(columns, str) else list(columns or table.columns)
-    table.check_columns(chosen)
-    return chosen
-
-
-def _joined(
-    table: TableReader, chunks: Iterator["pd.DataFrame"], columns: Sequence[str] | None
-) -> "pd.DataFrame":
-    import pandas as pd
-
-    frames = list(chunks) or [table.parsed(b"", _chosen(table, columns), 0)]
-    frame = pd.concat(frames, ignore_index=True)
-    return frame.astype({name: str for name in table.names if name in frame})

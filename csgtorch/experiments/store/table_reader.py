@@ -63,22 +63,22 @@ class TableReader:
             file.seek(start)
             return file.read(min(count, self.size - start))
 
-    def chunks(self, columns: Sequence[str], start: int) -> Iterator[Chunk]:
-        """The rows from an offset on. A half-written last row is left out."""
-        block_size = BLOCK_BYTES
+    def chunks(self, columns: Sequence[str], start: int | None = None) -> Iterator[Chunk]:
+        """The rows from an offset on, or all of them. A half-written last row is left out."""
+        block_size, start = BLOCK_BYTES, self.first_row() if start is None else start
         while start:
             # A power cut can leave zeros in place of what was last written.
             block = self.bytes_at(start, block_size).partition(b"\0")[0]
             ends = _row_ends(block)
             if len(ends):
-                yield self.parsed(block[: ends[-1]], columns, len(ends)), start + ends
+                yield self._parsed(block[: ends[-1]], columns, len(ends)), start + ends
                 start += int(ends[-1])
             elif len(block) < block_size:
                 return
             else:
                 block_size *= 2
 
-    def trace_chunks(self, columns: Sequence[str], start: int) -> Iterator[Chunk]:
+    def trace_chunks(self, columns: Sequence[str], start: int | None = None) -> Iterator[Chunk]:
         """As `chunks`, but a trial's rows are never divided between two."""
         import pandas as pd
 
@@ -106,12 +106,24 @@ class TableReader:
             yield text[~np.repeat(dropped, np.diff(ends, prepend=start))].tobytes()
             start = int(ends[-1])
 
-    def check_columns(self, columns: Sequence[str]) -> None:
-        for column in columns:
+    def frame(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
+        """The whole table, with names as text."""
+        import pandas as pd
+
+        columns = self.checked_columns(columns)
+        frames = [frame for frame, _ in self.chunks(columns)] or [self._parsed(b"", columns, 0)]
+        frame = pd.concat(frames, ignore_index=True)
+        return frame.astype({name: str for name in self.names if name in frame})
+
+    def checked_columns(self, columns: Sequence[str] | None) -> list[str]:
+        """None stands for all of them."""
+        chosen = [columns] if isinstance(columns, str) else list(columns or self.columns)
+        for column in chosen:
             if column not in self.columns:
                 raise unknown(f"column of {self.path.name}", column, self.columns)
+        return chosen
 
-    def parsed(self, rows: bytes, columns: Sequence[str], count: int) -> "pd.DataFrame":
+    def _parsed(self, rows: bytes, columns: Sequence[str], count: int) -> "pd.DataFrame":
         import pandas as pd
 
         # Through text, so that names such as NA and 007 stay as they are, and so that floats

@@ -47,6 +47,32 @@ class Rows(NamedTuple):
         return sum(len(entry.trials) for entry in self.entries)
 
 
+class Reference(NamedTuple):
+    """A row of references.csv: `solve`'s value and bound for a game, to compare trials with."""
+
+    game: str
+    value: float
+    bound: float
+    optimal: bool
+    seconds: float
+    time_limit: float
+    partition: str
+
+    def merged(self, earlier: "Reference | None") -> "Reference":
+        """The better value and bound of the two. A longer solve is not always a better one."""
+        if earlier is None or self.optimal:
+            return self
+        better = max(self, earlier, key=lambda one: one.value)
+        bound = min(self.bound, earlier.bound)
+        return self._replace(value=better.value, partition=better.partition, bound=bound)
+
+    def line(self) -> bytes:
+        numbers = map(number_cell, (self.value, self.bound))
+        times = f"{self.seconds:.6g}", number_cell(self.time_limit)
+        cells = name_cell(self.game), *numbers, str(self.optimal).lower(), *times, self.partition
+        return (",".join(cells) + "\n").encode()
+
+
 @lru_cache(maxsize=4096)
 def name_cell(name: str) -> str:
     line = io.StringIO()

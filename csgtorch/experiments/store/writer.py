@@ -14,7 +14,6 @@ from csgtorch.experiments.store import batches
 from csgtorch.experiments.store.index import TrialIndex
 from csgtorch.experiments.store.manifest import MANIFEST, planned_trials, searches_in
 from csgtorch.experiments.store.recovery import ValidBytes
-from csgtorch.experiments.store.references import Reference, references_text
 from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.experiments.store.summary import SummaryRow
 from csgtorch.experiments.store.table_reader import TableReader, file_size
@@ -25,6 +24,7 @@ from csgtorch.experiments.store.tables import (
     SUMMARY,
     TRACES,
     TRIALS,
+    Reference,
     Rows,
     summary_text,
 )
@@ -152,7 +152,7 @@ class FolderWriter:
 
     def _rewrite_references(self) -> None:
         """Leaves one complete row for each game."""
-        text = references_text(self.references.values())
+        text = HEADERS[REFERENCES] + b"".join(one.line() for one in self.references.values())
         replace_file(self.path / REFERENCES, text, locked=True)
         self.references_size = len(text)
 
