@@ -1,4 +1,4 @@
-"""Users' names in plots: never formulas, never empty boxes, and short enough to leave room."""
+"""Users' names in plots: never formulas, never empty boxes, and short enough to fit."""
 
 import logging
 from collections import Counter

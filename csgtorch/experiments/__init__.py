@@ -1,1 +1,1 @@
-"""Sweeps: their plan, run folder and statistics."""
+"""Sweeps: their configuration, run folders, Dask clusters and analysis."""
