@@ -5,7 +5,7 @@ import numpy as np
 
 from benchmarks.measuring import Contender
 from csgtorch.kernels.cpu.draws import counters_of, words
-from csgtorch.kernels.cpu.lanes import total_of, words_of
+from csgtorch.kernels.cpu.lanes import broadcast, reduce_add
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 
 _VECTORS = 2**28
@@ -13,11 +13,11 @@ _VECTORS = 2**28
 
 @numba.njit
 def _draw(stream: np.uint64, vectors: int) -> int:
-    counters, total = counters_of(0, 0), words_of(0)
+    counters, total = counters_of(0, 0), broadcast(0)
     for _ in range(vectors):
         total += words(stream, counters, 0)
         counters += WIDTH
-    return total_of(total)
+    return reduce_add(total)
 
 
 def draws_per_second() -> Contender:

@@ -14,7 +14,7 @@ from benchmarks.measuring import SEARCHES, Scorecard, ours, rates, stored_game
 
 SIZES = (5, 10, 20, 30, 50, 100, 200, 300, 500, 1000)
 EVALUATIONS = 20 * 501
-# Where half of the bits are 1, repair looks at two cells, each with a probe's draw and r3.
+# Where half of the bits are 1, repair looks at two cells, each with a proposal's draw and r3.
 MIN_DRAWS_PER_COLUMN = 4
 
 

@@ -35,18 +35,18 @@ def assign(
     import csgtorch as csg
     from csgtorch.commands.answering import answer
     from csgtorch.files.loading import read_game
-    from csgtorch.files.results.keeping import kept_placements
+    from csgtorch.files.results.keeping import fixed_assignments
     from csgtorch.games.assignment import assignable
 
     files = shared.game_files(game, tasks)
     out = shared.checked_out(out, *files, keep)
     read = read_game(*files, replace(reading, size_column=size_column))
     loaded = assignable(read.game)
-    kept = kept_placements(keep, loaded, reading, size_column, max_size) if keep else None
+    kept = fixed_assignments(keep, loaded, reading, size_column, max_size) if keep else None
     search = partial(
         csg.assign,
         loaded,
-        least_sizes=read.least_sizes,
+        min_sizes=read.min_sizes,
         max_size=max_size,
         keep=kept,
         time_limit=time_limit,

@@ -33,7 +33,7 @@ def check(
     """
     from csgtorch.display.verdict import verdict_lines
     from csgtorch.files.loading import read_game
-    from csgtorch.files.results.reading import read_claim, respelt
+    from csgtorch.files.results.reading import match_names, read_claim
     from csgtorch.files.results.writing import write_result
     from csgtorch.games.claims import verify
 
@@ -46,8 +46,8 @@ def check(
         raise InputError(f"{solution}: --size-column is for what assign wrote")
     size_column = size_column or claim.size_column
     read = read_game(*files, replace(reading, size_column=size_column))
-    claim = respelt(claim, read.game.agents, read.game.tasks)
-    verdict = verify(read.game, claim, read.least_sizes)
+    claim = match_names(claim, read.game.agents, read.game.tasks)
+    verdict = verify(read.game, claim, read.min_sizes)
     print(*verdict_lines(claim, verdict), sep="\n")
     if out and verdict.solution is not None:
         write_result(verdict.solution, out, size_column)

@@ -24,10 +24,10 @@ def payoffs(
     *,
     reading: ReadingOptions,
 ) -> None:
-    """Say who matters, and what payoffs would keep the best structure together.
+    """Compute power indices, and the core or the cost of stability.
 
-    Gives Shapley and Banzhaf values, veto and dummy agents, and payoffs in the core or the
-    cost of stability. Ctrl-C prints what is known so far.
+    The indices are Shapley and Banzhaf values, with veto and dummy agents.
+    Ctrl-C prints what is known so far.
     """
     from json import dumps
 

@@ -66,10 +66,10 @@ def solution_html(solution: Solution) -> str:
         columns["tasks"] = (one.tasks for one in teams.values())
     spare = f" Spare: {cell_text(solution.spare)}." if solution.spare else ""
     tables = [html_table(columns, len(teams))] if teams else []
-    return html_view(solution.game.name, standing(solution) + spare, tables)
+    return html_view(solution.game.name, verdict_text(solution) + spare, tables)
 
 
-def standing(solution: Solution) -> str:
+def verdict_text(solution: Solution) -> str:
     if isinstance(solution, Smallest):
         return smallest_verdict(solution)
     if isinstance(solution, Assignment):
@@ -78,4 +78,4 @@ def standing(solution: Solution) -> str:
     if solution.optimal:
         return f"{value}, proven optimal."
     gap = gap_text(solution.value, solution.bound)
-    return f"{value}; none can pass {number_text(solution.bound)} (gap {gap})."
+    return f"{value}; upper bound {number_text(solution.bound)} (gap {gap})."

@@ -133,15 +133,15 @@ def _sentences(found: Payoffs) -> Iterator[str]:
         yield f"The best structure is worth {number_text(solution.value)}."
     else:
         value, bound = number_text(solution.value), number_text(solution.bound)
-        yield f"The best structure found is worth {value}; none can pass {bound}."
+        yield f"The best structure found is worth {value}; upper bound {bound}."
     between = f"between {_bound_text(low, ROUND_FLOOR)} and {_bound_text(high, ROUND_CEILING)}"
     if found.stability == "stable":
-        yield "The stable payoffs share that out, and no coalition gains by leaving."
+        yield "The core is not empty: the stable payoffs share that out, and no coalition blocks them."
     elif found.stability == "unknown":
-        yield f"Whether stable payoffs exist is unknown: the subsidy they need is {between}."
+        yield f"Whether the core is empty is unknown: the cost of stability is {between}."
     else:
         amount = _exact_text(low) if low == high else between
-        yield f"No stable payoffs exist without a subsidy of {amount}."
+        yield f"The core is empty: the cost of stability is {amount}."
 
 
 def _exact_text(amount: Fraction) -> str:

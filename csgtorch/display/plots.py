@@ -12,7 +12,7 @@ from scipy import sparse
 
 from csgtorch import views
 from csgtorch.display.figures import name_ticks, new_axes, set_title
-from csgtorch.display.notebook import standing
+from csgtorch.display.notebook import verdict_text
 from csgtorch.display.teams import some
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
@@ -61,7 +61,7 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     if not shown:
         ax.set_xlim(0, 1)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=all(one.value % 1 == 0 for one in shown)))
-    return set_title(ax, standing(solution))
+    return set_title(ax, verdict_text(solution))
 
 
 def _cells(matrix: sparse.csr_array) -> NDArray[np.float64]:

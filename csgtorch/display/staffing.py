@@ -59,7 +59,7 @@ def _proof_text(staffing: Assignment) -> str:
         return f"Proven optimal in weight and in people, in {staffing.seconds:.2f} s."
     after = f"after {staffing.seconds:.1f} s"
     if staffing.weight_optimal:
-        fewest = f"{staffing.people_bound:,}"
-        return f"The weight is proven optimal; it takes at least {fewest} people ({after})."
+        bound = f"{staffing.people_bound:,}"
+        return f"The weight is proven optimal; it takes at least {bound} people ({after})."
     gap = gap_text(staffing.value, staffing.bound)
-    return f"None can pass {number_text(staffing.bound)} (gap {gap}, {after})."
+    return f"Upper bound {number_text(staffing.bound)} (gap {gap}, {after})."

@@ -67,19 +67,18 @@ def verdict(solution: Solution, teams: int) -> str:
         return text + f"Proven optimal in {solution.seconds:.2f} s."
     gap = f"gap {gap_text(solution.value, solution.bound)}"
     return (
-        text
-        + f"None can pass {number_text(solution.bound)} ({gap}, after {solution.seconds:.1f} s)."
+        text + f"Upper bound {number_text(solution.bound)} ({gap}, after {solution.seconds:.1f} s)."
     )
 
 
-def some(names: Sequence[str], most: int) -> str:
-    return printable(listed(names, most))
+def some(names: Sequence[str], limit: int) -> str:
+    return printable(listed(names, limit))
 
 
 def smallest_verdict(found: Smallest) -> str:
     if not found.agents:
         return "No coalition wins, not even all the agents together."
-    proof = "Proven smallest" if found.optimal else f"No fewer than {found.size_bound:,} can"
+    proof = "Proven smallest" if found.optimal else f"Lower bound {found.size_bound:,}"
     winners = "1 agent wins" if found.size == 1 else f"{found.size:,} agents win"
     return f"{winners}. {proof} ({found.seconds:.2f} s)."
 

@@ -12,7 +12,7 @@ PROPOSAL = "repair.probe"
 FALLBACK = "repair.pick"
 # Rejection sampling proposes one row for every three that a column has, up to 16.
 ROWS_PER_PROPOSAL = 3
-MAX_PROBES = 16
+MAX_PROPOSALS = 16
 
 
 def repair_columns(bits: Tensor, game: Context, seed: int = 0) -> Tensor:
@@ -28,7 +28,7 @@ def repair_columns(bits: Tensor, game: Context, seed: int = 0) -> Tensor:
 
 
 def proposal_count(rows: int) -> int:
-    return min(rows // ROWS_PER_PROPOSAL, MAX_PROBES)
+    return min(rows // ROWS_PER_PROPOSAL, MAX_PROPOSALS)
 
 
 def kept_rows(bits: Tensor, step: Step) -> Tensor:

@@ -8,8 +8,11 @@ from typing import NamedTuple
 import torch
 
 from csgtorch.engine.cuda_builds import Card, listed_cards, remedy_for
-from csgtorch.engine.error_causes import cause_of
 from csgtorch.errors import quoted
+
+_MAX_CHARACTERS = 300
+# By priority. Compilers put source or a summary first, and torch puts advice last.
+_CAUSE_PATTERNS = (r"^ptxas.*\b(fatal|error)\s*:|: error:", r"error:|fail|cannot")
 
 
 class Problem(NamedTuple):
@@ -57,6 +60,19 @@ def card_problem(device: torch.device) -> Problem | None:
     return None
 
 
+def cause_of(error: BaseException) -> str:
+    """The type and the relevant line of the error that `error` was raised from, or of itself."""
+    while error.__cause__ is not None and str(error.__cause__):
+        error = error.__cause__
+    # Triton's errors keep their message apart from the source that they quote.
+    text = getattr(error, "error_message", None) or str(error)
+    lines = [" ".join(line.split()) for line in text.splitlines() if line.strip()]
+    if not lines:
+        return type(error).__name__
+    causes = (line for regex in _CAUSE_PATTERNS for line in lines if re.search(regex, line, re.I))
+    return f"{type(error).__name__}: {next(causes, lines[0])[:_MAX_CHARACTERS]}"
+
+
 def _try_ops(device: torch.device) -> None:
     """One op each from torch's own kernels, cuBLAS and NVRTC. The searches use all three."""
     ones = torch.ones((2, 2), device=device)
@@ -83,25 +99,25 @@ def _cpu_build() -> Problem:
 
 
 def _failed_start(error: Exception) -> Problem:
-    said, cards = str(error), listed_cards()
-    if re.search(r"Error 80[34]\b", said):  # NVML fails too, so no card is listed
+    message, cards = str(error), listed_cards()
+    if re.search(r"Error 80[34]\b", message):  # NVML fails too, so no card is listed
         cause = "the NVIDIA driver's libraries do not match its kernel module"
         return Problem(cause, "Reboot if the driver was just updated, or else reinstall it")
     if not cards and not gpu_count():
         return _no_card()
-    if found := re.search(r"driver on your system is too old \(found version (\d+)", said):
+    if found := re.search(r"driver on your system is too old \(found version (\d+)", message):
         major, rest = divmod(int(found[1]), 1000)
         cause = (
             f"the NVIDIA driver is too old: it supports CUDA {major}.{rest // 10}, "
             f"and torch is built for {torch.version.cuda}"
         )
-        # Without nvidia-smi, the first driver of that major version of CUDA stands in.
+        # Without nvidia-smi, the first driver of that major version of CUDA is assumed.
         card = cards[0] if cards else Card("GPU", driver=525 if major >= 12 else 450)
         return Problem(cause, remedy_for(card))
-    if "No CUDA GPUs" in said and "CUDA_VISIBLE_DEVICES" in os.environ and not gpu_count():
+    if "No CUDA GPUs" in message and "CUDA_VISIBLE_DEVICES" in os.environ and not gpu_count():
         return _hidden(unexpected=True)
     cause = f"the driver lists a GPU, but CUDA does not start ({cause_of(error)})"
-    if "forked subprocess" in said:
+    if "forked subprocess" in message:
         return Problem(cause, "Spawn this process instead of forking it")
     return Problem(cause, "Check the driver with nvidia-smi, and reboot if it was just updated")
 
@@ -121,4 +137,4 @@ def _failed_ops(device: torch.device, error: Exception) -> Problem:
     cause = f"torch's own ops fail on the {name} ({cause_of(error)})"
     if re.search("out of memory|ALLOC_FAILED|busy or unavailable", str(error)):
         return Problem(cause, "See what holds it with nvidia-smi, or pass another --device cuda:N")
-    return Problem(cause, "Check the card with nvidia-smi, and reinstall torch if it is sound")
+    return Problem(cause, "Check the card with nvidia-smi, and reinstall torch if it is healthy")

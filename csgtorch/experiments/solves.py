@@ -6,9 +6,8 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from csgtorch.experiments.references import Reference
-from csgtorch.experiments.summary import Tally
-from csgtorch.experiments.tables import Entry, Rows, number_cell, trial_start
+from csgtorch.experiments.store.summary import RunningStats
+from csgtorch.experiments.store.tables import Entry, Reference, Rows, number_cell, trial_start
 from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
@@ -50,7 +49,7 @@ def baseline_rows(game: Game, label: str, method: str, time_limit: float) -> Row
         status, value, partition = "done", solution.value, _partition(solution)
         seconds = float(f"{solution.seconds:.6g}")
     cells = f"0,{status},{number_cell(value)},,{number_cell(seconds)},{partition}"
-    entry = Entry((game.name, label), range(1), Tally.of(np.array([value], float), seconds))
+    entry = Entry((game.name, label), range(1), RunningStats.of(np.array([value], float), seconds))
     return Rows(f"{trial_start(game, label)},{cells}\n".encode(), b"", [entry])
 
 

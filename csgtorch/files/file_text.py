@@ -18,16 +18,15 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1258), 932, 949, 950)), "gb18030", "mac_roman"]
-# A few accents fit several Latin code pages about equally well; this one is the commonest.
-_PRIORS: dict[str | None, float] = {"cp1252": 2}
+# chardetng uses the web's labels, and on the web these stand for Windows's supersets.
+_PYTHON_CODECS = {"Shift_JIS": "cp932", "EUC-KR": "cp949", "Big5": "cp950", "GBK": "gb18030"}
 _SAMPLE_BYTES = 2**16
 # Control characters, and the alternating zeros of UTF-16, both of which are valid UTF-8.
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0[^\0\n]\0[^\0]")
 
 
 @contextmanager
-def blamed_on(source: object) -> Iterator[None]:
+def error_context(source: object) -> Iterator[None]:
     """Puts the file's name in front of a refusal."""
     try:
         yield
@@ -35,9 +34,9 @@ def blamed_on(source: object) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from None
 
 
-def bytes_in(path: Path) -> bytes:
+def read_file(path: Path) -> bytes:
     """The content of a file or a pipe. One that is empty or too large is refused."""
-    with blamed_on(path):
+    with error_context(path):
         try:
             with path.open("rb") as file:
                 content = b"" if path.stat().st_size > MAX_BYTES else file.read(MAX_BYTES + 1)
@@ -57,7 +56,7 @@ def decoded(content: bytes, source: object, encoding: str | None = None) -> str:
     A byte-order mark or valid UTF-8 overrides `encoding`, so that one flag can cover two files.
     `source` names the file in messages.
     """
-    with blamed_on(source):
+    with error_context(source):
         for mark, marked_encoding in _BYTE_ORDER_MARKS.items():
             if content.startswith(mark):
                 return _decode_strictly(content, marked_encoding)
@@ -73,7 +72,12 @@ def decoded(content: bytes, source: object, encoding: str | None = None) -> str:
             return content.decode("utf-8")
         if encoding:
             return _decode_strictly(content, encoding)
-        guess = _guess_code_page(content)
+        first_line = next(line for line in content.splitlines() if not line.isascii())
+        if "\ufffd" not in first_line.decode("utf-8", "replace"):
+            return _decode_strictly(content, "utf-8")  # it mixes encodings: refuse it at that line
+        from chardetng_py import detect
+
+        guess = _PYTHON_CODECS.get(label := detect(content), label)
         text = _decode_strictly(content, guess)
     example = re.search(r"\w{0,20}[^\0-\x7f][^\0-@]{0,20}", text)
     notices.warning(
@@ -81,21 +85,6 @@ def decoded(content: bytes, source: object, encoding: str | None = None) -> str:
         *(source, guess, quoted(example[0] if example else text)),
     )
     return text
-
-
-def _guess_code_page(content: bytes) -> str:
-    """Or UTF-8 for a file that starts as UTF-8, so that decoding reports the line at fault."""
-    import chardet
-
-    # ASCII lines say nothing about the code page, and would outvote the others.
-    lines = [line for line in content.splitlines() if not line.isascii()]
-    if "\ufffd" not in lines[0].decode("utf-8", "replace"):
-        return "utf-8"
-    guesses = chardet.detect_all(
-        b"\n".join(lines), ignore_threshold=True, include_encodings=_CODE_PAGES, compat_names=False
-    )
-    best = max(guesses, key=lambda guess: guess["confidence"] * _PRIORS.get(guess["encoding"], 1))
-    return best["encoding"] or "utf-8"
 
 
 def _decode_strictly(content: bytes, encoding: str) -> str:

@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from csgtorch.errors import InputError, checked_integer, quoted, unknown
-from csgtorch.files.file_text import blamed_on, bytes_in, decoded
+from csgtorch.errors import InputError, checked_integer, checked_real, quoted, unknown
+from csgtorch.files.file_text import decoded, error_context, read_file
 from csgtorch.files.json_text import WrittenNumber, as_written, parsed_json
 from csgtorch.games.game import Game, Origin, checked_game
 from csgtorch.games.names import as_name
@@ -15,7 +15,7 @@ from csgtorch.games.registry import kinds_with, part_of
 
 def load(path: str | os.PathLike[str]) -> Game:
     """Reads a JSON game file. The game's name defaults to the file's stem."""
-    return game_in(bytes_in(Path(path)), Path(path))
+    return game_in(read_file(Path(path)), Path(path))
 
 
 def game_in(
@@ -23,7 +23,7 @@ def game_in(
 ) -> Game:
     """`load`, for a file that has been read already. `kind` serves if the file names none."""
     text = decoded(content, path, encoding)
-    with blamed_on(path):
+    with error_context(path):
         return _game_from(parsed_json(text, WrittenNumber), path, kind)
 
 
@@ -84,6 +84,10 @@ def _game_from(content: Any, path: Path, expected: str | None) -> Game:
 
 def _origin_from(given: Any) -> Origin:
     if not isinstance(given, dict) or given.keys() != set(Origin._fields):
-        raise InputError(f'"origin" must hold a generator, seed and instance, not {quoted(given)}')
-    numbers = (checked_integer(f"the origin's {key}", given[key], 0) for key in Origin._fields[1:])
-    return Origin(as_name("the origin's generator", given["generator"]), *numbers)
+        raise InputError(f'"origin" must hold {", ".join(Origin._fields)}, not {quoted(given)}')
+    return Origin(
+        as_name("the origin's generator", given["generator"]),
+        checked_integer("the origin's seed", given["seed"], 0),
+        checked_integer("the origin's instance", given["instance"], 0),
+        checked_real("the origin's density", given["density"], 0, 1),
+    )

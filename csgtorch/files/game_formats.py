@@ -115,10 +115,10 @@ def _unify_spellings(given: list[Any], path: Path) -> None:
     """In place. What is not a list of names is left for the game to refuse."""
     lists = [skills for skills in given if isinstance(skills, list)]
     first = first_spellings(s for s in chain.from_iterable(lists) if isinstance(s, str))
-    if respelt := [skill for skill in first if first[skill] != skill]:
+    if variants := [skill for skill in first if first[skill] != skill]:
         notices.warning(
             '%s: %s and %s count as one skill; to keep them apart, list every skill in "skills".',
-            *(path, quoted(first[respelt[0]]), quoted(respelt[0])),
+            *(path, quoted(first[variants[0]]), quoted(variants[0])),
         )
         for skills in lists:
             skills[:] = [first[skill] if isinstance(skill, str) else skill for skill in skills]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from csgtorch.errors import InputError, quoted
-from csgtorch.files.file_text import blamed_on, bytes_in, decoded
+from csgtorch.files.file_text import decoded, error_context, read_file
 
 
 class WrittenNumber(float):
@@ -23,10 +23,10 @@ def as_written(names: Any) -> Any:
     return names.written if isinstance(names, WrittenNumber) else names
 
 
-def json_in(path: str | os.PathLike[str]) -> Any:
+def read_json(path: str | os.PathLike[str]) -> Any:
     """Any JSON file's content. A refusal names the file."""
-    text = decoded(bytes_in(Path(path)), path)
-    with blamed_on(path):
+    text = decoded(read_file(Path(path)), path)
+    with error_context(path):
         return parsed_json(text)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from csgtorch.errors import InputError, notices, quoted, unknown
-from csgtorch.files.file_text import bytes_in, decoded
+from csgtorch.files.file_text import decoded, read_file
 from csgtorch.files.game_file import game_in
 from csgtorch.files.graphs.edge_list import graph_of_edge_list, warn_of_edge_header
 from csgtorch.files.graphs.triangle import graph_of_triangle, is_triangle
@@ -26,7 +26,7 @@ _BEFORE_JSON = b" \t\r\n\0\xef\xbb\xbf\xfe\xff"  # space and byte-order marks, i
 class LoadedGame(NamedTuple):
     game: Game
     from_sheets: bool
-    least_sizes: tuple[int, ...] | None = None  # each task's head count, if `size_column` was given
+    min_sizes: tuple[int, ...] | None = None  # each task's head count, if `size_column` was given
 
 
 def load(agents: Any, tasks: Any = None, **options: Any) -> Game:
@@ -62,7 +62,7 @@ def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = N
         if not isinstance(given, str | os.PathLike):
             raise InputError(f"{argument} must be a path or a pandas frame, not {quoted(given)}")
         path = Path(given)
-        content = bytes_in(path)  # once: it may be a pipe
+        content = read_file(path)  # once: it may be a pipe
         if _is_json(path, content):
             if tasks is not None:
                 raise InputError(f"{path}: a JSON file holds a whole game; give it alone")
@@ -81,7 +81,7 @@ def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = N
     if options.kind is None and tasks is None and len(books[0]) == 1:
         warn_of_edge_header(books[0][0])
     game, min_sizes = game_of_sheets(*skill_sheets(books, options), options, name)
-    return LoadedGame(game, from_sheets=True, least_sizes=min_sizes)
+    return LoadedGame(game, from_sheets=True, min_sizes=min_sizes)
 
 
 def split_pair(argument: str | os.PathLike[str]) -> tuple[Path, Path | None]:

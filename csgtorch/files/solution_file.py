@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from csgtorch.errors import InputError, checked_integer, is_number, quoted, unknown
-from csgtorch.files.file_text import blamed_on
-from csgtorch.files.json_text import json_in
+from csgtorch.files.file_text import error_context
+from csgtorch.files.json_text import read_json
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.claims import Claim, ClaimedCoalition, check_code
 from csgtorch.games.names import as_name
@@ -68,8 +68,8 @@ def solution_lines(solution: Solution, size_column: str | None = None) -> Iterat
 
 def json_claim(path: Path) -> Claim:
     """What a solution file states. Only each coalition's agents are required."""
-    parsed = json_in(path)
-    with blamed_on(path):
+    parsed = read_json(path)
+    with error_context(path):
         return _claim_from(parsed)
 
 

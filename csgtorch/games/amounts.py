@@ -38,30 +38,30 @@ def checked_amount(what: str, amount: Any, negative: bool = False) -> float:
     return int(amount) if isinstance(amount, numbers.Integral) else plain_number(float(amount))
 
 
-def checked_quota(what: str, goal: Any) -> float:
-    if not (is_number(goal) and 0 < goal <= sys.float_info.max):
-        raise InputError(f"{what} must be a finite number above 0, not {quoted(goal)}")
-    return checked_amount(what, goal)
+def checked_quota(what: str, quota: Any) -> float:
+    if not (is_number(quota) and 0 < quota <= sys.float_info.max):
+        raise InputError(f"{what} must be a finite number above 0, not {quoted(quota)}")
+    return checked_amount(what, quota)
 
 
 def scaled_amounts(what: str, amounts: Sequence[float]) -> tuple[NDArray[np.int64], int]:
     """Numerators over a common denominator. Digits that int64 has no room for are rounded."""
     exact = {one: one if isinstance(one, int) else as_decimal(one) for one in set(amounts)}
     denominator = math.lcm(*(one.denominator for one in exact.values()))
-    whole = {one: int(value * denominator) for one, value in exact.items()}
-    total = sum(abs(whole[one]) for one in amounts)
+    scaled = {one: int(value * denominator) for one, value in exact.items()}
+    total = sum(abs(scaled[one]) for one in amounts)
     if total > MAX_TOTAL:
         if total > MAX_TOTAL * denominator:
             raise InputError(f"the {what} are too large: their total can be at most 2.3e18")
         places = len(str(int(Fraction(MAX_TOTAL * denominator, total)))) - 1
         notices.warning("The %s are rounded to %d decimal places, to add exactly.", what, places)
         denominator = 10**places
-        whole = {one: round(value * denominator) for one, value in exact.items()}
-    return np.array([whole[one] for one in amounts], np.int64), denominator
+        scaled = {one: round(value * denominator) for one, value in exact.items()}
+    return np.array([scaled[one] for one in amounts], np.int64), denominator
 
 
-def scaled_quota(what: str, amounts: Sequence[float], goal: float) -> Quota:
-    whole = scaled_amounts(what, [*(min(amount, goal) for amount in amounts), goal])[0]
-    # Every sum is a multiple of the amounts' common divisor, so the goal rounds up to one.
-    unit = max(int(np.gcd.reduce(whole[:-1])), 1)
-    return Quota(whole[:-1] // unit, -(-int(whole[-1]) // unit))
+def scaled_quota(what: str, amounts: Sequence[float], quota: float) -> Quota:
+    scaled = scaled_amounts(what, [*(min(amount, quota) for amount in amounts), quota])[0]
+    # Every sum is a multiple of the amounts' common divisor, so the quota rounds up to one.
+    unit = max(int(np.gcd.reduce(scaled[:-1])), 1)
+    return Quota(scaled[:-1] // unit, -(-int(scaled[-1]) // unit))

@@ -27,7 +27,7 @@ class Shortage(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Assignment(Solution):
-    """No staffing weighs more than `bound`, and none as heavy needs fewer than `people_bound`.
+    """`bound` is an upper bound on the weight, and `people_bound` a lower bound on the people at it.
 
     `optimal` says that both are reached, and `weight_optimal` that the first is.
     """
@@ -52,12 +52,12 @@ class Assignment(Solution):
         people_bound: int = 0,
     ) -> "Assignment":
         """Values the placements. By default, the tasks whose skills all have owners bound it."""
-        least = tuple(least_sizes or [1] * game.m)
-        value = game.total_weight(_staffed(game, task_of, least, max_size))
+        min_sizes = tuple(least_sizes or [1] * game.m)
+        value = game.total_weight(_staffed(game, task_of, min_sizes, max_size))
         bound = game.total_weight(game.max_uses > 0) if bound is None else bound
         people = int((task_of != FREE).sum())
         if value > bound or people < people_bound:
-            raise RuntimeError("an assignment passed its bound; this is a bug in csgtorch")
+            raise RuntimeError("an assignment is beyond its bound; this is a bug in csgtorch")
         labels = np.where(task_of == FREE, game.m + np.arange(game.n), task_of)
         numbers = renumbered(np.unique(labels, return_inverse=True)[1][None])[0]
         return cls(
@@ -68,7 +68,7 @@ class Assignment(Solution):
             partition=tuple(numbers.tolist()),
             max_size=max_size,
             task_of=tuple(task_of.tolist()),
-            least_sizes=least,
+            least_sizes=min_sizes,
             weight_optimal=value == bound,
             people=people,
             people_bound=people_bound,
@@ -86,7 +86,7 @@ class Assignment(Solution):
     def staffed(self) -> dict[str, float]:
         """Each task that is done, with its weight."""
         game = self.game
-        done = _staffed(game, np.array(self.task_of), self.least_sizes, self.max_size)
+        done = _staffed(game, np.array(self.task_of), self.min_sizes, self.max_size)
         return {game.tasks[task]: game.weights[task] for task in np.flatnonzero(done)}
 
     @cached_property
@@ -125,20 +125,20 @@ class Assignment(Solution):
             return Shortage(names, reason.format(", ".join(names)))
 
         def shortage(task: int) -> Shortage:
-            lacked, least = lacks[task], self.least_sizes[task]
+            lacked, min_size = lacks[task], self.min_sizes[task]
             size = len(self.teams.get(game.tasks[task], ()))
             if unowned := [skill for skill in lacked if not game.owner_counts[skill]]:
                 return named(unowned, "nobody has {}")
-            if self.max_size and max(least, size) > self.max_size:
-                return Shortage((), f"{max(least, size):,} people are more than a team may have")
+            if self.max_size and max(min_size, size) > self.max_size:
+                return Shortage((), f"{max(min_size, size):,} people are more than a team may have")
             if taken := [skill for skill in lacked if not free[skill]]:
                 return named(taken, "everyone with {} is on another task")
-            if least > size + free_count:
-                return Shortage((), f"it needs {least:,} people, with {free_count:,} free")
+            if min_size > size + free_count:
+                return Shortage((), f"it needs {min_size:,} people, with {free_count:,} free")
             if size and lacked:
                 return named(lacked, "its team lacks {}")
             if size:
-                return Shortage((), f"its team has {size:,} of {least:,} people")
+                return Shortage((), f"its team has {size:,} of {min_size:,} people")
             if not game.weights[task]:
                 return Shortage((), "its weight is 0")
             cap = f" of at most {self.max_size:,}" if self.max_size else ""
@@ -166,8 +166,8 @@ def skills_lacked(game: SkillGame, task_of: NDArray[Any]) -> sparse.csr_array:
 
 
 def _staffed(
-    game: SkillGame, task_of: NDArray[Any], least: Sequence[int], most: int | None
+    game: SkillGame, task_of: NDArray[Any], min_sizes: Sequence[int], max_size: int | None
 ) -> NDArray[np.bool_]:
     sizes = np.bincount(task_of[task_of != FREE], minlength=game.m)
     covered = np.diff(skills_lacked(game, task_of).indptr) == 0
-    return covered & (sizes >= np.array(least)) & (sizes <= (most or game.n))
+    return covered & (sizes >= np.array(min_sizes)) & (sizes <= (max_size or game.n))

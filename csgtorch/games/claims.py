@@ -58,14 +58,14 @@ def check_code(solution: Solution) -> str:
     return f"g{solution.game.digest[:8]}-p{hashlib.sha256(placed.encode()).hexdigest()[:8]}"
 
 
-def verify(game: Game, claim: Claim, least_sizes: Sequence[int] | None = None) -> Verdict:
+def verify(game: Game, claim: Claim, min_sizes: Sequence[int] | None = None) -> Verdict:
     """A stated bound is only compared with the value: proving it again is a solve."""
     if claim.is_assignment:
         assignable(game)
     other_game = bool(claim.code) and f"g{game.digest[:8]}-" not in str(claim.code)
     if faults := list(placement_faults(game, claim)):
         return Verdict(None, faults, other_game=other_game)
-    solution = _assigned(game, claim, least_sizes) if claim.is_assignment else _split(game, claim)
+    solution = _assigned(game, claim, min_sizes) if claim.is_assignment else _split(game, claim)
     edited = claim.from_sheet and check_code(solution)[-8:] != (claim.code or "")[-8:]
     coalition_of = {agent: one for one in solution.coalitions for agent in one.agents}
     if not edited:
@@ -77,7 +77,7 @@ def verify(game: Game, claim: Claim, least_sizes: Sequence[int] | None = None) -
         is_team = one.task is not None or not claim.is_assignment
         if is_team and claim.max_size is not None and len(one.agents) > claim.max_size:
             faults.append(
-                f"{one.place} has {len(one.agents)} agents; the most allowed is {claim.max_size}"
+                f"{one.place} has {len(one.agents)} agents; the maximum is {claim.max_size}"
             )
         if _differs(one.value, actual.value) and not edited:
             faults.append(
@@ -123,11 +123,11 @@ def _split(game: Game, claim: Claim) -> Solution:
     return Solution.of(game, numbers, max_size=claim.max_size)
 
 
-def _assigned(game: Game, claim: Claim, least_sizes: Sequence[int] | None) -> Assignment:
+def _assigned(game: Game, claim: Claim, min_sizes: Sequence[int] | None) -> Assignment:
     number_of: dict[str | None, int] = {task: number for number, task in enumerate(game.tasks)}
     task_of = {agent: one.task for one in claim.coalitions for agent in one.agents}
     numbers = np.array([number_of.get(task_of.get(agent), FREE) for agent in game.agents])
-    return Assignment.placing(assignable(game), numbers, least_sizes, claim.max_size)
+    return Assignment.placing(assignable(game), numbers, min_sizes, claim.max_size)
 
 
 def _total_faults(claim: Claim, solution: Solution) -> Iterator[str]:
@@ -146,17 +146,17 @@ def _staffing_faults(claim: Claim, staffing: Assignment, edited: bool) -> Iterat
     game = staffing.game
     meant = {one.task for one in claim.coalitions if one.tasks or (edited and one.agents)}
     lacks = skills_lacked(game, np.array(staffing.task_of)).tolil().rows
-    for task, lacked, least in zip(game.tasks, lacks, staffing.least_sizes, strict=True):
+    for task, lacked, min_size in zip(game.tasks, lacks, staffing.min_sizes, strict=True):
         size = len(staffing.teams.get(task, ()))
         if task in meant and lacked:
             yield f"the team on {quoted(task)} lacks {_named(game.skills[s] for s in lacked)}"
-        if task in meant and 0 < size < least:
-            yield f"the team on {quoted(task)} has {size} of the {least} people that it needs"
+        if task in meant and 0 < size < min_size:
+            yield f"the team on {quoted(task)} has {size} of the {min_size} people that it needs"
 
 
 def _differs(stated: float | None, actual: float) -> bool:
-    """Another program may have added fractions up in floats. Whole numbers must match."""
+    """Another program may have added fractions up in floats. Integers must match."""
     if stated is None or stated == actual:
         return False
-    both_whole = isinstance(actual, int) and stated == int(stated) and abs(actual) < 10**15
-    return both_whole or not math.isclose(stated, actual, rel_tol=1e-12)
+    both_integers = isinstance(actual, int) and stated == int(stated) and abs(actual) < 10**15
+    return both_integers or not math.isclose(stated, actual, rel_tol=1e-12)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 MAX_TABLED_TASKS = 20
-_PROBED_CELLS = 2**22
+_SAMPLED_CELLS = 2**22
 _FLOAT32_SLACK = 1e-5
 
 
@@ -47,11 +47,11 @@ class FunctionGame(TaskSetGame):
         nothing, self._everything = self._called(np.arange(2)[:, None] > np.zeros(game.m))
         if nothing != 0:
             raise InputError(f"the function must give 0 for no tasks, not {nothing:g}")
-        room = math.frexp(MAX_TOTAL)[1] - 1 - math.frexp(self._everything * game.n)[1]
-        if room < 0 or not math.isfinite(self._everything):
+        spare_bits = math.frexp(MAX_TOTAL)[1] - 1 - math.frexp(self._everything * game.n)[1]
+        if spare_bits < 0 or not math.isfinite(self._everything):
             raise InputError("the function's values are too large: the limit is 2.3e18 / n")
-        self._denominator = 2 ** min(room, 1000)
-        self._probed = self._checked_probes()
+        self._denominator = 2 ** min(spare_bits, 1000)
+        self._sampled = self._checked_samples()
         self._finish(name)
 
     @property
@@ -69,8 +69,8 @@ class FunctionGame(TaskSetGame):
 
     @property
     def table(self) -> NDArray[np.int64] | None:
-        """The worth of every set of tasks, by its bit mask, if there are few enough."""
-        return self._probed if self.m <= MAX_TABLED_TASKS else None
+        """The value of every set of tasks, by its bit mask, if there are few enough."""
+        return self._sampled if self.m <= MAX_TABLED_TASKS else None
 
     def call(self, done: "Tensor") -> "Tensor":
         """The function's values as float64, checked without waiting for the device."""
@@ -88,11 +88,11 @@ class FunctionGame(TaskSetGame):
     def task_set_values(self, done: NDArray[np.bool_]) -> NDArray[np.int64]:
         if self.table is not None:
             return self.table[done @ (1 << np.arange(self.m))]
-        return self._whole(self._called(done))
+        return self._scaled(self._called(done))
 
     @cached_property
     def trivial_bound(self) -> Fraction:
-        """A team that is worth anything does a task, and at best all that can be done."""
+        """A coalition of any value does a task, and at best all that can be done."""
         uses = self.skill_game.max_uses
         if self.table is not None:
             undoable = int((uses == 0) @ (1 << np.arange(self.m)))
@@ -105,14 +105,14 @@ class FunctionGame(TaskSetGame):
 
     @cached_property
     def digest(self) -> str:
-        return self.hash_of(self.skill_game.digest, self._probed, self.denominator)
+        return self.hash_of(self.skill_game.digest, self._sampled, self.denominator)
 
     def _called(self, done: NDArray[np.bool_]) -> NDArray[np.float64]:
         import torch
 
         return self.call(torch.from_numpy(np.array(done, order="C"))).cpu().numpy()
 
-    def _whole(self, values: NDArray[np.float64]) -> NDArray[np.int64]:
+    def _scaled(self, values: NDArray[np.float64]) -> NDArray[np.int64]:
         within = (values >= 0) & (values <= self._everything * (1 + _FLOAT32_SLACK))
         if not within.all():
             raise InputError(
@@ -121,26 +121,26 @@ class FunctionGame(TaskSetGame):
             )
         return np.rint(values * float(self.denominator)).astype(np.int64)
 
-    def _checked_probes(self) -> NDArray[np.int64]:
+    def _checked_samples(self) -> NDArray[np.int64]:
         """Tries every set of tasks if they are few, and else random sets with one task more."""
         m = len(self.tasks)
         if m <= MAX_TABLED_TASKS:
             masks = np.array_split(np.arange(2**m), max(1, 2**m // 2**15))
             values = [self._called(some[:, None] >> np.arange(m) & 1 > 0) for some in masks]
-            probed = self._whole(np.concatenate(values))
+            table = self._scaled(np.concatenate(values))
             for task in range(m):
-                without, added = probed.reshape(-1, 2, 2**task).swapaxes(0, 1)
+                without, added = table.reshape(-1, 2, 2**task).swapaxes(0, 1)
                 self._check_rises(without, added, np.full(without.shape, task))
-            return probed
-        count = min(max(_PROBED_CELLS // m, 8), 4096)
+            return table
+        count = min(max(_SAMPLED_CELLS // m, 8), 4096)
         draws = np.random.PCG64(0).random_raw((count, m))
         sets, tasks = draws % 64 < np.arange(count)[:, None] % 64, draws.argmax(axis=1)
-        probes = []
+        samples = []
         for bit in False, True:
             sets[np.arange(count), tasks] = bit
-            probes.append(self._whole(self._called(sets)))
-        self._check_rises(probes[0], probes[1], tasks)
-        return np.concatenate(probes)
+            samples.append(self._scaled(self._called(sets)))
+        self._check_rises(samples[0], samples[1], tasks)
+        return np.concatenate(samples)
 
     def _check_rises(self, without: NDArray[Any], added: NDArray[Any], tasks: NDArray[Any]) -> None:
         falls = added < without * (1 - _FLOAT32_SLACK)

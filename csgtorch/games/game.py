@@ -35,11 +35,12 @@ class Size(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """Of a generated game. Games of one origin share their random streams, whatever their size."""
+    """Of a generated game. Those that agree in the first three fields share random streams."""
 
     generator: str  # the kind that drew it
     seed: int
     instance: int
+    density: float  # 0.5 for a generator that takes none
 
 
 class Game(ABC):

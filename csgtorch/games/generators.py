@@ -53,7 +53,8 @@ def random_game_of(kind: str, options: GeneratorOptions) -> Game:
     seed = checked_integer("seed", options.seed, 0)
     instance = checked_integer("instance", options.instance, 0)
     game = generator(options)
-    game.origin = game.origin or Origin(kind, seed, instance)
+    density = float(options.density) if kind == "graph" else 0.5
+    game.origin = game.origin or Origin(kind, seed, instance, density)
     return game
 
 

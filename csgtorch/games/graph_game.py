@@ -45,10 +45,10 @@ class GraphGame(Game):
             raise InputError(f"edges must be a list of [agent, agent, weight], not {quoted(edges)}")
         self.agents = distinct_names("agent", [as_name("agents", agent) for agent in agents])
         self.ends, self.weights = _read_edges(self.agents, edges)
-        whole, self._denominator = scaled_amounts("edge weights", self.weights)
+        scaled, self._denominator = scaled_amounts("edge weights", self.weights)
         n, (low, high) = len(self.agents), np.sort(self.ends, axis=1).T
-        upper = sparse.csr_array((whole, (low, high)), shape=(n, n))
-        if repeats := len(whole) - upper.nnz:
+        upper = sparse.csr_array((scaled, (low, high)), shape=(n, n))
+        if repeats := len(scaled) - upper.nnz:
             notices.warning("%s edges join a pair that is joined already; they add up.", repeats)
         self.matrix = upper + upper.T
         self.matrix.sort_indices()

@@ -18,7 +18,7 @@ class Network(NamedTuple):
 
     starts: Array  # (arcs,): each arc's first vertex, and so its twin's last
     capacities: Array  # (edges,)
-    spare: Array  # (arcs,)
+    residual: Array  # (arcs,)
     next_arc: Array  # (arcs,): from the same vertex
     first_arc: Array  # (vertices,)
     arrived_by: Array  # (vertices,)
@@ -36,7 +36,7 @@ class Network(NamedTuple):
 def lay_out(network: Network, edges: Array) -> None:
     """Links the edges into lists by vertex, with no flow on them."""
     for edge in edges:
-        network.spare[2 * edge], network.spare[2 * edge + 1] = network.capacities[edge], 0
+        network.residual[2 * edge], network.residual[2 * edge + 1] = network.capacities[edge], 0
         for arc in range(2 * edge, 2 * edge + 2):
             network.next_arc[arc] = network.first_arc[network.starts[arc]]
             network.first_arc[network.starts[arc]] = arc
@@ -50,38 +50,38 @@ def clear(network: Network, edges: Array) -> None:
 
 
 @inlined
-def push(network: Network, most: int) -> int:
+def augment(network: Network, limit: int) -> int:
     """Sends what it can along the path that `arrived_by` traces back from the sink."""
     vertex = SINK
     while vertex != SOURCE:
-        most = min(most, network.spare[network.arrived_by[vertex]])
+        limit = min(limit, network.residual[network.arrived_by[vertex]])
         vertex = network.starts[network.arrived_by[vertex]]
     vertex = SINK
     while vertex != SOURCE:
         arc = network.arrived_by[vertex]
-        network.spare[arc] -= most
-        network.spare[arc ^ 1] += most
+        network.residual[arc] -= limit
+        network.residual[arc ^ 1] += limit
         vertex = network.starts[arc]
-    return most
+    return limit
 
 
 @phase
-def flow_through(network: Network, edges: Array, enough: int) -> int:
-    """The maximum flow, or `enough` if that is less, by shortest augmenting paths."""
+def flow_through(network: Network, edges: Array, limit: int) -> int:
+    """The maximum flow, or `limit` if that is less, by shortest augmenting paths."""
     lay_out(network, edges)
     flow, sent = 0, 1
-    while sent and flow < enough:
+    while sent and flow < limit:
         network.queue[0], done, queued = SOURCE, 0, 1
         while done < queued and network.arrived_by[SINK] == NONE:
             arc = network.first_arc[network.queue[done]]
             done += 1
             while arc != NONE:
                 end = network.starts[arc ^ 1]
-                if network.spare[arc] and end != SOURCE and network.arrived_by[end] == NONE:
+                if network.residual[arc] and end != SOURCE and network.arrived_by[end] == NONE:
                     network.arrived_by[end], network.queue[queued] = arc, end
                     queued += 1
                 arc = network.next_arc[arc]
-        sent = 0 if network.arrived_by[SINK] == NONE else push(network, enough - flow)
+        sent = 0 if network.arrived_by[SINK] == NONE else augment(network, limit - flow)
         flow += sent
         for vertex in network.queue[:queued]:
             network.arrived_by[vertex] = NONE
@@ -90,7 +90,7 @@ def flow_through(network: Network, edges: Array, enough: int) -> int:
 
 
 @kernel
-def flows_through(network: Network, starts: Array, edges: Array, enough: int, flows: Array) -> None:
+def flows_through(network: Network, starts: Array, edges: Array, limit: int, flows: Array) -> None:
     """Set i is `edges[starts[i] : starts[i + 1]]`."""
     for at in range(len(flows)):
-        flows[at] = flow_through(network, edges[starts[at] : starts[at + 1]], enough)
+        flows[at] = flow_through(network, edges[starts[at] : starts[at + 1]], limit)

@@ -11,7 +11,7 @@ from csgtorch.errors import InputError, quoted
 
 
 def as_name(what: str, value: object) -> str:
-    """Names are text; a whole number stands for its digits."""
+    """Names are text; an integer stands for its digits."""
     if type(value) is str and value.isprintable() and value.strip():  # most names, and quick
         return value
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):

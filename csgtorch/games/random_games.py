@@ -52,7 +52,7 @@ def _games(size: Size, density: float, seed: int, instances: range) -> list[Skil
         drawn = _bits(seeds[_OWNED], size.n, density), _needs(seeds, size.m, density)
         for at, owns, needs in zip(some, *drawn, strict=True):
             game = SkillGame(owns, needs, name=f"{name}-i{at}" if at else name, instance=at)
-            game.origin = Origin(SkillGame.kind, seed, at)
+            game.origin = Origin(SkillGame.kind, seed, at, density)
             games.append(game)
     return games
 

@@ -106,7 +106,7 @@ class SkillGame(Game):
         return self.members(partitions) @ self.owns
 
     def total_weight(self, uses: ArrayLike) -> Fraction:
-        """The exact worth of doing each task so many times."""
+        """The exact value of doing each task so many times."""
         counts, (numerators, denominator) = np.asarray(uses), self.integer_weights
         return Fraction(int(numerators @ counts.astype(numerators.dtype)), denominator)
 

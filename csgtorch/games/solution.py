@@ -50,7 +50,7 @@ class Solution:
         numbers = renumbered(partition[None])
         value, bound = game.exact_value(numbers[0]), game.trivial_bound if bound is None else bound
         if value > bound:
-            raise RuntimeError("a partition passed its game's bound; this is a bug in csgtorch")
+            raise RuntimeError("a partition is above its upper bound; this is a bug in csgtorch")
         listed = tuple(numbers[0].tolist())
         return cls(game, _rounded(value), _rounded(bound), value == bound, listed, **facts)
 

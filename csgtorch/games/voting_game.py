@@ -49,12 +49,12 @@ class VotingGame(Game):
 
     @cached_property
     def trivial_bound(self) -> Fraction:
-        """Those who win alone; the others' weight limits their teams, and so does their number."""
+        """Those who win alone, and as many coalitions as the others' weight and number allow."""
         weights, quota = self.scaled
         others = np.sort(weights[(weights > 0) & (weights < quota)])[::-1].cumsum()
-        fewest = int(np.searchsorted(others, quota)) + 1
-        teams = min(int(others[-1]) // quota, len(others) // fewest) if len(others) else 0
-        return Fraction(int(np.count_nonzero(weights >= quota)) + teams)
+        min_size = int(np.searchsorted(others, quota)) + 1
+        coalitions = min(int(others[-1]) // quota, len(others) // min_size) if len(others) else 0
+        return Fraction(int(np.count_nonzero(weights >= quota)) + coalitions)
 
     def facts(self) -> dict[str, Sequence[Any]]:
         return {"weight": self.weights}

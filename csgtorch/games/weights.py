@@ -59,7 +59,7 @@ def _weight(task: str, weight: Any) -> float:
 
 
 def plain_number(value: float) -> float:
-    """An int where the value is whole, so that it prints as 3, not 3.0."""
+    """An int where the value is an integer, so that it prints as 3, not 3.0."""
     return int(value) if value.is_integer() and abs(value) <= EXACT_IN_FLOAT64 else value
 
 
@@ -71,7 +71,7 @@ def as_decimal(weight: float) -> Fraction:
 
 def scale_weights(decimals: Sequence[Fraction], max_uses: Sequence[int]) -> ScaledWeights:
     """Integers whose greatest possible total is still exact in float64."""
-    # Whole numbers are much the faster as ints.
+    # Integers are much faster as ints than as fractions.
     weights = [weight.numerator if weight.denominator == 1 else weight for weight in decimals]
     doable = [weight for weight, uses in zip(weights, max_uses, strict=True) if uses]
     bound = sum(weight * uses for weight, uses in zip(weights, max_uses, strict=True))

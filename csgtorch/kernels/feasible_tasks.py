@@ -45,7 +45,7 @@ class FeasibleTasks(NamedTuple):
         owns = Cells.of([game.owns for game in games])
         needs = Cells.of([game.needs for game in games])
         m, r = np.array([(game.m, game.r) for game in games]).T
-        max_uses = np.concatenate([game.most_uses for game in games])
+        max_uses = np.concatenate([game.max_uses for game in games])
         weights = np.concatenate([game.scaled_weights.integers for game in games])
 
         # Until the end, tasks and skills are numbered across all games.

@@ -1,3 +1,4 @@
+import inspect
 import json
 import subprocess
 import sys
@@ -9,7 +10,10 @@ import pytest
 from scipy import stats
 
 import csgtorch as csg
-from csgtorch.experiments.sizes import read_range
+from csgtorch.commands.sweep import sweep as sweep_command
+from csgtorch.engine.options import Options
+from csgtorch.experiments.config import SweepConfig
+from csgtorch.experiments.sweep_games import read_range
 from tests.command_line import invoke, started_cli
 from tests.helpers import ROOT, csv_rows, plain_value
 from tests.own_algorithm import Climber
@@ -98,6 +102,21 @@ def test_the_default_is_the_papers_experiments():
     assert len(result.stdout.splitlines()) < 15
 
 
+@pytest.mark.parametrize("function", [csg.run, csg.sweep, sweep_command])
+def test_the_shared_options_have_one_set_of_defaults(function):
+    own = inspect.signature(function).parameters
+    for name, shared in inspect.signature(Options.of).parameters.items():
+        assert own[name].default == shared.default
+
+
+@pytest.mark.parametrize(("report", "batch_size"), [(True, 10), (False, None)])
+def test_the_papers_trials_are_timed_in_five_batches_for_a_report(report, batch_size):
+    defaults = inspect.signature(csg.sweep).bind(report=report)
+    defaults.apply_defaults()
+    config = SweepConfig.of(defaults.arguments, paper=True)
+    assert config.local_job.options.batch_size == batch_size
+
+
 def test_an_own_algorithm_from_a_file_equals_the_same_from_python():
     rows = sweep(PAPER_N30, "-a", f"{OWN}:Climber:rate=0.01/0.1", *QUICK)
     settings = {f"{OWN}:Climber:rate={rate}": Climber(rate) for rate in (0.01, 0.1)}
@@ -136,9 +155,9 @@ def test_memory_does_not_grow_with_trials():
         tracemalloc.start()
         options = {"trials": trials, "generations": 1, "batch_size": 500, **QUIET}
         csg.sweep(csg.random_game(5, 2, 5), csg.BPSO(), out=str(trials), **options)
-        most = tracemalloc.get_traced_memory()[1]
+        peak_bytes = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        return most
+        return peak_bytes
 
     peak(1)
     assert peak(20_000) < 1.1 * peak(2000)
@@ -209,6 +228,8 @@ def test_bad_game_files(content, message):
         (["--generations", 5, "--evaluations", 5], "not both"),
         (["--device", "gpu"], "auto, cpu, cuda"),
         (["--backend", "tensr"], "did you mean 'tensor'?"),
+        (["--workers", 2, "--backend", "tensr"], "did you mean 'tensor'?"),
+        (["--workers", 2, "-n", 70_000], "limit of 65,536 agents"),
         (["--workers", 0], "workers must be at least 1"),
         (["--workers", 2, "--device", "gpu"], "auto, cpu, cuda"),
         (["--workers", 2, "--scheduler", "tcp://127.0.0.1:0"], "not both"),

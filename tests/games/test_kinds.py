@@ -151,7 +151,12 @@ def test_a_generated_game_keeps_its_origin_under_any_name(kind, tmp_path):
     game = random_game_of(kind, GeneratorOptions(5, seed=7, instance=3))
     game.name = "renamed"
     csg.save(game, tmp_path / "game.json")
-    assert csg.load(tmp_path / "game.json").origin == (kind.replace("threshold", "skill"), 7, 3)
+    assert csg.load(tmp_path / "game.json").origin == (
+        kind.replace("threshold", "skill"),
+        7,
+        3,
+        0.5,
+    )
 
 
 def test_generate_takes_its_own_file_from_before_origins(tmp_path):
@@ -159,7 +164,7 @@ def test_generate_takes_its_own_file_from_before_origins(tmp_path):
     game.origin = None
     csg.save(game, tmp_path / "game.json")
     invoke("generate", "--out", tmp_path / "game.json")
-    assert csg.load(tmp_path / "game.json").origin == ("skill", 0, 0)
+    assert csg.load(tmp_path / "game.json").origin == ("skill", 0, 0, 0.5)
 
 
 def test_released_names_and_standard_names_are_one():

@@ -13,21 +13,20 @@ import matplotlib.style
 from markupsafe import Markup
 
 from csgtorch.display.report import conditions
+from csgtorch.display.report.components import Chart, Section, csv_text, latex_text
+from csgtorch.display.report.convergence import convergence_section
 from csgtorch.display.report.games import game_section
 from csgtorch.display.report.grids import grid_section
-from csgtorch.display.report.parts import Chart, Section
-from csgtorch.display.report.progress import convergence_section
 from csgtorch.display.report.ranking import ranking_section
 from csgtorch.display.report.sizes import size_section
 from csgtorch.display.report.style import Style
-from csgtorch.display.report.table_files import csv_text, latex_text
 from csgtorch.display.report.times import time_section
 from csgtorch.display.text import printable
 from csgtorch.errors import InputError, quoted
-from csgtorch.experiments.saved_run import SavedRun
-from csgtorch.experiments.statistics.matching import folder_names
-from csgtorch.experiments.statistics.results import Results
-from csgtorch.files.output import checked_output, replacing
+from csgtorch.experiments.analysis.matching import folder_names
+from csgtorch.experiments.analysis.results import Results
+from csgtorch.experiments.store.saved_run import SavedRun
+from csgtorch.files.output import checked_output, replace_file
 from csgtorch.wording import listed
 
 PAGE = "report.html"
@@ -102,7 +101,7 @@ def _checked_page(folder: Path) -> Path:
     page = checked_output(folder / PAGE, (), [".html"])
     if page.exists() and _OURS not in page.read_bytes():
         raise InputError(
-            f"{page} is not a report of ours, and would be lost; move it, or use --out"
+            f"{page} is not a csgtorch report, and would be lost; move it, or use --out"
         )
     for name in "figures", "tables":
         checked_output(folder / name / PAGE, (), [".html"])
@@ -146,7 +145,6 @@ def _replace_files(page: Path, written: dict[str, bytes]) -> None:
     """What the last page linked to and this one does not is stale. Other files are the user's."""
     earlier = _LINK.findall(page.read_bytes()) if page.exists() else []
     for name, content in written.items():
-        with replacing(page.parent / name) as draft:
-            draft.write_bytes(content)
+        replace_file(page.parent / name, content, durable=False)  # it can be written again
     for name in {link.decode() for link in earlier} - set(written):
         (page.parent / name).unlink(missing_ok=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import dropwhile
 
 from csgtorch.errors import InputError, notices, quoted
-from csgtorch.files.file_text import blamed_on
+from csgtorch.files.file_text import error_context
 from csgtorch.files.sheets.detection.header_row import find_header
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.detection.roles import is_total_label
@@ -30,7 +30,7 @@ def graph_of_edge_list(sheet: Sheet, name: str | None, options: ReadingOptions) 
     used = {key: getattr(options, key) for key in _OPTIONS}
     if options != ReadingOptions(**used):
         notices.warning("%s: the options for skills and tasks do not apply to edges.", sheet.source)
-    with blamed_on(sheet.source):
+    with error_context(sheet.source):
         rows = _edge_rows(sheet)
         top = _header_row(rows) if options.header_row is None else options.header_row
         body = {at: row for at, row in rows.items() if at > top} if top else _below_titles(rows)
@@ -140,7 +140,7 @@ def _edges(table: Rows, decimal: str | None) -> list[tuple[str, str, float]]:
     decimal = decimal or _decimal_mark({row[2] for row in table.values() if row[2:]})
     edges = []
     for number, (first, second, *weight) in table.items():
-        with blamed_on(f"row {number}"):
+        with error_context(f"row {number}"):
             if first and first == second:
                 raise InputError(f"it joins {quoted(first)} to itself")
             if first and second:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from csgtorch.errors import InputError, quoted
-from csgtorch.files.file_text import blamed_on
+from csgtorch.files.file_text import error_context
 from csgtorch.games.graph_game import GraphGame
 from csgtorch.wording import counted
 
@@ -22,7 +22,7 @@ def is_triangle(text: str) -> bool:
 
 def graph_of_triangle(text: str, path: Path) -> GraphGame:
     """The file holds n, then the upper triangle row by row. Agents are named 1 to n."""
-    with blamed_on(path):
+    with error_context(path):
         count, *rest = text.split(None, 1)
         if len(count) > 9 or not 1 <= (n := int(count)) <= MAX_TRIANGLE_AGENTS:
             raise InputError(

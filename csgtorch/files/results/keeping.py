@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from csgtorch.errors import InputError, notices, quoted
-from csgtorch.files.results.reading import read_claim, respelt
+from csgtorch.files.results.reading import match_names, read_claim
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.games.claims import placement_faults
 from csgtorch.games.skill_game import SkillGame
 
 
-def kept_placements(
+def fixed_assignments(
     path: Path,
     game: SkillGame,
     reading: ReadingOptions,
@@ -21,7 +21,7 @@ def kept_placements(
     if claim.is_assignment is False:
         raise InputError(f"{path} holds teams without tasks; --keep needs what assign wrote")
     # Someone who has since left, and was on no task, is no reason to stop.
-    placed = [one for one in respelt(claim, game.agents, game.tasks).coalitions if one.task]
+    placed = [one for one in match_names(claim, game.agents, game.tasks).coalitions if one.task]
     claim = claim._replace(is_assignment=True, coalitions=placed)
     for fault in placement_faults(game, claim):
         raise InputError(f"{path}: {fault}")

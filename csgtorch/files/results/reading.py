@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from csgtorch.errors import InputError, notices, quoted
-from csgtorch.files.file_text import blamed_on, bytes_in
+from csgtorch.files.file_text import error_context, read_file
 from csgtorch.files.formula_guard import unguarded
 from csgtorch.files.results import tables
 from csgtorch.files.sheets.detection.header_row import TOP_ROWS, find_header
@@ -38,7 +38,7 @@ def read_claim(path: Path, encoding: str | None = None) -> Claim:
     """From JSON, or from a table with a column of agents and one of teams or tasks."""
     if path.suffix.lower() not in _SHEET_SUFFIXES:
         return json_claim(path)
-    sheets = read_sheets(bytes_in(path), path, encoding, None)
+    sheets = read_sheets(read_file(path), path, encoding, None)
     headers = [(sheet, *find_header(enumerate(sheet.rows, 1), _columns_in)) for sheet in sheets]
     found = [(sheet, top, header) for sheet, top, header in headers if top]
     if not found:
@@ -56,11 +56,11 @@ def read_claim(path: Path, encoding: str | None = None) -> Claim:
         for row in other.rows[:TOP_ROWS]
         if len(row) > 1 and (field := _HEADINGS.get(spelling_key(row[0]))) in _SUMMARY_FIELDS
     }
-    with blamed_on(sheet.source):
+    with error_context(sheet.source):
         return _claim_in(sheet, top, _columns_in(header), summary)
 
 
-def respelt(claim: Claim, agents: Sequence[str], tasks: Sequence[str]) -> Claim:
+def match_names(claim: Claim, agents: Sequence[str], tasks: Sequence[str]) -> Claim:
     """A sheet's claim with the game's own names, and one team for each task however it is typed."""
     if not claim.from_sheet:
         return claim

@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import chain
 
 from csgtorch.errors import InputError, notices, quoted
-from csgtorch.files.file_text import blamed_on
+from csgtorch.files.file_text import error_context
 from csgtorch.files.sheets.detection.roles import entity_named
 from csgtorch.files.sheets.detection.table import SheetTable, labels
 from csgtorch.files.sheets.detection.table_finding import find_table
@@ -53,7 +53,7 @@ def game_of_sheets(
         {who: [spelling[skill] for skill in skills] for who, skills in lists.items()}
         for lists in (owned.by_name(), needs)
     )
-    with blamed_on(" and ".join(table.sheet.source for table, _ in tables)):
+    with error_context(" and ".join(table.sheet.source for table, _ in tables)):
         game = SkillGame(agent_skills, task_skills, weights, name=name)
     for table, rows in tables:
         table.warn(_summary(table, rows))

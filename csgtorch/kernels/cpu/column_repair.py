@@ -12,15 +12,15 @@ from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.encoding.draws import ROW_STRIDE
 from csgtorch.kernels.cpu.draws import Key, stream, words
 from csgtorch.kernels.cpu.lanes import (
+    broadcast,
     count_true,
     lane_numbers,
     minimum,
     movemask,
     mul_high,
-    ones_in,
-    total_of,
+    popcount,
+    reduce_add,
     where,
-    words_of,
 )
 from csgtorch.kernels.cpu.lanes_memory import compress_store, expand_load, load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
@@ -91,13 +91,13 @@ def column_repair(
     def by_full_columns(
         source: Any, span: Span, config: KernelConfig, key: Key, kept: Array, scratch: RepairScratch
     ) -> float:
-        queued, all_ones = 0, words_of(0)
+        queued, all_ones = 0, broadcast(0)
         for first in range(span.start, span.stop, WIDTH):
             counters, cell = load(config.counters, first), (first - span.start) * span.block_step
-            ones, row_of_only_one = words_of(0), words_of(0)
+            ones, row_of_only_one = broadcast(0), broadcast(0)
             for base in range(0, config.rows, 32):
                 # From the last row up, so that each new bit goes in at the bottom.
-                word, last = words_of(0), min(base + 32, config.rows) - 1
+                word, last = broadcast(0), min(base + 32, config.rows) - 1
                 row_counters = counters + last * ROW_STRIDE
                 for row in range(last, base - 1, -1):
                     word += word
@@ -105,8 +105,8 @@ def column_repair(
                     row_counters -= ROW_STRIDE
                 word = fix_up(source, cell, counters, load(span.tags, first), base, word)
                 store(scratch.block, base // 32 * WIDTH, word)
-                ones += ones_in(word)
-                row_of_only_one = where(word != 0, ones_in(word - 1) + base, row_of_only_one)
+                ones += popcount(word)
+                row_of_only_one = where(word != 0, popcount(word - 1) + base, row_of_only_one)
             rows = where(ones == 0, fallback_draw(key, counters, config.rows), row_of_only_one)
             store(kept, first, rows)
             columns = lane_numbers() + first
@@ -116,7 +116,7 @@ def column_repair(
                 repair_queued(scratch.queue, queued, config.rows, config.proposals, key, kept)
                 queued = 0
             all_ones += where(columns < span.stop, ones, 0)
-        return total_of(all_ones) / ((span.stop - span.start) * config.rows)
+        return reduce_add(all_ones) / ((span.stop - span.start) * config.rows)
 
     @phase
     def sample_twice(
@@ -192,13 +192,13 @@ def column_repair(
         # The rare columns that rejected every proposal are computed in full, as a last round.
         queued = 0
         for at in range(pending):
-            cell = words_of(arena[cells + at])
+            cell = broadcast(arena[cells + at])
             counter = arena[counters + at]
-            tag = words_of(arena[tags + at])
+            tag = broadcast(arena[tags + at])
             for base in range(0, config.rows, WIDTH):
                 rows = minimum(lane_numbers() + base, config.rows - 1)
                 store(arena, offsets, locate(source, cell, tag, rows))
-                accepted = gather_bits(source, arena, offsets, words_of(counter), rows)
+                accepted = gather_bits(source, arena, offsets, broadcast(counter), rows)
                 in_range = lane_numbers() < config.rows - base
                 scratch.block[base // WIDTH] = movemask(accepted & in_range)
             queued = queue_column(scratch, queued, ends[rounds] + at, counter, config.rows)
@@ -235,7 +235,7 @@ def _fill_rejected(arena: Array, start: int, stop: int, target: Array, target_st
     for at in range(0, stop - start, WIDTH):
         rows = load(arena, start + at)
         rejected = rows == _REJECTED
-        later = expand_load(arena, later_results, words_of(_REJECTED), rejected)
+        later = expand_load(arena, later_results, broadcast(_REJECTED), rejected)
         store(target, target_start + at, minimum(rows, later))  # a select would be a masked store
         later_results += count_true(rejected)
 

@@ -70,7 +70,7 @@ def lane_numbers(_: Any) -> Any:
 
 
 @intrinsic
-def words_of(_: Any, number: Any) -> Any:
+def broadcast(_: Any, number: Any) -> Any:
     return _on_lanes(WORDS, WORDS, lambda _, value: value, number)
 
 
@@ -113,12 +113,12 @@ def absolute(_: Any, floats: Any) -> Any:
 
 
 @intrinsic
-def ones_in(_: Any, words: Any) -> Any:
+def popcount(_: Any, words: Any) -> Any:
     return _llvm_function("ctpop", words)
 
 
 @intrinsic
-def ones_in_word(_: Any, word: Any) -> Any:
+def scalar_popcount(_: Any, word: Any) -> Any:
     """The population count of one scalar."""
     return types.int64(types.uint64), lambda _, builder, __, values: builder.ctpop(values[0])
 
@@ -180,11 +180,11 @@ def _reduced(how: str, words: Any) -> Any:
 
 
 @intrinsic
-def total_of(_: Any, words: Any) -> Any:
+def reduce_add(_: Any, words: Any) -> Any:
     """The sum of the lanes, which must fit in a word."""
     return _reduced("add", words)
 
 
 @intrinsic
-def greatest_of(_: Any, words: Any) -> Any:
+def reduce_max(_: Any, words: Any) -> Any:
     return _reduced("umax", words)

@@ -9,7 +9,7 @@ import numpy as np
 from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.encoding.repair import FALLBACK, PROPOSAL
 from csgtorch.kernels.cpu.draws import Key, purpose, stream, words
-from csgtorch.kernels.cpu.lanes import count_true, mul_high, ones_in, where, words_of
+from csgtorch.kernels.cpu.lanes import broadcast, count_true, mul_high, popcount, where
 from csgtorch.kernels.cpu.lanes_memory import compress_store, load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
 from csgtorch.kernels.cpu.layout import (
@@ -71,9 +71,9 @@ def repair_queued(
     never_inline()
     word_count, draws = (rows + 31) // 32, stream(key, PROPOSAL_DRAWS)
     for at in range(0, queued, WIDTH):
-        counters, ones = load(queue, _COUNTERS + at), words_of(0)
+        counters, ones = load(queue, _COUNTERS + at), broadcast(0)
         for index in range(word_count):
-            ones += ones_in(load(queue, _WORDS + index * QUEUE_STRIDE + at))
+            ones += popcount(load(queue, _WORDS + index * QUEUE_STRIDE + at))
         fallback = fallback_draw(key, counters, where(ones > 0, ones, rows))
         chosen = where(ones > 0, _select_one(queue, at, word_count, fallback), fallback)
         for attempt in range(proposals - 1, -1, -1):
@@ -91,15 +91,15 @@ def repair_queued(
 @inlined
 def _select_one(queue: Array, at: int, word_count: int, rank: Lanes) -> Lanes:
     """Bit select: the row of the 1 with this `rank`. It finds the word, then bisects it."""
-    row, word = words_of(0), load(queue, _WORDS + at)
+    row, word = broadcast(0), load(queue, _WORDS + at)
     for index in range(1, word_count):
-        skipped = ones_in(word)
+        skipped = popcount(word)
         beyond = rank >= skipped
         rank = where(beyond, rank - skipped, rank)
         row = where(beyond, index * 32, row)
         word = where(beyond, load(queue, _WORDS + index * QUEUE_STRIDE + at), word)
     for half in (16, 8, 4, 2, 1):
-        skipped = ones_in(word & ((1 << half) - 1))
+        skipped = popcount(word & ((1 << half) - 1))
         beyond = rank >= skipped
         rank = where(beyond, rank - skipped, rank)
         row = where(beyond, row + half, row)

@@ -4,7 +4,7 @@ import numpy as np
 
 from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.kernels.constants import UNSCORED
-from csgtorch.kernels.cpu.lanes import count_true, movemask, total_of, where, words_of
+from csgtorch.kernels.cpu.lanes import broadcast, count_true, movemask, reduce_add, where
 from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays
@@ -57,7 +57,7 @@ def score_generation(
 @inlined
 def _clear(held: Array) -> None:
     for at in range(0, len(held), WIDTH):
-        store(held, at, words_of(0))
+        store(held, at, broadcast(0))
 
 
 @inlined
@@ -76,7 +76,7 @@ def _score_by_scan(
         for task in range(len(game.weights)):
             covering = 0
             for at in range(first, first + rows, WIDTH):
-                unmet = words_of(0)
+                unmet = broadcast(0)
                 for word in range(words):
                     needed = game.needed[np.uint64(task * words + word)]
                     unmet |= ~load(held, at + word * rows) & needed
@@ -106,12 +106,12 @@ def _union_skills(
 
 @inlined
 def _single_word_score(game: PackedGame, held: Array, start: int, stop: int) -> int:
-    totals = words_of(0)
+    totals = broadcast(0)
     for at in range(start, stop, WIDTH):
         lacking = ~load(held, at)
         for task in range(len(game.weights)):
             totals += where(lacking & game.needed[task] == 0, game.weights[task], 0)
-    return total_of(totals)
+    return reduce_add(totals)
 
 
 @phase
@@ -133,7 +133,7 @@ def _score_by_rarest_skill(game: PackedGame, rows: Array, held: Array, last_task
             row = rows[owners[np.uint64(owner)]]
             # The rarest skills come first, so the first vector nearly always decides.
             if movemask(~load(held, row * words) & first_needed != 0) == 0:
-                unmet = words_of(0)
+                unmet = broadcast(0)
                 for word in range(WIDTH, words, WIDTH):
                     lacking = ~load(held, row * words + word)
                     unmet |= lacking & load(game.needed, task * words + word)

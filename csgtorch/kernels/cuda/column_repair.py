@@ -19,7 +19,7 @@ from csgtorch.kernels.cuda.layout import GameView, Scratch, Tile
 
 _PROPOSAL, _FALLBACK = purpose(repair.PROPOSAL), purpose(repair.FALLBACK)
 _ROWS_PER_PROPOSAL = tl.constexpr(repair.ROWS_PER_PROPOSAL)
-_MAX_PROPOSALS = tl.constexpr(repair.MAX_PROBES)
+_MAX_PROPOSALS = tl.constexpr(repair.MAX_PROPOSALS)
 _PROPOSALS_PER_ROUND = tl.constexpr(3)
 # A round costs a column about as much as computing this many of its bits.
 _BITS_PER_ROUND = tl.constexpr(6)

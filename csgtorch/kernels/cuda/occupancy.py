@@ -24,7 +24,7 @@ _WORK_PER_LAUNCH = 64 * 10**9
 _WORK_WORTH_SPLITTING = 2**23
 
 
-class Capacity(NamedTuple):
+class GpuProperties(NamedTuple):
     """The properties of a GPU that a launch depends on."""
 
     multiprocessors: int
@@ -80,14 +80,14 @@ class Workload(NamedTuple):
         scoring = 25 * self.owned + self.row_words * (10 * self.needed + 40 * self.size.m)
         return self.pop * (self.size.n * (600 + bit * self.rows) + scoring)
 
-    def groups(self, gpu: Capacity, trials: int) -> int:
+    def groups(self, gpu: GpuProperties, trials: int) -> int:
         """How many programs share each trial."""
         if self.work() < _WORK_WORTH_SPLITTING:
             return 1
         wanted = max(1, _ENOUGH_PROGRAMS * gpu.multiprocessors // trials)
         return -(-self.pop // -(-self.pop // wanted))  # none is left empty
 
-    def programs(self, gpu: Capacity, trials: int, groups: int) -> int:
+    def programs(self, gpu: GpuProperties, trials: int, groups: int) -> int:
         """As many as keep their trials in L2, unless those are too few to occupy the GPU."""
         limit = _MAX_PROGRAMS * gpu.multiprocessors
         in_cache = int(_SHARE_OF_CACHE * gpu.cache_bytes) // self.state_bytes()
@@ -95,11 +95,11 @@ class Workload(NamedTuple):
             limit = min(limit, in_cache)
         return min(trials * groups, limit)
 
-    def trial_generations(self, gpu: Capacity) -> int:
+    def trial_generations(self, gpu: GpuProperties) -> int:
         """Trials × generations that a full GPU can run without keeping Ctrl-C waiting."""
         return _WORK_PER_LAUNCH * gpu.multiprocessors // self.work(gpu.float64_cost)
 
-    def max_chunk(self, gpu: Capacity, trials: int) -> int:
+    def max_chunk(self, gpu: GpuProperties, trials: int) -> int:
         """A launch's maximum generations. An underfilled GPU takes as long as a full one."""
         saturating = _ENOUGH_PROGRAMS * gpu.multiprocessors // self.groups(gpu, trials)
         return self.trial_generations(gpu) // max(trials, saturating)

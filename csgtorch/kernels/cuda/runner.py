@@ -15,7 +15,7 @@ from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cuda.compiling import launch
 from csgtorch.kernels.cuda.generations import advance
 from csgtorch.kernels.cuda.layout import GameTensors, Scratch, TrialTensors
-from csgtorch.kernels.cuda.occupancy import QUEUE_COUNTS, THREADS, Capacity, Workload
+from csgtorch.kernels.cuda.occupancy import QUEUE_COUNTS, THREADS, GpuProperties, Workload
 from csgtorch.kernels.cuda.selection import select
 from csgtorch.kernels.feasible_tasks import FeasibleTasks
 from csgtorch.kernels.fused_runner import FusedRunner, Trace
@@ -33,7 +33,7 @@ class CudaRunner(FusedRunner):
         super().__init__(batch, device)
         tasks = FeasibleTasks.of(batch.distinct_games)
         self.games = GameTensors.of(batch, tasks, device)
-        self.gpu, self.workload = Capacity.of(device), _workload(batch, tasks)
+        self.gpu, self.workload = GpuProperties.of(device), _workload(batch, tasks)
         self.count, self.pop = len(batch), batch.pop
         self.n, self.rows = self.workload.size.n, self.workload.rows
         self.groups = groups or self.workload.groups(self.gpu, self.count)

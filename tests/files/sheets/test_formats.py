@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import csgtorch as csg
-from csgtorch.files.json_text import json_in
+from csgtorch.files.json_text import read_json
 from csgtorch.files.loading import read_game
 from csgtorch.files.sheets.formats.reading import read_sheets
 from tests.files.sheets.writing import (
@@ -189,9 +189,9 @@ def test_json_numbers_as_names():
     read = read_game(saved("game.txt", text.encode("utf-16")))
     assert (owned(read.game), read.game.weights) == ({"7": {"3.10", "3.1", "4"}}, (0.5,))
     assert not read.from_sheets
-    assert json_in("game.txt")["agents"] == {"7": [3.1, 3.1, 4]}
+    assert read_json("game.txt")["agents"] == {"7": [3.1, 3.1, 4]}
     assert "give it alone" in refusal("game.txt", saved("t.csv", PEOPLE), load=csg.load)
-    assert refusal(saved("r.json", "{"), load=json_in).startswith("r.json: broken JSON at line 1")
+    assert refusal(saved("r.json", "{"), load=read_json).startswith("r.json: broken JSON at line 1")
 
 
 def test_a_saved_game_keeps_skills_that_differ_only_by_case():

@@ -114,7 +114,7 @@ def test_a_skill_that_nobody_has(caplog):
 def test_head_counts():
     files = saved("a.csv", PEOPLE), saved("t.csv", "Task,sql,ml,Crew\napp,1,1,3\nsite,0,1,\n")
     read = read_game(*files, ReadingOptions(size_column="crew"))
-    assert (read.from_sheets, read.least_sizes) == (True, (3, 1))
+    assert (read.from_sheets, read.min_sizes) == (True, (3, 1))
     assert needed(read.game) == {"app": {"sql", "ml"}, "site": {"ml"}}
     assert "must be an integer" in refusal(PEOPLE, "Task,Skills,N\napp,sql,1.5\n", size_column="N")
 
@@ -122,16 +122,16 @@ def test_head_counts():
 def test_a_column_of_head_counts_is_not_also_taken_for_the_weights():
     files = saved("a.csv", PEOPLE), saved("t.csv", "Task,Skills,Value\napp,sql,3\n")
     read = read_game(*files, ReadingOptions(size_column="Value"))
-    assert (read.game.weights, read.least_sizes) == ((1,), (3,))
+    assert (read.game.weights, read.min_sizes) == ((1,), (3,))
 
 
 def test_the_example():
     files = ROOT / "examples/people.csv", ROOT / "examples/projects.csv"
     game = csg.load(*files)
     assert (game.name, game.size, game.weights) == ("people+projects", (12, 5, 10), (8, 5, 4, 2, 6))
-    assert read_game(*files).least_sizes is None
+    assert read_game(*files).min_sizes is None
     with_sizes = read_game(*files, ReadingOptions(size_column="Head count"))
-    assert with_sizes.least_sizes == (3, 2, 2, 1, 2)
+    assert with_sizes.min_sizes == (3, 2, 2, 1, 2)
 
 
 def test_a_long_list_of_unowned_skills_is_shortened(caplog):

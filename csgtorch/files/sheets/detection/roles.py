@@ -30,7 +30,7 @@ SKILL_ROLES = frozenset([Role.SKILL, Role.SKILLS])
 _MAX_HEADING_LENGTH = 200
 
 
-def words_of(heading: str) -> list[str]:
+def broadcast(heading: str) -> list[str]:
     """In lower case, without accents or bracketed units: `TaskValue (€)` is task, value."""
     text = re.sub(r"\([^()]*\)|\[[^][]*\]", " ", heading)
     text = unicodedata.normalize("NFKD", re.sub("(?<=[a-z])(?=[A-Z])", " ", text)).casefold()
@@ -39,7 +39,7 @@ def words_of(heading: str) -> list[str]:
 
 
 def _vocabulary(text: str) -> frozenset[str]:
-    return frozenset(word for entry in text.split() for word in words_of(entry))
+    return frozenset(word for entry in text.split() for word in broadcast(entry))
 
 
 _AGENT = _vocabulary(
@@ -123,7 +123,7 @@ _ENTITY = _AGENT | _TASK
 @lru_cache(maxsize=4096)
 def role_of(heading: str) -> Role:
     """Every word must fit a role, so that `Cost` is an attribute and `Cost accounting` is not."""
-    in_order = words_of(heading) if len(heading) <= _MAX_HEADING_LENGTH else []
+    in_order = broadcast(heading) if len(heading) <= _MAX_HEADING_LENGTH else []
     words = set(in_order) - _STOP_WORDS
     if not words or words in _SKILLS_NAMED_LIKE_ATTRIBUTES:
         return Role.UNKNOWN
@@ -154,7 +154,7 @@ def row_roles(row: list[str]) -> set[Role]:
 
 def names_both_axes(heading: str) -> bool:
     """As `Name / Skill` in a grid's corner, which people write either way round."""
-    halves = [set(words_of(half)) for half in re.split(r"[/\\]", heading)]
+    halves = [set(broadcast(half)) for half in re.split(r"[/\\]", heading)]
     named = any(half and half <= _NAME | _ENTITY for half in halves)
     return named and any(half & _ANY_SKILL for half in halves)
 
@@ -194,7 +194,7 @@ def _measure_role(in_order: list[str], words: set[str]) -> Role:
 
 def entity_named(text: str) -> str | None:
     """`agent` or `task`, if a sheet's name or a heading speaks of only one of them."""
-    words = set(words_of(text[:_MAX_HEADING_LENGTH]))
+    words = set(broadcast(text[:_MAX_HEADING_LENGTH]))
     agents, tasks = bool(words & _AGENT), bool(words & (_TASK | {"requirements"}))
     return None if agents == tasks else "agent" if agents else "task"
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csgtorch.files.file_text import blamed_on
+from csgtorch.files.file_text import error_context
 from csgtorch.files.sheets.sheet import Sheet, StoredNumber, cell_text, check_extent
 
 
@@ -17,7 +17,7 @@ def is_frame(given: object) -> bool:
 
 def sheet_of_frame(frame: Any, source: str) -> Sheet:
     """Its index leads, as in a saved file; one that only numbers the rows comes last."""
-    with blamed_on(source):
+    with error_context(source):
         check_extent(len(frame), frame.shape[1])
     columns = [
         [_text(heading[-1] if isinstance(heading, tuple) else heading), *_texts(values)]

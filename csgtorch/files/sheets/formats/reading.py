@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from csgtorch.errors import InputError
-from csgtorch.files.file_text import blamed_on, decoded
+from csgtorch.files.file_text import decoded, error_context
 from csgtorch.files.sheets.formats.delimited import delimited_rows
 from csgtorch.files.sheets.sheet import Sheet
 
@@ -18,7 +18,7 @@ def read_sheets(
 
     The content decides the format, since exports are often misnamed.
     """
-    with blamed_on(path):
+    with error_context(path):
         if content.startswith(_ZIP):
             from csgtorch.files.sheets.formats.workbooks import workbook_sheets
 
@@ -32,5 +32,5 @@ def read_sheets(
         if len(content) > MAX_TEXT_BYTES:
             raise InputError(f"a CSV or TSV file can be at most {MAX_TEXT_BYTES >> 20} MiB")
     text = decoded(content, path, encoding)
-    with blamed_on(path):
+    with error_context(path):
         return [Sheet(str(path), delimited_rows(text, delimiter))]

@@ -1,7 +1,7 @@
 """Tells which layout a table has, and reads it."""
 
 from csgtorch.errors import InputError
-from csgtorch.files.sheets.detection.roles import SKILL_ROLES, Role, words_of
+from csgtorch.files.sheets.detection.roles import SKILL_ROLES, Role, broadcast
 from csgtorch.files.sheets.detection.table import SEPARATOR, Column, SheetTable, labels
 from csgtorch.files.sheets.layouts.grid import may_be_a_skill, read_grid
 from csgtorch.files.sheets.layouts.lists import read_list_or_long
@@ -79,7 +79,7 @@ def _list_or_grid_error(table: SheetTable, lists: list[Column], grid: list[Colum
 
 def _holds_skill_ids(column: Column, headed: list[Column]) -> bool:
     """`Skill` or `Skill id` over numbers holds numbered skills; `Skill 1` heads a grid."""
-    words = words_of(column.heading)
+    words = broadcast(column.heading)
     if column.role is Role.MAYBE_SKILLS:
         return words[-1] in ("id", "code")
     return headed == [column] and not words[-1].isdigit()

@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 from csgtorch.errors import quoted
 from csgtorch.files.sheets.detection.marks import MAX_USUAL_LEVEL, MarkType
-from csgtorch.files.sheets.detection.roles import SKILL_ROLES, Role, words_of
+from csgtorch.files.sheets.detection.roles import SKILL_ROLES, Role, broadcast
 from csgtorch.files.sheets.detection.table import Column, SheetTable
 from csgtorch.files.sheets.layouts.names import find_name_columns, read_names
 from csgtorch.files.sheets.layouts.skill_rows import SkillRows, read_levels
@@ -29,7 +29,7 @@ _Types = dict[Column, _Type]
 
 def may_be_a_skill(column: Column) -> bool:
     """By its heading. A bare `Skills` over numbers is a count of them."""
-    is_count = column.role is Role.SKILLS and len(words_of(column.heading)) == 1
+    is_count = column.role is Role.SKILLS and len(broadcast(column.heading)) == 1
     return column.role in _MAY_BE_A_SKILL and not is_count
 
 

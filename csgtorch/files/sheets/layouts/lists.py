@@ -5,7 +5,7 @@ from itertools import chain
 
 from csgtorch.errors import quoted
 from csgtorch.files.sheets.detection.numbers import number_in
-from csgtorch.files.sheets.detection.roles import Role, words_of
+from csgtorch.files.sheets.detection.roles import Role, broadcast
 from csgtorch.files.sheets.detection.table import SEPARATOR, Column, SheetTable, labels
 from csgtorch.files.sheets.layouts.list_cells import inline_levels, split_cells
 from csgtorch.files.sheets.layouts.names import NameColumns, find_name_columns, read_names
@@ -134,7 +134,7 @@ def _read_long(
 def _check_unrecognised_levels(table: SheetTable, names: list[str], used: list[Column]) -> None:
     """A grid that was unpivoted has a row for each skill that is not held, too."""
     for column in table.unreserved:
-        words = set(words_of(column.heading))
+        words = set(broadcast(column.heading))
         unknown = column.role in (Role.UNKNOWN, Role.MAYBE_SKILLS, Role.WEIGHT) and words
         may_hold_levels = "id" not in words and (unknown or words & {"score", "grade"})
         if column in used or not may_hold_levels or not table.holds_marks(column):

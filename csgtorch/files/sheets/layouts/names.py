@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from csgtorch.errors import quoted
-from csgtorch.files.sheets.detection.roles import Role, entity_named, words_of
+from csgtorch.files.sheets.detection.roles import Role, broadcast, entity_named
 from csgtorch.files.sheets.detection.table import Column, SheetTable
 from csgtorch.files.spellings import normalised_name
 from csgtorch.wording import counted
@@ -47,12 +47,12 @@ def find_name_columns(table: SheetTable, besides: Sequence[Column]) -> NameColum
     # Of `Project` and `Task`, the one with more distinct values; of `Employee` and `Name`, `Name`.
     named = sorted(
         texts(own) + texts(Role.NAME),
-        key=lambda column: (-len(column.counts), "name" not in words_of(column.heading)),
+        key=lambda column: (-len(column.counts), "name" not in broadcast(column.heading)),
     )
     given_name, surname = first(Role.FIRST_NAME), first(Role.LAST_NAME)
     other_half = first(Role.NAME) if given_name or surname else []  # as `Vorname` and `Name`
     halves = (given_name or other_half) + (surname or other_half)
-    titles = [c for c in free if entity == "task" and words_of(c.heading) == ["title"]]
+    titles = [c for c in free if entity == "task" and broadcast(c.heading) == ["title"]]
     if columns := (halves if len(halves) == 2 else named[:1]) or halves or titles[:1]:
         return NameColumns(columns, ids[0] if ids else None)
     unknown = [c for c in texts(Role.UNKNOWN) if 2 * c.counts.total() > len(c.cells)]

@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from csgtorch.compiling import inlined, kernel, phase
-from csgtorch.kernels.cpu.lanes import ones_in_word
+from csgtorch.kernels.cpu.lanes import scalar_popcount
 from csgtorch.solvers.core.csr import CSR, Array, entries
 
 # A task's other skills are left out, which can only make its team look cheaper.
@@ -141,7 +141,7 @@ def _dual_ascent(work: Workspace, count: int, bits: int) -> bool:
     for bit in range(bits):
         work.shares[bit] = np.inf
     for one in range(count):
-        mask, share = work.masks[one], work.costs[one] / ones_in_word(work.masks[one])
+        mask, share = work.masks[one], work.costs[one] / scalar_popcount(work.masks[one])
         while mask:
             work.shares[trailing_zeros(mask)] = min(work.shares[trailing_zeros(mask)], share)
             mask &= mask - 1
@@ -185,7 +185,7 @@ def _search(
     min_size, max_size = needs.min_sizes[task], needs.max_sizes[task]
     best, widest = result.lower[task], 1
     for one in range(count):
-        widest = max(widest, ones_in_word(work.masks[one]))
+        widest = max(widest, scalar_popcount(work.masks[one]))
     everything = (1 << bits) - 1
     floor = max(_shares_of(work, everything), duals.head * max(min_size, -(-bits // widest)))
     depth, steps = 0, 0
@@ -206,7 +206,7 @@ def _search(
             work.lacking[depth] & ~work.masks[one],
             work.cost_so_far[depth] + work.costs[one],
         )
-        more = -(-ones_in_word(lacking) // widest)
+        more = -(-scalar_popcount(lacking) // widest)
         rest = max(_shares_of(work, lacking), duals.head * max(more, min_size - depth - 1))
         if depth + 1 + more > max_size or cost_so_far + rest >= best:
             continue

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csgtorch.compiling import inlined, kernel, phase
-from csgtorch.games.max_flow import NONE, SINK, SOURCE, Network, flow_through, push
+from csgtorch.games.max_flow import NONE, SINK, SOURCE, Network, augment, flow_through
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.labels import UNASSIGNED
 from csgtorch.solvers.core.rng import uniform
@@ -53,9 +53,9 @@ def _find_path(routes: Routes, demand: int) -> bool:
         vertex, done = network.queue[done % size], done + 1
         routes.queued[vertex], arc = False, network.first_arc[vertex]
         while arc != NONE and distances[vertex] < distances[SINK]:
-            end, spare = network.starts[arc ^ 1], min(network.spare[arc], demand)
-            if spare and distances[vertex] + routes.costs[arc >> 1] / spare < distances[end]:
-                distances[end] = distances[vertex] + routes.costs[arc >> 1] / spare
+            end, residual = network.starts[arc ^ 1], min(network.residual[arc], demand)
+            if residual and distances[vertex] + routes.costs[arc >> 1] / residual < distances[end]:
+                distances[end] = distances[vertex] + routes.costs[arc >> 1] / residual
                 network.arrived_by[end] = arc
                 if not routes.queued[end]:
                     routes.queued[end], network.queue[queued % size] = True, end
@@ -70,7 +70,7 @@ def _build(routes: Routes, stream: Array, ejection_cost: float) -> int:
     network, chosen, size, demand = routes.network, routes.chosen, 0, routes.threshold
     for edge in range(len(routes.labels)):
         capacity = network.capacities[edge]
-        network.spare[2 * edge], network.spare[2 * edge + 1] = capacity, 0
+        network.residual[2 * edge], network.residual[2 * edge + 1] = capacity, 0
         cost = (0.2 + capacity / routes.threshold + routes.congestion[edge]) * (1 + uniform(stream))
         routes.costs[edge] = cost if routes.labels[edge] == UNASSIGNED else cost * ejection_cost
     paths = 0.0
@@ -84,7 +84,7 @@ def _build(routes: Routes, stream: Array, ejection_cost: float) -> int:
             if routes.costs[edge]:
                 routes.costs[edge], chosen[size] = 0.0, edge
                 size += 1
-        demand, paths = demand - push(network, demand), paths + 1
+        demand, paths = demand - augment(network, demand), paths + 1
     trimmed = size if paths * size * size <= _MAX_STEPS_TO_TRIM else 0
     for at in range(trimmed - 1, -1, -1):
         chosen[at], chosen[size - 1] = chosen[size - 1], chosen[at]

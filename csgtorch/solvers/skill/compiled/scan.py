@@ -11,13 +11,13 @@ import numpy as np
 
 from csgtorch.compiling import inlined
 from csgtorch.kernels.cpu.lanes import (
-    greatest_of,
+    broadcast,
     lane_numbers,
     maximum,
-    ones_in,
-    ones_in_word,
+    popcount,
+    reduce_max,
+    scalar_popcount,
     where,
-    words_of,
 )
 from csgtorch.kernels.cpu.lanes_memory import load
 from csgtorch.kernels.cpu.lanes_type import WIDTH
@@ -97,7 +97,7 @@ def refresh(game: GameArrays, state: Partition, scan: Scan, team: int, per_loss:
         for word in range(len(scan.owned)):
             only_its = scan.rare[1, word, team] & scan.owned[word, place]
             scan.wanted[word, place] = scan.rare[0, word, team] | only_its
-            alone += ones_in_word(only_its)
+            alone += scalar_popcount(only_its)
         scan.labels[place], scan.slopes[place], scan.costs[place] = team, slope, slope * alone
         place = state.successor[place]
         if place == sentinel:
@@ -113,17 +113,17 @@ def best_partner(state: Partition, scan: Scan, agent: int, stream: Array) -> tup
     span = min(places, _WINDOW)
     first = min(max(randint(stream, places + span) - span, 0), places - span)
     noise_from = randint(stream, _WINDOW)
-    own_team, own_slope, best = scan.labels[agent], scan.slopes[agent], words_of(0)
+    own_team, own_slope, best = scan.labels[agent], scan.slopes[agent], broadcast(0)
     for offset in range(0, span, WIDTH):
-        at, won_here, won_there = first + offset, words_of(0), words_of(0)
+        at, won_here, won_there = first + offset, broadcast(0), broadcast(0)
         for word in range(words):
-            won_here += ones_in(load(scan.owned, word * places + at) & scan.wanted[word, agent])
-            won_there += ones_in(load(scan.wanted, word * places + at) & scan.owned[word, agent])
+            won_here += popcount(load(scan.owned, word * places + at) & scan.wanted[word, agent])
+            won_there += popcount(load(scan.wanted, word * places + at) & scan.owned[word, agent])
         estimate = load(scan.noise, noise_from + offset) - load(scan.costs, at)
         estimate += won_here * own_slope + won_there * load(scan.slopes, at)
         estimate -= where(load(scan.labels, at) == own_team, _FORBIDDEN, 0)
         best = maximum(best, (estimate << _PLACE_BITS) + lane_numbers() + offset)
-    packed = signed(greatest_of(best))
+    packed = signed(reduce_max(best))
     place = packed & (_WINDOW - 1)
     gain = (packed >> _PLACE_BITS) - scan.noise[noise_from + place] - scan.costs[agent]
     return min(first + place, len(state.labels) - 1), gain / FULL_SLOPE

@@ -1,0 +1,147 @@
+"""Says which games and algorithms of several run folders are the same."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from csgtorch.experiments.store.manifest import planned_trials
+from csgtorch.experiments.store.provenance import DEFAULT_DENSITY, stored_provenance
+from csgtorch.experiments.store.saved_run import SavedRun
+from csgtorch.games.game import Size
+
+BASELINE_TITLES = {"fpta": "FPTA", "faa": "FAA-style"}
+
+
+@dataclass
+class GameEntry:
+    name: str
+    digest: str
+    size: Size
+    # Generated games that share random streams are one instance. Other games are
+    # one instance only if they have one digest.
+    instance: tuple[str, int, int] | str
+    variant: str | None  # the generator's options that are not the paper's; None if unknown
+
+
+@dataclass
+class Method:
+    """One setting of an algorithm, as it was run."""
+
+    title: str
+    entry: Mapping[str, Any]
+    run: SavedRun
+    folder: str
+
+    @property
+    def name(self) -> str:
+        return self.entry["name"]
+
+    @property
+    def baseline(self) -> bool:
+        return bool(self.entry.get("baseline"))
+
+    @property
+    def seed(self) -> int:
+        return self.run.manifest["configuration"]["seed"]
+
+    @property
+    def backend(self) -> str:
+        manifest = self.run.manifest
+        device = manifest["device"].partition(":")[0]
+        return f"{self.entry['backend']} on {device}, draws {manifest['draws_version']}"
+
+    @property
+    def conditions(self) -> tuple[object, ...]:
+        """All that decides its rows, besides its parameters."""
+        options = self.run.manifest["configuration"]
+        budget = ("time_limit",) if self.baseline else ("generations", "evaluations")
+        machine = self.run.manifest.get("device_name"), self.run.manifest.get("threads")
+        code = self.name, self.entry.get("source")
+        return *code, self.seed, self.backend, *machine, *map(options.get, budget)
+
+
+def folder_names(runs: Sequence[SavedRun]) -> list[str]:
+    """The shortest ends of their paths that tell them apart."""
+    paths = [run.path.resolve().parts for run in runs]
+    depths = range(1, max(map(len, paths)) + 1)
+    ends = (["/".join(parts[-depth:]) for parts in paths] for depth in depths)
+    return next(names for names in ends if len(set(names)) == len(names))
+
+
+def matched_games(runs: Sequence[SavedRun]) -> tuple[list[GameEntry], list[list[int]]]:
+    """The games, and each folder's numbers for its own. They match by content, not by name."""
+    games: list[GameEntry] = []
+    numbers, folders = [], []
+    known: dict[object, list[int]] = defaultdict(list)
+    for run, folder in zip(runs, folder_names(runs), strict=True):
+        own: dict[int, None] = {}
+        for entry in run.manifest["games"]:
+            alike = known[entry["digest"], entry["r"]]
+            free = [number for number in alike if number not in own]
+            free.sort(key=lambda number: games[number].name != entry["name"])
+            if not free:
+                alike.append(len(games))
+                games.append(_game_entry(entry))
+                folders.append(folder)
+            own[free[0] if free else alike[-1]] = None
+        numbers.append(list(own))
+    generated = {one.digest: one.instance for one in games[::-1] if one.instance != one.digest}
+    for game in games:
+        if game.instance == game.digest:  # it may be a copy of a generated game
+            game.instance = generated.get(game.digest, game.digest)
+    for game, name in zip(games, _disambiguated([one.name for one in games], folders), strict=True):
+        game.name = name
+    return games, numbers
+
+
+def matched_methods(
+    runs: Sequence[SavedRun], game_numbers: Sequence[Sequence[int]]
+) -> tuple[list[Method], list[list[int]]]:
+    """Equal labels stay apart, unless they are one setting run alike on different games."""
+    methods: list[Method] = []
+    numbers: list[list[int]] = []
+    games_run: list[set[int]] = []
+    known: dict[str, list[int]] = defaultdict(list)
+    for run, folder, own_games in zip(runs, folder_names(runs), game_numbers, strict=True):
+        names = (game["name"] for game in run.manifest["games"])
+        number_of, games_of = dict(zip(names, own_games, strict=True)), defaultdict(set)
+        for game, label in planned_trials(run.manifest) if len(runs) > 1 else ():
+            games_of[label].add(number_of[game])
+        numbers.append([])
+        for entry in run.manifest["algorithms"]:
+            label = entry["label"]
+            title = BASELINE_TITLES.get(label, label) if entry.get("baseline") else label
+            method = Method(title, entry, run, folder)
+            alike = known[repr((label, entry["parameters"], method.conditions))]
+            number = next((one for one in alike if not games_run[one] & games_of[label]), None)
+            if number is None:
+                number = len(methods)
+                alike.append(number)
+                methods.append(method)
+                games_run.append(set())
+            games_run[number] |= games_of[label]
+            numbers[-1].append(number)
+    titles = _disambiguated([one.title for one in methods], [one.folder for one in methods])
+    for method, title in zip(methods, titles, strict=True):
+        method.title = title
+    return methods, numbers
+
+
+def _game_entry(entry: Mapping[str, Any]) -> GameEntry:
+    name, digest, size = entry["name"], entry["digest"], Size(entry["n"], entry["m"], entry["r"])
+    if (provenance := stored_provenance(entry)) is None:
+        return GameEntry(name, digest, size, digest, None)
+    generator, _, _, density, threshold = provenance
+    options = [f"{generator} game"] * (generator != "skill")
+    options += [f"density {density}"] * (density != DEFAULT_DENSITY)
+    options += [f"threshold {threshold}"] * (threshold is not None)
+    # A game with no file is valued by Python code, which may differ from game to game.
+    known = entry["file"] is not None
+    return GameEntry(name, digest, size, provenance.streams, ", ".join(options) if known else None)
+
+
+def _disambiguated(names: Sequence[str], folders: Sequence[str]) -> list[str]:
+    uses = Counter(names)
+    pairs = zip(names, folders, strict=True)
+    return [f"{name} ({folder})" if uses[name] > 1 else name for name, folder in pairs]

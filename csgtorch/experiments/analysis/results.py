@@ -1,0 +1,168 @@
+"""The trials of some run folders, as arrays over (games, methods)."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from csgtorch.experiments.analysis.estimates import (
+    Array,
+    Estimate,
+    SampleMeans,
+    clopper_pearson,
+    instance_means,
+    pooled,
+    t_interval,
+)
+from csgtorch.experiments.analysis.matching import matched_games, matched_methods
+from csgtorch.experiments.store.batches import batch_starts
+from csgtorch.experiments.store.saved_run import SavedRun
+
+_NUMBERS = {"trial": np.int64, "value": float, "evaluations": float, "seconds": float}
+_DTYPES = {"game": np.int32, "method": np.int32, "timeout": bool, **_NUMBERS}
+
+
+class Results:
+    """A game's gap is measured from `best`: its optimum if `proven`, else the best value known."""
+
+    def __init__(self, runs: Sequence[SavedRun]) -> None:
+        self.runs = list(runs)
+        self.games, game_numbers = matched_games(runs)
+        self.methods, method_numbers = matched_methods(runs, game_numbers)
+        self._numbers = list(zip(map(np.array, game_numbers), method_numbers, strict=True))
+        self.instances = pd.Series([game.instance for game in self.games]).factorize()[0]
+        self.titles = [method.title for method in self.methods]
+        self.baselines = np.array([method.baseline for method in self.methods])
+        self.trials = self._read_trials()
+        self._never_negative = not (self.trials["value"] < 0).any()
+        self._read_references()
+        trials, game = self.trials, self.trials["game"].to_numpy()
+        trials["gap"] = (self.best[game] - trials["value"]) / self.scale[game]
+        trials["success"] = (trials["value"] >= self.best[game]).astype(float)
+
+        self.run_counts = np.nan_to_num(self._aggregate("trial", "size")).astype(int)
+        self.timeouts = np.nan_to_num(self._aggregate("timeout", "sum")).astype(int)
+        self.max_value = self._aggregate("value", "max")
+        self.gap, self.success = self._sample_means("gap"), self._sample_means("success")
+        # The error comes from the gaps, whose squares cannot overflow.
+        error = self.gap.sem * self.scale[:, None]
+        self.value = SampleMeans(self._aggregate("value", "mean"), error, self.gap.trials)
+        self.games_run = np.flatnonzero(self.run_counts.any(axis=1))  # those with any trial
+
+    def numbered(self, at: int, chunk: pd.DataFrame) -> tuple[Array, Array]:
+        """The games and methods of some rows of folder `at`."""
+        games, methods = self._numbers[at]
+        return games[chunk["game"].cat.codes], np.take(methods, chunk["algorithm"].cat.codes)
+
+    def trials_of(self, method: int) -> pd.DataFrame:
+        """In order of game and trial."""
+        start, stop = np.searchsorted(self.trials["method"].to_numpy(), [method, method + 1])
+        return self.trials.iloc[start:stop]
+
+    def instance_count(self, games: Array) -> int:
+        return len(np.unique(self.instances[games]))
+
+    def mean_gap(self, games: Array) -> Estimate:
+        gap = pooled(self.gap.at(games), self.instances[games])
+        return gap.clipped(0, 1 if self._never_negative else np.inf)
+
+    def success_rate(self, games: Array) -> Estimate:
+        """The fraction of runs that reach `best`. A run that ended with no value is a failure."""
+        success = self.success.at(games)
+        if len(games) > 1:
+            return pooled(success, self.instances[games]).clipped(0, 1)
+        trials = success.trials[0]
+        return clopper_pearson(success.mean[0], np.where(trials > 1, trials, np.nan))
+
+    def mean_value(self, games: Array) -> Estimate:
+        """Only of methods with a value in each game. Instances differ far more in their optima
+        than in how close a method comes, so the interval is the gap's, scaled to values.
+        """
+        gap = pooled(self.gap.at(games), self.instances[games])
+        mean, scale = self.value.mean[games].mean(axis=0), np.abs(self.best[games]).mean()
+        scale = scale or self.scale[games].mean()
+        half_width = (gap.high - gap.mean) * scale
+        value = Estimate(mean, gap.sem * scale, mean - half_width, mean + half_width)
+        return value.clipped(0 if self._never_negative else -np.inf)
+
+    def within_instance_gap(self, methods: Sequence[int]) -> Estimate:
+        """`mean_gap` over all games, with intervals for comparing `methods` with each other.
+
+        These are within-subject intervals (Cousineau–Morey): each instance's mean is subtracted.
+        """
+        games, gap = self.games_run, self.mean_gap(self.games_run)
+        means = instance_means(self.gap.mean[games[:, None], methods], self.instances[games])
+        means = means[~np.isnan(means).any(axis=1)]
+        if len(means) < 2:
+            return gap
+        own = means - means.mean(axis=1, keepdims=True)
+        variance = own.var(axis=0, ddof=1) * len(methods) / (len(methods) - 1)
+        gap.sem[methods] = np.sqrt(variance / len(means))
+        return t_interval(gap.mean, gap.sem, np.array(len(means) - 1)).clipped(0)
+
+    @cached_property
+    def games_with_value(self) -> Array:
+        """For each method, the number of games in which it has a value."""
+        return np.sum(~np.isnan(self.gap.mean), axis=0)
+
+    @cached_property
+    def ranking(self) -> list[int]:
+        """The methods that ran, by mean gap. Those that lack a value for some game come last."""
+        gaps = np.nan_to_num(self.mean_gap(self.games_run).mean, nan=np.inf)
+        order = np.lexsort((gaps, self.games_with_value < self.games_with_value.max()))
+        return order[self.run_counts.sum(axis=0)[order] > 0].tolist()
+
+    @cached_property
+    def budgets(self) -> Array:
+        """(methods, 2): the minimum and maximum evaluations in a trial; NaN for a baseline."""
+        spent = self.trials.groupby("method")["evaluations"].agg(["min", "max"])
+        return spent.reindex(range(len(self.methods))).to_numpy()
+
+    def _read_trials(self) -> pd.DataFrame:
+        trials = pd.concat(map(self._read_folder, range(len(self.runs))))
+        trials["batch"] = trials.pop("starts_batch").cumsum()
+        return trials.sort_values(["method", "game", "trial"], ignore_index=True)
+
+    def _read_folder(self, at: int) -> pd.DataFrame:
+        run, chunks = self.runs[at], [pd.DataFrame(columns=list(_DTYPES)).astype(_DTYPES)]
+        for chunk in run.trial_chunks(["game", "algorithm", "status", *_NUMBERS]):
+            game, method = self.numbered(at, chunk)
+            chunk = chunk.assign(game=game, method=method, timeout=chunk["status"] == "timeout")
+            chunks.append(chunk[list(_DTYPES)].astype(_DTYPES))
+        trials = pd.concat(chunks)
+        searches = ~self.baselines[trials["method"]]
+        starts = np.ones(len(trials), bool)  # a baseline runs alone
+        starts[searches] = batch_starts(run.batches(), trials["seconds"].to_numpy()[searches])
+        return trials.assign(starts_batch=starts)
+
+    def _read_references(self) -> None:
+        found = self.trials.groupby("game")["value"].agg(["min", "max"])
+        worst, self.best = found.reindex(range(len(self.games))).to_numpy(float).T.copy()
+        self.bound, self.proven = np.full_like(self.best, np.nan), np.zeros(len(self.best), bool)
+        for run, (numbers, _) in zip(self.runs, self._numbers, strict=True):
+            solved, names = run.references(), [game["name"] for game in run.manifest["games"]]
+            at = numbers[pd.Index(names, dtype=str).get_indexer(solved["game"])]
+            self.best[at] = np.fmax(self.best[at], solved["value"].to_numpy(float))
+            self.bound[at] = np.fmin(self.bound[at], solved["bound"].to_numpy(float))
+            self.proven[at] |= solved["optimal"].to_numpy(bool)
+        # FPTA is exact, so a run of it that ended is a proof too. Where values are not small
+        # integers, either proof might rest on rounding.
+        exact = [at for at, one in enumerate(self.methods) if one.baseline and one.name == "fpta"]
+        ended = self.trials[self.trials["method"].isin(exact) & ~self.trials["timeout"]]
+        closed = self.best == self.bound
+        closed[ended.loc[ended["value"] == self.best[ended["game"]], "game"]] = True
+        self.proven |= closed & (self.best % 1 == 0) & (self.best < 2**31)
+        self.bound[self.proven] = self.best[self.proven]
+        scale = np.abs(np.where(self.best == 0, worst, self.best))
+        self.scale = np.where(scale > 0, scale, 1.0)
+
+    def _aggregate(self, column: str, statistic: str) -> Array:
+        found = self.trials.groupby(["game", "method"])[column].agg(statistic)
+        cells = np.full((len(self.games), len(self.methods)), np.nan)
+        cells[found.index.get_level_values(0), found.index.get_level_values(1)] = found
+        return cells
+
+    def _sample_means(self, column: str) -> SampleMeans:
+        mean, sem, trials = (self._aggregate(column, one) for one in ("mean", "sem", "count"))
+        return SampleMeans(mean, sem, np.nan_to_num(trials))

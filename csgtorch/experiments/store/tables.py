@@ -1,0 +1,139 @@
+"""The rows of a run folder's CSV files."""
+
+import csv
+import io
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from csgtorch.engine.execution import FinishedBatch
+from csgtorch.engine.job import Pair
+from csgtorch.experiments.store.summary import RunningStats, SummaryRow
+from csgtorch.experiments.store.text_columns import Column, digits, formatted, gathered, joined
+from csgtorch.files.formula_guard import guarded
+from csgtorch.games.game import Game
+from csgtorch.games.weights import plain_number
+
+TRIALS, TRACES, SUMMARY = "trials.csv", "traces.csv", "summary.csv"
+REFERENCES, BATCHES = "references.csv", "batches.csv"
+HEADERS = {
+    TRIALS: b"game,instance,n,m,r,algorithm,trial,status,value,evaluations,seconds,partition\n",
+    TRACES: b"game,algorithm,trial,evaluations,value\n",
+    BATCHES: b"start,trials\n",
+    REFERENCES: b"game,value,bound,optimal,seconds,time_limit,partition\n",
+}
+
+
+class Entry(NamedTuple):
+    """Consecutive trials of one algorithm on one game."""
+
+    pair: Pair
+    trials: range
+    stats: RunningStats
+
+
+class Rows(NamedTuple):
+    """A batch as lines of trials.csv and traces.csv, with what they add to the summary."""
+
+    trials: bytes
+    traces: bytes
+    entries: list[Entry]
+
+    @property
+    def trial_count(self) -> int:
+        return sum(len(entry.trials) for entry in self.entries)
+
+
+class Reference(NamedTuple):
+    """A row of references.csv: `solve`'s value and bound for a game, to compare trials with."""
+
+    game: str
+    value: float
+    bound: float
+    optimal: bool
+    seconds: float
+    time_limit: float
+    partition: str
+
+    def merged(self, earlier: "Reference | None") -> "Reference":
+        """The better value and bound of the two. A longer solve is not always a better one."""
+        if earlier is None or self.optimal:
+            return self
+        better = max(self, earlier, key=lambda one: one.value)
+        bound = min(self.bound, earlier.bound)
+        return self._replace(value=better.value, partition=better.partition, bound=bound)
+
+    def line(self) -> bytes:
+        numbers = map(number_cell, (self.value, self.bound))
+        times = f"{self.seconds:.6g}", number_cell(self.time_limit)
+        cells = name_cell(self.game), *numbers, str(self.optimal).lower(), *times, self.partition
+        return (",".join(cells) + "\n").encode()
+
+
+@lru_cache(maxsize=4096)
+def name_cell(name: str) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow([guarded(name)])
+    return line.getvalue().removesuffix("\r\n")
+
+
+def trial_start(game: Game, label: str) -> str:
+    """A row of trials.csv, up to the trial's number."""
+    return f"{name_cell(game.name)},{game.instance},{game.n},{game.m},{game.r},{name_cell(label)}"
+
+
+def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> Rows:
+    batch, seconds = finished.batch, f"{finished.seconds / len(finished.batch):.6g}"
+    starts, names, entries = [], [], []
+    for part, place in zip(batch.parts, batch.slices, strict=True):
+        game, label = part.game, labels[part.setting_number]
+        starts.append(f"{trial_start(game, label)},")
+        names.append(f"{name_cell(game.name)},{name_cell(label)},")
+        stats = RunningStats.of(finished.values[place], float(seconds) * len(part.trials))
+        entries.append(Entry((game.name, label), part.trials, stats))
+    part_of_trial, numbers = batch.part_of_trial(), digits(batch.trial_numbers())
+    cost = f"{finished.evaluations},{seconds}"
+    trials = joined(
+        gathered(starts, part_of_trial),
+        numbers,
+        formatted(finished.values, lambda value: f",done,{plain_number(value)},{cost},"),
+        _partition_column(finished),
+    )
+    places, evaluations, values = finished.improvements
+    traces = joined(
+        gathered(names, part_of_trial[places]),
+        numbers[places],
+        formatted(evaluations, ",{},".format),
+        formatted(values, lambda value: f"{plain_number(value)}\n"),
+    )
+    return Rows(trials, traces, entries)
+
+
+def _partition_column(finished: FinishedBatch) -> Column:
+    """Includes the newline. A smaller game's padding has no text."""
+    batch, (count, width) = finished.batch, finished.partitions.shape
+    n = np.array([game.n for game in batch.distinct_games])[batch.game_of_trial()]
+    texts = [f"{number}{end}" for end in " \n" for number in range(width)]
+    index = finished.partitions.astype(np.intp)
+    if n.min() < width:
+        index[np.arange(width) >= n[:, None]] = len(texts)
+    index[np.arange(count), n - 1] += width
+    return gathered([*texts, ""], index)
+
+
+def summary_text(rows: Sequence[SummaryRow]) -> str:
+    """`bound` and `best_known` are there once a game has been solved."""
+    width = None if any(row.bound is not None for row in rows) else -2
+    lines: list[Sequence[str]] = [SummaryRow._fields]
+    for row in rows:
+        *numbers, _, bound, best_known = map(number_cell, row[2:])
+        names = name_cell(row.game), name_cell(row.algorithm)
+        lines.append([*names, *numbers, f"{row.seconds:.6g}", bound, best_known])
+    return "".join(",".join(cells[:width]) + "\n" for cells in lines)
+
+
+def number_cell(value: float | None) -> str:
+    return "" if value is None or math.isnan(value) else str(plain_number(float(value)))
