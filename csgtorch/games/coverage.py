@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 _CELLS_AT_ONCE = 2**24
+_DENSE_SPEEDUP = 8  # of a dense cell over a pair in a sparse product
 
 
 def membership(coalition_of: NDArray[Any], agents: NDArray[Any], n: int) -> sparse.csr_array:
@@ -28,6 +29,17 @@ def tasks_done(held: sparse.csr_array, needs: sparse.csr_array) -> Iterator[NDAr
         words = np.packbits(holders, axis=1).view(np.uint64)  # 64 coalitions at a time
         done = np.bitwise_and.reduceat(words[needs.indices], needs.indptr[:-1], axis=0)
         yield np.unpackbits(done.view(np.uint8), axis=1, count=some.shape[0])
+
+
+def sparse_tasks_done(held: sparse.csr_array, needs: sparse.csr_array) -> sparse.csr_array | None:
+    """(coalitions, m) booleans; or None where coalitions hold so much that `tasks_done` is quicker."""
+    pairs = np.bincount(needs.indices, minlength=needs.shape[1])[held.indices].sum()
+    if held.shape[0] * needs.shape[0] < max(_DENSE_SPEEDUP * pairs, _CELLS_AT_ONCE // 16):
+        return None
+    met = held.astype(np.int32) @ needs.T.astype(np.int32)
+    met.data = met.data == np.diff(needs.indptr)[met.indices]
+    met.eliminate_zeros()
+    return met
 
 
 def task_counts(held: sparse.csr_array, needs: sparse.csr_array) -> NDArray[np.int64]:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.amounts import checked_quota, scaled_quota
-from csgtorch.games.coverage import tasks_done
+from csgtorch.games.coverage import sparse_tasks_done, tasks_done
 from csgtorch.games.game import Game, Outcome
 from csgtorch.games.released_names import alias
 from csgtorch.games.skill_game import SkillGame
@@ -68,6 +68,10 @@ class ThresholdGame(TaskSetGame):
     @property
     def rule(self) -> str:
         return f"A coalition is worth 1 if the tasks it can do weigh {self.threshold:,} or more."
+
+    def coalition_values(self, members: sparse.csr_array) -> NDArray[np.int64]:
+        done = sparse_tasks_done(members @ self.owns, self.needs)
+        return super().coalition_values(members) if done is None else self.task_set_values(done)
 
     def task_set_values(self, done: NDArray[np.bool_]) -> NDArray[np.int64]:
         return (done @ self.scaled.weights >= self.scaled.quota).astype(np.int64)

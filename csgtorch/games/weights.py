@@ -63,6 +63,13 @@ def plain_number(value: float) -> float:
     return int(value) if value.is_integer() and abs(value) <= EXACT_IN_FLOAT64 else value
 
 
+def plain_numbers(values: NDArray[np.float64]) -> list[float]:
+    """`plain_number` of each."""
+    plain, integral = values.astype(object), (values % 1 == 0) & (abs(values) <= EXACT_IN_FLOAT64)
+    plain[integral] = values[integral].astype(np.int64)
+    return plain.tolist()
+
+
 @lru_cache(maxsize=1024, typed=True)
 def as_decimal(weight: float) -> Fraction:
     """The weight as it was written, so that 0.1 + 0.2 ties with 0.3."""

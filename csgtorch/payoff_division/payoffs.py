@@ -67,7 +67,7 @@ def payoffs(
     methods: PayoffMethods[Game] = methods_class(game)
     vetoes, untested = methods.vetoes(portfolio.deadline().share(_SHARE_FOR_VETOES))
     stability = StabilityTest(methods, vetoes, not len(vetoes) + len(untested), portfolio)
-    deadline, ended = portfolio.deadline(), threading.Event()
+    deadline, ended = portfolio.deadline(reserve=1.5), threading.Event()
     # The values have a thread that is waited for, since there is no answer without them.
     with ThreadPoolExecutor(1, "csgtorch-payoffs") as pool:
         try:

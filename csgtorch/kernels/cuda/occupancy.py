@@ -32,7 +32,7 @@ class GpuProperties(NamedTuple):
     float64_cost: int  # in float32 instructions
 
     @classmethod
-    def of(cls, device: torch.device) -> "Capacity":
+    def of(cls, device: torch.device) -> "GpuProperties":
         """Off a GPU, the kernels are launched as they would be on an H100."""
         if device.type != "cuda":
             return cls(132, 50 * 2**20, 2)

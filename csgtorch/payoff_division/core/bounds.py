@@ -17,6 +17,7 @@ from csgtorch.solvers.core.clock import Deadline
 from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.highs import margin
+from csgtorch.solvers.core.labels import groups_of
 
 _MAX_DENOMINATORS = (10**3, 10**5)
 _FINE = 2**40
@@ -41,6 +42,20 @@ class CoreBounds:
     def __init__(self, game: Game, payoffs: Array, step: int = 1) -> None:
         self.game, self.payoffs, self.step = game, payoffs, step
         self.upper, self.lower = total_of(payoffs), Fraction(0)
+        self.improved = np.zeros(game.n, bool)  # whose payoffs are no longer the first ones
+
+    def symmetric_payoffs(self, types: Array) -> Array:
+        """In the game's own unit. Symmetric agents get their mean, which is not blocked either."""
+        payoffs = self.payoffs.copy()
+        uneven = np.flatnonzero(np.isin(types, types[self.improved]))
+        for group in (
+            groups_of(np.unique(types[uneven], return_inverse=True)[1]) if len(uneven) else ()
+        ):
+            payoffs[uneven[group]] = total_of(payoffs[uneven[group]]) / len(group)
+        # Most of a large game's payoffs are a few shared objects, and fractions divide slowly.
+        scaled = {id(one): one for one in payoffs}
+        scaled = {key: one / self.game.denominator for key, one in scaled.items()}
+        return np.array([scaled[id(one)] for one in payoffs], object)
 
 
 class Component:
@@ -67,6 +82,7 @@ class Component:
     def offer_payoffs(self, payoffs: Array) -> None:
         """Fractions that are known to be blocked by no coalition."""
         if (upper := total_of(payoffs[self.types])) < self.upper:
+            self.bounds.improved[self.agents] = True
             self.bounds.payoffs[self.agents] = payoffs[self.types]
             self.bounds.upper, self.upper = self.bounds.upper + upper - self.upper, upper
 

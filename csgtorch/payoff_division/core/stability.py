@@ -81,23 +81,24 @@ class StabilityTest:
     def findings(self) -> dict[str, Any]:
         """The fields of `Payoffs` that speak of stability."""
         game, partition = self.game, np.array(self.model.solution().partition)
-        payoffs, lower = self.bounds.payoffs.copy(), self.bounds.lower / game.denominator
-        value, bound = game.exact_value(partition), self._upper_bound()
-        total = total_of(payoffs) / game.denominator
+        payoffs = self.bounds.symmetric_payoffs(self.methods.types)
+        lower, total, bound = (
+            self.bounds.lower / game.denominator,
+            total_of(payoffs),
+            self._upper_bound(),
+        )
+        value = game.exact_value(partition)
         if max(lower, value) > total:
             raise RuntimeError("a packing is above its upper bound; this is a bug in csgtorch")
         low, high = max(lower - bound, Fraction(0)), total - value
         low *= low > self.methods.rounding
         known = not high or (low and value == bound and high - low <= _SAME_COST * total)
-        for agents in groups_of(self.methods.types):  # their mean is blocked by no coalition either
-            if len(agents) > 1:
-                payoffs[agents] = total_of(payoffs[agents]) / len(agents)
         return {
             "solution": Solution.of(game, partition, bound),
             "stability": "stable" if not high else "impossible" if low else "unknown",
             "subsidy": plain_number(float(low)) if known else None,
             "exact_subsidy_bounds": (low, high),
-            "exact_prices": tuple(payoffs / game.denominator),
+            "exact_prices": tuple(payoffs),
         }
 
     def _value(self) -> Fraction:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csgtorch.games.payoffs import Values
-from csgtorch.games.weights import plain_number
+from csgtorch.games.weights import plain_numbers
 from csgtorch.payoff_division.power_indices.exact import ExactValues
 from csgtorch.payoff_division.power_indices.sampling import Estimate
 from csgtorch.solvers.core.csr import Array
@@ -46,8 +46,8 @@ class PowerIndices(NamedTuple):
         )
         ratios = self.exact.numerators[row], self.exact.denominators[row]
         return Values(
-            zip(names, map(plain_number, means.tolist()), strict=True),
-            dict(zip(names, map(plain_number, errors.tolist()), strict=True)),
+            zip(names, plain_numbers(means), strict=True),
+            dict(zip(names, plain_numbers(errors), strict=True)),
             self.samples[row],
             None if self.samples[row] or self.exact.rounded else ratios,
         )

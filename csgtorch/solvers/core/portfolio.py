@@ -76,10 +76,10 @@ class Portfolio:
             raise Interrupted(solution) from interrupted
         return solution
 
-    def deadline(self) -> Deadline:
-        """Somewhat before the limit: postsolve costs about half of what setting up did."""
+    def deadline(self, reserve: float = 0.5) -> Deadline:
+        """Before the limit by `reserve` times the setup's time, which postsolve resembles."""
         setup = time.perf_counter() - self.started
-        return Deadline(self.started + self.request.time_limit - setup / 2)
+        return Deadline(self.started + self.request.time_limit - reserve * setup)
 
     def run(
         self, deadline: Deadline, beside: Sequence[Callable[[Deadline], object]] = ()
