@@ -1,4 +1,4 @@
-"""How far `solve` and `payoffs` overrun their limits on large games, and how soon SIGTERM ends them.
+"""How far `solve` and `payoffs` overrun their limits, and how soon SIGTERM ends them.
 
 python -m benchmarks.time_limits GAME...
 """

@@ -136,7 +136,7 @@ def _sentences(found: Payoffs) -> Iterator[str]:
         yield f"The best structure found is worth {value}; upper bound {bound}."
     between = f"between {_bound_text(low, ROUND_FLOOR)} and {_bound_text(high, ROUND_CEILING)}"
     if found.stability == "stable":
-        yield "The core is not empty: the stable payoffs share that out, and no coalition blocks them."
+        yield "The core is not empty: no coalition blocks the stable payoffs."
     elif found.stability == "unknown":
         yield f"Whether the core is empty is unknown: the cost of stability is {between}."
     else:

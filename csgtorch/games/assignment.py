@@ -27,7 +27,7 @@ class Shortage(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Assignment(Solution):
-    """`bound` is an upper bound on the weight, and `people_bound` a lower bound on the people at it.
+    """`bound` is an upper bound on the weight; `people_bound` a lower one on people at this weight.
 
     `optimal` says that both are reached, and `weight_optimal` that the first is.
     """

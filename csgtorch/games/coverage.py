@@ -32,7 +32,7 @@ def tasks_done(held: sparse.csr_array, needs: sparse.csr_array) -> Iterator[NDAr
 
 
 def sparse_tasks_done(held: sparse.csr_array, needs: sparse.csr_array) -> sparse.csr_array | None:
-    """(coalitions, m) booleans; or None where coalitions hold so much that `tasks_done` is quicker."""
+    """(coalitions, m) booleans; or None where `tasks_done` would be quicker."""
     pairs = np.bincount(needs.indices, minlength=needs.shape[1])[held.indices].sum()
     if held.shape[0] * needs.shape[0] < max(_DENSE_SPEEDUP * pairs, _CELLS_AT_ONCE // 16):
         return None

@@ -97,7 +97,7 @@ class Payoffs:
 
     @property
     def subsidy_bounds(self) -> tuple[float, float]:
-        """Lower and upper bounds on the cost of stability. They are equal if it is known exactly."""
+        """Lower and upper bounds on the cost of stability. They are equal if it is known."""
         low, high = self.exact_subsidy_bounds
         if low == high:
             return plain_number(float(low)), plain_number(float(high))

@@ -1,4 +1,4 @@
-"""The payoff methods that serve any monotone game. A kind overrides what its structure does better."""
+"""The payoff methods for any monotone game. A kind overrides what its structure does better."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -42,9 +42,8 @@ class PayoffMethods(Generic[G]):
 
     def presolve(self) -> None:
         """Narrows `active` and merges `types`. An override ends by calling this."""
-        self.grand_value = int(
-            self.game.coalition_values(members_of(np.zeros(self.game.n, int)))[0]
-        )
+        everyone = members_of(np.zeros(self.game.n, int))
+        self.grand_value = int(self.game.coalition_values(everyone)[0])
         if not self.grand_value:
             self.active = self.active[:0]
 
@@ -61,9 +60,8 @@ class PayoffMethods(Generic[G]):
             rest = np.ones((len(tested), game.n), bool)
             for row, group in zip(rest, tested, strict=True):
                 row[group] = False
-            for group, value in zip(
-                tested, game.coalition_values(sparse.csr_array(rest)), strict=True
-            ):
+            values = game.coalition_values(sparse.csr_array(rest))
+            for group, value in zip(tested, values, strict=True):
                 if not value and len(group) == 1:
                     vetoes.append(group)
                 elif not value:
@@ -90,10 +88,9 @@ class PayoffMethods(Generic[G]):
     def inexact_indices(
         self, sampling: Sampling, for_exact: Deadline, deadline: Deadline
     ) -> PowerIndices:
-        n, active = self.game.n, self.active
-        indices = PowerIndices(
-            "sampling", ExactValues.zeros(n), self.mask(active, invert=True), self.mask([])
-        )
+        """When no exact method fits. Any exact part keeps to `for_exact`."""
+        zeros, active = ExactValues.zeros(self.game.n), self.active
+        indices = PowerIndices("sampling", zeros, ~self.mask(active), self.mask([]))
         estimates = sampling.run(self.samplers(), self.types[active], deadline)
         return indices.with_samples(estimates, active, 1 / self.game.denominator)
 
@@ -134,7 +131,9 @@ class PayoffMethods(Generic[G]):
             everyone.bound_by_column_generation(master, 1, deadline)
 
     def types_of(self, agents: Array) -> Array:
+        """Numbered from 0."""
         return np.unique(self.types[agents], return_inverse=True)[1]
 
-    def mask(self, agents: Any, invert: bool = False) -> Array:
-        return np.isin(np.arange(self.game.n), agents, invert=invert)
+    def mask(self, agents: Any) -> Array:
+        """(n,) booleans."""
+        return np.isin(np.arange(self.game.n), agents)

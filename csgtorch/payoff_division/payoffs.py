@@ -59,7 +59,7 @@ def payoffs(
     sampling = Sampling(request.seed, checked_integer("samples", samples, 2))
     if (methods_class := part_for(game, "payoffs")) is None:
         raise InputError(
-            f"payoffs has no methods for a {game.kind} game; if it is monotone, say so to register_kind"
+            f"payoffs cannot take a {game.kind} game; if it is monotone, tell register_kind"
         )
     if game.tasks:
         _warm_up()
@@ -76,9 +76,7 @@ def payoffs(
         finally:
             ended.set()
         indices = indexing.result()
-    undecided = ~indices.dummy & (
-        ~(indices.matters | methods.mask(vetoes)) | methods.mask(untested)
-    )
+    decided = (indices.matters | methods.mask(vetoes)) & ~methods.mask(untested)
     names = np.array(game.agents, object)
     found = Payoffs(
         game,
@@ -87,7 +85,7 @@ def payoffs(
         method=indices.method,
         veto=tuple(names[vetoes]),
         dummy=tuple(names[indices.dummy]),
-        undecided=tuple(names[undecided]),
+        undecided=tuple(names[~decided & ~indices.dummy]),
         **stability.findings(),
         seconds=time.perf_counter() - portfolio.started,
     )

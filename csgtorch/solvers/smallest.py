@@ -98,10 +98,11 @@ class _Model:
         return labels, -int(np.count_nonzero(labels == 0)) if wins else -math.inf
 
     def offer(self, members: sparse.csr_array) -> None:
-        """The smallest row that wins."""
-        sizes = np.diff(members.indptr)
-        if len(sizes) and len(winners := np.flatnonzero(self.simple.coalition_values(members))):
-            self.incumbent.offer(labels_of(members[[winners[sizes[winners].argmin()]]]))
+        """The smallest row that wins, if it improves on the incumbent."""
+        members = members[np.diff(members.indptr) < -self.incumbent.value]
+        winners = members[self.simple.coalition_values(members) > 0]
+        if winners.shape[0]:
+            self.incumbent.offer(labels_of(winners[[np.diff(winners.indptr).argmin()]]))
 
     def bounds(self) -> tuple[Fraction, Fraction]:
         return Fraction(-self.incumbent.value), Fraction(-self.incumbent.upper_bound)

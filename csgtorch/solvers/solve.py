@@ -22,7 +22,7 @@ def solve(
     threads: int | None = None,
     callback: Callback | None = None,
 ) -> Solution:
-    """The best partition that can be found in the time, and an upper bound on any partition's value.
+    """The best partition that can be found in the time, and an upper bound on the optimum.
 
     It stops as soon as the two meet.
 

@@ -43,7 +43,7 @@ def test_moving_people_gives_the_new_value_and_out_renews_the_file(name):
     assert shown.endswith("Valid. The partition's value is 2.125, and was 3.25.\n")
     assert check("renewed.csv", game=game) == "Correct. The partition's value is 2.125.\n"
     move(name, e="new")
-    assert "has 3 agents; the most allowed is 2" in check(name, game=game, status=1)
+    assert "has 3 agents; the maximum is 2" in check(name, game=game, status=1)
     assert "is an input" in check(name, "--out", name, game=game, status=2)
 
 

@@ -35,7 +35,7 @@ def test_json_has_the_promised_fields(saved):
 def test_the_table_says_what_is_proven(saved):
     text = invoke("payoffs", saved(ANY_TWO)).stdout
     assert "Values are exact (closed form)." in text
-    assert "without a subsidy of 0.5 (1/2)." in text
+    assert "the cost of stability is 0.5 (1/2)." in text
 
 
 def test_samples_are_labelled(saved):

@@ -168,7 +168,7 @@ def test_a_search_from_a_file_is_a_method():
 
 def test_a_search_never_replaces_a_solution_with_a_worse_one():
     """All agents together are far better than what a random search finds, but not proven best."""
-    edges = [(u, v, 1) for u in range(40) for v in range(u)][1:] + [(0, 1, -1)]
+    edges = [(u, v, 1 if u > 1 else -1) for u in range(40) for v in range(u)]
     game, seen = csg.GraphGame(range(40), edges), []
     solution = csg.solve(game, method="random", threads=1, time_limit=0.5, callback=seen.append)
     assert solution.value == game.value([0] * 40) < solution.bound

@@ -1,7 +1,7 @@
 """Exact bounds on the least total of payoffs that no coalition blocks.
 
 That is the value of the set-packing LP. Unblocked payoffs are a dual solution, and bound it from
-above; any fractional packing of coalitions bounds it from below. All is in units of 1 / denominator.
+above; any fractional packing bounds it from below. All is in units of 1 / denominator.
 """
 
 import math
@@ -37,7 +37,7 @@ def total_of(amounts: Array) -> Fraction:
 
 
 class CoreBounds:
-    """No coalition blocks `payoffs`, whose total is `upper`. Every value is a multiple of `step`."""
+    """No coalition blocks `payoffs`, whose total is `upper`. Values are multiples of `step`."""
 
     def __init__(self, game: Game, payoffs: Array, step: int = 1) -> None:
         self.game, self.payoffs, self.step = game, payoffs, step
@@ -48,9 +48,7 @@ class CoreBounds:
         """In the game's own unit. Symmetric agents get their mean, which is not blocked either."""
         payoffs = self.payoffs.copy()
         uneven = np.flatnonzero(np.isin(types, types[self.improved]))
-        for group in (
-            groups_of(np.unique(types[uneven], return_inverse=True)[1]) if len(uneven) else ()
-        ):
+        for group in filter(len, groups_of(np.unique(types[uneven], return_inverse=True)[1])):
             payoffs[uneven[group]] = total_of(payoffs[uneven[group]]) / len(group)
         # Most of a large game's payoffs are a few shared objects, and fractions divide slowly.
         scaled = {id(one): one for one in payoffs}
@@ -69,10 +67,8 @@ class Component:
 
     def __init__(self, bounds: CoreBounds, agents: Array, types: Array, lower: Fraction) -> None:
         self.bounds, self.agents, self.types, self.lower = bounds, agents, types, lower
-        self.counts, self.firsts = (
-            np.bincount(types),
-            agents[np.unique(types, return_index=True)[1]],
-        )
+        self.counts = np.bincount(types)
+        self.firsts = agents[np.unique(types, return_index=True)[1]]
         self.upper = total_of(bounds.payoffs[agents])
 
     @property
@@ -103,7 +99,7 @@ class Component:
                 self.offer_value(numerators @ values / fullest)
 
     def offer_duals(self, duals: Array, max_reduced_cost: float, unit: int) -> None:
-        """Floats, in units of so many steps. Raising each by the reduced cost makes them feasible."""
+        """Floats, in `unit` steps. Raising each by the reduced cost makes them feasible."""
         if math.isfinite(max_reduced_cost):
             raised = np.maximum(duals + max(max_reduced_cost, 0), 0) * (1 + 1e-9) * _FINE + 1
             self.offer_payoffs(fractions(_truncated(raised) * unit * self.bounds.step, _FINE))
@@ -126,7 +122,7 @@ class Component:
     def bound_by_column_generation(
         self, master: ColumnGeneration, unit: int, deadline: Deadline
     ) -> None:
-        """The master's rows are this component's types, and its values in units of so many steps."""
+        """The master's rows are this component's types, and its values are in `unit` steps."""
         master.run(deadline.share(_SHARE_FOR_COLUMNS).until(lambda: self.closed))
         for duals, max_reduced_cost, _ in master.bound, master.centre:
             self.offer_duals(duals, max_reduced_cost, unit)

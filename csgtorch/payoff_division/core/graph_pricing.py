@@ -28,10 +28,8 @@ class GraphPricer(Pricer):
     ) -> sparse.csr_array:
         """Steepest ascent by single flips, from perturbed seeds."""
         for _ in range(_HEURISTIC_TRIES):
-            members, rows = (
-                seeds[self.rng.integers(seeds.shape[0], size=_STARTS)].toarray(),
-                np.arange(_STARTS),
-            )
+            members = seeds[self.rng.integers(seeds.shape[0], size=_STARTS)].toarray()
+            rows = np.arange(_STARTS)
             members ^= self.rng.random(members.shape) < self.rng.random((_STARTS, 1)) ** 3 / 2
             joining = members @ self.weights - duals
             while len(rows) and deadline.left():

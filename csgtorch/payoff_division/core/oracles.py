@@ -84,9 +84,8 @@ def by_weights(game: VotingGame, component: Component, deadline: Deadline) -> Or
 def _largest(reduced_costs: Array) -> Array:
     if reduced_costs.dtype == object:
         return np.array([reduced_costs.argmax()])
-    return np.argpartition(-reduced_costs, min(_COLUMNS_AT_ONCE, len(reduced_costs) - 1))[
-        :_COLUMNS_AT_ONCE
-    ]
+    last = min(_COLUMNS_AT_ONCE, len(reduced_costs) - 1)
+    return np.argpartition(-reduced_costs, last)[:_COLUMNS_AT_ONCE]
 
 
 def _cheapest(duals: Array, left_over: list[Array], deadline: Deadline) -> tuple[Array, Array]:

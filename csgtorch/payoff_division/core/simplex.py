@@ -20,7 +20,7 @@ Oracle = Callable[[Array, int], tuple[Array, Array]]
 def solve_exactly(component: Component, oracle: Oracle, deadline: Deadline) -> None:
     """The revised simplex method. If time runs out, the component still gets its packing so far."""
     size = len(component.counts)
-    # Times `scale`: the basic solution beside the basis's inverse, above the objective and the duals.
+    # Times `scale`: the basic solution and the basis's inverse, above the objective and duals.
     table, scale = np.eye(size + 1, k=1, dtype=np.int64).astype(object), 1
     table[:size, 0] = component.counts.tolist()
     columns, values = np.zeros((0, size), object), np.zeros(0, object)

@@ -36,7 +36,7 @@ def tighten(
     deadline: Deadline,
     rng: Generator,
 ) -> None:
-    """Each component gets the exact simplex method if an oracle fits it, or else column generation."""
+    """A component gets the exact simplex method if an oracle fits, and else column generation."""
     components = _open_components(bounds, methods, partition)
     for number, (agents, lower) in enumerate(components):
         if not deadline.left():
@@ -82,11 +82,9 @@ class StabilityTest:
         """The fields of `Payoffs` that speak of stability."""
         game, partition = self.game, np.array(self.model.solution().partition)
         payoffs = self.bounds.symmetric_payoffs(self.methods.types)
-        lower, total, bound = (
-            self.bounds.lower / game.denominator,
-            total_of(payoffs),
-            self._upper_bound(),
-        )
+        lower = self.bounds.lower / game.denominator
+        total = total_of(payoffs)
+        bound = self._upper_bound()
         value = game.exact_value(partition)
         if max(lower, value) > total:
             raise RuntimeError("a packing is above its upper bound; this is a bug in csgtorch")

@@ -19,10 +19,8 @@ class FlowMethods(PayoffMethods[FlowGame]):
         links.resize(len(game.vertices), len(game.vertices))
         usable &= np.isin(starts, breadth_first_order(links, SOURCE, return_predecessors=False))
         usable &= np.isin(ends, breadth_first_order(links.T, SINK, return_predecessors=False))
-        self.active, edges = (
-            np.flatnonzero(usable),
-            np.column_stack([game.ends, game.scaled.weights]),
-        )
+        self.active = np.flatnonzero(usable)
+        edges = np.column_stack([game.ends, game.scaled.weights])
         self.types = np.unique(edges, axis=0, return_inverse=True)[1]
         super().presolve()
 

@@ -55,12 +55,9 @@ class SkillMethods(TaskMethods[SkillGame]):
         super().presolve()
 
     def exact_methods(self) -> dict[str, Callable[[Deadline], ExactValues]]:
-        """Enumeration is quicker than the closed form only where tasks outnumber agents in skills."""
-        return (
-            super().exact_methods()
-            if self.problem.n < np.diff(self.problem.needs.indptr).max()
-            else {}
-        )
+        """Enumeration, where some task has more skills than the game has agents."""
+        longest = np.diff(self.problem.needs.indptr).max()
+        return super().exact_methods() if self.problem.n < longest else {}
 
     def inexact_indices(
         self, sampling: Sampling, for_exact: Deadline, deadline: Deadline
@@ -70,10 +67,9 @@ class SkillMethods(TaskMethods[SkillGame]):
         proven, complete = non_dummies(problem, deadline.share(_SHARE_FOR_DUMMIES))
         values, tasks = values_by_task(problem, self.unit, for_exact)
         values = values.among(problem.agents, self.game.n)
-        dummy = self.mask(proven if complete else problem.agents, invert=True)
-        indices = PowerIndices(
-            "closed form", values, dummy, self.mask(proven) | (values.floats()[0] > 0)
-        )
+        dummy = ~self.mask(proven if complete else problem.agents)
+        matters = self.mask(proven) | (values.floats()[0] > 0)
+        indices = PowerIndices("closed form", values, dummy, matters)
         if not len(tasks):
             return indices
         partly = f"closed form, with sampling for {len(tasks):,} of {problem.m:,} distinct tasks"

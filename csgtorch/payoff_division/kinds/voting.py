@@ -25,9 +25,8 @@ class VotingMethods(PayoffMethods[VotingGame]):
         super().presolve()
 
     def vetoes(self, deadline: Deadline) -> tuple[Array, Array]:
-        return self.active[
-            self.weights.sum() - self.weights[self.active] < self.quota
-        ], self.active[:0]
+        others = self.weights.sum() - self.weights[self.active]
+        return self.active[others < self.quota], self.active[:0]
 
     def exact_methods(self) -> dict[str, Callable[[Deadline], ExactValues]]:
         counting = partial(values_by_counting, self.game, self.active)

@@ -40,10 +40,8 @@ class PowerIndices(NamedTuple):
 
     def values(self, row: int, names: Sequence[str]) -> Values:
         """Row 0 is Shapley's, and row 1 Banzhaf's."""
-        means, errors = (
-            self.exact.floats()[row] + self.sampled[row],
-            np.zeros(len(names)) + self.errors[row],
-        )
+        means = self.exact.floats()[row] + self.sampled[row]
+        errors = np.zeros(len(names)) + self.errors[row]
         ratios = self.exact.numerators[row], self.exact.denominators[row]
         return Values(
             zip(names, plain_numbers(means), strict=True),

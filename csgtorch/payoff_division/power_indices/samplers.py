@@ -1,4 +1,4 @@
-"""Draws of marginal contributions: in a random permutation (Shapley), and to a random half (Banzhaf)."""
+"""Draws of marginal contributions: in a permutation (Shapley), and to a random half (Banzhaf)."""
 
 from collections.abc import Callable
 from functools import partial
@@ -79,7 +79,7 @@ def task_set_samplers(game: TaskSetGame, agents: Array) -> tuple[Sampler, Sample
 def monotone_samplers(
     game: Game, agents: Array, prefixes: Callable[[Array], PrefixValues] | None = None
 ) -> tuple[Sampler, Sampler]:
-    """By bisection, for the given agents, in units of 1 / denominator. The others must be dummies."""
+    """By bisection, in units of 1 / denominator. All but the given agents must be dummies."""
     n, values_of = len(agents), values_among(game, agents)
     max_gain = np.full(n, float(values_of(sparse.csr_array(np.ones((1, n), bool)))[0]))
 
@@ -115,9 +115,8 @@ def monotone_samplers(
         return rises + _changes(partial(change, False), can_fall, present.shape)
 
     steps = 1 if game.is_simple else min(n, game.m)
-    return Sampler(shapley, max_gain, n + game.m * steps // 4), Sampler(
-        banzhaf, max_gain, n + game.m
-    )
+    cells = n + game.m * steps // 4
+    return Sampler(shapley, max_gain, cells), Sampler(banzhaf, max_gain, n + game.m)
 
 
 def _orders(count: int, n: int, rng: Generator) -> Array:

@@ -38,7 +38,7 @@ def assign(
         max_size: the most agents in a team.
         keep: agents' names with the tasks that they must stay on. Those tasks come first.
         time_limit: in seconds, without imports and compilation.
-        seed: fixes the rng draws. Runs still differ, as the search is paced by the clock.
+        seed: fixes the random draws. Runs still differ, as the search is paced by the clock.
         callback: called with a `Progress` about ten times a second.
         least_sizes: another name for `min_sizes`.
     """

@@ -25,9 +25,7 @@ class LagrangianRelaxation:
     def __init__(self, problem: AssignmentProblem) -> None:
         self.problem, self.subproblem = problem, Subproblem(problem)
         self.supply, self.result = self.subproblem.supply, self.subproblem.result
-        self.sizes = problem.min_sizes.astype(
-            float
-        )  # no team is smaller; infinite if there is none
+        self.sizes = problem.min_sizes.astype(float)  # lower bounds; infinite if there is no team
         self.heads_only = np.append(np.zeros(len(problem.types.counts)), 1)
         self.duals = 0 * self.heads_only
 
@@ -100,7 +98,7 @@ class LagrangianRelaxation:
         subproblem.available[:] = self.supply
 
     def bound_people(self, deadline: Deadline) -> None:
-        """Here a head costs 1, and the tasks chosen are the cheapest that reach the incumbent's weight."""
+        """A head costs 1, and the cheapest tasks that reach the incumbent's weight are taken."""
         tasks, duals, cutoffs = self.possible, self.heads_only, np.full(len(self.sizes), np.inf)
         self.result.lower[:] = self.sizes
 
@@ -137,15 +135,15 @@ class LagrangianRelaxation:
         surplus = available * len(some) / of - self.subproblem.demand(some, shares)
         return surplus / np.maximum(np.append(np.sqrt(available[:-1]), available[-1]), 1)
 
-    def _cheapest_cover(self, duals: Array) -> tuple[float, Array]:
-        """The fractional knapsack cover of the incumbent's weight: its cost, and each task's share."""
-        costs, shares = self.problem.costs, np.zeros(len(duals))
-        useful = np.flatnonzero(np.isfinite(duals) & (costs > 0))
-        order = useful[np.argsort(duals[useful] / costs[useful])]
+    def _cheapest_cover(self, teams: Array) -> tuple[float, Array]:
+        """A fractional knapsack cover of the incumbent's weight: its cost, and the shares."""
+        costs, shares = self.problem.costs, np.zeros(len(teams))
+        useful = np.flatnonzero(np.isfinite(teams) & (costs > 0))
+        order = useful[np.argsort(teams[useful] / costs[useful])]
         lacking = self.problem.incumbent.value[0] / self.problem.scale * (1 - 1e-12)
         before = np.cumsum(costs[order]) - costs[order]
         shares[order] = np.clip((lacking - before) / costs[order], 0, 1)
-        return float(shares[order] @ duals[order]), shares
+        return float(shares[order] @ teams[order]), shares
 
     def _bound_gain(self, gain: float) -> None:
         self.problem.update_weight_bound(gain * self.problem.cost_of_gain)

@@ -1,4 +1,4 @@
-"""One thread anneals, while another bounds the weight, then the head count, and then anneals too."""
+"""One thread anneals, while another bounds the weight and then the head count."""
 
 from functools import cache, partial
 from typing import cast

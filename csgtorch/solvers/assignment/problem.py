@@ -48,9 +48,8 @@ class AssignmentProblem:
         self.fixed_value = game.total_weight(covered & (low == 0) & (high >= 0))
         unowned = np.bincount(owns.indices, minlength=game.r) == 0
         possible = ~(lacks @ unowned) & (np.maximum(low, 1) <= np.minimum(high, self.n))
-        self.tasks = np.flatnonzero(
-            possible & (~covered | (low > 0)) & ((weights > 0) | (held > 0))
-        )
+        useful = (~covered | (low > 0)) & ((weights > 0) | (held > 0))
+        self.tasks = np.flatnonzero(possible & useful)
         self.m, self.begun = len(self.tasks), held[self.tasks] > 0
         self.min_sizes, self.max_sizes = np.maximum(low, 1)[self.tasks], high[self.tasks]
 
@@ -100,9 +99,8 @@ class AssignmentProblem:
 
     def update_people_bound(self, people: float) -> None:
         """From a lower bound for solutions whose objective is at least the incumbent's."""
-        self.incumbent.update_upper_bound(
-            (self.weight_bound, integer_bound(_SUMMING_ERROR - people))
-        )
+        bound = integer_bound(_SUMMING_ERROR - people)
+        self.incumbent.update_upper_bound((self.weight_bound, bound))
 
     def sizes(self, labels: Array) -> Array:
         """Each task's people, with those who only make up its head count."""
@@ -114,13 +112,12 @@ class AssignmentProblem:
         return labels, (int(self.objectives[sizes > 0].sum()), -int(sizes.sum()))
 
     def labels_of(self, types: Array, tasks: Array) -> Array:
-        """Gives each task an agent of the type beside it, if that agent is first to bring a skill."""
+        """Gives each task an agent of the type beside it, unless that agent brings nothing new."""
         labels = self.types.labels_of(types, tasks)
         agents = np.flatnonzero(labels != UNASSIGNED)
         rows, skills = self.owns[agents].multiply(self.needs[labels[agents]]).nonzero()
-        firsts = np.unique(labels[agents[rows]] * self.needs.shape[1] + skills, return_index=True)[
-            1
-        ]
+        keys = labels[agents[rows]] * self.needs.shape[1] + skills
+        firsts = np.unique(keys, return_index=True)[1]
         labels[np.setdiff1d(agents, agents[rows[firsts]])] = UNASSIGNED
         return labels
 

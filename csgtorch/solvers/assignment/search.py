@@ -26,12 +26,8 @@ _DUAL_WEIGHT_FOR_PEOPLE, _TEMPERATURE_FOR_PEOPLE = 0.3, 0.25
 
 class Search:
     def __init__(self, problem: AssignmentProblem, rng: Generator) -> None:
-        self.problem, self.arrays, self.rng, self.stream = (
-            problem,
-            problem.arrays,
-            rng,
-            new_stream(rng),
-        )
+        self.problem, self.arrays = problem, problem.arrays
+        self.rng, self.stream = rng, new_stream(rng)
 
     def greedy(self, deadline: Deadline, first: Array | None = None) -> None:
         """Tasks go by gain for each person, as far as their skills and head counts foretell it."""
@@ -44,9 +40,8 @@ class Search:
         costs = self.problem.owns @ (np.diff(arrays.users.indptr) / np.diff(arrays.owners.indptr))
         repair = Repair(costs / costs.mean(), 1.0, 0.0, 0.0, _CANDIDATES)
         for start in range(0, len(order), _TASKS_PER_CALL):
-            staff_in_turn(
-                arrays, state, repair, order[start : start + _TASKS_PER_CALL], self.stream
-            )
+            tasks = order[start : start + _TASKS_PER_CALL]
+            staff_in_turn(arrays, state, repair, tasks, self.stream)
             if not deadline.left():
                 break
         else:
@@ -66,20 +61,16 @@ class Search:
         repair = Repair(costs, head, _EJECTION_COST * usual, _NOISE, _CANDIDATES)
         state, best = Staffing.empty(arrays), np.empty(problem.n, np.int32)
         assign_all(arrays, state, costs, problem.incumbent.labels)
-        record, scale = (
-            np.array([state.sums[GAIN], state.counts[PEOPLE]]),
-            self.rng.uniform(0.5, 1.5),
-        )
+        record = np.array([state.sums[GAIN], state.counts[PEOPLE]])
+        scale = self.rng.uniform(0.5, 1.5)
         for progress, moves in paced(deadline, 1):
             warmth = 1 - progress
             if for_people:
                 temperature = _TEMPERATURE_FOR_PEOPLE * scale * (0.4 + 0.6 * warmth)
                 acceptance = Acceptance(1e15, _DUAL_WEIGHT_FOR_PEOPLE * warmth, 1.0, temperature)
             else:
-                weight, temperature = (
-                    _DUAL_WEIGHT * min(1.0, 5 * warmth),
-                    _TEMPERATURE * scale * usual * warmth,
-                )
+                weight = _DUAL_WEIGHT * min(1.0, 5 * warmth)
+                temperature = _TEMPERATURE * scale * usual * warmth
                 acceptance = Acceptance(1.0, weight, weight * head + 1e-6, temperature)
             if anneal(arrays, state, repair, acceptance, moves, best, record, self.stream):
                 problem.incumbent.offer(best)

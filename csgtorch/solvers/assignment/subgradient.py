@@ -16,7 +16,7 @@ _BATCHES, _MIN_IN_A_BATCH = 8, 16
 
 
 class Stage(NamedTuple):
-    """Steps are shares of a `usual` dual. It ends after so many passes over the tasks, or at its time."""
+    """Steps are shares of a typical dual. It ends after so many passes, or at its time."""
 
     passes: int
     first_step: float
@@ -27,7 +27,7 @@ class Stage(NamedTuple):
 def subgradient_method(
     subgradient: Subgradient,
     duals: Array,
-    usual: float,
+    typical: float,
     tasks: Array,
     stage: Stage,
     deadline: Deadline,
@@ -44,7 +44,7 @@ def subgradient_method(
         if number % batches == 0:
             batch_tasks = np.array_split(rng.permutation(tasks), batches)
         step = stage.first_step * (stage.last_step / stage.first_step) ** progress
-        change = step * usual * subgradient(duals, batch_tasks[number % batches])
+        change = step * typical * subgradient(duals, batch_tasks[number % batches])
         duals, number, before = np.maximum(duals - change, 0), number + 1, progress
         progress = max(number / (stage.passes * batches), (time.perf_counter() - started) / seconds)
         average = average + min(1, 12 * (progress - before)) * (duals - average)

@@ -1,4 +1,4 @@
-"""The Lagrangian subproblem: each task's cheapest team. The duals are by type, and last, a head's."""
+"""The Lagrangian subproblem: each task's cheapest team. The last dual is a head's."""
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Subproblem:
         effort: int = QUICK,
         fix: bool = False,
     ) -> Array:
-        """Fills `result` from the `available` agents. Returns the tasks for which there was time."""
+        """Fills `result` from the `available` agents. Returns the tasks that there was time for."""
         priced = Duals(duals[:-1], float(duals[-1]), np.argsort(duals[:-1]), self.available, fix)
         done = 0
         while done < len(tasks) and deadline.left():

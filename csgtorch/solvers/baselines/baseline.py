@@ -47,7 +47,8 @@ class Baseline(NamedTuple):
                 raise
 
         self.check(request.game)
-        return Plugins(partial(SkillModel, start=_singletons), bounders=[bounder], warm_up=warm_up)
+        model = partial(SkillModel, start=_singletons)
+        return Plugins(model, bounders=[bounder], warm_up=warm_up, runs_to_its_end=True)
 
 
 def _singletons(problem: SkillProblem) -> tuple[Array, Components, int]:

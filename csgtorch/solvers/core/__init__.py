@@ -1,1 +1,1 @@
-"""What every solver shares: the incumbent, the portfolio, the clock, HiGHS and column generation."""
+"""What every solver shares: incumbent, portfolio, clock, HiGHS and column generation."""

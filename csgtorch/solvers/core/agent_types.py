@@ -26,6 +26,6 @@ class AgentTypes:
         types, starts = types[order], np.cumsum(self.counts) - self.counts
         rank = np.arange(len(types)) - np.searchsorted(types, types)
         filled, labels = rank < self.counts[types], np.full(len(self.of_agent), UNASSIGNED)
-        agents = np.argsort(self.of_agent, kind="stable")[(starts[types] + rank)[filled]]
+        agents = np.argsort(self.of_agent)[(starts[types] + rank)[filled]]
         labels[agents] = coalitions[order][filled]
         return labels

@@ -85,7 +85,7 @@ def paced(deadline: Deadline, steps: int = 100) -> Iterator[tuple[float, int]]:
 
 
 def growing_runs(deadline: Deadline, first: float, longest: float = math.inf) -> Iterator[Deadline]:
-    """Ever longer runs, at least one, so that an easy game ends at once. The last takes the rest."""
+    """One or more ever longer runs, so that an easy game ends at once. The last takes the rest."""
     seconds = first
     while True:
         yield (

@@ -6,6 +6,7 @@ has a reduced cost above g at duals y ≥ 0, no solution of at most K columns is
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,12 +37,12 @@ class Pricer(ABC):
 
     limits: Array  # b
     max_columns: float = math.inf  # K
-    unit_values = False  # whether every column's value is 1
+    unit_values = False  # whether every c is 1, which gives Farley's bound in place of K's
     repeatable = False  # whether to avoid pauses, which change which of equal optima is found
 
-    @abstractmethod
     def values(self, columns: sparse.csr_array) -> Array:
-        """c, in floats."""
+        """c, in floats. The default is 1 for each."""
+        return np.ones(columns.shape[0])
 
     def heuristic(
         self, duals: Array, seeds: sparse.csr_array, deadline: Deadline
@@ -63,7 +64,7 @@ class Pricer(ABC):
     def solve_pricing_mip(
         self, duals: Array, costs: Array, matrix: Any, limits: Array, deadline: Deadline
     ) -> PricingResult:
-        """The variables are the column's bits, then others in [0, 1] whose `costs` give its value."""
+        """The variables are a column's bits, then others in [0, 1] whose `costs` are its value."""
         n = len(duals)
         solved = solve_mip(np.append(-duals, costs), matrix, limits, 1, deadline, binaries=n)
         found = np.reshape([x[:n] > 0.5 for x in solved.solutions], (-1, n)).astype(bool)
@@ -98,27 +99,26 @@ class ColumnGeneration:
         self.solution = LPResult(0.0, self.values, np.zeros(len(pricer.limits)))
         self.bound = self.centre = DualBound(self.solution.duals, math.inf, math.inf)
         if feasible_duals is not None:
-            self.bound = self.centre = DualBound(
-                feasible_duals, 0, float(feasible_duals @ pricer.limits)
-            )
+            value = float(feasible_duals @ pricer.limits)
+            self.bound = self.centre = DualBound(feasible_duals, 0, value)
 
     @property
     def converged(self) -> bool:
         return self.stage == len(self.smoothing)
 
-    def run(self, deadline: Deadline) -> None:
-        while self.iterate(deadline):
-            pass
+    def run(self, deadline: Deadline, after_iteration: Callable[[], object] = lambda: None) -> None:
+        """Until the LP is solved, pricing can do no more, or the time is up."""
+        going = True
+        while going:
+            going = self.iterate(deadline)
+            after_iteration()
 
-    def iterate(self, deadline: Deadline, cutoff: float = math.inf) -> bool:
-        """Solves the master and prices once. Returns whether another iteration could help.
-
-        None could once the master's value reaches `cutoff`, since no bound will then be below it.
-        """
+    def iterate(self, deadline: Deadline) -> bool:
+        """Solves the master and prices once. Returns whether another iteration could help."""
         if self.converged or (solution := self.lp.solve(deadline)) is None:
             return False
         self.solution = solution
-        if solution.value + TOLERANCE >= cutoff:
+        if not deadline.left():
             return False
         if solution.value >= (1 - 1e-4) * self.centre.value:
             self.stage = len(self.smoothing) - 1
@@ -141,9 +141,8 @@ class ColumnGeneration:
         excess, feasible = priced.max_reduced_cost, priced.finished and not priced.columns.shape[0]
         if self.pricer.unit_values and excess < 1:  # Farley's bound: scaled duals are feasible
             duals, excess, feasible = duals / (1 - excess), 0.0, True
-        value = float(duals @ self.pricer.limits) + (
-            self.pricer.max_columns * excess if excess > 0 else 0
-        )
+        value = float(duals @ self.pricer.limits)
+        value += self.pricer.max_columns * excess if excess > 0 else 0
         if value < self.bound.value:
             self.bound = DualBound(duals, excess, value)
         if feasible and value < self.centre.value:

@@ -32,7 +32,7 @@ def entries(matrix: CSR, row: int) -> Array:
 
 @inlined
 def signed(index: Any) -> int:
-    """As int64. Numba's `int` leaves an unsigned index unsigned, and mixing the two gives floats."""
+    """Numba's `int` leaves an unsigned index unsigned, and mixing the two gives floats."""
     return np.int64(index)  # type: ignore[return-value]
 
 

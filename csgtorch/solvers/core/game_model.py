@@ -83,7 +83,7 @@ def game_plugins(
 def minimal(
     game: Game, members: sparse.csr_array, costs: Array, deadline: Deadline
 ) -> sparse.csr_array:
-    """Drops each member without whom a coalition keeps its value: the costliest first, in the time."""
+    """Drops each member whom a coalition does not need: the costliest first, while time lasts."""
     sizes, starts, values = np.diff(members.indptr), members.indptr, game.coalition_values(members)
     rows = np.repeat(np.arange(len(sizes)), sizes)
     agents = members.indices[np.lexsort((-costs[members.indices], rows))]
@@ -115,8 +115,7 @@ def _warm_up(kind: str, plugins: Sequence[Plugin]) -> None:
         generated = kind in kinds_with("generator")
         example = random_game_of(kind if generated else "voting", GeneratorOptions(12))
         for plugin in plugins if generated else ():
-            plugin(
-                GameModel(Request(example)).incumbent, Deadline.after(0), np.random.default_rng(0)
-            )
+            incumbent = GameModel[Game](Request(example)).incumbent
+            plugin(incumbent, Deadline.after(0), np.random.default_rng(0))
         solve_by_subset_dp(GameModel(Request(example)).incumbent, 0, NEVER)
     _warmed_up.add(kind)

@@ -67,7 +67,7 @@ class Incumbent(Generic[P]):
         labels, value = self._feasible(np.asarray(labels), value)
         self.recent.append(labels)
         with self._lock:
-            if value > self.value or (value == self.value and not self.is_closed()):
+            if value >= self.value:
                 self.labels, self.value = labels, value
             self._check_bound()
         return value

@@ -46,6 +46,7 @@ class Plugins(NamedTuple):
     heuristics: Sequence[Plugin] = ()  # called again and again, in every thread
     bounders: Sequence[Plugin] = ()  # each is called once, in order
     warm_up: Callable[[], object] = lambda: None  # compiles, before the clock starts
+    runs_to_its_end: bool = False  # even past a closed gap, so that its very partition repeats
 
 
 class Portfolio:
@@ -84,7 +85,7 @@ class Portfolio:
     def run(
         self, deadline: Deadline, beside: Sequence[Callable[[Deadline], object]] = ()
     ) -> KeyboardInterrupt | None:
-        """Runs the plug-ins, and `beside` them, in threads. This one reports, and returns any Ctrl-C."""
+        """Runs the plug-ins and `beside` in threads, reports progress, and returns any Ctrl-C."""
         threads = max(self.request.threads, 2)  # bounders need their own, even on one core
         rngs = np.random.default_rng(self.request.seed).spawn(threads)
         pool = ThreadPoolExecutor(threads + len(beside), "csgtorch-solver")
@@ -124,7 +125,7 @@ class Portfolio:
                 self._call(bounder, incumbent, turn, rng)
 
     def search(self, deadline: Deadline, rng: Generator) -> None:
-        """The heuristics, in the calling thread. Components get time in proportion to their size."""
+        """The heuristics, in the calling thread. Components share the time by their sizes."""
         heuristics = self.plugins.heuristics
         while heuristics and (left := deadline.left()):
             unclosed = [one for one in self.model.incumbents if not one.is_closed()]
@@ -149,7 +150,8 @@ class Portfolio:
     def _call(
         self, plugin: Plugin, incumbent: Incumbent[Any], deadline: Deadline, rng: Generator
     ) -> None:
-        deadline = deadline.until(incumbent.is_closed)
+        if not self.plugins.runs_to_its_end:
+            deadline = deadline.until(incumbent.is_closed)
         try:
             if deadline.left():
                 plugin(incumbent, deadline, rng)

@@ -41,7 +41,7 @@ def subset_sums(weights: Array) -> Array:
 
 
 def subset_values(values_of: ValueFunction, n: int, cells: int, deadline: Deadline) -> Array:
-    """All 2^n, each taking `cells` of memory. It gives up once it is clear that time will run out."""
+    """All 2^n, each taking `cells` of memory. It gives up once it cannot finish in time."""
     at_once, fastest = max(64, _CELLS_AT_ONCE // (4 * n + cells + 64)), math.inf
     parts: list[Array] = []
     for at in range(0, 2**n, at_once):

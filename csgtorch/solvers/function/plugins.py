@@ -1,4 +1,4 @@
-"""The skill solver on surrogate weights that resemble the function, and annealing on the function."""
+"""The skill solver on surrogate weights, and annealing on the function itself."""
 
 import math
 
@@ -9,7 +9,7 @@ from scipy import sparse
 from csgtorch.games.function_game import FunctionGame
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.solvers.core.annealing import annealing_run
-from csgtorch.solvers.core.clock import Deadline, growing_runs
+from csgtorch.solvers.core.clock import Deadline, LimitReached, growing_runs
 from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer, PricingResult
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.game_model import GameModel, game_plugins
@@ -44,21 +44,19 @@ def search(incumbent: FunctionIncumbent, deadline: Deadline, rng: Generator) -> 
 def bound_by_majorant(incumbent: FunctionIncumbent, deadline: Deadline, rng: Generator) -> None:
     """Summed weights that are never below the function have upper bounds that hold for it too."""
     game = incumbent.problem.game
-    if (
-        game.table is None
-        or (found := majorant(game.table, game.skill_game.max_uses, deadline)) is None
-    ):
+    if game.table is None:
         return
-    (weights, unit), step = found, max(int(np.gcd.reduce(game.table)), 1)  # of every value
+    weights, unit = majorant(game.table, game.skill_game.max_uses, deadline)
+    step = max(int(np.gcd.reduce(game.table)), 1)  # of every value
     surrogate = _surrogate(incumbent, weights)
-    for turn in deadline.within(0), deadline.share(0.6):
+    for turn in deadline.within(0), deadline.share(0.6):  # the trivial bound comes at once
         surrogate.prove(turn, rng)
         surrogate.search(turn, rng)
         incumbent.update_upper_bound(math.floor(surrogate.model.bounds()[1] * unit / step) * step)
     incumbent.offer(surrogate.model.solution().partition)
 
 
-def majorant(table: Array, max_uses: Array, deadline: Deadline) -> tuple[Array, int] | None:
+def majorant(table: Array, max_uses: Array, deadline: Deadline) -> tuple[Array, int]:
     """Integer task weights, and their unit, whose sums are never below the table of task sets.
 
     They are the duals of an LP over task sets, and so minimise the trivial bound.
@@ -68,7 +66,7 @@ def majorant(table: Array, max_uses: Array, deadline: Deadline) -> tuple[Array, 
     master.add(sparse.eye_array(len(max_uses), format="csr", dtype=bool))
     master.run(deadline)
     if not master.converged:
-        return None
+        raise LimitReached
     unit = 2 ** max(top.bit_length() - _WEIGHT_BITS, 0)
     weights = np.rint(master.solution.duals * top / unit).astype(np.int64)
     shortfalls = -((subset_sums(weights) * unit - table) // unit)

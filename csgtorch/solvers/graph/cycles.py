@@ -41,9 +41,6 @@ class CyclePricer(Pricer):
         half = sparse.csr_array((positive + 1, self.ends[positive].T), shape=matrix.shape)
         self.edge_numbers = half + half.T  # of the positive edges, from 1
 
-    def values(self, columns: sparse.csr_array) -> Array:
-        return np.ones(columns.shape[0])
-
     def exact(self, duals: Array, deadline: Deadline) -> PricingResult:
         """For each negative edge, the shortest cycle through it, if its duals add up to under 1."""
         lengths, found = self.edge_numbers.astype(float), [self.no_columns()]
@@ -89,9 +86,8 @@ def _pack_triangles(
     residual, marks, packed = np.abs(graph.weights) * fine, np.full(graph.n, -1), 0
     positive, edge_of = CSR.of(graph.edge_numbers), graph.edge_numbers.data - 1
     degree = int(np.diff(positive.indptr).max()) + 1
-    negative = np.column_stack([graph.ends, np.arange(len(residual))])[
-        rng.permutation(graph.negative)
-    ]
+    order = rng.permutation(graph.negative)
+    negative = np.column_stack([graph.ends[order], order])
     for share in degree, degree // 3 + 1, degree // 10 + 1, 1:
         for some in np.array_split(negative, len(negative) * degree // _WORK_AT_ONCE + 1):
             packed += pack_triangles(positive, edge_of, some, residual, marks, share)
@@ -101,12 +97,11 @@ def _pack_triangles(
 
 
 def _solve_lp_and_mip(incumbent: Incumbent[Any], graph: CyclePricer, deadline: Deadline) -> None:
-    """The MIP picks the lightest disagreements that hit every known cycle, while new ones appear."""
+    """The MIP picks the lightest disagreements that hit each known cycle, until none is new."""
 
     def lose(loss: float) -> None:
-        bound = integer_bound(
-            graph.total / graph.unit - loss + margin(graph.total / graph.unit), graph.unit
-        )
+        total = graph.total / graph.unit
+        bound = integer_bound(total + margin(total) - loss, graph.unit)
         incumbent.update_upper_bound(bound * graph.step)
 
     def offer(disagreements: Array) -> None:
@@ -114,13 +109,15 @@ def _solve_lp_and_mip(incumbent: Incumbent[Any], graph: CyclePricer, deadline: D
         links = sparse.csr_array((np.ones(len(together)), together.T), shape=(graph.n, graph.n))
         incumbent.offer(connected_components(links, directed=False)[1])
 
-    master, going = ColumnGeneration(graph), True
-    while going:
-        going, x = master.iterate(deadline), master.solution.x.clip(min=0)
+    def lose_packing() -> None:
+        x = master.solution.x.clip(min=0)
         violation = (master.columns.T @ x - graph.limits).clip(min=0).sum()
         lose(float(x.sum() - violation))
-    going = master.converged
+
+    master = ColumnGeneration(graph)
+    master.run(deadline, lose_packing)
     offer(master.solution.duals)
+    going = master.converged
     while going:
         covering = -master.columns.astype(float), -np.ones(len(master.values))
         solved = solve_mip(-graph.limits, *covering, 1, deadline)

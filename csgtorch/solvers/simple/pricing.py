@@ -14,7 +14,7 @@ from csgtorch.solvers.core.clock import Deadline
 from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer, PricingResult
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.game_model import GameModel, minimal
-from csgtorch.solvers.core.highs import integer_bound, shares_rounded_up, solve_mip
+from csgtorch.solvers.core.highs import TOLERANCE, integer_bound, shares_rounded_up, solve_mip
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.labels import labels_of, members_of
 
@@ -48,9 +48,6 @@ class WinnerPricer(Pricer):
         # Against coalitions that lose by less than HiGHS can tell: a winner holds one of each row.
         self.cuts = self.no_columns()
 
-    def values(self, columns: sparse.csr_array) -> Array:
-        return np.ones(columns.shape[0])
-
     def heuristic(
         self, duals: Array, seeds: sparse.csr_array, deadline: Deadline
     ) -> sparse.csr_array:
@@ -72,12 +69,12 @@ class WinnerPricer(Pricer):
             middle = (low + high) // 2
             wins = self.game.coalition_values(sparse.csr_array(rank < middle[:, None])) > 0
             low, high = np.where(wins, low, middle + 1), np.where(wins, middle, high)
-        return self._winners(rank < high[:, None], costs, deadline)
+        return self.minimal_winners(rank < high[:, None], costs, deadline)
 
     def cheapest_winners(
         self, costs: Array, deadline: Deadline
     ) -> tuple[sparse.csr_array, float, bool]:
-        """By a MIP: winners, a lower bound on any one's cost (infinite if none), and if it finished."""
+        """Winners from a MIP, a lower bound on any winner's cost, and whether the MIP finished."""
         n, winners, min_cost, finished = self.game.n, self.no_columns(), 0.0, False
         if self.formulation is None or self.formulation.constraints.nnz + n > _MAX_ENTRIES:
             return winners, min_cost, finished
@@ -85,11 +82,12 @@ class WinnerPricer(Pricer):
         others = np.zeros(len(self.formulation.quota_row) - n)
         objective = -np.concatenate([[2 * costs.sum() + 1], costs, others])
         while deadline.left() and not finished:
-            solved = solve_mip(
-                objective, *self._rows(self.formulation), 1, deadline, binaries=n + 1
-            )
+            matrix, limits = self._rows(self.formulation)
+            solved = solve_mip(objective, matrix, limits, 1, deadline, binaries=n + 1)
             chosen = np.reshape([z[1 : n + 1] > 0.5 for z in solved.solutions], (-1, n))
-            winners = sparse.vstack([winners, self._winners(chosen, costs, deadline)], format="csr")
+            winners = sparse.vstack(
+                [winners, self.minimal_winners(chosen, costs, deadline)], format="csr"
+            )
             if (min_cost := max(-solved.bound, min_cost)) > costs.sum():
                 return winners, math.inf, True
             if not solved.finished:
@@ -110,11 +108,11 @@ class WinnerPricer(Pricer):
         limits = np.concatenate([-ones[:, 0], [self.max_size], np.zeros(constraints.shape[0])])
         return sparse.block_array(blocks, format="csr"), limits
 
-    def _winners(self, bits: Array, costs: Array, deadline: Deadline) -> sparse.csr_array:
+    def minimal_winners(self, bits: Any, costs: Array, deadline: Deadline) -> sparse.csr_array:
+        """Those rows that win, made minimal, and within the cap."""
         members = sparse.csr_array(bits, dtype=bool)
-        members = minimal(
-            self.game, members[self.game.coalition_values(members) > 0], costs, deadline
-        )
+        members = members[self.game.coalition_values(members) > 0]
+        members = minimal(self.game, members, costs, deadline)
         return members[np.diff(members.indptr) <= self.max_size]
 
 
@@ -122,23 +120,26 @@ def winners_master(
     game: Game, labels: Array, max_size: int, deadline: Deadline, rng: Generator
 ) -> ColumnGeneration:
     """Its first columns are the winning coalitions of a solution."""
-    master, members = ColumnGeneration(WinnerPricer(game, max_size, rng)), members_of(labels)
-    master.add(
-        minimal(game, members[game.coalition_values(members) > 0], np.zeros(game.n), deadline)
-    )
+    master = ColumnGeneration(pricer := WinnerPricer(game, max_size, rng))
+    master.add(pricer.minimal_winners(members_of(labels), np.zeros(game.n), deadline))
     return master
 
 
 def bound_by_lp(incumbent: Incumbent[GameModel[Any]], deadline: Deadline, rng: Generator) -> None:
-    """A bounder: column generation while it can lower the upper bound, and a MIP over its columns."""
+    """A bounder: column generation, and then a MIP over its columns."""
     if incumbent.n > MAX_LP_AGENTS or not deadline.left():
         return
     turn = deadline.share(0.7)
     master = winners_master(incumbent.problem.game, incumbent.labels, incumbent.max_size, turn, rng)
-    going = True
-    while going:
-        going = master.iterate(turn, cutoff=incumbent.upper_bound)
+
+    def cannot_improve() -> bool:
+        """No Lagrangian bound is below the restricted master's value."""
+        return master.solution.value + TOLERANCE >= incumbent.upper_bound
+
+    def update_bound() -> None:
         incumbent.update_upper_bound(integer_bound(master.bound.value))
+
+    master.run(turn.until(cannot_improve), update_bound)
     columns = master.columns[master.ranked(master.solution.duals)[:_RESTRICTED_MIP_COLUMNS]]
     if columns.shape[0]:
         solved = solve_mip(np.ones(columns.shape[0]), columns.T, master.pricer.limits, 1, deadline)

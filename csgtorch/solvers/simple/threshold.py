@@ -80,13 +80,11 @@ def _cool(
     totals = np.full((len(state.sizes), 2), np.inf)  # the unassigned never count as losing
     totals[:-1, 0] = (state.lacking == 0) @ arrays.weights
     totals[:-1, 1] = credits[state.lacking] @ arrays.weights
-    fixed, hot = (
-        (arrays, state, totals, threshold, new_stream(rng)),
-        math.exp(rng.uniform(-2.5, -0.5)),
-    )
+    arguments = (arrays, state, totals, threshold, new_stream(rng))
+    hot = math.exp(rng.uniform(-2.5, -0.5))
     losers = int((totals[:, 0] < threshold).sum())
     for progress, steps in paced(run):
-        if not (losers := reach_threshold(*fixed, steps, hot * 0.3**progress, losers)):
+        if not (losers := reach_threshold(*arguments, steps, hot * 0.3**progress, losers)):
             return
 
 

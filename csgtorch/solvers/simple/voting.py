@@ -52,9 +52,8 @@ def anneal(incumbent: VotingIncumbent, deadline: Deadline, rng: Generator) -> No
         hot = float(weights.mean()) * math.exp(rng.uniform(-5, -2))
         cold, losers = min(hot, max(0.1, hot / 100)), int(np.count_nonzero(deficits > 0))
         for progress, steps in paced(run):
-            if not (
-                losers := anneal_deficits(*state, steps, hot * (cold / hot) ** progress, losers)
-            ):
+            losers = anneal_deficits(*state, steps, hot * (cold / hot) ** progress, losers)
+            if not losers:
                 break
         incumbent.offer(np.where(labels == target, UNASSIGNED, labels)[rank])
 

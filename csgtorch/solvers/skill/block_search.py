@@ -1,4 +1,4 @@
-"""Large neighbourhood search, for a problem too large to anneal at once: a block of teams at a time."""
+"""Large neighbourhood search: a problem too large to anneal at once, a few teams at a time."""
 
 import math
 import threading

@@ -1,7 +1,5 @@
 """A skill game's set-packing LP, by column generation. Its rows are types of agent."""
 
-import math
-
 import numpy as np
 from numpy.random import Generator
 from scipy import sparse
@@ -41,11 +39,11 @@ class SkillMaster(ColumnGeneration):
         super().__init__(pricer, duals.astype(float), _SMOOTHING, pool_size=6 * len(duals) + 600)
         self.add(sparse.eye_array(len(duals), format="csr", dtype=bool))
 
-    def iterate(self, deadline: Deadline, cutoff: float = math.inf) -> bool:
+    def iterate(self, deadline: Deadline) -> bool:
         recent = self.incumbent.recent
         count = min(len(recent), _SOLUTIONS_PER_ITERATION) if not self.converged else 0
         self.add(*(self.types.columns_of(recent.pop()) for _ in range(count)))
-        return super().iterate(deadline, cutoff)
+        return super().iterate(deadline)
 
     def price(self, duals: Array, deadline: Deadline) -> PricingResult:
         priced = super().price(duals, deadline)

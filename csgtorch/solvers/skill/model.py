@@ -33,13 +33,10 @@ def greedy_components(problem: SkillProblem) -> tuple[Array, Components, int]:
     np.add.at(bounds, of_task, problem.weights * problem.max_uses)
     agents, tasks, components = groups_of(of_agent), groups_of(of_task), Components()
     for at in np.flatnonzero(values < bounds):
-        build, own = (
-            partial(problem.restricted, agents[at], tasks[at]),
-            compacted(labels[agents[at]]),
-        )
-        components.append(
-            (agents[at], Incumbent(build, own, bounds[at], problem.max_size, values[at]))
-        )
+        build = partial(problem.restricted, agents[at], tasks[at])
+        own = compacted(labels[agents[at]])
+        incumbent = Incumbent(build, own, bounds[at], problem.max_size, values[at])
+        components.append((agents[at], incumbent))
     return labels, components, sum(values[values == bounds])
 
 

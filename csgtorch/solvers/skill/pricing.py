@@ -84,10 +84,8 @@ class SkillPricer(Pricer):
 
         They take ever longer turns, and the one that finishes goes first next time.
         """
-        priced, tree = (
-            PricingResult(self.no_columns()),
-            self._tree(duals, TOLERANCE, 4096, deadline),
-        )
+        priced = PricingResult(self.no_columns())
+        tree = self._tree(duals, TOLERANCE, 4096, deadline)
         turn, by_tree = self.turn, self.tree_first
         while deadline.left() and not priced.finished and not priced.columns.shape[0]:
             started = time.perf_counter()

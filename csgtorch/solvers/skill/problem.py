@@ -93,7 +93,7 @@ class SkillProblem:
         return np.concatenate([np.zeros(0), *weighed])
 
     def rarest_skill_duals(self) -> Array:
-        """(n,) exact, feasible duals: each task's weight goes to every owner of its rarest skill."""
+        """(n,) feasible duals: each task's weight goes to every owner of its rarest skill."""
         ranks = np.bincount(self.owns.indices, minlength=self.r) * self.r + np.arange(self.r)
         rarest = np.minimum.reduceat(ranks[self.needs.indices], self.needs.indptr[:-1]) % self.r
         of_skill, duals = np.zeros(self.r, object), np.zeros(self.n, object)
@@ -107,11 +107,9 @@ class SkillProblem:
         """Some agents and tasks, with only the skills that those tasks need."""
         needs = self.needs[tasks]
         skills = np.unique(needs.indices)
-        owns, weights, uses = (
-            self.owns[agents][:, skills],
-            self.weights[tasks],
-            self.max_uses[tasks],
-        )
+        owns = self.owns[agents][:, skills]
+        weights = self.weights[tasks]
+        uses = self.max_uses[tasks]
         return SkillProblem(owns, needs[:, skills], weights, uses, self.max_size, agents)
 
 

@@ -79,9 +79,8 @@ def anneal(
         merit = acceptance.gain * gained * (abs(gained) > rounding)
         merit -= acceptance.cost * (state.sums[COST] - cost)
         merit -= acceptance.person * (state.counts[PEOPLE] - people)
-        if state.counts[PEOPLE] > len(best) or merit < acceptance.temperature * np.log(
-            uniform(stream)
-        ):
+        overstaffed = state.counts[PEOPLE] > len(best)
+        if overstaffed or merit < acceptance.temperature * np.log(uniform(stream)):
             undo(arrays, state, costs)
             state.sums[GAIN], state.sums[COST] = gain, cost
             continue

@@ -202,21 +202,17 @@ def _search(
         if one == count or work.cost_so_far[depth] + work.costs[one] >= best:
             depth -= 1
             continue
-        lacking, cost_so_far = (
-            work.lacking[depth] & ~work.masks[one],
-            work.cost_so_far[depth] + work.costs[one],
-        )
+        lacking = work.lacking[depth] & ~work.masks[one]
+        cost_so_far = work.cost_so_far[depth] + work.costs[one]
         more = -(-scalar_popcount(lacking) // widest)
         rest = max(_shares_of(work, lacking), duals.head * max(more, min_size - depth - 1))
         if depth + 1 + more > max_size or cost_so_far + rest >= best:
             continue
         if lacking:
             depth += 1
-            work.lacking[depth], work.tried[depth], work.cost_so_far[depth] = (
-                lacking,
-                -1,
-                cost_so_far,
-            )
+            work.lacking[depth] = lacking
+            work.tried[depth] = -1
+            work.cost_so_far[depth] = cost_so_far
         else:
             best, result.sizes[task] = cost_so_far + rest, depth + 1
             for place in range(depth + 1):

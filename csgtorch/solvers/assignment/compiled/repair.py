@@ -76,9 +76,8 @@ class Staffing(NamedTuple):
 def _resize(arrays: AssignmentArrays, state: Staffing, task: int, step: int) -> None:
     before, min_size = state.sizes[task], arrays.min_sizes[task]
     after = state.sizes[task] = before + step
-    state.counts[PEOPLE] += max(after, min_size) * (after > 0) - max(before, min_size) * (
-        before > 0
-    )
+    state.counts[PEOPLE] += max(after, min_size) * (after > 0)
+    state.counts[PEOPLE] -= max(before, min_size) * (before > 0)
     if not before or not after:
         state.sums[GAIN] += step * arrays.gains[task]
 
@@ -152,12 +151,10 @@ def complete(
                 owners = state.free_owners[skill] * (1 + 4 * repair.noise * uniform(stream))
                 if owners < min_owners:
                     rarest, min_owners = signed(skill), owners
+        if not lacking:
+            break
         fair_share = lacking / max(1, arrays.max_sizes[task] - state.sizes[task])
-        agent = (
-            _best_owner(arrays, state, repair, rarest, fair_share, stream)
-            if lacking
-            else UNASSIGNED
-        )
+        agent = _best_owner(arrays, state, repair, rarest, fair_share, stream)
         if agent == UNASSIGNED:
             break
         ejected_from = state.task_of[agent]
@@ -193,11 +190,9 @@ def _best_owner(
     stream: Array,
 ) -> int:
     owners, best, best_score = entries(arrays.owners, skill), UNASSIGNED, 0.0
-    at, left, dealt_with = (
-        randint(stream, len(owners)),
-        repair.candidates,
-        2 * state.counts[MOVE] + 1,
-    )
+    at = randint(stream, len(owners))
+    left = repair.candidates
+    dealt_with = 2 * state.counts[MOVE] + 1
     if not state.free_owners[skill] and not state.counts[EJECTIONS]:
         return UNASSIGNED
     for _ in range(len(owners)):

@@ -13,6 +13,5 @@ def fpta(incumbent: SkillIncumbent, deadline: Deadline) -> None:
     for value, candidate in Candidates(problem, deadline).by_falling_value():
         incumbent.update_upper_bound(value)
         if (labels := colouring.labels([one.skills for one in candidate])) is not None:
-            incumbent.offer(labels)
-        if incumbent.is_closed():
+            incumbent.offer(labels, value)
             return

@@ -67,22 +67,18 @@ def _add_up_affinities(clusters: Clusters, vertex: int) -> int:
 def _best_move(clusters: Clusters, vertex: int) -> tuple[int, float]:
     own, mass, used = clusters.labels[vertex], clusters.masses[vertex], clusters.order[-1]
     best, best_affinity = clusters.order[used], -np.inf if clusters.sizes[own] == mass else 0.0
-    max_other_size = clusters.max_size - mass
+    limit = clusters.max_size - mass
     if len(clusters.table):
         for theirs in clusters.order[:used]:
             affinity = clusters.table[theirs, vertex]
-            if (
-                affinity > best_affinity
-                and theirs != own
-                and clusters.sizes[theirs] <= max_other_size
-            ):
+            if affinity > best_affinity and theirs != own and clusters.sizes[theirs] <= limit:
                 best, best_affinity = theirs, affinity
         return signed(best), best_affinity - clusters.table[own, vertex]
     count = _add_up_affinities(clusters, vertex)
     staying, clusters.affinities[own] = clusters.affinities[own], 0.0
     for theirs in clusters.touched[:count]:
         affinity, clusters.affinities[theirs] = clusters.affinities[theirs], 0.0
-        if affinity > best_affinity and affinity != 0 and clusters.sizes[theirs] <= max_other_size:
+        if affinity > best_affinity and affinity != 0 and clusters.sizes[theirs] <= limit:
             best, best_affinity = theirs, affinity
     return signed(best), best_affinity - staying
 

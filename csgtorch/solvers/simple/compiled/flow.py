@@ -35,11 +35,11 @@ class Routes(NamedTuple):
         follows = np.append(False, np.diff(network.starts[arcs]) == 0)
         network.next_arc[arcs] = np.where(follows, np.roll(arcs, 1), NONE)
         np.maximum.at(network.first_arc, network.starts, np.arange(2 * n))
-        teams = np.full(n, UNASSIGNED), np.full(n, UNASSIGNED)
+        labels = np.full(n, UNASSIGNED), np.full(n, UNASSIGNED)
         scratch = np.zeros(n), np.zeros(n), np.zeros(n, np.int64), np.zeros(n, bool)
         per_vertex = np.zeros(len(network.queue)), np.zeros(len(network.queue), bool)
         scratch_network = Network.of(ends, capacities)
-        return cls(network, scratch_network, threshold, max_size, *teams, *scratch, *per_vertex)
+        return cls(network, scratch_network, threshold, max_size, *labels, *scratch, *per_vertex)
 
 
 @phase
@@ -88,10 +88,8 @@ def _build(routes: Routes, stream: Array, ejection_cost: float) -> int:
     trimmed = size if paths * size * size <= _MAX_STEPS_TO_TRIM else 0
     for at in range(trimmed - 1, -1, -1):
         chosen[at], chosen[size - 1] = chosen[size - 1], chosen[at]
-        if (
-            flow_through(routes.scratch_network, chosen[: size - 1], routes.threshold)
-            == routes.threshold
-        ):
+        flow = flow_through(routes.scratch_network, chosen[: size - 1], routes.threshold)
+        if flow == routes.threshold:
             size -= 1
     return size if size <= routes.max_size else 0
 
@@ -129,9 +127,8 @@ def reroute(routes: Routes, stream: Array, steps: int) -> int:
         for edge in range(len(labels)):
             routes.before[edge] = labels[edge]
             routes.congestion[edge] *= 1 - 1 / (20 + len(labels))
-            labels[edge] = (
-                UNASSIGNED if labels[edge] != UNASSIGNED and ejected[labels[edge]] else labels[edge]
-            )
+            if labels[edge] != UNASSIGNED and ejected[labels[edge]]:
+                labels[edge] = UNASSIGNED
         _assign(routes, size)
         gain += add_routes(routes, stream, 2 - gain)
         for edge in range(len(labels)):

@@ -5,9 +5,9 @@ it, and a last child that goes without the skill. So each coalition is met at mo
 minimal one is met.
 
 Nodes are bounded by dual ascent. Each task offers shares of its weight to the skills that it lacks.
-If no agent's skills are offered more than its dual, completing a coalition costs at least the shares
-of the tasks that it does, so only the residual weight can add to its reduced cost. A child starts
-from its parent's shares, and raises them where there is slack.
+If no agent's skills are offered more than its dual, completing a coalition costs at least the
+shares of the tasks that it does, so only the residual weight can add to its reduced cost. A child
+starts from its parent's shares, and raises them where there is slack.
 """
 
 from typing import NamedTuple
