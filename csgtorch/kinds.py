@@ -35,7 +35,8 @@ def register_kind(
         bounders: such functions that it calls once each.
         scorer: from a game and a torch device to its batched value function. By default,
             searches value their coalitions on the host.
-        monotone: whether no coalition loses value by gaining a member. `payoffs` needs that.
+        monotone: whether no coalition loses value by gaining a member. `payoffs` and `smallest`
+            need that.
     """
     if not (isinstance(game_class, type) and issubclass(game_class, Game)):
         raise InputError(f"a kind is a subclass of csgtorch.Game, not {quoted(game_class)}")
@@ -59,4 +60,5 @@ def register_kind(
         scorer=scorer,
         plugins=partial(game_plugins, heuristics=heuristics, bounders=bounders),
         payoffs="payoff_division.methods:PayoffMethods" if monotone else None,
+        monotone=monotone,
     )

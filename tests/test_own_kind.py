@@ -51,14 +51,45 @@ def test_it_is_solved_and_proven(n, recipe):
     assert (solution.value, solution.optimal) == (optimum(levels), True)
 
 
-def test_without_plugins_it_is_annealed(recipe):
-    csg.register_kind(recipe.PairGame)
-    levels = list(range(30))
-    solution = csg.solve(recipe.PairGame(levels), time_limit=1)
-    assert 0.7 * optimum(levels) < solution.value <= optimum(levels) <= solution.bound
+def test_without_heuristics_it_is_annealed(recipe):
+    csg.register_kind(recipe.PairGame, bounders=[recipe.bound_by_rank])
+    levels = [1, 2] * 10  # too many for the subset DP
+    solution = csg.solve(recipe.PairGame(levels), time_limit=120)
+    assert (solution.value, solution.optimal) == (optimum(levels), True)
 
 
-def test_payoffs_need_a_monotone_kind(recipe):
+def test_a_built_in_kinds_bounds_are_not_used_for_other_values():
+    class Doubled(csg.VotingGame):
+        kind, trivial_bound = "doubled", 100
+
+        def coalition_values(self, members):
+            return 2 * super().coalition_values(members)
+
+    class Renamed(csg.VotingGame):
+        kind = "renamed"
+
+    doubled = csg.solve(Doubled([1] * 20, 2), time_limit=0.3)
+    assert doubled.bound == 100 > doubled.value
+    assert csg.solve(Renamed([1] * 20, 2)).bound == 10
+
+
+def test_a_subclass_in_the_released_names_still_works():
+    class Squares:
+        def worths(self, members):
+            return members.sum(axis=1) ** 2
+
+    class Old(Squares, csg.Game):
+        kind, rule, quick_bound = "old", "Its size, squared.", 25
+        digest = property(lambda self: self._hashed())
+
+        def __init__(self):
+            self.agents = tuple("abcd")
+            self._settle(None)
+
+    assert csg.solve(Old()).value == 16
+
+
+def test_payoffs_and_smallest_need_a_monotone_kind(recipe):
     class Majority(csg.Game):
         kind, is_simple, agents = "majority", True, ("a", "b", "c")
         rule, trivial_bound, digest = "Two win.", 1, "ab" * 32
@@ -66,8 +97,9 @@ def test_payoffs_need_a_monotone_kind(recipe):
         def coalition_values(self, members):
             return (members.sum(axis=1) >= 2).astype(int)
 
-    with pytest.raises(csg.InputError, match="if it is monotone"):
-        csg.payoffs(Majority())
+    for function in csg.payoffs, csg.smallest:
+        with pytest.raises(csg.InputError, match="if it is monotone"):
+            function(Majority())
     csg.register_kind(Majority, monotone=True)
     found = csg.payoffs(Majority())
     assert (set(found.shapley.values()), found.cost_of_stability) == ({1 / 3}, 0.5)

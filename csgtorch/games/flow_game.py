@@ -53,7 +53,7 @@ class FlowGame(Game):
         self.ends = np.array([(number_of[u], number_of[v]) for u, v, _ in self.edges], np.int64)
         self.threshold = checked_quota("the threshold", threshold)
         self.scaled = scaled_quota("capacities", [edge[2] for edge in self.edges], self.threshold)
-        self._finish(name)
+        self._settle(name)
 
     @property
     def rule(self) -> str:

@@ -52,7 +52,7 @@ class FunctionGame(TaskSetGame):
             raise InputError("the function's values are too large: the limit is 2.3e18 / n")
         self._denominator = 2 ** min(spare_bits, 1000)
         self._sampled = self._checked_samples()
-        self._finish(name)
+        self._settle(name)
 
     @property
     def rule(self) -> str:

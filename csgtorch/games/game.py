@@ -187,8 +187,8 @@ class Game(ABC):
             content.update(hashlib.sha256(data).digest())
         return content.hexdigest()
 
-    def _finish(self, name: str | None) -> None:
-        """The checks that the built-in kinds share."""
+    def _settle(self, name: str | None) -> None:
+        """The last step of the built-in constructors, and of subclasses that copied them."""
         if not self.agents:
             raise InputError("the game has no agents")
         if name is not None:

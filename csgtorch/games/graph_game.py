@@ -52,7 +52,7 @@ class GraphGame(Game):
             notices.warning("%s edges join a pair that is joined already; they add up.", repeats)
         self.matrix = upper + upper.T
         self.matrix.sort_indices()
-        self._finish(name)
+        self._settle(name)
 
     @property
     def rule(self) -> str:

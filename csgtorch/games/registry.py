@@ -19,6 +19,7 @@ class Kind(NamedTuple):
     plugins: Any = None  # from a `Request` to the `Plugins` that solve it
     formulation: Any = None  # from a simple game to the MIP of its winning coalitions
     payoffs: Any = None  # its `PayoffMethods` class
+    monotone: bool = True  # whether no coalition loses value by gaining a member
 
 
 KINDS = {
@@ -55,6 +56,7 @@ KINDS = {
         scorer="encoding.scoring:graph",
         plugins="solvers.graph.plugins:plugins",
         payoffs="payoff_division.kinds.graph:GraphMethods",
+        monotone=False,
     ),
     "flow": Kind(
         file_format="files.game_formats:FLOW",
@@ -78,6 +80,12 @@ def part_of(kind: str, part: str) -> Any:
 
 
 def part_for(game: Game, part: str) -> Any:
-    """As `part_of`. A game of a kind that is not registered gets its nearest base class's."""
-    kinds = (getattr(base, "kind", "") for base in type(game).__mro__)
-    return part_of(next((kind for kind in kinds if kind in KINDS), ""), part)
+    """As `part_of`. A kind that is not registered gets its base class's, if it has its values."""
+    if game.kind in KINDS:
+        return part_of(game.kind, part)
+    for base in type(game).__mro__:
+        if vars(base).get("kind") in KINDS:
+            return part_of(vars(base)["kind"], part)
+        if {"coalition_values", "task_set_values"} & set(vars(base)):
+            break
+    return None

@@ -9,16 +9,19 @@ _STANDARD_NAMES = {
     "won_or_lost": "is_simple",
     "quick_bound": "trivial_bound",
     "whole_weights": "integer_weights",
+    "_hashed": "hash_of",
 }
 
 
 def link_released_names(game_class: type) -> None:
-    """Whichever name of a pair the class defines, the other gets the same definition."""
-    own = dict(vars(game_class))
-    for released, standard in _STANDARD_NAMES.items():
-        for defined, missing in (released, standard), (standard, released):
-            if defined in own and missing not in own:
-                setattr(game_class, missing, own[defined])
+    """Whichever name of a pair comes first in the class or its bases, both get its definition."""
+    for pair in _STANDARD_NAMES.items():
+        for own in map(vars, game_class.__mro__):
+            if len(defined := [own[name] for name in pair if name in own]) == 1:
+                for name in pair:
+                    setattr(game_class, name, defined[0])
+            if defined:
+                break
 
 
 def alias(name: str) -> Any:

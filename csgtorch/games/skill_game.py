@@ -55,7 +55,7 @@ class SkillGame(Game):
         )
         self.scaled_weights = scale_weights(self.decimal_weights, self.max_uses.tolist())
         self.instance = instance
-        self._finish(name)
+        self._settle(name)
 
     @property
     def rule(self) -> str:

@@ -63,7 +63,7 @@ class ThresholdGame(TaskSetGame):
         super().__init__(game)
         self.threshold = checked_quota("the threshold", threshold)
         self.scaled = scaled_quota("weights", game.weights, self.threshold)
-        self._finish(f"{game.name}-t{self.threshold}" if name is None else name)
+        self._settle(f"{game.name}-t{self.threshold}" if name is None else name)
 
     @property
     def rule(self) -> str:

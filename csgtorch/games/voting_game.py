@@ -38,7 +38,7 @@ class VotingGame(Game):
         )
         self.quota = checked_quota("the quota", quota)
         self.scaled = scaled_quota("weights", self.weights, self.quota)
-        self._finish(name)
+        self._settle(name)
 
     @property
     def rule(self) -> str:

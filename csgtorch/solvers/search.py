@@ -21,7 +21,7 @@ from csgtorch.solvers.core.request import Request
 
 
 class _SearchModel(GameModel[Game]):
-    """It keeps a search's partition as it is. Until there is one, everyone is together or alone."""
+    """It keeps a search's partition as it is, if that beats the grand coalition and singletons."""
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)

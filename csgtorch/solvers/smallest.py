@@ -16,6 +16,7 @@ from csgtorch.engine.threads import torch_threads
 from csgtorch.errors import InputError, quoted
 from csgtorch.files.algorithm_specs import read_method
 from csgtorch.games.game import Game
+from csgtorch.games.registry import part_for
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.smallest import Smallest
 from csgtorch.games.solution import Solution
@@ -78,6 +79,10 @@ def _as_simple(game: Game) -> Game:
         raise InputError(
             f"{quoted(game.name)} is not a simple game, so it has no smallest winning coalition; "
             "that takes a voting or flow game, or a skill game with a threshold or one task"
+        )
+    if not part_for(game, "monotone"):
+        raise InputError(
+            f"smallest cannot take a {game.kind} game; if it is monotone, tell register_kind"
         )
     return game
 

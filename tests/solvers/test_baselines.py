@@ -136,7 +136,7 @@ def test_the_answer_depends_on_no_seed_threads_or_pace(method, size, monkeypatch
     game = csg.random_game(*size)
     first = csg.solve(game, method=method, time_limit=AMPLE)
     # As on a machine so slow that every turn and pause comes at once.
-    monkeypatch.setattr(pricing, "_FIRST_TURN_SECONDS", 1e-6)
+    monkeypatch.setattr(pricing, "_FIRST_SLICE_SECONDS", 1e-6)
     monkeypatch.setattr(highs, "_LP_SLICE_SECONDS", 1e-4)
     assert csg.solve(game, method=method, time_limit=2 * AMPLE, seed=5, threads=1) == first
 

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import csgtorch as csg
+from csgtorch.games.assignment import FREE
+from csgtorch.solvers.assignment.problem import AssignmentProblem
 from csgtorch.solvers.core import clock
 from csgtorch.solvers.core.clock import Deadline, paced
 from csgtorch.solvers.core.game_model import GameModel
@@ -100,3 +102,22 @@ csg.assign(csg.random_game(150, 100, 30, 0.1), time_limit=0.5)
 
 def test_nothing_is_compiled_while_the_clock_runs():
     subprocess.run([sys.executable, "-c", NOTHING_COMPILES_ON_THE_CLOCK], cwd=ROOT, check=True)
+
+
+def test_a_plugin_that_a_closed_gap_cuts_short_has_not_timed_out():
+    def bounder(incumbent, deadline, rng):
+        incumbent.within_tolerance = True
+        deadline.check()
+
+    solution = Portfolio(Plugins(GameModel, bounders=[bounder]), Request(GAME)).solve()
+    assert (solution.optimal, solution.timed_out) == (False, False)
+
+
+def test_an_assignment_is_closed_by_its_people_once_its_weight_is_within_tolerance():
+    game = csg.SkillGame(np.eye(2), [[1, 1], [1, 0]], weights=[1 / 3, 1 / 7])
+    problem = AssignmentProblem(game, np.full(2, FREE), np.ones(2, int), None)
+    problem.incumbent.offer([0, 0])
+    problem.update_people_bound(2)
+    assert not problem.incumbent.is_closed()
+    problem.weight_within_tolerance = True
+    assert problem.incumbent.is_closed()

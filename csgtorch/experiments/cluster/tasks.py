@@ -60,7 +60,7 @@ class TaskSerialiser:
 
 
 def _pickled_game(game: Game) -> bytes:
-    modules = users_modules(game.function) if isinstance(game, FunctionGame) else set()
+    modules = users_modules(game.function if isinstance(game, FunctionGame) else type(game))
     return _with_code(game, modules, f"the game {quoted(game.name)}")
 
 

@@ -68,7 +68,7 @@ class Component:
     def __init__(self, bounds: CoreBounds, agents: Array, types: Array, lower: Fraction) -> None:
         self.bounds, self.agents, self.types, self.lower = bounds, agents, types, lower
         self.counts = np.bincount(types)
-        self.firsts = agents[np.unique(types, return_index=True)[1]]
+        self.representatives = agents[np.unique(types, return_index=True)[1]]
         self.upper = total_of(bounds.payoffs[agents])
 
     @property
@@ -91,7 +91,7 @@ class Component:
         """An LP's answer in floats, scaled so that it is feasible exactly."""
         used = np.flatnonzero(x > 0)
         columns, x = columns[used].astype(bool), x[used]
-        values = values_among(self.bounds.game, self.firsts)(columns).astype(object)
+        values = values_among(self.bounds.game, self.representatives)(columns).astype(object)
         for numerators, _ in [*_nearby_fractions(x), (_truncated(x * _FINE), _FINE)]:
             loads = np.zeros(len(self.counts), object)
             np.add.at(loads, columns.indices, np.repeat(numerators, np.diff(columns.indptr)))

@@ -18,7 +18,7 @@ _STARTS, _HEURISTIC_TRIES = 64, 4
 class GraphPricer(Pricer):
     def __init__(self, weights: Array, rng: Generator) -> None:
         self.weights, self.rng, self.n = weights, rng, len(weights)
-        self.limits, self.max_columns = np.ones(self.n), self.n
+        self.rhs, self.max_coalitions = np.ones(self.n), self.n
 
     def values(self, columns: sparse.csr_array) -> Array:
         return columns.multiply(columns @ self.weights).sum(axis=1) / 2

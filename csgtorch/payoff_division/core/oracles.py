@@ -23,9 +23,9 @@ MakeOracle = Callable[[Component, Deadline], Oracle]
 
 def by_subsets(component: Component, deadline: Deadline) -> Oracle:
     """Tries every set of types. A second agent of one type must add nothing."""
-    if len(component.firsts) > MAX_SUBSET_TYPES:
+    if len(component.representatives) > MAX_SUBSET_TYPES:
         raise LimitReached
-    values = enumerated_values(component.bounds.game, component.firsts, deadline)
+    values = enumerated_values(component.bounds.game, component.representatives, deadline)
 
     def oracle(duals: Array, scale: int) -> tuple[Array, Array]:
         masks = _largest(values.astype(duals.dtype) * scale - subset_sums(duals))
@@ -36,11 +36,11 @@ def by_subsets(component: Component, deadline: Deadline) -> Oracle:
 
 def by_skills(game: TaskSetGame, component: Component, deadline: Deadline) -> Oracle:
     """Finds the cheapest way to hold each set of skills."""
-    size = len(component.firsts)
+    size = len(component.representatives)
     if size > MAX_TYPES or size << len(distinct_skills(game)[0]) > _MAX_STEPS:
         raise LimitReached
     skills, values = values_of_skill_sets(game, deadline)
-    brought = game.owns[component.firsts][:, skills] @ (1 << np.arange(len(skills)))
+    brought = game.owns[component.representatives][:, skills] @ (1 << np.arange(len(skills)))
     sets = np.arange(len(values))
     left_over = [sets & ~mask for mask in brought]
 
@@ -55,8 +55,8 @@ def by_skills(game: TaskSetGame, component: Component, deadline: Deadline) -> Or
 
 def by_weights(game: VotingGame, component: Component, deadline: Deadline) -> Oracle:
     """Finds the cheapest way to reach each weight up to the quota."""
-    size = len(component.firsts)
-    weights, quota = game.scaled.weights[component.firsts], game.scaled.quota
+    size = len(component.representatives)
+    weights, quota = game.scaled.weights[component.representatives], game.scaled.quota
     usable = np.minimum(component.counts, -(-quota // weights)).tolist()
     # Bundles of 1, 2, 4... voters of one type can make up any number of them.
     bundles = [

@@ -63,6 +63,7 @@ class StabilityTest:
     ) -> None:
         self.methods, self.game, self.portfolio = methods, methods.game, portfolio
         self.bounds, self.model = first_bounds(methods, vetoes), portfolio.model
+        portfolio.progress_bounds = lambda: (self.model.bounds()[0], self._upper_bound())
         if self.game.is_simple and no_veto and (count := len(methods.active)) > 1:
             self.bounds.lower = Fraction(count, count - 1)  # all but one win, whoever that is
 

@@ -16,7 +16,7 @@ from csgtorch.payoff_division.power_indices.sampling import Sampling
 from csgtorch.solvers.core.clock import Deadline
 from csgtorch.solvers.core.column_generation import ColumnGeneration
 from csgtorch.solvers.core.csr import Array
-from csgtorch.solvers.core.highs import float_unit
+from csgtorch.solvers.core.highs import float_scale
 from csgtorch.solvers.core.labels import members_of
 
 _MAX_LP_AGENTS, _MAX_AGENTS_FOR_EIGENVALUES = 1000, 400
@@ -52,7 +52,7 @@ class GraphMethods(PayoffMethods[GraphGame]):
         weights = self.game.matrix[component.agents][:, component.agents].toarray() // self.step
         positive = int(weights.clip(min=0).sum()) // 2
         # No coalition with a worse edge has a positive value, and HiGHS needs moderate numbers.
-        unit, members = float_unit(positive), members_of(labels)
+        unit, members = float_scale(positive), members_of(labels)
         pricer = GraphPricer(weights.clip(min=-positive) / unit, rng)
         halves = (pricer.weights * (labels[:, None] == labels)).sum(axis=1).clip(min=0) / 2
         if not pricer.heuristic(halves, members, deadline).shape[0]:

@@ -35,7 +35,7 @@ class TaskMethods(PayoffMethods[G]):
 
     def presolve(self) -> None:
         self.active, types = self.problem.agents, AgentTypes(self.problem.owns)
-        self.types[self.active] = self.active[types.firsts[types.of_agent]]
+        self.types[self.active] = self.active[types.representatives[types.of_agent]]
         super().presolve()
 
     def veto_candidates(self) -> Array:
@@ -76,7 +76,7 @@ class SkillMethods(TaskMethods[SkillGame]):
         indices = indices._replace(method="sampling" if len(tasks) == problem.m else partly)
         rest = problem.restricted(np.arange(problem.n), tasks)
         estimates = sampling.run(skill_samplers(rest), self.types[problem.agents], deadline)
-        return indices.with_samples(estimates, problem.agents, float(rest.float_unit * self.unit))
+        return indices.with_samples(estimates, problem.agents, float(rest.float_scale * self.unit))
 
     def payoffs_without_vetoes(self) -> tuple[Array, int]:
         return self.problem.rarest_skill_duals() * self.step, 1
@@ -99,4 +99,4 @@ class SkillMethods(TaskMethods[SkillGame]):
             by_type = Component(
                 component.bounds, component.agents, master.types.of_agent, component.lower
             )
-            by_type.bound_by_column_generation(master, problem.float_unit, deadline)
+            by_type.bound_by_column_generation(master, problem.float_scale, deadline)

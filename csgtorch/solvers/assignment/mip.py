@@ -48,13 +48,13 @@ class AssignmentMIP:
             format="csr",
         )
         supply = np.append(problem.types.counts, problem.n)
-        self.limits = np.append(supply, np.zeros(needs.nnz + 3 * m))
+        self.rhs = np.append(supply, np.zeros(needs.nnz + 3 * m))
         self.upper = np.concatenate([np.ones(count), possible, high])
         self.weight = np.concatenate([np.zeros(count), problem.costs, np.zeros(m)])
         self.people = np.concatenate([np.zeros(count + m), np.ones(m)])
 
     def maximise_weight(self, deadline: Deadline) -> None:
-        solved = self._solve(self.weight, self.matrix, self.limits, deadline)
+        solved = self._solve(self.weight, self.matrix, self.rhs, deadline)
         self.problem.update_weight_bound(solved.bound)
         self.problem.weight_within_tolerance |= solved.finished
 
@@ -66,16 +66,16 @@ class AssignmentMIP:
         half_a_step = shares_rounded_up(1, top) / 2
         floor = shares_rounded_up(self.problem.incumbent.value[0], top) - half_a_step
         matrix = sparse.vstack([self.matrix, -shares[None]])
-        solved = self._solve(-self.people, matrix, np.append(self.limits, -floor), deadline)
+        solved = self._solve(-self.people, matrix, np.append(self.rhs, -floor), deadline)
         self.problem.update_people_bound(-solved.bound)
         self.problem.incumbent.within_tolerance |= solved.finished
 
-    def _solve(self, costs: Array, matrix: Array, limits: Array, deadline: Deadline) -> MIPResult:
+    def _solve(self, costs: Array, matrix: Array, rhs: Array, deadline: Deadline) -> MIPResult:
         problem, labels, count = self.problem, self.problem.incumbent.labels, len(self.tasks)
         on, sizes = problem.types.columns_of(labels), problem.sizes(labels)
         on.resize(self.pairs.shape)
         start = np.concatenate([on[self.tasks, self.types], sizes > 0, sizes])
-        solved = solve_mip(costs, matrix, limits, self.upper, deadline, start=start)
+        solved = solve_mip(costs, matrix, rhs, self.upper, deadline, start=start)
         for solution in solved.solutions[-1:]:
             done = solution[count : count + problem.m] > 0.5
             chosen = (solution[:count] > 0.5) & done[self.tasks]

@@ -28,6 +28,12 @@ class Multipliers(NamedTuple):
     in_people: bool
 
 
+class _LexicographicIncumbent(Incumbent["AssignmentProblem"]):
+    def is_closed(self) -> bool:
+        people_are_closed = self.value[1] == self.upper_bound[1]
+        return super().is_closed() or (people_are_closed and self.problem.weight_is_closed())
+
+
 class AssignmentProblem:
     """A solution gives each of `agents` one of `tasks`, or none. Its teams have all their skills.
 
@@ -80,7 +86,8 @@ class AssignmentProblem:
         self.arrays = AssignmentArrays(owned, owners, needed, users, gains, *sizes)
 
         bound = int(self.objectives.sum()), 0
-        self.incumbent = Incumbent(self, np.full(self.n, UNASSIGNED), bound, max_size or game.n)
+        nobody = np.full(self.n, UNASSIGNED)
+        self.incumbent = _LexicographicIncumbent(self, nobody, bound, max_size or game.n)
         self.incumbents = [self.incumbent] * bool(self.m)
         self.duals = Multipliers(np.zeros(len(self.types.counts)), 0.0, False)
         self.greedy_finished = self.weight_within_tolerance = False

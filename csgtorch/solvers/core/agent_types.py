@@ -12,8 +12,8 @@ class AgentTypes:
     """`of_agent` is each agent's type, `firsts` one agent of each, and `owns` their skills."""
 
     def __init__(self, owns: sparse.csr_array) -> None:
-        self.of_agent, self.firsts = equal_rows(owns)
-        self.counts, self.owns = np.bincount(self.of_agent), owns[self.firsts]
+        self.of_agent, self.representatives = equal_rows(owns)
+        self.counts, self.owns = np.bincount(self.of_agent), owns[self.representatives]
 
     def columns_of(self, labels: Array) -> sparse.csr_array:
         """(coalitions, types) booleans. A second agent of one type adds nothing to a coalition."""

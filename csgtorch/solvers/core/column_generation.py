@@ -18,11 +18,12 @@ from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.highs import TOLERANCE, LinearProgram, LPResult, solve_mip
 
 _MIN_SEEDS = 200
+_UNSMOOTHED_GAP = 1e-4  # this near the stability centre's bound, smoothing only slows convergence
 
 
 class PricingResult(NamedTuple):
     columns: sparse.csr_array  # each has a positive reduced cost
-    max_reduced_cost: float = math.inf  # of any column, even if pricing was cut short
+    max_reduced_cost: float = math.inf  # an upper bound, even if pricing was cut short
     finished: bool = False
 
 
@@ -35,8 +36,8 @@ class DualBound(NamedTuple):
 class Pricer(ABC):
     """The columns of one LP. A set of them is a sparse boolean matrix with a row for each."""
 
-    limits: Array  # b
-    max_columns: float = math.inf  # K
+    rhs: Array  # b
+    max_coalitions: float = math.inf  # K
     unit_values = False  # whether every c is 1, which gives Farley's bound in place of K's
     repeatable = False  # whether to avoid pauses, which change which of equal optima is found
 
@@ -55,18 +56,18 @@ class Pricer(ABC):
         """If it finishes without a column, there is no improving one."""
 
     def no_columns(self) -> sparse.csr_array:
-        return sparse.csr_array((0, len(self.limits)), dtype=bool)
+        return sparse.csr_array((0, len(self.rhs)), dtype=bool)
 
     def improving(self, columns: sparse.csr_array, duals: Array) -> sparse.csr_array:
         """Those with a positive reduced cost."""
         return columns[self.values(columns) - columns @ duals > TOLERANCE]
 
     def solve_pricing_mip(
-        self, duals: Array, costs: Array, matrix: Any, limits: Array, deadline: Deadline
+        self, duals: Array, costs: Array, matrix: Any, rhs: Array, deadline: Deadline
     ) -> PricingResult:
         """The variables are a column's bits, then others in [0, 1] whose `costs` are its value."""
         n = len(duals)
-        solved = solve_mip(np.append(-duals, costs), matrix, limits, 1, deadline, binaries=n)
+        solved = solve_mip(np.append(-duals, costs), matrix, rhs, 1, deadline, binaries=n)
         found = np.reshape([x[:n] > 0.5 for x in solved.solutions], (-1, n)).astype(bool)
         columns = self.improving(sparse.csr_array(found), duals)
         return PricingResult(columns, max(solved.bound, 0), solved.finished)
@@ -75,7 +76,8 @@ class Pricer(ABC):
 class ColumnGeneration:
     """The restricted master over a pool of `columns`, with its latest LP `solution`.
 
-    `bound` is the lowest Lagrangian bound so far, and `centre` the lowest with feasible duals.
+    `bound` is the lowest Lagrangian bound so far. `centre`, the stability centre, is the lowest
+    with feasible duals.
 
     Args:
         feasible_duals: a first centre, if one is known.
@@ -94,12 +96,12 @@ class ColumnGeneration:
         self.pricer, self.smoothing, self.pool_size, self.stage = pricer, smoothing, pool_size, 0
         self.columns, self.values = pricer.no_columns(), np.zeros(0)
         self.lp = LinearProgram(
-            self.values, self.columns.T, pricer.limits, repeatable=pricer.repeatable
+            self.values, self.columns.T, pricer.rhs, repeatable=pricer.repeatable
         )
-        self.solution = LPResult(0.0, self.values, np.zeros(len(pricer.limits)))
+        self.solution = LPResult(0.0, self.values, np.zeros(len(pricer.rhs)))
         self.bound = self.centre = DualBound(self.solution.duals, math.inf, math.inf)
         if feasible_duals is not None:
-            value = float(feasible_duals @ pricer.limits)
+            value = float(feasible_duals @ pricer.rhs)
             self.bound = self.centre = DualBound(feasible_duals, 0, value)
 
     @property
@@ -120,7 +122,7 @@ class ColumnGeneration:
         self.solution = solution
         if not deadline.left():
             return False
-        if solution.value >= (1 - 1e-4) * self.centre.value:
+        if solution.value >= (1 - _UNSMOOTHED_GAP) * self.centre.value:
             self.stage = len(self.smoothing) - 1
         weight = self.smoothing[self.stage]
         duals = weight * self.centre.duals + (1 - weight) * solution.duals
@@ -138,15 +140,15 @@ class ColumnGeneration:
     def price(self, duals: Array, deadline: Deadline) -> PricingResult:
         """Exact pricing, and the Lagrangian bound that it gives."""
         priced = self.pricer.exact(duals, deadline)
-        excess, feasible = priced.max_reduced_cost, priced.finished and not priced.columns.shape[0]
-        if self.pricer.unit_values and excess < 1:  # Farley's bound: scaled duals are feasible
-            duals, excess, feasible = duals / (1 - excess), 0.0, True
-        value = float(duals @ self.pricer.limits)
-        value += self.pricer.max_columns * excess if excess > 0 else 0
+        g, feasible = priced.max_reduced_cost, priced.finished and not priced.columns.shape[0]
+        if self.pricer.unit_values and g < 1:  # Farley's bound: scaled duals are feasible
+            duals, g, feasible = duals / (1 - g), 0.0, True
+        value = float(duals @ self.pricer.rhs)
+        value += self.pricer.max_coalitions * g if g > 0 else 0
         if value < self.bound.value:
-            self.bound = DualBound(duals, excess, value)
+            self.bound = DualBound(duals, g, value)
         if feasible and value < self.centre.value:
-            self.centre = DualBound(duals, excess, value)
+            self.centre = DualBound(duals, g, value)
         return priced
 
     def add(self, *columns: sparse.csr_array) -> bool:

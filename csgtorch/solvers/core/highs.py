@@ -41,7 +41,7 @@ class MIPResult(NamedTuple):
     finished: bool
 
 
-def float_unit(total: int) -> int:
+def float_scale(total: int) -> int:
     """What to divide exact integers by, where their sum can reach `total`."""
     return max(1, total // _MAX_FLOAT_TOTAL)
 

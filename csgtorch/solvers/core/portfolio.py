@@ -56,15 +56,14 @@ class Portfolio:
         plugins.warm_up()
         self.plugins, self.request, self.started = plugins, request, time.perf_counter()
         self.model = plugins.model(request)
+        self.progress_bounds = self.model.bounds  # what the callback is told
         self.timed_out = False
         self._lock, self._stop = threading.Lock(), threading.Event()
         self._initial = [
             (one, plugin) for one in self.model.incumbents for plugin in plugins.initial
         ]
         self._unproven = deque(sorted(self.model.incumbents, key=lambda one: one.n))
-        self._seconds = defaultdict[object, float](
-            float
-        )  # that the heuristics have had on each component
+        self._heuristic_seconds = defaultdict[object, float](float)  # by component
 
     def solve(self) -> Solution:
         """Runs until every gap is closed or the time is up."""
@@ -83,17 +82,19 @@ class Portfolio:
         return Deadline(self.started + self.request.time_limit - reserve * setup)
 
     def run(
-        self, deadline: Deadline, beside: Sequence[Callable[[Deadline], object]] = ()
+        self, deadline: Deadline, concurrent: Sequence[Callable[[Deadline], object]] = ()
     ) -> KeyboardInterrupt | None:
-        """Runs the plug-ins and `beside` in threads, reports progress, and returns any Ctrl-C."""
+        """Runs the plug-ins and `concurrent` tasks, reports progress, and returns any Ctrl-C."""
         threads = max(self.request.threads, 2)  # bounders need their own, even on one core
         rngs = np.random.default_rng(self.request.seed).spawn(threads)
-        pool = ThreadPoolExecutor(threads + len(beside), "csgtorch-solver")
+        pool = ThreadPoolExecutor(threads + len(concurrent), "csgtorch-solver")
         ended, running, interrupted = threading.Event(), [], None
-        theirs = deadline.until(ended.is_set)
+        in_threads = deadline.until(ended.is_set)
         try:
-            running += [pool.submit(task, theirs) for task in beside]
-            running += [pool.submit(self._work, at % 2, theirs, rngs[at]) for at in range(threads)]
+            running += [pool.submit(task, in_threads) for task in concurrent]
+            running += [
+                pool.submit(self._work, at % 2, in_threads, rngs[at]) for at in range(threads)
+            ]
             while left := deadline.left():
                 self._report()
                 done, busy = wait(running, min(left, _REPORT_SECONDS), FIRST_EXCEPTION)
@@ -120,9 +121,9 @@ class Portfolio:
             except IndexError:
                 return
             # The queue ends with the hardest, and most need far less than their share.
-            turn = deadline.share(max(1 / (len(self._unproven) + 1), 0.1))
+            time_slice = deadline.share(max(1 / (len(self._unproven) + 1), 0.1))
             for bounder in self.plugins.bounders:
-                self._call(bounder, incumbent, turn, rng)
+                self._call(bounder, incumbent, time_slice, rng)
 
     def search(self, deadline: Deadline, rng: Generator) -> None:
         """The heuristics, in the calling thread. Components share the time by their sizes."""
@@ -131,11 +132,11 @@ class Portfolio:
             unclosed = [one for one in self.model.incumbents if not one.is_closed()]
             if not unclosed:
                 return
-            incumbent = min(unclosed, key=lambda one: self._seconds[one] / one.n)
+            incumbent = min(unclosed, key=lambda one: self._heuristic_seconds[one] / one.n)
             share = incumbent.n / sum(one.n for one in unclosed) / len(heuristics)
             for heuristic in heuristics:
                 self._call(heuristic, incumbent, deadline.share(share, _MIN_SLICE_SECONDS), rng)
-            self._seconds[incumbent] += left - deadline.left()
+            self._heuristic_seconds[incumbent] += left - deadline.left()
 
     def _work(self, proves: int, deadline: Deadline, rng: Generator) -> None:
         deadline = deadline.until(self._stop.is_set)
@@ -156,11 +157,11 @@ class Portfolio:
             if deadline.left():
                 plugin(incumbent, deadline, rng)
         except LimitReached:
-            self.timed_out = True
+            self.timed_out |= not incumbent.is_closed()
 
     def _report(self) -> None:
         if self.request.callback is not None:
-            value, bound = (plain_number(float(exact)) for exact in self.model.bounds())
+            value, bound = (plain_number(float(exact)) for exact in self.progress_bounds())
             self.request.callback(Progress(time.perf_counter() - self.started, value, bound))
 
 

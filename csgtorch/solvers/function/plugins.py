@@ -74,11 +74,11 @@ def majorant(table: Array, max_uses: Array, deadline: Deadline) -> tuple[Array, 
 
 
 class _TaskSetPricer(Pricer):
-    def __init__(self, table: Array, limits: Array) -> None:
-        self.table, self.limits = table, limits
+    def __init__(self, table: Array, rhs: Array) -> None:
+        self.table, self.rhs = table, rhs
 
     def values(self, columns: sparse.csr_array) -> Array:
-        return self.table[columns @ (1 << np.arange(len(self.limits)))]
+        return self.table[columns @ (1 << np.arange(len(self.rhs)))]
 
     def exact(self, duals: Array, deadline: Deadline) -> PricingResult:
         best = np.argsort(subset_sums(duals) - self.table)[:_SETS_PER_ITERATION]

@@ -17,7 +17,7 @@ from csgtorch.games.coverage import membership
 from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer, PricingResult
 from csgtorch.solvers.core.csr import CSR, Array
-from csgtorch.solvers.core.highs import TOLERANCE, float_unit, integer_bound, margin, solve_mip
+from csgtorch.solvers.core.highs import TOLERANCE, float_scale, integer_bound, margin, solve_mip
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.graph.compiled.triangles import pack_triangles
 
@@ -34,9 +34,9 @@ class CyclePricer(Pricer):
         self.n, self.step = matrix.shape[0], max(int(np.gcd.reduce(upper.data)), 1)
         self.ends, self.weights = np.stack(upper.coords, axis=1), upper.data // self.step
         self.total = int(self.weights.clip(min=0).sum())
-        self.unit = float_unit(self.total)
+        self.unit = float_scale(self.total)
         # No optimal partition loses more than the total.
-        self.limits = np.minimum(np.abs(self.weights), self.total) / self.unit
+        self.rhs = np.minimum(np.abs(self.weights), self.total) / self.unit
         self.negative, positive = np.flatnonzero(self.weights < 0), np.flatnonzero(self.weights > 0)
         half = sparse.csr_array((positive + 1, self.ends[positive].T), shape=matrix.shape)
         self.edge_numbers = half + half.T  # of the positive edges, from 1
@@ -111,7 +111,7 @@ def _solve_lp_and_mip(incumbent: Incumbent[Any], graph: CyclePricer, deadline: D
 
     def lose_packing() -> None:
         x = master.solution.x.clip(min=0)
-        violation = (master.columns.T @ x - graph.limits).clip(min=0).sum()
+        violation = (master.columns.T @ x - graph.rhs).clip(min=0).sum()
         lose(float(x.sum() - violation))
 
     master = ColumnGeneration(graph)
@@ -120,7 +120,7 @@ def _solve_lp_and_mip(incumbent: Incumbent[Any], graph: CyclePricer, deadline: D
     going = master.converged
     while going:
         covering = -master.columns.astype(float), -np.ones(len(master.values))
-        solved = solve_mip(-graph.limits, *covering, 1, deadline)
+        solved = solve_mip(-graph.rhs, *covering, 1, deadline)
         lose(-solved.bound)
         if going := solved.finished:
             offer(solved.solutions[-1])

@@ -42,7 +42,7 @@ class WinnerPricer(Pricer):
     unit_values = True
 
     def __init__(self, game: Game, max_size: int, rng: Generator) -> None:
-        self.game, self.max_size, self.rng, self.limits = game, max_size, rng, np.ones(game.n)
+        self.game, self.max_size, self.rng, self.rhs = game, max_size, rng, np.ones(game.n)
         formulate = part_for(game, "formulation")
         self.formulation: Formulation | None = formulate(game) if formulate else None
         # Against coalitions that lose by less than HiGHS can tell: a winner holds one of each row.
@@ -82,8 +82,8 @@ class WinnerPricer(Pricer):
         others = np.zeros(len(self.formulation.quota_row) - n)
         objective = -np.concatenate([[2 * costs.sum() + 1], costs, others])
         while deadline.left() and not finished:
-            matrix, limits = self._rows(self.formulation)
-            solved = solve_mip(objective, matrix, limits, 1, deadline, binaries=n + 1)
+            matrix, rhs = self._rows(self.formulation)
+            solved = solve_mip(objective, matrix, rhs, 1, deadline, binaries=n + 1)
             chosen = np.reshape([z[1 : n + 1] > 0.5 for z in solved.solutions], (-1, n))
             winners = sparse.vstack(
                 [winners, self.minimal_winners(chosen, costs, deadline)], format="csr"
@@ -105,8 +105,8 @@ class WinnerPricer(Pricer):
         covering = sparse.vstack([sparse.csr_array(quota_row[None]), cuts])
         ones = np.ones((covering.shape[0], 1))
         blocks = [[sparse.csr_array(-ones), -covering], [None, size], [None, constraints]]
-        limits = np.concatenate([-ones[:, 0], [self.max_size], np.zeros(constraints.shape[0])])
-        return sparse.block_array(blocks, format="csr"), limits
+        rhs = np.concatenate([-ones[:, 0], [self.max_size], np.zeros(constraints.shape[0])])
+        return sparse.block_array(blocks, format="csr"), rhs
 
     def minimal_winners(self, bits: Any, costs: Array, deadline: Deadline) -> sparse.csr_array:
         """Those rows that win, made minimal, and within the cap."""
@@ -142,6 +142,6 @@ def bound_by_lp(incumbent: Incumbent[GameModel[Any]], deadline: Deadline, rng: G
     master.run(turn.until(cannot_improve), update_bound)
     columns = master.columns[master.ranked(master.solution.duals)[:_RESTRICTED_MIP_COLUMNS]]
     if columns.shape[0]:
-        solved = solve_mip(np.ones(columns.shape[0]), columns.T, master.pricer.limits, 1, deadline)
+        solved = solve_mip(np.ones(columns.shape[0]), columns.T, master.pricer.rhs, 1, deadline)
         for x in solved.solutions[-1:]:
             incumbent.offer(labels_of(columns[x > 0.5]))

@@ -54,7 +54,7 @@ class Annealer:
         state = Partition.of(arrays, start, schedule.teams)
         scan = Scan.of(arrays, state, _SCAN_NOISE if schedule.trust else None)
         best, best_value = start.astype(np.int32), -1.0
-        target = bound / self.problem.float_unit if arrays is self.problem.arrays else np.inf
+        target = bound / self.problem.float_scale if arrays is self.problem.arrays else np.inf
         for progress, steps in paced(deadline, 200):
             best_value = anneal(
                 arrays,

@@ -1,4 +1,7 @@
-"""A skill game's set-packing LP, by column generation. Its rows are types of agent."""
+"""A skill game's set-packing LP, by column generation. Its rows are types of agent.
+
+Columns are 0/1, since a second agent of one type adds nothing to a coalition.
+"""
 
 import numpy as np
 from numpy.random import Generator
@@ -35,7 +38,8 @@ class SkillMaster(ColumnGeneration):
         problem = incumbent.problem
         self.incumbent, self.rng, self.types = incumbent, rng, AgentTypes(problem.owns)
         pricer = SkillPricer(problem, self.types, rng, repeatable)
-        duals = problem.rarest_skill_duals()[self.types.firsts] / problem.float_unit
+        # These are feasible, since a coalition that does a task owns that task's rarest skill.
+        duals = problem.rarest_skill_duals()[self.types.representatives] / problem.float_scale
         super().__init__(pricer, duals.astype(float), _SMOOTHING, pool_size=6 * len(duals) + 600)
         self.add(sparse.eye_array(len(duals), format="csr", dtype=bool))
 
@@ -47,13 +51,14 @@ class SkillMaster(ColumnGeneration):
 
     def price(self, duals: Array, deadline: Deadline) -> PricingResult:
         priced = super().price(duals, deadline)
-        unit = self.incumbent.problem.float_unit
+        unit = self.incumbent.problem.float_scale
         self.incumbent.update_upper_bound(integer_bound(self.bound.value, unit))
         return priced
 
     def can_be_priced(self, deadline: Deadline) -> bool:
         """Whether exact pricing ends in time, at duals like those that it will meet."""
-        scale = self.incumbent.value / self.incumbent.problem.float_unit / self.centre.value
+        # Half way from the centre's bound to the incumbent's value, where the LP's value lies.
+        scale = self.incumbent.value / self.incumbent.problem.float_scale / self.centre.value
         duals = self.centre.duals * (1 + scale) / 2
         while deadline.left():
             if self.price(duals, deadline).finished:

@@ -25,7 +25,7 @@ def close_gap(master: SkillMaster, deadline: Deadline) -> bool:
     Where the gap lets in too many columns, a smaller d still lowers the upper bound.
     """
     incumbent, (duals, _, bound) = master.incumbent, master.centre
-    unit, capacity, proven = incumbent.problem.float_unit, _FIRST_CAPACITY, 0.0
+    unit, capacity, proven = incumbent.problem.float_scale, _FIRST_CAPACITY, 0.0
     while deadline.left() and capacity <= _MAX_CAPACITY:
         gap = depth = max(bound - (incumbent.value + 1) / unit, 0) + 3 * margin(bound)
         for _ in range(12):

@@ -20,7 +20,7 @@ from csgtorch.solvers.skill.compiled.pricing_tree import DEPTH, FOUND, Tree, exp
 from csgtorch.solvers.skill.problem import SkillProblem
 
 _MAX_TREE_CELLS = 2 * 10**7
-_FIRST_TURN_SECONDS = 0.1
+_FIRST_SLICE_SECONDS = 0.1
 _HEURISTIC_TRIES = 3
 
 
@@ -42,8 +42,10 @@ class SkillPricer(Pricer):
     def __init__(
         self, whole: SkillProblem, types: AgentTypes, rng: Generator, repeatable: bool = False
     ) -> None:
-        self.problem = problem = whole.restricted(types.firsts)
-        self.limits, self.max_columns = types.counts, min(whole.n, int(whole.max_uses.sum()))
+        self.problem = problem = whole.restricted(types.representatives)
+        self.rhs = types.counts
+        # A coalition with a value has a member, and does a task.
+        self.max_coalitions = min(whole.n, int(whole.max_uses.sum()))
         self.arrays, self.stream, self.repeatable = problem.arrays, new_stream(rng), repeatable
         # The MIP: the coverage constraints, and last, the size cap.
         self.costs = np.append(np.zeros(problem.r), problem.float_weights)
@@ -51,11 +53,11 @@ class SkillPricer(Pricer):
         self.matrix = sparse.vstack(
             [coverage_constraints(problem.owns, problem.needs), is_agent[None]]
         )
-        self.rhs = np.append(np.zeros(self.matrix.shape[0] - 1), problem.max_size)
+        self.mip_rhs = np.append(np.zeros(self.matrix.shape[0] - 1), problem.max_size)
         upper = np.append(np.full(problem.n + problem.r, np.inf), np.ones(problem.m))
-        self.relaxation = LinearProgram(0 * is_agent, self.matrix, self.rhs, upper, repeatable)
+        self.relaxation = LinearProgram(0 * is_agent, self.matrix, self.mip_rhs, upper, repeatable)
         self.has_tree = self.tree_first = tree_cells(self.arrays) <= _MAX_TREE_CELLS
-        self.turn = math.inf if repeatable else _FIRST_TURN_SECONDS
+        self.time_slice = math.inf if repeatable else _FIRST_SLICE_SECONDS
 
     def values(self, columns: sparse.csr_array) -> Array:
         return self.problem.float_values(columns)
@@ -82,25 +84,26 @@ class SkillPricer(Pricer):
     def exact(self, duals: Array, deadline: Deadline) -> PricingResult:
         """Branch and bound is quicker where coalitions are small, and HiGHS where they are large.
 
-        They take ever longer turns, and the one that finishes goes first next time.
+        They alternate in ever longer time slices, and the one that finishes goes first next time.
         """
         priced = PricingResult(self.no_columns())
         tree = self._tree(duals, TOLERANCE, 4096, deadline)
-        turn, by_tree = self.turn, self.tree_first
+        time_slice, by_tree = self.time_slice, self.tree_first
         while deadline.left() and not priced.finished and not priced.columns.shape[0]:
             started = time.perf_counter()
             if by_tree and tree is not None:
-                finished = self._explore(tree, True, deadline.within(turn))
+                finished = self._explore(tree, True, deadline.within(time_slice))
+                # The threshold has risen to the greatest reduced cost that the tree met.
                 bound = tree.threshold[0] if finished else priced.max_reduced_cost
                 priced = PricingResult(self._found(tree), bound, finished)
             else:
                 priced = self.solve_pricing_mip(
-                    duals, self.costs, self.matrix, self.rhs, deadline.within(turn)
+                    duals, self.costs, self.matrix, self.mip_rhs, deadline.within(time_slice)
                 )
             if priced.finished:
                 self.tree_first = by_tree
-                self.turn = max(self.turn, 3 * (time.perf_counter() - started))
-            turn, by_tree = turn * 1.5, not by_tree
+                self.time_slice = max(self.time_slice, 3 * (time.perf_counter() - started))
+            time_slice, by_tree = time_slice * 1.5, not by_tree
         return priced
 
     def enumerate(
@@ -113,19 +116,23 @@ class SkillPricer(Pricer):
     def _tree(
         self, duals: Array, threshold: float, capacity: int, deadline: Deadline
     ) -> Tree | None:
-        """Its root's multipliers are the relaxation's duals, scaled down until exactly feasible."""
+        """A tree that prunes by the Lagrangian relaxation of "a task needs each of its skills".
+
+        The multipliers are those rows' duals in the pricing MIP's LP relaxation, scaled down until
+        no task's sum passes its weight and no agent's its dual.
+        """
         self.relaxation.set_costs(np.append(-duals, self.costs))
         if not self.has_tree or (solved := self.relaxation.solve(deadline)) is None:
             return None
         problem, tasks, owners = self.problem, self.arrays.users.indices, self.arrays.owners
         skills = np.repeat(np.arange(problem.r), np.diff(self.arrays.users.indptr))
-        shares, cap_dual = solved.duals[: len(tasks)], float(solved.duals[-1])
-        shared = np.bincount(tasks, shares, problem.m)
-        shares *= (problem.float_weights / np.maximum(shared, problem.float_weights))[tasks]
-        offered = problem.owns @ np.bincount(skills, shares, problem.r)
-        scales = np.minimum(1, (duals + cap_dual) / np.maximum(offered, 1e-300))
-        shares *= np.minimum.reduceat(scales[owners.indices], owners.indptr[:-1])[skills]
-        return Tree.of(self.arrays, duals, shares, cap_dual, threshold, capacity)
+        multipliers, cap_dual = solved.duals[: len(tasks)], float(solved.duals[-1])
+        per_task = np.bincount(tasks, multipliers, problem.m)
+        multipliers *= (problem.float_weights / np.maximum(per_task, problem.float_weights))[tasks]
+        per_agent = problem.owns @ np.bincount(skills, multipliers, problem.r)
+        scales = np.minimum(1, (duals + cap_dual) / np.maximum(per_agent, 1e-300))
+        multipliers *= np.minimum.reduceat(scales[owners.indices], owners.indptr[:-1])[skills]
+        return Tree.of(self.arrays, duals, multipliers, cap_dual, threshold, capacity)
 
     def _explore(self, tree: Tree, best_only: bool, deadline: Deadline) -> bool:
         nodes = max(1, 3 * 10**6 // (self.problem.owns.nnz + self.problem.needs.nnz))

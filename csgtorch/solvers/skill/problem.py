@@ -8,7 +8,7 @@ from scipy import sparse
 
 from csgtorch.games.coverage import task_counts, tasks_done
 from csgtorch.solvers.core.csr import CSR, Array
-from csgtorch.solvers.core.highs import float_unit
+from csgtorch.solvers.core.highs import float_scale
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.labels import compacted, members_of
 from csgtorch.solvers.skill.compiled.arrays import GameArrays
@@ -19,7 +19,7 @@ from csgtorch.solvers.skill.compiled.minimal import unassign_redundant
 class SkillProblem:
     """Values and bounds are exact Python integers.
 
-    Searches and LPs work in floats, in which a weight is divided by `float_unit`.
+    Searches and LPs work in floats, in which a weight is divided by `float_scale`.
     """
 
     owns: sparse.csr_array  # (n, r)
@@ -51,12 +51,12 @@ class SkillProblem:
         return self.total(self.max_uses)
 
     @cached_property
-    def float_unit(self) -> int:
-        return float_unit(self.trivial_bound)
+    def float_scale(self) -> int:
+        return float_scale(self.trivial_bound)
 
     @cached_property
     def float_weights(self) -> Array:
-        return np.maximum((self.weights / self.float_unit).astype(np.float64), 1e-30)
+        return np.maximum((self.weights / self.float_scale).astype(np.float64), 1e-30)
 
     @cached_property
     def arrays(self) -> GameArrays:
