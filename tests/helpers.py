@@ -11,6 +11,7 @@ import csgtorch as csg
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options, labelled_settings
+from csgtorch.games.generators import GeneratorOptions, random_game_of
 
 ROOT = Path(__file__).parents[1]
 CPU = torch.device("cpu")
@@ -27,6 +28,12 @@ def weighted_game(n, m, r, seed=0):
     owns = random.random((n, r)) < 0.5
     owns[random.integers(0, n, r), np.arange(r)] = True
     return csg.SkillGame(owns, needs, random.integers(1, 20, m))
+
+
+def game_of_kind(kind, n, seed=0):
+    if kind == "skill":
+        return weighted_game(n, 5, 9, seed)
+    return random_game_of(kind, GeneratorOptions(n, seed=seed))
 
 
 def plain_value(game, partition):

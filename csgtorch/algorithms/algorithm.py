@@ -11,16 +11,34 @@ from typing import Any, ClassVar, NoReturn, Self
 
 from torch import Tensor
 
+from csgtorch.algorithms.initialisers import Initialiser, checked_initialiser
 from csgtorch.encoding.step import Step
-from csgtorch.errors import InputError, checked_integer, checked_real, quoted
+from csgtorch.errors import InputError, checked_integer, checked_real, quoted, unknown
 
 DEFAULT_POP = 20
 MAX_POP = 1_000_000
+_SHARED = "pop", "rows", "repair", "initialiser"  # by all the trials of a batch
 _MIN_POP_NAMES = "min_pop", "least_pop"
 
 
+class UnknownParameterError(InputError, TypeError):
+    """A TypeError too, as any unexpected keyword is."""
+
+
+class _ChecksKeywords(ABC):  # noqa: B024
+    """A base class, so that `inspect.signature` still finds an algorithm's `__init__` first."""
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        accepted = _keywords_of(cls)
+        for name in keywords:
+            if accepted is not None and name not in accepted:
+                owner = getattr(cls, "name", cls.__name__)
+                raise UnknownParameterError(*unknown(f"{owner} parameter", name, accepted).args)
+        return super().__new__(cls)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Algorithm(ABC):
+class Algorithm(_ChecksKeywords):
     """A search. Its parameters are the fields of a frozen dataclass; its state is kept apart.
 
     The engine calls `init` once for a batch of trials, then `ask` and `tell` for generation 0,
@@ -31,11 +49,15 @@ class Algorithm(ABC):
         pop: individuals per generation. The default is the run's, which is 20.
         rows: the maximum number of coalitions. The default is one for each agent.
         repair: `repair(bits, step) -> bits`, to use instead of the paper's column repair.
+        initialiser: what makes the first population: "paper", "few", "singletons", "grand", a
+            number of coalitions, or a function from the step to (batch, pop, n) partitions. The
+            default is the search's own.
     """
 
     pop: int | None = None
     rows: int | None = None
     repair: Callable[[Tensor, Step], Tensor] | None = None
+    initialiser: Initialiser | None = None
 
     name: ClassVar[str]
     min_pop = 1  # an annotation would reorder the fields of a subclass that has one of this name
@@ -45,13 +67,18 @@ class Algorithm(ABC):
     per_trial: ClassVar[tuple[str, ...]] = ()
     # Whether a trial is unchanged when `step.n`, `step.m` and `step.rows` exceed its game's.
     handles_padding: ClassVar[bool] = False
+    # Whether `ask` returns partitions. Batches are then sized for them from the first.
+    asks_partitions: ClassVar[bool] = False
+    # Whether a budget of G generations stands for pop × (G + 1) evaluations. It is for a search
+    # whose generations cost more than pop, which would otherwise get more than the others.
+    budget_in_evaluations: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         defaults = {"name": cls.__name__, "per_trial": (), "handles_padding": False}
         for attribute, default in (defaults | dict.fromkeys(_MIN_POP_NAMES, _MinPop())).items():
             if attribute not in vars(cls):
                 setattr(cls, attribute, default)
-        if isinstance(cls.per_trial, str) or {"pop", "rows", "repair"} & set(cls.per_trial):
+        if isinstance(cls.per_trial, str) or set(_SHARED) & set(cls.per_trial):
             raise InputError("per_trial is a tuple of numeric parameters other than pop and rows")
 
     def __post_init__(self) -> None:
@@ -61,6 +88,8 @@ class Algorithm(ABC):
             self._set("rows", checked_integer("rows", self.rows, 1))
         if self.repair is not None and not callable(self.repair):
             raise InputError(f"repair must be a Python function, not {quoted(self.repair)}")
+        if self.initialiser is not None:
+            self._set("initialiser", checked_initialiser(self.initialiser))
 
     @abstractmethod
     def init(self, step: Step) -> Any:
@@ -68,19 +97,29 @@ class Algorithm(ABC):
 
     @abstractmethod
     def ask(self, state: Any, step: Step) -> tuple[Tensor, Any]:
-        """Individuals to score, (batch, pop, rows, n + m) booleans, and the new state."""
+        """Individuals to score, and the new state.
+
+        They are (batch, k, rows, n + m) booleans, or (batch, k, n) integer partitions.
+        """
 
     @abstractmethod
     def tell(self, state: Any, bits: Tensor, values: Tensor, step: Step) -> Any:
-        """The new state, given the repaired individuals and their (batch, pop) float64 values.
+        """The new state, given the repaired individuals and their (batch, k) float64 values.
 
-        An individual past the evaluation budget has the value −inf.
+        They are partitions if `ask`'s were. One past the evaluation budget has the value −inf.
         """
 
     def parameters(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in parameter_names(type(self)) if hasattr(self, name)
-        }
+        """By name. A default initialiser is left out, as in the run folders of every release."""
+        names = [name for name in parameter_names(type(self)) if hasattr(self, name)]
+        if self.initialiser is None and "initialiser" in names:
+            names.remove("initialiser")
+        return {name: getattr(self, name) for name in names}
+
+    def check_parameter(self, name: str, low: float, high: float, integer: bool = False) -> None:
+        """For `__post_init__`: refuses a parameter that is not a number from `low` to `high`."""
+        check: Any = checked_integer if integer else checked_real
+        self._set(name, check(name, getattr(self, name), low, high))
 
     def rows_for(self, n: int) -> int:
         """The rows of an individual, in a game of n agents."""
@@ -124,9 +163,12 @@ def parameter_names(kind: type) -> list[str]:
     return list(dict.fromkeys([*(field.name for field in fields(kind)), *named]))
 
 
-def linear_schedule(first: Any, last: Any, generation: Any, last_generation: int) -> Any:
-    """`first` in generation 1, moving linearly to `last`. For numbers, arrays or tensors."""
-    return first + (last - first) * ((generation - 1) / max(last_generation - 1, 1))
+@lru_cache(maxsize=64)
+def _keywords_of(kind: type[Any]) -> list[str] | None:
+    """None if it takes any."""
+    _, *arguments = inspect.signature(kind.__init__).parameters.values()
+    takes_any = any(one.kind == one.VAR_KEYWORD for one in arguments)
+    return None if takes_any else [one.name for one in arguments]
 
 
 class _MinPop:

@@ -6,14 +6,14 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from csgtorch.algorithms.algorithm import Algorithm, linear_schedule
-from csgtorch.algorithms.partition_moves import Population, initial_partitions, neighbours
-from csgtorch.encoding.population import decode, encode, unscored_values
+from csgtorch.algorithms.partition_search import PartitionSearch, Population, neighbours
 from csgtorch.encoding.step import Step
+
+ACCEPT = "anneal.accept"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Anneal(Algorithm):
+class Anneal(PartitionSearch):
     """Each generation, every chain tries one move or swap, which costs one evaluation.
 
     Args:
@@ -32,23 +32,20 @@ class Anneal(Algorithm):
         super().__post_init__()
         self._check_reals(*self.per_trial, low=0, high=1e6)
 
-    def init(self, step: Step) -> Population:
-        return Population(initial_partitions(step), unscored_values(step))
+    def ask_partitions(self, state: Population, step: Step) -> tuple[Tensor, Population]:
+        return neighbours(state.partitions, step) if step.generation else state.partitions, state
 
-    def ask(self, state: Population, step: Step) -> tuple[Tensor, Population]:
-        proposed = neighbours(state.partitions, step) if step.generation else state.partitions
-        return encode(proposed, step), state
-
-    def tell(self, state: Population, bits: Tensor, values: Tensor, step: Step) -> Population:
+    def tell_partitions(
+        self, state: Population, partitions: Tensor, values: Tensor, step: Step
+    ) -> Population:
         if step.generation == 0:
-            return Population(decode(bits, step), values)
-        hot, cold = step.parameters["hot"], step.parameters["cold"]
-        temperature = linear_schedule(hot, cold, step.generation, step.generations)
+            return Population(partitions, values)
+        temperature = step.schedule(step.parameters["hot"], step.parameters["cold"])
         per_agent = temperature / step.games.agent_counts
         # The Metropolis rule: accept a loss of up to the temperature times an Exp(1) draw.
-        exponential = -torch.log1p(-step.draws.uniform("anneal.accept", step.pop).double())
+        exponential = -torch.log1p(-step.draws.uniform(ACCEPT, step.pop).double())
         accepted = values >= state.values - exponential * per_agent[:, None] * state.values.abs()
         return Population(
-            torch.where(accepted[..., None], decode(bits, step), state.partitions),
+            torch.where(accepted[..., None], partitions, state.partitions),
             torch.where(accepted, values, state.values),
         )

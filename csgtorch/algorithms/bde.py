@@ -68,6 +68,8 @@ class BDE(Algorithm):
         return bits, state._replace(candidates=candidates)
 
     def tell(self, state: Vectors, bits: Tensor, values: Tensor, step: Step) -> Vectors:
+        if step.generation == 0 and step.start is not None:  # no vector stands for those
+            return state._replace(position=bits, values=values)
         improved = values > state.target_values
         targets = torch.where(improved[..., None], state.candidates, state.targets)
         target_values = torch.maximum(values, state.target_values)

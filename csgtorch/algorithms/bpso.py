@@ -7,8 +7,13 @@ from typing import ClassVar, NamedTuple
 import torch
 from torch import Tensor
 
-from csgtorch.algorithms.algorithm import Algorithm, linear_schedule
-from csgtorch.encoding.population import random_individuals, unscored_values, with_task_columns
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.encoding.population import (
+    encode,
+    random_individuals,
+    unscored_values,
+    with_task_columns,
+)
 from csgtorch.encoding.step import Step
 from csgtorch.errors import InputError, checked_real, quoted
 
@@ -72,7 +77,7 @@ class BPSO(Algorithm):
         self._set("write_back", bool(self.write_back))
 
     def init(self, step: Step) -> Swarm:
-        position = random_individuals(step)
+        position = random_individuals(step) if step.start is None else encode(step.start, step)
         velocity = torch.zeros((*step.shape[:3], step.n), dtype=torch.float32, device=step.device)
         unscored = unscored_values(step)
         return Swarm(
@@ -86,7 +91,7 @@ class BPSO(Algorithm):
         inertia, c1, c2, clamp = (
             parameter.to(torch.float32).view(-1, 1, 1, 1)
             for parameter in (
-                linear_schedule(first, last, step.generation, step.generations),
+                step.schedule(first, last),
                 *(step.parameters[name] for name in ("c1", "c2", "clamp")),
             )
         )

@@ -6,14 +6,14 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.algorithms.partition_moves import Population, initial_partitions, neighbours
-from csgtorch.encoding.population import decode, encode, unscored_values
+from csgtorch.algorithms.partition_search import PartitionSearch, Population, neighbours
 from csgtorch.encoding.step import Step
+
+CROSSOVER, MUTATION, MATE, COALITION = "ga.crossover", "ga.mutation", "ga.mate", "ga.coalition"
 
 
 @dataclass(frozen=True, kw_only=True)
-class GA(Algorithm):
+class GA(PartitionSearch):
     """Each parent has one child, and (μ + λ) selection keeps the best of both, sorted.
 
     Args:
@@ -32,34 +32,32 @@ class GA(Algorithm):
         super().__post_init__()
         self._check_reals(*self.per_trial, low=0, high=1)
 
-    def init(self, step: Step) -> Population:
-        return Population(initial_partitions(step), unscored_values(step))
-
-    def ask(self, state: Population, step: Step) -> tuple[Tensor, Population]:
+    def ask_partitions(self, state: Population, step: Step) -> tuple[Tensor, Population]:
         if step.generation == 0:
-            return encode(state.partitions, step), state
+            return state.partitions, state
         crosses, mutates = (
-            step.draws.uniform(f"ga.{name}", step.pop, 1) < step.parameters[name][:, None, None]
-            for name in ("crossover", "mutation")
+            step.draws.uniform(purpose, step.pop, 1) < step.parameters[name][:, None, None]
+            for purpose, name in ((CROSSOVER, "crossover"), (MUTATION, "mutation"))
         )
         # A binary tournament: parents are sorted, so the lower index wins.
-        mate = step.draws.integers("ga.mate", step.pop, step.pop, 2).amin(dim=2, keepdim=True)
+        mate = step.draws.integers(MATE, step.pop, step.pop, 2).amin(dim=2, keepdim=True)
         mates = state.partitions.gather(1, mate.expand(-1, -1, step.n))
         children = torch.where(crosses, recombine(state.partitions, mates, step), state.partitions)
-        children = torch.where(mutates | ~crosses, neighbours(children, step), children)
-        return encode(children, step), state
+        return torch.where(mutates | ~crosses, neighbours(children, step), children), state
 
-    def tell(self, state: Population, bits: Tensor, values: Tensor, step: Step) -> Population:
+    def tell_partitions(
+        self, state: Population, partitions: Tensor, values: Tensor, step: Step
+    ) -> Population:
         # Children come first, so that they win ties and the search can cross a plateau.
         values, order = torch.cat([values, state.values], 1).sort(descending=True, stable=True)
-        pooled = torch.cat([decode(bits, step), state.partitions], dim=1)
+        pooled = torch.cat([partitions, state.partitions], dim=1)
         survivors = order[:, : step.pop, None].expand(-1, -1, step.n)
         return Population(pooled.gather(1, survivors), values[:, : step.pop])
 
 
 def recombine(first: Tensor, second: Tensor, step: Step) -> Tensor:
     """About half of the second parent's coalitions, intact; other agents group as in the first."""
-    inherited = step.draws.uniform("ga.coalition", step.pop, step.rows) < 0.5
+    inherited = step.draws.uniform(COALITION, step.pop, step.rows) < 0.5
     group = torch.where(inherited.gather(2, second), step.rows + second, first)
     in_use = torch.zeros((*group.shape[:2], 2 * step.rows), dtype=torch.int64, device=step.device)
     real = step.games.real_agents()[:, 0].expand_as(group).long()

@@ -6,7 +6,8 @@ from typing import ClassVar, NamedTuple
 from torch import Tensor
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.encoding.population import random_individuals
+from csgtorch.algorithms.initialisers import drawn_by
+from csgtorch.encoding.population import encode, random_individuals
 from csgtorch.encoding.step import Step
 
 
@@ -17,7 +18,10 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class RandomSearch(Algorithm):
-    """Scores as many individuals as the other searches, and learns nothing from them."""
+    """Scores as many individuals as the other searches, and learns nothing from them.
+
+    Its `initialiser` makes every generation.
+    """
 
     name: ClassVar[str] = "random"
     handles_padding: ClassVar[bool] = True
@@ -26,7 +30,9 @@ class RandomSearch(Algorithm):
         return None
 
     def ask(self, state: Sample | None, step: Step) -> tuple[Tensor, Sample | None]:
-        return random_individuals(step), state
+        if self.initialiser is None or step.generation == 0:  # the engine gives any other start
+            return random_individuals(step), state
+        return encode(drawn_by(self.initialiser, step), step), state
 
     def tell(self, state: Sample | None, bits: Tensor, values: Tensor, step: Step) -> Sample:
         return Sample(bits, values)

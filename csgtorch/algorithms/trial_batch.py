@@ -1,5 +1,6 @@
 """A batch of trials to run, and what any backend does with one."""
 
+import math
 import numbers
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,32 +12,54 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
+from csgtorch.algorithms.initialisers import drawn_by
 from csgtorch.encoding.draws import Draws, trial_keys
 from csgtorch.encoding.game_batch import GameBatch
 from csgtorch.encoding.step import Step
-from csgtorch.errors import InputError, checked_integer
+from csgtorch.errors import InputError, checked_integer, checked_real
 from csgtorch.games.game import Game
 from csgtorch.games.stacking import positions
 
 DEFAULT_GENERATIONS = 500
 MAX_GENERATIONS = 10**9
+MIN_SECONDS, MAX_SECONDS = 1e-6, 1e6
 
 
 @dataclass(frozen=True)
 class Budget:
-    """How long a trial runs: a number of generations after the first, or of evaluations."""
+    """How long a trial runs: a number of generations after the first, or of evaluations.
+
+    With `patience`, it ends sooner once that many evaluations have not improved its best. With
+    `seconds`, a pilot run has yet to set its evaluations.
+    """
 
     generations: int | None
     evaluations: int | None
+    patience: int | None = None
+    seconds: float | None = None
 
     @classmethod
-    def of(cls, generations: int | None = None, evaluations: int | None = None) -> "Budget":
-        if evaluations is None:
+    def of(
+        cls,
+        generations: int | None = None,
+        evaluations: int | None = None,
+        patience: int | None = None,
+        seconds: float | None = None,
+    ) -> "Budget":
+        choices = {"generations": generations, "evaluations": evaluations, "seconds": seconds}
+        given = [name for name, value in choices.items() if value is not None]
+        if len(given) > 1:
+            raise InputError(f"give either {given[-2]} or {given[-1]}, not both")
+        if seconds is not None:
+            seconds = checked_real("seconds", seconds, MIN_SECONDS, MAX_SECONDS)
+        elif evaluations is not None:
+            evaluations = checked_integer("evaluations", evaluations, 1, MAX_GENERATIONS)
+        else:
             generations = DEFAULT_GENERATIONS if generations is None else generations
-            return cls(checked_integer("generations", generations, 0, MAX_GENERATIONS), None)
-        if generations is not None:
-            raise InputError("give either generations or evaluations, not both")
-        return cls(None, checked_integer("evaluations", evaluations, 1, MAX_GENERATIONS))
+            generations = checked_integer("generations", generations, 0, MAX_GENERATIONS)
+        if patience is not None:
+            patience = checked_integer("patience", patience, 1, MAX_GENERATIONS)
+        return cls(generations, evaluations, patience, seconds)
 
     def total_evaluations(self, pop: int) -> int:
         return self.evaluations or pop * ((self.generations or 0) + 1)
@@ -53,6 +76,8 @@ class Part(NamedTuple):
     setting_number: int
     setting: Algorithm
     trials: range
+    target: float = math.inf  # a trial stops at this value
+    start: NDArray[Any] | None = None  # (k, n): partitions for the first population
 
 
 @dataclass(frozen=True)
@@ -73,6 +98,13 @@ class TrialBatch:
     @property
     def pop(self) -> int:
         return self.algorithm.pop or DEFAULT_POP
+
+    @property
+    def evaluation_limit(self) -> int | None:
+        """None if a trial runs its generations, however many evaluations they take."""
+        if self.algorithm.budget_in_evaluations:
+            return self.budget.total_evaluations(self.pop)
+        return self.budget.evaluations
 
     @cached_property
     def slices(self) -> list[slice]:
@@ -116,6 +148,26 @@ class TrialBatch:
         values = np.array([getattr(part.setting, name) for part in self.parts], dtype=np.float64)
         return np.repeat(values, [len(part.trials) for part in self.parts], axis=0)
 
+    def targets(self) -> NDArray[np.float64]:
+        """(batch,), less what a search's total can lack of a partition's value."""
+        targets = [part.target - part.game.search_error for part in self.parts]
+        return np.array(targets)[self.part_of_trial()]
+
+    @property
+    def has_start(self) -> bool:
+        return self.parts[0].start is not None or self.algorithm.initialiser is not None
+
+    def start(self, step: Step) -> Tensor | None:
+        """`Step.start`. A population larger than the partitions that are given repeats them."""
+        if self.parts[0].start is None:
+            initialiser = self.algorithm.initialiser
+            return None if initialiser is None else drawn_by(initialiser, step)
+        starts = np.zeros((len(self.parts), self.pop, step.n), np.int64)
+        for start, part in zip(starts, self.parts, strict=True):
+            assert part.start is not None
+            start[:, : part.game.n] = np.resize(part.start, (self.pop, part.game.n))
+        return torch.tensor(starts[self.part_of_trial()], device=step.device)
+
     def first_step(self, device: torch.device) -> Step:
         parameters = {
             name: torch.tensor(self.parameter(name), device=device)
@@ -123,7 +175,7 @@ class TrialBatch:
             if _is_numeric(value)
         }
         return Step(
-            GameBatch.of(self.distinct_games, device, self.algorithm.rows, self.game_of_trial()),
+            GameBatch(self.distinct_games, device, self.algorithm.rows, self.game_of_trial()),
             Draws(self.keys().to(device)),
             self.pop,
             self.budget.last_generation(self.pop),
@@ -132,7 +184,7 @@ class TrialBatch:
 
 
 class Improvements(NamedTuple):
-    """A row for each generation that improved a trial's best, sorted by trial and then time."""
+    """A row for each scoring that improved a trial's best, sorted by trial and then time."""
 
     places: NDArray[np.int64]  # each row's trial, as an index into the batch
     evaluations: NDArray[np.int64]
@@ -143,14 +195,24 @@ class Chunk(NamedTuple):
     """The result of one `advance`: a chunk of consecutive generations."""
 
     best_values: NDArray[np.float64]  # (batch,): the best so far
-    evaluations: int  # that each trial has spent so far
+    evaluations: NDArray[np.int64]  # (batch,): spent so far
     improvements: Improvements
 
 
 class Runner(Protocol):
     """A batch in progress on some backend."""
 
-    generation: int  # the next one to run
+    @property
+    def generation(self) -> int:
+        """The next one to run."""
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget that is spent."""
+
+    @property
+    def made_bits(self) -> bool:
+        """Whether the search has given an individual as bits."""
 
     def start(self, generations: int) -> None:
         """May begin `advance(generations)`, which must come next, without waiting for it."""
@@ -159,6 +221,9 @@ class Runner(Protocol):
         """Runs at least one and at most `generations`. The host synchronises only here."""
 
     def finished(self) -> bool: ...
+
+    def stop(self, trials: NDArray[np.bool_]) -> None:
+        """Ends those trials where they are."""
 
     def best_partitions(self) -> NDArray[Any]:
         """(batch, n) row numbers, padded like the games."""

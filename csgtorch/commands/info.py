@@ -7,9 +7,10 @@ def info() -> None:
 
     from csgtorch.algorithms.bpso import BPSO
     from csgtorch.cores import usable_cores
-    from csgtorch.engine.choice import choose_backend, is_gpu
+    from csgtorch.engine.choice import SettingGroup, is_gpu
     from csgtorch.engine.cuda_problems import card_problem, gpu_count, start_problem
     from csgtorch.engine.devices import bytes_text, device_name, find_device, free_memory
+    from csgtorch.engine.options import Options
     from csgtorch.engine.self_check import cuda_kernel_problem
     from csgtorch.experiments.store.manifest import versions
 
@@ -30,7 +31,9 @@ def info() -> None:
     cause = is_gpu(device) and cuda_kernel_problem(BPSO, device)
     if cause:
         lines["kernels"] = f"not usable: {cause}"
-    backend = choose_backend("tensor" if cause else "auto", BPSO(), device, 1)
+    backend = SettingGroup.of(
+        [0], BPSO(), Options.of(backend="tensor" if cause else "auto"), device
+    ).backend
     lines["backend"] = f"{backend.name} on {device}"
     for name, text in lines.items():
         print(f"{name:10}{text}")

@@ -21,7 +21,11 @@ _FOR_EACH_TABLE: dict[str, tuple[Any, str, str]] = {
     "level_column": (_TEXT, "COLUMN", "The {}s' levels, in the long layout."),
 }
 _FOR_BOTH: dict[str, tuple[Any, str, str]] = {
-    "kind": (_TEXT, "", "graph reads a table as a list of edges. JSON files name their kind."),
+    "kind": (
+        _TEXT,
+        "",
+        "graph reads a table as edges. A sweep draws its random games of this kind.",
+    ),
     "weight_column": (_TEXT, "COLUMN", "The tasks' weights."),
     "min_level": (float | None, "LEVEL", "The minimum that counts.  [default: any above 0]"),
     "ignore_column": (_TEXTS, "COLUMN", "A column to leave out of either table. Repeatable."),

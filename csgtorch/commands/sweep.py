@@ -10,7 +10,6 @@ from typer import Argument, Option
 
 from csgtorch.commands.reading_flags import with_reading_flags
 from csgtorch.display.text import printable
-from csgtorch.errors import InputError
 from csgtorch.files.sheets.options import ReadingOptions
 
 if TYPE_CHECKING:
@@ -33,7 +32,9 @@ def sweep(
         str | None,
         Option("-r", metavar="SIZES", help="Skills. A size left out is -n 30, -m 2 or -r 5."),
     ] = None,
-    density: Annotated[float, Option(help="The chance of each skill bit.")] = 0.5,
+    density: Annotated[
+        str, Option(metavar="CHANCES", help="Of each skill bit or edge, as 0.5 or 0.2,0.5.")
+    ] = "0.5",
     instances: Annotated[int, Option(help="Random games of each size.")] = 1,
     game_seed: Annotated[int, Option(help="Fixes the random games.")] = 0,
     algorithms: Annotated[
@@ -43,7 +44,8 @@ def sweep(
             "--algorithm",
             metavar="ALGORITHM",
             help="Repeatable: bpso, bpso:inertia=1, bde:f=0.4/0.8,pop=50 (a grid), random:rows=4, "
-            "anneal, ga, mine.py:Mine; or the baselines fpta and faa (FAA-style), which run once.  "
+            "anneal, ga, tabu, memetic, aco, mine.py:Mine; or the baselines fpta and faa "
+            "(FAA-style), which run once.  "
             "[default: bpso, bde, random; for the paper's experiments, also fpta and faa]",
         ),
     ] = None,
@@ -54,6 +56,23 @@ def sweep(
     ] = None,
     evaluations: Annotated[
         int | None, Option(help="Instead of --generations: individuals scored in a trial.")
+    ] = None,
+    seconds: Annotated[
+        float | None,
+        Option(
+            metavar="T", help="Instead: equal time for a trial. Pilot runs set the evaluations."
+        ),
+    ] = None,
+    target: Annotated[
+        str | None,
+        Option(
+            metavar="VALUE|best|PERCENT%",
+            help="Stop a trial at this value, the best known, or a share of that.",
+        ),
+    ] = None,
+    patience: Annotated[
+        int | None,
+        Option(metavar="EVALUATIONS", help="Stop a trial after this many with no improvement."),
     ] = None,
     seed: Annotated[int, Option(help="Fixes the trials.")] = 0,
     time_limit: Annotated[
@@ -95,22 +114,25 @@ def sweep(
 ) -> None:
     """Run many trials of each algorithm on each game, into a run folder.
 
-    With no game and no size, it runs the paper's three experiments.
+    With no game and no size, it runs the paper's three experiments. --kind chooses the kind of
+    random games.
     """
     # As `csgtorch.sweep` takes them. This comes first, while the arguments are the only locals.
     arguments = locals() | {"report": not no_report, "client": None}
     from csgtorch.display.progress import sweep_progress
     from csgtorch.experiments.config import SweepConfig
     from csgtorch.experiments.sweep import SweepCallbacks, run_sweep
-    from csgtorch.experiments.sweep_games import RandomGames, sweep_games
+    from csgtorch.experiments.sweep_games import (
+        DEFAULT_SIZE,
+        RandomGames,
+        read_densities,
+        sweep_games,
+    )
 
-    files, random_games = games or [], RandomGames(n, m, r, density, instances, game_seed)
+    files, kind = games or [], (reading.kind if reading else None) or "skill"
+    n = n or (str(DEFAULT_SIZE.n) if kind != "skill" and not files else n)
+    random_games = RandomGames(n, m, r, read_densities(density), instances, game_seed, kind)
     paper = not (files or random_games.has_sizes)
-    if reading and reading.kind not in (None, "skill") and (paper or random_games.has_sizes):
-        raise InputError(
-            "a sweep draws only skill games, and --kind says how files are read; "
-            f"write games with generate --kind {reading.kind}, and give the sweep those files"
-        )
     game_options = {"game_files": list(map(str, files)), **random_games._asdict()}
     config = SweepConfig.of(arguments, paper, "-a", game_options)
     loaded = sweep_games(files, random_games, config, reading)

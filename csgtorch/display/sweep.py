@@ -40,6 +40,9 @@ def sweep(
     client: "Client | None" = None,
     report: bool = True,
     progress: bool = True,
+    target: float | str | None = None,
+    patience: int | None = None,
+    seconds: float | None = None,
 ) -> SavedRun:
     """Runs trials as `run` does, but into a run folder, in memory that does not grow with them.
 
@@ -54,6 +57,8 @@ def sweep(
         client: instead, a `distributed.Client`. It is left open.
         report: whether to solve each game, and write report.html.
         progress: whether to show a progress bar on standard error.
+        target, patience, seconds: as for `run`. The folder records each game's target and each
+            pilot's budget, and later sweeps into it use those.
     """
     config = SweepConfig.of(locals(), paper=games is None)
     given = [random_game(*size) for size in paper_sizes()] if games is None else games

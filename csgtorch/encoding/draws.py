@@ -11,7 +11,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -35,7 +35,7 @@ COLUMN_STRIDE = GOLDEN_32
 ROW_STRIDE = PLANE_SIDE * GOLDEN_32 % 2**32
 INDIVIDUAL_STRIDE = (49471 * PLANE_SIDE + 37345) * GOLDEN_32 % 2**32
 
-_STRIDES = {
+STRIDES = {
     0: (),
     1: (INDIVIDUAL_STRIDE,),
     2: (INDIVIDUAL_STRIDE, COLUMN_STRIDE),
@@ -74,12 +74,12 @@ class Draws:
 
     def words(self, purpose: str, *shape: int) -> Tensor:
         """int32 hashes. Their high bits are the well-mixed ones."""
-        if len(shape) not in _STRIDES:
+        if len(shape) not in STRIDES:
             raise InputError(f"draws take up to three sizes (individuals, rows, columns): {shape}")
         key = _mix_64(self.keys + signed(stream_offset(purpose, self.generation), 64))
         key = key.view(-1, *[1] * len(shape))
         word = key.to(torch.int32)
-        for axis, (size, stride) in enumerate(zip(shape, _STRIDES[len(shape)], strict=True)):
+        for axis, (size, stride) in enumerate(zip(shape, STRIDES[len(shape)], strict=True)):
             counter = torch.arange(size, dtype=torch.int32, device=key.device) * signed(stride, 32)
             word = word + counter.view(-1, *[1] * (len(shape) - 1 - axis))
         word ^= _logical_shift(word, 16)
@@ -107,7 +107,7 @@ def stream_offset(purpose: str, generation: int) -> int:
     return (purpose_key(purpose) + generation * GOLDEN_64) % 2**64
 
 
-@cache
+@lru_cache(maxsize=4096)
 def purpose_key(purpose: str) -> int:
     return _hash_64(purpose)
 

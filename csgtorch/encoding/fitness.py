@@ -3,19 +3,31 @@
 import torch
 from torch import Tensor
 
-from csgtorch.encoding.game_batch import scoring_of
-from csgtorch.encoding.step import Context, Step, games_for
+from csgtorch.encoding.game_batch import GameBatch
+from csgtorch.encoding.repair import repair_columns, repair_rows
+from csgtorch.encoding.step import Context, Step, games_for, step_for
 
 
 def fitness(bits: Tensor, game: Context) -> Tensor:
     """The value of each individual, (batch, pop) float64: in the paper, its task bits' weight.
 
-    The bits are not checked: after repair, this is the partition's value. Weights are added as
-    scaled integers, so the order of the sum never decides a tie.
+    The bits are not checked. After both repairs this is the partition's value; before them it can
+    be above the optimum, so use `repair_and_evaluate`. On a running step, each individual is
+    charged as one evaluation, as by `Step.evaluate`.
     """
-    if isinstance(game, Step):
-        n, score, scale = game.n, game.games.score, game.games.scale
-    else:
-        games = games_for(bits, game)
-        n, (score, scale) = max(one.n for one in games), scoring_of(games, bits.device)
-    return score(bits[..., :n], bits[..., n:]).to(torch.float64) / scale[:, None]
+    if not isinstance(game, Step):
+        return values_of(bits, GameBatch(games_for(bits, game), bits.device))
+    return game.counter.fitness(bits, game) if game.counter else values_of(bits, game.games)
+
+
+def repair_and_evaluate(bits: Tensor, game: Context, seed: int = 0) -> tuple[Tensor, Tensor]:
+    """`repair_columns`, `repair_rows` and `fitness`: the repaired bits, and their values."""
+    step = step_for(bits, game, seed)
+    repaired = repair_rows(repair_columns(bits, step), step)
+    return repaired, fitness(repaired, step)
+
+
+def values_of(bits: Tensor, games: GameBatch) -> Tensor:
+    """Weights are added as scaled integers, so the order of the sum never decides a tie."""
+    scores = games.score(bits[..., : games.n], bits[..., games.n :])
+    return scores.to(torch.float64) / games.scale[:, None]

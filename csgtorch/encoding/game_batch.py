@@ -1,74 +1,97 @@
 """Games as tensors, padded to one size."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeGuard
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from csgtorch.encoding.scoring import Scorer, scorer_for, summed_weights
+from csgtorch.encoding.scoring import Scorer, scorer_for, skill_games
 from csgtorch.errors import InputError
 from csgtorch.games.game import Game
+from csgtorch.games.graph_game import GraphGame
+from csgtorch.games.registry import part_for
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.stacking import Cells, positions
 
 
-def can_share_batches(game: Game) -> TypeGuard[SkillGame]:
-    """Whether it can be evaluated in one batch with other games, padded to their size."""
-    return isinstance(game, SkillGame)
+def batch_kind(game: Game) -> str | None:
+    """Games for which this is the same can share a batch. None: it has a batch to itself."""
+    if isinstance(game, SkillGame):
+        return SkillGame.kind
+    return game.kind if part_for(game, "batch_scorer") else None
 
 
-@dataclass(frozen=True)
 class GameBatch:
     """The game of each trial in a batch. With one game, the batch axis has size 1.
 
     `n`, `m` and `rows` are the padded sizes. A population is (batch, pop, rows, n + m): agents'
-    columns, then tasks' columns. Repair leaves padded rows and columns all 0.
+    columns, then tasks' columns. Repair leaves padded rows and columns all 0. The large tensors
+    are made on first use, since kernels have their own.
+
+    Args:
+        rows: a cap on the coalitions.
+        game_of_trial: indexes `games`. The default is one trial for each.
     """
 
-    n: int
-    m: int
-    rows: int
-    padded: bool
-    owns: Tensor  # (batch, n, r) float32, as CUDA has no boolean matmul
-    needs: Tensor  # (batch, m, r) float32
-    score: Scorer
-    scale: Tensor  # (batch,) float64: a score divided by this is a value
-    agent_counts: Tensor  # (batch,) int64, like the next two: sizes before padding
-    task_counts: Tensor
-    row_counts: Tensor
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         games: Sequence[Game],
         device: torch.device,
         rows: int | None = None,
         game_of_trial: NDArray[Any] | None = None,
-    ) -> "GameBatch":
-        """`rows` caps the coalitions; `game_of_trial` indexes `games` (default: one each)."""
-        sizes = np.array([game.size for game in games])
-        (n, m, _), (agent_counts, task_counts, _) = sizes.max(axis=0).tolist(), sizes.T
-        owns, needs = _skill_matrices(games, sizes)
-        per_trial = _per_trial(len(games), device, game_of_trial)
-        score, scale = scoring_of(games, device, game_of_trial)
-        rows = min(rows or n, n)
-        return cls(
-            n=n,
-            m=m,
-            rows=rows,
-            padded=bool((sizes[:, :2] != (n, m)).any()),
-            owns=per_trial(owns, torch.float32),
-            needs=per_trial(needs, torch.float32),
-            score=score,
-            scale=scale,
-            agent_counts=per_trial(agent_counts, torch.int64),
-            task_counts=per_trial(task_counts, torch.int64),
-            row_counts=per_trial(agent_counts.clip(max=rows), torch.int64),
+    ) -> None:
+        kinds = set(map(batch_kind, games))
+        if len(games) > 1 and (len(kinds) > 1 or None in kinds):
+            raise InputError("only skill, graph or voting games can share a batch, and of one kind")
+        self._games, self._device, self._game_of_trial = games, device, game_of_trial
+        self._sizes = sizes = np.array([game.size for game in games])
+        (self.n, self.m, _), (agent_counts, task_counts, _) = sizes.max(axis=0).tolist(), sizes.T
+        self.rows = min(rows or self.n, self.n)
+        self.padded = bool((sizes[:, :2] != (self.n, self.m)).any())
+        # (batch,): the sizes before padding, and what a score is divided by to give a value.
+        self.agent_counts = self._per_trial(agent_counts)
+        self.task_counts = self._per_trial(task_counts)
+        self.row_counts = self._per_trial(agent_counts.clip(max=self.rows))
+        self.scale = self._per_trial(list(map(scale_of, games)))
+
+    @property
+    def owns(self) -> Tensor:
+        """(batch, n, r) float32, as CUDA has no boolean matmul."""
+        return self._skills[0]
+
+    @property
+    def needs(self) -> Tensor:
+        """(batch, m, r) float32"""
+        return self._skills[1]
+
+    @cached_property
+    def weights(self) -> Tensor:
+        """float64: the tasks' (batch, m), the voters' (batch, n), or the edges' (batch, n, n)."""
+        first = self._games[0]
+        if isinstance(first, GraphGame):
+            matrices = np.zeros((len(self._games), self.n, self.n))
+            for matrix, game in zip(matrices, self._games, strict=True):
+                assert isinstance(game, GraphGame)
+                matrix[: game.n, : game.n] = game.matrix.toarray() / float(game.denominator)
+            return self._per_trial(matrices)
+        weighted: list[Any] = [getattr(game, "skill_game", game) for game in self._games]
+        if not hasattr(weighted[0], "weights"):
+            raise InputError(f"a {first.kind} game has no step.games.weights")
+        return self._per_trial(stacked([np.array(one.weights, float) for one in weighted]))
+
+    @cached_property
+    def score(self) -> Scorer:
+        first = self._games[0]
+        if batch_kind(first) is None:
+            return scorer_for(first, self._device)
+        scorer: Any = (
+            skill_games if isinstance(first, SkillGame) else part_for(first, "batch_scorer")
         )
+        return scorer(self._games, lambda arrays: self._per_trial(stacked(arrays)))
 
     def real_agents(self) -> Tensor:
         """(batch, 1, 1, n) booleans: False at padding."""
@@ -82,34 +105,28 @@ class GameBatch:
         """(batch, 1, rows, 1)"""
         return length_mask(self.row_counts, self.rows)[:, None, :, None]
 
+    @cached_property
+    def _skills(self) -> list[Tensor]:
+        return [self._per_trial(one).float() for one in _skill_matrices(self._games, self._sizes)]
 
-def scoring_of(
-    games: Sequence[Game], device: torch.device, game_of_trial: NDArray[Any] | None = None
-) -> tuple[Scorer, Tensor]:
-    """A `GameBatch`'s `score` and `scale`, which are all that fitness needs."""
-    per_trial = _per_trial(len(games), device, game_of_trial)
-    summed = [game.scaled_weights for game in games if can_share_batches(game)]
-    if len(games) == 1 and not summed:
-        return scorer_for(games[0], device), per_trial([float(games[0].denominator)], torch.float64)
-    if len(summed) < len(games):
-        raise InputError("only skill games with summed weights can share a batch")
-    integers, scales, _ = zip(*summed, strict=True)
-    task_counts = np.array(list(map(len, integers)))
-    weights = np.zeros((len(games), task_counts.max()), np.int64)
-    weights[positions(task_counts)] = np.concatenate(integers)
-    return summed_weights(per_trial(weights, torch.int64)), per_trial(scales, torch.float64)
-
-
-def _per_trial(
-    games: int, device: torch.device, game_of_trial: NDArray[Any] | None
-) -> Callable[[Any, torch.dtype], Tensor]:
-    def per_trial(per_game: Any, dtype: torch.dtype) -> Tensor:
+    def _per_trial(self, per_game: Any) -> Tensor:
         array = np.asarray(per_game)
-        if game_of_trial is not None and games > 1:
-            array = array[game_of_trial]
-        return torch.tensor(array, dtype=dtype, device=device)
+        if self._game_of_trial is not None and len(self._games) > 1:
+            array = array[self._game_of_trial]
+        return torch.tensor(array, device=self._device)
 
-    return per_trial
+
+def scale_of(game: Game) -> float:
+    """What a search's integer score is divided by to give a value."""
+    return game.scaled_weights.scale if isinstance(game, SkillGame) else float(game.denominator)
+
+
+def stacked(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """One-dimensional arrays as rows, padded with 0."""
+    lengths = np.array(list(map(len, arrays)))
+    rows = np.zeros((len(arrays), lengths.max()), arrays[0].dtype)
+    rows[positions(lengths)] = np.concatenate(arrays)
+    return rows
 
 
 def _skill_matrices(games: Sequence[Game], sizes: NDArray[Any]) -> list[NDArray[np.bool_]]:

@@ -1,9 +1,13 @@
 """The two-dimensional binary encoding (Fig. 1) and its initialisation (Fig. 2)."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
-from csgtorch.encoding.step import Step
+from csgtorch.encoding.game_batch import GameBatch
+from csgtorch.encoding.step import Context, Step, games_for, listed_for
+from csgtorch.errors import InputError
 
 START_ROW = "start.row"
 START_TASK = "start.task"
@@ -17,19 +21,34 @@ def random_individuals(step: Step) -> Tensor:
     return bits
 
 
-def encode(partitions: Tensor, step: Step) -> Tensor:
-    """(batch, pop, n) row numbers as (batch, pop, rows, n + m) bits, with task bits 0."""
-    rows = torch.arange(step.rows, dtype=torch.int32, device=partitions.device)
+def encode(partitions: Tensor, game: Context | None = None, *, step: Any = None) -> Tensor:
+    """(batch, pop, n) row numbers as (batch, pop, rows, n + m) bits, with task bits 0.
+
+    `game` is a game, a game per batch entry, or an algorithm's step. `step` is another name for it.
+    """
+    given = step if game is None else game
+    games = given.games if isinstance(given, Step) else _games_of(partitions, given)
+    rows = torch.arange(games.rows, dtype=torch.int32, device=partitions.device)
     members = partitions.to(torch.int32)[:, :, None, :] == rows[:, None]
-    if step.games.padded:
-        members &= step.games.real_agents()
-    return with_task_columns(members, step)
+    if games.padded:
+        members &= games.real_agents()
+    return torch.nn.functional.pad(members, (0, games.m))
 
 
-def decode(bits: Tensor, step: Step) -> Tensor:
-    """Repaired (..., rows, n + m) bits as each agent's row number, (..., n) int64."""
+def decode(bits: Tensor, game: Context | None = None, *, step: Any = None) -> Tensor:
+    """Repaired (..., rows, n + m) bits as each agent's row number, (..., n) int64.
+
+    `game` and `step` are as for `encode`.
+    """
+    given = step if game is None else game
+    if isinstance(given, Step):
+        n = given.n
+    else:
+        lacks_axes = isinstance(bits, Tensor) and bits.dim() in (2, 3)
+        population = bits.reshape(-1, 1, *bits.shape[-2:]) if lacks_axes else bits
+        n = max(one.n for one in games_for(population, given))
     rows = torch.arange(bits.shape[-2], dtype=torch.int32, device=bits.device)
-    return (bits[..., : step.n] * rows[:, None]).sum(dim=-2, dtype=torch.int32).long()
+    return (bits[..., :n] * rows[:, None]).sum(dim=-2, dtype=torch.int32).long()
 
 
 def unscored_values(step: Step) -> Tensor:
@@ -40,3 +59,21 @@ def unscored_values(step: Step) -> Tensor:
 def with_task_columns(members: Tensor, step: Step) -> Tensor:
     """Appends task bits of 0. Row repair overwrites them, so no search computes them."""
     return torch.nn.functional.pad(members, (0, step.m))
+
+
+def is_integer_tensor(given: object) -> bool:
+    if not isinstance(given, Tensor):
+        return False
+    return not (given.is_floating_point() or given.is_complex() or given.dtype == torch.bool)
+
+
+def _games_of(partitions: Tensor, given: Any) -> GameBatch:
+    if not is_integer_tensor(partitions) or partitions.dim() != 3:
+        raise InputError("partitions are an integer tensor of shape (batch, pop, n)")
+    games = GameBatch(listed_for(len(partitions), given), partitions.device)
+    if partitions.shape[2] != games.n:
+        raise InputError(f"a partition needs an integer for each of the {games.n} agents")
+    wrong = (partitions < 0) | (partitions.long() >= games.row_counts[:, None, None])
+    if (wrong & games.real_agents()[:, 0]).any():
+        raise InputError("a partition's coalitions are numbered from 0 to n − 1")
+    return games

@@ -1,7 +1,8 @@
 """What an algorithm or a repair operator is given about the current generation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -10,7 +11,25 @@ from torch import Tensor
 from csgtorch.encoding.draws import Draws, trial_keys
 from csgtorch.encoding.game_batch import GameBatch
 from csgtorch.errors import InputError
-from csgtorch.games.game import Game
+from csgtorch.games.game import Game, checked_game
+
+
+class EvaluationCounter(Protocol):
+    """What a running step's evaluations are charged to. It is false once the batch has ended."""
+
+    @property
+    def progress(self) -> float: ...
+
+    @property
+    def schedule_position(self) -> float: ...
+
+    def partitions(self, partitions: Any, step: "Step") -> Tensor: ...
+
+    def moves(self, partitions: Any, agents: Any, rows: Any, step: "Step") -> Tensor: ...
+
+    def swaps(self, partitions: Any, agents: Any, partners: Any, step: "Step") -> Tensor: ...
+
+    def fitness(self, bits: Tensor, step: "Step") -> Tensor: ...
 
 
 @dataclass(frozen=True)
@@ -18,7 +37,8 @@ class Step:
     """Generation 0 is the first population, and `generations` is the number of the last.
 
     `parameters` holds each numeric parameter of the algorithm as a float64 tensor whose first
-    axis is the batch.
+    axis is the batch. `start` is the first population's (batch, pop, n) partitions, if the run's
+    `start` or the algorithm's `initialiser` gives them.
     """
 
     games: GameBatch
@@ -26,6 +46,41 @@ class Step:
     pop: int
     generations: int = 0
     parameters: Mapping[str, Tensor] = field(default_factory=dict)
+    start: Tensor | None = None
+    counter: EvaluationCounter | None = None
+
+    def evaluate(self, partitions: Tensor) -> Tensor:
+        """The (batch, k) float64 values of (batch, k, n) integer partitions.
+
+        Each is charged as one evaluation, and can be its trial's best. Past the budget, its value
+        is −inf.
+        """
+        return self._running_counter().partitions(partitions, self)
+
+    def evaluate_moves(self, partitions: Tensor, agents: Tensor, rows: Tensor) -> Tensor:
+        """As `evaluate`, of neighbours that are never built: in each, one agent goes to a row.
+
+        Args:
+            partitions: (batch, n), or (batch, p, n). They are not changed.
+            agents: k for each partition: (batch, k), or (batch, p, k).
+            rows: of the same shape, as is the result.
+        """
+        return self._running_counter().moves(partitions, agents, rows, self)
+
+    def evaluate_swaps(self, partitions: Tensor, agents: Tensor, partners: Tensor) -> Tensor:
+        """As `evaluate_moves`, but each agent and its partner exchange their rows."""
+        return self._running_counter().swaps(partitions, agents, partners, self)
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget that is spent, from 0 to 1."""
+        return self.counter.progress if self.counter else self.generation / (self.generations + 1)
+
+    def schedule(self, first: Any, last: Any) -> Any:
+        """`first` in generation 1, moving linearly with `progress` to `last` in the last one."""
+        if self.counter:
+            return first + (last - first) * self.counter.schedule_position
+        return linear_schedule(first, last, self.generation, self.generations)
 
     @property
     def generation(self) -> int:
@@ -56,6 +111,16 @@ class Step:
         """The shape of a population."""
         return self.batch, self.pop, self.rows, self.n + self.m
 
+    def _running_counter(self) -> EvaluationCounter:
+        if not self.counter:
+            raise InputError("only the step of a running search can evaluate; use game.values")
+        return self.counter
+
+
+def linear_schedule(first: Any, last: Any, generation: Any, last_generation: int) -> Any:
+    """`first` in generation 1, moving linearly to `last`. For numbers, arrays or tensors."""
+    return first + (last - first) * ((generation - 1) / max(last_generation - 1, 1))
+
 
 Context = Step | Game | Sequence[Game]
 
@@ -68,7 +133,7 @@ def step_for(bits: Tensor, context: Context, seed: int = 0) -> Step:
     batch, pop, rows, _ = bits.shape
     entries = np.arange(batch)
     keys = trial_keys(seed, [game.digest for game in games], entries, entries % len(games))
-    return Step(GameBatch.of(games, bits.device, rows), Draws(keys.to(bits.device)), pop)
+    return Step(GameBatch(games, bits.device, rows), Draws(keys.to(bits.device)), pop)
 
 
 def games_for(bits: Tensor, given: Game | Sequence[Game]) -> list[Game]:
@@ -76,13 +141,18 @@ def games_for(bits: Tensor, given: Game | Sequence[Game]) -> list[Game]:
     if not isinstance(bits, Tensor) or bits.dtype != torch.bool or bits.dim() != 4:
         raise InputError("a population is a boolean tensor of shape (batch, pop, n, n + m)")
     batch, _, rows, columns = bits.shape
-    games = [given] if isinstance(given, Game) else list(given)
-    if len(games) not in (1, batch):
-        raise InputError(f"{len(games)} games were given for a batch of {batch}")
+    games = listed_for(batch, given)
     n, m = max(game.n for game in games), max(game.m for game in games)
     if not 0 < rows <= n or columns != n + m:
         raise InputError(
             f"individuals of this game have up to {n} rows and "
             f"{n + m} columns, not {rows} and {columns}"
         )
+    return games
+
+
+def listed_for(batch: int, given: Game | Sequence[Game]) -> list[Game]:
+    games = list(map(checked_game, given if isinstance(given, Iterable) else [given]))
+    if len(games) not in (1, batch):
+        raise InputError(f"{len(games)} games were given for a batch of {batch}")
     return games

@@ -11,8 +11,8 @@ from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.trial_batch import Runner, TrialBatch
 from csgtorch.encoding.draws import Draws
 from csgtorch.encoding.fitness import fitness
-from csgtorch.encoding.population import decode
-from csgtorch.encoding.repair import kept_rows
+from csgtorch.encoding.population import decode, encode
+from csgtorch.encoding.repair import kept_rows, repair_rows
 from csgtorch.encoding.step import Step
 
 
@@ -37,17 +37,21 @@ def check_step(runner: Runner, batch: TrialBatch) -> int:
                 f"{what} differs from the definition's in generation {generation}"
             )
 
-    step = batch.first_step(after.position.device)
+    step = batch.first_step(after.values.device)
+    step = replace(step, start=batch.start(step))
     before = before or algorithm.init(step)
     step = replace(step, draws=Draws(step.draws.keys, generation))
     bits, asked = algorithm.ask(before, step)
-    differs = kept_rows(bits, step) != decode(after.position, step)
+    if step.start is not None and not generation:
+        bits = encode(step.start, step)
+    position = repair_rows(bits, step) if algorithm.asks_partitions else after.position
+    differs = kept_rows(bits, step) != decode(position, step)
     differs &= step.games.real_agents()[:, 0]
     require(not (differs & ~_near_threshold(algorithm, asked, step)).any(), "a repaired column")
 
-    values = fitness(after.position, step)
+    values = fitness(position, step)
     values[:, batch.budget.total_evaluations(step.pop) - generation * step.pop :] = -torch.inf
-    expected = algorithm.tell(asked, after.position, values, step)
+    expected = algorithm.tell(asked, position, values, step)
     for name, ours, theirs in zip(expected._fields, after, expected, strict=True):
         rounding = 1e-5 if name == "velocity" else 0
         require(torch.allclose(ours, theirs, rtol=rounding, atol=rounding), name)

@@ -10,18 +10,22 @@ from typing import ClassVar
 import torch
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
+from csgtorch.algorithms.anneal import Anneal
 from csgtorch.algorithms.bpso import BPSO
+from csgtorch.algorithms.ga import GA
+from csgtorch.algorithms.random_search import RandomSearch
 from csgtorch.algorithms.trial_batch import Budget, Part, Runner, TrialBatch
 from csgtorch.encoding.repair import MAX_PROPOSALS
 from csgtorch.encoding.scoring import TASKS_AT_ONCE
 from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.games.game import Game, Size
 from csgtorch.games.random_games import random_game
+from csgtorch.games.skill_game import SkillGame
 from csgtorch.kernels.cuda.occupancy import GpuProperties, Workload
-from csgtorch.kernels.lookup import kernels_serve, runner_for
+from csgtorch.kernels.lookup import KINDS_WITH_KERNELS, runner_for
 
 # Tensor ops on a CPU are fastest while a batch stays in cache.
-_CPU_TENSOR_BYTES = 2**25
+_CPU_TENSOR_BYTES, _CPU_LOCAL_SEARCH_BYTES = 2**25, 2**29
 # Columns repaired, or vector operations of scoring, in about half a second.
 _CPU_KERNEL_WORK = 2**27
 # Enough to fill a large GPU many times over, yet few enough that results are written often.
@@ -34,6 +38,7 @@ _TYPICAL_SKILLS = 32
 class Backend(ABC):
     device: torch.device
     threads: int
+    in_partitions: bool = False  # whether its search is known to make no bits
 
     name: ClassVar[str]
     # Whether games of different sizes can share a batch. Games of one size always can.
@@ -63,41 +68,54 @@ class Backend(ABC):
         """May start `compile`'s work in another process. It gives a function that waits for it."""
         return nullcontext(lambda: None)
 
-    def for_game(self, game: Game | None) -> "Backend":
-        """Itself, or tensor ops for a game that the kernels cannot value."""
-        return self if game is None or kernels_serve(game) else TensorOps(self.device, self.threads)
-
 
 class TensorOps(Backend):
     name = "tensor"
     mixes_sizes = True
+    has_kernels = False
 
     def runner(self, batch: TrialBatch) -> Runner:
         return TensorRunner(batch, self.device)
 
     def trial_bytes(self, algorithm: Algorithm, size: Size) -> int:
+        if self.has_kernels and self.in_partitions:
+            return partition_bytes(algorithm, size)
         return definition_bytes(algorithm, size)
 
     def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
         memory = _CPU_TENSOR_BYTES if self.device.type == "cpu" else 2**33
-        return memory // definition_bytes(algorithm, game.size)
+        if algorithm.budget_in_evaluations:  # most of its ops are a local search's, and small
+            memory = max(memory, _CPU_LOCAL_SEARCH_BYTES)
+        return memory // self.trial_bytes(algorithm, game.size)
 
 
-class TensorOpsWithCpuRepair(TensorOps):
+class TensorOpsWithCpuKernels(TensorOps):
     """The search's own steps as tensor ops; repair and fitness in kernels, to the same result."""
 
     name = "tensor+kernels"
     mixes_sizes = False
+    has_kernels = True
 
     def runner(self, batch: TrialBatch) -> Runner:
-        from csgtorch.kernels.cpu.evaluator import KernelEvaluator
+        from csgtorch.kernels.cpu.evaluator import CpuEvaluator
 
-        return TensorRunner(batch, self.device, KernelEvaluator(batch))
+        return TensorRunner(batch, self.device, CpuEvaluator(batch, self.threads))
 
     def compile(self, algorithm: Algorithm) -> None:
-        from csgtorch.algorithms.random_search import RandomSearch
+        # Between them, these ask for bits and for partitions.
+        _compile_for_cpu(self, "repair and fitness", RandomSearch(), Anneal())
 
-        _compile_for_cpu(self, RandomSearch(), "repair and fitness")
+
+class TensorOpsWithCudaKernels(TensorOps):
+    """As on the CPU, but only partitions are valued by a kernel."""
+
+    name = "tensor+kernels"
+    has_kernels = True
+
+    def runner(self, batch: TrialBatch) -> Runner:
+        from csgtorch.kernels.cuda.evaluator import CudaEvaluator
+
+        return TensorRunner(batch, self.device, CudaEvaluator(batch, self.device))
 
 
 class FusedCpu(Backend):
@@ -114,14 +132,12 @@ class FusedCpu(Backend):
         return columns * per_column + pop * 128 + (size.n + size.m + rows) * (64 + size.r // 8)
 
     def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
-        from csgtorch.kernels.cpu.packed_game import packed_once
-
         pop, rows = shape_of(algorithm, game.size)
-        work = game.n + 16 + packed_once((game,), rows).scoring_work // 4
+        work = game.n + 16 + runner_for(algorithm, "cpu").pack((game,), rows).scoring_work // 4
         return self.threads * max(1, _CPU_KERNEL_WORK // (work * budget.total_evaluations(pop)))
 
     def compile(self, algorithm: Algorithm) -> None:
-        _compile_for_cpu(self, type(algorithm)(), algorithm.name)
+        _compile_for_cpu(self, algorithm.name, type(algorithm)())
 
     def precompiling(self, algorithm: Algorithm) -> AbstractContextManager[Callable[[], object]]:
         from csgtorch.precompiling import precompiling
@@ -143,7 +159,7 @@ class FusedCuda(Backend):
         return Workload(algorithm, size, size.n * skills, size.m * skills).state_bytes()
 
     def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
-        workload = Workload(algorithm, game.size, game.owns.nnz, game.needs.nnz)
+        workload = Workload.of(algorithm, game)
         in_one_launch = workload.trial_generations(GpuProperties.of(self.device))
         return min(_GPU_COLUMNS // (workload.pop * (game.n + 16)), in_one_launch)
 
@@ -152,6 +168,18 @@ class TritonOnCpu(FusedCuda):
     """The CUDA kernels under an interpreter. Its trials can differ from the CPU kernels'."""
 
     name = "triton"
+
+
+def backend_name_on(kind: str, search: str, on_skill_games: str) -> str:
+    """The backend of a search on a kind of game, all by name."""
+    if kind not in KINDS_WITH_KERNELS:
+        return TensorOps.name
+    same = (
+        kind == SkillGame.kind
+        or search in (Anneal.name, GA.name)
+        or on_skill_games == TensorOps.name
+    )
+    return on_skill_games if same else TensorOpsWithCpuKernels.name
 
 
 def shape_of(algorithm: Algorithm, size: Size) -> tuple[int, int]:
@@ -167,9 +195,16 @@ def definition_bytes(algorithm: Algorithm, size: Size) -> int:
     return pop * per_individual + 5 * r * (n + m)
 
 
-def _compile_for_cpu(backend: Backend, algorithm: Algorithm, what: str) -> None:
+def partition_bytes(algorithm: Algorithm, size: Size) -> int:
+    """The same for a search over partitions: sixteen populations, and a table of n × rows."""
+    pop, rows = shape_of(algorithm, size)
+    return 128 * pop * size.n + 16 * size.n * rows
+
+
+def _compile_for_cpu(backend: Backend, what: str, *algorithms: Algorithm) -> None:
     from csgtorch.compiling import announcing_compilation
 
-    one_trial = Part(0, random_game(2, 1, 1), 0, algorithm, range(1))
     with announcing_compilation(what):
-        backend.runner(TrialBatch((one_trial,), 0, Budget.of(0))).advance(1)
+        for algorithm in algorithms:
+            one_trial = Part(0, random_game(2, 1, 1), 0, algorithm, range(1))
+            backend.runner(TrialBatch((one_trial,), 0, Budget.of(0))).advance(1)

@@ -1,11 +1,12 @@
 """Groups settings and games that can share batches, and splits their trials into batches."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.trial_batch import Part
-from csgtorch.encoding.game_batch import can_share_batches
+from csgtorch.encoding.game_batch import batch_kind
 from csgtorch.games.game import Game, Size
+from csgtorch.kernels.lookup import kernels_serve
 
 # Padding may add at most this share to a game's cost.
 _MAX_PADDING = 0.3
@@ -24,28 +25,29 @@ def setting_groups(settings: Sequence[Algorithm]) -> list[list[int]]:
 
 
 def game_groups(games: Sequence[Game], pad: bool) -> list[list[int]]:
-    """The indices of games that share a shape, or nearly do if they may be padded."""
+    """The indices of games of one kind that share a shape, or nearly do if they may be padded."""
     groups: list[list[int]] = []
-    min_cost, size = 0, Size(0, 0, 0)
-    sharing = [number for number, game in enumerate(games) if can_share_batches(game)]
-    for number in sorted(sharing, key=lambda number: games[number].size):
+    min_cost, size, kinds = 0, Size(0, 0, 0), list(map(_shared_kind, games))
+    sharing = [number for number, kind in enumerate(kinds) if kind]
+    for number in sorted(sharing, key=lambda number: (kinds[number], games[number].size)):
         own = games[number].size
         joined = padded_size([size, own])
         cheap = _cost(joined) <= (1 + _MAX_PADDING) * min(min_cost, _cost(own))
-        if cheap and (pad or own[:2] == size[:2]):
+        if cheap and kinds[groups[-1][0]] == kinds[number] and (pad or own[:2] == size[:2]):
             groups[-1].append(number)
             min_cost, size = min(min_cost, _cost(own)), joined
         else:
             groups.append([number])
             min_cost, size = _cost(own), own
-    return groups + [[number] for number, game in enumerate(games) if not can_share_batches(game)]
+    return groups + [[number] for number, kind in enumerate(kinds) if not kind]
 
 
 def size_groups(games: Sequence[Game]) -> list[list[int]]:
-    """The indices of games that have one size, in order of first appearance."""
+    """The indices of games that have one kind and size, in order of first appearance."""
     groups: dict[object, list[int]] = {}
     for number, game in enumerate(games):
-        groups.setdefault(game.size if can_share_batches(game) else number, []).append(number)
+        kind = _shared_kind(game)
+        groups.setdefault((kind, game.size) if kind else number, []).append(number)
     return list(groups.values())
 
 
@@ -53,21 +55,29 @@ def padded_size(sizes: Iterable[Size]) -> Size:
     return Size(*map(max, zip(*sizes, strict=True)))
 
 
-def batched(parts: Iterable[Part], batch_size: int) -> Iterator[tuple[Part, ...]]:
-    """The same trials in the same order, `batch_size` at a time."""
+def batched(
+    parts: Iterable[Part], batch_size: int | Callable[[], int]
+) -> Iterator[tuple[Part, ...]]:
+    """The same trials in the same order, `batch_size` at a time, which may vary by batch."""
     batch: list[Part] = []
-    free = batch_size
+    free = 0
     for part in parts:
         trials = part.trials
         while trials:
+            free = free or (batch_size() if callable(batch_size) else batch_size)
             taken, trials = trials[:free], trials[free:]
             batch.append(part._replace(trials=taken))
             free -= len(taken)
             if free == 0:
                 yield tuple(batch)
-                batch, free = [], batch_size
+                batch = []
     if batch:
         yield tuple(batch)
+
+
+def _shared_kind(game: Game) -> str:
+    """Empty for a game that has its batches to itself. Those that share one share a backend."""
+    return batch_kind(game) or "" if kernels_serve(game) else ""
 
 
 def _cost(size: Size) -> int:

@@ -1,58 +1,102 @@
-"""Which backend runs a search, and the fallback if it cannot."""
+"""Which backend runs a search on a game, and the fallback if it cannot."""
+
+from dataclasses import dataclass, replace
 
 import torch
 
 from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.partition_search import PartitionSearch
 from csgtorch.engine.backends import (
     Backend,
     FusedCpu,
     FusedCuda,
     TensorOps,
-    TensorOpsWithCpuRepair,
+    TensorOpsWithCpuKernels,
+    TensorOpsWithCudaKernels,
     TritonOnCpu,
 )
-from csgtorch.engine.self_check import cuda_kernel_problem
+from csgtorch.engine.options import Options
+from csgtorch.engine.self_check import cuda_evaluator_problem, cuda_kernel_problem
 from csgtorch.errors import InputError, notices
-from csgtorch.kernels.lookup import why_no_kernel
+from csgtorch.games.game import Game
+from csgtorch.kernels.lookup import fused_kernel_serves, kernels_serve, why_no_kernel
 
 
 def is_gpu(device: torch.device) -> bool:
     return device.type == "cuda"
 
 
-def choose_backend(
-    requested: str, algorithm: Algorithm, device: torch.device, threads: int
-) -> Backend:
-    if requested != "tensor" and why_no_kernel(algorithm) is None:
-        on_cpu = TritonOnCpu if requested == "triton" else FusedCpu
-        return (FusedCuda if is_gpu(device) else on_cpu)(device, threads)
-    if requested in ("auto", "fused") and not is_gpu(device) and algorithm.repair is None:
-        return TensorOpsWithCpuRepair(device, threads)
-    return TensorOps(device, threads)
+@dataclass
+class SettingGroup:
+    """Settings that share batches, and their backends."""
 
+    numbers: list[int]
+    algorithm: Algorithm  # the first of them
+    backend: Backend  # for skill games
+    unfused: Backend  # for a game that kernels can value, but not within this search's
+    no_kernel: str | None  # the part of the search that no fused kernel covers
+    in_partitions: bool  # whether it is known to make no bits
 
-def compile_or_fall_back(
-    backend: Backend, algorithm: Algorithm, requested: str, warned: set[str]
-) -> Backend:
-    """Returns the compiled backend or its fallback. `warned` holds the notices already given."""
+    @classmethod
+    def of(
+        cls, numbers: list[int], algorithm: Algorithm, options: Options, device: torch.device
+    ) -> "SettingGroup":
+        requested, threads = options.backend, options.threads
+        triton = is_gpu(device) or requested == "triton"
+        no_kernel = why_no_kernel(algorithm, "cuda" if triton else "cpu")
+        unfused: type[Backend] = TensorOpsWithCudaKernels if triton else TensorOpsWithCpuKernels
+        best: type[Backend] = FusedCuda if is_gpu(device) else TritonOnCpu if triton else FusedCpu
+        if requested == "tensor":
+            best = unfused = TensorOps
+        backends = (unfused if no_kernel else best)(device, threads), unfused(device, threads)
+        return cls(numbers, algorithm, *backends, no_kernel, algorithm.asks_partitions)
 
-    def warn_once(subject: str, notice: str) -> None:
-        if subject not in warned:
-            warned.add(subject)
+    def backend_for(self, game: Game | None) -> Backend:
+        """None stands for a skill game."""
+        backend = self.backend
+        if game is not None and not kernels_serve(game):
+            backend = self.tensor_ops()
+        elif game is not None and not fused_kernel_serves(self.algorithm, game):
+            backend = self.unfused
+        return replace(backend, in_partitions=True) if self.in_partitions else backend
+
+    def tensor_ops(self) -> Backend:
+        return TensorOps(self.backend.device, self.backend.threads)
+
+    def compile(self, game: Game | None, requested: str, warned: set[str]) -> None:
+        """Compiles a game's backend, or falls back. `warned` holds the notices already given."""
+        backend, notice = self.backend_for(game), None
+        backend.compile(self.algorithm)
+        if problem := self._problem(backend, requested):
+            notice = f"{problem}; running tensor ops on {backend.device}."
+            if type(backend) is type(self.backend):
+                self.backend = self.tensor_ops()
+            self.unfused = self.tensor_ops()
+        elif isinstance(backend, TensorOps) and requested != "tensor":
+            how = "tensor ops" + ", with kernels for repair and fitness" * backend.has_kernels
+            if game is not None and type(backend) is not type(self.backend):
+                notice = f"No fused kernel covers {game.kind} games; they run as {how}."
+            elif self.no_kernel:
+                notice = f"No fused kernel covers {self.no_kernel}; it runs as {how}."
+        if notice and notice not in warned:
+            warned.add(notice)
             notices.warning(notice)
 
-    if requested != "tensor" and (uncovered := why_no_kernel(algorithm)):
-        with_kernels = isinstance(backend, TensorOpsWithCpuRepair)
-        how = "tensor ops, with kernels for repair and fitness" if with_kernels else "tensor ops"
-        warn_once(uncovered, f"No fused kernel covers {uncovered}; it runs as {how}.")
-    backend.compile(algorithm)
-    cause = isinstance(backend, FusedCuda) and cuda_kernel_problem(type(algorithm), backend.device)
-    if not cause:
-        return backend
-    problem = f"The CUDA kernels cannot be used ({cause})"
-    if isinstance(backend, TritonOnCpu):
-        raise InputError(f"{problem}; on the CPU, --backend triton needs TRITON_INTERPRET=1")
-    if requested != "auto":
-        raise InputError(f"{problem}; --backend tensor runs without them")
-    warn_once("the CUDA kernels", f"{problem}; running tensor ops on {backend.device}.")
-    return TensorOps(backend.device, backend.threads)
+    def _problem(self, backend: Backend, requested: str) -> str | None:
+        """It raises where the fallback could give other trials than the backend requested."""
+        cause = None
+        if isinstance(backend, FusedCuda):
+            cause = cuda_kernel_problem(type(self.algorithm), backend.device)
+        elif isinstance(backend, TensorOpsWithCudaKernels):
+            cause = cuda_evaluator_problem(backend.device)
+        if not cause:
+            return None
+        problem = f"The CUDA kernels cannot be used ({cause})"
+        if isinstance(backend, FusedCuda) and not isinstance(self.algorithm, PartitionSearch):
+            if isinstance(backend, TritonOnCpu):
+                raise InputError(
+                    f"{problem}; on the CPU, --backend triton needs TRITON_INTERPRET=1"
+                )
+            if requested != "auto":
+                raise InputError(f"{problem}; --backend tensor runs without them")
+        return problem

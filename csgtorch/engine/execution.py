@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from torch import Tensor
 
 from csgtorch.algorithms.trial_batch import Improvements, Runner, TrialBatch
 from csgtorch.engine.backends import Backend
 from csgtorch.engine.threads import torch_threads
 from csgtorch.engine.timing import ChunkSizer, Stopwatch
+from csgtorch.errors import InputError, quoted
 from csgtorch.games.solution import renumbered
 
 # The maximum number of generations in one call of a runner, which bounds the history held.
@@ -34,10 +36,11 @@ class FinishedBatch:
     batch: TrialBatch
     values: NDArray[np.float64]  # (batch,), recomputed from the partitions
     partitions: NDArray[np.int32]  # (batch, n); padded at the end for a smaller game
-    evaluations: int  # for each trial
+    evaluations: NDArray[np.int64]  # (batch,)
     improvements: Improvements
     seconds: float
     state: Any = None
+    made_bits: bool = True
 
 
 @dataclass(frozen=True)
@@ -47,10 +50,11 @@ class SearchedBatch:
     batch: TrialBatch
     values: NDArray[np.float64]
     rows: NDArray[Any]
-    evaluations: int
+    evaluations: NDArray[np.int64]
     improvements: list[Improvements]  # for each chunk
     seconds: float
     state: Any
+    made_bits: bool
 
     def checked(self) -> FinishedBatch:
         """With each value recomputed from its partition by the game itself."""
@@ -66,7 +70,14 @@ class SearchedBatch:
             )
         found = _clamped_traces(values, *map(np.concatenate, zip(*self.improvements, strict=True)))
         return FinishedBatch(
-            batch, values, partitions, self.evaluations, found, self.seconds, self.state
+            batch,
+            values,
+            partitions,
+            self.evaluations,
+            found,
+            self.seconds,
+            self.state,
+            self.made_bits,
         )
 
 
@@ -85,7 +96,7 @@ class BatchSearch:
     def complete(self, on_progress: Callable[[float], object]) -> SearchedBatch:
         """`on_progress` is told what fraction of the batch is done."""
         batch, runner, callbacks = self.batch, self.runner, self.callbacks
-        planned, found, seconds = batch.budget.total_evaluations(batch.pop), [], 0.0
+        found, seconds = [], 0.0
         with torch_threads(self.backend.threads):
             while not runner.finished():
                 first, before = runner.generation, seconds
@@ -94,14 +105,35 @@ class BatchSearch:
                 seconds = self.stopwatch.seconds()
                 self.sizer.record(batch, runner.generation - first, seconds - before)
                 found.append(chunk.improvements)
-                on_progress(min(chunk.evaluations / planned, 1))
+                on_progress(1 if runner.finished() else runner.progress)
                 latest = runner.generation - 1
                 if callbacks.callback and (latest % callbacks.every == 0 or runner.finished()):
-                    callbacks.callback(latest, runner.state())
+                    self._call(callbacks.callback, latest)
         rows, state = runner.best_partitions(), runner.state() if callbacks.keep_state else None
         return SearchedBatch(
-            batch, chunk.best_values, rows, chunk.evaluations, found, seconds, state
+            batch,
+            chunk.best_values,
+            rows,
+            chunk.evaluations,
+            found,
+            seconds,
+            state,
+            runner.made_bits,
         )
+
+    def _call(self, callback: Callable[[int, Any], object], generation: int) -> None:
+        """StopIteration ends the batch's trials, or those that it marks in a (batch,) mask."""
+        try:
+            callback(generation, self.runner.state())
+        except StopIteration as stop:
+            marked = stop.value.cpu() if isinstance(stop.value, Tensor) else stop.value
+            mask = np.asarray(True if marked is None or isinstance(marked, str) else marked)
+            if mask.dtype != bool or mask.shape not in ((), (len(self.batch),)):
+                raise InputError(
+                    f"StopIteration takes nothing, or a boolean for each of the batch's "
+                    f"{len(self.batch)} trials, not {quoted(marked)}"
+                ) from None
+            self.runner.stop(np.full(len(self.batch), mask))
 
     def _next_chunk(self) -> int:
         limit = min(self.sizer.generations(self.batch), MAX_CHUNK)

@@ -12,6 +12,7 @@ from csgtorch.algorithms.settings import grid, label_of
 from csgtorch.algorithms.trial_batch import Budget
 from csgtorch.cores import checked_threads
 from csgtorch.engine.devices import checked_device
+from csgtorch.engine.per_game import Target
 from csgtorch.errors import InputError, checked_integer, quoted, unknown
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.names import as_name
@@ -35,6 +36,7 @@ class Options:
     backend: str
     threads: int
     batch_size: int | None
+    target: Target | None
 
     @classmethod
     def of(
@@ -49,18 +51,22 @@ class Options:
         backend: str = "auto",
         threads: int | None = None,
         batch_size: int | None = None,
+        target: float | str | None = None,
+        patience: int | None = None,
+        seconds: float | None = None,
     ) -> "Options":
         if backend not in BACKENDS:
             raise unknown("backend", backend, BACKENDS)
         return cls(
             trials=checked_integer("trials", trials, 1, MAX_TRIALS),
             pop=checked_integer("pop", pop, 1, MAX_POP),
-            budget=Budget.of(generations, evaluations),
+            budget=Budget.of(generations, evaluations, patience, seconds),
             seed=checked_integer("seed", seed, 0),
             backend=backend,
             threads=checked_threads(threads),
             batch_size=None if batch_size is None else checked_integer("batch size", batch_size, 1),
             device=checked_device(device),
+            target=None if target is None else Target.of(target),
         )
 
     @classmethod

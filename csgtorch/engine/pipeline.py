@@ -2,18 +2,18 @@
 
 import gc
 import itertools
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 import torch
 
-from csgtorch.algorithms.trial_batch import Part, TrialBatch
+from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
 from csgtorch.engine.backends import Backend
 from csgtorch.engine.batching import batched
 from csgtorch.engine.devices import is_out_of_memory
 from csgtorch.engine.execution import BatchSearch, Callbacks, FinishedBatch, SearchedBatch
-from csgtorch.engine.options import Options
 from csgtorch.engine.timing import ChunkSizer
 from csgtorch.errors import InputError, quoted
 
@@ -23,12 +23,13 @@ class TrialGroup(NamedTuple):
 
     backend: Backend
     parts: Iterable[Part]
-    batch_size: int
+    batch_size: Callable[[], int]  # it grows once a search is seen to make no bits
+    budget: Budget
 
 
 def run_groups(
     groups: Iterable[TrialGroup],
-    options: Options,
+    seed: int,
     callbacks: Callbacks,
     on_progress: Callable[[float], object],
 ) -> Iterator[FinishedBatch]:
@@ -39,11 +40,12 @@ def run_groups(
     def on_fraction(fraction: float) -> None:
         on_progress(done + fraction * len(batch))
 
-    for backend, parts, size in groups:
-        for planned in batched(parts, size):
+    for backend, parts, planned_size, budget in groups:
+        size = sys.maxsize  # until memory runs out
+        for planned in batched(parts, planned_size):
             pending = list(batched(planned, size))
             while pending:
-                batch = TrialBatch(pending[0], options.seed, options.budget)
+                batch = TrialBatch(pending[0], seed, budget)
                 search_kind = backend, type(batch.algorithm)
                 sizer = sizers.setdefault(search_kind, ChunkSizer(backend.on_gpu))
                 search = searched = None

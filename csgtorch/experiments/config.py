@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.cores import usable_cores
 from csgtorch.engine.devices import choose_device
-from csgtorch.engine.job import Job, check_size_limits
+from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options, labelled_settings
+from csgtorch.engine.planning import check_size_limits
 from csgtorch.errors import InputError, checked_integer, checked_real, quoted
 from csgtorch.files.algorithm_specs import BASELINE_NAMES, read_algorithms
 from csgtorch.games.game import Size

@@ -6,6 +6,8 @@ a cell that was run again, or a log that grew, would count as changed code. Run 
 hashes, so the pieces that `_Walk` yields must not change.
 """
 
+import copy
+import dataclasses
 import dis
 import functools
 import hashlib
@@ -30,7 +32,7 @@ def fingerprint(setting: Algorithm) -> str | None:
     """None for a built-in search with plain parameters."""
     if source := source_of(type(setting)):
         return source.digest
-    if _is_ours(type(setting).__module__) and setting.repair is None:
+    if _is_ours(type(setting).__module__) and not (setting.repair or callable(setting.initialiser)):
         return None
     walk = _Walk(type(setting), *setting.parameters().values())
     return hashlib.sha256("\0".join(walk.pieces).encode(errors="replace")).hexdigest()
@@ -133,11 +135,32 @@ class _Walk:
 
 def _members(kind: type) -> tuple[Any, ...]:
     members = [
-        (name, member)
+        (name, _without_initialiser(kind, member) if name == "__init__" else member)
         for name, member in sorted(vars(kind).items())
         if _is_immutable(member) and (not name.startswith("__") or name in _SPECIAL_METHODS)
     ]
     return kind.__name__, kind.__bases__, *members
+
+
+def _without_initialiser(kind: type, init: Any) -> Any:
+    """The `__init__` that `@dataclass` would write if `Algorithm` had no such field.
+
+    Run folders hold hashes from a release in which it had none.
+    """
+    if not (issubclass(kind, Algorithm) and getattr(init, "__code__", None)):
+        return init
+    if init.__code__.co_qualname != Algorithm.__init__.__code__.co_qualname:  # written by hand
+        return init
+    real, inherited = dataclasses.fields(kind), Algorithm.__dataclass_fields__["initialiser"]
+    fields = [
+        (name, field.type, copy.copy(field))
+        for name, field in kind.__dataclass_fields__.items()
+        if field is not inherited and (field in real or name in init.__code__.co_varnames)
+    ]
+    hook = {"__post_init__": kind.__post_init__}
+    rebuilt = vars(dataclasses.make_dataclass("_", fields, namespace=hook, frozen=True))["__init__"]
+    rebuilt.__module__ = init.__module__
+    return rebuilt
 
 
 def _is_immutable(value: object) -> bool:

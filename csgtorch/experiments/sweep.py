@@ -12,12 +12,14 @@ from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from csgtorch.engine.job import Pair
+from csgtorch.engine.per_game import Pair, PerGame
+from csgtorch.engine.pilot import pilot_groups
 from csgtorch.errors import notices
 from csgtorch.experiments.config import SweepConfig
 from csgtorch.experiments.executor import LocalExecutor
 from csgtorch.experiments.store.compatibility import check_backend, check_inputs
 from csgtorch.experiments.store.index import TrialIndex
+from csgtorch.experiments.store.limits import check_same_pilot_machine, stored_budgets, with_budgets
 from csgtorch.experiments.store.lock import locked_folder
 from csgtorch.experiments.store.manifest import (
     MANIFEST,
@@ -58,11 +60,13 @@ def run_sweep(
     try:
         with ExitStack() as stack:
             sweep.open(out, stack)
+            per_game = sweep.targets_and_budgets()
             started = time.perf_counter()
-            sweep.run_searches()
+            sweep.run_searches(per_game)
             sweep.run_baselines()
             sweep.seconds = time.perf_counter() - started
-            sweep.solve_references()
+            if config.report:
+                sweep.solve_references()
         callbacks.on_finish(sweep)
     except BrokenPipeError:
         raise
@@ -123,14 +127,30 @@ class Sweep:
             notices.warning("Resuming %s: %s trials are done.", self.path, counts)
         stack.push(self._close)
 
-    def run_searches(self) -> None:
+    def targets_and_budgets(self) -> PerGame:
+        """Finds and records those that the folder lacks. The others stay as its trials had them."""
+        config, names = self.config, [game.name for game in self.games]
+        if not config.searches:
+            return PerGame()
+        if seconds := config.options.budget.seconds:
+            self._run_pilots(seconds)
+        target, targets = config.options.target, self.writer.manifest.get("targets", {})
+        if target and not target.relative:
+            targets = dict.fromkeys(names, target.number)
+        elif target and not targets.keys() >= set(names):
+            self.solve_references()
+            new = {name: target.value(self.writer.references[name].value) for name in names}
+            self.writer.record({"targets": (targets := new | targets)})
+        return PerGame(targets, stored_budgets(self.writer.manifest))
+
+    def run_searches(self, per_game: PerGame) -> None:
         if not (missing := self._count_missing_searches()):
             return
         kept, trials = self.search_trials - missing, self.config.options.trials
         pairs = self._pairs(self.config.searches)
         pending = {pair: self.index.missing(pair, trials) for pair in pairs}
         with self.progress(self.search_trials, kept, "trials") as show:
-            for rows in self.executor.run(self.games, pending, lambda done: show(kept + done)):
+            for rows in self.executor.run(self.games, pending, lambda n: show(kept + n), per_game):
                 self.writer.add(rows)
 
     def run_baselines(self) -> None:
@@ -152,7 +172,7 @@ class Sweep:
         known, limit = self.writer.references, self.config.time_limit
         solved = {name for name, one in known.items() if one.optimal or one.time_limit >= limit}
         games = [game for game in self.games if game.name not in solved]
-        if not (self.config.report and games):
+        if not games:
             return
         from csgtorch.experiments.solves import reference_for
 
@@ -162,6 +182,23 @@ class Sweep:
             for done, game in enumerate(games, kept + 1):
                 self.writer.add_reference(reference_for(game, limit, self.config.options.threads))
                 show(done)
+
+    def _run_pilots(self, seconds: float) -> None:
+        budgets, pilots = stored_budgets(self.writer.manifest), []
+        for label in self.config.searches:
+            games = [game for game in self.games if (game.name, label) not in budgets]
+            pilots += [
+                (label, some) for some in pilot_groups(games, self.config.options.trials, seconds)
+            ]
+        if not pilots:
+            return
+        check_same_pilot_machine(self.writer.manifest)
+        with self.progress(len(pilots), 0, "pilot runs") as show:
+            for done, (label, games) in enumerate(pilots, 1):
+                evaluations = self.executor.pilot(label, games, seconds)
+                budgets |= {(game.name, label): evaluations for game in games}
+                show(done)
+        self.writer.record(with_budgets(self.writer.manifest, budgets))
 
     def _close(self, error: type[BaseException] | None, *_: object) -> None:
         try:
@@ -185,7 +222,8 @@ class Sweep:
             self.executor = stack.enter_context(dispatching(config, config.cluster))
         else:
             self.executor = LocalExecutor(config.local_job)
-        if not (config.report or config.baselines):
+        target = config.options.target
+        if not (config.report or config.baselines or (target and target.relative)):
             return self.executor.prepare(self.games)
         from csgtorch.experiments.solves import precompiling_solver
 

@@ -8,14 +8,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from csgtorch.engine.options import listed_games
-from csgtorch.errors import InputError, checked_integer, notices, quoted
+from csgtorch.errors import InputError, checked_integer, checked_real, notices, quoted
 from csgtorch.experiments.config import SweepConfig
 from csgtorch.files.loading import read_game, split_pair
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.games.game import Game, Size
+from csgtorch.games.generators import GeneratorOptions, random_game_of
 from csgtorch.games.random_games import MAX_GAMES, checked_size, random_games
+from csgtorch.games.skill_game import SkillGame
 
 DEFAULT_SIZE = Size(n=30, m=2, r=5)
+_KINDS_WITH_TASKS = "skill", "threshold"
+_KINDS_WITH_DENSITY = *_KINDS_WITH_TASKS, "graph"
 
 
 class RandomGames(NamedTuple):
@@ -24,9 +28,10 @@ class RandomGames(NamedTuple):
     n: str | None
     m: str | None
     r: str | None
-    density: float
+    density: float | list[float]
     instances: int
     game_seed: int
+    kind: str = SkillGame.kind
 
     @property
     def has_sizes(self) -> bool:
@@ -43,16 +48,38 @@ def sweep_games(
     sizes = _size_grid(*flags[:3]) if flags.has_sizes else []
     if not (files or sizes):
         sizes = paper_sizes()
-    if not sizes and flags[3:] != (0.5, 1, 0):
+    if not sizes and flags[3:6] != (0.5, 1, 0):
         notices.warning("--density, --instances and --game-seed apply only to random games (-n).")
-    _check_game_count(len(sizes) * checked_integer("instances", flags.instances, 1))
+    densities = flags.density if isinstance(flags.density, list) else [flags.density]
+    instances = checked_integer("instances", flags.instances, 1)
+    _check_game_count(len(sizes) * len(densities) * instances)
+    if sizes and flags.kind not in _KINDS_WITH_TASKS and (flags.m or flags.r):
+        raise InputError(f"{flags.kind} games have no tasks or skills; leave out -m and -r")
+    if sizes and flags.kind not in _KINDS_WITH_DENSITY and flags.density != 0.5:
+        raise InputError(f"random {flags.kind} games have no density; leave out --density")
     for size in sizes:  # before the games are drawn, so that a refusal is quick
         config.check_fits(f"n{size.n}-m{size.m}-r{size.r}", size)
         checked_size(*size)
     games = [read_game(*split_pair(path), reading).game for path in files]
-    for size in sizes:
-        games += random_games(flags.instances, *size, flags.density, flags.game_seed)
+    for density, size in itertools.product(densities, sizes):
+        if flags.kind == SkillGame.kind:  # far faster when drawn together
+            games += random_games(instances, *size, density, flags.game_seed)
+        else:
+            options = (
+                GeneratorOptions(*size, density, flags.game_seed, at) for at in range(instances)
+            )
+            games += [random_game_of(flags.kind, one) for one in options]
     return listed_games(games)
+
+
+def read_densities(text: str) -> float | list[float]:
+    """`0.5`, or a list such as `0.2,0.5`."""
+    try:
+        numbers = list(dict.fromkeys(map(float, text.split(","))))
+    except ValueError:
+        raise InputError(f"--density {quoted(text)}: write it as 0.5 or 0.2,0.5") from None
+    numbers = [checked_real("density", number, 0, 1) for number in numbers]
+    return numbers if len(numbers) > 1 else numbers[0]
 
 
 def paper_sizes() -> list[Size]:

@@ -127,9 +127,7 @@ class Game(ABC):
 
     def value(self, partition: ArrayLike) -> float:
         """The value of one partition, given as each agent's coalition number."""
-        labels = np.asarray(partition)
-        if labels.shape != (self.n,) or labels.dtype.kind not in "iu":
-            raise InputError(f"a partition needs an integer for each of the {self.n} agents")
+        labels = self._checked_labels(getattr(partition, "cpu", lambda: partition)(), axes=1)
         return plain_number(float(self.exact_value(np.unique(labels, return_inverse=True)[1])))
 
     def exact_value(self, partition: NDArray[Any]) -> Fraction:
@@ -138,11 +136,20 @@ class Game(ABC):
             int(self.coalition_values(self.members(partition[None])).sum()), self.denominator
         )
 
-    def values(self, partitions: NDArray[Any]) -> NDArray[np.float64]:
-        """The values of (k, n) partitions numbered below n, each rounded once to a float."""
+    def values(self, partitions: Any) -> Any:
+        """The float64 values of (..., n) partitions numbered below n, each rounded once.
+
+        A torch tensor gives a tensor on its device, and anything else an array, of shape (...).
+        """
+        is_tensor = hasattr(partitions, "new_tensor")
+        labels = self._checked_labels(partitions.detach().cpu() if is_tensor else partitions)
+        if labels.size and not 0 <= labels.min() <= labels.max() < self.n:
+            raise InputError(f"a partition's coalitions are numbered from 0 to {self.n - 1}")
+        rows = labels.reshape(-1, self.n).astype(np.int64, copy=False)
         at_once = max(1, _CELLS_VALUED_AT_ONCE // self._cells_per_partition())
-        chunks = [partitions[at : at + at_once] for at in range(0, len(partitions), at_once)]
-        return np.concatenate([self._values(chunk) for chunk in chunks])
+        chunks = (self._values(rows[at : at + at_once]) for at in range(0, len(rows), at_once))
+        values = np.concatenate([np.zeros(0), *chunks]).reshape(labels.shape[:-1])
+        return partitions.new_empty(0).double().new_tensor(values) if is_tensor else values
 
     def outcomes(self, partition: NDArray[Any]) -> list[Outcome]:
         """For each coalition of a partition that is numbered from 0 without gaps."""
@@ -193,6 +200,13 @@ class Game(ABC):
             raise InputError("the game has no agents")
         if name is not None:
             self.name = as_name("name", name)
+
+    def _checked_labels(self, partitions: Any, axes: int | None = None) -> NDArray[Any]:
+        labels = np.asarray(partitions)
+        fits = labels.shape[-1:] == (self.n,) and axes in (None, labels.ndim)
+        if not fits or labels.dtype.kind not in "iu":
+            raise InputError(f"a partition needs an integer for each of the {self.n} agents")
+        return labels
 
     def _cells_per_partition(self) -> int:
         return self.n * (self.m + self.r + 1)

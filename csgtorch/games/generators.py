@@ -54,7 +54,7 @@ def random_game_of(kind: str, options: GeneratorOptions) -> Game:
     instance = checked_integer("instance", options.instance, 0)
     game = generator(options)
     density = float(options.density) if kind == "graph" else 0.5
-    game.origin = game.origin or Origin(kind, seed, instance, density)
+    game.instance, game.origin = instance, game.origin or Origin(kind, seed, instance, density)
     return game
 
 

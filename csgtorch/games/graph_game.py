@@ -63,8 +63,13 @@ class GraphGame(Game):
         return self._denominator
 
     @cached_property
+    def total_weight(self) -> int:
+        """The sum of the edges' absolute weights, in units of 1 / `denominator`."""
+        return int(np.abs(self.matrix.data).sum()) // 2
+
+    @cached_property
     def search_error(self) -> float:
-        total = int(np.abs(self.matrix.data).sum()) // 2
+        total = self.total_weight
         exact = max(total, self.denominator) <= EXACT_IN_FLOAT64
         return 0.0 if exact else total / self.denominator * 2.0**-50
 

@@ -16,6 +16,7 @@ class Kind(NamedTuple):
     file_format: Any = None  # a `Format`: its JSON keys, reader and writer
     generator: Any = None  # from `GeneratorOptions` to a game
     scorer: Any = None  # from a game and a device to its batched value function
+    batch_scorer: Any = None  # in its place, one for several games, which then share batches
     plugins: Any = None  # from a `Request` to the `Plugins` that solve it
     formulation: Any = None  # from a simple game to the MIP of its winning coalitions
     payoffs: Any = None  # its `PayoffMethods` class
@@ -45,7 +46,7 @@ KINDS = {
     "voting": Kind(
         file_format="files.game_formats:VOTING",
         generator="games.generators:voting",
-        scorer="encoding.scoring:voting",
+        batch_scorer="encoding.scoring:voting_games",
         plugins="solvers.simple.voting:plugins",
         formulation="solvers.simple.voting:formulation",
         payoffs="payoff_division.kinds.voting:VotingMethods",
@@ -53,7 +54,7 @@ KINDS = {
     "graph": Kind(
         file_format="files.game_formats:GRAPH",
         generator="games.generators:graph",
-        scorer="encoding.scoring:graph",
+        batch_scorer="encoding.scoring:graph_games",
         plugins="solvers.graph.plugins:plugins",
         payoffs="payoff_division.kinds.graph:GraphMethods",
         monotone=False,

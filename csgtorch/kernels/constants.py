@@ -17,5 +17,5 @@ SINE_DEGREE = len(SINE) - 1
 # Below this, the decay is multiplied in, before they could overflow float32.
 MIN_DECAY = 2.0**-96
 
-# The score of an individual past the budget, or not yet scored.
-UNSCORED = -1
+# The score of an individual past the budget, or not yet scored. A graph's can be negative.
+UNSCORED = -(2**62)

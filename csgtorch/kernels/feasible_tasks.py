@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.stacking import Cells, positions, starts_of
@@ -16,12 +15,6 @@ def as_skill_game(game: Game) -> SkillGame:
     """The engine hands a kernel no other kind."""
     assert isinstance(game, SkillGame)
     return game
-
-
-def scales_of(batch: TrialBatch) -> NDArray[np.float64]:
-    """(batch,): what each trial's scores are divided by to give values."""
-    scales = [as_skill_game(game).scaled_weights.scale for game in batch.distinct_games]
-    return np.array(scales)[batch.game_of_trial()]
 
 
 class FeasibleTasks(NamedTuple):

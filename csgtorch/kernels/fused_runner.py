@@ -1,6 +1,7 @@
 """What fused runners share: the budget, and conversion to and from the definition's state."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,14 +10,16 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from csgtorch.algorithms.initialisers import initial_partitions
+from csgtorch.algorithms.partition_search import PartitionSearch, Population
 from csgtorch.algorithms.random_search import Sample
 from csgtorch.algorithms.trial_batch import Chunk, Improvements, TrialBatch
+from csgtorch.encoding.game_batch import scale_of
 from csgtorch.encoding.population import decode, encode
 from csgtorch.encoding.repair import repair_rows
 from csgtorch.encoding.step import Step
 from csgtorch.games.stacking import positions
 from csgtorch.kernels.constants import UNSCORED
-from csgtorch.kernels.feasible_tasks import scales_of
 
 
 class Trace(NamedTuple):
@@ -30,11 +33,19 @@ class Trace(NamedTuple):
     scores: Any  # (entries, batch) int64
 
 
+def scales_of(batch: TrialBatch) -> NDArray[np.float64]:
+    """(batch,): what each trial's scores are divided by to give values."""
+    return np.array(list(map(scale_of, batch.distinct_games)))[batch.game_of_trial()]
+
+
 class FusedRunner(ABC):
     """Kernels keep an individual as each agent's row, and its value as an integer score.
 
     A subclass gives `trials`, and converts its search's other arrays in `state_with` and
     `load_search`. Arrays are NumPy's on the CPU, and tensors on CUDA.
+
+    A kernel runs a trial's generations below its `stop`. When its best improves in generation g,
+    `stop` becomes g + 1 if the score reaches its `target`, and otherwise g + 1 + `patience`.
     """
 
     trials: Any
@@ -44,6 +55,11 @@ class FusedRunner(ABC):
         self.evaluations = batch.budget.total_evaluations(batch.pop)
         self.last_generation = batch.budget.last_generation(batch.pop)
         self.scales = scales_of(batch)
+        patience = batch.budget.patience  # in generations:
+        self.patience = -(-patience // batch.pop) if patience else self.last_generation
+        self.made_bits = not batch.algorithm.asks_partitions
+        self.has_start = batch.has_start or isinstance(batch.algorithm, PartitionSearch)
+        self._stops = np.full(len(batch), self.last_generation + 1)  # the host's copy
 
     @abstractmethod
     def max_chunk(self) -> int:
@@ -54,7 +70,31 @@ class FusedRunner(ABC):
         """Runs from `self.generation`. The trace is returned on the host."""
 
     def finished(self) -> bool:
-        return self.generation > self.last_generation
+        return self.generation >= min(self._stops.max(), self.last_generation + 1)
+
+    @property
+    def progress(self) -> float:
+        return float(self._spent(self.generation) / self.evaluations)
+
+    def stop(self, trials: NDArray[np.bool_]) -> None:
+        self._stops = np.where(trials, np.minimum(self._stops, self.generation), self._stops)
+        self._view(self.trials.stop).copy_(torch.from_numpy(self._stops))
+
+    def target_scores(self) -> NDArray[np.int64]:
+        """(batch,): the lowest score whose value reaches each trial's target."""
+        targets, low = self.batch.targets(), np.full(len(self.batch), UNSCORED)
+        if not np.isfinite(targets).any():
+            return -low
+        for bit in reversed(range(63)):  # a bisection, as the product would be rounded
+            low += ((low + 2**bit) / self.scales < targets) * 2**bit
+        return low + 1
+
+    def load_start(self) -> None:
+        """With `has_start`, generation 0 scores the partitions that this puts in `position`."""
+        if self.has_start:
+            step = replace(self._step, start=self.batch.start(self._step))
+            start = initial_partitions(step) * step.games.real_agents()[:, 0]
+            self._by_individual(self.trials.position).copy_(start)
 
     def start(self, generations: int) -> None:  # noqa: B027
         """Only a GPU runs asynchronously."""
@@ -79,7 +119,8 @@ class FusedRunner(ABC):
             trace.scores[entry, trial] / self.scales[trial],
         )
         best_scores = self._view(self.trials.best_score).cpu().numpy()
-        spent = int(self._spent(self.generation))
+        self._stops = self._view(self.trials.stop).cpu().numpy().astype(np.int64)
+        spent = self._spent(np.minimum(self._stops, self.generation))
         return Chunk(best_scores / self.scales, spent, improvements)
 
     def _spent(self, generations: Any) -> Any:
@@ -88,18 +129,27 @@ class FusedRunner(ABC):
     def best_partitions(self) -> NDArray[Any]:
         return self._view(self.trials.best).cpu().numpy()
 
+    def population(self) -> tuple[Any, Any]:
+        """The rows and the scores of the individuals that the definition's state holds."""
+        return self.trials.position, self.trials.scores
+
     def state(self) -> Any:
-        position, values = self.as_bits(self.trials.position), self.as_values(self.trials.scores)
-        return self.state_with(position, values)
+        rows, scores = self.population()
+        if self.made_bits:
+            return self.state_with(self.as_bits(rows), self.as_values(scores))
+        return Population(self._by_individual(rows).long(), self.as_values(scores))
 
     def state_with(self, position: Tensor, values: Tensor) -> Any:
         return Sample(position, values)
 
     def load(self, state: Any, generation: int) -> None:
         """Takes over the definition's state, as it was before `generation`."""
-        self.generation = generation
-        self.load_bits(self.trials.position, state.position)
-        self.load_values(self.trials.scores, state.values)
+        self.generation, (rows, scores) = generation, self.population()
+        if self.made_bits:
+            self.load_bits(rows, state.position)
+        else:
+            self._by_individual(rows).copy_(state.partitions)
+        self.load_values(scores, state.values)
         self.load_search(state)
 
     def load_search(self, state: Any) -> None:  # noqa: B027

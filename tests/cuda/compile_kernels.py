@@ -15,6 +15,8 @@ from triton.backends.compiler import GPUTarget
 from triton.runtime import JITFunction
 
 import csgtorch as csg
+from csgtorch.games.generators import GeneratorOptions, random_game_of
+from csgtorch.kernels.cuda.evaluator import CudaEvaluator
 from csgtorch.kernels.lookup import runner_for
 from tests.helpers import CPU, batch_of
 
@@ -34,7 +36,8 @@ def launched_kernels(capability):
 
     def compile_only(kernel, *arguments, **options):
         compiled = run(kernel, *arguments, **options | {"warmup": True})
-        name = getattr(arguments[0], "__name__", kernel.__name__)  # the search's `ask`, if any
+        functions = [one for one in arguments if isinstance(one, JITFunction)]  # `ask`, `score`
+        name = " ".join(one.__name__ for one in functions[:2]) or kernel.__name__
         assert binaries.setdefault(name, compiled) is compiled, "compiled twice"
 
     JITFunction.run = compile_only
@@ -43,6 +46,12 @@ def launched_kernels(capability):
             batch = batch_of(csg.random_game(*size), algorithm)
             for groups in 1, 2:
                 runner_for(algorithm, "cuda")(batch, CPU, groups).start(3)
+    for kind in "skill", "graph", "voting":
+        for n in 30, 1:
+            batch = batch_of(random_game_of(kind, GeneratorOptions(n)), csg.Anneal(pop=n))
+            runner_for(batch.algorithm, "cuda")(batch, CPU).start(3)
+            step = batch.first_step(CPU)
+            CudaEvaluator(batch, CPU).partitions(csg.initial_partitions(step), n, step)
     return binaries
 
 

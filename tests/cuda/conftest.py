@@ -6,7 +6,13 @@ import torch
 HAS_GPU = torch.cuda.is_available()
 
 # Triton has no build for macOS or Windows. The device guard needs torch alone.
-NEED_TRITON = ["test_agreement.py", "test_compiling.py", "test_kernel_problems.py", "test_route.py"]
+NEED_TRITON = [
+    "test_agreement.py",
+    "test_compiling.py",
+    "test_kernel_problems.py",
+    "test_route.py",
+    "test_partitions.py",
+]
 collect_ignore = [] if importlib.util.find_spec("triton") else NEED_TRITON
 
 

@@ -34,6 +34,15 @@ class CudaRules(TorchDispatchMode):
         return result
 
 
+def guarded_run(batch):
+    runner = TensorRunner(batch, META)
+    _ = runner.step.games.owns, runner.step.games.score  # uploaded once, on first use
+    with CudaRules():
+        while not runner.finished():
+            runner.run_generation()
+    return runner
+
+
 @pytest.mark.parametrize(
     "algorithm",
     [
@@ -43,15 +52,15 @@ class CudaRules(TorchDispatchMode):
         csg.RandomSearch(),
         csg.Anneal(),
         csg.GA(),
+        csg.Tabu(),
+        csg.ACO(),
+        csg.Memetic(local=6, pop=11),
     ],
 )
 def test_a_generation_never_synchronises_with_the_host(algorithm):
     games = [weighted_game(9, 3, 4), weighted_game(7, 200, 70)]
-    runner = TensorRunner(batch_of(games, algorithm, evaluations=50), META)
-    with CudaRules():
-        while not runner.finished():
-            runner.run_generation()
-    assert (runner.generation, runner.best.device) == (3, META)
+    runner = guarded_run(batch_of(games, algorithm, evaluations=50, patience=30))
+    assert (runner.generation, runner.counter.best.device) == (3, META)
 
 
 @pytest.mark.parametrize(
@@ -62,11 +71,8 @@ def test_a_generation_never_synchronises_with_the_host(algorithm):
     ],
 )
 def test_nor_does_another_kind_of_game(game):
-    runner = TensorRunner(batch_of(game, csg.BPSO(), generations=1), META)
-    with CudaRules():
-        while not runner.finished():
-            runner.run_generation()
-    assert runner.best_value.device == META
+    runner = guarded_run(batch_of(game, csg.BPSO(), generations=1))
+    assert runner.counter.best_value.device == META
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import torch
 import csgtorch as csg
 from csgtorch.engine import choice, cuda_problems, devices
 from csgtorch.engine.backends import FusedCuda
-from csgtorch.engine.self_check import cuda_kernel_problem
+from csgtorch.engine.self_check import cuda_evaluator_problem, cuda_kernel_problem
 from csgtorch.kernels.cuda import compiling, runner
 from tests.command_line import started_cli
 from tests.helpers import batch_of, csv_rows, outcome, weighted_game
@@ -41,10 +41,11 @@ def cause(request, monkeypatch, unchecked):
         monkeypatch.setitem(sys.modules, "triton", None)
         return "Triton is not installed"
 
-    def broken_launch(kernel, programs, step, particles, *rest):
+    def broken_launch(kernel, programs, ask, score, tell, particles, *rest):
         if request.param == "does not compile":
             raise RuntimeError("source\nptxas failed")
-        compiling.launch(kernel, programs, step, particles._replace(c2=particles.c2 * 1.01), *rest)
+        wrong = particles._replace(c2=particles.c2 * 1.01)
+        compiling.launch(kernel, programs, ask, score, tell, wrong, *rest)
 
     monkeypatch.setattr(runner, "launch", broken_launch)
     return "ptxas failed" if request.param == "does not compile" else "differs from the definition"
@@ -52,11 +53,14 @@ def cause(request, monkeypatch, unchecked):
 
 def test_kernels_are_the_default_and_are_checked_once(options, tmp_path, caplog):
     cuda_kernel_problem.cache_clear()
+    cuda_evaluator_problem.cache_clear()
     algorithms = [*SEARCHES, Climber()]
     run = csg.sweep(GAMES, algorithms, out=tmp_path / "fused", report=False, **options)
-    assert [entry["backend"] for entry in run.manifest["algorithms"]] == ["fused"] * 3 + ["tensor"]
+    assert [entry["backend"] for entry in run.manifest["algorithms"]] == ["fused"] * 3 + [
+        "tensor+kernels"
+    ]
     csg.run(GAMES, SEARCHES, **options)
-    assert caplog.text.count("checking the CUDA kernels") == 3
+    assert caplog.text.count("checking the CUDA kernels") == 4
     # So few draws all fall clear of their thresholds, and whole runs agree.
     csg.sweep(GAMES, algorithms, out=tmp_path / "tensor", backend="tensor", report=False, **options)
     assert csv_rows(tmp_path / "fused/trials.csv") == csv_rows(tmp_path / "tensor/trials.csv")
@@ -134,7 +138,10 @@ def test_backend_triton_runs_the_cuda_route_on_any_device(device, tmp_path):
         for name in ("triton", "tensor")
     ]
     kernels = "triton" if device.type == "cpu" else "fused"
-    assert [entry["backend"] for entry in runs[0].manifest["algorithms"]] == [kernels, "tensor"]
+    assert [entry["backend"] for entry in runs[0].manifest["algorithms"]] == [
+        kernels,
+        "tensor+kernels",
+    ]
     for table in "trials.csv", "traces.csv":
         assert csv_rows(tmp_path / "triton" / table) == csv_rows(tmp_path / "tensor" / table)
 

@@ -6,7 +6,7 @@ import torch
 
 import csgtorch as csg
 from benchmarks.measuring import stored_game
-from csgtorch.engine import job as job_module
+from csgtorch.engine import planning
 from csgtorch.engine.batching import game_groups
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options
@@ -202,7 +202,7 @@ def test_odd_but_valid_games(backend, agents, tasks, best, generations):
 
 
 def test_batches_shrink_to_memory_and_one_trial_must_fit(monkeypatch):
-    monkeypatch.setattr(job_module, "free_memory", lambda _: 10**6)
+    monkeypatch.setattr(planning, "free_memory", lambda _: 10**6)
     sizes = [len(batch) for batch in batches([GAME], csg.BPSO(), trials=100, batch_size=100)]
     assert sum(sizes) == 100
     assert max(sizes) * 20 * 18 * 18 * 4 < 10**6
@@ -211,7 +211,7 @@ def test_batches_shrink_to_memory_and_one_trial_must_fit(monkeypatch):
 
 
 def test_a_population_past_the_kernels_offsets_is_refused(monkeypatch):
-    monkeypatch.setattr(job_module, "free_memory", lambda _: 10**15)
+    monkeypatch.setattr(planning, "free_memory", lambda _: 10**15)
     job = Job({"huge": csg.BPSO(pop=10**6, rows=1)}, Options.of(device="cpu"))
     job.check_fits("game", Size(1000, 2, 5))
     with pytest.raises(csg.InputError, match=r"limit of 2\^31 bits"):

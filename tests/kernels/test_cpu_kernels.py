@@ -8,10 +8,11 @@ import torch
 from hypothesis import given
 
 import csgtorch as csg
+from csgtorch.encoding.evaluator import Evaluator
 from csgtorch.engine.agreement import check_step
-from csgtorch.engine.tensor_runner import TensorRunner, evaluate
+from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.kernels.constants import SINE
-from csgtorch.kernels.cpu.evaluator import KernelEvaluator
+from csgtorch.kernels.cpu.evaluator import CpuEvaluator
 from csgtorch.kernels.cpu.packed_game import PackedGames
 from csgtorch.kernels.lookup import runner_for
 from tests.helpers import CPU, ROOT, advance_to, batch_of, outcome, plain_value, weighted_game
@@ -111,7 +112,8 @@ def test_repair_and_fitness_of_given_bits_are_exact(n, density):
     batch = batch_of(weighted_game(n, 6, BOUNDARY_R[n % 4]), csg.RandomSearch(pop=9))
     step = batch.first_step(CPU)
     bits = step.draws.uniform("test", *step.shape[1:]) < density
-    assert all(map(torch.equal, KernelEvaluator(batch)(bits, step), evaluate(bits, step)))
+    ours, defined = (one.bits(bits, step.pop, step) for one in (CpuEvaluator(batch), Evaluator()))
+    assert all(map(torch.equal, ours, defined))
 
 
 @given(small_games())

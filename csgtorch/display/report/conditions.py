@@ -31,9 +31,11 @@ def warnings(results: Results) -> Iterator[str]:
                 "trials. Everything here is based on those alone, and may change."
             )
     searches = [one for one in results.ranking if not results.baselines[one]]
-    budgets = ((one, _budget_text(*results.budgets[one])) for one in searches)
-    if groups := _grouped(results, budgets):
-        yield f"Unequal budgets, in evaluations per trial: {groups}. A larger one is an advantage."
+    if groups := _grouped(results, ((one, results.allowance(one)) for one in searches)):
+        unit = "evaluations" + " or seconds" * any(
+            results.methods[one].seconds is not None for one in searches
+        )
+        yield f"Unequal budgets, in {unit} per trial: {groups}. A larger one is an advantage."
     if groups := _grouped(results, ((one, results.methods[one].backend) for one in searches)):
         yield f"Different backends: {groups}. Values can be compared; times reflect the backend."
     if len(results.runs) > 1:
@@ -72,6 +74,14 @@ def notes(results: Results) -> Iterator[str]:
         )
     if zeros := int(np.sum(results.best[results.games_run] == 0)):
         yield f"In {counted(zeros, 'game')} the best value is 0, and reaching it is a gap of 0."
+    searches = [method for method in results.methods if not method.baseline]
+    if times := sorted({as_text(one.seconds) for one in searches if one.seconds}):
+        yield (
+            f"Equal time: a trial had {' or '.join(times)} s, as its share of its batch's time. A "
+            "pilot run turned that into evaluations for each algorithm and game, so those differ."
+        )
+    if rules := sorted({one.stop_rules for one in searches} - {""}):
+        yield f"Trials stopped early, by {'; or by '.join(rules)}, so their evaluations differ."
     for number in results.ranking:
         if not (method := results.methods[number]).baseline:
             continue
@@ -114,10 +124,6 @@ def condition_section(results: Results) -> Section:
     columns, collapsed = dict(data.items()), len(data) > 12
     table = ReportTable("algorithms", "The algorithms.", data, columns, 3, collapsed)
     return Section("What was run", paragraphs, tables=[table])
-
-
-def _budget_text(minimum: float, maximum: float) -> str:
-    return f"{maximum:,.0f}" if minimum == maximum else f"{minimum:,.0f} to {maximum:,.0f}"
 
 
 def _time_limit(manifest: Manifest) -> str:

@@ -36,6 +36,8 @@ def convergence_section(style: Style) -> Section | None:
             f". The first panel is the mean over games{style.bands()}. The others are "
             f"{which}{style.bands(per_game=True)}."
         )
+    if any(results.methods[one].seconds or results.methods[one].stop_rules for one in searches):
+        caption += " A trial that has ended keeps its last gap."
     games = games[evenly_spaced(len(games), _MAX_GAMES)]
     chart = Chart("convergence", caption + style.left_out, lambda: _figure(style, games, searches))
     return Section("Convergence", charts=[chart])

@@ -126,13 +126,16 @@ def _claim(found: Comparison, first: str, second: str) -> tuple[str, list[str]]:
 
 def _caveat(results: Results, found: Comparison) -> str:
     pair = [found.first, found.second]
-    budgets = results.budgets[pair]
     if results.baselines[pair].any():
         stopped = int(results.timeouts[found.games[:, None], pair].any(axis=1).sum())
         return f", with {counted(stopped, 'game')} that hit the time limit" * bool(stopped)
-    if budgets.min() == budgets.max():
-        return ""
-    return f", at unequal budgets of {budgets[0, 1]:,.0f} and {budgets[1, 1]:,.0f} evaluations"
+    first, second = map(results.allowance, pair)
+    if first == second:
+        return ", at equal time" * bool(results.methods[found.first].seconds)
+    in_evaluations = not any(
+        results.methods[one].seconds or results.methods[one].stop_rules for one in pair
+    )
+    return f", at unequal budgets of {first} and {second}" + " evaluations" * in_evaluations
 
 
 def _figure(style: Style) -> Figure:

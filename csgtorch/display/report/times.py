@@ -153,7 +153,8 @@ def _published_seconds(series: Series, method: Method, evaluations: float) -> pd
     if series.fixed != _PAPER_SIZES[series.axis] or series.variant or label not in table:
         return None
     seconds = table[label].reindex(series.sizes)
-    alike = method.baseline or (label == method.name and evaluations == _PAPER_BUDGET)
+    as_published = evaluations == _PAPER_BUDGET and not (method.stop_rules or method.seconds)
+    alike = method.baseline or (label == method.name and as_published)
     return seconds if alike and seconds.notna().any() else None
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from csgtorch.algorithms.trial_batch import Budget
 from csgtorch.experiments.store.manifest import planned_trials
 from csgtorch.experiments.store.provenance import DEFAULT_DENSITY, stored_provenance
 from csgtorch.experiments.store.saved_run import SavedRun
@@ -22,6 +23,9 @@ class GameEntry:
     # one instance only if they have one digest.
     instance: tuple[str, int, int] | str
     variant: str | None  # the generator's options that are not the paper's; None if unknown
+
+
+_SEARCH_LIMITS = "generations", "evaluations", "seconds", "target", "patience"
 
 
 @dataclass
@@ -52,10 +56,31 @@ class Method:
         return f"{self.entry['backend']} on {device}, draws {manifest['draws_version']}"
 
     @property
+    def seconds(self) -> float | None:
+        """A trial's time, if that set its budget."""
+        return self.run.manifest["configuration"].get("seconds")
+
+    @property
+    def stop_rules(self) -> str:
+        """Such as "target best and patience 2000". Empty if every trial spent its budget."""
+        options = self.run.manifest["configuration"]
+        return " and ".join(
+            f"{rule} {options[rule]}" for rule in ("target", "patience") if options.get(rule)
+        )
+
+    @property
+    def planned_evaluations(self) -> int:
+        """For a search whose budget is not a time."""
+        options, pop = self.run.manifest["configuration"], self.entry["parameters"].get("pop")
+        return Budget(options["generations"], options["evaluations"]).total_evaluations(
+            pop or options["pop"]
+        )
+
+    @property
     def conditions(self) -> tuple[object, ...]:
         """All that decides its rows, besides its parameters."""
         options = self.run.manifest["configuration"]
-        budget = ("time_limit",) if self.baseline else ("generations", "evaluations")
+        budget = ("time_limit",) if self.baseline else _SEARCH_LIMITS
         machine = self.run.manifest.get("device_name"), self.run.manifest.get("threads")
         code = self.name, self.entry.get("source")
         return *code, self.seed, self.backend, *machine, *map(options.get, budget)

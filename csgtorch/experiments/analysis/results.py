@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from csgtorch.algorithms.settings import as_text
 from csgtorch.experiments.analysis.estimates import (
     Array,
     Estimate,
@@ -118,6 +119,20 @@ class Results:
         """(methods, 2): the minimum and maximum evaluations in a trial; NaN for a baseline."""
         spent = self.trials.groupby("method")["evaluations"].agg(["min", "max"])
         return spent.reindex(range(len(self.methods))).to_numpy()
+
+    def allowance(self, method: int) -> str:
+        """What a search's trials could spend. A comparison is fair if this is the same for both.
+
+        A bare number is of evaluations.
+        """
+        search, (low, high) = self.methods[method], self.budgets[method]
+        if search.seconds:
+            budget = f"{as_text(search.seconds)} s"
+        elif search.stop_rules:  # what a trial spent is then a result, not its budget
+            budget = f"{max(high, search.planned_evaluations):,.0f}"
+        else:
+            budget = f"{high:,.0f}" if low == high else f"{low:,.0f} to {high:,.0f}"
+        return f"{budget} with {search.stop_rules}" if search.stop_rules else budget
 
     def _read_trials(self) -> pd.DataFrame:
         trials = pd.concat(map(self._read_folder, range(len(self.runs))))

@@ -17,7 +17,9 @@ from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
 
 import csgtorch
-from csgtorch.engine.job import Job, PendingTrials
+from csgtorch.engine.job import Job
+from csgtorch.engine.per_game import PerGame
+from csgtorch.engine.planning import PendingTrials
 from csgtorch.errors import InputError, notices
 from csgtorch.experiments.cluster.clients import checked_client, connected
 from csgtorch.experiments.cluster.local import local_cluster
@@ -106,7 +108,7 @@ class Dispatcher:
 
         device, limit = torch.device(first.runtime.device), _memory_limit(list(workers.values()))
         self.job = Job(self.tasks.settings, self.tasks.options, device=device, memory_limit=limit)
-        self.job.match_backends(first.runtime.backends)
+        self.job.match(first.runtime.backends, first.in_partitions)
         self.job.check_all_fit(games)
         runtimes = [one.runtime for one in workers.values()]
         return first.runtime._replace(
@@ -115,18 +117,32 @@ class Dispatcher:
             workers=len(workers),
         )
 
+    def pilot(self, label: str, games: Sequence[Game], seconds: float) -> int:
+        """On one worker, while the others are idle."""
+        with self._plain_failures():
+            self._submit(self.tasks.pilot(label, games, seconds, self.job.memory_limit))
+            while not (results := list(self._results())):
+                self._poll_workers()
+        return int(results[0][1])
+
     def run(
-        self, games: Sequence[Game], pending: PendingTrials, on_progress: Callable[[float], object]
+        self,
+        games: Sequence[Game],
+        pending: PendingTrials,
+        on_progress: Callable[[float], object],
+        per_game: PerGame,
     ) -> Iterator[Rows]:
         count = sum(map(len, itertools.chain(*pending.values())))
         even_share = max(1, -(-count // self._slot_count()))
-        batches, done = self.job.batches(games, pending, even_share), 0
+        batches, done = self.job.batches(games, pending, per_game, even_share), 0
         with self._plain_failures():
             while True:
                 self._poll_workers()
                 free = max(0, BATCHES_PER_SLOT * self._slot_count() - len(self.futures))
                 for parts in itertools.islice(batches, free):
-                    self._submit(self.tasks.batch(parts, self.job.memory_limit, self.backends))
+                    self._submit(
+                        self.tasks.batch(parts, per_game, self.job.memory_limit, self.backends)
+                    )
                 if not self.futures:
                     return
                 for _, result in self._results():

@@ -11,6 +11,7 @@ import cloudpickle
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.trial_batch import Part
 from csgtorch.engine.options import Options
+from csgtorch.engine.per_game import PerGame
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.cluster import worker
 from csgtorch.experiments.fingerprint import users_modules
@@ -42,7 +43,15 @@ class TaskSerialiser:
         pickled = list(map(self._game, smallest.values()))
         return pickle.dumps(partial(worker.probe, self._full_spec, pickled))
 
-    def batch(self, parts: Sequence[Part], memory_limit: int, backends: dict[str, str]) -> bytes:
+    def pilot(self, label: str, games: Sequence[Game], seconds: float, memory_limit: int) -> bytes:
+        pickled = list(map(self._game, games))
+        return pickle.dumps(
+            partial(worker.pilot, self._spec((label,)), pickled, seconds, memory_limit)
+        )
+
+    def batch(
+        self, parts: Sequence[Part], per_game: PerGame, memory_limit: int, backends: dict[str, str]
+    ) -> bytes:
         trials = defaultdict(list)
         for part in parts:
             trials[part.game.name, self.labels[part.setting_number]].append(part.trials)
@@ -50,8 +59,12 @@ class TaskSerialiser:
         labels = tuple(self.labels[number] for number in numbers)
         games = list(map(self._game, {part.game_number: part.game for part in parts}.values()))
         expected = {label: backends[label] for label in labels}
-        task = partial(worker.run_batch, self._spec(labels), games, trials, memory_limit, expected)
-        return pickle.dumps(task)
+        targets = {part.game.name: part.target for part in parts}
+        budgets = {pair: per_game.budgets[pair] for pair in trials if per_game.budgets}
+        work = games, trials, PerGame(targets, budgets)
+        return pickle.dumps(
+            partial(worker.run_batch, self._spec(labels), *work, memory_limit, expected)
+        )
 
     def _new_spec(self, labels: tuple[str, ...]) -> worker.JobSpec:
         settings = {label: self.settings[label] for label in labels}

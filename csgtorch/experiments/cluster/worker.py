@@ -15,8 +15,10 @@ from distributed import get_worker
 
 from csgtorch.encoding.draws import DRAWS_VERSION
 from csgtorch.engine.devices import choose_device
-from csgtorch.engine.job import Job, PendingTrials
+from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options
+from csgtorch.engine.per_game import PerGame
+from csgtorch.engine.planning import PendingTrials
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.experiments.cluster.local import worker_device
 from csgtorch.experiments.executor import LocalExecutor
@@ -48,10 +50,11 @@ class WorkerInfo(NamedTuple):
     slots: int  # the batches that it runs at once
     dask_limit: int | None  # the bytes for each of them, by Dask's own limit
     notices: list[str]
+    in_partitions: set[str]  # the labels of the searches that make no bits
 
 
 def run_task(task: bytes) -> bytes | str:
-    """Calls a pickled `probe` or `run_batch`. Returns the pickled result, or an error message."""
+    """Calls one of the pickled tasks below. Returns the pickled result, or an error message."""
     try:
         return pickle.dumps(pickle.loads(task)())
     except InputError as error:
@@ -75,25 +78,38 @@ def probe(spec: JobSpec, games: list[bytes]) -> WorkerInfo:
         memory_id = socket.gethostname()
         dask_limit = int(_SHARE_OF_DASK_LIMIT * limit / slots) if limit else None
     backends = _backends(job)
-    return WorkerInfo(runtime, backends, memory_id, job.memory_limit, slots, dask_limit, messages)
+    return WorkerInfo(
+        runtime,
+        backends,
+        memory_id,
+        job.memory_limit,
+        slots,
+        dask_limit,
+        messages,
+        job.labels_in_partitions(),
+    )
+
+
+def pilot(spec: JobSpec, games: list[bytes], seconds: float, memory_limit: int) -> int:
+    """`spec` has one algorithm."""
+    job, loaded = _job_for(spec, games, memory_limit)
+    return LocalExecutor(job).pilot(job.labels[0], loaded, seconds)
 
 
 def run_batch(
     spec: JobSpec,
     games: list[bytes],
     trials: PendingTrials,
+    per_game: PerGame,
     memory_limit: int,
     backends: dict[str, str],
 ) -> list[Rows]:
     """The trials' rows: one `Rows`, or several if the batch had to be split to fit."""
-    with _preparing:
-        job = _prepared_job(spec, memory_limit)
+    job, loaded = _job_for(spec, games, memory_limit)
     # Every batch is checked, since a worker may have joined after the sweep began.
     if mismatch := backend_mismatch(_backends(job), backends):
         raise InputError(mismatch)
-    loaded = list(map(_unpickled_game, games))
-    job.check_all_fit(loaded)
-    return list(LocalExecutor(job).run(loaded, trials, on_progress=lambda _: None))
+    return list(LocalExecutor(job).run(loaded, trials, lambda _: None, per_game))
 
 
 def backend_mismatch(own: dict[str, str], expected: dict[str, str]) -> str | None:
@@ -113,12 +129,17 @@ def _backends(job: Job) -> dict[str, str]:
     }
 
 
+def _job_for(spec: JobSpec, games: list[bytes], memory_limit: int) -> tuple[Job, list[Game]]:
+    with _preparing, _captured_notices():  # the sweep has shown them already
+        job, loaded = _limited_job(spec, memory_limit), list(map(_unpickled_game, games))
+        job.prepare(loaded)
+    return job, loaded
+
+
 @lru_cache(maxsize=8)
-def _prepared_job(spec: JobSpec, memory_limit: int) -> Job:
-    with _captured_notices():  # the sweep has shown them already
-        job = _job_from(spec)
-        job.memory_limit = min(job.memory_limit, memory_limit)
-        job.prepare([])
+def _limited_job(spec: JobSpec, memory_limit: int) -> Job:
+    job = _job_from(spec)
+    job.memory_limit = min(job.memory_limit, memory_limit)
     return job
 
 

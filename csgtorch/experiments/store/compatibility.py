@@ -4,6 +4,9 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from csgtorch.algorithms.anneal import Anneal
+from csgtorch.algorithms.ga import GA
+from csgtorch.engine.backends import TensorOps
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.store.manifest import Manifest, searches_in
 from csgtorch.experiments.store.saved_run import SavedRun
@@ -47,9 +50,13 @@ def _options(old: Manifest, new: Manifest) -> Iterator[str]:
     yield from _changed("the seed", before["seed"], now["seed"])
     yield from _changed("pop", before["pop"], now["pop"])
     yield from _changed("the budget", _budget(before), _budget(now))
+    for rule in "target", "patience":
+        yield from _changed(f"the {rule}", before.get(rule) or "none", now[rule] or "none")
 
 
 def _budget(configuration: Manifest) -> str:
+    if seconds := configuration.get("seconds"):
+        return f"{seconds} seconds"
     unit = "generations" if configuration["evaluations"] is None else "evaluations"
     return f"{configuration[unit]} {unit}"
 
@@ -97,6 +104,15 @@ def _backend(old: Manifest, stored: Manifest, new: Manifest) -> Iterator[str]:
     for now in searches_in(new):
         what = f"the backend of {quoted(now['label'])}"
         if now["label"] in stored:
-            yield from _changed(what, stored[now["label"]]["backend"], now["backend"])
+            before = stored[now["label"]]["backend"]
+            if len(as_tensor_ops) > 1 or not _same_trials(now["name"], before, now["backend"]):
+                yield from _changed(what, before, now["backend"])
         elif len(as_tensor_ops) > 1 and now["backend"] not in used:
             yield f"{what} is {now['backend']}, and the folder's is {old['backend']}"
+
+
+def _same_trials(search: str, *backends: str) -> bool:
+    """A later release may have more kernels. Only BPSO's and BDE's round unlike tensor ops."""
+    return search in (Anneal.name, GA.name) or all(
+        one.startswith(TensorOps.name) for one in backends
+    )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from csgtorch.engine.job import Pair
+from csgtorch.engine.per_game import Pair
 from csgtorch.errors import quoted
 from csgtorch.experiments.store.summary import RunningStats, SummaryRow
 from csgtorch.experiments.store.tables import Entry, Reference

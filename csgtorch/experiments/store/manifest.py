@@ -3,7 +3,7 @@
 import json
 import platform
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
@@ -13,21 +13,20 @@ import csgtorch
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.settings import as_text
 from csgtorch.encoding.draws import DRAWS_VERSION
-from csgtorch.engine.backends import TensorOps
-from csgtorch.engine.job import Pair
+from csgtorch.engine.backends import backend_name_on
+from csgtorch.engine.per_game import Pair
 from csgtorch.errors import InputError
 from csgtorch.experiments.config import SweepConfig
 from csgtorch.experiments.fingerprint import fingerprint
+from csgtorch.experiments.store.limits import Manifest as Manifest
+from csgtorch.experiments.store.limits import check_limits, keeping_budgets
 from csgtorch.experiments.store.provenance import Provenance, provenance_of
 from csgtorch.files.algorithm_file import source_of
 from csgtorch.games.game import Game
 from csgtorch.games.registry import kinds_with
-from csgtorch.games.skill_game import SkillGame
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
-
-Manifest = Mapping[str, Any]
 
 _KEPT_IN_HISTORY = ("started", "versions", "platform", "device_name", "threads", "workers")
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com[0-9]|lpt[0-9]", re.IGNORECASE)
@@ -69,6 +68,9 @@ def new_manifest(config: SweepConfig, games: Sequence[Game]) -> dict[str, Any]:
             "pop": options.pop,
             "generations": options.budget.generations,
             "evaluations": options.budget.evaluations,
+            "seconds": options.budget.seconds,
+            "patience": options.budget.patience,
+            "target": options.target and str(options.target),
             "seed": options.seed,
             "batch_size": options.batch_size,
             "requested_backend": options.backend,
@@ -117,7 +119,9 @@ def merged(old: Manifest | None, new: dict[str, Any]) -> dict[str, Any]:
         new["configuration"] = new["configuration"] | backend
     old = old or {"games": [], "algorithms": [], "requests": []}
     request = _request(new)
-    algorithms = {entry["label"]: entry for entry in (*old["algorithms"], *new["algorithms"])}
+    algorithms = {entry["label"]: entry for entry in old["algorithms"]}
+    for entry in new["algorithms"]:
+        algorithms[entry["label"]] = keeping_budgets(algorithms.get(entry["label"]), entry)
     lists = {
         "history": [*old.get("history", ()), {key: new[key] for key in _KEPT_IN_HISTORY}],
         "algorithms": list(algorithms.values()),
@@ -150,6 +154,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         )
     try:
         _check_fields(manifest)
+        check_limits(manifest)
         manifest.setdefault("requests", [_request(manifest)])
     except (KeyError, TypeError, ValueError) as error:
         lacks = "it lacks " * isinstance(error, KeyError)
@@ -229,9 +234,9 @@ def _merged_games(old: Sequence[Manifest], new: Sequence[Manifest]) -> list[Mani
 
 
 def _backends_used(manifest: Manifest) -> str:
-    """An algorithm's backend applies to skill games. Other kinds always run as tensor ops."""
+    """An algorithm's entry has its backend for skill games, from which the others follow."""
     used = {
-        entry["backend"] if kind == SkillGame.kind else TensorOps.name
+        backend_name_on(kind, entry["name"], entry["backend"])
         for kind in {game["kind"] for game in manifest["games"]}
         for entry in searches_in(manifest)
     }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from csgtorch.engine.job import Pair
+from csgtorch.engine.per_game import Pair
 from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.experiments.store.tables import HEADERS
 from csgtorch.files.formula_guard import unguarded

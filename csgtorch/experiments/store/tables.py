@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csgtorch.engine.execution import FinishedBatch
-from csgtorch.engine.job import Pair
+from csgtorch.engine.per_game import Pair
 from csgtorch.experiments.store.summary import RunningStats, SummaryRow
 from csgtorch.experiments.store.text_columns import Column, digits, formatted, gathered, joined
 from csgtorch.files.formula_guard import guarded
@@ -95,11 +95,11 @@ def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> Rows:
         stats = RunningStats.of(finished.values[place], float(seconds) * len(part.trials))
         entries.append(Entry((game.name, label), part.trials, stats))
     part_of_trial, numbers = batch.part_of_trial(), digits(batch.trial_numbers())
-    cost = f"{finished.evaluations},{seconds}"
     trials = joined(
         gathered(starts, part_of_trial),
         numbers,
-        formatted(finished.values, lambda value: f",done,{plain_number(value)},{cost},"),
+        formatted(finished.values, lambda value: f",done,{plain_number(value)},"),
+        formatted(finished.evaluations, lambda count: f"{count},{seconds},"),
         _partition_column(finished),
     )
     places, evaluations, values = finished.improvements

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from csgtorch.engine.job import Pair
+from csgtorch.engine.per_game import Pair
 from csgtorch.experiments.store import batches
 from csgtorch.experiments.store.index import TrialIndex
 from csgtorch.experiments.store.manifest import MANIFEST, planned_trials, searches_in
@@ -90,6 +90,12 @@ class FolderWriter:
             file, size = self.path / REFERENCES, self.references_size
             self.references_size = write_at(file, size, reference.line())
             self.references[reference.game] = reference
+
+    def record(self, changes: dict[str, Any]) -> None:
+        """Stores keys of the manifest at once, for rows that will depend on them."""
+        self.manifest |= changes
+        with self._writing(), _signals_deferred():
+            self._checkpoint(ended=False)
 
     def drop(self, pairs: Sequence[Pair]) -> None:
         """Removes the rows of baselines that are to be run again."""

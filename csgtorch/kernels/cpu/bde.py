@@ -161,16 +161,20 @@ def advance(
         targets, candidates = vectors.targets[trial], vectors.candidates[trial]
         scores, target_scores = trials.scores[trial], vectors.target_scores[trial]
         for generation in range(*generation_range):
+            if generation >= trials.stop[trial]:
+                break
             key = generation_key(trials.keys[trial], generation)
             if generation == 0:
                 _initialise(config, key, targets, candidates, scratch.drawn)
             else:
                 f, cr = vectors.f[trial], vectors.cr[trial]
                 _mutate_and_cross(config, key, f, cr, targets, candidates, scratch.drawn)
-            _decode(config, key, candidates, trials.position[trial], scratch)
+            decoded = generation > 0 or not config.has_start
+            if decoded:
+                _decode(config, key, candidates, trials.position[trial], scratch)
             score_generation(game, config, trials, scratch, trial, generation, trace)
             for individual in range(config.pop):
-                if scores[individual] > target_scores[individual]:
+                if decoded and scores[individual] > target_scores[individual]:
                     target_scores[individual] = scores[individual]
                     for index in range(DIMENSION):
                         targets[individual, index] = candidates[individual, index]

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from csgtorch.algorithms.algorithm import linear_schedule
 from csgtorch.algorithms.bpso import BIT, BPSO, COGNITIVE, SOCIAL, Swarm
 from csgtorch.compiling import inlined, kernel
+from csgtorch.encoding.step import linear_schedule
 from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cpu.column_repair import Span, column_repair
 from csgtorch.kernels.cpu.draws import Key, counters_of, generation_key, purpose, stream, uniform24
@@ -172,9 +172,12 @@ def advance(
         span = Span(0, columns, config.rows + EXTRA_ROWS, bests)
         first, last = particles.inertia[trial, _FIRST], particles.inertia[trial, _LAST]
         for generation in range(*generation_range):
+            if generation >= trials.stop[trial]:
+                break
             key = generation_key(trials.keys[trial], generation)
             if generation == 0:
-                random_positions(config, key, position)
+                if not config.has_start:
+                    random_positions(config, key, position)
             else:
                 inertia = _linear_schedule(first, last, generation, config.last_generation)
                 decay = particles.decay[trial] = decayed(

@@ -1,4 +1,4 @@
-"""The draws of `csgtorch.encoding.draws`, in SIMD vectors."""
+"""The draws of `csgtorch.encoding.draws`, in SIMD vectors and one at a time."""
 
 from typing import Any, TypeAlias
 
@@ -48,6 +48,12 @@ def counters_of(first_individual: int, column: Any) -> Lanes:
 
 
 @inlined
+def counters_along(individual: int, columns: Lanes) -> Lanes:
+    """The counters of 16 columns for one individual."""
+    return columns * COLUMN_STRIDE + individual * INDIVIDUAL_STRIDE
+
+
+@inlined
 def words(stream: Key, counters: Lanes, row: Any) -> Lanes:
     """Random words for one row of the columns with these counters."""
     word = counters + stream + row * ROW_STRIDE
@@ -65,3 +71,23 @@ def uniform(stream: Key, counters: Lanes) -> Lanes:
 def uniform24(stream: Key, counters: Lanes, row: Any) -> Lanes:
     """Draws in [0, 1) as float32, times 2^24."""
     return to_float32(words(stream, counters, row) >> 8)
+
+
+@inlined
+def one_word(stream: Key, counter: int) -> Any:
+    """As `words`. Numba widens each result, so each is narrowed again."""
+    word = np.uint32(np.uint32(counter) + np.uint32(stream))
+    word = np.uint32(np.uint32(word ^ (word >> 16)) * np.uint32(MIX_32[0]))
+    word = np.uint32(word ^ (word >> 15) ^ np.uint32(stream >> np.uint64(32)))
+    return np.uint32(word * np.uint32(MIX_32[1]))
+
+
+@inlined
+def one_uniform(stream: Key, individual: int) -> float:
+    return (one_word(stream, individual * INDIVIDUAL_STRIDE) >> 8) * 2.0**-24
+
+
+@inlined
+def one_integer(stream: Key, individual: int, column: int, high: int) -> int:
+    word = one_word(stream, individual * INDIVIDUAL_STRIDE + column * COLUMN_STRIDE)
+    return (int(np.int64(word)) * high) >> 32

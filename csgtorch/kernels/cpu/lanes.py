@@ -131,7 +131,7 @@ def to_float32(_: Any, words: Any) -> Any:
 
 @intrinsic
 def to_float64(_: Any, words: Any) -> Any:
-    """For words below 2^31."""
+    """Of words read as signed."""
     return _converted(words, LanesType(types.float64), "sitofp", ir.DoubleType())
 
 
@@ -180,9 +180,21 @@ def _reduced(how: str, words: Any) -> Any:
 
 
 @intrinsic
-def reduce_add(_: Any, words: Any) -> Any:
-    """The sum of the lanes, which must fit in a word."""
-    return _reduced("add", words)
+def reduce_add(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes. Words' must fit in a word; floats are added in halves."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        while (half := value.type.count // 2) >= 1:
+            masks = (constant(INT32, list(range(first, first + half))) for first in (0, half))
+            value = builder.fadd(*(builder.shuffle_vector(value, value, mask) for mask in masks))
+        return builder.extract_element(value, INT32(0))
+
+    return _on_lanes(lanes.dtype, lanes, emit, lanes) if is_float(lanes) else _reduced("add", lanes)
+
+
+@intrinsic
+def reduce_or(_: Any, words: Any) -> Any:
+    return _reduced("or", words)
 
 
 @intrinsic

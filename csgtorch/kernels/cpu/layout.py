@@ -37,19 +37,30 @@ class KernelConfig(NamedTuple):
     pop: int
     last_generation: int
     evaluations: int
+    patience: int  # in generations
+    has_start: bool
     proposals: int  # for each column, in rejection sampling
     sampling_density: float  # above this share of 1s, sampling beats computing full columns
     counters: Array  # (columns,) uint32: the draws' counter for row 0 of each column
 
     @classmethod
-    def of(cls, n: int, m: int, rows: int, pop: int, evaluations: int) -> "KernelConfig":
+    def of(
+        cls,
+        n: int,
+        m: int,
+        rows: int,
+        pop: int,
+        evaluations: int,
+        patience: int = 0,
+        has_start: bool = False,
+    ) -> "KernelConfig":
         individual, agent = np.divmod(np.arange(with_spare_vector(pop * n), dtype=np.uint32), n)
         counters = aligned_zeros(len(agent), np.uint32)
         counters[:] = individual * INDIVIDUAL_STRIDE + agent * COLUMN_STRIDE
         proposals = proposal_count(rows)
         density = 1 - _MAX_FALLBACK_SHARE ** (1 / proposals) if proposals else math.inf
-        last_generation = (evaluations - 1) // pop
-        return cls(n, m, rows, pop, last_generation, evaluations, proposals, density, counters)
+        budget = (evaluations - 1) // pop, evaluations, patience
+        return cls(n, m, rows, pop, *budget, has_start, proposals, density, counters)
 
 
 class TrialArrays(NamedTuple):
@@ -60,10 +71,12 @@ class TrialArrays(NamedTuple):
     position: Array  # (batch, columns) uint32: each agent's row
     scores: Array  # (batch, pop) int64
     best: Array  # (batch, n) uint32: the best partition so far
-    best_score: Array  # (batch,) int64
+    best_score: Array  # (batch,) int64, like the next two: see `FusedRunner`
+    target: Array
+    stop: Array
 
     @classmethod
-    def of(cls, trials: TrialBatch, config: KernelConfig) -> "TrialArrays":
+    def of(cls, trials: TrialBatch, config: KernelConfig, targets: Array) -> "TrialArrays":
         batch = len(trials)
         return cls(
             trials.keys().numpy().view(np.uint64),
@@ -72,6 +85,8 @@ class TrialArrays(NamedTuple):
             np.full((batch, config.pop), UNSCORED, np.int64),
             np.zeros((batch, config.n), np.uint32),
             np.full(batch, UNSCORED, np.int64),
+            targets,
+            np.full(batch, config.last_generation + 1, np.int64),
         )
 
 
@@ -106,7 +121,7 @@ class Scratch(NamedTuple):
 
     repair: RepairScratch
     held: Array  # uint32: each coalition's skills, packed
-    last_task: Array  # (rows,) int64: the last task counted for each row
+    last_task: Array  # (rows,) int64: the last task counted for each row, or its votes
     drawn: Array  # (DIMENSION, pop) float64: BDE's draws for each individual
     terms: VelocityTerms
 

@@ -37,8 +37,11 @@ def advance(
     for trial in range(*trial_range):
         game = game_at(games, trials.game[trial], config.n)
         for generation in range(*generation_range):
+            if generation >= trials.stop[trial]:
+                break
             key = generation_key(trials.keys[trial], generation)
-            random_positions(config, key, trials.position[trial])
+            if generation or not config.has_start:
+                random_positions(config, key, trials.position[trial])
             score_generation(game, config, trials, scratch, trial, generation, trace)
 
 

@@ -25,14 +25,18 @@ class CpuRunner(FusedRunner):
     """
 
     advance_kernel: ClassVar[Any]
+    pack: ClassVar[Any] = staticmethod(packed_once)  # from games and rows to the kernel's form
 
     def __init__(self, batch: TrialBatch, threads: int) -> None:
         super().__init__(batch, torch.device("cpu"))
         game = batch.parts[0].game
         self.threads, rows = min(threads, len(batch)), batch.algorithm.rows_for(game.n)
-        self.config = KernelConfig.of(game.n, game.m, rows, batch.pop, self.evaluations)
-        self.packed = packed_once(batch.distinct_games, rows)
-        self.trials = TrialArrays.of(batch, self.config)
+        self.config = KernelConfig.of(
+            game.n, game.m, rows, batch.pop, self.evaluations, self.patience, self.has_start
+        )
+        self.packed = self.pack(batch.distinct_games, rows)
+        self.trials = TrialArrays.of(batch, self.config, self.target_scores())
+        self.load_start()
         self.search: Any = self.new_search()
 
     def new_search(self) -> Any:

@@ -16,10 +16,11 @@ from csgtorch.kernels.fused_runner import Trace
 def score_population(
     game: PackedGame, config: KernelConfig, position: Array, scores: Array, scratch: Scratch
 ) -> None:
+    """Scores as many individuals as `scores` holds."""
     if game.scan:
         _score_by_scan(game, config, position, scores, scratch.held)
     else:
-        for individual in range(config.pop):
+        for individual in range(len(scores)):
             rows = position[individual * config.n : (individual + 1) * config.n]
             scores[individual] = _score_by_rarest_skill(game, rows, scratch.held, scratch.last_task)
 
@@ -35,11 +36,24 @@ def score_generation(
     trace: Trace,
 ) -> bool:
     """Scores a trial's population within the budget, and says whether its best improved."""
-    position, scores = trials.position[trial], trials.scores[trial]
-    score_population(game, config, position, scores, scratch)
-    for individual in range(config.evaluations - generation * config.pop, config.pop):
-        scores[individual] = UNSCORED
+    score_population(game, config, trials.position[trial], trials.scores[trial], scratch)
+    for individual in range(within_budget(config, generation), config.pop):
+        trials.scores[trial, individual] = UNSCORED
+    return record_best(config, trials, trial, generation, trace)
 
+
+@inlined
+def within_budget(config: KernelConfig, generation: int) -> int:
+    """How many of a generation's individuals are."""
+    return min(config.evaluations - generation * config.pop, config.pop)
+
+
+@inlined
+def record_best(
+    config: KernelConfig, trials: TrialArrays, trial: int, generation: int, trace: Trace
+) -> bool:
+    """If the population beats the trial's best, it updates that, the trace and the stop."""
+    position, scores = trials.position[trial], trials.scores[trial]
     fittest, best_score = -1, trials.best_score[trial]
     for individual in range(config.pop):
         if scores[individual] > best_score:
@@ -49,6 +63,7 @@ def score_generation(
     trials.best_score[trial] = trace.scores[trace.counts[trial], trial] = best_score
     trace.generations[trace.counts[trial], trial] = generation
     trace.counts[trial] += 1
+    trials.stop[trial] = generation + 1 + config.patience * (best_score < trials.target[trial])
     for agent in range(np.uint64(config.n)):
         trials.best[trial][agent] = position[np.uint64(fittest * config.n) + agent]
     return True
@@ -67,8 +82,9 @@ def _score_by_scan(
     """`held` is (pop, words, rows): a vector holds one word of 16 coalitions' skills."""
     n, words = config.n, game.words
     rows = (config.rows + WIDTH - 1) // WIDTH * WIDTH
-    _union_skills(game.owned, position, held, n, config.pop, words, rows)
-    for individual in range(config.pop):
+    pop = len(scores)
+    _union_skills(game.owned, position, held[: pop * words * rows], n, pop, words, rows)
+    for individual in range(pop):
         first, score = individual * words * rows, 0
         if game.single_word:
             scores[individual] = _single_word_score(game, held, first, first + rows)

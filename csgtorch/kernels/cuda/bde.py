@@ -9,7 +9,7 @@ from torch import Tensor
 
 from csgtorch.algorithms.bde import CROSSOVER, DIMENSION, DONOR, START, Vectors
 from csgtorch.algorithms.trial_batch import TrialBatch
-from csgtorch.kernels.constants import SINE, SINE_DEGREE
+from csgtorch.kernels.constants import SINE, SINE_DEGREE, UNSCORED
 from csgtorch.kernels.cuda.column_repair import (
     columns_from,
     enqueue,
@@ -23,6 +23,7 @@ from csgtorch.kernels.cuda.compiling import LANES, Value, Values
 from csgtorch.kernels.cuda.draws import counters_of, integers, purpose, stream, uniform
 from csgtorch.kernels.cuda.layout import GameView, Scratch, Tile
 from csgtorch.kernels.cuda.runner import CudaRunner
+from csgtorch.kernels.fused_runner import Trace
 
 _START, _DONOR, _CROSSOVER = purpose(START), purpose(DONOR), purpose(CROSSOVER)
 _SINE, _DEGREE = tl.constexpr(SINE), tl.constexpr(SINE_DEGREE)
@@ -126,7 +127,7 @@ def vary_and_decode(vectors: BdeTensors, tile: Tile, game: GameView, scratch: Sc
     _vary(vectors, tile)
     tl.debug_barrier()
     candidates = vectors.candidates + _vectors_start(tile, tile.generation)
-    start = tl.zeros((), tl.int32)
+    start = tl.where(tile.is_start, tile.count * game.n, 0)
     while start < tile.count * game.n:
         individual, agent, active = columns_from(start, tile, game)
         # Past ±1, d makes every bit 1 or none, and no sine is needed.
@@ -155,6 +156,15 @@ class BdeRunner(CudaRunner):
 
     def search_tensors(self, generations: int) -> BdeTensors:
         return self.vectors
+
+    def max_chunk(self) -> int:
+        return 1 if self.has_start and self.generation == 0 else super().max_chunk()
+
+    def run_chunk(self, generations: int) -> Trace:
+        trace = super().run_chunk(generations)
+        if self.has_start and self.generation == 0:  # no vector stands for those partitions
+            self.trials.own_best_scores.fill_(UNSCORED)
+        return trace
 
     def state_with(self, position: Tensor, values: Tensor) -> Vectors:
         targets, candidates = self._latest_vectors()

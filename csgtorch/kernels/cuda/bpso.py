@@ -12,9 +12,9 @@ import triton.language as tl
 from numpy.typing import NDArray
 from torch import Tensor
 
-from csgtorch.algorithms.algorithm import linear_schedule
 from csgtorch.algorithms.bpso import BIT, COGNITIVE, SOCIAL, Swarm
 from csgtorch.algorithms.trial_batch import TrialBatch
+from csgtorch.encoding.step import linear_schedule
 from csgtorch.kernels.constants import MIN_DECAY
 from csgtorch.kernels.cuda.column_repair import columns_from, queue_entry, repair_queued
 from csgtorch.kernels.cuda.compiling import LANES, Value, Values

@@ -12,14 +12,15 @@ from csgtorch.kernels.cuda.column_repair import QUEUE_COUNTS
 from csgtorch.kernels.cuda.compiling import LANES, Value, Values, divide, kernel
 from csgtorch.kernels.cuda.draws import generation_key
 from csgtorch.kernels.cuda.layout import GameTensors, GameView, Scratch, Tile, TrialTensors
-from csgtorch.kernels.cuda.scoring import clear_scores, score
+from csgtorch.kernels.cuda.scoring import clear_scores
 from csgtorch.kernels.cuda.selection import update_bests
 from csgtorch.kernels.fused_runner import Trace
 
 
 @triton.jit
-def _game(games: GameTensors, number: Value) -> GameView:
+def game_view(games: GameTensors, number: Value) -> GameView:
     owned, task = tl.load(games.owned_starts + number), tl.load(games.task_starts + number)
+    term = tl.load(games.term_starts + number)
     return GameView(
         tl.load(games.n + number),
         tl.load(games.m + number),
@@ -32,12 +33,19 @@ def _game(games: GameTensors, number: Value) -> GameView:
         games.weights + task,
         games.need_starts + task,
         games.needs,
+        tl.load(games.term_starts + number + 1) - term,
+        games.tails + term,
+        games.heads + term,
+        games.term_weights + term,
+        tl.load(games.quotas + number),
     )
 
 
 @kernel
 def advance(
     ask: tl.constexpr,
+    score: tl.constexpr,
+    tell: tl.constexpr,
     search: Values,
     games: GameTensors,
     trials: TrialTensors,
@@ -52,14 +60,17 @@ def advance(
     row_mask_cells: Value,
     last_generation: Value,
     last_pop: Value,
+    patience: Value,
+    has_start: Value,
     work_counter: Value,
     start: Value,
     stop: Value,
 ) -> None:
     """Runs generations [start, stop). `ask(search, tile, game, scratch)` fills `position`.
 
-    Programs take further work from the atomic `work_counter`. The last generation scores only
-    `last_pop` individuals.
+    `tell(search, tile, game, scores)`, if it is not None, follows the tile's scoring. Programs take
+    further work from the atomic `work_counter`. The last generation scores only `last_pop`
+    individuals.
     """
     program = tl.program_id(0).to(tl.int64)
     scratch = Scratch(
@@ -72,17 +83,31 @@ def advance(
     while work < batch * groups:
         number, group = divide(work, groups)
         trial, end = number.to(tl.int64), tl.minimum((group + 1) * group_size, pop)
-        game, trial_key = _game(games, tl.load(trials.game + trial)), tl.load(trials.keys + trial)
+        game, trial_key = (
+            game_view(games, tl.load(trials.game + trial)),
+            tl.load(trials.keys + trial),
+        )
         position, scores = trials.position + trial * pop * padded_n, trials.scores + trial * pop
         improved, best = trials.improved + trial * pop, trials.best + trial * padded_n
         generation = start
-        while generation < stop:
+        while generation < tl.minimum(stop, tl.load(trials.stop + trial)):
+            is_start = (generation == 0) & (has_start != 0)
             key, first = generation_key(trial_key, generation), group * group_size
             scored = tl.where(generation == last_generation, last_pop, pop)
             while first < end:
                 count = tl.minimum(tile_size, end - first)
                 tile = Tile(
-                    trial, generation, key, first, count, pop, padded_n, position, improved, best
+                    trial,
+                    generation,
+                    key,
+                    first,
+                    count,
+                    pop,
+                    padded_n,
+                    position,
+                    improved,
+                    best,
+                    is_start,
                 )
                 clear_scores(tile, game, scratch.row_masks, scores, scored)
                 ask(search, tile, game, scratch)
@@ -91,9 +116,13 @@ def advance(
                 tl.store(scratch.counts + lane, 0, lane < QUEUE_COUNTS)
                 score(tile, game, scratch.row_masks, scores, scored)
                 tl.debug_barrier()
+                if tell is not None:
+                    tell(search, tile, game, scores)
                 first += tile_size
             if groups == 1:
-                update_bests(trials, trace, trial, generation, batch, pop, game.n, padded_n)
+                update_bests(
+                    trials, trace, trial, generation, batch, pop, game.n, padded_n, patience
+                )
                 tl.debug_barrier()
             generation += 1
         work = tl.num_programs(0) + tl.atomic_add(work_counter, 1, sem="relaxed")

@@ -5,19 +5,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy import sparse
 
 from csgtorch.algorithms.trial_batch import TrialBatch
+from csgtorch.games.game import Game
+from csgtorch.games.graph_game import GraphGame
 from csgtorch.games.stacking import starts_of
+from csgtorch.games.voting_game import VotingGame
 from csgtorch.kernels.feasible_tasks import FeasibleTasks
+
+_NO_TERMS = np.zeros(0, np.int64)
 
 
 class GameTensors(NamedTuple):
-    """A batch's games, as `FeasibleTasks` has them. All fields are int32 but `weights`."""
+    """A batch's games: their `FeasibleTasks`, and their terms, which are edges or voters.
+
+    All fields are int32 but the weights and quotas.
+    """
 
     n: Any  # (games,), like the next three
     m: Any
     rows: Any
-    skills: Any
+    skills: Any  # or whatever else a word of rows takes in `Scratch.row_masks`
     owned_starts: Any  # (games + 1,): CSR offsets into the next two
     owners: Any  # the agent of each (agent, skill) pair
     owned: Any  # and its skill
@@ -25,24 +34,48 @@ class GameTensors(NamedTuple):
     weights: Any  # (tasks,) int64
     need_starts: Any  # (tasks + 1,): CSR offsets into `needs`
     needs: Any
+    term_starts: Any  # (games + 1,): CSR offsets into the next three
+    tails: Any
+    heads: Any
+    term_weights: Any
+    quotas: Any  # (games,)
 
     @classmethod
-    def of(cls, batch: TrialBatch, tasks: FeasibleTasks, device: torch.device) -> "GameTensors":
+    def of(
+        cls, batch: TrialBatch, tasks: FeasibleTasks, skills: Any, device: torch.device
+    ) -> "GameTensors":
+        tails, heads, weights, quotas = zip(*map(_terms, batch.distinct_games), strict=True)
+        int64 = partial(torch.tensor, dtype=torch.int64, device=device)
         n, m = np.array([(game.n, game.m) for game in batch.distinct_games]).T
         int32 = partial(torch.tensor, dtype=torch.int32, device=device)
         return cls(
             n=int32(n),
             m=int32(m),
             rows=int32(np.minimum(n, batch.algorithm.rows_for(int(n.max())))),
-            skills=int32(np.diff(tasks.skill_starts)),
+            skills=int32(skills),
             owned_starts=int32(starts_of(np.bincount(tasks.owns.matrix, minlength=len(n)))),
             owners=int32(tasks.owns.row),
             owned=int32(tasks.owns.column),
             task_starts=int32(tasks.task_starts),
-            weights=torch.tensor(tasks.weights, dtype=torch.int64, device=device),
+            weights=int64(tasks.weights),
             need_starts=int32(tasks.need_starts),
             needs=int32(tasks.needs),
+            term_starts=int32(starts_of(np.array(list(map(len, weights))))),
+            tails=int32(np.concatenate(tails)),
+            heads=int32(np.concatenate(heads)),
+            term_weights=int64(np.concatenate(weights)),
+            quotas=int64(quotas),
         )
+
+
+def _terms(game: Game) -> tuple[Any, Any, Any, int]:
+    """(tails, heads, weights, quota)"""
+    if isinstance(game, GraphGame):
+        upper = sparse.triu(game.matrix, format="coo")
+        return upper.row, upper.col, upper.data, 0
+    if isinstance(game, VotingGame):
+        return np.arange(game.n), np.arange(game.n), *game.scaled
+    return _NO_TERMS, _NO_TERMS, _NO_TERMS, 0
 
 
 class TrialTensors(NamedTuple):
@@ -59,7 +92,9 @@ class TrialTensors(NamedTuple):
     own_best_scores: Any  # (batch, pop) int64: of BPSO's personal bests, or BDE's targets
     improved: Any  # (batch, pop) int32
     best: Any  # (batch, padded n) int32
-    best_score: Any  # (batch,) int64
+    best_score: Any  # (batch,) int64, like the next: see `FusedRunner`
+    target: Any
+    stop: Any  # (batch,) int32
 
 
 class Scratch(NamedTuple):
@@ -85,6 +120,11 @@ class GameView(NamedTuple):
     weights: Any
     need_starts: Any
     needs: Any
+    term_count: Any
+    tails: Any
+    heads: Any
+    term_weights: Any
+    quota: Any
 
 
 class Tile(NamedTuple):
@@ -103,3 +143,4 @@ class Tile(NamedTuple):
     position: Any  # the trial's
     improved: Any  # the trial's
     best: Any  # the trial's
+    is_start: Any  # whether `position` holds a first population that was given

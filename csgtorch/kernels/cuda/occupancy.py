@@ -5,13 +5,16 @@ from typing import NamedTuple
 import torch
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
+from csgtorch.algorithms.anneal import Anneal
 from csgtorch.algorithms.bde import BDE
 from csgtorch.algorithms.bpso import BPSO
-from csgtorch.games.game import Size
+from csgtorch.games.game import Game, Size
+from csgtorch.games.graph_game import GraphGame
 
 THREADS = 128  # of a program
 WARP_SIZE = 32
 QUEUE_COUNTS = 8  # queue lengths that a program keeps: the first, and one for each sampling round
+VOTE_CELLS = 64  # a word of 32 rows, each with an int64 total, in int32 cells
 
 _TILE_COLUMNS = 2048
 _SHARE_OF_CACHE = 0.75
@@ -46,8 +49,13 @@ class Workload(NamedTuple):
 
     algorithm: Algorithm
     size: Size
-    owned: int  # (agent, skill) pairs
+    owned: int  # (agent, skill) pairs, edges or voters
     needed: int  # (task, skill) pairs
+
+    @classmethod
+    def of(cls, algorithm: Algorithm, game: Game) -> "Workload":
+        terms = game.matrix.nnz // 2 if isinstance(game, GraphGame) else game.owns.nnz or game.n
+        return cls(algorithm, game.size, terms, game.needs.nnz)
 
     @property
     def pop(self) -> int:
@@ -70,6 +78,7 @@ class Workload(NamedTuple):
         (n, m, r), is_bpso = self.size, isinstance(self.algorithm, BPSO)
         individual = 20 + 4 * n + 4 * n * (self.rows + 1) * is_bpso
         individual += 128 * isinstance(self.algorithm, BDE)
+        individual += (8 + 4 * n) * isinstance(self.algorithm, Anneal)
         scratch = self.tile_size() * (2 * n + self.row_words * r) + self.row_words * THREADS
         game = 8 * self.owned + 4 * self.needed + 12 * m
         return self.pop * individual + 4 * (n + scratch + QUEUE_COUNTS) + game + 128
@@ -78,7 +87,8 @@ class Workload(NamedTuple):
         """A generation's instructions in the worst case, when every column is computed in full."""
         bit = 30 * float64_cost if isinstance(self.algorithm, BDE) else 25
         scoring = 25 * self.owned + self.row_words * (10 * self.needed + 40 * self.size.m)
-        return self.pop * (self.size.n * (600 + bit * self.rows) + scoring)
+        column = 100 if isinstance(self.algorithm, Anneal) else 600 + bit * self.rows
+        return self.pop * (self.size.n * column + scoring)
 
     def groups(self, gpu: GpuProperties, trials: int) -> int:
         """How many programs share each trial."""

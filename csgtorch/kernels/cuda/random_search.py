@@ -16,7 +16,7 @@ _START_ROW = purpose(START_ROW)
 @triton.jit
 def random_positions(search: Values, tile: Tile, game: GameView, scratch: Scratch) -> None:
     """Fig. 2. Its individuals need no column repair."""
-    draws, start = stream(tile.key, _START_ROW), tl.zeros((), tl.int32)
+    draws, start = stream(tile.key, _START_ROW), tl.where(tile.is_start, tile.count * game.n, 0)
     while start < tile.count * game.n:
         individual, agent, active = columns_from(start, tile, game)
         row = integers(draws, counters_of(individual, tl.zeros_like(agent), agent), game.rows)

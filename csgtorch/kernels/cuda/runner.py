@@ -1,23 +1,19 @@
 """Launches a batch's generations on the GPU, and synchronises only at the end of a chunk."""
 
-import contextlib
 from typing import Any, ClassVar
 
-import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
 from csgtorch.algorithms.trial_batch import TrialBatch
-from csgtorch.errors import InputError
-from csgtorch.games.game import Size
 from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cuda.compiling import launch
+from csgtorch.kernels.cuda.device_games import DeviceGames
 from csgtorch.kernels.cuda.generations import advance
-from csgtorch.kernels.cuda.layout import GameTensors, Scratch, TrialTensors
-from csgtorch.kernels.cuda.occupancy import QUEUE_COUNTS, THREADS, GpuProperties, Workload
+from csgtorch.kernels.cuda.layout import Scratch, TrialTensors
+from csgtorch.kernels.cuda.occupancy import QUEUE_COUNTS, THREADS
 from csgtorch.kernels.cuda.selection import select
-from csgtorch.kernels.feasible_tasks import FeasibleTasks
 from csgtorch.kernels.fused_runner import FusedRunner, Trace
 
 
@@ -28,30 +24,31 @@ class CudaRunner(FusedRunner):
     """
 
     ask: ClassVar[Any]
+    tell: ClassVar[Any] = None
 
     def __init__(self, batch: TrialBatch, device: torch.device, groups: int | None = None) -> None:
         super().__init__(batch, device)
-        tasks = FeasibleTasks.of(batch.distinct_games)
-        self.games = GameTensors.of(batch, tasks, device)
-        self.gpu, self.workload = GpuProperties.of(device), _workload(batch, tasks)
+        self.games = games = DeviceGames(batch, device)
+        self.gpu, self.workload = games.gpu, games.workload
         self.count, self.pop = len(batch), batch.pop
         self.n, self.rows = self.workload.size.n, self.workload.rows
         self.groups = groups or self.workload.groups(self.gpu, self.count)
         self.programs = self.workload.programs(self.gpu, self.count, self.groups)
         self.trials = TrialTensors(
             keys=batch.keys().to(device),
-            game=self.tensor(batch.game_of_trial(), torch.int32),
+            game=games.game_of_trial,
             position=self.zeros(torch.int32, self.pop, self.n),
             scores=self.zeros(torch.int64, self.pop),
             own_best_scores=self.zeros(torch.int64, self.pop).fill_(UNSCORED),
             improved=self.zeros(torch.int32, self.pop),
             best=self.zeros(torch.int32, self.n),
             best_score=self.zeros(torch.int64).fill_(UNSCORED),
+            target=self.tensor(self.target_scores(), torch.int64),
+            stop=self.zeros(torch.int32).fill_(self.last_generation + 1),
         )
+        self.load_start()
         self.tile_size, words = self.workload.tile_size(self.groups), self.workload.row_words
-        row_masks = self.tile_size * words * max(1, tasks.max_skills)
-        if max(row_masks, self.tile_size * self.workload.owned) >= 2**31 - THREADS:
-            raise InputError("a game has too many skills for the CUDA kernels' 32-bit offsets")
+        row_masks = games.row_mask_cells(self.tile_size)
         cells = Scratch(2 * self.tile_size * self.n, QUEUE_COUNTS, words * THREADS, row_masks)
         self.scratch = Scratch._make(
             torch.zeros((self.programs, one), dtype=torch.int32, device=device) for one in cells
@@ -89,28 +86,20 @@ class CudaRunner(FusedRunner):
         search = self.search_tensors(generations)
         counters = torch.zeros(generations, dtype=torch.int32, device=self.device)
         trace = self.new_trace(generations)
-        state, scratch = (self.games, self.trials, trace), self.scratch
+        state, scratch = (self.games.tensors, self.trials, trace), self.scratch
         arguments = (
-            *(type(self).ask, search, *state, scratch),
+            *(type(self).ask, self.games.score, type(self).tell, search, *state, scratch),
             *(self.count, self.pop, self.n, self.groups, self.tile_size),
             *(scratch.words.shape[1], scratch.row_masks.shape[1]),
             *(self.last_generation, self.evaluations - self.last_generation * self.pop),
+            *(self.patience, int(self.has_start)),
         )
         start, stop = self.generation, self.generation + generations
-        # Triton launches on the current device, whatever device its tensors are on.
-        on_gpu = self.device.type == "cuda"
-        with torch.cuda.device(self.device) if on_gpu else contextlib.nullcontext():
+        with self.games.current_device():
             if self.groups == 1:
                 launch(advance, self.programs, *arguments, counters, start, stop)
                 return trace
             for generation, counter in enumerate(counters, start):
                 launch(advance, self.programs, *arguments, counter, generation, generation + 1)
-                launch(select, self.count, *state, generation, self.pop, self.n)
+                launch(select, self.count, *state, generation, self.pop, self.n, self.patience)
         return trace
-
-
-def _workload(batch: TrialBatch, tasks: FeasibleTasks) -> Workload:
-    n, m, _ = np.max([game.size for game in batch.distinct_games], axis=0).tolist()
-    owned = np.bincount(tasks.owns.matrix).max(initial=0)
-    needed = np.diff(tasks.need_starts[tasks.task_starts]).max()
-    return Workload(batch.algorithm, Size(n, m, tasks.max_skills), int(owned), int(needed))

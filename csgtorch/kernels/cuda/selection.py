@@ -19,6 +19,7 @@ def update_bests(
     pop: Value,
     n: Value,
     padded_n: Value,
+    patience: Value,
 ) -> None:
     best_score, fittest = tl.load(trials.best_score + trial), tl.full((), -1, tl.int32)
     start = tl.zeros((), tl.int32)
@@ -42,6 +43,8 @@ def update_bests(
         tl.store(trace.scores + entry, best_score)
         tl.store(trace.counts + trial, count + 1)
         tl.store(trials.best_score + trial, best_score)
+        reached = best_score >= tl.load(trials.target + trial)
+        tl.store(trials.stop + trial, generation + 1 + tl.where(reached, 0, patience))
         source, start = trials.position + (trial * pop + fittest) * padded_n, tl.zeros_like(n)
         while start < n:
             agent = start + tl.arange(0, LANES)
@@ -58,8 +61,12 @@ def select(
     generation: Value,
     pop: Value,
     padded_n: Value,
+    patience: Value,
 ) -> None:
     """One program a trial, for when several programs shared its generation."""
     trial = tl.program_id(0).to(tl.int64)
     n = tl.load(games.n + tl.load(trials.game + trial))
-    update_bests(trials, trace, trial, generation, tl.num_programs(0), pop, n, padded_n)
+    if generation < tl.load(trials.stop + trial):
+        update_bests(
+            trials, trace, trial, generation, tl.num_programs(0), pop, n, padded_n, patience
+        )

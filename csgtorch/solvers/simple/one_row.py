@@ -7,13 +7,14 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
-from csgtorch.algorithms.anneal import Anneal
 from csgtorch.algorithms.bde import BDE
 from csgtorch.algorithms.bpso import BPSO
-from csgtorch.algorithms.ga import GA
+from csgtorch.algorithms.memetic import Memetic
 from csgtorch.algorithms.random_search import RandomSearch
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
-from csgtorch.encoding.fitness import fitness
+from csgtorch.encoding.evaluator import Evaluator
+from csgtorch.encoding.fitness import values_of
+from csgtorch.encoding.population import with_task_columns
 from csgtorch.encoding.repair import repair_rows
 from csgtorch.encoding.step import Step
 from csgtorch.engine.tensor_runner import TensorRunner
@@ -30,11 +31,13 @@ _PAPER_TRIALS = 50
 
 
 def in_one_row(algorithm: Algorithm) -> Algorithm:
-    if algorithm.repair is not None or algorithm.rows not in (None, 1):
+    """A search over partitions gets two rows instead: the agents left out, and the coalition."""
+    rows = 2 if algorithm.asks_partitions else 1
+    if algorithm.repair is not None or algorithm.rows not in (None, 1, rows):
         raise InputError("a search for one coalition has one row and no repair")
-    if type(algorithm) in (Anneal, GA, RandomSearch):
-        raise InputError(f"{algorithm.name} only makes partitions; use bpso or bde")
-    return algorithm.with_pop(algorithm.pop or DEFAULT_POP).with_rows(1)
+    if type(algorithm) in (RandomSearch, Memetic):
+        raise InputError(f"{algorithm.name} only makes partitions; use bpso, bde or aco")
+    return algorithm.with_pop(algorithm.pop or DEFAULT_POP).with_rows(rows)
 
 
 def best_coalitions(game: Game, algorithm: Algorithm, seed: int, endless: bool) -> Iterator[Array]:
@@ -43,15 +46,26 @@ def best_coalitions(game: Game, algorithm: Algorithm, seed: int, endless: bool) 
     trials = max(1, min(_CELLS_AT_ONCE // per_trial, _PAPER_TRIALS))
     for first in count(0, trials) if endless else range(0, _PAPER_TRIALS, trials):
         part = Part(0, game, 0, algorithm, range(first, first + trials))
-        runner = TensorRunner(TrialBatch((part,), seed, Budget.of()), torch.device("cpu"), _scored)
+        runner = TensorRunner(
+            TrialBatch((part,), seed, Budget.of()), torch.device("cpu"), _BySize()
+        )
         while not runner.finished():
             runner.advance(1)
             yield runner.best_partitions() > 0
 
 
-def _scored(bits: Tensor, step: Step) -> tuple[Tensor, Tensor, Tensor]:
+class _BySize(Evaluator):
     """Any winner beats any loser. Winners gain by shrinking, and losers by growing."""
-    bits = repair_rows(bits, step)
-    members = bits[:, :, 0, : step.n].long()
-    sizes = members.sum(dim=2).double()
-    return bits, members, torch.where(fitness(bits, step) > 0, 2 * step.n - sizes, sizes - step.n)
+
+    def bits(self, bits: Tensor, count: int, step: Step) -> tuple[Tensor, Tensor, Tensor]:
+        bits = repair_rows(bits, step)
+        members = bits[:, :, 0, : step.n].long()
+        sizes, wins = members.sum(dim=2).double(), values_of(bits, step.games) > 0
+        return bits, members, torch.where(wins, 2 * step.n - sizes, sizes - step.n)[:, :count]
+
+    def partitions(self, partitions: Tensor, count: int, step: Step) -> Tensor:
+        if step.rows < min(step.n, 2):
+            raise InputError(
+                "a search for one coalition over partitions needs asks_partitions = True"
+            )
+        return self.bits(with_task_columns(partitions[:, :, None] > 0, step), count, step)[2]

@@ -10,8 +10,11 @@ from csgtorch.engine.devices import bytes_text, free_memory
 from csgtorch.engine.execution import Callbacks
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Algorithms, Games, Options, labelled_settings, listed_games
+from csgtorch.engine.per_game import Pair, PerGame, checked_starts
+from csgtorch.engine.pilot import pilot_groups, piloted_budget
 from csgtorch.engine.trials import Trials
-from csgtorch.errors import InputError, checked_integer, quoted
+from csgtorch.errors import InputError, checked_integer, checked_real, quoted
+from csgtorch.games.game import Game
 
 
 def run(
@@ -30,6 +33,11 @@ def run(
     callback: Callable[[int, Any], object] | None = None,
     every: int = 1,
     keep_state: bool = False,
+    target: float | str | None = None,
+    patience: int | None = None,
+    seconds: float | None = None,
+    start: Any = None,
+    time_limit: float = 1,
 ) -> Trials:
     """Runs independent trials of each algorithm on each game, and returns them in memory.
 
@@ -48,8 +56,18 @@ def run(
         batch_size: the maximum number of trials at once. Results do not depend on it.
         callback: called as `callback(generation, state)` with the definition's state, for
             generation 0, each multiple of `every`, and the last. A batch then holds one game,
-            and its axis runs through the settings of a grid, and within each, the trials.
+            and its axis runs through the settings of a grid, and within each, the trials. If it
+            raises `StopIteration`, the batch's trials end there, with their results;
+            `StopIteration(mask)` ends those that a (batch,) boolean mask marks.
         keep_state: whether to keep the final state, as `Trials.state`.
+        target: a trial stops at this value. "best" is the value that `solve` finds for its game,
+            and "95%" that share of it.
+        patience: a trial stops after this many evaluations that do not improve its best.
+        seconds: instead of `generations`, the time for each trial. A timed pilot run turns it
+            into evaluations, for each algorithm and game.
+        start: the first population: a `Solution`, a partition (n,), or several (k, n), which are
+            repeated to fill it; or a mapping from each game, or its name, to one of those.
+        time_limit: the seconds for `solve` on each game, if the target needs its value.
     """
     options = Options.from_arguments(locals())
     listed = listed_games(games)
@@ -65,8 +83,32 @@ def run(
             f"the results would need {bytes_text(result_bytes)} of memory; "
             "csgtorch.sweep writes them to disk instead"
         )
+    starts = {} if start is None else checked_starts(start, listed, settings)
+    time_limit = checked_real("the time limit", time_limit, 0, 1e9)
     job.prepare(listed)
+    per_game = PerGame(_targets(listed, options, time_limit), _budgets(job, listed), starts)
     results = Trials(listed, settings, options.trials, isinstance(algorithm, Algorithm | type))
-    for finished in job.run(listed):
+    for finished in job.run(listed, per_game=per_game):
         results.add(finished)
     return results
+
+
+def _targets(games: list[Game], options: Options, time_limit: float) -> dict[str, float]:
+    if (target := options.target) is None:
+        return {}
+    if not target.relative:
+        return dict.fromkeys((game.name for game in games), target.number)
+    from csgtorch.solvers.solve import solve  # slow to import
+
+    solutions = (solve(game, time_limit=time_limit, threads=options.threads) for game in games)
+    return {game.name: target.value(one.value) for game, one in zip(games, solutions, strict=True)}
+
+
+def _budgets(job: Job, games: list[Game]) -> dict[Pair, int]:
+    budgets: dict[Pair, int] = {}
+    if seconds := job.options.budget.seconds:
+        for some in pilot_groups(games, job.options.trials, seconds):
+            for label in job.labels:
+                evaluations = piloted_budget(job, label, some, seconds)
+                budgets |= {(game.name, label): evaluations for game in some}
+    return budgets

@@ -1,0 +1,74 @@
+"""The base of `Anneal` and `GA`, whose populations are partitions."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.initialisers import initial_partitions
+from csgtorch.encoding.population import decode, encode, unscored_values
+from csgtorch.encoding.step import Step
+
+MOVE_AGENT, MOVE_PARTNER = "move.agent", "move.partner"
+MOVE_KIND, MOVE_ROW = "move.kind", "move.row"
+SWAP_SHARE = 0.5
+NEW_ROW_SHARE = 0.1
+
+
+class Population(NamedTuple):
+    partitions: Tensor  # (batch, pop, n)
+    values: Tensor  # (batch, pop)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartitionSearch(Algorithm):
+    """`ask` and `tell` deal in bits, as subclasses and repair functions of every release expect.
+
+    Where nothing would see those bits, the engine calls the two steps that they wrap.
+    """
+
+    @abstractmethod
+    def ask_partitions(self, state: Population, step: Step) -> tuple[Tensor, Population]: ...
+
+    @abstractmethod
+    def tell_partitions(
+        self, state: Population, partitions: Tensor, values: Tensor, step: Step
+    ) -> Population: ...
+
+    @property
+    def asks_partitions(self) -> bool:  # type: ignore[override]
+        own = type(self).ask, type(self).tell, self.repair
+        return own == (PartitionSearch.ask, PartitionSearch.tell, None)
+
+    def init(self, step: Step) -> Population:
+        return Population(initial_partitions(step), unscored_values(step))
+
+    def ask(self, state: Population, step: Step) -> tuple[Tensor, Population]:
+        partitions, state = self.ask_partitions(state, step)
+        return encode(partitions, step), state
+
+    def tell(self, state: Population, bits: Tensor, values: Tensor, step: Step) -> Population:
+        return self.tell_partitions(state, decode(bits, step), values, step)
+
+
+def neighbours(partitions: Tensor, step: Step) -> Tensor:
+    """In each individual, an agent swaps with one from another row, joins it, or takes any row."""
+    games, draws = step.games, step.draws
+    agents = torch.arange(step.n, device=step.device)
+    agent = draws.integers(MOVE_AGENT, games.agent_counts, step.pop, 1)
+    row = partitions.gather(2, agent)
+    elsewhere = (partitions != row) & games.real_agents()[:, 0]
+    random_keys = draws.uniform(MOVE_PARTNER, step.pop, step.n)
+    partner = (random_keys + elsewhere).argmax(dim=2, keepdim=True)
+    kind = draws.uniform(MOVE_KIND, step.pop, 1)
+    any_row = (kind < NEW_ROW_SHARE) | ~elsewhere.any(dim=2, keepdim=True)
+    target = torch.where(
+        any_row,
+        draws.integers(MOVE_ROW, games.row_counts, step.pop, 1),
+        partitions.gather(2, partner),
+    )
+    swaps = (kind > 1 - SWAP_SHARE) & ~any_row & (agents == partner)
+    return torch.where(agents == agent, target, torch.where(swaps, row, partitions))

@@ -1,0 +1,50 @@
+"""How a search's candidates are valued: the definition, which kernels subclass and must equal."""
+
+import torch
+from torch import Tensor
+
+from csgtorch.encoding.draws import Draws
+from csgtorch.encoding.fitness import values_of
+from csgtorch.encoding.moves import Moves
+from csgtorch.encoding.population import encode
+from csgtorch.encoding.repair import kept_rows, repair_rows
+from csgtorch.encoding.step import Step
+
+_BITS_AT_ONCE = 2**22
+
+
+class Evaluator:
+    """Each method values a trial's first `count` candidates, as (batch, count) float64.
+
+    The others are past the budget, and never reach a game's own value function. Partitions are
+    contiguous int64, within their rows, and 0 for a padded agent.
+    """
+
+    draws = Draws
+
+    def bits(self, bits: Tensor, count: int, step: Step) -> tuple[Tensor, Tensor, Tensor]:
+        """All the individuals repaired, their partitions, and the values."""
+        partitions = kept_rows(bits, step)
+        repaired = repair_rows(encode(partitions, step), step)
+        return repaired, partitions, self.repaired_bits(repaired, count, step)
+
+    def repaired_bits(self, bits: Tensor, count: int, step: Step) -> Tensor:
+        if not count:
+            return torch.empty((step.batch, 0), dtype=torch.float64, device=step.device)
+        return values_of(bits[:, :count], step.games)
+
+    def partitions(self, partitions: Tensor, count: int, step: Step) -> Tensor:
+        """`count` is at least 1."""
+        chunks = partitions[:, :count].split(self.at_once(step), dim=1)
+        repaired = (repair_rows(encode(chunk, step), step) for chunk in chunks)
+        return torch.cat([values_of(bits, step.games) for bits in repaired], dim=1)
+
+    def moves(self, moves: Moves, count: int, step: Step) -> Tensor:
+        """`count` is at least 1."""
+        index = torch.arange(count, device=step.device).expand(step.batch, -1)
+        chunks = map(moves.applied, index.split(self.at_once(step), dim=1))
+        return torch.cat([self.partitions(one, one.shape[1], step) for one in chunks], dim=1)
+
+    def at_once(self, step: Step) -> int:
+        """A local search may value far more candidates than memory was reserved for."""
+        return max(step.pop, _BITS_AT_ONCE // (step.batch * step.rows * (step.n + step.m)))

@@ -1,0 +1,169 @@
+"""Charges every evaluation of a tensor search to its budget, and applies the stop rules."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from csgtorch.algorithms.trial_batch import Chunk, Improvements, TrialBatch
+from csgtorch.encoding.evaluator import Evaluator
+from csgtorch.encoding.moves import Moves
+from csgtorch.encoding.population import decode
+from csgtorch.encoding.repair import repair_rows
+from csgtorch.encoding.step import Step
+from csgtorch.engine.candidates import CandidateChecks
+
+_NEVER = 2**62
+
+
+class Counter:
+    """The `EvaluationCounter` of a batch, which also keeps each trial's best.
+
+    Every trial scores as many candidates as the others, so `spent` is one number. A trial that has
+    stopped stays in the batch, but nothing more is recorded of it.
+    """
+
+    def __init__(self, batch: TrialBatch, step: Step, evaluator: Evaluator) -> None:
+        self.evaluator, self.checks = evaluator, CandidateChecks(step)
+        self.limit = batch.evaluation_limit  # None if the budget is in generations
+        self.last_generation, self.patience = step.generations, batch.budget.patience
+        self.spent = self.generation = 0
+        self.schedule_position = 0.0
+        self.made_bits, self.running = False, True
+        self._spent_before_first = self._spent_before_latest = 0
+
+        targets = batch.targets()
+        self._may_stop = self.patience is not None or bool(np.isfinite(targets).any())
+        self._targets = torch.tensor(targets, device=step.device)
+        self._trial = torch.arange(step.batch, device=step.device)
+        self._stop_at = torch.full_like(self._trial, _NEVER)  # in evaluations
+        self._charged = torch.zeros_like(self._trial)
+        self.best = self._trial.new_zeros((step.batch, step.n))
+        self.best_value = torch.full_like(self._targets, -math.inf)
+        self._history = [(0, self.best_value)]
+
+    def __bool__(self) -> bool:
+        return self.running
+
+    @property
+    def progress(self) -> float:
+        if self.limit is None:
+            return self.generation / (self.last_generation + 1)
+        return self.spent / self.limit
+
+    @property
+    def exhausted(self) -> bool:
+        if self.limit is None:
+            return self.generation > self.last_generation
+        return self.generation > 0 and self.spent >= self.limit
+
+    def all_stopped(self) -> bool:
+        """It waits for the device."""
+        return self._may_stop and bool((self._stop_at <= self.spent).all())
+
+    def end_generation(self) -> None:
+        """Under a budget of evaluations, the generations to come are taken to cost as this did."""
+        self.generation += 1
+        cost, self._spent_before_latest = self.spent - self._spent_before_latest, self.spent
+        if self.generation == 1:
+            self._spent_before_first = self.spent
+        elif self.limit is None:
+            self.schedule_position = (self.generation - 1) / max(self.last_generation - 1, 1)
+        elif self.spent < self.limit:
+            done = self.spent - self._spent_before_first
+            self.schedule_position = done / (done + (self.limit - self.spent - 1) // cost * cost)
+
+    def allowed(self, candidates: int) -> int:
+        return candidates if self.limit is None else min(candidates, self.limit - self.spent)
+
+    def partitions(self, partitions: Any, step: Step) -> Tensor:
+        return self.checked_partitions(self.checks.partitions("step.evaluate", partitions), step)
+
+    def checked_partitions(self, partitions: Tensor, step: Step) -> Tensor:
+        count = self.allowed(partitions.shape[1])
+        values = self.evaluator.partitions(partitions, count, step) if count else None
+        return self.charge(values, partitions)
+
+    def moves(self, partitions: Any, agents: Any, rows: Any, step: Step) -> Tensor:
+        moves = self.checks.moves(partitions, agents, rows, swaps=False)
+        return self._moves(moves, step).view(agents.shape)
+
+    def swaps(self, partitions: Any, agents: Any, partners: Any, step: Step) -> Tensor:
+        moves = self.checks.moves(partitions, agents, partners, swaps=True)
+        return self._moves(moves, step).view(agents.shape)
+
+    def fitness(self, bits: Tensor, step: Step) -> Tensor:
+        """Only a repaired individual is a partition, and can be its trial's best."""
+        bits, self.made_bits = self.checks.bits("the caller of csgtorch.fitness", bits), True
+        values = self.evaluator.repaired_bits(bits, self.allowed(bits.shape[1]), step)
+        valid = is_partition(bits, step) & (repair_rows(bits, step) == bits).flatten(2).all(dim=2)
+        eligible = torch.where(valid[:, : values.shape[1]], values, -math.inf)
+        self.charge(eligible, decode(bits, step))
+        return self._padded(values, bits.shape[1])
+
+    def charge(self, values: Tensor | None, partitions: Tensor) -> Tensor:
+        """Records the values of the first few partitions, and returns a value for each."""
+        self._record(values, lambda index: partitions[self._trial, index])
+        return self._padded(values, partitions.shape[1])
+
+    def stop(self, trials: NDArray[np.bool_]) -> None:
+        self._charged = self._evaluations()
+        self._stop_at.masked_fill_(torch.tensor(trials, device=self._trial.device), 0)
+        self._may_stop = True
+
+    def chunk(self) -> Chunk:
+        """What has been recorded since the last call. It waits for the device."""
+        self.checks.raise_deferred()
+        spent, best_values = zip(*self._history, strict=True)
+        history, self._history = torch.stack(best_values, 1).cpu().numpy(), self._history[-1:]
+        places, calls = np.nonzero(history[:, 1:] > history[:, :-1])
+        found = Improvements(places, np.array(spent)[calls + 1], history[places, calls + 1])
+        return Chunk(history[:, -1], self._evaluations().cpu().numpy(), found)
+
+    def _moves(self, moves: Moves, step: Step) -> Tensor:
+        candidates = moves.agents[0].numel()
+        count = self.allowed(candidates)
+        values = self.evaluator.moves(moves, count, step) if count else None
+        self._record(values, lambda index: moves.applied(index[:, None])[:, 0])
+        return self._padded(values, candidates)
+
+    def _record(self, values: Tensor | None, partition_at: Callable[[Tensor], Tensor]) -> None:
+        if values is None or not values.shape[1]:
+            return
+        before, self.spent = self.spent, self.spent + values.shape[1]
+        highest = values.amax(dim=1)
+        improved = highest > self.best_value
+        if self._may_stop:
+            active = self._stop_at > before
+            improved &= active
+            self._charged = self._charged.masked_fill(active, self.spent)
+        if improved.is_cpu and not improved.any():
+            return
+        self.best = torch.where(improved[:, None], partition_at(values.argmax(dim=1)), self.best)
+        self.best_value = torch.where(improved, highest, self.best_value)
+        self._history.append((self.spent, self.best_value))
+        if self._may_stop:
+            self._stop_at.masked_fill_(improved, self.spent + (self.patience or _NEVER))
+            self._stop_at.masked_fill_(self.best_value >= self._targets, 0)
+
+    def _evaluations(self) -> Tensor:
+        return self._charged if self._may_stop else torch.full_like(self._charged, self.spent)
+
+    def _padded(self, values: Tensor | None, candidates: int) -> Tensor:
+        if values is not None and values.shape[1] == candidates:
+            return values
+        values = self._targets.new_empty((len(self._trial), 0)) if values is None else values
+        return torch.nn.functional.pad(values, (0, candidates - values.shape[1]), value=-math.inf)
+
+
+def is_partition(bits: Tensor, step: Step) -> Tensor:
+    """(batch, k): whether each agent is in exactly one row, and that a row of its game."""
+    members, games = bits[..., : step.n], step.games
+    wrong = members.sum(dim=2) != games.real_agents()[:, 0]
+    if games.padded:
+        wrong |= (members & ~games.real_rows()).any(dim=2)
+    return ~wrong.any(dim=2)

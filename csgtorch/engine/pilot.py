@@ -1,0 +1,45 @@
+"""Equal time: timed pilot runs turn the seconds of a trial into a budget of evaluations."""
+
+from collections.abc import Iterator, Sequence
+
+from csgtorch.algorithms.algorithm import DEFAULT_POP
+from csgtorch.algorithms.trial_batch import MAX_GENERATIONS
+from csgtorch.engine.batching import size_groups
+from csgtorch.engine.job import Job
+from csgtorch.errors import notices, quoted
+from csgtorch.games.game import Game
+
+_PILOT_SECONDS = 0.25  # long enough that a batch's fixed cost and the timer's noise are small
+_MAX_GROWTH = 8
+# Games whose trials take less than this share a pilot with the others of their size.
+_MIN_SECONDS_ALONE = 0.5
+
+
+def pilot_groups(games: Sequence[Game], trials: int, seconds: float) -> Iterator[list[Game]]:
+    """The games that one pilot stands for. They will share batches, as the pilot's trials do."""
+    if trials * seconds >= _MIN_SECONDS_ALONE:
+        return ([game] for game in games)
+    return ([games[number] for number in numbers] for numbers in size_groups(games))
+
+
+def piloted_budget(job: Job, label: str, games: Sequence[Game], seconds: float) -> int:
+    """The evaluations that a trial makes in `seconds`, which is its share of its batch's time.
+
+    Each pilot is a complete run of the first batch, since a generation's cost varies along one.
+    """
+    pop = job.settings[job.labels.index(label)].pop or DEFAULT_POP
+    evaluations = 2 * pop
+    job.time_first_batch(label, games, evaluations)  # first calls are slow, and size the batches
+    while True:
+        taken, trials = job.time_first_batch(label, games, evaluations)
+        scale = seconds * trials / taken
+        estimate = min(round(evaluations * scale), MAX_GENERATIONS)
+        if taken >= _PILOT_SECONDS or scale <= 1.25 or estimate == evaluations:
+            break
+        evaluations = round(
+            min(estimate, evaluations * min(_MAX_GROWTH, 1.5 * _PILOT_SECONDS / taken))
+        )
+    if estimate < pop:
+        what = f"{quoted(label)} on {quoted(games[0].name)}"
+        notices.warning("One generation of %s takes over %g s; it gets that one.", what, seconds)
+    return max(estimate, pop)
