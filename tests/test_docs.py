@@ -58,7 +58,8 @@ def test_commands_run(page):
             get_command(app).commands[name].make_context(name, arguments)
             continue
         if name == "sweep":
-            arguments += SHORT_SWEEP[:2] + SHORT_SWEEP[2 + 2 * ("--evaluations" in arguments) :]
+            has_budget = bool({"--evaluations", "--seconds"} & set(arguments))
+            arguments += SHORT_SWEEP[:2] + SHORT_SWEEP[2 + 2 * has_budget :]
         invoke(name, *arguments)
 
 
