@@ -53,7 +53,8 @@ def measure_rates(card: Scorecard, seconds: float, on_gpu: bool, **options) -> f
     """Returns BPSO's on paper-n30."""
     rate = partial(rate_of, seconds=seconds, backend="fused", threads=None, **options)
     games = [stored_game("paper-n30")]
-    fused = {label: rate(games, algorithm) for label, algorithm in SEARCHES.items()}
+    searches = SEARCHES | {"anneal": csg.Anneal()}
+    fused = {label: rate(games, algorithm) for label, algorithm in searches.items()}
     for label, trials_per_second in fused.items():
         card.show(f"trials/s: {label}, paper-n30", trials_per_second)
     tensor = rate(games, csg.BPSO(), backend="tensor")

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NoReturn, Self
 
 from torch import Tensor
 
-from csgtorch.algorithms.initialisers import Initialiser, checked_initialiser
+from csgtorch.algorithms.initialisers import Initialiser, checked_initialiser, is_named
 from csgtorch.encoding.step import Step
 from csgtorch.errors import InputError, checked_integer, checked_real, quoted, unknown
 
@@ -88,8 +88,17 @@ class Algorithm(_ChecksKeywords):
             self._set("rows", checked_integer("rows", self.rows, 1))
         if self.repair is not None and not callable(self.repair):
             raise InputError(f"repair must be a Python function, not {quoted(self.repair)}")
-        if self.initialiser is not None:
+        if self.chosen_initialiser is not None:
             self._set("initialiser", checked_initialiser(self.initialiser))
+        elif self.initialiser is None and self._inherits_initialiser():
+            vars(self).pop("initialiser", None)  # it would hide a subclass's method of that name
+
+    @property
+    def chosen_initialiser(self) -> Initialiser | None:
+        """The initialiser, unless a subclass has its own meaning for that name, as one written for
+        an earlier release may. Such a class can still choose a named one."""
+        is_ours = self._inherits_initialiser() and type(self).initialiser is None
+        return self.initialiser if is_ours or is_named(self.initialiser) else None
 
     @abstractmethod
     def init(self, step: Step) -> Any:
@@ -112,7 +121,7 @@ class Algorithm(_ChecksKeywords):
     def parameters(self) -> dict[str, Any]:
         """By name. A default initialiser is left out, as in the run folders of every release."""
         names = [name for name in parameter_names(type(self)) if hasattr(self, name)]
-        if self.initialiser is None and "initialiser" in names:
+        if self.chosen_initialiser is None and self._inherits_initialiser():
             names.remove("initialiser")
         return {name: getattr(self, name) for name in names}
 
@@ -142,6 +151,12 @@ class Algorithm(_ChecksKeywords):
         for name in self.per_trial:
             shared._set(name, _PerTrial(name))
         return shared
+
+    def _inherits_initialiser(self) -> bool:
+        return (
+            self.__dataclass_fields__["initialiser"]
+            is Algorithm.__dataclass_fields__["initialiser"]
+        )
 
     def _set_pop(self, pop: int) -> None:
         label = f"the population (pop) of {self.name}"

@@ -21,7 +21,13 @@ def initial_partitions(step: Step, default: Initialiser = "few") -> Tensor:
 def drawn_by(initialiser: Initialiser, step: Step) -> Tensor:
     if isinstance(initialiser, int):
         return _uniform(step, step.games.row_counts.clamp(max=min(initialiser, step.rows)))
-    return _NAMED[initialiser](step) if isinstance(initialiser, str) else initialiser(step)
+    if isinstance(initialiser, str):
+        return _NAMED[initialiser](step)
+    return step.counter.population(initialiser(step), step) if step.counter else initialiser(step)
+
+
+def is_named(given: object) -> bool:
+    return isinstance(given, str) and given in _NAMED
 
 
 def checked_initialiser(given: Any) -> Initialiser:

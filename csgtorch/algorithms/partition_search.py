@@ -39,9 +39,11 @@ class PartitionSearch(Algorithm):
     ) -> Population: ...
 
     @property
-    def asks_partitions(self) -> bool:  # type: ignore[override]
+    def bits_are_unseen(self) -> bool:
         own = type(self).ask, type(self).tell, self.repair
         return own == (PartitionSearch.ask, PartitionSearch.tell, None)
+
+    asks_partitions = bits_are_unseen
 
     def init(self, step: Step) -> Population:
         return Population(initial_partitions(step), unscored_values(step))
@@ -51,23 +53,24 @@ class PartitionSearch(Algorithm):
         return encode(partitions, step), state
 
     def tell(self, state: Population, bits: Tensor, values: Tensor, step: Step) -> Population:
-        return self.tell_partitions(state, decode(bits, step), values, step)
+        partitions = decode(bits, step) if bits.dtype == torch.bool else bits  # as a subclass asked
+        return self.tell_partitions(state, partitions, values, step)
 
 
 def neighbours(partitions: Tensor, step: Step) -> Tensor:
     """In each individual, an agent swaps with one from another row, joins it, or takes any row."""
-    games, draws = step.games, step.draws
+    games, draws, pop = step.games, step.draws, partitions.shape[1]
     agents = torch.arange(step.n, device=step.device)
-    agent = draws.integers(MOVE_AGENT, games.agent_counts, step.pop, 1)
+    agent = draws.integers(MOVE_AGENT, games.agent_counts, pop, 1)
     row = partitions.gather(2, agent)
     elsewhere = (partitions != row) & games.real_agents()[:, 0]
-    random_keys = draws.uniform(MOVE_PARTNER, step.pop, step.n)
+    random_keys = draws.uniform(MOVE_PARTNER, pop, step.n)
     partner = (random_keys + elsewhere).argmax(dim=2, keepdim=True)
-    kind = draws.uniform(MOVE_KIND, step.pop, 1)
+    kind = draws.uniform(MOVE_KIND, pop, 1)
     any_row = (kind < NEW_ROW_SHARE) | ~elsewhere.any(dim=2, keepdim=True)
     target = torch.where(
         any_row,
-        draws.integers(MOVE_ROW, games.row_counts, step.pop, 1),
+        draws.integers(MOVE_ROW, games.row_counts, pop, 1),
         partitions.gather(2, partner),
     )
     swaps = (kind > 1 - SWAP_SHARE) & ~any_row & (agents == partner)

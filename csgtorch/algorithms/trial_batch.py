@@ -155,12 +155,12 @@ class TrialBatch:
 
     @property
     def has_start(self) -> bool:
-        return self.parts[0].start is not None or self.algorithm.initialiser is not None
+        return self.parts[0].start is not None or self.algorithm.chosen_initialiser is not None
 
     def start(self, step: Step) -> Tensor | None:
         """`Step.start`. A population larger than the partitions that are given repeats them."""
         if self.parts[0].start is None:
-            initialiser = self.algorithm.initialiser
+            initialiser = self.algorithm.chosen_initialiser
             return None if initialiser is None else drawn_by(initialiser, step)
         starts = np.zeros((len(self.parts), self.pop, step.n), np.int64)
         for start, part in zip(starts, self.parts, strict=True):

@@ -17,11 +17,15 @@ from csgtorch.games.game import Game, checked_game
 class EvaluationCounter(Protocol):
     """What a running step's evaluations are charged to. It is false once the batch has ended."""
 
+    generation: int
+    last_generation: int
+    schedule_position: float
+
     @property
     def progress(self) -> float: ...
 
-    @property
-    def schedule_position(self) -> float: ...
+    def population(self, partitions: Any, step: "Step") -> Tensor:
+        """An initialiser's partitions, checked and repeated to `step.pop`. It charges nothing."""
 
     def partitions(self, partitions: Any, step: "Step") -> Tensor: ...
 
@@ -77,9 +81,11 @@ class Step:
         return self.counter.progress if self.counter else self.generation / (self.generations + 1)
 
     def schedule(self, first: Any, last: Any) -> Any:
-        """`first` in generation 1, moving linearly with `progress` to `last` in the last one."""
-        if self.counter:
-            return first + (last - first) * self.counter.schedule_position
+        """`first` in generation 1, moving to `last` in the last that the budget allows."""
+        # A search may hand its base class a step with other generations, to stretch a schedule.
+        counter, generations = self.counter, (self.generation, self.generations)
+        if counter and (counter.generation, counter.last_generation) == generations:
+            return first + (last - first) * counter.schedule_position
         return linear_schedule(first, last, self.generation, self.generations)
 
     @property

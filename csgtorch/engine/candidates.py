@@ -43,7 +43,7 @@ class CandidateChecks:
                 f"({step.batch}, k, {step.n}) on {step.device}, not {_described(partitions)}"
             )
         if step.games.padded:
-            partitions = partitions * step.games.real_agents()[:, 0]
+            partitions = partitions.long() * step.games.real_agents()[:, 0]
         return self._rows(source, partitions)
 
     def moves(self, partitions: Any, agents: Any, others: Any, swaps: bool) -> Moves:

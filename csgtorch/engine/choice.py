@@ -36,6 +36,7 @@ class SettingGroup:
     unfused: Backend  # for a game that kernels can value, but not within this search's
     no_kernel: str | None  # the part of the search that no fused kernel covers
     in_partitions: bool  # whether it is known to make no bits
+    calls_fitness: bool = False  # whether its dry run was charged for `csgtorch.fitness`
 
     @classmethod
     def of(

@@ -33,8 +33,8 @@ class Counter:
         self.last_generation, self.patience = step.generations, batch.budget.patience
         self.spent = self.generation = 0
         self.schedule_position = 0.0
-        self.made_bits, self.running = False, True
-        self._spent_before_first = self._spent_before_latest = 0
+        self.made_bits, self.charged_fitness, self.running = False, False, True
+        self._spent_before_first = 0
 
         targets = batch.targets()
         self._may_stop = self.patience is not None or bool(np.isfinite(targets).any())
@@ -66,19 +66,23 @@ class Counter:
         return self._may_stop and bool((self._stop_at <= self.spent).all())
 
     def end_generation(self) -> None:
-        """Under a budget of evaluations, the generations to come are taken to cost as this did."""
-        self.generation += 1
-        cost, self._spent_before_latest = self.spent - self._spent_before_latest, self.spent
-        if self.generation == 1:
+        """Under a budget of evaluations, the generations to come are taken to cost the mean."""
+        done, self.generation = self.generation, self.generation + 1  # generation 0 is not counted
+        if not done:
             self._spent_before_first = self.spent
         elif self.limit is None:
-            self.schedule_position = (self.generation - 1) / max(self.last_generation - 1, 1)
+            self.schedule_position = done / max(self.last_generation - 1, 1)
         elif self.spent < self.limit:
-            done = self.spent - self._spent_before_first
-            self.schedule_position = done / (done + (self.limit - self.spent - 1) // cost * cost)
+            to_come = (
+                (self.limit - self.spent - 1) * done // (self.spent - self._spent_before_first)
+            )
+            self.schedule_position = max(self.schedule_position, done / (done + to_come))
 
     def allowed(self, candidates: int) -> int:
         return candidates if self.limit is None else min(candidates, self.limit - self.spent)
+
+    def population(self, partitions: Any, step: Step) -> Tensor:
+        return repeated(self.checks.partitions("the initialiser", partitions), step.pop)
 
     def partitions(self, partitions: Any, step: Step) -> Tensor:
         return self.checked_partitions(self.checks.partitions("step.evaluate", partitions), step)
@@ -98,7 +102,8 @@ class Counter:
 
     def fitness(self, bits: Tensor, step: Step) -> Tensor:
         """Only a repaired individual is a partition, and can be its trial's best."""
-        bits, self.made_bits = self.checks.bits("the caller of csgtorch.fitness", bits), True
+        bits = self.checks.bits("the caller of csgtorch.fitness", bits)
+        self.made_bits = self.charged_fitness = True
         values = self.evaluator.repaired_bits(bits, self.allowed(bits.shape[1]), step)
         valid = is_partition(bits, step) & (repair_rows(bits, step) == bits).flatten(2).all(dim=2)
         eligible = torch.where(valid[:, : values.shape[1]], values, -math.inf)
@@ -167,3 +172,8 @@ def is_partition(bits: Tensor, step: Step) -> Tensor:
     if games.padded:
         wrong |= (members & ~games.real_rows()).any(dim=2)
     return ~wrong.any(dim=2)
+
+
+def repeated(partitions: Tensor, count: int) -> Tensor:
+    """A copy with `count` partitions for each trial, taken in turn."""
+    return partitions[:, torch.arange(count, device=partitions.device) % partitions.shape[1]]

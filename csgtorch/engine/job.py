@@ -13,6 +13,7 @@ from csgtorch.engine.execution import Callbacks, FinishedBatch
 from csgtorch.engine.per_game import PerGame
 from csgtorch.engine.pipeline import TrialGroup, run_groups
 from csgtorch.engine.planning import BatchPlanner, PendingTrials
+from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.games.game import Game
 from csgtorch.kernels.lookup import kernels_serve
 
@@ -28,6 +29,9 @@ class Job(BatchPlanner):
 
     def labels_in_partitions(self) -> set[str]:
         return {label for at, label in enumerate(self.labels) if self._group_of[at].in_partitions}
+
+    def labels_that_call_fitness(self) -> set[str]:
+        return {label for at, label in enumerate(self.labels) if self._group_of[at].calls_fitness}
 
     def match(self, backend_names: Mapping[str, str], in_partitions: set[str]) -> None:
         """Takes over what the same job found in another process, as those two methods give it."""
@@ -66,6 +70,9 @@ class Job(BatchPlanner):
             runner = group.backend_for(game).runner(batch)
             runner.advance(2)
             group.in_partitions = not runner.made_bits
+            group.calls_fitness = (
+                isinstance(runner, TensorRunner) and runner.counter.charged_fitness
+            )
 
     def run(
         self,

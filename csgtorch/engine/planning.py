@@ -109,7 +109,7 @@ class BatchPlanner:
         if not group.backend.mixes_sizes or self.options.budget.seconds:
             return size_groups(games)
         algorithm = group.algorithm
-        own_code = algorithm.repair is not None or callable(algorithm.initialiser)
+        own_code = algorithm.repair is not None or callable(algorithm.chosen_initialiser)
         return game_groups(games, pad=algorithm.handles_padding and not own_code)
 
     def _by_budget(

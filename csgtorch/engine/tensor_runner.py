@@ -14,7 +14,7 @@ from csgtorch.encoding.evaluator import Evaluator
 from csgtorch.encoding.population import decode, encode, is_integer_tensor
 from csgtorch.encoding.repair import repair_rows
 from csgtorch.encoding.step import Step
-from csgtorch.engine.counting import Counter, is_partition
+from csgtorch.engine.counting import Counter, is_partition, repeated
 from csgtorch.engine.threads import yielding_busy_cores
 from csgtorch.errors import InputError
 
@@ -31,10 +31,13 @@ class TensorRunner:
         self.checks, self.stopped = self.counter.checks, False
         self.ask: Any = algorithm.ask
         self.tell: Any = algorithm.tell
-        if isinstance(algorithm, PartitionSearch) and algorithm.asks_partitions:
+        if isinstance(algorithm, PartitionSearch) and algorithm.bits_are_unseen:
             self.ask, self.tell = algorithm.ask_partitions, algorithm.tell_partitions
         step = replace(step, draws=self.evaluator.draws(step.draws.keys), counter=self.counter)
-        self.step = replace(step, start=self._checked_start(batch.start(step), step))
+        start = batch.start(step)
+        self.step = (
+            step if start is None else replace(step, start=self.counter.population(start, step))
+        )
         self.search = algorithm.init(self.step)
 
     @property
@@ -97,14 +100,14 @@ class TensorRunner:
             bits, values = self._bits(encode(partitions, step), step)
             return decode(bits, step), values
         if step.generation == 0 and step.start is not None:
-            partitions = _repeated(step.start, partitions.shape[1])
+            partitions = repeated(step.start, partitions.shape[1])
         return partitions, self.counter.checked_partitions(partitions, step)
 
     def _bits(self, bits: Tensor, step: Step) -> tuple[Tensor, Tensor]:
         counter = self.counter
         counter.made_bits = True
         if step.generation == 0 and step.start is not None:
-            bits = encode(_repeated(step.start, bits.shape[1]), step)
+            bits = encode(repeated(step.start, bits.shape[1]), step)
         if self.algorithm.repair is None:
             bits, partitions, values = self.evaluator.bits(
                 bits, counter.allowed(bits.shape[1]), step
@@ -120,16 +123,6 @@ class TensorRunner:
         values = self.evaluator.repaired_bits(repaired, counter.allowed(bits.shape[1]), step)
         return repaired, counter.charge(values, decode(repaired, step))
 
-    def _checked_start(self, start: Any, step: Step) -> Tensor | None:
-        if start is None and not callable(self.algorithm.initialiser):
-            return None
-        return _repeated(self.checks.partitions("the initialiser", start), step.pop)
-
     def _note_stops(self) -> None:
         self.stopped = self.counter.all_stopped()
         self.counter.running = not self.finished()
-
-
-def _repeated(partitions: Tensor, count: int) -> Tensor:
-    """A copy with `count` partitions for each trial, taken in turn."""
-    return partitions[:, torch.arange(count, device=partitions.device) % partitions.shape[1]]

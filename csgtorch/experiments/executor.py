@@ -22,7 +22,14 @@ class LocalExecutor:
         seconds = job.prepare(games)
         job.dry_run(games)
         backends = job.backend_names()
-        return RuntimeInfo(str(device), device_name(device), job.options.threads, backends, seconds)
+        return RuntimeInfo(
+            str(device),
+            device_name(device),
+            job.options.threads,
+            backends,
+            seconds,
+            job.labels_that_call_fitness(),
+        )
 
     def pilot(self, label: str, games: Sequence[Game], seconds: float) -> int:
         """The evaluations that a trial on one of these games makes in that time."""

@@ -32,7 +32,9 @@ def fingerprint(setting: Algorithm) -> str | None:
     """None for a built-in search with plain parameters."""
     if source := source_of(type(setting)):
         return source.digest
-    if _is_ours(type(setting).__module__) and not (setting.repair or callable(setting.initialiser)):
+    if _is_ours(type(setting).__module__) and not (
+        setting.repair or callable(setting.chosen_initialiser)
+    ):
         return None
     walk = _Walk(type(setting), *setting.parameters().values())
     return hashlib.sha256("\0".join(walk.pieces).encode(errors="replace")).hexdigest()

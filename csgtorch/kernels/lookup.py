@@ -49,9 +49,9 @@ def why_no_kernel(algorithm: Algorithm, kernels: Kernels) -> str | None:
         return algorithm.name
     if algorithm.repair is not None:
         return "a replaced repair"
-    if callable(algorithm.initialiser):
+    if callable(algorithm.chosen_initialiser):
         return "an initialiser that is a function"
-    if isinstance(algorithm, RandomSearch) and algorithm.initialiser is not None:
+    if isinstance(algorithm, RandomSearch) and algorithm.chosen_initialiser is not None:
         return "random search with an initialiser"
     if isinstance(algorithm, BPSO) and not algorithm.write_back:
         return "write_back=false"

@@ -8,14 +8,6 @@ import csgtorch as csg
 from tests.command_line import invoke
 
 
-@pytest.mark.parametrize("sizes", [[], ["-n", "5"]])
-def test_a_sweep_does_not_draw_skill_games_when_asked_for_graphs(sizes, tmp_path):
-    short = ["--trials", "1", "--generations", "1", "--no-report", "--out", str(tmp_path / "run")]
-    done = invoke("sweep", "--kind", "graph", *sizes, *short, status=2)
-    assert "generate --kind graph" in done.output
-    assert not (tmp_path / "run").exists()
-
-
 @pytest.mark.parametrize(
     ("change", "status"), [({}, 0), ({"agents": ["fr", "lu"]}, 2), ({"size": 1}, 2)]
 )

@@ -54,7 +54,7 @@ def guarded_run(batch):
         csg.GA(),
         csg.Tabu(),
         csg.ACO(),
-        csg.Memetic(local=6, pop=11),
+        csg.Memetic(local=6, width=2, pop=11),
     ],
 )
 def test_a_generation_never_synchronises_with_the_host(algorithm):

@@ -1,6 +1,6 @@
 """Every evaluation is charged, wherever a search makes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -180,3 +180,36 @@ class Asks(HillClimber):
 def test_bad_candidates_are_refused(make, message, backend):
     with pytest.raises(csg.InputError, match=message):
         csg.run(GAME, Asks(make=make), trials=2, backend=backend)
+
+
+def test_a_schedule_never_turns_back_and_can_be_stretched():
+    def probe(step):
+        if step.generation % 5 == 4:
+            step.evaluate(torch.zeros((2, 90, 9), dtype=torch.int64))
+        return step.schedule(0, 1), replace(step, generations=1001).schedule(0, 1000)
+
+    uneven, stretched = zip(*probing(probe, evaluations=1000)[0][1:], strict=True)
+    assert list(uneven) == sorted(uneven)
+    assert uneven[-1] == pytest.approx(1, abs=0.1)
+    assert stretched == pytest.approx(range(len(stretched)))
+
+
+def test_a_subclass_of_anneal_can_ask_for_its_own_partitions():
+    class Together(csg.Anneal):
+        asks_partitions, handles_padding = True, True
+
+        def ask(self, state, step):
+            return csg.neighbours(state.partitions[:, :1], step).mul(0).to(torch.uint16), state
+
+        def init(self, step):
+            return super().init(replace(step, pop=1))
+
+    games = [weighted_game(19, 6, 9), weighted_game(20, 6, 9)]
+    trials = csg.run(games, Together(pop=1), trials=2, generations=3, backend="tensor")
+    assert not trials.partitions(1).any()
+
+
+@pytest.mark.parametrize("count", [1, 50])
+def test_random_search_fills_each_generation_from_its_initialiser(count):
+    search = csg.RandomSearch(initialiser=lambda step: step.draws.integers("x", 4, count, step.n))
+    assert csg.run(GAME, search, trials=1, generations=10).evaluations == 220

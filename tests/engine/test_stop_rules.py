@@ -1,5 +1,7 @@
 """Targets, patience, callbacks that stop, equal time, and given first populations."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 import torch
@@ -203,3 +205,21 @@ def test_bad_options_are_refused(options, message):
 def test_bad_initialisers_are_refused(initialiser, message):
     with pytest.raises(csg.InputError, match=message):
         csg.run(GAME, csg.BPSO(initialiser=initialiser))
+
+
+def test_a_subclass_keeps_its_own_meaning_of_initialiser():
+    @dataclass(frozen=True)
+    class WithField(csg.BPSO):
+        initialiser: str = "greedy"
+
+    class WithMethod(csg.BPSO):
+        def initialiser(self, step):
+            return super().init(step)
+
+        def init(self, step):
+            return self.initialiser(step)
+
+    searches = [csg.BPSO(), WithField(), WithMethod(), WithField(initialiser="grand")]
+    plain, *own, grand = csg.run(GAME, searches, trials=2, generations=0).partitions()
+    assert all(torch.equal(one, plain) for one in own)
+    assert not grand.any()

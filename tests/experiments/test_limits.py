@@ -2,6 +2,8 @@
 
 import json
 import sys
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 
@@ -104,6 +106,11 @@ def test_the_report_tells_stopped_trials_from_unequal_budgets():
     game, options = csg.random_game(12, 5, 8), {"trials": 6, "progress": False}
     csg.sweep(game, [csg.Anneal(), csg.BPSO()], out="out", target="best", **options)
     assert "Trials stopped early, by target best" in report_text()
+    means = csg.SavedRun("out").to_frame().groupby("algorithm")["evaluations"].mean().round()
+    shown = {
+        row["algorithm"]: float(row["evaluations"]) for row in csv_rows("out/tables/ranking.csv")
+    }
+    assert shown == means.to_dict() != dict.fromkeys(shown, 10_020)
     assert "nequal budgets" not in report_text()
     peeked = csg.sweep(game, [Peeker(), csg.BPSO()], out="peeked", generations=4, **options)
     assert "Unequal budgets" in (peeked.path / "report.html").read_text("utf-8")
@@ -157,6 +164,16 @@ def test_a_folder_from_before_a_search_had_its_kernel_extends():
     sweep("-n", 5, "-a", "anneal", "--trials", 1)
     edit_manifest(lambda manifest: manifest["algorithms"][0].update(backend="tensor+kernels"))
     assert len(sweep("-n", 5, "-a", "anneal", "--trials", 2)) == 2
+
+
+@pytest.mark.parametrize("search", [Peeker(), HillClimber()], ids=["peeks", "does not"])
+def test_rows_that_were_not_charged_for_fitness_are_not_extended(search):
+    run = partial(csg.sweep, csg.random_game(5, 2, 2), search, out="out", generations=2, **QUIET)
+    assert [run(trials=count).trials_done for count in (1, 2)] == [1, 2]
+    edit_manifest(lambda manifest: manifest["algorithms"][0].pop("calls_fitness"))
+    refused = pytest.raises(csg.InputError, match="were not charged")
+    with refused if isinstance(search, Peeker) else nullcontext():
+        assert run(trials=3).trials_done == 3
 
 
 RELEASED_CLASSES = """

@@ -152,7 +152,7 @@ def test_chunks_do_not_change_a_run(algorithm):
 PORTABLE_RUN = """
 import csgtorch as csg
 from tests.helpers import weighted_game
-algorithms = [csg.BPSO(), csg.BPSO(inertia=1), csg.BDE()]
+algorithms = [csg.BPSO(), csg.BPSO(inertia=1), csg.BDE(), csg.Anneal()]
 trials = csg.run(weighted_game(40, 6, 9), algorithms, trials=2, generations=80, device="cpu")
 result = trials.partitions().tolist()
 """

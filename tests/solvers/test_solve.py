@@ -270,13 +270,13 @@ def test_the_papers_searches_find_the_smallest_winner_alone(kind, method):
     ("method", "threads", "used"), [("bde", 1, 1), ("bde", 3, 3), ("auto", 3, 2)]
 )
 def test_smallest_keeps_to_its_threads(method, threads, used, tmp_path, monkeypatch):
-    seen, scored = set(), one_row._scored
+    seen, scored = set(), one_row._BySize.bits
 
-    def watched(bits, step):
+    def watched(*arguments):
         seen.add(torch.get_num_threads())
-        return scored(bits, step)
+        return scored(*arguments)
 
-    monkeypatch.setattr(one_row, "_scored", watched)
+    monkeypatch.setattr(one_row._BySize, "bits", watched)
     monkeypatch.setattr("csgtorch.solvers.smallest._prove", lambda *_: None)
     monkeypatch.setattr("csgtorch.engine.threads._Load.idle_cores", lambda _: 64)
     csg.save(loosely_bounded_game("voting", 4), tmp_path / "game.json")

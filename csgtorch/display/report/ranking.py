@@ -78,7 +78,9 @@ def _design(results: Results) -> str:
     if instances > 1:
         text = f"Tests are paired across {instances:,} instances, on each one's mean relative gap."
         return text + " All sizes of a random instance count as one." * (games > instances)
-    sizes = f"The {games:,} games are one instance at several sizes" if games > 1 else None
+    sizes = (
+        f"The {games:,} games are one instance at several sizes or densities" if games > 1 else None
+    )
     return (
         f"{sizes or 'There is one game'}, so tests are across trials. For a verdict on such games "
         "in general, sweep several instances."
@@ -178,6 +180,9 @@ def _ranking_table(style: Style, caption: str) -> ReportTable:
             **{"reached": success.mean, "reached_low": success.low, "reached_high": success.high},
         }
     ).iloc[results.ranking]
+    if any(one.stop_rules or one.seconds for one in results.methods):
+        data["evaluations"] = results.trials.groupby("method")["evaluations"].mean().round()
+        caption += " Evaluations are the mean that a trial spent."
     if (data["games"] < len(results.games_run)).any():
         caption += (
             " A gap covers only the games where that algorithm has a value, so those with fewer "

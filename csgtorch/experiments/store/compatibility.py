@@ -104,6 +104,8 @@ def _backend(old: Manifest, stored: Manifest, new: Manifest) -> Iterator[str]:
     for now in searches_in(new):
         what = f"the backend of {quoted(now['label'])}"
         if now["label"] in stored:
+            if now.get("calls_fitness") and "calls_fitness" not in stored[now["label"]]:
+                yield f"the rows of {quoted(now['label'])} were not charged for csgtorch.fitness"
             before = stored[now["label"]]["backend"]
             if len(as_tensor_ops) > 1 or not _same_trials(now["name"], before, now["backend"]):
                 yield from _changed(what, before, now["backend"])

@@ -41,6 +41,7 @@ class RuntimeInfo(NamedTuple):
     threads: int  # for each batch
     backends: dict[str, str]  # by label
     compile_seconds: float
+    calls_fitness: set[str]  # labels
     workers: int | None = None
 
 
@@ -88,9 +89,11 @@ def new_manifest(config: SweepConfig, games: Sequence[Game]) -> dict[str, Any]:
 
 def with_runtime(manifest: dict[str, Any], runtime: RuntimeInfo) -> dict[str, Any]:
     facts = runtime._asdict()
-    backends = facts.pop("backends")
+    backends, calls_fitness = facts.pop("backends"), facts.pop("calls_fitness")
     algorithms = [
-        entry | {"backend": backends.get(entry["label"], "solver")}
+        entry
+        | {"backend": backends.get(entry["label"], "solver")}
+        | ({"calls_fitness": entry["label"] in calls_fitness} if "source" in entry else {})
         for entry in manifest["algorithms"]
     ]
     return manifest | facts | {"draws_version": DRAWS_VERSION, "algorithms": algorithms}

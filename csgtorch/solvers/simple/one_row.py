@@ -36,7 +36,7 @@ def in_one_row(algorithm: Algorithm) -> Algorithm:
     if algorithm.repair is not None or algorithm.rows not in (None, 1, rows):
         raise InputError("a search for one coalition has one row and no repair")
     if type(algorithm) in (RandomSearch, Memetic):
-        raise InputError(f"{algorithm.name} only makes partitions; use bpso, bde or aco")
+        raise InputError(f"{algorithm.name} cannot search for one coalition; use bpso, bde or aco")
     return algorithm.with_pop(algorithm.pop or DEFAULT_POP).with_rows(rows)
 
 
