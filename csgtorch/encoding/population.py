@@ -21,10 +21,10 @@ def random_individuals(step: Step) -> Tensor:
     return bits
 
 
-def encode(partitions: Tensor, game: Context | None = None, *, step: Any = None) -> Tensor:
+def encode(partitions: Tensor, step: Context | None = None, *, game: Any = None) -> Tensor:
     """(batch, pop, n) row numbers as (batch, pop, rows, n + m) bits, with task bits 0.
 
-    `game` is a game, a game per batch entry, or an algorithm's step. `step` is another name for it.
+    `step` is an algorithm's step, a game, or a game per batch entry. `game` is another name for it.
     """
     given = step if game is None else game
     games = given.games if isinstance(given, Step) else _games_of(partitions, given)
@@ -35,10 +35,10 @@ def encode(partitions: Tensor, game: Context | None = None, *, step: Any = None)
     return torch.nn.functional.pad(members, (0, games.m))
 
 
-def decode(bits: Tensor, game: Context | None = None, *, step: Any = None) -> Tensor:
+def decode(bits: Tensor, step: Context | None = None, *, game: Any = None) -> Tensor:
     """Repaired (..., rows, n + m) bits as each agent's row number, (..., n) int64.
 
-    `game` and `step` are as for `encode`.
+    `step` and `game` are as for `encode`.
     """
     given = step if game is None else game
     if isinstance(given, Step):
