@@ -40,6 +40,7 @@ RATES = {
 }
 NEW_SEARCHES = "tabu", "memetic", "aco"
 VALUES = {name: search for name, (search, _, _) in RATES.items()} | {
+    "memetic:guidance=0": csg.Memetic(guidance=0),
     "anneal:pop=1": csg.Anneal(pop=1),
     "random:rows=4": csg.RandomSearch(rows=4),
 }

@@ -102,12 +102,15 @@ class Counter:
 
     def fitness(self, bits: Tensor, step: Step) -> Tensor:
         """Only a repaired individual is a partition, and can be its trial's best."""
-        bits = self.checks.bits("the caller of csgtorch.fitness", bits)
         self.made_bits = self.charged_fitness = True
         values = self.evaluator.repaired_bits(bits, self.allowed(bits.shape[1]), step)
-        valid = is_partition(bits, step) & (repair_rows(bits, step) == bits).flatten(2).all(dim=2)
-        eligible = torch.where(valid[:, : values.shape[1]], values, -math.inf)
-        self.charge(eligible, decode(bits, step))
+        if (len(bits), *bits.shape[2:]) == (step.batch, *step.shape[2:]):
+            valid = is_partition(bits, step) & (repair_rows(bits, step) == bits).flatten(2).all(2)
+            eligible = torch.where(valid[:, : values.shape[1]], values, -math.inf)
+            self.charge(eligible, decode(bits, step))
+        else:  # some rows or trials alone
+            none = values.new_full((step.batch, values.shape[1]), -math.inf)
+            self._record(none, lambda _: self.best)
         return self._padded(values, bits.shape[1])
 
     def charge(self, values: Tensor | None, partitions: Tensor) -> Tensor:

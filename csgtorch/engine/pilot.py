@@ -1,5 +1,6 @@
 """Equal time: timed pilot runs turn the seconds of a trial into a budget of evaluations."""
 
+import statistics
 from collections.abc import Iterator, Sequence
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP
@@ -10,7 +11,8 @@ from csgtorch.errors import notices, quoted
 from csgtorch.games.game import Game
 
 _PILOT_SECONDS = 0.25  # long enough that a batch's fixed cost and the timer's noise are small
-_MAX_GROWTH = 8
+_MAX_GROWTH, _MAX_PILOTS = 8, 12
+_REPEATS = 2  # of the last pilot, as another program may have slowed it
 # Games whose trials take less than this share a pilot with the others of their size.
 _MIN_SECONDS_ALONE = 0.5
 
@@ -30,15 +32,18 @@ def piloted_budget(job: Job, label: str, games: Sequence[Game], seconds: float) 
     pop = job.settings[job.labels.index(label)].pop or DEFAULT_POP
     evaluations = 2 * pop
     job.time_first_batch(label, games, evaluations)  # first calls are slow, and size the batches
-    while True:
-        taken, trials = job.time_first_batch(label, games, evaluations)
-        scale = seconds * trials / taken
-        estimate = min(round(evaluations * scale), MAX_GENERATIONS)
-        if taken >= _PILOT_SECONDS or scale <= 1.25 or estimate == evaluations:
+    taken, trials = job.time_first_batch(label, games, evaluations)
+    for _ in range(_MAX_PILOTS):
+        growth = min(seconds * trials, _PILOT_SECONDS) / taken
+        scaled = min(max(round(evaluations * min(growth, _MAX_GROWTH)), pop), MAX_GENERATIONS)
+        is_close = 0.8 <= scaled / evaluations <= 1.25
+        if is_close or _PILOT_SECONDS <= taken <= seconds * trials:
             break
-        evaluations = round(
-            min(estimate, evaluations * min(_MAX_GROWTH, 1.5 * _PILOT_SECONDS / taken))
-        )
+        evaluations = scaled
+        taken, trials = job.time_first_batch(label, games, evaluations)
+    repeats = (job.time_first_batch(label, games, evaluations)[0] for _ in range(_REPEATS))
+    taken = statistics.median([taken, *repeats])
+    estimate = min(round(evaluations * seconds * trials / taken), MAX_GENERATIONS)
     if estimate < pop:
         what = f"{quoted(label)} on {quoted(games[0].name)}"
         notices.warning("One generation of %s takes over %g s; it gets that one.", what, seconds)

@@ -78,7 +78,13 @@ class TensorRunner:
                 if self.step.device.type == "cpu":
                     self._note_stops()
         self._note_stops()
-        return self.counter.chunk()
+        chunk = self.counter.chunk()
+        if np.isneginf(chunk.best_values).any():
+            raise InputError(
+                f"{self.algorithm.name} spent its budget on csgtorch.fitness of unrepaired bits, "
+                "before it scored any partition"
+            )
+        return chunk
 
     def run_generation(self) -> None:
         """Queues one generation on the device; nothing here waits for a result."""

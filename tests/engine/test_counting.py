@@ -96,6 +96,17 @@ def test_unrepaired_bits_are_charged_but_are_never_the_best():
     seen, trials = probing(ones, generations=0)
     assert seen[0].min() == 9 * sum(GAME.weights) > csg.solve(GAME).value >= trials.values.max()
     assert trials.evaluations.tolist() == [[8, 8]]
+    with pytest.raises(csg.InputError, match="before it scored any partition"):
+        probing(ones, evaluations=3)
+
+
+def test_fitness_of_single_rows_is_charged_too():
+    def first_rows(step):
+        return csg.fitness(torch.ones(step.shape, dtype=torch.bool)[:, :3, :1], step)
+
+    seen, trials = probing(first_rows, generations=0)
+    assert seen[0].tolist() == [[sum(GAME.weights)] * 3] * 2
+    assert trials.evaluations.tolist() == [[7, 7]]
 
 
 def test_a_step_that_is_kept_after_its_run_charges_nothing():
