@@ -40,7 +40,7 @@ def decode(bits: Tensor, step: Context | None = None, *, game: Any = None) -> Te
 
     `step` and `game` are as for `encode`.
     """
-    given = step if game is None else game
+    given: Any = step if game is None else game
     if isinstance(given, Step):
         n = given.n
     else:
