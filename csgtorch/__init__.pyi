@@ -27,13 +27,14 @@ from .experiments.store.saved_run import SavedRun as SavedRun
 from .files.game_file import save as save
 from .files.loading import load as load
 from .games.assignment import Assignment as Assignment
+from .games.characteristic.game import CharacteristicGame as CharacteristicGame
 from .games.flow_game import FlowGame as FlowGame
 from .games.function_game import FunctionGame as FunctionGame
 from .games.game import Game as Game
+from .games.generators import random_game as random_game
+from .games.generators import random_games as random_games
 from .games.graph_game import GraphGame as GraphGame
 from .games.payoffs import Payoffs as Payoffs
-from .games.random_games import random_game as random_game
-from .games.random_games import random_games as random_games
 from .games.skill_game import SkillGame as SkillGame
 from .games.skill_games import skill_games as skill_games
 from .games.smallest import Smallest as Smallest

@@ -25,12 +25,12 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no
 # Every file that a layer's kernels can draw on.
 _SOLVER_SOURCES = [
     "solvers/**/compiled/*.py",
-    *(f"solvers/core/{name}.py" for name in ("csr", "labels", "rng", "subset_dp")),
+    *(f"solvers/core/{name}.py" for name in ("csr", "labels", "rng")),
     "kernels/cpu/lanes*.py",
     "games/max_flow.py",
 ]
 _SOURCES = {
-    "games": ["games/max_flow.py"],
+    "games": ["games/max_flow.py", "games/compiled/*.py", "games/characteristic/distributions.py"],
     "kernels": ["kernels/**/*.py", "encoding/*.py", "algorithms/*.py"],
     "solvers": _SOLVER_SOURCES,
     "payoff_division": ["payoff_division/**/compiled/*.py", *_SOLVER_SOURCES],

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+NO_BOUND = "no bound"
+
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """Such as "1 team" or "1,200 teams"."""

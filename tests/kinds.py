@@ -59,8 +59,26 @@ def flow_games(draw, most=8):
     return csg.FlowGame(edges, "s", "t", draw(AMOUNTS.filter(bool)))
 
 
+@st.composite
+def characteristic_games(draw, most=7):
+    """With negative values, ties, fractions and zeros. `as_given` is the table that made it."""
+    n, random = draw(st.integers(1, most)), np.random.default_rng(draw(st.integers(0, 2**32)))
+    low, high = draw(st.sampled_from([(0, 0), (0, 1), (-9, 0), (-3, 3), (0, 9), (-99, 999)]))
+    sizes = np.bitwise_count(np.arange(2**n)).astype(int)
+    values = random.integers(low, high + 1, 2**n) * (sizes ** draw(st.integers(0, 2)) * (sizes > 0))
+    values *= random.random(2**n) < draw(st.sampled_from([1, 0.3]))
+    values = (values / draw(st.sampled_from([1, 10, 2**20]))).tolist()
+    game = csg.CharacteristicGame(n, values)
+    game.as_given = values
+    return game
+
+
 SIMPLE_KINDS = {"voting": voting_games(), "threshold": threshold_games(), "flow": flow_games()}
-OTHER_KINDS = SIMPLE_KINDS | {"graph": graph_games(), "function": function_games()}
+OTHER_KINDS = SIMPLE_KINDS | {
+    "graph": graph_games(),
+    "function": function_games(),
+    "characteristic": characteristic_games(),
+}
 ALL_KINDS = OTHER_KINDS | {"skill": small_games()}
 
 
@@ -87,6 +105,9 @@ def exact(number):
 def plain_coalition_value(game, members):
     """One coalition's value by the rule of its kind, as a fraction. `members` are numbers."""
     members = set(members)
+    if game.kind == "characteristic":
+        value = game.as_given[sum(1 << int(member) for member in members)]
+        return exact(value) if game.denominator in (1, 10) else Fraction(value)
     if game.kind == "voting":
         return Fraction(sum(exact(game.weights[at]) for at in members) >= exact(game.quota))
     if game.kind == "graph":

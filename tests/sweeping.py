@@ -49,6 +49,7 @@ def other_kinds(power=2):
         csg.GraphGame(range(6), edges, name="graph"),
         csg.FlowGame(pipes, "s", "t", 1, name="flow"),
         csg.FunctionGame(skills, lambda done: done.sum(-1) ** power, name="function"),
+        csg.CharacteristicGame(3, [0, -1, 2, 4.5, -3, 1, -2, 0.5], name="characteristic"),
     ]
 
 

@@ -5,9 +5,17 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+DISTRIBUTIONS = (
+    "uniform, normal, ndcs, modified-uniform, modified-normal, exponential, beta, gamma, "
+    "agent-uniform or agent-normal.  [default: uniform]"
+)
+
 GameFile = Annotated[
     Path,
-    Argument(metavar="GAME", help="A JSON game, a workbook, the agents as CSV or TSV, or a graph."),
+    Argument(
+        metavar="GAME",
+        help="A JSON game, a workbook, the agents as CSV or TSV, a graph, or a table of values.",
+    ),
 ]
 TasksFile = Annotated[
     Path | None, Argument(metavar="TASKS", help="The tasks, if they are in a file of their own.")

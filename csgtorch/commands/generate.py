@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
+from csgtorch.commands.game_arguments import DISTRIBUTIONS
 from csgtorch.errors import InputError
+from csgtorch.files.sheets.options import CHOICES
 
 
 def generate(
@@ -17,12 +19,13 @@ def generate(
     instance: Annotated[int, typer.Option(help="Which of a sweep's --instances.")] = 0,
     kind: Annotated[
         str,
-        typer.Option(
-            metavar="skill|threshold|voting|graph|flow", help="-m and -r are for the first two."
-        ),
+        typer.Option(metavar="|".join(CHOICES["kind"]), help="-m and -r are for the first two."),
     ] = "skill",
     threshold: Annotated[
         float | None, typer.Option("--threshold", "--quota", help="What a coalition needs to win.")
+    ] = None,
+    distribution: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"For --kind characteristic: {DISTRIBUTIONS}")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A new file.  [default: standard output]")
@@ -32,7 +35,8 @@ def generate(
     from csgtorch.files.game_file import game_text
     from csgtorch.games.generators import GeneratorOptions, random_game_of
 
-    game = random_game_of(kind, GeneratorOptions(n, m, r, density, seed, instance, threshold))
+    options = GeneratorOptions(n, m, r, density, seed, instance, threshold, distribution)
+    game = random_game_of(kind, options)
     text = game_text(game)
     if out is None:
         print(text, end="")

@@ -9,10 +9,11 @@ def info() -> None:
     from csgtorch.cores import usable_cores
     from csgtorch.engine.choice import SettingGroup, is_gpu
     from csgtorch.engine.cuda_problems import card_problem, gpu_count, start_problem
-    from csgtorch.engine.devices import bytes_text, device_name, find_device, free_memory
+    from csgtorch.engine.devices import device_name, find_device, free_memory
     from csgtorch.engine.options import Options
     from csgtorch.engine.self_check import cuda_kernel_problem
     from csgtorch.experiments.store.manifest import versions
+    from csgtorch.memory import bytes_text
 
     def described(device: torch.device) -> str:
         cores = f", {usable_cores()} cores" if device.type == "cpu" else ""

@@ -18,7 +18,7 @@ def solve(
     method: Annotated[
         str,
         Option(
-            metavar="auto|exact|fpta|faa|ALGORITHM",
+            metavar="auto|exact|fpta|faa|idp|clink|ALGORITHM",
             help="exact never gives up on a proof. An algorithm is written as for sweep -a.",
         ),
     ] = "auto",
@@ -29,6 +29,9 @@ def solve(
     ] = False,
     seed: shared.Seed = 0,
     threads: Annotated[int | None, Option(help="[default: every core]")] = None,
+    device: Annotated[
+        str, Option(metavar="auto|cpu|cuda[:N]", help="Where idp or a search runs.")
+    ] = "auto",
     json: shared.AsJson = False,
     out: shared.OutFile = None,
     *,
@@ -52,7 +55,7 @@ def solve(
             "A task counts once in every team that can do it, as for shifts; "
             "to staff each task once, use assign."
         )
-    solver = csg.smallest if smallest else partial(csg.solve, max_size=max_size)
+    solver = csg.smallest if smallest else partial(csg.solve, max_size=max_size, device=device)
     search = partial(
         solver, read.game, method=method, time_limit=time_limit, seed=seed, threads=threads
     )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from csgtorch.commands.game_arguments import DISTRIBUTIONS
 from csgtorch.commands.reading_flags import with_reading_flags
 from csgtorch.display.text import printable
 from csgtorch.files.sheets.options import ReadingOptions
@@ -35,6 +36,10 @@ def sweep(
     density: Annotated[
         str, Option(metavar="CHANCES", help="Of each skill bit or edge, as 0.5 or 0.2,0.5.")
     ] = "0.5",
+    distribution: Annotated[
+        str | None,
+        Option(metavar="NAMES", help=f"For --kind characteristic: all, or some of {DISTRIBUTIONS}"),
+    ] = None,
     instances: Annotated[int, Option(help="Random games of each size.")] = 1,
     game_seed: Annotated[int, Option(help="Fixes the random games.")] = 0,
     algorithms: Annotated[
@@ -44,8 +49,8 @@ def sweep(
             "--algorithm",
             metavar="ALGORITHM",
             help="Repeatable: bpso, bpso:inertia=1, bde:f=0.4/0.8,pop=50 (a grid), random:rows=4, "
-            "anneal, ga, tabu, memetic, aco, mine.py:Mine; or the baselines fpta and faa "
-            "(FAA-style), which run once.  "
+            "anneal, ga, tabu, memetic, aco, mine.py:Mine; or the baselines fpta, faa "
+            "(FAA-style), idp and clink, which run once.  "
             "[default: bpso, bde, random; for the paper's experiments, also fpta and faa]",
         ),
     ] = None,
@@ -126,12 +131,14 @@ def sweep(
         DEFAULT_SIZE,
         RandomGames,
         read_densities,
+        read_distributions,
         sweep_games,
     )
 
     files, kind = games or [], (reading.kind if reading else None) or "skill"
     n = n or (str(DEFAULT_SIZE.n) if kind != "skill" and not files else n)
-    random_games = RandomGames(n, m, r, read_densities(density), instances, game_seed, kind)
+    densities, distributions = read_densities(density), read_distributions(distribution, kind)
+    random_games = RandomGames(n, m, r, densities, instances, game_seed, kind, distributions)
     paper = not (files or random_games.has_sizes)
     game_options = {"game_files": list(map(str, files)), **random_games._asdict()}
     config = SweepConfig.of(arguments, paper, "-a", game_options)

@@ -1,5 +1,6 @@
 """A solve's value, bound and gap, as a live line on standard error."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -8,12 +9,15 @@ from rich.live import Live
 
 from csgtorch.display.text import gap_text, number_text
 from csgtorch.solvers.core.request import Progress
+from csgtorch.wording import NO_BOUND
 
 _SECONDS_BETWEEN_LOG_LINES = 2
 
 
 def _line(progress: Progress) -> str:
     seconds, value, bound = progress
+    if bound == math.inf:
+        return f"{seconds:5.1f} s  value {number_text(value)}  {NO_BOUND}"
     figures = f"value {number_text(value)}  bound {number_text(bound)}"
     return f"{seconds:5.1f} s  {figures}  gap {gap_text(value, bound)}"
 

@@ -9,7 +9,7 @@ from csgtorch import views
 from csgtorch.display.html_parts import cell_text, html_table, html_view
 from csgtorch.display.staffing import assignment_verdict
 from csgtorch.display.teams import smallest_verdict
-from csgtorch.display.text import gap_text, number_text
+from csgtorch.display.text import bound_text, number_text
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.game import Game
 from csgtorch.games.smallest import Smallest
@@ -77,5 +77,4 @@ def verdict_text(solution: Solution) -> str:
     value = f"Value {number_text(solution.value)}"
     if solution.optimal:
         return f"{value}, proven optimal."
-    gap = gap_text(solution.value, solution.bound)
-    return f"{value}; upper bound {number_text(solution.bound)} (gap {gap})."
+    return f"{value}; {bound_text(solution.value, solution.bound)}."

@@ -13,7 +13,9 @@ from csgtorch import views
 from csgtorch.display.html_parts import html_table, html_view
 from csgtorch.display.teams import plain_table, some
 from csgtorch.display.text import number_text, printable
+from csgtorch.files.solution_file import bound_fields
 from csgtorch.games.payoffs import Payoffs, Values
+from csgtorch.wording import NO_BOUND
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,12 +40,14 @@ def payoffs_json(found: Payoffs) -> dict[str, Any]:
         "banzhaf": banzhaf,
         "banzhaf_error": banzhaf.errors,
         **{role: getattr(found, role) for role in ("veto", "dummy", "undecided")},
-        **{figure: getattr(solution, figure) for figure in ("value", "bound", "optimal")},
+        "value": solution.value,
+        **bound_fields(solution),
+        "optimal": solution.optimal,
         "coalitions": [{"agents": one.agents, "value": one.value} for one in solution.coalitions],
         "stability": found.stability,
         "stable": found.stable,
         "subsidy": found.subsidy,
-        "subsidy_bounds": found.subsidy_bounds,
+        "subsidy_bounds": [None if one == math.inf else one for one in found.subsidy_bounds],
         "subsidised": found.subsidised,
         "seconds": round(found.seconds, 4),
     }
@@ -132,8 +136,13 @@ def _sentences(found: Payoffs) -> Iterator[str]:
     if solution.optimal:
         yield f"The best structure is worth {number_text(solution.value)}."
     else:
-        value, bound = number_text(solution.value), number_text(solution.bound)
-        yield f"The best structure found is worth {value}; upper bound {bound}."
+        bound = (
+            NO_BOUND if solution.bound == math.inf else f"upper bound {number_text(solution.bound)}"
+        )
+        yield f"The best structure found is worth {number_text(solution.value)}; {bound}."
+    if isinstance(high, float):
+        yield "Whether the core is empty is unknown: that needs the table of all values."
+        return
     between = f"between {_bound_text(low, ROUND_FLOOR)} and {_bound_text(high, ROUND_CEILING)}"
     if found.stability == "stable":
         yield "The core is not empty: no coalition blocks the stable payoffs."

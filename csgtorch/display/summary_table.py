@@ -13,6 +13,7 @@ from rich.text import Text
 from csgtorch.display.text import printable
 from csgtorch.display.wording import rounded
 from csgtorch.experiments.store.summary import SummaryRow
+from csgtorch.wording import NO_BOUND
 
 _MAX_LINES = 24
 
@@ -34,6 +35,7 @@ def _by_game(rows: Sequence[SummaryRow], caption: str | None) -> Table:
     table = _table(["game", "algorithm"], numbers, caption)
     for row in rows:
         bound = "" if row.bound is None else f"{row.bound:,.15g}"
+        bound = NO_BOUND if row.bound == math.inf else bound
         table.add_row(
             Text(printable(row.game)),
             _title(row.algorithm),

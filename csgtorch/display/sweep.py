@@ -14,7 +14,7 @@ from csgtorch.experiments.config import SweepConfig
 from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.experiments.sweep import Sweep, SweepCallbacks, run_sweep
 from csgtorch.experiments.sweep_games import paper_sizes
-from csgtorch.games.random_games import random_game
+from csgtorch.games.random_games import random_skill_game
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -61,7 +61,7 @@ def sweep(
             pilot's budget, and later sweeps into it use those.
     """
     config = SweepConfig.of(locals(), paper=games is None)
-    given = [random_game(*size) for size in paper_sizes()] if games is None else games
+    given = [random_skill_game(*size) for size in paper_sizes()] if games is None else games
     callbacks = SweepCallbacks(partial(sweep_progress, shown=progress), _write_report, _same_call)
     return SavedRun(run_sweep(config, listed_games(given), out, callbacks))
 

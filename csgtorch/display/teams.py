@@ -1,5 +1,6 @@
 """A solution for a terminal."""
 
+import math
 from collections.abc import Container, Iterator, Sequence
 
 from rich import box
@@ -11,7 +12,7 @@ from csgtorch.display.text import gap_text, number_text, printable
 from csgtorch.files.results.tables import numbered_teams
 from csgtorch.games.smallest import Smallest
 from csgtorch.games.solution import Solution
-from csgtorch.wording import listed
+from csgtorch.wording import NO_BOUND, listed
 
 _MAX_TEAMS = 200
 _MAX_AGENTS = 60
@@ -65,6 +66,10 @@ def verdict(solution: Solution, teams: int) -> str:
     text = f"Value {number_text(solution.value)}, from {teams:,} team{'s' * (teams != 1)}{cap}. "
     if solution.optimal:
         return text + f"Proven optimal in {solution.seconds:.2f} s."
+    if solution.bound == math.inf:
+        return (
+            text + f"There is {NO_BOUND}, so it may be far from optimal ({solution.seconds:.1f} s)."
+        )
     gap = f"gap {gap_text(solution.value, solution.bound)}"
     return (
         text + f"Upper bound {number_text(solution.bound)} ({gap}, after {solution.seconds:.1f} s)."

@@ -1,6 +1,9 @@
 """Users' text, made safe to show."""
 
+import math
 import unicodedata
+
+from csgtorch.wording import NO_BOUND
 
 _DIRECTION_OVERRIDES = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -21,5 +24,12 @@ def number_text(number: float) -> str:
 
 
 def gap_text(value: float, bound: float) -> str:
-    percent = 100 * abs(bound - value) / max(value, bound) if value != bound else 0.0
+    percent = 100 * abs(bound - value) / max(abs(value), abs(bound)) if value != bound else 0.0
     return f"{percent:.1f}%" if percent >= 1 else f"{percent:.2g}%"
+
+
+def bound_text(value: float, bound: float) -> str:
+    """Such as "upper bound 455 (gap 1.1%)"."""
+    if bound == math.inf:
+        return NO_BOUND
+    return f"upper bound {number_text(bound)} (gap {gap_text(value, bound)})"

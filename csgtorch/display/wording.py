@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 
+from csgtorch.wording import NO_BOUND
+
 MISSING = "–"
 
 
 def exact(value: float) -> str:
     """Every digit of a value or a bound."""
-    return MISSING if math.isnan(value) else f"{value:,.16g}"
+    return MISSING if math.isnan(value) else NO_BOUND if value == math.inf else f"{value:,.16g}"
 
 
 def rounded(value: float) -> str:

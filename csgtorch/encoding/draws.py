@@ -19,12 +19,12 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from csgtorch.errors import InputError
+from csgtorch.games.random_streams import GOLDEN_64 as GOLDEN_64
+from csgtorch.games.random_streams import MIX_64 as MIX_64
 
 # Raise this with any change to what is drawn, or to what a draw is used for.
 DRAWS_VERSION = 1
 
-GOLDEN_64 = 0x9E3779B97F4A7C15
-MIX_64 = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)  # SplitMix64's multipliers
 GOLDEN_32 = 0x9E3779B9
 MIX_32 = (0x21F0AAAD, 0x735A2D97)
 
@@ -76,7 +76,7 @@ class Draws:
         """int32 hashes. Their high bits are the well-mixed ones."""
         if len(shape) not in STRIDES:
             raise InputError(f"draws take up to three sizes (individuals, rows, columns): {shape}")
-        key = _mix_64(self.keys + signed(stream_offset(purpose, self.generation), 64))
+        key = mix_64(self.keys + signed(stream_offset(purpose, self.generation), 64))
         key = key.view(-1, *[1] * len(shape))
         word = key.to(torch.int32)
         for axis, (size, stride) in enumerate(zip(shape, STRIDES[len(shape)], strict=True)):
@@ -100,7 +100,7 @@ def trial_keys(
     bases = np.array([_hash_64(f"{seed} {digest}") for digest in digests], np.uint64)
     numbers = np.asarray(trials, np.uint64)
     keys = numbers * np.uint64(GOLDEN_64) + bases[np.asarray(game_of_trial)]
-    return _mix_64(torch.from_numpy(keys.view(np.int64)))
+    return mix_64(torch.from_numpy(keys.view(np.int64)))
 
 
 def stream_offset(purpose: str, generation: int) -> int:
@@ -127,7 +127,7 @@ def _logical_shift(word: Tensor, bits: int) -> Tensor:
     return (word >> bits).bitwise_and_((1 << (8 * word.element_size() - bits)) - 1)
 
 
-def _mix_64(word: Tensor) -> Tensor:
+def mix_64(word: Tensor) -> Tensor:
     word = (word ^ _logical_shift(word, 30)) * signed(MIX_64[0], 64)
     word = (word ^ _logical_shift(word, 27)) * signed(MIX_64[1], 64)
     return word ^ _logical_shift(word, 31)

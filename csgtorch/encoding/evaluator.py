@@ -35,6 +35,9 @@ class Evaluator:
 
     def partitions(self, partitions: Tensor, count: int, step: Step) -> Tensor:
         """`count` is at least 1."""
+        if score := step.games.score_partitions:
+            scores = map(score, partitions[:, :count].split(self.at_once(step), dim=1))
+            return torch.cat([*scores], dim=1).to(torch.float64) / step.games.scale[:, None]
         chunks = partitions[:, :count].split(self.at_once(step), dim=1)
         repaired = (repair_rows(encode(chunk, step), step) for chunk in chunks)
         return torch.cat([values_of(bits, step.games) for bits in repaired], dim=1)

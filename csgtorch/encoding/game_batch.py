@@ -1,6 +1,6 @@
 """Games as tensors, padded to one size."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -86,12 +86,20 @@ class GameBatch:
     @cached_property
     def score(self) -> Scorer:
         first = self._games[0]
+        if by_partition := self.score_partitions:
+            return lambda members, tasks: by_partition(members.view(torch.uint8).argmax(dim=2))
         if batch_kind(first) is None:
             return scorer_for(first, self._device)
         scorer: Any = (
             skill_games if isinstance(first, SkillGame) else part_for(first, "batch_scorer")
         )
         return scorer(self._games, lambda arrays: self._per_trial(stacked(arrays)))
+
+    @cached_property
+    def score_partitions(self) -> Callable[[Tensor], Tensor] | None:
+        """From (batch, k, n) partitions to (batch, k) scores, for a kind that needs no bits."""
+        scorer = part_for(self._games[0], "partition_scorer")
+        return scorer and scorer(self._games[0], self._device)
 
     def real_agents(self) -> Tensor:
         """(batch, 1, 1, n) booleans: False at padding."""

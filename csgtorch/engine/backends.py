@@ -19,7 +19,7 @@ from csgtorch.encoding.repair import MAX_PROPOSALS
 from csgtorch.encoding.scoring import TASKS_AT_ONCE
 from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.games.game import Game, Size
-from csgtorch.games.random_games import random_game
+from csgtorch.games.random_games import random_skill_game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.kernels.cuda.occupancy import GpuProperties, Workload
 from csgtorch.kernels.lookup import KINDS_WITH_KERNELS, runner_for
@@ -38,7 +38,7 @@ _TYPICAL_SKILLS = 32
 class Backend(ABC):
     device: torch.device
     threads: int
-    in_partitions: bool = False  # whether its search is known to make no bits
+    in_partitions: bool = False  # whether it is known that no bits are made
 
     name: ClassVar[str]
     # Whether games of different sizes can share a batch. Games of one size always can.
@@ -78,7 +78,7 @@ class TensorOps(Backend):
         return TensorRunner(batch, self.device)
 
     def trial_bytes(self, algorithm: Algorithm, size: Size) -> int:
-        if self.has_kernels and self.in_partitions:
+        if self.in_partitions:
             return partition_bytes(algorithm, size)
         return definition_bytes(algorithm, size)
 
@@ -206,5 +206,5 @@ def _compile_for_cpu(backend: Backend, what: str, *algorithms: Algorithm) -> Non
 
     with announcing_compilation(what):
         for algorithm in algorithms:
-            one_trial = Part(0, random_game(2, 1, 1), 0, algorithm, range(1))
+            one_trial = Part(0, random_skill_game(2, 1, 1), 0, algorithm, range(1))
             backend.runner(TrialBatch((one_trial,), 0, Budget.of(0))).advance(1)

@@ -19,6 +19,7 @@ from csgtorch.engine.options import Options
 from csgtorch.engine.self_check import cuda_evaluator_problem, cuda_kernel_problem
 from csgtorch.errors import InputError, notices
 from csgtorch.games.game import Game
+from csgtorch.games.registry import part_for
 from csgtorch.kernels.lookup import fused_kernel_serves, kernels_serve, why_no_kernel
 
 
@@ -59,7 +60,9 @@ class SettingGroup:
             backend = self.tensor_ops()
         elif game is not None and not fused_kernel_serves(self.algorithm, game):
             backend = self.unfused
-        return replace(backend, in_partitions=True) if self.in_partitions else backend
+        # Plain tensor ops encode partitions to value them, unless the kind has a way of its own.
+        encodes = type(backend) is TensorOps and not (game and part_for(game, "partition_scorer"))
+        return replace(backend, in_partitions=self.in_partitions and not encodes)
 
     def tensor_ops(self) -> Backend:
         return TensorOps(self.backend.device, self.backend.threads)

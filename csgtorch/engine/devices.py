@@ -1,16 +1,12 @@
 """Which device runs a job, and how much memory it has."""
 
 import re
-from pathlib import Path
 
-import psutil
 import torch
 
 from csgtorch.engine.cuda_problems import Problem, card_problem, gpu_count, start_problem
 from csgtorch.errors import InputError, notices, quoted
-
-# A container's or a cluster job's limit, which the machine's own figures do not show.
-_CGROUP_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
+from csgtorch.memory import free_host_memory
 
 _warned: set[Problem] = set()
 
@@ -62,25 +58,10 @@ def free_memory(device: torch.device) -> int:
     if device.type == "cuda":
         reusable = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + reusable
-    free = psutil.virtual_memory().available
-    for name in _CGROUP_LIMITS:
-        try:
-            limit = int(Path("/sys/fs/cgroup", name).read_text())
-        except (OSError, ValueError):  # no such file, or "max"
-            continue
-        free = min(free, limit - psutil.Process().memory_info().rss)
-    return free
+    return free_host_memory()
 
 
 def is_out_of_memory(error: Exception) -> bool:
     """Only torch's CUDA allocator has a class for this. The host's messages differ by system."""
     matches = re.search("(out of|can't allocate|not enough) memory|ALLOC_FAILED", str(error))
     return isinstance(error, torch.OutOfMemoryError | MemoryError) or matches is not None
-
-
-def bytes_text(count: float) -> str:
-    for unit in "MB", "GB", "TB":
-        count /= 1e6 if unit == "MB" else 1e3
-        if count < 1000:
-            break
-    return f"{count:,.1f} {unit}"

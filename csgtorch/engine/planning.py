@@ -13,13 +13,14 @@ from csgtorch.encoding.draws import PLANE_SIDE
 from csgtorch.engine.backends import Backend, definition_bytes, shape_of
 from csgtorch.engine.batching import batched, game_groups, padded_size, setting_groups, size_groups
 from csgtorch.engine.choice import SettingGroup
-from csgtorch.engine.devices import bytes_text, choose_device, free_memory
+from csgtorch.engine.devices import choose_device, free_memory
 from csgtorch.engine.execution import MAX_CHUNK, Callbacks
 from csgtorch.engine.options import Options
 from csgtorch.engine.per_game import Pair, PerGame
 from csgtorch.engine.pipeline import TrialGroup
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.game import Game, Size
+from csgtorch.memory import bytes_text
 
 MAX_AGENTS = PLANE_SIDE
 MAX_CELLS = 2**31  # within one trial, the kernels' offsets are 32-bit

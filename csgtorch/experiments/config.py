@@ -14,7 +14,7 @@ from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options, labelled_settings
 from csgtorch.engine.planning import check_size_limits
 from csgtorch.errors import InputError, checked_integer, checked_real, quoted
-from csgtorch.files.algorithm_specs import BASELINE_NAMES, read_algorithms
+from csgtorch.files.algorithm_specs import BASELINE_NAMES, PAPER_BASELINES, read_algorithms
 from csgtorch.games.game import Size
 from csgtorch.games.names import as_name
 
@@ -78,7 +78,7 @@ class SweepConfig:
         """Checks the arguments of `csgtorch.sweep`. `flag` names an algorithm in messages."""
         options, given = Options.from_arguments(arguments), arguments["algorithms"]
         if given is None:
-            given = DEFAULT_SEARCHES + BASELINE_NAMES * paper
+            given = DEFAULT_SEARCHES + PAPER_BASELINES * paper
         algorithms: dict[str, Algorithm | str] = {}
         for label, entry in _labelled(given, options.pop, flag):
             if label in algorithms:

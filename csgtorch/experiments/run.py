@@ -6,7 +6,7 @@ from typing import Any
 import torch
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
-from csgtorch.engine.devices import bytes_text, free_memory
+from csgtorch.engine.devices import free_memory
 from csgtorch.engine.execution import Callbacks
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Algorithms, Games, Options, labelled_settings, listed_games
@@ -15,6 +15,7 @@ from csgtorch.engine.pilot import pilot_groups, piloted_budget
 from csgtorch.engine.trials import Trials
 from csgtorch.errors import InputError, checked_integer, checked_real, quoted
 from csgtorch.games.game import Game
+from csgtorch.memory import bytes_text
 
 
 def run(

@@ -1,7 +1,7 @@
 """The runs of `solve` in a sweep. Each is made in this process, alone, so that its time is fair."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 
 import numpy as np
@@ -11,10 +11,12 @@ from csgtorch.experiments.store.tables import Entry, Reference, Rows, number_cel
 from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
+from csgtorch.games.subsets import TableTooLarge
 from csgtorch.precompiling import precompiling
+from csgtorch.solvers.core.request import Request
 from csgtorch.solvers.registry import BASELINES
 from csgtorch.solvers.skill.plugins import LARGEST_KERNELS, warm_up
-from csgtorch.solvers.solve import solve
+from csgtorch.solvers.solve import solutions_of, solve
 
 
 def check_baselines(methods: Iterable[str], games: Sequence[Game]) -> None:
@@ -40,10 +42,14 @@ def _needs_kernels(games: Sequence[Game]) -> bool:
     return any(isinstance(game, SkillGame) for game in games)
 
 
-def baseline_rows(game: Game, label: str, method: str, time_limit: float) -> Rows:
+def baseline_rows(game: Game, label: str, method: str, time_limit: float, device: str) -> Rows:
     """A run that hits the limit has no value, and the limit is its time."""
-    solution = solve(game, method=method, time_limit=time_limit)
-    if solution.timed_out:
+    solution = None
+    try:
+        solution = solve(game, method=method, time_limit=time_limit, device=device)
+    except TableTooLarge as refusal:
+        BASELINES[method].warn_of_size(game, refusal)
+    if solution is None or solution.timed_out:
         status, value, seconds, partition = "timeout", math.nan, time_limit, ""
     else:
         status, value, partition = "done", solution.value, _partition(solution)
@@ -53,10 +59,11 @@ def baseline_rows(game: Game, label: str, method: str, time_limit: float) -> Row
     return Rows(f"{trial_start(game, label)},{cells}\n".encode(), b"", [entry])
 
 
-def reference_for(game: Game, time_limit: float, threads: int) -> Reference:
-    solution = solve(game, time_limit=time_limit, threads=threads)
-    figures = solution.value, solution.bound, solution.optimal, solution.seconds
-    return Reference(game.name, *figures, time_limit, _partition(solution))
+def references_for(games: list[Game], time_limit: float, threads: int) -> Iterator[Reference]:
+    """As they end: the small games first."""
+    for _, found in solutions_of(games, "auto", Request(games[0], None, time_limit, 0, threads)):
+        figures = found.value, found.bound, found.optimal, found.seconds
+        yield Reference(found.game.name, *figures, time_limit, _partition(found))
 
 
 def _partition(solution: Solution) -> str:

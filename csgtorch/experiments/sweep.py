@@ -162,9 +162,10 @@ class Sweep:
         self.writer.drop([pair for pair in pairs if pair in self.index.stats])
         games, methods = {game.name: game for game in self.games}, self.config.baselines
         kept, limit = self.baseline_runs - len(pairs), self.config.time_limit
+        device = "cpu" if self.config.cluster else self.runtime.device
         with self.progress(self.baseline_runs, kept, "baseline runs") as show:
             for done, (name, label) in enumerate(pairs, kept + 1):
-                self.writer.add(baseline_rows(games[name], label, methods[label], limit))
+                self.writer.add(baseline_rows(games[name], label, methods[label], limit, device))
                 show(done)
 
     def solve_references(self) -> None:
@@ -174,13 +175,14 @@ class Sweep:
         games = [game for game in self.games if game.name not in solved]
         if not games:
             return
-        from csgtorch.experiments.solves import reference_for
+        from csgtorch.experiments.solves import references_for
 
         self._compile_solver(games)
         kept = len(self.games) - len(games)
         with self.progress(len(self.games), kept, "solves") as show:
-            for done, game in enumerate(games, kept + 1):
-                self.writer.add_reference(reference_for(game, limit, self.config.options.threads))
+            references = references_for(games, limit, self.config.options.threads)
+            for done, reference in enumerate(references, kept + 1):
+                self.writer.add_reference(reference)
                 show(done)
 
     def _run_pilots(self, seconds: float) -> None:

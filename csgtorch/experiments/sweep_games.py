@@ -5,21 +5,22 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from csgtorch.engine.options import listed_games
 from csgtorch.errors import InputError, checked_integer, checked_real, notices, quoted
 from csgtorch.experiments.config import SweepConfig
 from csgtorch.files.loading import read_game, split_pair
 from csgtorch.files.sheets.options import ReadingOptions
+from csgtorch.games.characteristic.distributions import DISTRIBUTIONS, checked_distribution
+from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.game import Game, Size
-from csgtorch.games.generators import GeneratorOptions, random_game_of
-from csgtorch.games.random_games import MAX_GAMES, checked_size, random_games
+from csgtorch.games.generators import KINDS_WITH_TASKS, random_games
+from csgtorch.games.random_games import MAX_GAMES, checked_size
 from csgtorch.games.skill_game import SkillGame
 
 DEFAULT_SIZE = Size(n=30, m=2, r=5)
-_KINDS_WITH_TASKS = "skill", "threshold"
-_KINDS_WITH_DENSITY = *_KINDS_WITH_TASKS, "graph"
+_KINDS_WITH_DENSITY = *KINDS_WITH_TASKS, "graph"
 
 
 class RandomGames(NamedTuple):
@@ -32,6 +33,7 @@ class RandomGames(NamedTuple):
     instances: int
     game_seed: int
     kind: str = SkillGame.kind
+    distributions: list[str] | None = None
 
     @property
     def has_sizes(self) -> bool:
@@ -52,8 +54,11 @@ def sweep_games(
         notices.warning("--density, --instances and --game-seed apply only to random games (-n).")
     densities = flags.density if isinstance(flags.density, list) else [flags.density]
     instances = checked_integer("instances", flags.instances, 1)
-    _check_game_count(len(sizes) * len(densities) * instances)
-    if sizes and flags.kind not in _KINDS_WITH_TASKS and (flags.m or flags.r):
+    distributions: Sequence[str | None] = flags.distributions or [None]
+    if flags.distributions and not sizes:
+        notices.warning("--distribution applies only to random games (-n).")
+    _check_game_count(len(sizes) * len(densities) * len(distributions) * instances)
+    if sizes and flags.kind not in KINDS_WITH_TASKS and (flags.m or flags.r):
         raise InputError(f"{flags.kind} games have no tasks or skills; leave out -m and -r")
     if sizes and flags.kind not in _KINDS_WITH_DENSITY and flags.density != 0.5:
         raise InputError(f"random {flags.kind} games have no density; leave out --density")
@@ -61,14 +66,10 @@ def sweep_games(
         config.check_fits(f"n{size.n}-m{size.m}-r{size.r}", size)
         checked_size(*size)
     games = [read_game(*split_pair(path), reading).game for path in files]
-    for density, size in itertools.product(densities, sizes):
-        if flags.kind == SkillGame.kind:  # far faster when drawn together
-            games += random_games(instances, *size, density, flags.game_seed)
-        else:
-            options = (
-                GeneratorOptions(*size, density, flags.game_seed, at) for at in range(instances)
-            )
-            games += [random_game_of(flags.kind, one) for one in options]
+    for distribution, density, (n, m, r) in itertools.product(distributions, densities, sizes):
+        tasks: tuple[Any, Any] = (m, r) if flags.kind in KINDS_WITH_TASKS else (None, None)
+        options: Any = {"kind": flags.kind, "distribution": distribution}
+        games += random_games(instances, n, *tasks, density, flags.game_seed, **options)
     return listed_games(games)
 
 
@@ -80,6 +81,16 @@ def read_densities(text: str) -> float | list[float]:
         raise InputError(f"--density {quoted(text)}: write it as 0.5 or 0.2,0.5") from None
     numbers = [checked_real("density", number, 0, 1) for number in numbers]
     return numbers if len(numbers) > 1 else numbers[0]
+
+
+def read_distributions(text: str | None, kind: str) -> list[str] | None:
+    """`ndcs`, a list such as `ndcs,uniform`, or `all`."""
+    if text is None:
+        return None
+    if kind != CharacteristicGame.kind:
+        raise InputError("--distribution needs --kind characteristic")
+    names = DISTRIBUTIONS if text.strip().lower() == "all" else text.split(",")
+    return list(dict.fromkeys(checked_distribution(name.strip()) for name in names))
 
 
 def paper_sizes() -> list[Size]:

@@ -12,7 +12,8 @@ from csgtorch.algorithms.settings import grid, joined_label
 from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.files.algorithm_file import load_algorithm
 
-BASELINE_NAMES = ("fpta", "faa")  # methods of `solve`, which is slow to import
+PAPER_BASELINES = ("fpta", "faa")
+BASELINE_NAMES = (*PAPER_BASELINES, "idp", "clink")  # methods of `solve`, which is slow to import
 
 _FROM_FILE = re.compile(r"(?P<name>(?P<path>.+?\.py):(?P<kind>\w+))(?:[:,](?P<parameters>.*))?")
 

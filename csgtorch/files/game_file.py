@@ -7,7 +7,10 @@ from typing import Any
 
 from csgtorch.errors import InputError, checked_integer, checked_real, quoted, unknown
 from csgtorch.files.file_text import decoded, error_context, read_file
+from csgtorch.files.game_formats import VALUED_BY_CODE
 from csgtorch.files.json_text import WrittenNumber, as_written, parsed_json
+from csgtorch.files.value_tables import save_npy
+from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.game import Game, Origin, checked_game
 from csgtorch.games.names import as_name
 from csgtorch.games.registry import kinds_with, part_of
@@ -28,15 +31,26 @@ def game_in(
 
 
 def save(game: Game, path: str | os.PathLike[str]) -> None:
-    """Writes a game file that `load` reads back whole."""
+    """Writes a JSON game file that `load` reads back whole.
+
+    A path that ends in `.npy` gets a characteristic game's table instead, without names.
+    """
+    if Path(path).suffix.lower() == ".npy" and isinstance(game, CharacteristicGame):
+        return save_npy(game, Path(path))
     Path(path).write_text(game_text(checked_game(game)), encoding="utf-8", newline="\n")
+
+
+def why_no_file(game: Game) -> str | None:
+    """The rest of a sentence about the game, or None if JSON can hold it."""
+    form = part_of(game.kind, "file_format")
+    return VALUED_BY_CODE if form is None else form.refusal(game)
 
 
 def game_text(game: Game) -> str:
     """The JSON, with a line for each agent, task, weight and edge."""
-    if (form := part_of(game.kind, "file_format")) is None:
-        raise InputError(f"{quoted(game.name)} is valued by Python code, which no file can hold")
-
+    if refusal := why_no_file(game):
+        raise InputError(f"{quoted(game.name)} {refusal}")
+    form = part_of(game.kind, "file_format")
     text = json.JSONEncoder(ensure_ascii=False).encode
 
     def laid_out(part: object) -> str:
@@ -69,7 +83,9 @@ def _game_from(content: Any, path: Path, expected: str | None) -> Game:
     for key in content:
         if key in keys:
             continue
-        if owners := [other for other in formats if key in formats[other].required]:
+        optional = [other for other in formats if key in formats[other].optional]
+        owners = [other for other in formats if key in formats[other].required]
+        if owners := owners or optional * (len(optional) == 1):
             raise InputError(f'a {kind} game has no "{key}"; is "kind": "{owners[0]}" meant?')
         raise unknown("key", key, keys)
     for key in form.required:

@@ -5,18 +5,25 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from csgtorch.errors import InputError, notices, quoted
+from csgtorch.errors import InputError, notices, quoted, unknown
 from csgtorch.files.json_text import as_written
 from csgtorch.files.spellings import first_spellings, spelling_key
+from csgtorch.games.characteristic.distributions import Recipe
+from csgtorch.games.characteristic.game import CharacteristicGame
+from csgtorch.games.characteristic.sources import FunctionSource, RecipeSource
 from csgtorch.games.flow_game import FlowGame
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
-from csgtorch.games.names import in_natural_order
+from csgtorch.games.names import in_natural_order, numbered
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.task_set_game import ThresholdGame
 from csgtorch.games.voting_game import VotingGame
+from csgtorch.games.weights import plain_numbers
 
 Content = dict[str, Any]
+
+MAX_AGENTS_IN_JSON = 20
+VALUED_BY_CODE = "is valued by Python code, which no file can hold"
 
 
 class Format(NamedTuple):
@@ -24,6 +31,7 @@ class Format(NamedTuple):
     optional: tuple[str, ...]
     read: Callable[[Content, str, Path], Game]  # given the game's name, and the file for notices
     write: Callable[[Any], Content]
+    refusal: Callable[[Any], str | None] = lambda game: None  # why it cannot hold a certain game
 
 
 def _read_skill(content: Content, name: str, path: Path) -> Game:
@@ -89,6 +97,45 @@ def _write_flow(game: FlowGame) -> Content:
     return {"kind": game.kind, **ends, "agents": dict(zip(game.agents, game.edges, strict=True))}
 
 
+def _read_characteristic(content: Content, name: str, path: Path) -> Game:
+    agents, values, recipe = (content.get(key) for key in ("agents", "values", "recipe"))
+    if (values is None) == (recipe is None):
+        raise InputError('a characteristic game has either "values" or a "recipe"')
+    if recipe is not None:
+        if not isinstance(recipe, dict) or "distribution" not in recipe:
+            raise InputError(
+                f'"recipe" must be an object with a distribution, not {quoted(recipe)}'
+            )
+        for key in recipe.keys() - set(Recipe._fields):
+            raise unknown("key of the recipe", key, Recipe._fields)
+        values = Recipe(**recipe)
+    elif not isinstance(values, list):
+        raise InputError(f'"values" must be a list of 2^n numbers, not {quoted(values)}')
+    elif agents is None:
+        agents = max(len(values).bit_length() - 1, 1)
+    if agents is None:
+        raise InputError("the game has no agents")
+    return CharacteristicGame(as_written(agents), values, name=name)
+
+
+def _write_characteristic(game: CharacteristicGame) -> Content:
+    agents = game.n if game.agents == numbered("a", game.n) else game.agents
+    content, source = {"kind": game.kind, "agents": agents}, game.source
+    if isinstance(source, RecipeSource):
+        return content | {"recipe": source.recipe._asdict()}
+    assert source.table is not None
+    values = source.table.tolist() if game.denominator == 1 else plain_numbers(game.table())
+    return content | {"agents": game.agents, "values": tuple(values)}
+
+
+def _why_no_json(game: CharacteristicGame) -> str | None:
+    if isinstance(game.source, FunctionSource):
+        return VALUED_BY_CODE
+    if game.n > MAX_AGENTS_IN_JSON and not isinstance(game.source, RecipeSource):
+        return f"has a table of over {MAX_AGENTS_IN_JSON} agents, which only a .npy file can hold"
+    return None
+
+
 _SKILL_KEYS = "agents", "tasks"
 SKILL = Format(_SKILL_KEYS, ("weights", "skills", "threshold"), _read_skill, _write_skill)
 THRESHOLD = Format(
@@ -97,6 +144,9 @@ THRESHOLD = Format(
 VOTING = Format(("agents", "quota"), (), _read_voting, _write_voting)
 GRAPH = Format(("agents", "edges"), (), _read_graph, _write_graph)
 FLOW = Format(("agents", "source", "sink", "threshold"), (), _read_flow, _write_flow)
+CHARACTERISTIC = Format(
+    (), ("agents", "values", "recipe"), _read_characteristic, _write_characteristic, _why_no_json
+)
 
 
 def _mapping(content: Content, key: str, entry: str) -> list[tuple[str, Any]]:

@@ -1,4 +1,4 @@
-"""A game from whatever holds it: a JSON file, sheets, pandas frames or a graph."""
+"""A game from whatever holds it: JSON, sheets, pandas frames, a graph or a table of values."""
 
 import dataclasses
 import os
@@ -17,6 +17,8 @@ from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.files.sheets.sheet import Sheet
 from csgtorch.files.sheets.sheet_game import game_of_sheets
 from csgtorch.files.spellings import warn_of_unowned_skills
+from csgtorch.files.value_tables import first_of_column, game_of_large_table, game_of_table, is_npy
+from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame, is_networkx_graph
 
@@ -36,7 +38,7 @@ def load(agents: Any, tasks: Any = None, **options: Any) -> Game:
         agents: a JSON game file; a workbook with a sheet of agents and one of tasks; or the
             agents alone, as a CSV, TSV, xlsx or ods file or a pandas frame. A graph game
             can also be a networkx graph, a triangle of weights, or, with `kind="graph"`, a table
-            of edges.
+            of edges. A characteristic game can be a `.npy` file, or a text of one value a line.
         tasks: the tasks, as such a file or frame. With none, one task needs every skill.
         options: the fields of `ReadingOptions`, such as `min_level=3` or `name_column="id"`.
     """
@@ -62,11 +64,15 @@ def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = N
         if not isinstance(given, str | os.PathLike):
             raise InputError(f"{argument} must be a path or a pandas frame, not {quoted(given)}")
         path = Path(given)
+        if tasks is None and (table := game_of_large_table(path)):
+            return LoadedGame(table, from_sheets=False)
         content = read_file(path)  # once: it may be a pipe
         if _is_json(path, content):
             if tasks is not None:
                 raise InputError(f"{path}: a JSON file holds a whole game; give it alone")
             return LoadedGame(_json_game(path, content, options), from_sheets=False)
+        if tasks is None and _is_table(path, content, options):
+            return LoadedGame(game_of_table(content, path, options.encoding), from_sheets=False)
         if tasks is None and _is_triangle(path, content, options):
             text = decoded(content, path, options.encoding)
             return LoadedGame(graph_of_triangle(text, path), from_sheets=False)
@@ -110,7 +116,22 @@ def _is_triangle(path: Path, content: bytes, options: ReadingOptions) -> bool:
     """In a CSV file, a column of numbers is likelier to be a list of ids."""
     if options.kind != "graph" and (options.kind or path.suffix.lower() in (".csv", ".tsv")):
         return False
-    return is_triangle(content[:4096].lstrip(_BEFORE_JSON).replace(b"\0", b"").decode("latin-1"))
+    return is_triangle(_start_of(content))
+
+
+def _is_table(path: Path, content: bytes, options: ReadingOptions) -> bool:
+    """A column of numbers that does not start with 0 may be a triangle, or in CSV a list of ids."""
+    if options.kind:
+        return options.kind == CharacteristicGame.kind
+    if (first := first_of_column(_start_of(content))) is None:
+        return is_npy(content)
+    is_csv = path.suffix.lower() in (".csv", ".tsv")
+    return first == 0 or not (is_csv or is_triangle(_start_of(content)))
+
+
+def _start_of(content: bytes) -> str:
+    """Enough of it to tell digits, in any encoding."""
+    return content[:4096].lstrip(_BEFORE_JSON).replace(b"\0", b"").decode("latin-1")
 
 
 def _json_game(path: Path, content: bytes, options: ReadingOptions) -> Game:

@@ -1,6 +1,7 @@
 """Solutions as JSON files."""
 
 import json
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -14,6 +15,7 @@ from csgtorch.games.claims import Claim, ClaimedCoalition, check_code
 from csgtorch.games.names import as_name
 from csgtorch.games.smallest import Smallest
 from csgtorch.games.solution import Solution
+from csgtorch.wording import NO_BOUND
 
 FORMAT_VERSION = 1
 _KINDS = ("partition", "assignment", "smallest")
@@ -26,7 +28,7 @@ def solution_lines(solution: Solution, size_column: str | None = None) -> Iterat
         "kind": "partition",
         "game": solution.game.name,
         "value": solution.value,
-        "bound": solution.bound,
+        **bound_fields(solution),
         "optimal": solution.optimal,
         "seconds": round(solution.seconds, 4),
         "timed_out": solution.timed_out,
@@ -64,6 +66,13 @@ def solution_lines(solution: Solution, size_column: str | None = None) -> Iterat
         comma = "," if number < len(solution.coalitions) else ""
         yield f"  {{{listed}, {rest}{comma}\n"
     yield " ]\n}\n"
+
+
+def bound_fields(solution: Solution) -> dict[str, object]:
+    """JSON has no infinity."""
+    if solution.bound == math.inf:
+        return {"bound": None, "note": NO_BOUND}
+    return {"bound": solution.bound}
 
 
 def json_claim(path: Path) -> Claim:

@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -46,8 +46,7 @@ class Origin(NamedTuple):
 class Game(ABC):
     """Agents, and the value of any coalition of them. Treat a game as immutable.
 
-    A subclass sets `kind` and `agents`, and perhaps `name`. The empty coalition's value must be 0,
-    and no singleton's below that.
+    A subclass sets `kind` and `agents`, and perhaps `name`. The empty coalition's value must be 0.
 
     `owns` (n, r) and `needs` (m, r) are sparse boolean matrices. With no tasks, m = r = 0.
     """
@@ -104,8 +103,8 @@ class Game(ABC):
 
     @property
     @abstractmethod
-    def trivial_bound(self) -> Fraction:
-        """An upper bound on any partition's value, found without search."""
+    def trivial_bound(self) -> Fraction | float:
+        """An upper bound on any partition's value, found without search; or `math.inf`."""
 
     def facts(self) -> dict[str, Sequence[Any]]:
         """Named columns that describe the agents. The default is each one's value alone."""
@@ -124,6 +123,10 @@ class Game(ABC):
     @abstractmethod
     def digest(self) -> str:
         """A hash of all that values depend on. Names do not enter it."""
+
+    def table_from(self, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+        """The values of all 2^n coalitions, for a solver. A kind that holds them spares `make`."""
+        return make()
 
     def value(self, partition: ArrayLike) -> float:
         """The value of one partition, given as each agent's coalition number."""
@@ -190,7 +193,7 @@ class Game(ABC):
         content = hashlib.sha256(f"{self.kind} {self.n}".encode())
         for part in parts:
             is_array = isinstance(part, np.ndarray)
-            data = np.asarray(part, "<i8").tobytes() if is_array else str(part).encode()
+            data: Any = np.ascontiguousarray(part, "<i8") if is_array else str(part).encode()
             content.update(hashlib.sha256(data).digest())
         return content.hexdigest()
 

@@ -1,21 +1,29 @@
 """The random generator of each kind of game."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, checked_integer, checked_real, unknown
+from csgtorch.games.characteristic.distributions import Recipe
+from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.flow_game import FlowGame
 from csgtorch.games.game import Game, Origin
 from csgtorch.games.graph_game import GraphGame
 from csgtorch.games.names import numbered
-from csgtorch.games.random_games import MAX_AGENTS_OR_TASKS, random_game
+from csgtorch.games.random_games import (
+    MAX_AGENTS_OR_TASKS,
+    MAX_GAMES,
+    random_skill_game,
+    random_skill_games,
+)
 from csgtorch.games.registry import kinds_with, part_of
 from csgtorch.games.task_set_game import ThresholdGame
 from csgtorch.games.voting_game import VotingGame
 
 MAX_GRAPH_AGENTS = 3000
+KINDS_WITH_TASKS = "skill", "threshold"
 
 
 class GeneratorOptions(NamedTuple):
@@ -26,6 +34,7 @@ class GeneratorOptions(NamedTuple):
     seed: int = 0
     instance: int = 0
     threshold: float | None = None
+    distribution: str | None = None
 
     def integers(self, part: int, low: int, high: int, count: int) -> NDArray[np.int64]:
         # numpy keeps a bit generator's raw stream stable, unlike its distributions.
@@ -45,6 +54,64 @@ class GeneratorOptions(NamedTuple):
         return f"{kind}-n{self.n}{''.join(texts)}"
 
 
+def random_game(
+    n: int,
+    m: int | None = None,
+    r: int | None = None,
+    density: float = 0.5,
+    seed: int = 0,
+    instance: int = 0,
+    *,
+    kind: str = "skill",
+    distribution: str | None = None,
+    threshold: float | None = None,
+) -> Any:
+    """The game that `generate` writes.
+
+    With one seed and instance, a larger skill or characteristic game extends a smaller one.
+
+    Args:
+        n: agents.
+        m, r: tasks and skills, of a skill or threshold game. The defaults are 2 and 5.
+        density: the chance of each skill bit, or of each edge.
+        instance: which of several independent games of one seed.
+        kind: "skill", "threshold", "voting", "graph", "flow" or "characteristic".
+        distribution: of a characteristic game's values, such as "ndcs". The default is "uniform".
+        threshold: what a coalition needs to win, in a threshold, voting or flow game.
+    """
+    sizes = _sizes(kind, n, m, r)
+    return random_game_of(
+        kind, GeneratorOptions(*sizes, density, seed, instance, threshold, distribution)
+    )
+
+
+def random_games(
+    count: int,
+    n: int,
+    m: int | None = None,
+    r: int | None = None,
+    density: float = 0.5,
+    seed: int = 0,
+    *,
+    kind: str = "skill",
+    distribution: str | None = None,
+    threshold: float | None = None,
+) -> list[Any]:
+    """`count` games of one size. Entry i is `random_game` of these arguments and `instance=i`."""
+    sizes, count = _sizes(kind, n, m, r), checked_integer("count", count, 1, MAX_GAMES)
+    if (kind, distribution, threshold) == ("skill", None, None):  # far faster when drawn together
+        return random_skill_games(count, *sizes, density, seed)
+    options = GeneratorOptions(*sizes, density, seed, 0, threshold, distribution)
+    return [random_game_of(kind, options._replace(instance=at)) for at in range(count)]
+
+
+def _sizes(kind: str, n: int, m: int | None, r: int | None) -> tuple[int, int, int]:
+    if kind in kinds_with("generator") and kind not in KINDS_WITH_TASKS and (m, r) != (None, None):
+        raise InputError(f"{kind} games have no tasks or skills; leave out m and r")
+    default = GeneratorOptions(n)
+    return n, default.m if m is None else m, default.r if r is None else r
+
+
 def random_game_of(kind: str, options: GeneratorOptions) -> Game:
     """A random game, from the kind's registered generator."""
     if (generator := part_of(kind, "generator")) is None:
@@ -52,6 +119,8 @@ def random_game_of(kind: str, options: GeneratorOptions) -> Game:
     checked_integer("n", options.n, 1, MAX_GRAPH_AGENTS if kind == "graph" else MAX_AGENTS_OR_TASKS)
     seed = checked_integer("seed", options.seed, 0)
     instance = checked_integer("instance", options.instance, 0)
+    if options.distribution is not None and kind != CharacteristicGame.kind:
+        raise InputError(f"a distribution is for the kind characteristic, not {kind}")
     game = generator(options)
     density = float(options.density) if kind == "graph" else 0.5
     game.instance, game.origin = instance, game.origin or Origin(kind, seed, instance, density)
@@ -59,12 +128,12 @@ def random_game_of(kind: str, options: GeneratorOptions) -> Game:
 
 
 def skill(options: GeneratorOptions) -> Game:
-    return random_game(*options[:6]) if options.threshold is None else threshold(options)
+    return random_skill_game(*options[:6]) if options.threshold is None else threshold(options)
 
 
 def threshold(options: GeneratorOptions) -> Game:
     """By default, half of the tasks win."""
-    return ThresholdGame(random_game(*options[:6]), options.quota((options.m + 1) // 2))
+    return ThresholdGame(random_skill_game(*options[:6]), options.quota((options.m + 1) // 2))
 
 
 def voting(options: GeneratorOptions) -> Game:
@@ -97,3 +166,14 @@ def flow(options: GeneratorOptions) -> Game:
         here, there = layers[edge % (len(layers) - 1) :][:2]
         edges.append((here[starts[edge] % len(here)], there[ends[edge] % len(there)], capacity))
     return FlowGame(edges, "s", "t", options.quota(5), name=options.name("flow"))
+
+
+def characteristic(options: GeneratorOptions) -> Game:
+    """Each distribution has random streams of its own."""
+    if options.threshold is not None:
+        raise InputError("a characteristic game has no threshold")
+    distribution = "uniform" if options.distribution is None else options.distribution
+    recipe = Recipe(distribution, options.seed, options.instance).checked()
+    game = CharacteristicGame(options.n, recipe, name=options.name(recipe.distribution))
+    game.origin = Origin(*recipe, 0.5)
+    return game

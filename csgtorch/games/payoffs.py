@@ -73,7 +73,7 @@ class Payoffs:
     solution: Solution = field(repr=False)
     stability: Stability
     subsidy: float | None
-    exact_subsidy_bounds: tuple[Fraction, Fraction] = field(repr=False)
+    exact_subsidy_bounds: tuple[Fraction, Fraction | float] = field(repr=False)  # up to math.inf
     exact_prices: Sequence[Fraction] = field(repr=False)  # `stable` or `subsidised`, in order
     seconds: float = field(default=0.0, compare=False)
 
@@ -93,7 +93,7 @@ class Payoffs:
     @property
     def subsidised(self) -> dict[str, float] | None:
         """Otherwise, one that no coalition blocks, with the upper of `subsidy_bounds` paid in."""
-        return None if self.stability == "stable" else self._payoff_vector
+        return None if self.stability == "stable" or not self.exact_prices else self._payoff_vector
 
     @property
     def subsidy_bounds(self) -> tuple[float, float]:

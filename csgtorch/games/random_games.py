@@ -18,7 +18,7 @@ _OWNED, _NEEDED, _REDRAWN, _FIRST_REDRAWN = range(_PARTS)
 _DRAWS_AT_ONCE = 2**20
 
 
-def random_game(
+def random_skill_game(
     n: int, m: int, r: int, density: float = 0.5, seed: int = 0, instance: int = 0
 ) -> SkillGame:
     """A game in which each agent owns, and each task needs, each skill with chance `density`.
@@ -30,10 +30,10 @@ def random_game(
     return _games(checked_size(n, m, r), density, seed, range(instance, instance + 1))[0]
 
 
-def random_games(
+def random_skill_games(
     count: int, n: int, m: int, r: int, density: float = 0.5, seed: int = 0
 ) -> list[SkillGame]:
-    """`count` games of one size. Entry i is `random_game(n, m, r, density, seed, instance=i)`."""
+    """`count` games of one size. Entry i is instance i."""
     instances = range(checked_integer("count", count, 1, MAX_GAMES))
     return _games(checked_size(n, m, r), density, seed, instances)
 

@@ -14,6 +14,10 @@ from numpy.typing import NDArray
 
 Words = NDArray[np.uint32]
 
+# SplitMix64's increment and multipliers, for the draws that are hashed instead.
+GOLDEN_64 = 0x9E3779B97F4A7C15
+MIX_64 = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+
 # SeedSequence's constants: the size of its pool, a start and a factor for hashing words into the
 # pool and out of it, and the two factors of its mixing function.
 _POOL = 4

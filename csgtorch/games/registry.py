@@ -17,6 +17,8 @@ class Kind(NamedTuple):
     generator: Any = None  # from `GeneratorOptions` to a game
     scorer: Any = None  # from a game and a device to its batched value function
     batch_scorer: Any = None  # in its place, one for several games, which then share batches
+    partition_scorer: Any = None  # or one that values partitions, so that no bits are made
+    tabulator: Any = None  # from a game to a `Fill` of its table of values, or to None
     plugins: Any = None  # from a `Request` to the `Plugins` that solve it
     formulation: Any = None  # from a simple game to the MIP of its winning coalitions
     payoffs: Any = None  # its `PayoffMethods` class
@@ -27,6 +29,7 @@ KINDS = {
     "skill": Kind(
         file_format="files.game_formats:SKILL",
         generator="games.generators:skill",
+        tabulator="games.tabulators:skill",
         plugins="solvers.skill.plugins:plugins",
         payoffs="payoff_division.kinds.skill:SkillMethods",
     ),
@@ -34,12 +37,14 @@ KINDS = {
         file_format="files.game_formats:THRESHOLD",
         generator="games.generators:threshold",
         scorer="encoding.scoring:threshold",
+        tabulator="games.tabulators:threshold",
         plugins="solvers.simple.threshold:plugins",
         formulation="solvers.simple.threshold:formulation",
         payoffs="payoff_division.kinds.task_sets:ThresholdMethods",
     ),
     "function": Kind(
         scorer="encoding.scoring:function",
+        tabulator="games.tabulators:function",
         plugins="solvers.function.plugins:plugins",
         payoffs="payoff_division.kinds.task_sets:FunctionMethods",
     ),
@@ -47,6 +52,7 @@ KINDS = {
         file_format="files.game_formats:VOTING",
         generator="games.generators:voting",
         batch_scorer="encoding.scoring:voting_games",
+        tabulator="games.tabulators:voting",
         plugins="solvers.simple.voting:plugins",
         formulation="solvers.simple.voting:formulation",
         payoffs="payoff_division.kinds.voting:VotingMethods",
@@ -55,6 +61,7 @@ KINDS = {
         file_format="files.game_formats:GRAPH",
         generator="games.generators:graph",
         batch_scorer="encoding.scoring:graph_games",
+        tabulator="games.tabulators:graph",
         plugins="solvers.graph.plugins:plugins",
         payoffs="payoff_division.kinds.graph:GraphMethods",
         monotone=False,
@@ -65,6 +72,15 @@ KINDS = {
         plugins="solvers.simple.flow:plugins",
         formulation="solvers.simple.flow:formulation",
         payoffs="payoff_division.kinds.flow:FlowMethods",
+    ),
+    "characteristic": Kind(
+        file_format="files.game_formats:CHARACTERISTIC",
+        generator="games.generators:characteristic",
+        partition_scorer="encoding.characteristic:partition_scorer",
+        tabulator="games.tabulators:characteristic",
+        plugins="solvers.characteristic.plugins:plugins",
+        payoffs="payoff_division.kinds.characteristic:CharacteristicMethods",
+        monotone=False,
     ),
 }
 

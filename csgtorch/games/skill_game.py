@@ -134,7 +134,7 @@ class SkillGame(Game):
 
     def _task_counts(self, partitions: NDArray[Any]) -> NDArray[Any]:
         """(k, m): how many coalitions of each partition can do each task."""
-        if len(partitions) == 1:  # perhaps too large to hold at once
+        if len(partitions) == 1 and self.n > 64:  # perhaps too large to hold at once
             return task_counts(self.skills_held(partitions), self.needs)[None]
         (owners, ends), owned = self._owners, self.owner_counts > 0
         starts = (ends - self.owner_counts)[owned]

@@ -1,5 +1,6 @@
 """A partition of a game's agents, with its value and a bound on the best one."""
 
+import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -30,7 +31,8 @@ class Coalition:
 class Solution:
     """`bound` is an upper bound on any partition's value; `optimal` says that this one reaches it.
 
-    With `max_size`, both speak of partitions whose coalitions are at most that large.
+    With no bound, it is `math.inf`. With `max_size`, both speak of partitions whose coalitions are
+    at most that large.
     """
 
     game: Game
@@ -44,7 +46,11 @@ class Solution:
 
     @classmethod
     def of(
-        cls, game: Game, partition: NDArray[Any], bound: Fraction | None = None, **facts: Any
+        cls,
+        game: Game,
+        partition: NDArray[Any],
+        bound: Fraction | float | None = None,
+        **facts: Any,
     ) -> "Solution":
         """Values a partition numbered below n. The default bound is the game's trivial one."""
         numbers = renumbered(partition[None])
@@ -56,7 +62,11 @@ class Solution:
 
     @property
     def gap(self) -> float:
-        """The share of the bound that the value falls short by."""
+        """The share of the bound that the value falls short by. It is infinite with no bound."""
+        if self.bound == math.inf:
+            return math.inf
+        if self.value < 0:  # of the larger magnitude, since the bound may be 0
+            return (self.bound - self.value) / max(abs(self.bound), -self.value)
         return 1 - self.value / self.bound if self.bound else 0.0
 
     @cached_property
@@ -98,5 +108,5 @@ def renumbered(partitions: NDArray[Any]) -> NDArray[np.int32]:
     return founded.take(leader).reshape(partitions.shape) - founded[starts, None]
 
 
-def _rounded(value: Fraction) -> float:
+def _rounded(value: Fraction | float) -> float:
     return plain_number(float(value))

@@ -32,13 +32,19 @@ class PayoffMethods(Generic[G]):
 
     Agents of one of the `types` are symmetric. Every coalition's value is a multiple of `step`, in
     units of 1 / denominator. A cost of stability up to `rounding` may be only rounding error.
+    If there are `offsets`, the core's LP is that of the game less each member's offset.
     """
 
     step, rounding = 1, 0.0
+    offsets: Array | None = None
 
     def __init__(self, game: G) -> None:
         self.game, self.types, self.active = game, np.arange(game.n), np.arange(game.n)
         self.presolve()
+
+    @staticmethod
+    def warm_up() -> None:
+        """Compiles the kind's own loops, before the clock starts."""
 
     def presolve(self) -> None:
         """Narrows `active` and merges `types`. An override ends by calling this."""
@@ -46,6 +52,9 @@ class PayoffMethods(Generic[G]):
         self.grand_value = int(self.game.coalition_values(everyone)[0])
         if not self.grand_value:
             self.active = self.active[:0]
+
+    def prepare(self, deadline: Deadline, threads: int) -> None:
+        """Work that the other methods share, and that may not fit in the time."""
 
     def vetoes(self, deadline: Deadline) -> tuple[Array, Array]:
         """The veto agents, and those whom there was no time to test.
@@ -97,8 +106,11 @@ class PayoffMethods(Generic[G]):
     def samplers(self) -> tuple[Sampler, Sampler]:
         return monotone_samplers(self.game, self.active)
 
-    def first_payoffs(self, vetoes: Array) -> tuple[Array, int]:
-        """Payoffs that no coalition blocks, as the active agents' numerators and a denominator."""
+    def first_payoffs(self, vetoes: Array) -> tuple[Array, int] | None:
+        """Payoffs that no coalition blocks, as the active agents' numerators and a denominator.
+
+        None if none are known, which leaves the core undecided.
+        """
         if len(vetoes):
             return np.isin(self.active, vetoes).astype(object) * self.max_value(), len(vetoes)
         return self.payoffs_without_vetoes()

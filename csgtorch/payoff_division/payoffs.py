@@ -13,7 +13,7 @@ from csgtorch.games.game import Game
 from csgtorch.games.payoffs import Payoffs
 from csgtorch.games.registry import part_for
 from csgtorch.games.skill_game import SkillGame
-from csgtorch.payoff_division.core.stability import StabilityTest
+from csgtorch.payoff_division.core.stability import StabilityTest, Undecided, first_bounds
 from csgtorch.payoff_division.methods import PayoffMethods
 from csgtorch.payoff_division.power_indices.closed_form import values_by_task
 from csgtorch.payoff_division.power_indices.samplers import skill_samplers
@@ -25,7 +25,7 @@ from csgtorch.solvers.registry import plugins_for
 from csgtorch.solvers.skill.presolve import presolve
 
 _MIN_TIME_LIMIT = 0.25  # in which a small game still gets exact values
-_SHARE_FOR_VETOES = 0.25
+_SHARE_TO_PREPARE, _SHARE_FOR_VETOES = 0.4, 0.25
 
 
 class InterruptedPayoffs(Interrupted):
@@ -63,10 +63,15 @@ def payoffs(
         )
     if game.tasks:
         _warm_up()
+    methods_class.warm_up()
     portfolio = Portfolio(plugins_for("auto", request), request)
     methods: PayoffMethods[Game] = methods_class(game)
+    methods.prepare(portfolio.deadline().share(_SHARE_TO_PREPARE), request.threads)
     vetoes, untested = methods.vetoes(portfolio.deadline().share(_SHARE_FOR_VETOES))
-    stability = StabilityTest(methods, vetoes, not len(vetoes) + len(untested), portfolio)
+    bounds, no_veto = first_bounds(methods, vetoes), not len(vetoes) + len(untested)
+    stability = (
+        StabilityTest(methods, bounds, no_veto, portfolio) if bounds else Undecided(portfolio)
+    )
     deadline, ended = portfolio.deadline(reserve=1.5), threading.Event()
     # The values have a thread that is waited for, since there is no answer without them.
     with ThreadPoolExecutor(1, "csgtorch-payoffs") as pool:

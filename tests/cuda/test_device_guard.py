@@ -7,7 +7,9 @@ from torch.utils._pytree import tree_leaves
 
 import csgtorch as csg
 from csgtorch.engine.tensor_runner import TensorRunner
+from csgtorch.games.characteristic.distributions import DISTRIBUTIONS
 from csgtorch.games.generators import GeneratorOptions, random_game_of
+from csgtorch.solvers.baselines.idp_tensors import idp_steps
 from tests.helpers import batch_of, weighted_game
 
 META = torch.device("meta")
@@ -68,11 +70,20 @@ def test_a_generation_never_synchronises_with_the_host(algorithm):
     [
         *(random_game_of(kind, GeneratorOptions(9)) for kind in ("threshold", "voting", "graph")),
         *(csg.FunctionGame(weighted_game(9, m, 4), lambda tasks: tasks.sum(-1)) for m in (3, 30)),
+        *(csg.random_game(9, kind="characteristic", distribution=name) for name in DISTRIBUTIONS),
+        *(csg.CharacteristicGame(n, lambda members: members.sum(-1) ** 2) for n in (3, 30)),
     ],
 )
 def test_nor_does_another_kind_of_game(game):
     runner = guarded_run(batch_of(game, csg.BPSO(), generations=1))
     assert runner.counter.best_value.device == META
+
+
+@pytest.mark.parametrize("cap", [3, 9])
+def test_nor_does_idp(cap):
+    with CudaRules():
+        steps = list(idp_steps(torch.zeros((2, 2**9), dtype=torch.int64, device=META), cap))
+    assert len(steps) == 8
 
 
 @pytest.mark.parametrize(

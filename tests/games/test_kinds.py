@@ -22,7 +22,7 @@ from tests.kinds import (
     plain_total,
 )
 
-STORED_KINDS = ["threshold", "voting", "graph", "flow"]
+STORED_KINDS = ["threshold", "voting", "graph", "flow", "characteristic"]
 SEARCHES = [csg.BPSO(), csg.BDE(), csg.RandomSearch(rows=3), csg.Anneal(), csg.GA()]
 
 
@@ -79,6 +79,8 @@ def test_every_search_runs_on_every_kind_whatever_shares_the_sweep(kind):
         game = csg.FunctionGame(skills, lambda tasks: tasks.sum(-1) ** 2)
     else:
         game = random_game_of(kind, GeneratorOptions(12, 4))
+    if kind == "characteristic":
+        game.as_given = game.table().tolist()
     options = {"trials": 3, "generations": 5, "threads": 1}
     alone = csg.run(game, SEARCHES, **options)
     for values, partitions in zip(alone.values[0], alone.partitions(), strict=True):
@@ -152,7 +154,7 @@ def test_a_generated_game_keeps_its_origin_under_any_name(kind, tmp_path):
     game.name = "renamed"
     csg.save(game, tmp_path / "game.json")
     assert csg.load(tmp_path / "game.json").origin == (
-        kind.replace("threshold", "skill"),
+        {"threshold": "skill", "characteristic": "uniform"}.get(kind, kind),
         7,
         3,
         0.5,

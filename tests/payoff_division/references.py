@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from csgtorch.games.registry import part_for
+from csgtorch.solvers.core.clock import NEVER
 from tests.kinds import plain_coalition_value
 
 
@@ -42,9 +43,11 @@ def plain_roles(game, table):
 
 def lp_value(table):
     """Of payoffs that every coalition accepts, in floats."""
-    n, top = len(table).bit_length() - 1, max(float(max(table)), 1e-9)
+    n, top = len(table).bit_length() - 1, max(float(max(map(abs, table))), 1e-9)
     members = np.arange(len(table))[:, None] >> np.arange(n) & 1
-    return linprog(np.ones(n), -members, -np.array(table, float) / top).fun * top
+    return (
+        linprog(np.ones(n), -members, -np.array(table, float) / top, bounds=(None, None)).fun * top
+    )
 
 
 def max_excess(table, prices):
@@ -56,4 +59,6 @@ def max_excess(table, prices):
 
 
 def methods_of(game):
-    return part_for(game, "payoffs")(game)
+    methods = part_for(game, "payoffs")(game)
+    methods.prepare(NEVER, 1)
+    return methods

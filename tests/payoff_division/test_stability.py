@@ -23,6 +23,11 @@ def any_two_of_three():
     return csg.SkillGame({"a": [2, 3], "b": [1, 3], "c": [1, 2]}, {"t": [1, 2, 3]})
 
 
+def offsets_of(game):
+    offsets = methods_of(game).offsets
+    return np.zeros(game.n, object) if offsets is None else offsets.astype(object)
+
+
 def tightened(game):
     methods = methods_of(game)
     bounds = first_bounds(methods, methods.vetoes(NEVER)[0])
@@ -69,7 +74,7 @@ def test_no_coalition_blocks_the_first_payoffs(kind, data):
     game = data.draw(ALL_KINDS[kind])
     methods = methods_of(game)
     bounds, table = first_bounds(methods, methods.vetoes(NEVER)[0]), value_table(game)
-    assert max_excess(table, bounds.payoffs / game.denominator) == 0
+    assert max_excess(table, (bounds.payoffs + offsets_of(game)) / game.denominator) == 0
     assert all(worth * game.denominator % bounds.step == 0 for worth in table)
 
 
@@ -91,8 +96,10 @@ def test_column_generation_equals_the_exact_simplex(kind, seed, request):
 def test_bounds_from_floats_are_valid_exactly(kind, data):
     game = data.draw(ALL_KINDS[kind])
     bounds, table = tightened(game), value_table(game)
-    assert max_excess(table, bounds.payoffs / game.denominator) == 0
-    assert bounds.lower / game.denominator <= lp_value(table) * (1 + 1e-6) + 1e-9
+    offsets = offsets_of(game)
+    assert max_excess(table, (bounds.payoffs + offsets) / game.denominator) == 0
+    lower = float((bounds.lower + offsets.sum()) / game.denominator)
+    assert lower <= lp_value(table) + 1e-6 * abs(lower) + 1e-9
 
 
 @settings(max_examples=15)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from csgtorch.games.subsets import bits_of
 from csgtorch.solvers.core.incumbent import Incumbent
-from csgtorch.solvers.core.subset_dp import bits_of
 from csgtorch.solvers.skill.problem import SkillProblem
 
 

@@ -15,7 +15,7 @@ from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer
 from csgtorch.solvers.core.game_model import GameModel
 from csgtorch.solvers.core.labels import UNASSIGNED
 from csgtorch.solvers.core.request import Request
-from csgtorch.solvers.core.subset_dp import solve_by_subset_dp
+from csgtorch.solvers.core.table.subset_dp import solve_by_subset_dp
 from csgtorch.solvers.function.plugins import majorant
 from csgtorch.solvers.simple import voting
 from csgtorch.solvers.simple.pricing import WinnerPricer

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import csgtorch as csg
 from benchmarks.drawn_games import drawn_game
-from csgtorch.solvers.core import subset_dp
+from csgtorch.solvers.core.table import proof, subset_dp
 from csgtorch.solvers.simple import one_row
 from csgtorch.solvers.skill.block_search import BlockSearch
 from tests.command_line import invoke, started_cli
@@ -31,13 +31,15 @@ from tests.solvers.helpers import keep_no_solution
 from tests.sweeping import OWN
 
 CAPS = st.none() | st.integers(1, 4)
+WITH_BOUNDERS = [kind for kind in ALL_KINDS if kind != "characteristic"]
 
 
 @pytest.fixture
 def _without_subsets(monkeypatch):
     """Small games then take the way of large ones."""
     monkeypatch.setattr(subset_dp, "_MAX_AGENTS", 0)
-    monkeypatch.setattr(subset_dp, "_MAX_AGENTS_IN_PYTHON", 0)
+    monkeypatch.setattr(subset_dp, "MAX_AGENTS_IN_PYTHON", 0)
+    monkeypatch.setattr(proof, "MAX_TABLE_AGENTS", 0)
 
 
 def assert_sound(solution, optimum, cap=None):
@@ -68,7 +70,7 @@ def test_the_bound_holds_under_any_time_limit(kind, data, cap, limit):
     assert all(one.value <= float(optimum) <= one.bound for one in seen)
 
 
-@pytest.mark.parametrize("kind", ALL_KINDS)
+@pytest.mark.parametrize("kind", WITH_BOUNDERS)
 def test_the_methods_for_large_games_agree_with_the_subset_dp(kind, request):
     cases = [(loosely_bounded_game(kind, seed), [None, 3][seed % 3 == 0]) for seed in range(8)]
     optima = [csg.solve(game, max_size=cap) for game, cap in cases]
@@ -86,7 +88,7 @@ def test_the_methods_for_large_games_agree_with_the_subset_dp(kind, request):
     assert proofs > 0 or kind == "function"  # a convex function's majorant is never tight
 
 
-@pytest.mark.parametrize("kind", ALL_KINDS)
+@pytest.mark.parametrize("kind", WITH_BOUNDERS)
 @pytest.mark.parametrize("cap", [None, 3])
 def test_no_bound_on_the_way_is_below_the_optimum(kind, cap, request, monkeypatch):
     """With a solver that never keeps a better value, a wrong bound cannot hide behind one."""

@@ -12,7 +12,7 @@ from csgtorch.display.report.components import ReportTable, Section
 from csgtorch.experiments.analysis.matching import folder_names
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.experiments.store.manifest import Manifest
-from csgtorch.wording import counted, listed
+from csgtorch.wording import NO_BOUND, counted, listed
 
 
 def headline(results: Results) -> str:
@@ -71,6 +71,11 @@ def notes(results: Results) -> Iterator[str]:
         yield (
             f"The optimum is proven for {proven.sum():,} of {counted(games, 'game')}. For the "
             "rest, gaps are measured from the best value known, and may understate the true gap."
+        )
+    if unbounded := int(np.isinf(results.bound[results.games_run]).sum()):
+        yield (
+            f"There is {NO_BOUND} for {counted(unbounded, 'game')}, whose table of values did not "
+            "fit in the memory or the time limit."
         )
     if zeros := int(np.sum(results.best[results.games_run] == 0)):
         yield f"In {counted(zeros, 'game')} the best value is 0, and reaching it is a gap of 0."

@@ -66,7 +66,7 @@ def _boxes(style: Style) -> Figure:
         ax.plot(values.mean(), row, "o", color=COLOURS[1], markersize=4)
     [game] = results.games_run
     lines = {f"{style.reference}, {exact(results.best[game])}": (results.best[game], BEST)}
-    if results.bound[game] > results.best[game]:
+    if np.inf > results.bound[game] > results.best[game]:
         lines[f"upper bound, {exact(results.bound[game])}"] = results.bound[game], BOUND
     handles = [ax.axvline(x, **options) for x, options in lines.values()]
     ax.set_yticks(range(len(methods)), [style.names[one] for one in methods])

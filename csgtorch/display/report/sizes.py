@@ -91,6 +91,7 @@ def _values(style: Style, chosen: Sequence[Series]) -> Figure:
             for array in (results.best, results.bound)
         )
         [extra[style.reference_in(_games_in(chosen))]] = ax.plot(series.sizes, best, **BEST)
+        bound[np.isinf(bound)] = np.nan
         if (bound > best).any():
             [extra["upper bound"]] = ax.plot(series.sizes, bound, **BOUND)
         if ax.dataLim.y0 >= 0:

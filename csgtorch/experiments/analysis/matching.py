@@ -11,7 +11,7 @@ from csgtorch.experiments.store.provenance import DEFAULT_DENSITY, stored_proven
 from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.games.game import Size
 
-BASELINE_TITLES = {"fpta": "FPTA", "faa": "FAA-style"}
+BASELINE_TITLES = {"fpta": "FPTA", "faa": "FAA-style", "idp": "IDP", "clink": "C-Link"}
 
 
 @dataclass

@@ -20,6 +20,7 @@ from csgtorch.experiments.analysis.matching import matched_games, matched_method
 from csgtorch.experiments.store.batches import batch_starts
 from csgtorch.experiments.store.saved_run import SavedRun
 
+_EXACT = "fpta", "idp"
 _NUMBERS = {"trial": np.int64, "value": float, "evaluations": float, "seconds": float}
 _DTYPES = {"game": np.int32, "method": np.int32, "timeout": bool, **_NUMBERS}
 
@@ -161,13 +162,16 @@ class Results:
             self.best[at] = np.fmax(self.best[at], solved["value"].to_numpy(float))
             self.bound[at] = np.fmin(self.bound[at], solved["bound"].to_numpy(float))
             self.proven[at] |= solved["optimal"].to_numpy(bool)
-        # FPTA is exact, so a run of it that ended is a proof too. Where values are not small
+        # FPTA and IDP are exact, so a run that ended is a proof too. Where values are not small
         # integers, either proof might rest on rounding.
-        exact = [at for at, one in enumerate(self.methods) if one.baseline and one.name == "fpta"]
+        exact = [at for at, one in enumerate(self.methods) if one.baseline and one.name in _EXACT]
         ended = self.trials[self.trials["method"].isin(exact) & ~self.trials["timeout"]]
         closed = self.best == self.bound
-        closed[ended.loc[ended["value"] == self.best[ended["game"]], "game"]] = True
+        ended = ended[ended["value"] == self.best[ended["game"]]]
+        closed[ended["game"]] = True
         self.proven |= closed & (self.best % 1 == 0) & (self.best < 2**31)
+        by_idp = [at for at in exact if self.methods[at].name == "idp"]  # it never rounds
+        self.proven[ended.loc[ended["method"].isin(by_idp), "game"]] = True
         self.bound[self.proven] = self.best[self.proven]
         scale = np.abs(np.where(self.best == 0, worst, self.best))
         self.scale = np.where(scale > 0, scale, 1.0)

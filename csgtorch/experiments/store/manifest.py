@@ -22,8 +22,8 @@ from csgtorch.experiments.store.limits import Manifest as Manifest
 from csgtorch.experiments.store.limits import check_limits, keeping_budgets
 from csgtorch.experiments.store.provenance import Provenance, provenance_of
 from csgtorch.files.algorithm_file import source_of
+from csgtorch.files.game_file import why_no_file
 from csgtorch.games.game import Game
-from csgtorch.games.registry import kinds_with
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -197,7 +197,8 @@ def _request(manifest: Manifest) -> dict[str, Any]:
 def _game_entry(game: Game) -> dict[str, Any]:
     provenance = provenance_of(game)
     entry = {"name": game.name, "kind": game.kind, "instance": game.instance, **game.size._asdict()}
-    return entry | {"digest": game.digest, "origin": provenance and provenance._asdict()}
+    entry |= {"digest": game.digest, "origin": provenance and provenance._asdict()}
+    return entry | {"file": None} if why_no_file(game) else entry
 
 
 def _algorithm_entry(label: str, setting: Algorithm | str) -> dict[str, Any]:
@@ -221,18 +222,18 @@ def _plain(value: object) -> object:
 
 
 def _merged_games(old: Sequence[Manifest], new: Sequence[Manifest]) -> list[Manifest]:
-    """A new game is given a file. A stored one keeps its entry, and gains an origin it lacks."""
+    """A new game gets a file if it can. A stored one keeps its entry, and gains any origin."""
     games = {game["name"]: game for game in old}
     files = {game["file"].lower() for game in old if game["file"]}
     for game in new:
         name = game["name"]
         if name in games:
             games[name] = {**games[name], "origin": games[name].get("origin") or game["origin"]}
-        elif game["kind"] in kinds_with("file_format"):
+        elif "file" not in game:
             games[name] = {**game, "file": _game_file(name, len(games), files)}
             files.add(games[name]["file"].lower())
-        else:  # it is valued by Python code
-            games[name] = {**game, "file": None}
+        else:
+            games[name] = game
     return list(games.values())
 
 

@@ -89,7 +89,7 @@ class SavedRun:
             if entry["file"] is None:
                 raise InputError(
                     f"{self.path} cannot return {quoted(entry['name'])}: it is valued by Python "
-                    "code, which no file can hold. Its trials can still be read"
+                    "code, or by a table too large to store there. Its trials can still be read"
                 )
             game = load(self.path / entry["file"])
             if (game.name, game.digest) != (entry["name"], entry["digest"]):

@@ -31,9 +31,12 @@ def graph_of_triangle(text: str, path: Path) -> GraphGame:
             )
         entries, expected = "".join(rest).replace("−", "-").split(), n * (n - 1) // 2
         if len(entries) != expected:
+            is_a_table = (len(entries) + 1).bit_count() == 1
             raise InputError(
                 f"the triangle for {counted(n, 'agent')} has {counted(expected, 'weight')}, "
                 f"but this one has {len(entries):,}"
+                + "; a table of 2^n values starts with the empty coalition's 0"
+                * is_a_table
             )
         weights = {entry: _parse_weight(entry) for entry in set(entries)}
         names, (firsts, seconds) = [str(agent + 1) for agent in range(n)], np.triu_indices(n, 1)

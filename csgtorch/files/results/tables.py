@@ -1,11 +1,13 @@
 """A result as plain tables, which every format for people is written from."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.claims import check_code
 from csgtorch.games.solution import Coalition, Solution
+from csgtorch.wording import NO_BOUND
 
 Cell = str | float | None
 
@@ -37,7 +39,8 @@ def numbered_teams(solution: Solution) -> list[Coalition]:
 
 
 def result_document(solution: Solution, size_column: str | None = None) -> ResultDocument:
-    summary: dict[str, Cell] = {VALUE: solution.value, BOUND: solution.bound}
+    bound = NO_BOUND if solution.bound == math.inf else solution.bound
+    summary: dict[str, Cell] = {VALUE: solution.value, BOUND: bound}
     if isinstance(solution, Assignment):
         summary |= {"People placed": solution.people, "Bound on people": solution.people_bound}
         kind, tables = "Staffing", _assignment_tables(solution)

@@ -14,7 +14,7 @@ CHOICES = {
     "orientation": _ORIENTATIONS,
     "task_orientation": _ORIENTATIONS,
     "repeated_names": ("merge", "separate"),
-    "kind": ("skill", "threshold", "voting", "graph", "flow"),
+    "kind": ("skill", "threshold", "voting", "graph", "flow", "characteristic"),
     "decimal": ("point", "comma"),
 }
 

@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from csgtorch.games.game import Game
-from csgtorch.payoff_division.power_indices.exact import values_among
 from csgtorch.solvers.core.clock import Deadline
 from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.highs import margin
 from csgtorch.solvers.core.labels import groups_of
+from csgtorch.solvers.core.table.tabulation import values_among
 
 _MAX_DENOMINATORS = (10**3, 10**5)
 _FINE = 2**40

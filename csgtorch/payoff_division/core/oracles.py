@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from csgtorch.games.subsets import bits_of, subset_sums
 from csgtorch.games.task_set_game import TaskSetGame
 from csgtorch.games.voting_game import VotingGame
 from csgtorch.payoff_division.core.bounds import Component
@@ -12,7 +13,6 @@ from csgtorch.payoff_division.power_indices.closed_form import distinct_skills, 
 from csgtorch.payoff_division.power_indices.exact import enumerated_values
 from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
-from csgtorch.solvers.core.subset_dp import bits_of, subset_sums
 
 MAX_SUBSET_TYPES = 20
 _MAX_STEPS = 5 * 10**6

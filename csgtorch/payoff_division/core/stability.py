@@ -1,5 +1,6 @@
 """Whether the core is empty: bounds on the packing LP, beside the search for the best structure."""
 
+import math
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any
@@ -22,10 +23,12 @@ _HOPELESS_GAP = Fraction(1, 5)
 _SAME_COST = Fraction(1, 10**4)  # of the payoffs' total, which HiGHS's tolerances can leave
 
 
-def first_bounds(methods: PayoffMethods[Any], vetoes: Array) -> CoreBounds:
+def first_bounds(methods: PayoffMethods[Any], vetoes: Array) -> CoreBounds | None:
     numerators, denominator = np.zeros(methods.game.n, object), 1
     if len(methods.active):
-        numerators[methods.active], denominator = methods.first_payoffs(vetoes)
+        if (payoffs := methods.first_payoffs(vetoes)) is None:
+            return None
+        numerators[methods.active], denominator = payoffs
     return CoreBounds(methods.game, fractions(numerators, denominator), methods.step)
 
 
@@ -59,10 +62,11 @@ class StabilityTest:
     """The core is non-empty exactly if the best structure's value equals the packing LP's."""
 
     def __init__(
-        self, methods: PayoffMethods[Any], vetoes: Array, no_veto: bool, portfolio: Portfolio
+        self, methods: PayoffMethods[Any], bounds: CoreBounds, no_veto: bool, portfolio: Portfolio
     ) -> None:
         self.methods, self.game, self.portfolio = methods, methods.game, portfolio
-        self.bounds, self.model = first_bounds(methods, vetoes), portfolio.model
+        self.bounds, self.model = bounds, portfolio.model
+        self.offset = 0 if methods.offsets is None else sum(methods.offsets.tolist())
         portfolio.progress_bounds = lambda: (self.model.bounds()[0], self._upper_bound())
         if self.game.is_simple and no_veto and (count := len(methods.active)) > 1:
             self.bounds.lower = Fraction(count, count - 1)  # all but one win, whoever that is
@@ -83,7 +87,9 @@ class StabilityTest:
         """The fields of `Payoffs` that speak of stability."""
         game, partition = self.game, np.array(self.model.solution().partition)
         payoffs = self.bounds.symmetric_payoffs(self.methods.types)
-        lower = self.bounds.lower / game.denominator
+        if self.methods.offsets is not None:
+            payoffs += fractions(self.methods.offsets, game.denominator)
+        lower = (self.bounds.lower + self.offset) / game.denominator
         total = total_of(payoffs)
         bound = self._upper_bound()
         value = game.exact_value(partition)
@@ -101,16 +107,35 @@ class StabilityTest:
         }
 
     def _value(self) -> Fraction:
-        return self.model.bounds()[0] * self.game.denominator
+        return self.model.bounds()[0] * self.game.denominator - self.offset
 
     def _upper_bound(self) -> Fraction:
         """On any structure's value. The total of unblocked payoffs is one too."""
-        by_payoffs = self.bounds.upper // self.bounds.step * self.bounds.step
+        by_payoffs = self.bounds.upper // self.bounds.step * self.bounds.step + self.offset
         return min(self.model.bounds()[1], Fraction(by_payoffs, self.game.denominator))
 
     def _search_is_over(self) -> bool:
         closed = all(one.is_closed() for one in self.model.incumbents)
         return closed or self.model.bounds()[0] == self._upper_bound()
+
+
+class Undecided:
+    """In place of a `StabilityTest`, where no unblocked payoffs are known."""
+
+    def __init__(self, portfolio: Portfolio) -> None:
+        self.model = portfolio.model
+
+    def run(self, deadline: Deadline) -> None:
+        pass
+
+    def findings(self) -> dict[str, Any]:
+        return {
+            "solution": self.model.solution(),
+            "stability": "unknown",
+            "subsidy": None,
+            "exact_subsidy_bounds": (Fraction(0), math.inf),
+            "exact_prices": (),
+        }
 
 
 def _open_components(
@@ -121,6 +146,8 @@ def _open_components(
     _, firsts, pieces = np.unique(partition * game.n + numbers, True, True)
     values = np.zeros(numbers.max() + 1, object)
     np.add.at(values, numbers[firsts], game.coalition_values(members_of(pieces)).astype(object))
+    if methods.offsets is not None:
+        np.subtract.at(values, numbers, methods.offsets.astype(object))
     if len(values) == 1:
         values[0] = max(values[0], bounds.lower)
     bounds.lower = Fraction(values.sum())

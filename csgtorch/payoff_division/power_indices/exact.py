@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from csgtorch.games.game import Game
+from csgtorch.games.subsets import bits_of, subset_sizes
 from csgtorch.solvers.core.clock import Deadline, LimitReached
-from csgtorch.solvers.core.csr import Array, from_rows
-from csgtorch.solvers.core.subset_dp import ValueFunction, subset_values
+from csgtorch.solvers.core.csr import Array
+from csgtorch.solvers.core.table.tabulation import in_time, subset_values, values_among
 
 MAX_AGENTS = 22
 _LIMB_BITS = 24
+_LOW_BITS, _ROWS_AT_ONCE = 10, 2**10
 
 
 class ExactValues(NamedTuple):
@@ -35,9 +37,11 @@ class ExactValues(NamedTuple):
 
 
 def limbs(values: Array) -> Iterator[tuple[int, Array]]:
-    """Non-negative integers as a sum of scale × digits, so that long sums of digits fit int64."""
-    for shift in range(0, int(values.max()).bit_length(), _LIMB_BITS):
-        digits = (values >> shift & (2**_LIMB_BITS - 1)).astype(np.int64)
+    """Integers as a sum of scale × digits, so that long sums of digits fit. The last are signed."""
+    bits = max(int(values.max()), -int(values.min())).bit_length()
+    for shift in range(0, bits, _LIMB_BITS):
+        digits = values >> shift
+        digits = (digits & 2**_LIMB_BITS - 1 if shift + _LIMB_BITS < bits else digits).astype(int)
         if digits.any():
             yield 2**shift, digits
 
@@ -51,13 +55,6 @@ def from_swings(swings: Array, n: int, denominator: int = 1) -> ExactValues:
     return ExactValues(np.stack([shapley, swings.sum(axis=1)]), denominators)
 
 
-def values_among(game: Game, agents: Array) -> ValueFunction:
-    """The game's value function, with those agents numbered from 0."""
-    return lambda members: game.coalition_values(
-        from_rows(members.indptr, agents[members.indices], game.n)
-    )
-
-
 def enumerated_values(game: Game, agents: Array, deadline: Deadline) -> Array:
     """Of every subset of those agents, by bit mask."""
     if len(agents) > MAX_AGENTS:
@@ -66,13 +63,33 @@ def enumerated_values(game: Game, agents: Array, deadline: Deadline) -> Array:
 
 
 def values_by_enumeration(game: Game, agents: Array, deadline: Deadline) -> ExactValues:
-    """Of a game without negative values, in which only these agents can matter."""
-    values, n = enumerated_values(game, agents, deadline), len(agents)
-    sizes, swings = np.bitwise_count(np.arange(2 ** (n - 1))), np.zeros((n, n), object)
-    for scale, digits in limbs(values):
-        for agent in range(n):
-            deadline.check()
-            without, added = digits.reshape(-1, 2, 2**agent).swapaxes(0, 1)
-            sums = np.bincount(sizes, (added - without).ravel())  # below 2^53, so exact
-            swings[agent] += scale * sums.astype(np.int64).astype(object)
-    return from_swings(swings, n, game.denominator).among(agents, game.n)
+    """Of a game in which only these agents can matter."""
+    table = enumerated_values(game, agents, deadline)
+    return values_of_table(table, game.denominator, deadline).among(agents, game.n)
+
+
+def values_of_table(table: Array, denominator: int, deadline: Deadline) -> ExactValues:
+    """From the totals of the coalitions of each size: of all, and of those that hold each agent.
+
+    A mask is a row of high bits and a column of low ones, so those totals are matrix products.
+    """
+    n = len(table).bit_length() - 1
+    low, totals = min(n, _LOW_BITS), np.zeros((n + 1, n + 1), object)  # by agent, and then all
+    rows = table.reshape(-1, 2**low)
+    column_bits = np.append(bits_of(np.arange(2**low), low), np.ones((2**low, 1)), axis=1)
+    column_sizes = (subset_sizes(low)[:, None] == np.arange(low + 1)).astype(float)
+
+    def add_rows(first: int) -> None:
+        numbers = np.arange(first, min(first + _ROWS_AT_ONCE, len(rows)))
+        sizes, row_bits = np.bitwise_count(numbers), bits_of(numbers, n - low).astype(float)
+        for scale, digits in limbs(rows[first : first + _ROWS_AT_ONCE]):
+            sums = np.zeros((n + 1, n + 1))  # below 2^53, so exact
+            for size in np.unique(sizes).tolist():
+                some, places = digits[sizes == size].astype(float), slice(size, size + low + 1)
+                sums[[*range(low), n], places] += (column_bits.T * some.sum(axis=0)) @ column_sizes
+                sums[low:n, places] += row_bits[sizes == size].T @ some @ column_sizes
+            totals[:] += scale * sums.astype(np.int64).astype(object)
+
+    in_time(add_rows, range(0, len(rows), _ROWS_AT_ONCE), deadline)
+    holding, lacking = totals[:n, 1:], (totals[n] - totals[:n])[:, :n]
+    return from_swings(holding - lacking, n, denominator)

@@ -14,9 +14,9 @@ from csgtorch.payoff_division.power_indices.compiled.draws import (
     completion_places,
     karp_luby_swings,
 )
-from csgtorch.payoff_division.power_indices.exact import values_among
 from csgtorch.payoff_division.power_indices.sampling import Sampler
 from csgtorch.solvers.core.csr import CSR, Array
+from csgtorch.solvers.core.table.tabulation import values_among
 from csgtorch.solvers.skill.problem import SkillProblem
 
 _CELLS_AT_ONCE = 2**21
@@ -117,6 +117,35 @@ def monotone_samplers(
     steps = 1 if game.is_simple else min(n, game.m)
     cells = n + game.m * steps // 4
     return Sampler(shapley, max_gain, cells), Sampler(banzhaf, max_gain, n + game.m)
+
+
+def any_game_samplers(game: Game) -> tuple[Sampler, Sampler]:
+    """With n coalitions valued for each draw, in units of 1 / denominator.
+
+    No gain is known to be the largest, so the largest of a first draw sets the scale.
+    """
+    n, agents = game.n, np.arange(game.n)
+    blocks = np.array_split(agents, n * n // _CELLS_AT_ONCE + 1)
+
+    def values(members: Callable[[Array], Array]) -> Array:
+        """(count, n), from the (count, some, n) members that stand for some agents."""
+        rows = (sparse.csr_array(members(some).reshape(-1, n)) for some in blocks)
+        parts = zip(map(game.coalition_values, rows), blocks, strict=True)
+        return np.hstack([part.reshape(-1, len(some)) for part, some in parts])
+
+    def shapley(count: int, rng: Generator) -> Array:
+        places = _orders(count, n, rng)
+        prefixes = values(lambda some: places[:, None] <= some[:, None])
+        return np.take_along_axis(np.diff(prefixes, prepend=0), places, axis=1)
+
+    def banzhaf(count: int, rng: Generator) -> Array:
+        present = _halves(count, n, rng)
+        changes = values(lambda some: present[:, None] ^ (agents == some[:, None]))
+        changes -= game.coalition_values(sparse.csr_array(present))[:, None]
+        return np.where(present, -changes, changes)
+
+    scale = np.full(n, max(float(np.abs(shapley(1, np.random.default_rng(0))).max()), 1))
+    return Sampler(shapley, scale, n * n // 4 + 1), Sampler(banzhaf, scale, n * n // 4 + 1)
 
 
 def _orders(count: int, n: int, rng: Generator) -> Array:

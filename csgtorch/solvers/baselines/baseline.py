@@ -1,22 +1,25 @@
-"""What the paper's two baselines share."""
+"""What the baselines share."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from csgtorch.compiling import announcing_compilation
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
+from csgtorch.solvers.core.game_model import VerbatimModel, warm_up_tables
+from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.portfolio import Plugins
 from csgtorch.solvers.core.request import Request
+from csgtorch.solvers.skill import plugins as skill_solver
 from csgtorch.solvers.skill.model import Components, SkillModel
-from csgtorch.solvers.skill.plugins import warm_up
-from csgtorch.solvers.skill.problem import SkillIncumbent, SkillProblem
+from csgtorch.solvers.skill.problem import SkillProblem
 
 
 class Baseline(NamedTuple):
@@ -27,28 +30,41 @@ class Baseline(NamedTuple):
     """
 
     title: str
-    bounder: Callable[[SkillIncumbent, Deadline], None]
+    bounder: Callable[[Incumbent[Any], Deadline], None]
+    any_kind: bool = False  # otherwise, it starts from a presolved skill game
+    takes_a_cap: bool = True
+    warm_up: Callable[[], object] = lambda: None
 
     def check(self, game: Game) -> None:
-        if not isinstance(game, SkillGame):
+        if not (self.any_kind or isinstance(game, SkillGame)):
             raise InputError(
                 f"{self.title} applies only to skill games with summed weights, "
                 f"and {quoted(game.name)} is a {game.kind} game"
             )
 
     def plugins(self, request: Request) -> Plugins:
-        def bounder(incumbent: SkillIncumbent, deadline: Deadline, rng: Generator) -> None:
+        def bounder(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator) -> None:
             try:
                 self.bounder(incumbent, deadline)
             except LimitReached as reached:
                 for reason in reached.args:
-                    name = quoted(request.game.name)
-                    notices.warning("%s is too large for %s: %s.", name, self.title, reason)
+                    self.warn_of_size(request.game, reason)
                 raise
 
         self.check(request.game)
-        model = partial(SkillModel, start=_singletons)
+        model = VerbatimModel if self.any_kind else partial(SkillModel, start=_singletons)
+        warm_up = partial(self.compile, request.game)
         return Plugins(model, bounders=[bounder], warm_up=warm_up, runs_to_its_end=True)
+
+    def compile(self, game: Game) -> None:
+        if not self.any_kind:
+            return skill_solver.warm_up()
+        with announcing_compilation(self.title):
+            warm_up_tables(game)
+            self.warm_up()
+
+    def warn_of_size(self, game: Game, reason: object) -> None:
+        notices.warning("%s is too large for %s: %s.", quoted(game.name), self.title, reason)
 
 
 def _singletons(problem: SkillProblem) -> tuple[Array, Components, int]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from typing import Generic, TypeVar, cast
@@ -13,16 +14,24 @@ from scipy import sparse
 from csgtorch.compiling import announcing_compilation
 from csgtorch.games.game import Game
 from csgtorch.games.generators import GeneratorOptions, random_game_of
-from csgtorch.games.registry import kinds_with
+from csgtorch.games.registry import kinds_with, part_for
 from csgtorch.games.solution import Solution
+from csgtorch.games.subsets import MAX_TABLE_AGENTS, TableTooLarge
 from csgtorch.solvers.core.annealing import anneal_pairs
-from csgtorch.solvers.core.clock import NEVER, Deadline
+from csgtorch.solvers.core.clock import NEVER, Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array, from_rows
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.labels import UNASSIGNED, labels_of, members_of, partition_of
 from csgtorch.solvers.core.portfolio import Plugin, Plugins, time_shared
 from csgtorch.solvers.core.request import Request
-from csgtorch.solvers.core.subset_dp import fits_subset_dp, solve_by_subset_dp
+from csgtorch.solvers.core.table.proof import (
+    prove_from_table,
+    table_is_in_reach,
+    turn_before_the_table,
+    warm_up_pricing,
+)
+from csgtorch.solvers.core.table.subset_dp import best_partition, fits_subset_dp, run_dp
+from csgtorch.solvers.core.table.tabulation import tabulate
 
 _POSTSOLVE_SECONDS = 0.15
 _BOUNDING_SHARE = 0.8
@@ -38,18 +47,27 @@ class GameModel(Generic[G]):
     def __init__(self, request: Request) -> None:
         self.request, self.game = request, cast(G, request.game)
         self.coalition_values = self.game.coalition_values
-        bound = math.floor(self.game.trivial_bound * self.game.denominator)
+        self.alone = self.coalition_values(members_of(np.arange(self.game.n)))
+        bound = self.game.trivial_bound * self.game.denominator
+        bound = bound if bound == math.inf else math.floor(bound)
         self.incumbent = Incumbent(self, np.full(self.game.n, UNASSIGNED), bound, request.cap)
         self.incumbents = [self.incumbent]
         if request.cap == 1:
             self.incumbent.update_upper_bound(self.incumbent.value)
 
     def evaluate(self, labels: Array) -> tuple[Array, int]:
-        """Unassigned agents stand alone, and coalitions without a positive value are dissolved."""
+        """Unassigned agents stand alone. A coalition without a positive value is dissolved,
+        unless members with negative values alone would then lose more."""
         partition = partition_of(labels)
-        values = self.coalition_values(members_of(partition))
-        numbers = np.where(values > 0, np.cumsum(values > 0) - 1, UNASSIGNED)
-        return numbers[partition], int(values[values > 0].sum())
+        members = members_of(partition)
+        values, apart = (
+            self.coalition_values(members),
+            np.zeros_like(self.alone[: members.shape[0]]),
+        )
+        np.add.at(apart, partition, self.alone)
+        kept = values > np.minimum(apart, 0)
+        numbers = np.where(kept, np.cumsum(kept) - 1, UNASSIGNED)
+        return numbers[partition], int(np.where(kept, values, apart).sum())
 
     def bounds(self) -> tuple[Fraction, Fraction]:
         unit = Fraction(1, self.game.denominator)
@@ -58,6 +76,8 @@ class GameModel(Generic[G]):
     def solution(self) -> Solution:
         """Members who add nothing are left alone, as far as time allows."""
         labels, costs = self.incumbent.labels, np.zeros(self.game.n)
+        if self.alone.min() < 0:
+            return self.solution_of(labels)
         members = minimal(self.game, members_of(labels), costs, Deadline.after(_POSTSOLVE_SECONDS))
         return self.solution_of(labels_of(members))
 
@@ -66,17 +86,29 @@ class GameModel(Generic[G]):
         return Solution.of(self.game, partition_of(labels), bound, max_size=max_size)
 
 
+class VerbatimModel(GameModel[Game]):
+    """It keeps a partition as it was offered, so that the answer is the method's own."""
+
+    def evaluate(self, labels: Array) -> tuple[Array, int]:
+        return labels, int(self.coalition_values(members_of(partition_of(labels))).sum())
+
+    def solution(self) -> Solution:
+        return self.solution_of(self.incumbent.labels)
+
+
 def game_plugins(
     request: Request,
     initial: Sequence[Plugin] = (),
     heuristics: Sequence[Plugin] = (),
     bounders: Sequence[Plugin] = (),
 ) -> Plugins:
-    """A kind's own plug-ins, after the subset DP. The default heuristic is `anneal_pairs`."""
+    """A kind's own plug-ins, after the proof from its table. The default heuristic anneals."""
+    own = [*initial, *heuristics, *bounders]
+    by_table = partial(_prove_from_table, tuple(bounders), max(request.threads // 2, 1))
     bounders = [one if request.exact else time_shared(one, _BOUNDING_SHARE) for one in bounders]
-    warm_up = partial(_warm_up, request.game.kind, [*initial, *heuristics, *bounders])
+    heuristics = heuristics or [anneal_pairs]
     return Plugins(
-        GameModel, initial, heuristics or [anneal_pairs], [_subset_dp, *bounders], warm_up
+        GameModel, initial, heuristics, [by_table, *bounders], partial(warm_up, request.game, own)
     )
 
 
@@ -101,21 +133,44 @@ def minimal(
     return remaining()
 
 
-def _subset_dp(incumbent: Incumbent[GameModel[Game]], deadline: Deadline, rng: Generator) -> None:
-    game = incumbent.problem.game
-    if fits_subset_dp(game.n, game.m + game.r, incumbent.upper_bound):
-        solve_by_subset_dp(incumbent, game.m + game.r, deadline)
-
-
-def _warm_up(kind: str, plugins: Sequence[Plugin]) -> None:
+def warm_up(game: Game, plugins: Sequence[Plugin] = ()) -> None:
     """Given no time, a built-in plug-in still calls each of its compiled loops once."""
-    if kind in _warmed_up:
-        return
-    with announcing_compilation(f"{kind} games"):
-        generated = kind in kinds_with("generator")
-        example = random_game_of(kind if generated else "voting", GeneratorOptions(12))
-        for plugin in plugins if generated else ():
-            incumbent = GameModel[Game](Request(example)).incumbent
-            plugin(incumbent, Deadline.after(0), np.random.default_rng(0))
-        solve_by_subset_dp(GameModel(Request(example)).incumbent, 0, NEVER)
-    _warmed_up.add(kind)
+    with announcing_compilation(f"{game.kind} games"):
+        warm_up_tables(game)
+        warm_up_pricing(game.n)
+        if plugins and game.kind in set(kinds_with("generator")) - _warmed_up:
+            example = random_game_of(game.kind, GeneratorOptions(12))
+            for plugin in plugins:
+                incumbent = GameModel[Game](Request(example)).incumbent
+                plugin(incumbent, Deadline.after(0), np.random.default_rng(0))
+            _warmed_up.add(game.kind)
+
+
+def warm_up_tables(game: Game) -> None:
+    """Compiles what values and tabulates that game, and the subset DP."""
+    game.coalition_values(members_of(np.zeros(game.n, np.int64)))
+    tabulator = game.n <= MAX_TABLE_AGENTS and part_for(game, "tabulator")
+    if fill := tabulator and tabulator(game):
+        fill(np.zeros(2, np.int64), 0)
+    best_partition(run_dp(np.zeros(2, np.int64), 1, NEVER))
+
+
+def _prove_from_table(
+    bounders: Sequence[Plugin],
+    threads: int,
+    incumbent: Incumbent[GameModel[Game]],
+    deadline: Deadline,
+    rng: Generator,
+) -> None:
+    game = incumbent.problem.game
+    small = fits_subset_dp(game.n, game.m + game.r, incumbent.upper_bound)
+    if not small:
+        if 2**63 <= incumbent.upper_bound < math.inf or not table_is_in_reach(game.n, deadline):
+            return
+        turn = turn_before_the_table(game.n, deadline)
+        for bounder in bounders:
+            with suppress(LimitReached):
+                bounder(incumbent, turn, rng)
+        deadline = deadline.share(_BOUNDING_SHARE)
+    with suppress(LimitReached, TableTooLarge):
+        prove_from_table(incumbent, tabulate(game, deadline, threads), deadline, threads)

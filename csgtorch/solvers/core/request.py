@@ -1,7 +1,7 @@
 """What a solver is asked, and what it tells its caller along the way."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from csgtorch.cores import checked_threads
@@ -22,7 +22,12 @@ Callback = Callable[[Progress], object]
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a solve. `solution` is the best so far."""
+    """Ctrl-C during a solve. `solution` is the best so far.
+
+    For a list of games, `solutions` has those that were done, and None for the others.
+    """
+
+    solutions: Sequence[Solution | None] = ()
 
     def __init__(self, solution: Solution) -> None:
         super().__init__(f"the best value so far is {solution.value}; see this error's .solution")
@@ -37,6 +42,7 @@ class Request(NamedTuple):
     threads: Any = 1
     callback: Callback | None = None
     exact: bool = False  # whether bounders keep to a proof that looks out of reach
+    device: str = "cpu"
 
     @property
     def cap(self) -> int:
@@ -45,7 +51,7 @@ class Request(NamedTuple):
 
     def checked(self) -> "Request":
         """With a user's arguments validated. No `threads` means every core."""
-        game, max_size, time_limit, seed, threads, callback, _ = self
+        game, max_size, time_limit, seed, threads, callback, *_ = self
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function, not {quoted(callback)}")
         return self._replace(

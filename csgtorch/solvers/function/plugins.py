@@ -8,6 +8,7 @@ from scipy import sparse
 
 from csgtorch.games.function_game import FunctionGame
 from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.subsets import bits_of, subset_sums
 from csgtorch.solvers.core.annealing import annealing_run
 from csgtorch.solvers.core.clock import Deadline, LimitReached, growing_runs
 from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer, PricingResult
@@ -16,7 +17,6 @@ from csgtorch.solvers.core.game_model import GameModel, game_plugins
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.portfolio import Plugins, Portfolio
 from csgtorch.solvers.core.request import Request
-from csgtorch.solvers.core.subset_dp import bits_of, subset_sums
 from csgtorch.solvers.skill.plugins import plugins as skill_plugins
 from csgtorch.solvers.skill.plugins import warm_up
 
@@ -27,7 +27,8 @@ FunctionIncumbent = Incumbent[GameModel[FunctionGame]]
 
 
 def plugins(request: Request) -> Plugins:
-    return game_plugins(request, [], [search], [bound_by_majorant])._replace(warm_up=warm_up)
+    found = game_plugins(request, [], [search], [bound_by_majorant])
+    return found._replace(warm_up=lambda: (warm_up(), found.warm_up()))
 
 
 def search(incumbent: FunctionIncumbent, deadline: Deadline, rng: Generator) -> None:

@@ -1,6 +1,7 @@
 """The plug-ins that solve a skill game: annealing, beside the LP and exact methods."""
 
 import threading
+from contextlib import suppress
 from functools import cache, partial
 
 import numpy as np
@@ -8,10 +9,20 @@ from numpy.random import Generator
 
 from csgtorch.compiling import announcing_compilation
 from csgtorch.games.skill_game import SkillGame
-from csgtorch.solvers.core.clock import NEVER, Deadline
+from csgtorch.games.subsets import MAX_TABLE_AGENTS, TableTooLarge
+from csgtorch.games.tabulators import by_task_weights
+from csgtorch.solvers.core.clock import NEVER, Deadline, LimitReached
 from csgtorch.solvers.core.portfolio import Plugins
 from csgtorch.solvers.core.request import Request
-from csgtorch.solvers.core.subset_dp import fits_subset_dp, solve_by_subset_dp
+from csgtorch.solvers.core.table.proof import (
+    MAX_AGENTS_FOR_THE_DP_ALONE,
+    prove_from_table,
+    table_is_in_reach,
+    turn_before_the_table,
+    warm_up_pricing,
+)
+from csgtorch.solvers.core.table.subset_dp import fits_subset_dp, solve_by_subset_dp
+from csgtorch.solvers.core.table.tabulation import filled, tabulate
 from csgtorch.solvers.skill.annealing_run import Annealer, Schedule
 from csgtorch.solvers.skill.block_search import BlockSearch, block_count
 from csgtorch.solvers.skill.compiled.annealing import anneal
@@ -33,20 +44,38 @@ _MAX_AGENTS_FOR_A_QUICK_DP, _SECONDS_BEFORE_THE_DP = 15, 0.2
 
 
 def plugins(request: Request) -> Plugins:
-    bounder = partial(prove, exact=request.exact)
-    return Plugins(SkillModel, [], [_Annealing(request.threads)], [bounder], warm_up)
+    # Pricing is compiled only for a small game, so a large game's small components go without.
+    by_table = request.game.n <= MAX_TABLE_AGENTS
+    bounder = partial(prove, exact=request.exact, by_table=by_table)
+    compile_all = partial(_warm_up_for, request.game.n)
+    return Plugins(SkillModel, [], [_Annealing(request.threads)], [bounder], compile_all)
 
 
-def prove(incumbent: SkillIncumbent, deadline: Deadline, rng: Generator, exact: bool) -> None:
+def prove(
+    incumbent: SkillIncumbent, deadline: Deadline, rng: Generator, exact: bool, by_table: bool
+) -> None:
     """Unless it must be `exact`, it gives its thread back where a proof is out of reach."""
     problem = incumbent.problem
-    if fits_subset_dp(problem.n, problem.m + problem.r, problem.trivial_bound):
+    by_table = by_table and problem.trivial_bound < 2**63 and table_is_in_reach(problem.n, deadline)
+    if by_table and problem.n > MAX_AGENTS_FOR_THE_DP_ALONE:
+        _prove_from_table(incumbent, deadline, rng)
+    elif fits_subset_dp(problem.n, problem.m + problem.r, problem.trivial_bound):
         if problem.n > _MAX_AGENTS_FOR_A_QUICK_DP and suits_lp(problem):
             prove_by_lp(incumbent, deadline.within(_SECONDS_BEFORE_THE_DP), rng, exact=True)
         if deadline.left():
             solve_by_subset_dp(incumbent, problem.m + problem.r, deadline)
-    elif suits_lp(problem):
+    if deadline.left() and suits_lp(problem):
         incumbent.within_tolerance = prove_by_lp(incumbent, deadline, rng, exact)
+
+
+def _prove_from_table(incumbent: SkillIncumbent, deadline: Deadline, rng: Generator) -> None:
+    problem = incumbent.problem
+    if suits_lp(problem):
+        prove_by_lp(incumbent, turn_before_the_table(problem.n, deadline), rng, exact=True)
+    with suppress(LimitReached, TableTooLarge):
+        turn = deadline.share(0.8)
+        fill = by_task_weights(problem, problem.weights.astype(np.int64))
+        prove_from_table(incumbent, filled(fill, problem.n, turn, 1), turn)
 
 
 def prove_by_lp(incumbent: SkillIncumbent, deadline: Deadline, rng: Generator, exact: bool) -> bool:
@@ -84,6 +113,12 @@ class _Annealing:
         self.searches[incumbent].step(deadline, rng)
 
 
+def _warm_up_for(n: int) -> None:
+    warm_up()
+    with announcing_compilation("the solver's table"):
+        warm_up_pricing(n)
+
+
 @cache
 def warm_up() -> None:
     """Calls every compiled loop once, on three agents of whom any two make a team."""
@@ -97,3 +132,4 @@ def warm_up() -> None:
         )
         SkillMaster(incumbent, rng).run(NEVER)
         solve_by_subset_dp(incumbent, 0, NEVER)
+        tabulate(game, NEVER)

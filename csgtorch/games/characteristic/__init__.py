@@ -1,0 +1,1 @@
+"""Characteristic-function games: any value for any coalition."""

@@ -1,0 +1,124 @@
+"""A characteristic-function game."""
+
+import math
+import numbers
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from csgtorch.errors import InputError, checked_integer, quoted
+from csgtorch.games.characteristic.distributions import Recipe
+from csgtorch.games.characteristic.scaling import agents_in
+from csgtorch.games.characteristic.sources import (
+    FunctionSource,
+    RecipeSource,
+    Source,
+    TableSource,
+    function_source,
+)
+from csgtorch.games.game import Game
+from csgtorch.games.names import as_name, distinct_names, is_listing, numbered
+from csgtorch.games.subsets import check_table_fits, subset_sizes
+
+MAX_AGENTS = 10_000
+_MASKS_AT_ONCE, _LOW_BITS = 2**16, 14
+_FLOAT32_SLACK = 1e-5
+
+
+class CharacteristicGame(Game):
+    """Any coalition can have any value, also a negative one. The empty coalition's is 0.
+
+    Args:
+        n: the number of agents, or a list of their names.
+        values: a list, array or tensor of 2^n numbers by bit mask, agent 0 being bit 0. Or a
+            function from a (coalitions, n) boolean tensor to (coalitions,) values. It is called
+            with CPU tensors too, so move its constants with `.to(members.device)`.
+        name: the game's name in results. The default is made from its content.
+    """
+
+    kind = "characteristic"
+
+    def __init__(self, n: Any, values: Any, *, name: str | None = None) -> None:
+        if is_listing(n) and getattr(n, "shape", None) != ():
+            self.agents = distinct_names("agent", [as_name("agents", agent) for agent in n])
+        elif isinstance(n, numbers.Integral):
+            self.agents = numbered("a", checked_integer("n", n, 1, MAX_AGENTS))
+        else:
+            raise InputError(f"the agents are a count or a list of names, not {quoted(n)}")
+        self._settle(name)
+        checked_integer("the number of agents", self.n, 1, MAX_AGENTS)
+        self.source: Source
+        if isinstance(values, Recipe):
+            self.source = RecipeSource(self.n, values)
+        elif callable(values):
+            self.source = function_source(self.n, values)
+        else:
+            self.source = TableSource(values)
+            if (held := agents_in(self.source.table)) != self.n:
+                raise InputError(
+                    f"the table has 2^{held} values, which is for {held} agents, not {self.n}"
+                )
+
+    @property
+    def rule(self) -> str:
+        if isinstance(self.source, RecipeSource):
+            return f"Values are drawn from the {self.source.recipe.distribution} distribution."
+        by = "your function" if isinstance(self.source, FunctionSource) else "a table"
+        return f"Each coalition's value is given by {by}."
+
+    @property
+    def denominator(self) -> int:
+        return self.source.denominator
+
+    @property
+    def search_error(self) -> float:
+        """A function may round otherwise on another device, or in another batch."""
+        source = self.source
+        return (
+            _FLOAT32_SLACK * source.magnitude * self.n if isinstance(source, FunctionSource) else 0
+        )
+
+    def coalition_values(self, members: sparse.csr_array) -> NDArray[np.int64]:
+        return self.source.values(members)
+
+    def table_from(self, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+        return self.source.table_from(make)
+
+    def table(self) -> NDArray[np.float64]:
+        """(2^n,): every coalition's value, by bit mask. One too large for memory is refused."""
+        check_table_fits(self.n)
+        values, block = np.empty(2**self.n), np.empty(min(2**self.n, _MASKS_AT_ONCE), np.int64)
+        for first in range(0, len(values), len(block)):
+            self.source.fill(block, first)
+            values[first : first + len(block)] = block / float(self.denominator)
+        return values
+
+    @cached_property
+    def trivial_bound(self) -> Fraction | float:
+        """The best split of n into sizes, each at its largest value. Infinite with no table."""
+        if (table := self.source.table) is None:
+            return math.inf
+        largest, best = _largest_by_size(table), [0]
+        for count in range(1, self.n + 1):
+            best.append(max(largest[size] + best[count - size] for size in range(1, count + 1)))
+        return Fraction(best[-1], self.denominator)
+
+    @cached_property
+    def digest(self) -> str:
+        return self.hash_of(self.source.content(), self.denominator)
+
+
+def _largest_by_size(table: NDArray[np.int64]) -> list[int]:
+    n, lowest = agents_in(table), np.iinfo(np.int64).min
+    low = min(n, _LOW_BITS)
+    by_high_size = np.full((n - low + 1, 2**low), lowest)
+    for high, row in enumerate(table.reshape(-1, 2**low)):
+        np.maximum(by_high_size[high.bit_count()], row, out=by_high_size[high.bit_count()])
+    largest = np.full(n + 1, lowest)
+    np.maximum.at(largest, np.arange(n - low + 1)[:, None] + subset_sizes(low), by_high_size)
+    return largest.tolist()

@@ -1,0 +1,1 @@
+"""Compiled loops that value coalitions. They are imported on first use."""

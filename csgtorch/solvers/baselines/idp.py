@@ -1,0 +1,58 @@
+"""IDP, the improved dynamic program (Rahwan and Jennings, AAMAS 2008).
+
+A coalition of s agents is split only into parts of at most n − s, unless it is the grand coalition.
+Every partition can still be reached, with about 38% of the plain program's 3^n / 2 splits.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from csgtorch.games.subsets import check_table_fits, subset_sizes
+from csgtorch.solvers.core.clock import NEVER, Deadline, LimitReached
+from csgtorch.solvers.core.csr import Array
+from csgtorch.solvers.core.incumbent import Incumbent
+from csgtorch.solvers.core.table.compiled.dp import improved_dp
+from csgtorch.solvers.core.table.subset_dp import MAX_AGENTS_IN_PYTHON, close_with, run_dp
+from csgtorch.solvers.core.table.tabulation import tabulate
+
+
+def idp(incumbent: Incumbent[Any], deadline: Deadline) -> None:
+    game, device = incumbent.problem.game, incumbent.problem.request.device
+    table = tabulate(game, deadline)
+    if table.dtype == object and game.n > MAX_AGENTS_IN_PYTHON:
+        raise LimitReached(f"with totals past 64 bits, it takes {MAX_AGENTS_IN_PYTHON} agents")
+    check_table_fits(game.n)  # IDP works on a copy
+    close_with(incumbent, best_values(table[None], incumbent.max_size, device, deadline)[0])
+
+
+def best_values(tables: Array, max_size: int, device: str, deadline: Deadline) -> Array:
+    """(games, 2^n) tables after IDP. `device` is a resolved name; a GPU runs the tensor ops."""
+    if device == "cpu" or tables.dtype == object:
+        scratch = _scratch(tables.shape[1].bit_length() - 1)
+        done = [run_dp(table, max_size, deadline, improved_dp, scratch) for table in tables]
+        return done[0][None] if len(done) == 1 else np.stack(done)
+    from csgtorch.solvers.baselines.idp_tensors import on_device
+
+    return on_device(tables, max_size, device, deadline)
+
+
+@cache
+def warm_up() -> None:
+    best_values(np.zeros((1, 2), np.int64), 1, "cpu", NEVER)
+
+
+def _scratch(n: int) -> tuple[Array, Array]:
+    """`improved_dp`'s `by_size` and `halves`."""
+    return _by_size((n + 1) // 2), np.zeros((3, 2 ** ((n + 1) // 2)), np.uint32)
+
+
+@cache
+def _by_size(most: int) -> Array:
+    by_size = np.zeros((most + 1, most + 2 + 2**most), np.uint32)
+    for bits, row in enumerate(by_size):
+        sizes = subset_sizes(bits)
+        row[1 : bits + 2] = np.bincount(sizes).cumsum()
+        row[bits + 2 : bits + 2 + 2**bits] = np.argsort(sizes, kind="stable")
+    return by_size

@@ -1,0 +1,1 @@
+"""Solving characteristic-function games."""
