@@ -1,6 +1,6 @@
 """This checkout against an earlier commit, turn by turn on one thread.
 
-python -m benchmarks.against COMMIT
+python -m benchmarks.against COMMIT [--lists]
 """
 
 import argparse
@@ -47,10 +47,23 @@ def seconds(timer: subprocess.Popen, line: str) -> float:
     return float(timer.stdout.readline())
 
 
+def lists(card: Scorecard, then: subprocess.Popen, now: subprocess.Popen) -> None:
+    timings = []
+    for timer, line in (then, "for game in games: csg.solve(game)"), (now, "csg.solve(games)"):
+        seconds(timer, f"games = draw(2, 10, 4, 6); exec({line!r})")  # it compiles
+        seconds(timer, "games = draw(2000, 10, 4, 6)")
+        timings.append(seconds(timer, line))
+    card.show("2,000 skill games of 10 agents: seconds one by one, then", timings[0])
+    card.show("seconds as a list, now", timings[1])
+    card.show("speed now / then", timings[0] / timings[1], least=10)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    commit, card = parser.parse_args().commit, Scorecard()
+    parser.add_argument("--lists", action="store_true", help="solve a list; then, one by one")
+    arguments, card = parser.parse_args(), Scorecard()
+    commit = arguments.commit
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         archive = subprocess.check_output(["git", "archive", commit, "csgtorch"], cwd=ROOT)
@@ -62,7 +75,9 @@ def main() -> None:
             )
             for cwd in (folder, ROOT)
         )
-        for name, line in CASES.items():
+        if arguments.lists:
+            lists(card, then, now)
+        for name, line in {} if arguments.lists else CASES.items():
             ratios = [seconds(then, line) / seconds(now, line) for _ in range(1 + ROUNDS)]
             card.show(f"{name}: speed now / then", median(ratios[1:]), least=1 - NOISE)
     card.exit()

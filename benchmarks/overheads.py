@@ -93,7 +93,7 @@ def busy_machine(card: Scorecard) -> None:
     game, options = stored_game("paper-n30"), {"generations": 100, "threads": usable_cores()}
     for name, idle in {
         "BPSO as tensor ops": ours(game, csg.BPSO(), 30, backend="tensor", **options),
-        "GA": ours(game, csg.GA(), 50, **options),
+        "tabu": ours(game, csg.Tabu(), 50, **options),
     }.items():
         rate = rates({"idle": idle, "busy": beside_a_busy_process(idle)}, ROUNDS)
         card.show(f"{name}: beside a busy process / alone", rate["idle"] / rate["busy"], most=2.5)

@@ -34,15 +34,14 @@ def _by_game(rows: Sequence[SummaryRow], caption: str | None) -> Table:
     numbers = ["trials", "mean", "sd", "best", *["bound"] * solved, "ms/trial"]
     table = _table(["game", "algorithm"], numbers, caption)
     for row in rows:
-        bound = "" if row.bound is None else f"{row.bound:,.15g}"
-        bound = NO_BOUND if row.bound == math.inf else bound
+        bound = "" if row.bound is None else _value_text(row.bound)
         table.add_row(
             Text(printable(row.game)),
             _title(row.algorithm),
             f"{row.trials:,}",
             "timeout" if _timed_out(row) else rounded(row.mean),
             "" if row.sd is None else rounded(row.sd),
-            "" if _timed_out(row) else f"{row.best:,.15g}",
+            "" if _timed_out(row) else _value_text(row.best),
             *[bound] * solved,
             ">" * _timed_out(row) + rounded(1000 * row.seconds),
         )
@@ -73,6 +72,11 @@ def _by_algorithm(rows: Sequence[SummaryRow], games: int) -> Table:
             ">" * (len(finished) < len(own)) + rounded(1000 * fmean(row.seconds for row in own)),
         )
     return table
+
+
+def _value_text(value: float) -> str:
+    """A long fraction is cut, to fit the screen."""
+    return NO_BOUND if value == math.inf else f"{value:,.{15 if abs(value) >= 1e7 else 8}g}"
 
 
 def _timed_out(row: SummaryRow) -> bool:

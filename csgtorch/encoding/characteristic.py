@@ -83,7 +83,7 @@ def _by_function(source: FunctionSource, partitions: Tensor) -> Tensor:
     n, totals = source.n, []
     rows = torch.arange(n, device=partitions.device)[:, None]
     for some in partitions.reshape(-1, 1, n).split(_CELLS_AT_ONCE // n**2 + 1):
-        values = checked_call(source.function, (some == rows).view(-1, n)).view(-1, n)
+        values = checked_call(source.function, (some == rows).view(-1, n)).double().view(-1, n)
         scores = (values * float(source.denominator)).round_().long().sum(dim=1)
         totals.append(scores.where((values.abs() <= source.limit).all(dim=1), 2**62))
     return torch.cat(totals).view(partitions.shape[:-1])

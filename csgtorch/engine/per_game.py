@@ -48,10 +48,11 @@ class Target(NamedTuple):
         return "best" if self == (100, True) else as_text(float(self.number)) + "%" * self.relative
 
     def value(self, best_known: float) -> float:
-        """In decimals, so that 7% of 100 is 7 and no more."""
+        """In decimals, so that 7% of 100 is 7 and no more. 95% of −100 is −105."""
         if not self.relative:
             return self.number
-        return float(Fraction(str(best_known)) * Fraction(str(self.number)) / 100)
+        best = Fraction(str(best_known))
+        return float(best - abs(best) * (1 - Fraction(str(self.number)) / 100))
 
 
 class PerGame(NamedTuple):

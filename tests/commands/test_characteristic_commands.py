@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+import torch
 
 import csgtorch as csg
 from tests.command_line import invoke
@@ -120,3 +121,22 @@ def test_the_core_of_twenty_agents_is_decided_exactly():
 def test_contributions_that_cancel_make_no_dummy():
     found = csg.payoffs(csg.CharacteristicGame(3, [0, 1, 2, 1] * 2))
     assert (found.shapley["a1"], found.dummy, found.undecided) == (0, ("a3",), ())
+
+
+def test_the_cost_of_stability_is_known_for_exact_values_of_any_sign():
+    for values, cost in [
+        ([0, -5, -5, -9, -5, -9, -9, -15], 0.5),
+        ([0, 0, 0, 100, 0, 100, 100, -(10**17)], 50),
+    ]:
+        assert csg.payoffs(csg.CharacteristicGame(3, values)).subsidy == cost
+
+
+def test_rounding_alone_does_not_empty_the_core():
+    weights = torch.rand(12, generator=torch.Generator().manual_seed(0))
+    found = csg.payoffs(csg.CharacteristicGame(12, lambda members: members.float() @ weights))
+    assert found.stability != "impossible"
+
+
+def test_payoffs_refuses_a_game_too_large_to_sample():
+    with pytest.raises(csg.InputError, match="up to 2,000 agents"):
+        csg.payoffs(csg.random_game(2001, kind="characteristic"))

@@ -326,3 +326,26 @@ def test_what_json_cannot_hold_is_refused_before_a_file_is_touched(tmp_path):
         with pytest.raises(csg.InputError, match=cause):
             csg.save(csg.CharacteristicGame(21, values), tmp_path / "game.json")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("n", [6, 21])
+def test_values_that_a_penalty_would_wipe_out_are_refused(n):
+    def function(members):
+        return (0.3 * members.sum(-1).double()).masked_fill(members.sum(-1) > 3, -1e15)
+
+    with pytest.raises(csg.InputError, match=r"values such as 0\.. would be lost"):
+        csg.CharacteristicGame(n, function)
+
+
+def test_integers_past_2_53_are_kept_or_noticed(caplog):
+    values = torch.tensor([0, 2**55, 0, 2**55 + 1])
+    game = csg.CharacteristicGame(2, lambda members: values[members[:, 0] + 2 * members[:, 1]])
+    assert csg.solve(game).partition == (0, 0)
+    assert "integer" not in caplog.text
+    csg.CharacteristicGame(2, values.double())
+    assert "cannot hold every integer" in caplog.text
+
+
+def test_a_share_of_a_negative_best_value_is_below_it():
+    game = csg.CharacteristicGame(2, [0, -3, -4, -5])
+    assert csg.run(game, csg.Anneal(), trials=1, target="95%").evaluations.item() == 20

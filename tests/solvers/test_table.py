@@ -123,6 +123,18 @@ def test_other_kinds_are_tabulated_and_priced(kind, monkeypatch):
         assert min(by_pricing(game, [None, 3][seed % 2])[1]) == by_dp(game, [None, 3][seed % 2])
 
 
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
+def test_a_short_list_of_candidates_never_raises_the_floors(name):
+    table = pricing.Table(tabulation.tabulate(drawn(11, name), NEVER), 11, NEVER, 1)
+    scan = pricing.TablePricer(table, NEVER).feasible
+
+    def floors(count):
+        found = table.candidates(scan, 2**62, count, NEVER)
+        return exact_cover.floors_by_size(table, exact_cover.with_singletons(table, scan, found))
+
+    assert all((floors(count) <= floors(2**11)).all() for count in (1, 5, 50))
+
+
 def test_the_table_proves_what_the_kinds_own_bounds_cannot():
     random, skills = np.random.default_rng(1), csg.random_game(20, 12, 30, 0.2)
     games = [

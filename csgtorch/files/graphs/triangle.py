@@ -31,7 +31,7 @@ def graph_of_triangle(text: str, path: Path) -> GraphGame:
             )
         entries, expected = "".join(rest).replace("−", "-").split(), n * (n - 1) // 2
         if len(entries) != expected:
-            is_a_table = (len(entries) + 1).bit_count() == 1
+            is_a_table = 1 in ((len(entries) + 1).bit_count(), (len(entries) + 2).bit_count())
             raise InputError(
                 f"the triangle for {counted(n, 'agent')} has {counted(expected, 'weight')}, "
                 f"but this one has {len(entries):,}"

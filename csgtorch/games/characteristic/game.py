@@ -78,10 +78,9 @@ class CharacteristicGame(Game):
     @property
     def search_error(self) -> float:
         """A function may round otherwise on another device, or in another batch."""
-        source = self.source
-        return (
-            _FLOAT32_SLACK * source.magnitude * self.n if isinstance(source, FunctionSource) else 0
-        )
+        if isinstance(self.source, FunctionSource) and self.source.noise:
+            return _FLOAT32_SLACK * self.source.magnitude * self.n
+        return 0.0
 
     def coalition_values(self, members: sparse.csr_array) -> NDArray[np.int64]:
         return self.source.values(members)

@@ -14,7 +14,7 @@ from csgtorch.games.weights import EXACT_IN_FLOAT64
 MAX_TOTAL = 2**59  # of n times the largest magnitude, which leaves int64 room for reduced costs
 _MAX_PLACES = 15
 _AT_ONCE = 2**16
-_NOTICED_ROUNDING = 1e-12  # of a typical value
+_NOTICED_ROUNDING, _REFUSED_ROUNDING = 1e-9, 1e-4  # of a typical value
 
 
 def checked_table(given: Any) -> NDArray[Any]:
@@ -54,10 +54,12 @@ def scaled_table(values: NDArray[Any]) -> tuple[NDArray[np.int64], int]:
     finest = finest_denominator(span)
     if values.dtype.kind != "f":
         return np.array(values, np.int64), 1
+    if span >= agents_in(values) * EXACT_IN_FLOAT64:
+        notices.warning("The values are floats, which from 2^53 on cannot hold every integer.")
     if denominator := _decimal_denominator(values, span):
         return _times(values, denominator), denominator
+    check_rounding(values, finest)
     table = _times(values, finest)
-    _warn_of_rounding(values, table, finest)
     # Rounding can leave short decimals, and a saved copy must load as the same game.
     if denominator := _decimal_denominator(table, span, finest):
         return _times(table / float(finest), denominator), denominator
@@ -120,13 +122,25 @@ def _times(values: NDArray[Any], denominator: int) -> NDArray[np.int64]:
     return table
 
 
-def _warn_of_rounding(values: NDArray[Any], table: NDArray[np.int64], denominator: int) -> None:
-    """A huge penalty leaves few bits for the values that matter."""
-    sample = slice(1, None, len(values) // _AT_ONCE + 1)
-    some = values[sample].astype(np.float64)
-    error = np.abs(table[sample] / float(denominator) - some).max()
-    if error > _NOTICED_ROUNDING * np.median(some[some > 0] if some.max() > 0 else -some):
-        notices.warning(
-            "The values are rounded to steps of %.1g, to add exactly beside the largest magnitude.",
-            1 / denominator,
+def check_rounding(values: NDArray[Any], denominator: int, refuse: bool = True) -> bool:
+    """A huge penalty leaves few bits for the values that matter. Returns whether it said so."""
+    some = values[:: len(values) // _AT_ONCE | 1].astype(np.float64)
+    error = np.abs(np.rint(some * float(denominator)) / float(denominator) - some).max(initial=0)
+    if not error:
+        return False
+    # A penalty is one value, however often it stands.
+    typical = np.quantile(np.unique(np.abs(some[some != 0])), 0.25, method="lower")
+    steps = f"steps of {1 / denominator:.1g}, to add exactly in 64 bits"
+    if refuse and error > _REFUSED_ROUNDING * max(typical, some.max()):
+        raise InputError(
+            f"values such as {typical:.3g} would be lost in {steps}; rescale them, or make the "
+            f"largest magnitude, {np.abs(some).max():.3g}, smaller"
         )
+    if noticed := bool(error > _NOTICED_ROUNDING * typical):
+        notices.warning("The values are rounded to %s.", steps)
+    return noticed
+
+
+def relative_noise(values: NDArray[Any]) -> float:
+    """The last bit of their type, by which floats that were meant to add up can miss."""
+    return float(np.finfo(values.dtype).eps) if values.dtype.kind == "f" else 0.0

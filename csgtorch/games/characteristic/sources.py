@@ -14,8 +14,10 @@ from csgtorch.errors import InputError, quoted
 from csgtorch.games.characteristic.distributions import DENOMINATOR, Recipe, RecipeArrays
 from csgtorch.games.characteristic.scaling import (
     MAX_TOTAL,
+    check_rounding,
     checked_table,
     finest_denominator,
+    relative_noise,
     scaled_table,
 )
 from csgtorch.games.subsets import bits_of, subset_sizes, subset_sums
@@ -30,7 +32,7 @@ MAX_TABLED_AT_ONCE = 20  # agents, up to which a function is tabled when its gam
 _LOW_BITS = 10
 _CELLS_AT_ONCE = 2**21
 _MAX_SAMPLES = 4096
-_HEADROOM = 2**12  # for values that are larger than any sampled
+_HEADROOM = 2**8  # for values that are larger than any sampled
 
 _tables_in_use = WeakValueDictionary[tuple[int, Recipe], Integers]()
 
@@ -40,6 +42,7 @@ class Source(ABC):
 
     denominator: int
     table: Integers | None = None
+    noise = 0.0  # how far rounding can have moved the values, as a share of the largest
 
     @abstractmethod
     def values(self, members: sparse.csr_array) -> Integers:
@@ -63,7 +66,10 @@ class TableSource(Source):
     table: Integers
 
     def __init__(self, values: Any) -> None:
-        self.table, self.denominator = scaled_table(checked_table(values))
+        values = checked_table(values)
+        self.table, self.denominator = scaled_table(values)
+        is_decimal = str(self.denominator).rstrip("0") == "1"
+        self.noise = 0.0 if is_decimal else relative_noise(values)
 
     def values(self, members: sparse.csr_array) -> Integers:
         return _looked_up(self.table, members)
@@ -125,9 +131,11 @@ class FunctionSource(Source):
         )
         _check_empty(samples[0])
         singletons = self._in_blocks(sparse.eye_array(n, format="csr", dtype=bool))
-        self.magnitude = float(max(np.abs(samples).max(), np.abs(singletons).max())) or 1.0
+        seen = np.concatenate([samples, singletons])
+        self.magnitude, self.noise = float(np.abs(seen).max()) or 2.0**16, relative_noise(seen)
         self.denominator = max(finest_denominator(n * self.magnitude) // _HEADROOM, 1)
         self.limit = MAX_TOTAL / self.denominator / n
+        self._warned = check_rounding(seen, self.denominator)
         self._samples, self._singletons = self._scaled(samples), self._scaled(singletons)
 
     def values(self, members: sparse.csr_array) -> Integers:
@@ -148,18 +156,21 @@ class FunctionSource(Source):
     def content(self) -> object:
         return np.concatenate([self._samples, self._singletons])
 
-    def _in_blocks(self, members: sparse.csr_array) -> NDArray[np.float64]:
+    def _in_blocks(self, members: sparse.csr_array) -> NDArray[Any]:
         step = _CELLS_AT_ONCE // self.n + 1
         blocks = (members[at : at + step].toarray() for at in range(0, members.shape[0], step))
-        return np.concatenate([np.zeros(0), *(called(self.function, one) for one in blocks)])
+        return np.concatenate([np.zeros(0, bool), *(called(self.function, one) for one in blocks)])
 
-    def _scaled(self, values: NDArray[np.float64]) -> Integers:
+    def _scaled(self, values: NDArray[Any]) -> Integers:
         if (largest := np.abs(values).max(initial=0)) > self.limit:
             raise InputError(
-                f"the function gives a magnitude of {largest:g}, but at most {self.magnitude:g} on "
-                f"the random coalitions that set its unit; the limit is {self.limit:g}"
+                f"the function gives a magnitude of {largest:g}, far above those of the random "
+                f"coalitions that set its unit; the limit is {self.limit:g}"
             )
-        return np.rint(values * float(self.denominator)).astype(np.int64)
+        if values.dtype.kind != "f" and self.denominator < MAX_TOTAL:
+            return values.astype(np.int64) * self.denominator
+        self._warned = self._warned or check_rounding(values, self.denominator, refuse=False)
+        return np.rint(values.astype(np.float64) * float(self.denominator)).astype(np.int64)
 
 
 def function_source(n: int, function: TensorFunction) -> Source:
@@ -172,20 +183,22 @@ def function_source(n: int, function: TensorFunction) -> Source:
 
 
 def checked_call(function: TensorFunction, members: "Tensor") -> "Tensor":
-    """The function's values as float64, checked without waiting for the device."""
+    """The function's values, checked without waiting for the device."""
     import torch
 
     values: Any = function(members)
-    if not isinstance(values, torch.Tensor) or values.shape != members.shape[:1]:
-        found = tuple(values.shape) if isinstance(values, torch.Tensor) else quoted(values)
+    if not isinstance(values, torch.Tensor):
+        raise InputError(f"the function must return a tensor, not {type(values).__name__}")
+    if values.shape != members.shape[:1]:
         raise InputError(
             f"for member bits of shape {tuple(members.shape)}, the function must return a tensor "
-            f"of shape ({len(members)},), not {found}; reduce with dim=-1"
+            f"of shape ({len(members)},), not {tuple(values.shape)}; reduce with dim=-1"
         )
-    return values.detach().double()
+    values = values.detach()
+    return values.float() if values.dtype in (torch.float16, torch.bfloat16) else values
 
 
-def called(function: TensorFunction, members: NDArray[np.bool_]) -> NDArray[np.float64]:
+def called(function: TensorFunction, members: NDArray[np.bool_]) -> NDArray[Any]:
     import torch
 
     values = checked_call(function, torch.tensor(members)).cpu().numpy()

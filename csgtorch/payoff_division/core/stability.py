@@ -97,7 +97,7 @@ class StabilityTest:
             raise RuntimeError("a packing is above its upper bound; this is a bug in csgtorch")
         low, high = max(lower - bound, Fraction(0)), total - value
         low *= low > self.methods.rounding
-        known = not high or (low and value == bound and high - low <= _SAME_COST * total)
+        known = not high or (low and value == bound and high - low <= _SAME_COST * abs(total))
         return {
             "solution": Solution.of(game, partition, bound),
             "stability": "stable" if not high else "impossible" if low else "unknown",

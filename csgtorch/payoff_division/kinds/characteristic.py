@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from csgtorch.compiling import announcing_compilation
+from csgtorch.errors import InputError
 from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.subsets import MAX_TABLE_AGENTS, TableTooLarge, bits_of, subset_sums
 from csgtorch.payoff_division.core.bounds import Component
@@ -24,6 +25,7 @@ from csgtorch.solvers.core.table.pricing import Table, made_feasible
 from csgtorch.solvers.core.table.proof import warm_up_pricing
 from csgtorch.solvers.core.table.tabulation import tabulate
 
+MAX_AGENTS = 2000
 _MASKS_AT_ONCE = 2**12
 _MAX_TIGHT_COALITIONS = 2**20
 
@@ -39,15 +41,18 @@ class CharacteristicMethods(PayoffMethods[CharacteristicGame]):
             warm_up_pricing(MAX_TABLE_AGENTS)
 
     def presolve(self) -> None:
+        if self.game.n > MAX_AGENTS:
+            raise InputError(
+                f"payoffs takes a characteristic game of up to {MAX_AGENTS:,} agents, since one "
+                "sample values n coalitions"
+            )
         self.alone = self.game.coalition_values(members_of(self.active))
         self.offsets = self.alone
 
     def prepare(self, deadline: Deadline, threads: int) -> None:
         with suppress(LimitReached, TableTooLarge):
             self.table = Table(tabulate(self.game, deadline, threads), self.game.n, NEVER, 1)
-            # Floats that were meant to add up can miss by their last bits.
-            noise = self.table.span // 2**52 * (self.table.span > 2**53) / self.game.denominator
-            self.rounding = max(noise, self.game.search_error)
+            self.rounding = self.table.span * self.game.source.noise / self.game.denominator
 
     def vetoes(self, deadline: Deadline) -> tuple[Array, Array]:
         """A coalition of positive value shows that nobody outside it has a veto."""

@@ -17,7 +17,7 @@ from csgtorch.solvers.core.clock import Deadline
 from csgtorch.solvers.core.csr import Array, from_rows
 
 _CELLS_AT_ONCE = 2**21
-_MASKS_AT_ONCE = 2**18
+_MASKS_AT_ONCE, _PROBED_MASKS, _BLOCK_SECONDS = 2**18, 2**12, 0.1
 _BLOCKS_BEFORE_A_FORECAST = 3
 
 # The exact value of each row of a boolean (coalitions, agents) matrix.
@@ -93,6 +93,11 @@ def filled(fill: Fill, n: int, deadline: Deadline, threads: int) -> Array:
     """A new table. It raises as `tabulate` does."""
     check_table_fits(n)
     table, size = np.empty(2**n, np.int64), min(2**n, _MASKS_AT_ONCE)
+    if size > _PROBED_MASKS:  # a user's function can be slow, and a block must end soon
+        started = time.perf_counter()
+        fill(table[:_PROBED_MASKS], 0)
+        probes = max(int(_BLOCK_SECONDS / (time.perf_counter() - started + 1e-9)), 1)
+        size = min(size, _PROBED_MASKS << probes.bit_length() - 1)
 
     def fill_blocks(firsts: range) -> None:
         in_time(lambda first: fill(table[first : first + size], first), firsts, deadline)
