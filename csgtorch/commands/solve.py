@@ -1,6 +1,7 @@
 """`solve`"""
 
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -24,6 +25,10 @@ def solve(
     ] = "auto",
     time_limit: shared.TimeLimit = 10,
     max_size: shared.MaxSize = None,
+    start: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="An earlier result to continue from. It can also be --out."),
+    ] = None,
     smallest: Annotated[
         bool, Option("--smallest", help="Find the smallest winning coalition instead.")
     ] = False,
@@ -44,19 +49,26 @@ def solve(
     import csgtorch as csg
     from csgtorch.commands.answering import answer
     from csgtorch.files.loading import read_game
+    from csgtorch.files.results.reading import read_partition
 
     files = shared.game_files(game, tasks)
     out = shared.checked_out(out, *files)
-    if smallest and (max_size is not None or (out and out.suffix.lower() != ".json")):
-        raise InputError("--smallest takes no --max-size, and its --out is a .json file")
+    if smallest and (max_size is not None or start or (out and out.suffix.lower() != ".json")):
+        raise InputError("--smallest takes no --max-size or --start, and its --out is a .json file")
     read = read_game(*files, reading)
     if read.from_sheets and not smallest:
         notices.warning(
             "A task counts once in every team that can do it, as for shifts; "
             "to staff each task once, use assign."
         )
-    solver = csg.smallest if smallest else partial(csg.solve, max_size=max_size, device=device)
+    partition = start and read_partition(start, read.game, reading.encoding)
+    solver = partial(csg.solve, max_size=max_size, device=device, start=partition)
     search = partial(
-        solver, read.game, method=method, time_limit=time_limit, seed=seed, threads=threads
+        csg.smallest if smallest else solver,
+        read.game,
+        method=method,
+        time_limit=time_limit,
+        seed=seed,
+        threads=threads,
     )
     answer(search, json, out)

@@ -88,9 +88,9 @@ class Job(BatchPlanner):
         groups = self._trial_groups(games, pending, per_game)
         return self._run(groups, self.callbacks, on_progress)
 
-    def runners(self, games: Sequence[Game]) -> Iterator[Runner]:
+    def runners(self, games: Sequence[Game], per_game: PerGame = PerGame()) -> Iterator[Runner]:  # noqa: B008
         """A runner for each batch, for a caller that has its own time limit."""
-        for backend, parts, size, budget in self._trial_groups(games, None, PerGame()):
+        for backend, parts, size, budget in self._trial_groups(games, None, per_game):
             for batch in batched(parts, size):
                 yield backend.runner(TrialBatch(batch, self.options.seed, budget))
 

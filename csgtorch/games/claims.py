@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from csgtorch.errors import quoted, unknown
+from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.games.assignment import FREE, Assignment, assignable, skills_lacked
 from csgtorch.games.game import Game
 from csgtorch.games.solution import Coalition, Solution
@@ -116,11 +117,19 @@ def placement_faults(game: Game, claim: Claim) -> Iterator[str]:
         yield f"more than one team is on {_named(twice)}"
 
 
-def _split(game: Game, claim: Claim) -> Solution:
+def claimed_partition(game: Game, claim: Claim) -> NDArray[np.int64]:
+    """(n,) coalition numbers. A claim that does not place each agent once is refused."""
+    if claim.is_assignment:
+        raise InputError("it holds an assignment, not a partition; give what solve wrote")
+    if faults := list(placement_faults(game, claim)):
+        raise InputError("; ".join(faults))
     claimed = [one for one in claim.coalitions if one.agents]
     number_of = {agent: number for number, one in enumerate(claimed) for agent in one.agents}
-    numbers = np.array([number_of[agent] for agent in game.agents])
-    return Solution.of(game, numbers, max_size=claim.max_size)
+    return np.array([number_of[agent] for agent in game.agents])
+
+
+def _split(game: Game, claim: Claim) -> Solution:
+    return Solution.of(game, claimed_partition(game, claim), max_size=claim.max_size)
 
 
 def _assigned(game: Game, claim: Claim, min_sizes: Sequence[int] | None) -> Assignment:

@@ -26,9 +26,9 @@ _MIN_SECONDS = 0.05  # so that any time limit leaves these games their proof
 
 
 def solve_each(
-    games: Sequence[Game], request: Request, method: object, alone: Callable[[Game], Solution]
+    games: Sequence[Game], request: Request, method: object, alone: Callable[[int], Solution]
 ) -> Iterator[tuple[int, Solution]]:
-    """Yields each game's number and solution, as they end. `alone` solves a game on its own."""
+    """Yields each game's number and solution, as they end. `alone` solves one by its number."""
     by_idp = method == "idp"
     largest = _MAX_AGENTS_ON_A_GPU if by_idp and request.device != "cpu" else _MAX_AGENTS
     by_size, left = defaultdict(list), set(range(len(games)))
@@ -51,7 +51,7 @@ def solve_each(
                 left -= set(some)
                 yield from zip(some, solutions, strict=True)
     for number in sorted(left):
-        yield number, alone(games[number])
+        yield number, alone(number)
 
 
 def _by_dp(games: Sequence[Game], request: Request, by_idp: bool) -> list[Solution]:

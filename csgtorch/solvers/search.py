@@ -8,6 +8,7 @@ from numpy.random import Generator
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options, labelled_settings
+from csgtorch.engine.per_game import PerGame, checked_starts
 from csgtorch.engine.threads import torch_threads
 from csgtorch.solvers.core.clock import Deadline, StepSize
 from csgtorch.solvers.core.game_model import VerbatimModel
@@ -26,11 +27,12 @@ def _model(request: Request) -> VerbatimModel:
 def search_plugins(algorithm: Algorithm, request: Request) -> Plugins:
     game = request.game
     options = Options.of(seed=request.seed, threads=request.threads, device=request.device)
-    job = Job(labelled_settings(algorithm, options.pop), options)
+    job = Job(settings := labelled_settings(algorithm, options.pop), options)
+    starts = {} if request.start is None else checked_starts(request.start, [game], settings)
 
     def run_trials(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator) -> None:
         with torch_threads(options.threads):
-            for runner in job.runners([game]):
+            for runner in job.runners([game], PerGame(starts=starts)):
                 size = StepSize(1, seconds=0.05)
                 while not runner.finished():
                     deadline.check()

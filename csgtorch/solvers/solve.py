@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, overload
 
+from csgtorch.errors import InputError
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.names import is_listing
 from csgtorch.games.solution import Solution
@@ -29,6 +30,7 @@ def solve(  # type: ignore[misc]
     threads: int | None = None,
     callback: Callback | None = None,
     device: str = "auto",
+    start: Any = None,
 ) -> Solution | list[Solution]:
     """The best partition that can be found in the time, and an upper bound on the optimum.
 
@@ -44,6 +46,9 @@ def solve(  # type: ignore[misc]
         threads: the default is every core.
         callback: called with a `Progress` about ten times a second.
         device: "auto", "cpu", "cuda" or "cuda:N", for idp and the searches.
+        start: an earlier `Solution`, a result file's path, or each agent's coalition number. The
+            answer is never worth less. For a list of games, it is a list with an entry, or None,
+            for each.
     """
     games: list[Any] = list(game) if isinstance(game, Iterable) and is_listing(game) else [game]
     solutions: list[Any] = [None] * len(games)
@@ -51,7 +56,8 @@ def solve(  # type: ignore[misc]
     try:
         if games:
             request = Request(games[0], *options, device=device)
-            for number, solution in solutions_of(games, method, request, is_listing(game)):
+            starts = start if is_listing(game) or start is None else [start]
+            for number, solution in solutions_of(games, method, request, is_listing(game), starts):
                 solutions[number] = solution
     except Interrupted as stopped:
         stopped.solutions = solutions
@@ -60,15 +66,34 @@ def solve(  # type: ignore[misc]
 
 
 def solutions_of(
-    games: list[Game], method: "str | Algorithm", request: Request, together: bool = True
+    games: list[Game],
+    method: "str | Algorithm",
+    request: Request,
+    together: bool = True,
+    starts: Any = None,
 ) -> Iterator[tuple[int, Solution]]:
     """Each game's number and solution, as they end. The request's own game is not used."""
     request, games = request.checked(), list(map(checked_game, games))
     name = method.lower() if isinstance(method, str) else None
     request = request._replace(device=resolved_device(name, request.device))
 
-    def alone(game: Game) -> Solution:
-        own = request._replace(game=game)
+    starts = _checked_starts(starts, games, request.max_size)
+
+    def alone(number: int) -> Solution:
+        own = request._replace(game=games[number], start=starts[number])
         return Portfolio(plugins_for(method, own), own).solve()
 
-    return solve_each(games, request, name, alone) if together else enumerate(map(alone, games))
+    if together:
+        return solve_each(games, request, name, alone)
+    return enumerate(map(alone, range(len(games))))
+
+
+def _checked_starts(given: Any, games: list[Game], max_size: int | None) -> list[Any]:
+    if given is None:
+        return [None] * len(games)
+    from csgtorch.solvers.start import checked_start  # the readers of sheets are slow to import
+
+    if not is_listing(given) or len(given := list(given)) != len(games):
+        raise InputError(f"start must be a list with an entry for each of {len(games):,} games")
+    pairs = zip(given, games, strict=True)
+    return [None if one is None else checked_start(one, game, max_size) for one, game in pairs]

@@ -3,6 +3,9 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import error_context, read_file
 from csgtorch.files.formula_guard import unguarded
@@ -13,7 +16,8 @@ from csgtorch.files.sheets.formats.reading import read_sheets
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Sheet
 from csgtorch.files.solution_file import json_claim
 from csgtorch.files.spellings import spelling_key
-from csgtorch.games.claims import Claim, ClaimedCoalition
+from csgtorch.games.claims import Claim, ClaimedCoalition, claimed_partition
+from csgtorch.games.game import Game
 from csgtorch.games.weights import plain_number
 
 _SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".html")
@@ -58,6 +62,13 @@ def read_claim(path: Path, encoding: str | None = None) -> Claim:
     }
     with error_context(sheet.source):
         return _claim_in(sheet, top, _columns_in(header), summary)
+
+
+def read_partition(path: Path, game: Game, encoding: str | None = None) -> NDArray[np.int64]:
+    """A result file's partition of the game's agents. Its figures are not used."""
+    claim = match_names(read_claim(path, encoding), game.agents, game.tasks)
+    with error_context(path):
+        return claimed_partition(game, claim)
 
 
 def match_names(claim: Claim, agents: Sequence[str], tasks: Sequence[str]) -> Claim:

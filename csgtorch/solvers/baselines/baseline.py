@@ -52,6 +52,8 @@ class Baseline(NamedTuple):
                 raise
 
         self.check(request.game)
+        if request.start is not None:
+            raise InputError(f"{self.title} takes no start; auto, exact and the searches do")
         model = VerbatimModel if self.any_kind else partial(SkillModel, start=_singletons)
         warm_up = partial(self.compile, request.game)
         return Plugins(model, bounders=[bounder], warm_up=warm_up, runs_to_its_end=True)
@@ -67,6 +69,6 @@ class Baseline(NamedTuple):
         notices.warning("%s is too large for %s: %s.", quoted(game.name), self.title, reason)
 
 
-def _singletons(problem: SkillProblem) -> tuple[Array, Components, int]:
+def _singletons(problem: SkillProblem, given: Array | None) -> tuple[Array, Components, int]:
     agents = np.arange(problem.n)
     return agents, [(agents, problem.incumbent(agents))], 0

@@ -52,6 +52,8 @@ class GameModel(Generic[G]):
         bound = bound if bound == math.inf else math.floor(bound)
         self.incumbent = Incumbent(self, np.full(self.game.n, UNASSIGNED), bound, request.cap)
         self.incumbents = [self.incumbent]
+        if request.start is not None:
+            self.incumbent.offer(request.start)
         if request.cap == 1:
             self.incumbent.update_upper_bound(self.incumbent.value)
 

@@ -8,6 +8,7 @@ from csgtorch.cores import checked_threads
 from csgtorch.errors import InputError, checked_integer, checked_real, quoted
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.solution import Solution
+from csgtorch.solvers.core.csr import Array
 
 MAX_TIME_LIMIT = 1e9
 
@@ -43,6 +44,7 @@ class Request(NamedTuple):
     callback: Callback | None = None
     exact: bool = False  # whether bounders keep to a proof that looks out of reach
     device: str = "cpu"
+    start: Array | None = None  # a partition, numbered from 0, that the answer must match or beat
 
     @property
     def cap(self) -> int:

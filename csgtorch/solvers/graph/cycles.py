@@ -71,17 +71,10 @@ class CyclePricer(Pricer):
         return membership(rows, edges, len(duals))
 
 
-def bound_by_cycles(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator) -> None:
-    """A bounder: a greedy packing of triangles; the packing LP; and its dual as a MIP."""
-    pricer = CyclePricer(incumbent.problem.game.matrix)
-    _pack_triangles(incumbent, pricer, deadline, rng)
-    if len(pricer.weights) <= _MAX_LP_EDGES and deadline.left():
-        _solve_lp_and_mip(incumbent, pricer, deadline)
-
-
-def _pack_triangles(
+def bound_by_triangles(
     incumbent: Incumbent[Any], graph: CyclePricer, deadline: Deadline, rng: Generator
 ) -> None:
+    """Packs them greedily."""
     fine = max(1, min(64, 2**61 // max(int(np.abs(graph.weights).sum()), 1)))
     residual, marks, packed = np.abs(graph.weights) * fine, np.full(graph.n, -1), 0
     positive, edge_of = CSR.of(graph.edge_numbers), graph.edge_numbers.data - 1
@@ -96,8 +89,13 @@ def _pack_triangles(
                 return
 
 
-def _solve_lp_and_mip(incumbent: Incumbent[Any], graph: CyclePricer, deadline: Deadline) -> None:
-    """The MIP picks the lightest disagreements that hit each known cycle, until none is new."""
+def bound_by_cycles(incumbent: Incumbent[Any], graph: CyclePricer, deadline: Deadline) -> None:
+    """The packing LP, and then its dual as a MIP.
+
+    That picks the lightest disagreements that hit each known cycle, until none is new.
+    """
+    if len(graph.weights) > _MAX_LP_EDGES or not deadline.left():
+        return
 
     def lose(loss: float) -> None:
         total = graph.total / graph.unit

@@ -9,16 +9,18 @@ from csgtorch.games.max_flow import SINK
 from csgtorch.solvers.core.clock import Deadline, paced
 from csgtorch.solvers.core.game_model import GameModel, game_plugins
 from csgtorch.solvers.core.incumbent import Incumbent
+from csgtorch.solvers.core.labels import members_of
 from csgtorch.solvers.core.portfolio import Plugins, time_shared
 from csgtorch.solvers.core.request import Request
 from csgtorch.solvers.core.rng import new_stream
 from csgtorch.solvers.simple.compiled.flow import Routes, add_routes, reroute
+from csgtorch.solvers.simple.disjoint_paths import bundle_paths
 from csgtorch.solvers.simple.pricing import Formulation, bound_by_lp, quota_shares
 
 
 def plugins(request: Request) -> Plugins:
     # The LP starts from the incumbent's coalitions, so its thread searches for a moment first.
-    return game_plugins(request, [], [search], [time_shared(search, 0.06), bound_by_lp])
+    return game_plugins(request, [bundle_paths], [search], [time_shared(search, 0.06), bound_by_lp])
 
 
 def formulation(game: FlowGame) -> Formulation:
@@ -34,9 +36,13 @@ def formulation(game: FlowGame) -> Formulation:
 
 
 def search(incumbent: Incumbent[GameModel[FlowGame]], deadline: Deadline, rng: Generator) -> None:
-    """Builds coalitions from the free edges while it can, and then rips up and reroutes."""
+    """Adds coalitions to the incumbent from its free edges, and then rips up and reroutes."""
     game, stream, filling = incumbent.problem.game, new_stream(rng), True
     routes = Routes.of(game.ends, *game.scaled, incumbent.max_size)
+    members = members_of(incumbent.labels)
+    routes.labels[members.indices] = members.indices[members.indptr[:-1]].repeat(
+        np.diff(members.indptr)
+    )
     reroute(routes, stream, 0)  # so that warming up compiles it
     for _, steps in paced(deadline, 1):
         gained = (add_routes if filling else reroute)(routes, stream, steps)

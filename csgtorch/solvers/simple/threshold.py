@@ -17,7 +17,7 @@ from csgtorch.solvers.core.labels import UNASSIGNED
 from csgtorch.solvers.core.portfolio import Plugins, time_shared
 from csgtorch.solvers.core.request import Request
 from csgtorch.solvers.core.rng import new_stream
-from csgtorch.solvers.simple.compiled.threshold import reach_threshold
+from csgtorch.solvers.simple.compiled.threshold import Filling, fill_teams, reach_threshold
 from csgtorch.solvers.simple.pricing import Formulation, bound_by_lp, quota_shares
 from csgtorch.solvers.simple.targets import target_runs
 from csgtorch.solvers.skill.annealing_run import MAX_CELLS
@@ -27,6 +27,8 @@ from csgtorch.solvers.skill.compiled.partition import Partition
 from csgtorch.solvers.skill.model import SkillModel
 from csgtorch.solvers.skill.plugins import plugins as skill_plugins
 from csgtorch.solvers.skill.pricing import coverage_constraints
+
+_SHARE_FOR_FILLING, _MAX_CANDIDATES, _FILLING_CREDIT = 0.5, 512, 0.05
 
 ThresholdIncumbent = Incumbent[GameModel[ThresholdGame]]
 
@@ -52,6 +54,31 @@ def greedy(incumbent: ThresholdIncumbent, deadline: Deadline, rng: Generator) ->
     arrays = _arrays(incumbent)
     for construct in teams_for_all_tasks, teams_for_single_tasks:
         incumbent.offer(construct(arrays))
+    turn, candidates = deadline.share(_SHARE_FOR_FILLING), 2
+    while True:  # the first pass is quick, and may use all the time
+        before = turn.left()
+        _fill(incumbent, arrays, candidates, deadline, rng)
+        if 4 * (before - turn.left()) >= turn.left() or candidates >= _MAX_CANDIDATES:
+            return
+        candidates *= 4
+
+
+def _fill(
+    incumbent: ThresholdIncumbent,
+    arrays: GameArrays,
+    candidates: int,
+    deadline: Deadline,
+    rng: Generator,
+) -> None:
+    """Builds one winner after another."""
+    team = Partition.of(arrays, np.full(incumbent.n, UNASSIGNED), 1)
+    team.penalties[:] = _FILLING_CREDIT ** np.arange(len(team.penalties))
+    filling, quota = Filling.of(incumbent.n), float(incumbent.problem.game.scaled.quota)
+    stream = new_stream(rng)
+    for _, steps in paced(deadline, 4):
+        if not fill_teams(arrays, team, filling, quota, candidates, stream, steps):
+            break
+    incumbent.offer(filling.labels)
 
 
 def anneal(incumbent: ThresholdIncumbent, deadline: Deadline, rng: Generator) -> None:

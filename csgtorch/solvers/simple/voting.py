@@ -8,6 +8,7 @@ from scipy import sparse
 
 from csgtorch.games.voting_game import VotingGame
 from csgtorch.solvers.core.clock import Deadline, paced
+from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.game_model import GameModel, game_plugins
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.labels import UNASSIGNED
@@ -32,10 +33,14 @@ def formulation(game: VotingGame) -> Formulation:
 
 
 def greedy(incumbent: VotingIncumbent, deadline: Deadline, rng: Generator) -> None:
-    (weights, quota), labels = incumbent.problem.game.scaled, np.full(incumbent.n, UNASSIGNED)
-    order = np.argsort(weights, kind="stable")
-    fill_greedily(weights[order], quota, incumbent.max_size, np.arange(incumbent.n + 1), labels)
-    incumbent.offer(labels[np.argsort(order)])
+    incumbent.offer(greedy_cover(*incumbent.problem.game.scaled, incumbent.max_size))
+
+
+def greedy_cover(weights: Array, quota: int, max_size: int) -> Array:
+    """Labels for the weights. The last coalition may lose."""
+    order, labels = np.argsort(weights, kind="stable"), np.full(len(weights), UNASSIGNED)
+    fill_greedily(weights[order], quota, max_size, np.arange(len(weights) + 1), labels)
+    return labels[np.argsort(order)]
 
 
 def anneal(incumbent: VotingIncumbent, deadline: Deadline, rng: Generator) -> None:

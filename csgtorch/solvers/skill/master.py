@@ -66,7 +66,9 @@ class SkillMaster(ColumnGeneration):
             duals = self.centre.duals  # pricing stopped at a column; try where there is none
         return False
 
-    def labels_of(self, columns: sparse.csr_array, x: Array) -> Array:
-        """The solution that has each column so many times."""
-        coalitions, types = columns[np.repeat(np.arange(len(x)), np.rint(x).astype(int))].nonzero()
+    def labels_of(self, columns: sparse.csr_array, x: Array | None = None) -> Array:
+        """The solution that has each column so many times, or once."""
+        if x is not None:
+            columns = columns[np.repeat(np.arange(len(x)), np.rint(x).astype(int))]
+        coalitions, types = columns.nonzero()
         return self.types.labels_of(types, coalitions)

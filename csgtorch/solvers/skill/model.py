@@ -19,18 +19,27 @@ from csgtorch.solvers.skill.problem import SkillProblem
 
 Components = list[tuple[Array, Incumbent[SkillProblem]]]  # each with its agents' numbers
 
-# From a presolved problem to a first solution, the components in which that leaves a gap, and
-# the value of the others.
-Start = Callable[[SkillProblem], tuple[Array, Components, int]]
+# From a presolved problem, and any labels to start from, to a first solution, the components in
+# which that leaves a gap, and the value of the others.
+Start = Callable[[SkillProblem, Array | None], tuple[Array, Components, int]]
 
 
-def greedy_components(problem: SkillProblem) -> tuple[Array, Components, int]:
-    """The default `Start`."""
+def greedy_components(problem: SkillProblem, given: Array | None) -> tuple[Array, Components, int]:
+    """The default `Start`. Each component takes the better of the greedy and the given labels."""
     of_agent, of_task = independent_components(problem)
+
+    def by_component(uses: Array) -> Array:
+        totals = np.zeros(of_agent.max() + 1, object)
+        np.add.at(totals, of_task, problem.weights * uses)
+        return totals
+
     labels = _greedy_solution(problem, of_agent)
-    values, bounds = np.zeros((2, of_agent.max() + 1), object)
-    np.add.at(values, of_task, problem.weights * problem.task_counts(labels))
-    np.add.at(bounds, of_task, problem.weights * problem.max_uses)
+    values, bounds = by_component(problem.task_counts(labels)), by_component(problem.max_uses)
+    if given is not None:
+        given = _split(problem, given, of_agent)
+        theirs = by_component(problem.task_counts(given))
+        labels = np.where((theirs >= values)[of_agent], compacted(given, problem.n), labels)
+        labels, values = compacted(labels), np.maximum(theirs, values)
     agents, tasks, components = groups_of(of_agent), groups_of(of_task), Components()
     for at in np.flatnonzero(values < bounds):
         build = partial(problem.restricted, agents[at], tasks[at])
@@ -48,7 +57,8 @@ class SkillModel:
     ) -> None:
         self.request = request
         self.problem, self.unit = presolve(game or cast(SkillGame, request.game), request.max_size)
-        started = start(self.problem) if self.problem.n else (np.zeros(0, np.int64), [], 0)
+        given = None if request.start is None else request.start[self.problem.agents]
+        started = start(self.problem, given) if self.problem.n else (np.zeros(0, np.int64), [], 0)
         self.labels, self.components, self.closed_value = started
         self.incumbents = [incumbent for _, incumbent in self.components]
 
@@ -69,11 +79,16 @@ class SkillModel:
 
 
 def _greedy_solution(problem: SkillProblem, component_of_agent: Array) -> Array:
-    labels = teams_for_all_tasks(problem.arrays).astype(np.int64)
-    assigned = labels != UNASSIGNED
-    apart = labels[assigned] * (component_of_agent.max() + 1) + component_of_agent[assigned]
-    labels[assigned] = np.unique(apart, return_inverse=True)[1]
-    labels = problem.minimal(labels)
+    labels = _split(problem, teams_for_all_tasks(problem.arrays), component_of_agent)
     if np.bincount(labels[labels != UNASSIGNED]).max(initial=0) > problem.max_size:
         return problem.minimal(teams_for_single_tasks(problem.arrays))
     return labels
+
+
+def _split(problem: SkillProblem, labels: Array, component_of_agent: Array) -> Array:
+    """The same value from minimal coalitions, each within one component."""
+    labels = labels.astype(np.int64)
+    assigned = labels != UNASSIGNED
+    apart = labels[assigned] * (component_of_agent.max() + 1) + component_of_agent[assigned]
+    labels[assigned] = np.unique(apart, return_inverse=True)[1]
+    return problem.minimal(labels)

@@ -1,10 +1,14 @@
-"""Annealing for a skill game with a threshold."""
+"""A greedy construction, and annealing, for a skill game with a threshold."""
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from csgtorch.compiling import inlined, kernel
-from csgtorch.solvers.core.csr import Array, signed
-from csgtorch.solvers.core.rng import randint, uniform
+from csgtorch.solvers.core.csr import Array, entries, signed
+from csgtorch.solvers.core.labels import UNASSIGNED
+from csgtorch.solvers.core.rng import choice, randint, uniform
 from csgtorch.solvers.skill.compiled.annealing import nearby_partner
 from csgtorch.solvers.skill.compiled.arrays import GameArrays
 from csgtorch.solvers.skill.compiled.partition import (
@@ -14,6 +18,24 @@ from csgtorch.solvers.skill.compiled.partition import (
     is_full,
     relocate,
 )
+
+FREE, SIZE, TEAMS = range(3)
+
+
+class Filling(NamedTuple):
+    """A greedy construction under way."""
+
+    labels: Array  # (n,)
+    free: Array  # its first `counters[FREE]` are unassigned
+    places: Array  # each agent's in `free`
+    members: Array  # the first `counters[SIZE]` are the team in hand
+    counters: Array
+    value: Array  # (1,): that team's
+
+    @classmethod
+    def of(cls, n: int) -> "Filling":
+        lists = np.arange(n), np.arange(n), np.zeros(n, np.int64)
+        return cls(np.full(n, UNASSIGNED), *lists, np.array([n, 0, 0]), np.zeros(1))
 
 
 @inlined
@@ -68,3 +90,88 @@ def reach_threshold(
         if partner < n:
             relocate(state, partner, here)
     return losers
+
+
+@kernel
+def fill_teams(
+    game: GameArrays,
+    team: Partition,
+    filling: Filling,
+    threshold: float,
+    candidates: int,
+    stream: Array,
+    steps: int,
+) -> bool:
+    """Adds the best of some candidates to the team in hand, and closes it once it wins.
+
+    `team` has that one team's counts. Returns whether any agents are left.
+    """
+    n, labels, free, members = len(filling.labels), filling.labels, filling.free, filling.members
+    for _ in range(steps):
+        left, size = filling.counters[FREE], filling.counters[SIZE]
+        if not left:
+            return False
+        best, best_score = signed(free[randint(stream, left)]), -math.inf
+        for _ in range(candidates if size else 0):
+            agent = _complement(game, team, members[randint(stream, size)], stream)
+            agent = agent if labels[agent] == UNASSIGNED else signed(free[randint(stream, left)])
+            gain, credit = exchange(game, team, 0, n, agent)
+            exchange(game, team, 0, agent, n)
+            # Of those who would win, the one with the fewest skills is missed least.
+            wins = filling.value[0] + gain >= threshold
+            score = 1e30 / (1 + len(entries(game.owned, agent))) if wins else credit
+            if score > best_score:
+                best, best_score = agent, score
+        last = free[left - 1]
+        free[filling.places[best]], filling.places[last] = last, filling.places[best]
+        labels[best], members[size] = filling.counters[TEAMS], best
+        filling.counters[FREE], filling.counters[SIZE] = left - 1, size + 1
+        filling.value[0] += exchange(game, team, 0, n, best)[0]
+        if filling.value[0] >= threshold or size + 1 == game.max_size:
+            _close(game, team, filling, threshold)
+    return True
+
+
+@inlined
+def _complement(game: GameArrays, team: Partition, member: int, stream: Array) -> int:
+    """An owner of a skill that one of the member's tasks lacks, and likelier a nearly done one."""
+    if not len(entries(game.owned, member)):
+        return member
+    task = -1
+    for _ in range(4):
+        skill = choice(stream, game.owned, member)
+        if len(entries(game.users, skill)):
+            other = choice(stream, game.users, skill)
+            if team.lacking[0, other] and (
+                task < 0 or team.lacking[0, other] < team.lacking[0, task]
+            ):
+                task = other
+    if task >= 0:
+        for skill in entries(game.needed, task):
+            if not team.held[0, skill]:
+                return choice(stream, game.owners, skill)
+    return member
+
+
+@inlined
+def _close(game: GameArrays, team: Partition, filling: Filling, threshold: float) -> None:
+    """Frees the members whom a winner does not need. A team that is full and loses is left so."""
+    n, members = len(filling.labels), filling.members[: filling.counters[SIZE]]
+    for member in members:
+        gain = exchange(game, team, 0, member, n)[0]
+        if filling.value[0] + gain >= threshold:
+            filling.value[0] += gain
+            left = filling.counters[FREE]
+            filling.labels[member], filling.free[left], filling.places[member] = (
+                UNASSIGNED,
+                member,
+                left,
+            )
+            filling.counters[FREE] += 1
+        else:
+            exchange(game, team, 0, n, member)
+    for member in members:
+        if filling.labels[member] != UNASSIGNED:
+            exchange(game, team, 0, member, n)
+    filling.counters[TEAMS] += 1
+    filling.value[0] = filling.counters[SIZE] = 0
