@@ -1,8 +1,11 @@
 """Ways into the solvers' parts."""
 
+import itertools
+
 import numpy as np
 
 from csgtorch.games.subsets import bits_of
+from csgtorch.solvers.core.clock import NEVER
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.skill.problem import SkillProblem
 
@@ -26,3 +29,21 @@ def keep_no_solution(monkeypatch):
         return value
 
     monkeypatch.setattr(Incumbent, "offer", offer)
+
+
+def after_checks(count):
+    """A deadline that passes once it has been asked so often, so that every cut-off repeats."""
+    asked = itertools.count(1)
+    return NEVER.until(lambda: next(asked) > count)
+
+
+def recording_bounds(incumbent):
+    """The list to which every upper bound that it is offered is added."""
+    bounds = []
+
+    def update_upper_bound(bound):
+        bounds.append(bound)
+        Incumbent.update_upper_bound(incumbent, bound)
+
+    incumbent.update_upper_bound = update_upper_bound
+    return bounds

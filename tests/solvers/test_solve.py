@@ -198,7 +198,7 @@ def test_above_4000_agents_blocks_improve_on_the_greedy_start(monkeypatch):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(BlockSearch, "step", counted)
-    monkeypatch.setattr("csgtorch.solvers.skill.plugins.suits_lp", lambda _: False)
+    monkeypatch.setattr("csgtorch.solvers.skill.proof.suits_lp", lambda _: False)
     start = csg.solve(game, time_limit=0, max_size=4)
     with pytest.raises(csg.Interrupted) as stopped:
         csg.solve(game, time_limit=20, max_size=4, callback=until_improved)

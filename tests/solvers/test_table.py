@@ -17,7 +17,6 @@ from csgtorch.games.characteristic.distributions import DISTRIBUTIONS
 from csgtorch.games.subsets import bits_of, subset_sizes
 from csgtorch.solvers.core.clock import NEVER
 from csgtorch.solvers.core.game_model import GameModel
-from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.request import Request
 from csgtorch.solvers.core.table import exact_cover, pricing, proof, tabulation
 from csgtorch.solvers.core.table.subset_dp import run_dp
@@ -29,7 +28,7 @@ from tests.kinds import (
     plain_coalition_value,
     plain_total,
 )
-from tests.solvers.helpers import keep_no_solution
+from tests.solvers.helpers import keep_no_solution, recording_bounds
 
 CAPS = st.none() | st.integers(1, 4)
 
@@ -40,17 +39,11 @@ def drawn(n, distribution, **options):
 
 def by_pricing(game, cap=None, threads=1):
     """The incumbent after pricing alone, and every bound on the way."""
-    incumbent, bounds = GameModel(Request(game, cap)).incumbent, []
-    incumbent.upper_bound = math.inf
-
-    def update_upper_bound(bound):
-        bounds.append(Fraction(bound, game.denominator))
-        Incumbent.update_upper_bound(incumbent, bound)
-
-    incumbent.update_upper_bound = update_upper_bound
+    incumbent = GameModel(Request(game, cap)).incumbent
+    incumbent.upper_bound, bounds = math.inf, recording_bounds(incumbent)
     table = pricing.Table(tabulation.tabulate(game, NEVER), incumbent.max_size, NEVER, threads)
     proof.prove_by_pricing(incumbent, table, NEVER)
-    return incumbent, bounds
+    return incumbent, [Fraction(bound, game.denominator) for bound in bounds]
 
 
 def by_dp(game, cap=None):

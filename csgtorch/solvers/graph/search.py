@@ -17,9 +17,9 @@ from csgtorch.solvers.graph.compiled.moves import Clusters, move_vertices
 
 _MAX_DESCENT_SWEEPS = 30
 _ELITES = 8
-_SECONDS_PER_AGENT = 5e-4  # of the longest run
+_SECONDS_PER_AGENT = 1e-4  # of the longest run
 _RESTART_SHARE, _RECOMBINING_SHARE = 0.35, 0.35
-_MAX_AGENTS_TO_RESTART = 3000
+_MAX_AGENTS_FOR_A_POPULATION = 3000
 
 
 class _Elite(NamedTuple):
@@ -32,34 +32,48 @@ def memetic_search(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator
     """A heuristic. A run takes its temperature from an elite, with a mutation, so they adapt."""
     n, matrix, stream = incumbent.n, incumbent.problem.game.matrix, new_stream(rng)
     search, ones = _Moves(matrix, incumbent.max_size, stream, deadline), np.ones(n)
-    labels = search.multilevel_descent(np.arange(n))
+    # A large graph has time for few runs: too few to adapt, or to keep a population.
+    size = _ELITES if (is_small := n <= _MAX_AGENTS_FOR_A_POPULATION) else 1
     # Coalitions break up where a vertex's affinity to one is as large as chance makes it.
     weight, degree = float(matrix.data[matrix.data > 0].mean()), matrix.nnz / n
     critical = weight * max(1, 0.2 * math.sqrt(degree))
-    elites = [_Elite(incumbent.offer(labels), labels, critical)]
-    for run in growing_runs(deadline, 0.003 + matrix.nnz * 1e-7, _SECONDS_PER_AGENT * n):
-        if (best := incumbent.best())[1] > elites[0].value:
-            elites = _admitted(elites, _Elite(best[1], partition_of(best[0]), elites[0].hot))
-        parent, other = (elites[at] for at in rng.integers(len(elites), size=2))
-        hot, draw = parent.hot * math.exp(rng.normal(0, 0.3)), rng.random()
-        if draw < _RESTART_SHARE and n <= _MAX_AGENTS_TO_RESTART:
-            labels = search.anneal(
-                matrix, ones, np.arange(n), hot * math.exp(rng.exponential(0.4)), run
-            )
-        elif draw > 1 - _RECOMBINING_SHARE and other is not parent:
-            labels = search.recombined(parent.labels, other.labels, hot, run.share(0.3))
-            labels, hot = search.anneal(matrix, ones, labels, 0.6 * hot, run), parent.hot
-        else:
-            labels = search.anneal(matrix, ones, parent.labels, hot, run)
+    elites: list[_Elite] = []
+
+    def admit(labels: Array, hot: float) -> tuple[Array, int]:
+        """After a descent. The elites are the best results, with distinct values."""
         labels = search.multilevel_descent(labels)
-        elites = _admitted(elites, _Elite(incumbent.offer(labels), labels, hot))
+        value = incumbent.offer(labels)
+        if all(one.value != value for one in elites):
+            elites.append(_Elite(value, labels, hot))
+            elites[:] = sorted(elites, key=lambda one: -one.value)[:size]
+        return labels, value
 
-
-def _admitted(elites: list[_Elite], new: _Elite) -> list[_Elite]:
-    """The best, with distinct values."""
-    if any(one.value == new.value for one in elites):
-        return elites
-    return sorted([new, *elites], key=lambda one: -one.value)[:_ELITES]
+    admit(np.arange(n), critical)
+    for run in growing_runs(
+        deadline, 0.003 + _SECONDS_PER_AGENT * n / 10, 0.003 + _SECONDS_PER_AGENT * n
+    ):
+        if (best := incumbent.best())[1] > elites[0].value:
+            admit(partition_of(best[0]), elites[0].hot)
+        parent, other = (elites[at] for at in rng.integers(len(elites), size=2))
+        hot, draw = (
+            (parent.hot if is_small else critical) * math.exp(rng.normal(0, 0.3)),
+            rng.random(),
+        )
+        if draw < _RESTART_SHARE and is_small:
+            labels, hot = np.arange(n), hot * math.exp(rng.exponential(0.3))
+        elif draw > 1 - _RECOMBINING_SHARE and other is not parent:
+            labels, hot = (
+                search.recombined(parent.labels, other.labels, hot / 3, run.share(0.2)),
+                0.7 * hot,
+            )
+        else:
+            labels = parent.labels
+        seconds, labels = run.left(), search.anneal(matrix, ones, labels, hot, run.share(0.6))
+        # In a large graph a run gains in some places and loses in others.
+        labels, value = admit(labels, hot)
+        if value < elites[0].value and deadline.left():
+            turn = deadline.within(0.2 * seconds)
+            admit(search.recombined(elites[0].labels, labels, hot / 3, turn), hot)
 
 
 class _Moves(NamedTuple):

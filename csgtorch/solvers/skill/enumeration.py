@@ -2,6 +2,7 @@
 
 import math
 import time
+from fractions import Fraction
 
 from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.highs import margin
@@ -25,7 +26,10 @@ class Enumeration:
         self.duals, _, self.bound = master.centre
         self.unit, self.margin = self.incumbent.problem.float_scale, margin(self.bound)
         # The least improvement that floats can tell from a tie.
-        self.step, self.found = max(1, math.ceil(3 * self.margin * self.unit)), self.incumbent.value
+        self.step, self.found = (
+            max(1, math.ceil(Fraction(3 * self.margin) * self.unit)),
+            self.incumbent.value,
+        )
         self.pool = Pool.of(master.columns[:0], master.values[:0], self.duals, -math.inf)
 
     @property
@@ -59,16 +63,18 @@ class Enumeration:
         The first partition that a round finds is near the optimum. Raises `LimitReached`.
         """
         target, before = self.incumbent.upper_bound + 1, math.inf
-        stride = (target - self.value) / _ROUNDS_AT_FIRST
+        stride = Fraction(
+            target - self.value, _ROUNDS_AT_FIRST
+        )  # values can pass the range of floats
         while target > self.value + self.step:
             started, target = time.perf_counter(), target - max(math.ceil(stride), self.step)
             target = self._exclude(target if target > self.value + stride / 2 else 0, deadline)
             self.incumbent.update_upper_bound(target - 1)
             seconds = time.perf_counter() - started
             if seconds < 0.02 or seconds < _GROWTH[0] * before:
-                stride *= 1.3
+                stride *= Fraction(4, 3)
             elif seconds > _GROWTH[1] * before:
-                stride /= 1.5
+                stride *= Fraction(2, 3)
             before = seconds
 
     def _exclude(self, target: int, deadline: Deadline) -> int:

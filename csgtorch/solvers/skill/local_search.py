@@ -17,6 +17,9 @@ _MIN_RUN_SECONDS, _MAX_RUN_SECONDS = 3e-5, 1e-2
 _REHEAT_SHARE, _REHEAT_SHARE_IF_AHEAD = 0.15, 0.4
 _TUNING_SHARE = 0.35
 _TRIAL_RUNS = 2  # long restarts, after which reheats take over if they lag
+# Where teams do few of the tasks, long runs do best with little credit and a warm end. No change of
+# one parameter leads there.
+_FOR_SHORT_TASKS = Schedule(0, 0.6, 0.25, 0.35, 2, 0.5)
 
 
 class LocalSearch:
@@ -140,6 +143,8 @@ class LocalSearch:
             return schedule._replace(teams=self._allowed(max(teams, schedule.teams // 2)))
         if self.runs_at_length % 8 == 2 and abs(self._teams_in_best() / schedule.teams - 1) > 0.04:
             return schedule._replace(teams=self._allowed(self._teams_in_best()))
+        if self.runs_at_length % 8 == 5:
+            return _FOR_SHORT_TASKS._replace(teams=schedule.teams)
         if self.runs_at_length % 2 == 0 and self.incumbent.problem.m > 1:
             change = math.ceil(schedule.teams * self.stride * rng.exponential())
             teams = schedule.teams + (change if rng.random() < 0.6 else -change)

@@ -1,4 +1,4 @@
-"""Set-packing MIPs over some of the columns: a primal heuristic, and a proof."""
+"""Set-packing MIPs over some of the columns: a primal heuristic, and a large game's proof."""
 
 import numpy as np
 from scipy import sparse

@@ -9,13 +9,14 @@ from scipy import sparse
 
 from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
-from csgtorch.solvers.skill.compiled import branching
-from csgtorch.solvers.skill.compiled.branching import Branching, branch
+from csgtorch.solvers.skill.compiled import branching_state as state
+from csgtorch.solvers.skill.compiled.branching import branch
+from csgtorch.solvers.skill.compiled.branching_state import Branching
 
 MAX_AGENTS = 256
 
 _WORK_AT_ONCE = 10**7
-_LISTS_HELD = 16  # as multiples of the root's; lists shrink fast with depth
+_MIN_COLUMNS_FOR_AN_LP = 80
 
 
 class Pool(NamedTuple):
@@ -44,7 +45,7 @@ class Pool(NamedTuple):
 
 
 def suits_branching(counts: Array) -> bool:
-    return len(counts) <= branching.MAX_ROWS and counts.sum() <= MAX_AGENTS
+    return len(counts) <= state.MAX_ROWS and counts.sum() <= MAX_AGENTS
 
 
 class PoolSearch:
@@ -54,36 +55,15 @@ class PoolSearch:
     """
 
     def __init__(self, pool: Pool, counts: Array) -> None:
-        rows, self.pool, self.work = len(counts), pool, 0
-        columns = sparse.vstack([pool.columns, sparse.eye_array(rows, dtype=bool)], format="csr")
-        sizes, count, levels = np.diff(columns.indptr), columns.shape[0], int(counts.sum()) + 2
-        members = np.full((count, sizes.max()), rows, np.uint8)
-        members[np.arange(members.shape[1]) < sizes[:, None]] = columns.indices
-        places = _LISTS_HELD * count + levels * min(count, 4096)
-        listed, slacks = np.empty(places, np.uint32), np.empty(places)
-        listed[:count], slacks[:count] = np.arange(count), np.append(pool.slacks, pool.duals)
-        masks, bits = (
-            np.empty((2, places), np.uint64),
-            np.uint64(1) << np.arange(64, dtype=np.uint64),
+        self.pool, self.work = pool, 0
+        # An agent who is left out is a column too.
+        idle = sparse.eye_array(len(counts), dtype=bool)
+        columns, slacks = (
+            sparse.vstack([pool.columns, idle], "csr"),
+            np.append(pool.slacks, pool.duals),
         )
-        for word, first in enumerate((0, 64)):
-            masks[word, :count] = columns @ np.roll(np.append(bits, 0 * bits), first)[:rows]
-        spent, inverses = np.zeros(levels), np.zeros((levels, rows, rows + 1))
-        # Pricing has a tolerance, so the duals may be a little infeasible.
-        shortfall = max(-float(slacks[:count].min()), 0)
-        slacks[:count] += shortfall * sizes
-        spent[0], inverses[0, :, :rows] = -shortfall * counts.sum(), np.eye(rows)
-        nodes, amounts = (
-            np.zeros((levels, branching.NODE_FIELDS), np.int64),
-            np.zeros((levels, rows)),
-        )
-        nodes[0, branching.STOP], amounts[0] = count, counts
-        self.search = Branching(
-            *(members, sizes.astype(np.int64), 100 * float(pool.duals @ counts) + 1),
-            *(np.append(counts, 0).astype(np.int64), np.zeros(branching.STATE_FIELDS, np.int64)),
-            *(nodes, spent, listed, slacks, masks, inverses, np.full((levels, rows), -1), amounts),
-            *(np.full(count + 1, -1), np.empty(count), np.zeros((2, rows + 1))),
-        )
+        max_step = 100 * float(pool.duals @ counts) + 1
+        self.search = Branching.of(columns, slacks, counts, max_step, _MIN_COLUMNS_FOR_AN_LP)
 
     def packings(
         self, budget: Callable[[], float], deadline: Deadline, max_work: float = math.inf
@@ -94,13 +74,13 @@ class PoolSearch:
         """
         while True:
             deadline.check()
-            work = int(min(_WORK_AT_ONCE, max_work / 8))
+            work = math.ceil(min(_WORK_AT_ONCE, max_work / 8))
             status = branch(self.search, budget(), work)
-            if status == branching.ENDED:
+            if status == state.ENDED:
                 return
-            self.work += work * (status == branching.PAUSED)
-            if status == branching.OUT_OF_SPACE or self.work >= max_work:
+            self.work += work * (status == state.PAUSED)
+            if status == state.OUT_OF_SPACE or self.work >= max_work:
                 raise LimitReached
-            if status == branching.FOUND:
-                chosen = self.search.nodes[: self.search.state[branching.DEPTH], branching.CHOSEN]
+            if status == state.FOUND:
+                chosen = self.search.nodes[: self.search.state[state.DEPTH], state.CHOSEN]
                 yield self.pool.columns[chosen[chosen < len(self.pool.slacks)]]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
@@ -30,7 +30,8 @@ _DIVES = 8
 _MAX_AGENTS_FOR_A_QUICK_DP, _SECONDS_BEFORE_THE_DP = 15, 0.2
 
 
-class Prover(NamedTuple):
+@dataclass(frozen=True)
+class Prover:
     """Unless it must be `exact`, it gives its thread back where a proof is out of reach."""
 
     exact: bool

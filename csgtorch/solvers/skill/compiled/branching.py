@@ -9,45 +9,32 @@ A pivot moves the duals along a row of the basis's inverse. That keeps every par
 same whatever the row holds, so drift in the inverse can weaken a bound, but not make it wrong.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from csgtorch.compiling import inlined, kernel, phase
 from csgtorch.solvers.core.csr import Array
+from csgtorch.solvers.skill.compiled.branching_state import (
+    BRANCHING,
+    CHOSEN,
+    DEPTH,
+    ENDED,
+    FOUND,
+    NEW,
+    OUT_OF_SPACE,
+    PAUSED,
+    PHASE,
+    PIVOTING,
+    PIVOTS,
+    RETURNED,
+    ROW,
+    SOLVED,
+    STAMP,
+    START,
+    STOP,
+    Branching,
+)
 
-MAX_ROWS = 128
-
-# A node's row: its range of columns, its phase, the pivots left for its LP (or −1 for no LP), and
-# the row and column that it branches on.
-START, STOP, PHASE, PIVOTS, ROW, CHOSEN = range(NODE_FIELDS := 6)
-_NEW, _PIVOTING, _SOLVED, _BRANCHING, _RETURNED = range(5)
-DEPTH, STAMP = range(STATE_FIELDS := 2)
-PAUSED, FOUND, ENDED, OUT_OF_SPACE = range(4)
-
-_MIN_COLUMNS_FOR_AN_LP = 80
 _TOLERANCE = 1e-7
-
-
-class Branching(NamedTuple):
-    members: Array  # (columns, width) uint8 rows, padded with the number of rows
-    sizes: Array  # (columns,)
-    max_step: float  # of the duals in one pivot, which keeps rounding errors within the margin
-    counts: Array  # (rows + 1,): what is left of each row
-    state: Array
-    nodes: Array
-    spent: Array  # (levels,): a lower bound on a partition's slack, less its listed columns'
-    # Every open node's list, one range after another.
-    columns: Array
-    slacks: Array
-    masks: Array  # (2, places) uint64
-    # Each level's LP.
-    inverses: Array  # (levels, rows, rows + 1), with a last column of 0
-    basics: Array  # (levels, rows): columns, or −1
-    amounts: Array  # (levels, rows): the basic solution
-    stamps: Array  # (columns + 1,): equal to `state[STAMP]` for those in the node in hand
-    products: Array  # (columns,) scratch
-    scratch: Array  # (2, rows + 1)
 
 
 @kernel
@@ -60,18 +47,18 @@ def branch(search: Branching, budget: float, work: int) -> int:
         depth = state[DEPTH]
         node = search.nodes[depth]
         work, is_open = work - 20 - (node[STOP] - node[START]), True
-        if node[PHASE] == _RETURNED:
+        if node[PHASE] == RETURNED:
             for row in search.members[node[CHOSEN]]:
                 search.counts[row] += 1
-            node[PHASE] = _NEW if node[PIVOTS] >= 0 else _BRANCHING
+            node[PHASE] = NEW if node[PIVOTS] >= 0 else BRANCHING
         elif search.spent[depth] > budget:
             is_open = False
-        elif node[PHASE] == _NEW:
+        elif node[PHASE] == NEW:
             _begin(search, node, budget - search.spent[depth])
-        elif node[PHASE] == _PIVOTING:
+        elif node[PHASE] == PIVOTING:
             work -= 3 * (node[STOP] - node[START]) + search.inverses[depth].size // 4
             is_open = _pivot(search, depth, budget)
-        elif node[PHASE] == _SOLVED:
+        elif node[PHASE] == SOLVED:
             work -= 6 * (node[STOP] - node[START])
             is_open = _choose_row(search, node, budget - search.spent[depth])
         elif 2 * node[STOP] - node[START] > len(search.columns):
@@ -87,12 +74,12 @@ def branch(search: Branching, budget: float, work: int) -> int:
 @inlined
 def _begin(search: Branching, node: Array, room: float) -> None:
     _fix_columns(search, node, room)
-    node[PHASE] = _SOLVED
+    node[PHASE] = SOLVED
     if node[PIVOTS] >= 0:
         search.state[STAMP] += 1
         for column in search.columns[node[START] : node[STOP]]:
             search.stamps[column] = search.state[STAMP]
-        node[PHASE], node[PIVOTS] = _PIVOTING, 4 * len(search.counts)
+        node[PHASE], node[PIVOTS] = PIVOTING, 4 * len(search.counts)
 
 
 @phase
@@ -100,7 +87,7 @@ def _fix_columns(search: Branching, node: Array, room: float) -> None:
     """Drops those whose slack is past the room."""
     everyone = ~np.uint64(0)
     node[STOP] = _copy_fitting(search, node, node[START], everyone, everyone, room)
-    if node[STOP] - node[START] < _MIN_COLUMNS_FOR_AN_LP:
+    if node[STOP] - node[START] < search.min_lp_columns:
         node[PIVOTS] = -1
 
 
@@ -126,7 +113,7 @@ def _pivot(search: Branching, depth: int, budget: float) -> bool:
     """One step of the dual simplex method. Returns whether the node's bound is within budget."""
     node, inverse, amounts = search.nodes[depth], search.inverses[depth], search.amounts[depth]
     leaving, node[PIVOTS] = _leaving_row(search, depth), max(node[PIVOTS] - 1, 0)
-    node[PHASE] = _SOLVED
+    node[PHASE] = SOLVED
     if leaving < 0 or not node[PIVOTS]:
         return True
     direction, rate, length, agents = search.scratch[0], 0.0, 0.0, 0
@@ -158,7 +145,7 @@ def _pivot(search: Branching, depth: int, budget: float) -> bool:
     search.spent[depth] += step * rate - shortfall * agents
     if entering >= 0 and search.spent[depth] <= budget:
         _exchange(search, depth, leaving, columns[entering])
-        node[PHASE] = _PIVOTING
+        node[PHASE] = PIVOTING
     return search.spent[depth] <= budget
 
 
@@ -218,7 +205,7 @@ def _choose_row(search: Branching, node: Array, room: float) -> bool:
         share, weight = slack / search.sizes[column], 0.05 + (1 - slack / (room + 1e-300)) ** 2
         for row in members[column, : search.sizes[column]]:
             weights[row], shares[row] = weights[row] + weight, min(shares[row], share)
-    node[ROW], node[PHASE] = -1, _BRANCHING
+    node[ROW], node[PHASE] = -1, BRANCHING
     for row in range(len(weights) - 1):
         if search.counts[row]:
             room -= shares[row] * search.counts[row]
@@ -238,18 +225,18 @@ def _add_child(search: Branching, depth: int, budget: float) -> bool:
             best, least = np.int64(at), search.slacks[at]  # type: ignore[assignment]
     if best < 0:
         return False
-    node[CHOSEN], node[PHASE] = search.columns[best], _RETURNED
+    node[CHOSEN], node[PHASE] = search.columns[best], RETURNED
     for row in search.members[node[CHOSEN]]:
         search.counts[row] -= 1
     low = high = np.uint64(0)
     for row in range(len(search.counts) - 1):
         bit = np.uint64(search.counts[row] > 0) << np.uint64(row & 63)
         low, high = (low | bit, high) if row < 64 else (low, high | bit)
-    child[START], child[PHASE], child[ROW] = node[STOP], _SOLVED, 0 if low | high else -1
+    child[START], child[PHASE], child[ROW] = node[STOP], SOLVED, 0 if low | high else -1
     child[STOP] = _copy_fitting(search, node, node[STOP], low, high, room - least)
     search.spent[depth + 1], search.slacks[best] = search.spent[depth] + least, np.inf
     child[PIVOTS] = -1
-    if node[PIVOTS] >= 0 and child[STOP] - child[START] >= _MIN_COLUMNS_FOR_AN_LP:
+    if node[PIVOTS] >= 0 and child[STOP] - child[START] >= search.min_lp_columns:
         _times_inverse(search, depth, node[CHOSEN], search.scratch[0])
         for row in range(search.inverses.shape[1]):
             search.amounts[depth + 1, row] = search.amounts[depth, row] - search.scratch[0, row]
@@ -257,6 +244,6 @@ def _add_child(search: Branching, depth: int, budget: float) -> bool:
             source, copy = search.inverses[depth, row], search.inverses[depth + 1, row]
             for at in range(len(source)):
                 copy[at] = source[at]
-        child[PHASE], child[PIVOTS] = _NEW, 0
+        child[PHASE], child[PIVOTS] = NEW, 0
     search.state[DEPTH] += 1
     return True
