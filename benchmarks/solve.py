@@ -25,13 +25,14 @@ def main(arguments: list[str]) -> None:
     folder = Path(next((one for one in arguments if not one.startswith("--")), GAMES))
     card, known = Scorecard(), best_known(folder)
     games = [csg.load(path) for path in folder.iterdir() if path.suffix in (".json", ".txt")]
-    shortfalls, overruns, unproven, beaten = [0.0], [0.0], 0, 0
+    shortfalls, overruns, unproven, beaten, proven = [0.0], [0.0], 0, 0, 0
     print("| game | n | value | bound | seconds | best known | CP-SAT |\n" + "| --- " * 7 + "|")
     for game in sorted(games, key=lambda game: game.size):
         solution, row, peer = csg.solve(game, time_limit=SECONDS), known.get(game.name, {}), None
         overruns.append(solution.seconds - SECONDS)
+        proven += solution.optimal
+        unproven += row.get("proven") == "yes" and not solution.optimal
         if isinstance(game, csg.SkillGame):
-            unproven += row.get("proven") == "yes" and not solution.optimal
             peer = None if "--no-cpsat" in arguments else solve_by_cpsat(game, SECONDS)[0]
             beaten += (peer or 0) > solution.value
         if row:
@@ -41,9 +42,12 @@ def main(arguments: list[str]) -> None:
         others = f"{float(row['value']):,.0f}" if row else "", "" if peer is None else f"{peer:,}"
         print("|", " | ".join(cells + others), "|", flush=True)
     print()
-    card.show("worst shortfall from the best known, %", max(shortfalls), most=0.5)
+    allowed = 0.5 if any(isinstance(game, csg.SkillGame) for game in games) else 0.1
+    card.show("worst shortfall from the best known, %", max(shortfalls), most=allowed)
+    card.show("at or above the best known", sum(one <= 0 for one in shortfalls[1:]))
+    card.show("proven", proven)
     card.show("worst overrun of the limit, s", max(overruns), most=1)
-    card.show("skill games known to be proven, and not proven here", unproven, most=0)
+    card.show("games known to be proven, and not proven here", unproven, most=0)
     card.show("games on which CP-SAT did better", beaten, most=0)
     card.exit()
 

@@ -105,6 +105,17 @@ def test_enumeration_meets_the_optimum_and_no_bound_is_below_it(keeps_solutions,
     check()
 
 
+def test_the_pool_reaches_an_optimum_with_one_column_of_most_slack():
+    """Any two of three win 100, and each alone 1. So a singleton has all of the LP's gap."""
+    needs = np.vstack([[1, 1, 1, 0, 0, 0], np.eye(3, 6, 3)])
+    game = csg.SkillGame(np.hstack([1 - np.eye(3), np.eye(3)]), needs, [100, 1, 1, 1])
+    master = converged(presolve(game, None)[0])
+    enumeration = Enumeration(master)
+    enumeration.found = master.incumbent.value = 102
+    enumeration.close_gap(NEVER)
+    assert (master.incumbent.value, master.incumbent.upper_bound) == (103, 103)
+
+
 @pytest.mark.parametrize("size", [(30, 12, 14), (34, 16, 16), (38, 10, 18)])
 def test_branching_agrees_with_highs_past_the_reach_of_brute_force(size):
     problem = presolve(drawn_game(*size, 5, 4), None)[0]
