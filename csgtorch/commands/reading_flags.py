@@ -14,6 +14,7 @@ _TEXT, _TEXTS = str | None, list[str] | None
 _FOR_EACH_TABLE: dict[str, tuple[Any, str, str]] = {
     "sheet": (_TEXT, "NAME", "The workbook's sheet of {}s."),
     "header_row": (int | None, "ROW", "The row of the {}s' headings; 0 for none."),
+    "last_row": (_TEXT, "", "Whether the last row is one of the {}s, or a total to skip."),
     "layout": (_TEXT, "", "How the {}s' skills are laid out."),
     "orientation": (_TEXT, "", "Whether a grid's {}s are its rows or its columns."),
     "name_column": (_TEXTS, "COLUMN", "The {}s' names: a heading or a letter. Repeatable."),
@@ -26,14 +27,20 @@ _FOR_BOTH: dict[str, tuple[Any, str, str]] = {
         "",
         "graph reads a table as edges. A sweep draws its random games of this kind.",
     ),
-    "weight_column": (_TEXT, "COLUMN", "The tasks' weights."),
+    "quota": (_TEXT, "51|60%|2/3|majority", "Read a table of names and weights as a voting game."),
+    "weight_column": (_TEXT, "COLUMN", "The weights of the tasks, edges or voters."),
     "min_level": (float | None, "LEVEL", "The minimum that counts.  [default: any above 0]"),
-    "ignore_column": (_TEXTS, "COLUMN", "A column to leave out of either table. Repeatable."),
+    "ignore_column": (
+        _TEXTS,
+        "COLUMN",
+        "A column to leave out. Repeatable. This and the next four are for both tables, unless "
+        "the value starts with agents: or tasks:.",
+    ),
     "mark": (_TEXTS, "MARK=LEVEL", "What a mark means, as maybe=0 or good=3. Repeatable."),
-    "repeated_names": (_TEXT, "", "Whether rows with one name are one agent or task."),
-    "skill_separators": (_TEXT, "CHARACTERS", "What separates the skills in a cell."),
+    "repeated_names": (_TEXTS, "", "Whether rows with one name are one agent or task."),
+    "skill_separators": (_TEXTS, "CHARACTERS", "What separates the skills in a cell."),
+    "delimiter": (_TEXTS, "CHARACTER", "What separates a text file's cells; or tab."),
     "decimal": (_TEXT, "", "The decimal mark in weights."),
-    "delimiter": (_TEXT, "CHARACTER", "What separates a text file's cells; or tab."),
     "encoding": (_TEXT, "NAME", "Of a text file that is not UTF-8, as cp1250."),
 }
 _FLAGS = {

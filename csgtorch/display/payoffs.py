@@ -39,6 +39,7 @@ def payoffs_json(found: Payoffs) -> dict[str, Any]:
         "shapley_error": shapley.errors,
         "banzhaf": banzhaf,
         "banzhaf_error": banzhaf.errors,
+        "normalised_banzhaf": found.normalised_banzhaf,
         **{role: getattr(found, role) for role in ("veto", "dummy", "undecided")},
         "value": solution.value,
         **bound_fields(solution),
@@ -68,8 +69,11 @@ def payoffs_frame(found: Payoffs) -> "pd.DataFrame":
         "subsidised": found.subsidised,
     }
     frame = pd.DataFrame(figures, agents, dtype=float).rename_axis("agent").reset_index()
+    shares = found.normalised_banzhaf
     return frame.assign(
-        role=[roles.get(agent, "") for agent in agents], coalition=found.solution.partition
+        role=[roles.get(agent, "") for agent in agents],
+        coalition=found.solution.partition,
+        normalised_banzhaf=list(shares.values()) if shares else math.nan,
     )
 
 
@@ -102,6 +106,10 @@ def _columns(found: Payoffs) -> dict[str, list[str]]:
         "Shapley": lambda agent: _value_text(found.shapley, agent),
         "Banzhaf": lambda agent: _value_text(found.banzhaf, agent),
     }
+    if found.game.is_simple and (shares := found.normalised_banzhaf):
+        writers["normalised Banzhaf"] = lambda agent: _short(
+            shares[agent], 3 if found.sampled else _DIGITS
+        )
     if found.subsidy is not None:
         writers["stable" if found.stable else "subsidised"] = lambda agent: _short(prices[agent])
     if any(agent in roles for agent in agents):

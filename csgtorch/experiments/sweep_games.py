@@ -52,6 +52,8 @@ def sweep_games(
         sizes = paper_sizes()
     if not sizes and flags[3:6] != (0.5, 1, 0):
         notices.warning("--density, --instances and --game-seed apply only to random games (-n).")
+    if reading and reading.quota is not None and not files:
+        raise InputError("--quota is for files of votes; `generate --quota` draws a game with one")
     densities = flags.density if isinstance(flags.density, list) else [flags.density]
     instances = checked_integer("instances", flags.instances, 1)
     distributions: Sequence[str | None] = flags.distributions or [None]

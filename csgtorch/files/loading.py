@@ -1,33 +1,44 @@
 """A game from whatever holds it: JSON, sheets, pandas frames, a graph or a table of values."""
 
 import dataclasses
+import io
 import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from csgtorch.errors import InputError, notices, quoted, unknown
-from csgtorch.files.file_text import decoded, read_file
+from csgtorch.files.file_text import decoded, error_context, read_file
 from csgtorch.files.game_file import game_in
-from csgtorch.files.graphs.edge_list import graph_of_edge_list, warn_of_edge_header
+from csgtorch.files.graphs.edge_list import graph_of_sheet, warn_of_edge_header
+from csgtorch.files.graphs.matrix import graph_of_array
+from csgtorch.files.graphs.network_files import graph_of_network_file, network_format
 from csgtorch.files.graphs.triangle import graph_of_triangle, is_triangle
-from csgtorch.files.sheets.detection.sheet_choice import edge_sheet, skill_sheets
+from csgtorch.files.sheets.detection.sheet_choice import only_sheet, skill_sheets
 from csgtorch.files.sheets.formats.frames import is_frame, sheet_of_frame
 from csgtorch.files.sheets.formats.reading import read_sheets
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.files.sheets.sheet import Sheet
 from csgtorch.files.sheets.sheet_game import game_of_sheets
 from csgtorch.files.spellings import warn_of_unowned_skills
-from csgtorch.files.value_tables import first_of_column, game_of_large_table, game_of_table, is_npy
+from csgtorch.files.value_tables import (
+    first_of_column,
+    game_of_large_table,
+    game_of_table,
+    is_npy,
+    npy_array,
+)
+from csgtorch.files.votes import game_of_votes, with_quota
 from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame, is_networkx_graph
+from csgtorch.games.voting_game import VotingGame
 
 _BEFORE_JSON = b" \t\r\n\0\xef\xbb\xbf\xfe\xff"  # space and byte-order marks, in any width
 
 
 class LoadedGame(NamedTuple):
     game: Game
-    from_sheets: bool
+    from_sheets: bool = False  # of skills
     min_sizes: tuple[int, ...] | None = None  # each task's head count, if `size_column` was given
 
 
@@ -36,9 +47,10 @@ def load(agents: Any, tasks: Any = None, **options: Any) -> Game:
 
     Args:
         agents: a JSON game file; a workbook with a sheet of agents and one of tasks; or the
-            agents alone, as a CSV, TSV, xlsx or ods file or a pandas frame. A graph game
-            can also be a networkx graph, a triangle of weights, or, with `kind="graph"`, a table
-            of edges. A characteristic game can be a `.npy` file, or a text of one value a line.
+            agents alone, as a CSV, TSV, xlsx or ods file or a pandas frame. With `quota`, such a
+            table holds voters and their weights. A graph game can be a networkx graph, a file of
+            GML, GraphML or Pajek, a triangle of weights or, with `kind="graph"`, a table of edges
+            or a square matrix. A characteristic game can be a `.npy` file, or a value to a line.
         tasks: the tasks, as such a file or frame. With none, one task needs every skill.
         options: the fields of `ReadingOptions`, such as `min_level=3` or `name_column="id"`.
     """
@@ -51,43 +63,70 @@ def load(agents: Any, tasks: Any = None, **options: Any) -> Game:
 def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = None) -> LoadedGame:
     """`load`, with what else a command needs to know."""
     options = options or ReadingOptions()
-    if tasks is not None and (options.kind == "graph" or is_networkx_graph(agents)):
-        raise InputError("a graph game has no tasks; give the graph alone")
+    is_votes = options.kind == "voting" or options.quota is not None
+    if is_votes and options.kind not in (None, "voting"):
+        raise InputError(f"--quota is for a voting game, but --kind is {options.kind}")
+    if tasks is not None and (is_votes or options.kind == "graph" or is_networkx_graph(agents)):
+        raise InputError(f"a {'voting' if is_votes else 'graph'} game has no tasks; give it alone")
     if is_networkx_graph(agents):
-        return LoadedGame(GraphGame(agents), from_sheets=False)
+        return LoadedGame(GraphGame(agents, weight=options.weight_column))
+    if options.kind == "graph" and hasattr(agents, "__array__") and not is_frame(agents):
+        return LoadedGame(graph_of_array(agents, "the array", None))
     books: list[list[Sheet]] = []
     stems: list[str] = []
-    for argument, given in [("agents", agents)] + ([] if tasks is None else [("tasks", tasks)]):
+    for entity, given in [("agent", agents)] + ([] if tasks is None else [("task", tasks)]):
         if is_frame(given):
-            books.append([sheet_of_frame(given, f"the {argument} frame")])
+            books.append([sheet_of_frame(given, f"the {entity}s frame")])
             continue
         if not isinstance(given, str | os.PathLike):
-            raise InputError(f"{argument} must be a path or a pandas frame, not {quoted(given)}")
+            raise InputError(f"{entity}s must be a path or a pandas frame, not {quoted(given)}")
         path = Path(given)
         if tasks is None and (table := game_of_large_table(path)):
-            return LoadedGame(table, from_sheets=False)
+            return LoadedGame(table)
         content = read_file(path)  # once: it may be a pipe
-        if _is_json(path, content):
-            if tasks is not None:
-                raise InputError(f"{path}: a JSON file holds a whole game; give it alone")
-            return LoadedGame(_json_game(path, content, options), from_sheets=False)
-        if tasks is None and _is_table(path, content, options):
-            return LoadedGame(game_of_table(content, path, options.encoding), from_sheets=False)
-        if tasks is None and _is_triangle(path, content, options):
-            text = decoded(content, path, options.encoding)
-            return LoadedGame(graph_of_triangle(text, path), from_sheets=False)
-        books.append(read_sheets(content, path, options.encoding, options.delimiter))
+        if tasks is not None and _is_json(path, content):
+            raise InputError(f"{path}: a JSON file holds a whole game; give it alone")
+        if tasks is None and (game := _whole_game(path, content, options)):
+            return LoadedGame(game)
+        books.append(
+            read_sheets(content, path, options.encoding, options.for_table(entity).delimiter)
+        )
         stems.append(path.stem)
-    name = "+".join(dict.fromkeys(stems)).encode(errors="replace").decode().strip() or None
+    name, own = _game_name(*stems), options.for_table("agent")
+    if is_votes:
+        return LoadedGame(game_of_votes(only_sheet(books[0], own), name, own))
     if options.kind == "graph":
-        graph = graph_of_edge_list(edge_sheet(books[0], options.sheet), name, options)
-        return LoadedGame(graph, from_sheets=False)
+        return LoadedGame(graph_of_sheet(only_sheet(books[0], own), name, options))
     if options.kind not in (None, "skill"):
-        raise InputError(f"a {options.kind} game is read from JSON; sheets hold skills or edges")
+        raise InputError(
+            f"a {options.kind} game is read from JSON; sheets hold skills, votes or edges"
+        )
     if options.kind is None and tasks is None and len(books[0]) == 1:
         warn_of_edge_header(books[0][0])
     game, min_sizes = game_of_sheets(*skill_sheets(books, options), options, name)
     return LoadedGame(game, from_sheets=True, min_sizes=min_sizes)
+
+
+def _whole_game(path: Path, content: bytes, options: ReadingOptions) -> Game | None:
+    """From any file but a sheet."""
+    if _is_json(path, content):
+        return _json_game(path, content, options)
+    if options.quota is not None:
+        return None
+    if options.kind == "graph" and is_npy(content):
+        with error_context(path):
+            return graph_of_array(npy_array(io.BytesIO(content)), str(path), _game_name(path.stem))
+    if options.kind in (None, "graph") and (form := network_format(_start_of(content))):
+        return graph_of_network_file(content, path, form, _game_name(path.stem), options)
+    if _is_table(path, content, options):
+        return game_of_table(content, path, options.encoding)
+    if _is_triangle(path, content, options):
+        return graph_of_triangle(decoded(content, path, options.encoding), path)
+    return None
+
+
+def _game_name(*stems: str) -> str | None:
+    return "+".join(dict.fromkeys(stems)).encode(errors="replace").decode().strip() or None
 
 
 def split_pair(argument: str | os.PathLike[str]) -> tuple[Path, Path | None]:
@@ -137,8 +176,16 @@ def _start_of(content: bytes) -> str:
 def _json_game(path: Path, content: bytes, options: ReadingOptions) -> Game:
     if options.size_column is not None:
         raise InputError(f"{path}: --size-column needs a sheet of tasks, not a JSON game")
-    if options != ReadingOptions(encoding=options.encoding, kind=options.kind):
+    if options != ReadingOptions(encoding=options.encoding, kind=options.kind, quota=options.quota):
         notices.warning("%s: the options for reading sheets do not apply to a JSON game.", path)
     game = game_in(content, path, options.encoding, options.kind)
+    if options.quota is not None:
+        if not isinstance(game, VotingGame):
+            raise InputError(
+                f"{path}: --quota is for a voting game, and this is a {game.kind} game"
+            )
+        return with_quota(
+            dict(zip(game.agents, game.weights, strict=True)), options.quota, game.name
+        )
     warn_of_unowned_skills(game, path)
     return game

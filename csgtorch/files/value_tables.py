@@ -65,13 +65,17 @@ def save_npy(game: CharacteristicGame, path: Path) -> None:
         np.save(file, values)
 
 
+def npy_array(*source: Any) -> NDArray[Any]:
+    """`np.load`, with a plain refusal."""
+    try:
+        return np.load(*source)
+    except (ValueError, EOFError, OSError, MemoryError, TokenError):
+        raise InputError("it is not a whole .npy file of numbers") from None
+
+
 def _game_of_npy(path: Path, *source: Any) -> CharacteristicGame:
     with error_context(path):
-        try:
-            values = np.load(*source)
-        except (ValueError, EOFError, OSError, MemoryError, TokenError):
-            raise InputError("it is not a whole .npy file of numbers") from None
-        return _game(values, path)
+        return _game(npy_array(*source), path)
 
 
 def _game_of_lines(lines: Iterable[str], path: Path) -> CharacteristicGame:

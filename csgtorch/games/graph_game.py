@@ -1,5 +1,6 @@
 """A graph game."""
 
+import shlex
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -9,15 +10,32 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from csgtorch.errors import InputError, notices, quoted, unknown
+from csgtorch.errors import InputError, is_number, notices, quoted, unknown
 from csgtorch.games.amounts import checked_amount, scaled_amounts
 from csgtorch.games.game import Game
 from csgtorch.games.names import as_name, distinct_names, is_listing
 from csgtorch.games.weights import EXACT_IN_FLOAT64
+from csgtorch.wording import listed
 
 
 def is_networkx_graph(given: object) -> bool:
     return any(kind.__module__.startswith("networkx.") for kind in type(given).__mro__)
+
+
+def numeric_attributes(graph: Any) -> list[str]:
+    """The names under which a networkx graph's edges hold numbers."""
+    pairs = (pair for *_, own in graph.edges(data=True) for pair in own.items())
+    return list(
+        dict.fromkeys(key for key, value in pairs if is_number(value) and isinstance(key, str))
+    )
+
+
+def without_loops(edges: list[tuple[str, str, Any]]) -> list[tuple[str, str, Any]]:
+    """A loop adds the same to every partition, so it is dropped, with a notice."""
+    if loops := [first for first, second, _ in edges if first == second]:
+        more = f", as are {len(loops) - 1:,} more" * (len(loops) > 1)
+        notices.warning("The edge from %s to itself is dropped%s.", quoted(loops[0]), more)
+    return [edge for edge in edges if edge[0] != edge[1]]
 
 
 class GraphGame(Game):
@@ -27,6 +45,7 @@ class GraphGame(Game):
         agents: their names; or a networkx graph, whose edges' "weight" defaults to 1.
         edges: each as (agent, agent, weight). Direction is ignored, and repeats add up.
         name: the game's name in results. The default is made from its content.
+        weight: for a networkx graph, the edges' attribute to use in place of "weight".
 
     `ends` (edges, 2) and `weights` hold the edges as given. `matrix` is symmetric, in units of
     1 / `denominator`.
@@ -34,10 +53,12 @@ class GraphGame(Game):
 
     kind = "graph"
 
-    def __init__(self, agents: Any, edges: Any = None, *, name: str | None = None) -> None:
+    def __init__(
+        self, agents: Any, edges: Any = None, *, name: str | None = None, weight: str | None = None
+    ) -> None:
         if is_networkx_graph(agents) and edges is None:
             name = name or agents.name or None
-            edges = [(str(u), str(v), w) for u, v, w in agents.edges(data="weight", default=1)]
+            edges = _networkx_edges(agents, weight)
             agents = [str(node) for node in agents]
         if not is_listing(agents):
             raise InputError(f"a graph's agents must be a list of names, not {quoted(agents)}")
@@ -92,6 +113,20 @@ class GraphGame(Game):
 
     def _cells_per_partition(self) -> int:
         return self.n + self.matrix.nnz
+
+
+def _networkx_edges(graph: Any, weight: str | None) -> list[tuple[str, str, Any]]:
+    numeric = numeric_attributes(graph)
+    if weight is not None and not any(weight in own for *_, own in graph.edges(data=True)):
+        raise unknown("edge attribute", weight, numeric)
+    weight = weight or "weight"
+    if unused := [attribute for attribute in numeric if attribute not in (weight, "key", "id")]:
+        notices.warning(
+            "The edges' numbers under %s are not used; for weights, give --weight-column %s, or "
+            "weight_column=%r to csgtorch.load.",
+            *(listed(map(quoted, unused)), shlex.quote(unused[0]), unused[0]),
+        )
+    return without_loops([(str(u), str(v), w) for u, v, w in graph.edges(data=weight, default=1)])
 
 
 def _read_edges(

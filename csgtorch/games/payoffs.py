@@ -85,6 +85,14 @@ class Payoffs:
     def sampled(self) -> bool:
         return self.shapley.samples > 0
 
+    @cached_property
+    def normalised_banzhaf(self) -> dict[str, float] | None:
+        """Each agent's share of the Banzhaf values' total. None unless that is positive."""
+        values = self.banzhaf.fractions or self.banzhaf
+        if (total := sum(values.values())) <= 0:
+            return None
+        return {agent: plain_number(float(value / total)) for agent, value in values.items()}
+
     @property
     def stable(self) -> dict[str, float] | None:
         """A payoff vector in the core: it adds up to the best value, and no coalition blocks it."""

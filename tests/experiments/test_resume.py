@@ -193,15 +193,16 @@ def test_other_kinds_of_game_resume_and_python_code_is_known_by_its_values():
     assert whole.to_frame()["value"].min() < 0
     shutil.copytree("whole", "out")
     os.truncate("out/traces.csv", Path("out/traces.csv").stat().st_size // 2)
-    assert 0 < csg.SavedRun("out").trials_done < 15
+    assert 0 < csg.SavedRun("out").trials_done < 18
     run = csg.sweep(other_kinds(), "bpso", out="out", **options)
     assert tables("out") == tables("whole")
     with pytest.raises(csg.InputError, match="'function': it is valued by Python code"):
         run.games()
     with pytest.raises(csg.InputError, match="the game 'function' has changed"):
         csg.sweep(other_kinds(power=3), "bpso", out="out", **options)
-    stored = csg.sweep(games[:-1], "bpso", out="files", **options).games()
-    assert [game.digest for game in stored] == [game.digest for game in games[:-1]]
+    games = [game for game in games if game.name != "function"]
+    stored = csg.sweep(games, "bpso", out="files", **options).games()
+    assert [game.digest for game in stored] == [game.digest for game in games]
 
 
 def test_checkpoints_record_the_rows_so_far(monkeypatch):

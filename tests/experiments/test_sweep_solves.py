@@ -8,6 +8,7 @@ import csgtorch as csg
 from csgtorch.display.report import writing
 from csgtorch.experiments import solves
 from csgtorch.experiments.store.tables import Reference
+from csgtorch.solvers.solve import solutions_of
 from tests.command_line import invoke
 from tests.helpers import csv_rows, plain_value
 from tests.kinds import brute_force
@@ -37,7 +38,12 @@ def solved(monkeypatch):
         calls.append((game.n, method))
         return csg.solve(game, method=method, **options)
 
+    def spied_solutions(games, method, request):
+        calls.extend((game.n, method) for game in games)
+        return solutions_of(games, method, request)
+
     monkeypatch.setattr(solves, "solve", solve)
+    monkeypatch.setattr(solves, "solutions_of", spied_solutions)
     monkeypatch.setattr(writing, "report", lambda folder: folder / "report.html")
     return calls
 

@@ -256,7 +256,7 @@ def test_a_networkx_graph_keeps_lone_nodes_and_default_weights():
         ("g.txt", "999999\n1", "from 1 to 3,000"),
         ("g.csv", "a,b,1\nb,c,much\n", "row 2: the weight must be a number, not 'much'"),
         ("g.csv", "a,b,1\nb,c,\n", "row 2: the weight must be a number"),
-        ("g.csv", "a,b,1,2\nb,c,3,4\n", "head them source, target, weight"),
+        ("g.csv", "a,b,1,2\nb,c,3,4\n", "give --weight-column C or --weight-column D"),
         ("g.csv", "a;b;1,234\n", "give --decimal"),
     ],
 )

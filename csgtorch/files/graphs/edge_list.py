@@ -2,59 +2,68 @@
 
 import re
 from collections.abc import Iterable
-from itertools import dropwhile
+from itertools import dropwhile, islice, zip_longest
 
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import error_context
+from csgtorch.files.graphs.edge_columns import BadWeight, edge_columns, end_places, weights_in
+from csgtorch.files.graphs.matrix import graph_of_matrix_rows
 from csgtorch.files.sheets.detection.header_row import find_header
+from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.detection.roles import is_total_label
-from csgtorch.files.sheets.options import ReadingOptions
+from csgtorch.files.sheets.detection.table import Column, SheetTable
+from csgtorch.files.sheets.options import ReadingOptions, TableOptions
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Rows, Sheet, column_letter, count_filled
 from csgtorch.files.spellings import first_spellings, normalised_name
-from csgtorch.games.graph_game import GraphGame
+from csgtorch.games.graph_game import GraphGame, without_loops
 from csgtorch.wording import counted, listed
 
-_OPTIONS = "kind", "sheet", "header_row", "decimal", "delimiter", "encoding"
+_OPTIONS = (
+    *("kind", "sheet", "header_row", "decimal", "delimiter", "encoding"),
+    *("name_column", "weight_column", "ignore_column"),
+)
 _COMMENT = re.compile(r"[#%]+(\s|$)")  # as in SNAP and KONECT; #tag may be a name
 _MALFORMED_WEIGHT = re.compile(r"(?i).*\d|(nan|-?inf|n/?a|null|none|\W+)$")
-_SOURCE = re.compile(r"source|src|from|start|u|i|a|(node|vertex|agent|person|name)[ _-]?(1|a)")
-_TARGET = re.compile(
-    r"target|dst|destination|to|end|v|j|b|(node|vertex|agent|person|name)[ _-]?(2|b)"
-)
-_WEIGHT = re.compile(r"weights?|w|value|score|synergy|rating|strength|sign")
 
 
-def graph_of_edge_list(sheet: Sheet, name: str | None, options: ReadingOptions) -> GraphGame:
-    """A row for each edge, with a weight or without. A row with one name adds an isolated agent."""
+def graph_of_sheet(sheet: Sheet, name: str | None, options: ReadingOptions) -> GraphGame:
+    """A square matrix; or a row for each edge. A row with one name adds an isolated agent."""
     used = {key: getattr(options, key) for key in _OPTIONS}
     if options != ReadingOptions(**used):
         notices.warning("%s: the options for skills and tasks do not apply to edges.", sheet.source)
+    rows, own = _edge_rows(sheet), options.for_table("agent")
     with error_context(sheet.source):
-        rows = _edge_rows(sheet)
-        top = _header_row(rows) if options.header_row is None else options.header_row
-        body = {at: row for at, row in rows.items() if at > top} if top else _below_titles(rows)
-        columns = _edge_columns(rows.get(top, []), body)
-        table = {at: [row[i] if i < len(row) else "" for i in columns] for at, row in body.items()}
-        first, second, *weight = table[last := max(table)]
-        if is_total_label(first or second) and not (first and second):
-            del table[last]
-        for row in table.values():
-            row[:2] = map(normalised_name, row[:2])
-        edges = _edges(table, options.decimal)
-        agents = dict.fromkeys(end for row in table.values() for end in row[:2] if end)
+        matrix_rows = _index_first(rows) if sheet.is_frame else rows
+        if not (own.name_column or own.weight_column) and (
+            game := graph_of_matrix_rows(matrix_rows, sheet.source, name, own)
+        ):
+            return game
+    if sheet.is_frame:
+        rows = {at: row[:-1] if rows[1][-1] == "index" else row for at, row in rows.items()}
+    table = _edge_table(sheet, rows, own)
+    columns = edge_columns(table)
+    by_row = zip(*(column.cells for column in columns), strict=True)
+    cells = dict(zip(table.row_labels, map(list, by_row), strict=True))
+    first, second, *weight = cells[last := table.row_labels[-1]]
+    if is_total_label(first or second) and not (first and second):
+        del cells[last]
+    for row in cells.values():
+        row[:2] = map(normalised_name, row[:2])
+    agents = dict.fromkeys(end for row in cells.values() for end in row[:2] if end)
+    with error_context(sheet.source):
+        edges = without_loops(_edges(cells, own.decimal))
         game = GraphGame(list(agents), edges, name=name)
-    letters = [column_letter(column) for column in columns]
-    notices.warning(
-        "%s: %s between %s, from row %d of columns %s and %s, %s.",
-        *(sheet.source, counted(len(edges), "edge"), counted(game.n, "agent"), min(table)),
-        *letters[:2],
-        f"with weights from {letters[2]}" if weight else "each of weight 1",
+    top = table.row_labels[0]
+    table.warn(
+        f"{counted(len(edges), 'edge')} between {counted(game.n, 'agent')}, from row {top} of "
+        f"columns {columns[0].letter} and {columns[1].letter}, "
+        + (f"with weights from {columns[2].letter}" if weight else "each of weight 1")
     )
-    if not top and options.header_row is None and not weight and _first_edge_is_isolated(table):
-        notices.warning(
-            "%s: row %d is read as an edge; if it holds headings, give --header-row %d.",
-            *(sheet.source, min(table), min(table)),
+    is_guess = own.header_row is None and not (weight or columns[0].heading)
+    if is_guess and _first_edge_is_doubtful(list(cells.values())):
+        table.warn(
+            f"row {top} is read as an edge; if it is not one, give --header-row {top} for it"
         )
     _warn_of_stray_agents(agents, edges, sheet.source)
     return game
@@ -63,8 +72,43 @@ def graph_of_edge_list(sheet: Sheet, name: str | None, options: ReadingOptions) 
 def warn_of_edge_header(sheet: Sheet) -> None:
     """Read as skills, such a table would make a game, and the wrong one."""
     _, top = find_header(enumerate(sheet.rows), lambda row: count_filled(row) > 1)
-    if _end_columns(top) == [0, 1]:
+    if end_places(top) == [0, 1]:
         notices.warning("%s: if it lists a graph's edges, give --kind graph.", sheet.source)
+
+
+def _index_first(rows: Rows) -> Rows:
+    """A frame's index comes last if it only numbers the rows, but a matrix needs it."""
+    if rows.get(1, [""])[-1] != "index":
+        return rows
+    return {number: [row[-1], *row[:-1]] for number, row in rows.items()}
+
+
+def _edge_table(sheet: Sheet, rows: Rows, options: TableOptions) -> SheetTable:
+    if options.header_row is None:
+        rows = _without_counts(rows)
+    top = _header_row(rows) if options.header_row is None else options.header_row
+    top = top or sheet.is_frame
+    body = {at: row for at, row in rows.items() if at > top} if top else _below_titles(rows)
+    if not body:
+        raise InputError(f"{sheet.source}: it has no edges")
+    by_column = zip_longest(rows.get(top, []), zip_longest(*body.values(), fillvalue=""))
+    columns = [
+        Column(heading or "", column_letter(at), cells or [""] * len(body))
+        for at, (heading, cells) in enumerate(by_column)
+    ]
+    return SheetTable(sheet, options, Marks({}), columns, list(body))
+
+
+def _without_counts(rows: Rows) -> Rows:
+    """A first line may count the vertices and edges. It is told by being narrower than an edge."""
+    if len(rows) < 2:
+        return rows
+    first, second = islice(rows, 2)
+    counts = " ".join(rows[first]).split()
+    is_narrow = count_filled(rows[first]) < count_filled(rows[second])
+    if is_narrow and all(map(str.isdecimal, counts)) and str(len(rows) - 1) in counts[1:]:
+        return {number: row for number, row in rows.items() if number != first}
+    return rows
 
 
 def _edge_rows(sheet: Sheet) -> Rows:
@@ -82,12 +126,12 @@ def _header_row(rows: Rows) -> int:
     width = max(map(count_filled, wide.values()), default=0)
     # A row of full width is no title, so a later "start,end" is an edge.
     number, row = find_header(
-        wide.items(), lambda row: _end_columns(row) or count_filled(row) == width
+        wide.items(), lambda row: end_places(row) or count_filled(row) == width
     )
-    if _end_columns(row):
+    if end_places(row):
         return number
     number, row = next(iter(wide.items()), (0, []))
-    *ends, weight = [cell for cell in row if cell] or [""]
+    *ends, weight = [cell for cell in row if cell][:3] or [""]
     is_weight = number_in(weight) or weight in ERROR_VALUES or _MALFORMED_WEIGHT.match(weight)
     if len(ends) < 2 or is_weight:
         return 0
@@ -103,72 +147,27 @@ def _below_titles(rows: Rows) -> Rows:
     return {number: row for number, row in rows.items() if number >= start}
 
 
-def _columns_headed(headings: list[str], pattern: re.Pattern[str]) -> list[int]:
-    return [at for at, cell in enumerate(headings) if pattern.fullmatch(cell.lower())]
-
-
-def _end_columns(row: list[str]) -> list[int]:
-    """Single letters are likelier to be agents, unless a weight's heading follows."""
-    sources, targets = _columns_headed(row, _SOURCE), _columns_headed(row, _TARGET)
-    if len(sources) != 1 or len(targets) != 1:
-        return []
-    spelt_out = any(len(row[at]) > 1 for at in sources + targets)
-    return sources + targets if spelt_out or _columns_headed(row, _WEIGHT) else []
-
-
-def _edge_columns(headings: list[str], body: Rows) -> list[int]:
-    """The columns of the two ends, and of any weight."""
-    used = sorted({at for row in body.values() for at, cell in enumerate(row) if cell})
-    ends = _end_columns(headings)
-    if not used:
-        raise InputError("it has no edges")
-    if len(used) < 2 or not set(ends) <= set(used):
-        raise InputError("an edge list needs two columns of agents, and may have one of weights")
-    if ends:
-        cells = ((at, cell) for row in body.values() for at, cell in enumerate(row))
-        weights = _columns_headed(headings, _WEIGHT) or sorted(
-            {at for at, cell in cells if at not in ends and number_in(cell)}
+def _edges(rows: dict[int | str, list[str]], decimal: str | None) -> list[tuple[str, str, float]]:
+    for number, (first, second, *weight) in rows.items():
+        if any(weight) and not (first and second):
+            raise InputError(f"row {number}: it has a weight, but not two agents")
+    # A loop's weight is not used, so it need not be a number.
+    edges = {number: row for number, row in rows.items() if row[0] and row[1]}
+    try:
+        weights = weights_in(
+            {row[2] for row in edges.values() if row[2:] and row[0] != row[1]}, decimal
         )
-        if len(weights) < 2:
-            return ends + weights
-    elif len(used) <= 3:
-        return used
-    raise InputError("it has several columns that could be meant; head them source, target, weight")
+    except BadWeight as error:
+        number = next(number for number, row in edges.items() if row[2] == error.text)
+        raise InputError(f"row {number}: {error}") from None
+    return [(row[0], row[1], weights.get(row[2], 0) if row[2:] else 1) for row in edges.values()]
 
 
-def _edges(table: Rows, decimal: str | None) -> list[tuple[str, str, float]]:
-    decimal = decimal or _decimal_mark({row[2] for row in table.values() if row[2:]})
-    edges = []
-    for number, (first, second, *weight) in table.items():
-        with error_context(f"row {number}"):
-            if first and first == second:
-                raise InputError(f"it joins {quoted(first)} to itself")
-            if first and second:
-                edges.append((first, second, _weight(weight[0], decimal) if weight else 1))
-            elif any(weight):
-                raise InputError("it has a weight, but not two agents")
-    return edges
-
-
-def _decimal_mark(weights: set[str]) -> str:
-    numbers = [number for text in weights if (number := number_in(text))]
-    fitting = [mark for mark in ("point", "comma") if all(mark in x.by_decimal for x in numbers)]
-    if len(fitting) == 2 and any(number.is_ambiguous for number in numbers):
-        raise InputError("its weights could have a decimal point or comma; give --decimal")
-    return fitting[0] if fitting else "point"
-
-
-def _weight(text: str, decimal: str | None) -> float:
-    number = number_in(text)
-    if number is None or decimal not in number.by_decimal:
-        raise InputError(f"the weight must be a number, not {quoted(text)}")
-    return number.by_decimal[decimal]
-
-
-def _first_edge_is_isolated(table: Rows) -> bool:
-    """Whether the first row joins two names that never come again, as headings would."""
-    first, *rest = table.values()
-    return all(first) and bool(rest) and not any(set(first) & set(row) for row in rest)
+def _first_edge_is_doubtful(rows: list[list[str]]) -> bool:
+    """Whether its two names never come again, as with headings, or it counts the other edges."""
+    first, *rest = rows
+    is_isolated = not any(set(first) & set(row) for row in rest)
+    return all(first) and bool(rest) and (is_isolated or first[1] == str(len(rest)))
 
 
 def _warn_of_stray_agents(

@@ -1,22 +1,22 @@
 """What a user can say about how sheets are read. Light enough for `--help` to import."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from csgtorch.errors import InputError, checked_integer, checked_real, quoted, unknown
 
-_LAYOUTS = ("list", "long", "grid", "levels")
-_ORIENTATIONS = ("rows", "columns")
 CHOICES = {
-    "layout": _LAYOUTS,
-    "task_layout": _LAYOUTS,
-    "orientation": _ORIENTATIONS,
-    "task_orientation": _ORIENTATIONS,
+    **dict.fromkeys(("layout", "task_layout"), ("list", "long", "grid", "levels")),
+    **dict.fromkeys(("orientation", "task_orientation"), ("rows", "columns")),
     "repeated_names": ("merge", "separate"),
     "kind": ("skill", "threshold", "voting", "graph", "flow", "characteristic"),
     "decimal": ("point", "comma"),
+    **dict.fromkeys(("last_row", "task_last_row"), ("read", "skip")),
 }
+# A value of these is for both tables, or for one if it starts with `agents:` or `tasks:`.
+FOR_EITHER = "ignore_column", "mark", "repeated_names", "skill_separators", "delimiter"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +28,7 @@ class ReadingOptions:
 
     sheet: str | None = None
     header_row: int | None = None
+    last_row: str | None = None
     layout: str | None = None
     orientation: str | None = None
     name_column: Sequence[str] = ()
@@ -37,6 +38,7 @@ class ReadingOptions:
 
     task_sheet: str | None = None
     task_header_row: int | None = None
+    task_last_row: str | None = None
     task_layout: str | None = None
     task_orientation: str | None = None
     task_name_column: Sequence[str] = ()
@@ -47,12 +49,13 @@ class ReadingOptions:
 
     ignore_column: Sequence[str] = ()
     mark: Mapping[str, float] = field(default_factory=dict)
-    repeated_names: str | None = None
-    skill_separators: str | None = None
+    repeated_names: Any = None
+    skill_separators: Any = None
+    delimiter: Any = None
     decimal: str | None = None
-    delimiter: str | None = None
     encoding: str | None = None
     kind: str | None = None
+    quota: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -64,6 +67,8 @@ class ReadingOptions:
         if entity == "task":
             values |= {name: values.get(f"task_{name}", value) for name, value in values.items()}
             values["min_level"] = None
+        for name in FOR_EITHER:
+            values[name] = _for_entity(name, values[name], entity)
         return TableOptions(**values, entity=entity)
 
 
@@ -73,8 +78,12 @@ class TableOptions(ReadingOptions):
 
     entity: str  # "agent" or "task"
 
+    def __post_init__(self) -> None:
+        pass
+
     def flag(self, option: str) -> str:
-        return flag_of(f"task_{option}" if self.entity == "task" else option)
+        is_own = self.entity == "task" and hasattr(self, f"task_{option}")
+        return flag_of(f"task_{option}" if is_own else option)
 
     def accepts(self, level: float) -> bool:
         """Whether a skill at this level counts."""
@@ -85,15 +94,32 @@ def flag_of(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
+def _scope(text: str) -> tuple[str, str]:
+    """The entity that a value is for, or "" for both, and the rest of it."""
+    return re.findall(r"(?s)^(?:(agent|task)s:(?=.))?(.*)", text)[0]
+
+
+def _for_entity(name: str, given: Any, entity: str) -> Any:
+    kept = [text for scope in ("", entity) for text in given if _scope(text)[0] == scope]
+    if name == "mark":
+        return {_scope(text)[1]: given[text] for text in kept}
+    texts = [_checked_one(name, _scope(text)[1]) for text in kept]
+    return tuple(texts) if name == "ignore_column" else texts[-1] if texts else None
+
+
 def _checked(name: str, value: Any) -> Any:
-    flag = flag_of(name)
-    if name.removeprefix("task_") in ("name_column", "skills_column", "ignore_column"):
-        several = [] if value is None else value if isinstance(value, list | tuple) else [value]
-        return tuple(map(str, several))
     if name == "mark":
         return _marks(value or {})
-    if value is None:
-        return None
+    if name.removeprefix("task_") in ("name_column", "skills_column", *FOR_EITHER):
+        several = [] if value is None else value if isinstance(value, list | tuple) else [value]
+        for text in map(str, several):
+            _checked_one(name, _scope(text)[1])
+        return tuple(map(str, several))
+    return None if value is None else _checked_one(name, value)
+
+
+def _checked_one(name: str, value: Any) -> Any:
+    flag = flag_of(name)
     if name == "min_level":
         return checked_real(flag, value, 0, 1e9)
     if name.endswith("header_row"):

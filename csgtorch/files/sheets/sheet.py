@@ -90,7 +90,7 @@ def column_letter(index: int) -> str:
 
 
 def check_extent(rows: int, columns: int) -> None:
-    """Empty cells count too: every reader lays out the is_integer rectangle."""
+    """Empty cells count too: every reader lays out the whole rectangle."""
     if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
         raise InputError(
             f"its cells reach row {rows:,} and column {columns:,}; the limits are {MAX_ROWS:,} "

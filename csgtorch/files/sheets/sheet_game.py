@@ -45,7 +45,7 @@ def game_of_sheets(
         _check_not_swapped(agents, owned, needed)
         tables.append((tasks, needed))
         needs = needed.by_name()
-    for column in set(options.ignore_column) - ignored:
+    for column in {one for table, _ in tables for one in table.options.ignore_column} - ignored:
         cause = f"--ignore-column: there is no column {quoted(column)}"
         raise InputError(f"{agent_sheet.file}: {cause}")
     spelling = first_spellings(chain(owned.all_skills, *needs.values()))
@@ -133,10 +133,8 @@ def _check_not_swapped(agents: SheetTable, owned: SkillRows, needed: SkillRows) 
     first, second = (rows.columns["names"][0] for rows in (owned, needed))
     is_swapped = entity_named(first.heading) == "task" and entity_named(second.heading) != "task"
     if is_swapped and not agents.options.name_column:
-        raise agents.error(
-            f"it seems to hold the tasks; give the agents first, or --name-column {first.label}",
-            column=first,
-        )
+        cause = "it seems to hold the tasks; give the agents first, or "
+        raise agents.error(cause + agents.advice("name_column", first), column=first)
 
 
 def _summary(table: SheetTable, rows: SkillRows) -> str:

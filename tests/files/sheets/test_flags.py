@@ -31,9 +31,10 @@ def parsed(*arguments):
 def test_the_flags_arrive_as_one_object():
     flags = "--seed 2 --min-level 3 --mark ?=0 --mark ok=2 --task-name-column id --delimiter tab"
     options = ReadingOptions(
-        min_level=3, mark={"?": 0, "ok": 2}, task_name_column="id", delimiter="\t"
+        min_level=3, mark={"?": 0, "ok": 2}, task_name_column="id", delimiter="tab"
     )
     assert parsed("a.csv", *flags.split())[1] == [("a.csv", 2, options)]
+    assert options.for_table("task").delimiter == "\t"
     assert parsed("a.csv")[1] == [("a.csv", 0, ReadingOptions())]
 
 

@@ -124,7 +124,7 @@ def test_sheets_that_need_choosing():
     assert csg.load(name, sheet="june").agents == ("Ann", "Bo", "Di")
     assert csg.load(name, task_sheet="June").tasks == ("Ann", "Bo", "Di")
     name = workbook("b.xlsx", People=PEOPLE, Q3="Name,Skills\napp,sql\n")
-    assert "give --task-sheet 'Q3'" in refusal(name, load=csg.load)
+    assert "give --task-sheet Q3 " in refusal(name, load=csg.load)
     assert csg.load(workbook("b.xlsx", hidden=["Old"], New=PEOPLE, Old=GRID)).n == 3
 
 

@@ -14,6 +14,7 @@ from csgtorch.files.sheets.sheet import Rows, count_filled
 from csgtorch.files.spellings import spelling_key
 
 TOP_ROWS = 30  # the header row is one of these
+_WEIGHT = re.compile(r"(?!(19|20)\d\d$)\d[\d.,% ]*")  # of a voter; a year heads an election's seats
 
 
 def find_header(
@@ -54,7 +55,7 @@ def skills_header(rows: Rows, source: str, options: TableOptions) -> int:
         )
     if score or Role.MAYBE_SKILLS in map(role_of, header) or not header[0]:
         return number
-    if _looks_like_data(number, rows):
+    if _looks_like_data(number, rows) or (options.quota and any(map(_WEIGHT.fullmatch, header))):
         notices.warning(
             "%s: row %d is read as data, not as headings; if it is not, give %s.",
             *(source, number, flag),

@@ -35,11 +35,16 @@ _SPELLINGS = {
     Mark(MarkType.TICK, 1): "✓ ✔ ✅ ☑ √ ○ \u3007 ◯",
     Mark(MarkType.LETTER_X, 1): "x \u0445",
     Mark(MarkType.CROSS, 1): "✗ ✘ ✕ ✖ ❌ ×",
-    Mark(MarkType.NUMBER, 1): "beginner novice basic",
-    Mark(MarkType.NUMBER, 2): "intermediate",
-    Mark(MarkType.NUMBER, 3): "advanced",
-    Mark(MarkType.NUMBER, 4): "expert",
 }
+# A worded scale from level 0 up, as spelling keys. A noun or adjective may follow each degree.
+_DEGREES = (
+    "no|not|notatall|never(used|tried)?(it)?",
+    "beginner|novice|basic|a?little|limited|slightly",
+    "intermediate|some|somewhat|moderate(ly)?|fairly",
+    "advanced|alot(of)?|very|extensive",
+    "expert|extremely",
+)
+_MEASURE = "(experienced?|knowledge|familiar|confident|comfortable|proficient|skilled)?"
 # The key of "." is that of an empty cell.
 _KNOWN = {spelling_key(text): mark for mark, texts in _SPELLINGS.items() for text in texts.split()}
 
@@ -50,14 +55,18 @@ def _key(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _usual_mark(text: str) -> Mark | None:
+    if labelled := re.fullmatch(r"(\d) ?[-–=(.:)] ?[^\W\d][^\d]*", text):  # as `3 - advanced`
+        return Mark(MarkType.NUMBER, int(labelled[1]))
     if len(text) > 40:
         return None
     if known := _KNOWN.get(key := _key(text)):
         return known
     if re.fullmatch("[★⭐]+☆*|☆+", key):
         return Mark(MarkType.NUMBER, len(key.rstrip("☆")))
-    labelled = re.fullmatch(r"(\d) ?[-–=(] ?[^\W\d][^\d]*", text)  # as `3 - advanced`
-    if number := number_in(labelled[1] if labelled else text):
+    for level, degree in enumerate(_DEGREES):
+        if re.fullmatch(f"({degree}){_MEASURE}", key):
+            return Mark(MarkType.NUMBER, level)
+    if number := number_in(text):
         # No scale of levels runs to thousands, so 1,250 is one and a quarter.
         return Mark(MarkType.NUMBER, min(number.by_decimal.values(), key=abs))
     return None

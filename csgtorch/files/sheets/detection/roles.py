@@ -13,6 +13,8 @@ class Role(Enum):
     FIRST_NAME = auto()
     LAST_NAME = auto()
     ID = auto()
+    EMAIL = auto()
+    TIME = auto()
     COUNTER = auto()  # row numbers
     SKILL = auto()  # one skill to a cell
     SKILLS = auto()
@@ -27,10 +29,11 @@ class Role(Enum):
 
 NAME_ROLES = frozenset([Role.AGENT, Role.TASK, Role.NAME, Role.FIRST_NAME, Role.LAST_NAME, Role.ID])
 SKILL_ROLES = frozenset([Role.SKILL, Role.SKILLS])
+VOTE_HEADINGS = "votes", "seats", "shares", "mandates", "stimmen", "sitze", "voix", "sièges"
 _MAX_HEADING_LENGTH = 200
 
 
-def broadcast(heading: str) -> list[str]:
+def words_of(heading: str) -> list[str]:
     """In lower case, without accents or bracketed units: `TaskValue (€)` is task, value."""
     text = re.sub(r"\([^()]*\)|\[[^][]*\]", " ", heading)
     text = unicodedata.normalize("NFKD", re.sub("(?<=[a-z])(?=[A-Z])", " ", text)).casefold()
@@ -39,7 +42,7 @@ def broadcast(heading: str) -> list[str]:
 
 
 def _vocabulary(text: str) -> frozenset[str]:
-    return frozenset(word for entry in text.split() for word in broadcast(entry))
+    return frozenset(word for entry in text.split() for word in words_of(entry))
 
 
 _AGENT = _vocabulary(
@@ -111,8 +114,10 @@ _ATTRIBUTE = _vocabulary(
 )
 _STOP_WORDS = _vocabulary(
     """of the per in at is current min max minimum maximum least most est estimated full part time
-    grand overall hourly daily weekly monthly annual eur usd gbp s"""
+    grand overall hourly daily weekly monthly annual eur usd gbp s what which how many are do you
+    your have please enter select all that apply"""
 )
+_CONSENT = re.compile(r"(?i)\b(i|you) (agree|consent|accept|confirm)\b|^consent$|terms and cond")
 _SKILLS_NAMED_LIKE_ATTRIBUTES = [{"user", "experience"}, {"resource", "allocation"}]
 _TOTAL_WITHIN = re.compile("|".join(unicodedata.normalize("NFC", word) for word in _TOTAL))
 _MEASURES = _ATTRIBUTE | _NOTE | _TOTAL | _LEVEL | _WEIGHT
@@ -123,10 +128,12 @@ _ENTITY = _AGENT | _TASK
 @lru_cache(maxsize=4096)
 def role_of(heading: str) -> Role:
     """Every word must fit a role, so that `Cost` is an attribute and `Cost accounting` is not."""
-    in_order = broadcast(heading) if len(heading) <= _MAX_HEADING_LENGTH else []
+    in_order = words_of(heading) if len(heading) <= _MAX_HEADING_LENGTH else []
     words = set(in_order) - _STOP_WORDS
     if not words or words in _SKILLS_NAMED_LIKE_ATTRIBUTES:
         return Role.UNKNOWN
+    if _CONSENT.search(heading):
+        return Role.ATTRIBUTE
     if words & _ANY_SKILL:
         return Role.NAME if names_both_axes(heading) else _skill_role(words)
     rest = words - _ENTITY
@@ -154,7 +161,7 @@ def row_roles(row: list[str]) -> set[Role]:
 
 def names_both_axes(heading: str) -> bool:
     """As `Name / Skill` in a grid's corner, which people write either way round."""
-    halves = [set(broadcast(half)) for half in re.split(r"[/\\]", heading)]
+    halves = [set(words_of(half)) for half in re.split(r"[/\\]", heading)]
     named = any(half and half <= _NAME | _ENTITY for half in halves)
     return named and any(half & _ANY_SKILL for half in halves)
 
@@ -176,8 +183,9 @@ def _measure_role(in_order: list[str], words: set[str]) -> Role:
     rest = words - _ENTITY
     if rest <= _MAYBE_SKILLS and not words & _AGENT:
         return Role.MAYBE_SKILLS
+    is_range = sum(map(str.isdigit, words)) == 2  # as `Level 1-5`, unlike `Level 1`
     for role, vocabulary, qualifiers in (
-        (Role.LEVEL, _LEVEL, {"required", "needed"}),
+        (Role.LEVEL, _LEVEL, {"required", "needed", *["to", "10", *"012345"] * is_range}),
         (Role.WEIGHT, _WEIGHT, set()),
         (Role.TOTAL, _TOTAL, set()),
         (Role.NOTE, _NOTE, set()),
@@ -194,7 +202,7 @@ def _measure_role(in_order: list[str], words: set[str]) -> Role:
 
 def entity_named(text: str) -> str | None:
     """`agent` or `task`, if a sheet's name or a heading speaks of only one of them."""
-    words = set(broadcast(text[:_MAX_HEADING_LENGTH]))
+    words = set(words_of(text[:_MAX_HEADING_LENGTH]))
     agents, tasks = bool(words & _AGENT), bool(words & (_TASK | {"requirements"}))
     return None if agents == tasks else "agent" if agents else "task"
 

@@ -1,5 +1,7 @@
 """Which of a workbook's sheets hold the agents and the tasks, or the edges."""
 
+import shlex
+
 from csgtorch.errors import InputError, notices, quoted, unknown
 from csgtorch.files.sheets.detection.header_row import TOP_ROWS, best_header
 from csgtorch.files.sheets.detection.marks import Marks
@@ -27,8 +29,8 @@ def skill_sheets(books: list[list[Sheet]], options: ReadingOptions) -> tuple[She
         elif options.sheet is None and "either" in entities:
             unsure = others[entities.index("either")]
             raise InputError(
-                f"{unsure.source}: it may hold the tasks; give --task-sheet {quoted(unsure.name)} "
-                f"if so, or --sheet {quoted(agents.name)} to read the agents alone"
+                f"{unsure.source}: it may hold the tasks; give {_advice('--task-sheet', unsure)} "
+                f"if so, or {_advice('--sheet', agents)} to read the agents alone"
             )
     if tasks is agents:
         raise InputError(f"{agents.source}: one sheet cannot hold both the agents and the tasks")
@@ -39,16 +41,17 @@ def skill_sheets(books: list[list[Sheet]], options: ReadingOptions) -> tuple[She
     return agents, tasks
 
 
-def edge_sheet(book: list[Sheet], name: str | None) -> Sheet:
-    """The sheet with this name, or else the only one that is visible and not empty."""
-    if name is not None:
-        by_name = {sheet.name: sheet for sheet in book if sheet.name}
-        if name not in by_name:
-            raise InputError(f"{book[0].file}: {unknown('sheet', name, by_name)}")
-        return by_name[name]
-    if len(visible := _visible(book)) > 1:
-        raise InputError(f"{book[0].file}: it has several sheets; give --sheet for the edges")
-    return (visible or book)[0]
+def only_sheet(book: list[Sheet], options: TableOptions) -> Sheet:
+    """Of edges or votes: the one that is named, or else the only one that is visible and filled."""
+    if options.sheet is None and len(visible := _visible(book)) > 1:
+        raise InputError(
+            f"{book[0].file}: it has several sheets; give {_advice('--sheet', *visible)}"
+        )
+    return _named(book, options) or (_visible(book) or book)[0]
+
+
+def _advice(flag: str, *sheets: Sheet) -> str:
+    return " or ".join(f"{flag} {shlex.quote(sheet.name or '')}" for sheet in sheets[:4])
 
 
 def _names(sheets: list[Sheet]) -> str:
@@ -82,7 +85,7 @@ def _likeliest(book: list[Sheet], options: TableOptions) -> Sheet:
     if len(found) != 1:
         raise InputError(
             f"{book[0].file}: any of the sheets {_names(found or visible)} may hold the "
-            f"{options.entity}s; give {options.flag('sheet')}"
+            f"{options.entity}s; give {_advice(options.flag('sheet'), *(found or visible))}"
         )
     return found[0]
 

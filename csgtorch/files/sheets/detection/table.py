@@ -1,6 +1,7 @@
 """A table of agents or tasks: its columns, and errors and notices that point into its sheet."""
 
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from functools import cached_property
 from csgtorch.errors import InputError, notices, quoted, unknown
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.roles import Role, role_of
-from csgtorch.files.sheets.options import TableOptions
+from csgtorch.files.sheets.options import FOR_EITHER, TableOptions
 from csgtorch.files.sheets.sheet import ERROR_VALUES, NOT_CALCULATED, Sheet
 from csgtorch.files.spellings import spelling_key
 from csgtorch.wording import listed
@@ -17,6 +18,10 @@ from csgtorch.wording import listed
 # What separates the items in a cell. A comma can also be part of an item.
 COMMAS, NON_COMMAS = ",\uff0c、", ";\uff1b|\n\r•"
 SEPARATOR = re.compile(f"[{COMMAS}{NON_COMMAS}]")
+_FORMS = {
+    Role.EMAIL: re.compile(r"[^@\s]+@[^@\s]+$|anonymous$"),
+    Role.TIME: re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4},?[ T]\d\d?:\d\d"),
+}
 
 
 @dataclass(eq=False)
@@ -24,14 +29,18 @@ class Column:
     heading: str
     letter: str
     cells: Sequence[str]
+    item: str = ""  # `Go`, if it is one of a form's `Skills [Go]` and `Skills [SQL]`
 
-    @property
+    @cached_property
     def role(self) -> Role:
-        return role_of(self.heading)
+        """By its heading; or else by its cells, whatever the language."""
+        if (role := role_of(self.heading)) is Role.UNKNOWN and (cells := list(self.counts)[:20]):
+            return next((r for r, form in _FORMS.items() if all(map(form.match, cells))), role)
+        return role
 
     @property
     def key(self) -> str:
-        return spelling_key(self.heading)
+        return spelling_key(self.item or self.heading)
 
     @cached_property
     def counts(self) -> Counter[str]:
@@ -76,6 +85,13 @@ class SheetTable:
     def other_headings(self) -> frozenset[str]:
         return frozenset(column.key for column in self.other_columns)
 
+    @property
+    def skills_elsewhere(self) -> frozenset[str]:
+        return self.known_skills or self.other_items
+
+    def is_named_elsewhere(self, text: str) -> bool:
+        return (key := spelling_key(text)) in self.skills_elsewhere or key in self.other_headings
+
     def holds_marks(self, column: Column) -> bool:
         return self.marks.share_in(dict(column.counts.most_common(1000))) >= 0.5
 
@@ -83,22 +99,21 @@ class SheetTable:
         return [column for column in self.columns if column.role is role and column.counts]
 
     def matching(self, given: str) -> list[Column]:
-        """The columns with this heading, or else the one with this letter."""
+        """The columns with this heading, or else the one with this letter, as C or C:C."""
         return (
             [column for column in self.columns if column.heading == given]
-            or [column for column in self.columns if column.key == spelling_key(given)]
-            or [column for column in self.columns if column.letter == given]
+            or [c for c in self.columns if spelling_key(given) in (c.key, spelling_key(c.heading))]
+            or [c for c in self.columns if given in (c.letter, f"{c.letter}:{c.letter}")]
         )
 
-    def column(self, given: str, flag: str) -> Column:
-        """The one column that `flag` means by this heading or letter."""
-        found = self.matching(given)
-        if not found:
+    def column(self, given: str, option: str) -> Column:
+        """The one column that the option means by this heading or letter."""
+        if not (found := self.matching(given)):
             headings = [column.heading for column in self.columns if column.heading]
-            raise self.error(f"{flag}: {unknown('column', given, headings)}")
+            raise self.error(f"{self.options.flag(option)}: {unknown('column', given, headings)}")
         if len(found) > 1:
-            letters = " or ".join(column.letter for column in found)
-            raise self.error(f"several columns are headed {quoted(given)}; give {flag} {letters}")
+            flags = self.advice(option, *found)
+            raise self.error(f"several are headed {quoted(given)}; give {flags}")
         return found[0]
 
     def given_columns(self, option: str) -> list[Column]:
@@ -106,18 +121,30 @@ class SheetTable:
         given, found = getattr(self.options, option), []
         for text in [given] if isinstance(given, str) else given or ():
             ends = [text] if self.matching(text) else re.split(r"\.\.(?=.)", text, maxsplit=1)
-            at = [self.columns.index(self.column(end, self.flag(option))) for end in ends]
+            at = [self.columns.index(self.column(end, option)) for end in ends]
             found += self.columns[min(at) : max(at) + 1]
         return list(dict.fromkeys(found))
 
-    def flag(self, option: str) -> str:
-        return self.options.flag(option)
+    def advice(self, option: str, *values: str | Column) -> str:
+        """Flags to choose among. Each can be pasted into a shell, and affects this table alone."""
+        scope = f"{self.options.entity}s:" * (option in FOR_EITHER and bool(self.other_columns))
+        texts = (one if isinstance(one, str) else self._name_of(one) for one in values[:4])
+        flag = self.options.flag(option)
+        return " or ".join(f"{flag} {shlex.quote(scope + text)}" for text in texts) or flag
+
+    def _name_of(self, column: Column) -> str:
+        names = column.heading, column.letter, f"{column.letter}:{column.letter}"
+        return next(x for x in names if x and x.isprintable() and self.matching(x) == [column])
 
     def row_label(self, row: int) -> str:
         return f"{'column' if self.transposed else 'row'} {self.row_labels[row]}"
 
     def error(self, cause: str, row: int | None = None, column: Column | None = None) -> InputError:
         return InputError(f"{self._location(row, column)}: {cause}")
+
+    def any_of(self, columns: Sequence[Column], what: str, option: str) -> InputError:
+        advice = self.advice(option, *columns)
+        return self.error(f"any of {labels(columns)} may hold the {what}; give {advice}")
 
     def cell_error(self, column: Column, text: str, cause: str) -> InputError:
         """An error at the column's first cell that holds `text`."""

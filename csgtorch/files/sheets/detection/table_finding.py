@@ -6,18 +6,25 @@ from collections import Counter
 from collections.abc import Callable
 from itertools import islice, zip_longest
 
-from csgtorch.errors import InputError
+from csgtorch.errors import InputError, notices
 from csgtorch.files.sheets.detection.header_row import TOP_ROWS, skills_header
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.numbers import number_in
-from csgtorch.files.sheets.detection.roles import NAME_ROLES, SKILL_ROLES, is_total_label, row_roles
+from csgtorch.files.sheets.detection.roles import (
+    NAME_ROLES,
+    SKILL_ROLES,
+    is_total_label,
+    role_of,
+    row_roles,
+)
 from csgtorch.files.sheets.detection.table import Column, SheetTable
 from csgtorch.files.sheets.options import TableOptions
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Rows, Sheet, column_letter, count_filled
 from csgtorch.wording import listed
 
 _NOTE = re.compile(r"^[#*]|[:=]|(\S+ ){5}|(\S+ ){2}.*\d.* |^\(?\d+ (rows|records)", re.IGNORECASE)
-_TARGET_LABEL = re.compile(r"(?i)%.*|.* %|(required|needed|target|minimum|maximum)( level)?:?")
+# Below people, these say that a row is no person. A task may be called Target.
+_TARGET = re.compile(r"(?i)%.*|.* %|(required|needed|target|minimum|maximum|coverage)( level)?:?")
 
 
 def find_table(sheet: Sheet, options: TableOptions) -> SheetTable:
@@ -32,14 +39,15 @@ def find_table(sheet: Sheet, options: TableOptions) -> SheetTable:
     if headings and body and (joined := _two_row_header(headings, body, marks)):
         headings = joined
         del body[min(body)]
-    skipped |= _non_data_rows(body, rows.get(header, []), sheet)
+    skipped |= _non_data_rows(body, rows.get(header, []), sheet, options)
     body = {number: row for number, row in body.items() if number not in skipped}
     if not body:
         raise InputError(f"{sheet.source}: there are no {options.entity}s below the headings")
     by_column = zip_longest(headings, zip_longest(*body.values(), fillvalue=""))
+    items = _grid_items(headings)
     columns = [
-        Column(heading or "", column_letter(index), cells or [""] * len(body))
-        for index, (heading, cells) in enumerate(by_column)
+        Column(heading or "", column_letter(at), cells or [""] * len(body), items.get(heading, ""))
+        for at, (heading, cells) in enumerate(by_column)
         if heading or any(cells or ())
     ]
     table = SheetTable(sheet, options, marks, columns, list(body))
@@ -56,6 +64,13 @@ def find_table(sheet: Sheet, options: TableOptions) -> SheetTable:
 
 def _heading(cell: str) -> str:
     return "" if re.fullmatch(r"Unnamed: \d+", cell) else " ".join(cell.split())  # pandas' blank
+
+
+def _grid_items(headings: list[str]) -> dict[str, str]:
+    """A form's grid repeats its question in each heading, before an item in brackets."""
+    found = list(filter(None, map(re.compile(r"(.+) \[(.+)\]").fullmatch, headings)))
+    questions = Counter(match[1] for match in found)
+    return {match[0]: match[2] for match in found if questions[match[1]] > 1}
 
 
 def _two_row_header(headings: list[str], body: Rows, marks: Marks) -> list[str] | None:
@@ -75,14 +90,19 @@ def _two_row_header(headings: list[str], body: Rows, marks: Marks) -> list[str] 
     return headings if len({lower for _, lower, _ in filled}) < len(filled) else None
 
 
-def _non_data_rows(body: Rows, header: list[str], sheet: Sheet) -> dict[int, str]:
+def _non_data_rows(
+    body: Rows, header: list[str], sheet: Sheet, options: TableOptions
+) -> dict[int, str]:
     """The numbers of the totals, notes and repeated headers, each with what it is."""
-    skipped, top = {}, next(iter(body), 0)
+    skipped, top, last = {}, min(body, default=0), max(body, default=0)
+    names = [at for at, heading in enumerate(header) if role_of(heading) in NAME_ROLES]
     for number, row in body.items():
         if row == header:
             skipped[number] = "heading"
-        elif _is_summary(row, is_total_label):
+        elif _is_summary(row, is_total_label) and (number != last or options.last_row != "read"):
             skipped[number] = "totals"
+        elif names and not any(row[at] for at in names if at < len(row)) and _is_unfilled(row):
+            skipped[number] = "unfilled"
         elif number - 1 not in body and number != top:
             roles = row_roles(row)
             if roles & NAME_ROLES and roles & SKILL_ROLES:
@@ -93,11 +113,26 @@ def _non_data_rows(body: Rows, header: list[str], sheet: Sheet) -> dict[int, str
     data = [number for number in body if number not in skipped]
     while len(data) > 1 and _is_note(body[data[-1]], body.get(data[-1] - 1)):
         skipped[data.pop()] = "note"
-    while len(data) > 1 and _is_summary(body[data[-1]], _TARGET_LABEL.fullmatch):
+    if options.last_row and data:
+        return skipped | {data[-1]: "last"} if options.last_row == "skip" else skipped
+    while data[1:] and options.entity == "agent" and _is_summary(body[data[-1]], _TARGET.fullmatch):
         skipped[data.pop()] = "totals"
-    if len(data) > 2 and _last_row_sums_others([body[number] for number in data]):
-        skipped[data[-1]] = "totals"
+    if len(data) > 2 and (match := _sums_of_the_others([body[number] for number in data])):
+        place = f"{sheet.source}: row {data[-1]}: its numbers are the {match} of those above"
+        flag, row = options.flag("last_row"), body[data[-1]]
+        if all(number_in(cell) for cell in row if cell):
+            skipped[data[-1]] = "totals"
+        elif match == "sums":
+            raise InputError(f"{place}; give {flag} skip if it is a total, or {flag} read if not")
+        else:
+            notices.warning("%s; if it is a total, give %s skip.", place, flag)
     return skipped
+
+
+def _is_unfilled(row: list[str]) -> bool:
+    """As a template's spare row: its number, and at most the zeros of formulas."""
+    number, *rest = filter(None, row)
+    return number.isdigit() and set(rest) <= {"0", "FALSE"}
 
 
 def _is_summary(row: list[str], is_label: Callable[[str], object]) -> bool:
@@ -115,22 +150,18 @@ def _is_note(row: list[str], above: list[str] | None) -> bool:
     return len(filled) == 1 and is_set_apart and bool(_NOTE.search(filled[0][:200]))
 
 
-def _last_row_sums_others(rows: list[list[str]]) -> bool:
-    """Whether the last row holds sums or counts of the others, under no label that is known."""
+def _sums_of_the_others(rows: list[list[str]]) -> str | None:
+    """Whether the last row holds the others' "sums" or "counts", under no label that is known."""
     *above, last = rows
-    values = {at: number_in(cell) for at, cell in enumerate(last) if cell}
-    totals = {at: number for at, number in values.items() if number}
-    labelled = len(values) - len(totals)
-    if not totals or labelled > 1 or (labelled and len(totals) < 2):
-        return False
-    exceeded = 0
+    totals = {at: number for at, cell in enumerate(last) if (number := number_in(cell))}
+    labelled, matches, exceeded = count_filled(last) - len(totals), ["sums", "counts"], 0
     for at, total in totals.items():
         counts = Counter(row[at] for row in above if at < len(row))
         marks = [(mark.level, n) for text, n in counts.items() if (mark := Marks({}).read(text))]
-        sums = sum(level * n for level, n in marks), sum(n for level, n in marks if level > 0)
+        own = {"sums": sum(x * n for x, n in marks), "counts": sum(n for x, n in marks if x > 0)}
         stated = total.by_decimal.values()
-        if not any(math.isclose(value, one) for value in stated for one in sums):
-            return False
+        matches = [one for one in matches if any(math.isclose(x, own[one]) for x in stated)]
         exceeded += max(stated) > max((level for level, _ in marks), default=0)
     # A person's levels can equal the sums by chance, but hardly top all others in two columns.
-    return not labelled or (exceeded > 1 and len(above) > 2)
+    likely = totals and (not labelled or (labelled == 1 and exceeded > 1 and len(above) > 2))
+    return matches[0] if likely and matches else None

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 from csgtorch.errors import quoted
 from csgtorch.files.sheets.detection.numbers import Number, number_in
 from csgtorch.files.sheets.detection.roles import Role
-from csgtorch.files.sheets.detection.table import Column, SheetTable, labels
+from csgtorch.files.sheets.detection.table import Column, SheetTable
 
 
 def amount_columns(table: SheetTable) -> tuple[Column | None, Column | None]:
     """The weights' column and the head counts'. Head counts are never guessed."""
     options, size = table.options, None
     if options.size_column is not None:
-        size = table.column(options.size_column, "--size-column")
+        size = table.column(options.size_column, "size_column")
     if options.weight_column is not None:
-        return table.column(options.weight_column, "--weight-column"), size
+        return table.column(options.weight_column, "weight_column"), size
     found = [column for column in table.with_role(Role.WEIGHT) if column is not size]
     if len(found) > 1:
-        raise table.error(f"any of {labels(found)} may hold the weights; give --weight-column")
+        raise table.any_of(found, "weights", "weight_column")
     return (found[0] if found else None), size
 
 
@@ -25,11 +25,10 @@ def read_weights(table: SheetTable, column: Column, names: Sequence[str]) -> dic
     weights = _by_name(table, column, names, _numbers(table, column))
     for row, name in enumerate(names):
         if name not in weights:
-            raise table.error(
-                f"task {quoted(name)} has no weight; fill it in, or give "
-                f"--ignore-column {column.label} to weigh every task 1",
-                *(row, column),
-            )
+            cause = f"{table.options.entity} {quoted(name)} has no weight; fill it in"
+            if table.options.entity == "task":
+                cause += f", or give {table.advice('ignore_column', column)} to weigh each 1"
+            raise table.error(cause, row, column)
     return weights
 
 
@@ -52,8 +51,8 @@ def _by_name(
     for row, (name, text) in enumerate(zip(names, column.cells, strict=True)):
         if text and found.setdefault(name, numbers[text]) != numbers[text]:
             raise table.error(
-                f"task {quoted(name)} has {text} here but {found[name]} above; "
-                f"make them agree, or give --ignore-column {column.label}",
+                f"{table.options.entity} {quoted(name)} has {text} here but {found[name]} above; "
+                f"make them agree, or give {table.advice('ignore_column', column)}",
                 *(row, column),
             )
     return found

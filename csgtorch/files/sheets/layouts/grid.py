@@ -3,12 +3,12 @@
 from collections import Counter
 from enum import Enum, auto
 
-from csgtorch.errors import quoted
+from csgtorch.errors import InputError, quoted
 from csgtorch.files.sheets.detection.marks import MAX_USUAL_LEVEL, MarkType
-from csgtorch.files.sheets.detection.roles import SKILL_ROLES, Role, broadcast
+from csgtorch.files.sheets.detection.roles import SKILL_ROLES, VOTE_HEADINGS, Role, words_of
 from csgtorch.files.sheets.detection.table import Column, SheetTable
 from csgtorch.files.sheets.layouts.names import find_name_columns, read_names
-from csgtorch.files.sheets.layouts.skill_rows import SkillRows, read_levels
+from csgtorch.files.sheets.layouts.skill_rows import SkillRows, mark_advice, read_levels
 
 _MAY_BE_A_SKILL = {Role.UNKNOWN, Role.MAYBE_SKILLS, Role.AGENT, Role.TASK, *SKILL_ROLES}
 
@@ -29,7 +29,7 @@ _Types = dict[Column, _Type]
 
 def may_be_a_skill(column: Column) -> bool:
     """By its heading. A bare `Skills` over numbers is a count of them."""
-    is_count = column.role is Role.SKILLS and len(broadcast(column.heading)) == 1
+    is_count = column.role is Role.SKILLS and len(words_of(column.heading)) == 1 and not column.item
     return column.role in _MAY_BE_A_SKILL and not is_count
 
 
@@ -48,33 +48,46 @@ def read_grid(table: SheetTable) -> SkillRows:
             raise table.error(cause, short)
     levels = read_levels(table, columns)
     accepted = {text for text, level in levels.items() if table.options.accepts(level)}
-    headings = [column.heading for column in columns]
+    headings = [_skill_name(table, column) for column in columns]
     skills = [
         [skill for skill, cell in zip(headings, row, strict=True) if cell in accepted]
         for row in rows
     ]
+    if len(accepted) > 1 and all(len(row) == len(columns) for row in skills):
+        table.warn("every level is above 0, so all have every skill; --min-level sets a higher one")
     layout = "grid" if set(levels.values()) <= {0, 1} else "levels"
     roles = {"names": used, "skills": columns}
     return SkillRows(layout, names, skills, headings, roles, max(levels.values()))
 
 
+def _skill_name(table: SheetTable, column: Column) -> str:
+    """`Do you know GIS?` is about `GIS`, if the other table has that skill."""
+    words = column.heading.removesuffix("?").split() * column.heading.endswith("?")
+    ends = (" ".join(words[at:]) for at in range(len(words)))
+    return next(filter(table.is_named_elsewhere, ends), column.item or column.heading)
+
+
 def _skill_columns(table: SheetTable, besides: list[Column | None]) -> list[Column]:
-    flag = table.flag("skills_column")
     free = [column for column in table.unreserved if column not in besides]
     types = {column: _type_of(table, column) for column in free}
     likely = [
         column
         for column in free
-        if (may_be_a_skill(column) or _is_skill_elsewhere(table, column))
-        and not _numbers_the_rows(column, is_first=column is table.columns[0])
+        if may_be_a_skill(column)
+        or (column.role is Role.ATTRIBUTE and column.key in table.skills_elsewhere)
+        if not _numbers_the_rows(column, is_first=column is table.columns[0])
     ]
     grid = [column for column in likely if types[column] not in (_Type.TEXT, _Type.EMPTY)]
-    if not grid:
-        raise table.error(
-            f"no column seems to hold skills; give {flag}, "
-            "or give each mark's level, as --mark good=2"
-        )
+    usual = Counter(types[column] for column in grid).most_common(1)
+    # `Total rewards` can be a skill, but not with numbers where the others have marks.
+    grid = [c for c in grid if not c.key.startswith("total") or types[c] is usual[0][0]]
+    amounts = [c for c in grid if types[c] is _Type.LARGE_NUMBERS or c.key in VOTE_HEADINGS]
+    amounts += [c for c in grid if types[c] is _Type.LEVELS and c.heading.isdigit()]  # no header
+    is_lone = len(grid) == 1 == len(amounts) and not table.is_named_elsewhere(grid[0].key)
+    if not grid or (is_lone and not table.options.layout):
+        raise _implausible(table, types, grid)
     grid = _within_scale(table, grid, types)
+    flag = table.advice("skills_column")
     inside = set(free[free.index(grid[0]) : free.index(grid[-1]) + 1])
     has_blanks = any("" in column.cells for column in grid)
     chosen = set(grid)
@@ -90,6 +103,18 @@ def _skill_columns(table: SheetTable, besides: list[Column | None]) -> list[Colu
             table.warn(f"it is not read as a skill; if it is one, give {flag}", column=column)
     chosen -= _mismatched_ends(table, grid, types)
     return [column for column in likely if column in chosen]
+
+
+def _implausible(table: SheetTable, types: _Types, grid: list[Column]) -> InputError:
+    """With the likeliest other readings."""
+    texts = [c for c in types if types[c] is _Type.TEXT and c.role not in (Role.EMAIL, Role.TIME)]
+    advice = [f"{table.advice('skills_column', *texts)} for a list"]
+    if table.options.entity == "agent" and {_Type.LEVELS, _Type.LARGE_NUMBERS} & {*types.values()}:
+        advice.insert(bool(texts), "--quota majority, or a number, for votes")
+    levels = f"{table.advice('layout', 'levels')} for levels"
+    advice.append(levels if grid else mark_advice(table, texts))
+    cause = f"{grid[0].label} would be the only skill" if grid else "no column seems to hold skills"
+    return table.error(f"{cause}; give {', or '.join(advice)}")
 
 
 def _type_of(table: SheetTable, column: Column) -> _Type:
@@ -120,17 +145,9 @@ def _within_scale(table: SheetTable, grid: list[Column], types: _Types) -> list[
     kept = [column for column in grid if maxima[column][0] <= max_level]
     for column, (level, text) in maxima.items():
         if level > max_level and (types[column] is not _Type.LARGE_NUMBERS or not kept):
-            cause = (
-                f"{quoted(text)} is too high for a level here; correct it, or give "
-                f"--ignore-column {column.label} or {table.flag('layout')} levels"
-            )
-            raise table.cell_error(column, text, cause)
+            cause = f"{quoted(text)} is too high for a level; correct it, or give "
+            raise table.cell_error(column, text, cause + _either(table, column))
     return kept
-
-
-def _is_skill_elsewhere(table: SheetTable, column: Column) -> bool:
-    """`Budget` is a skill after all if the other table lists it as one."""
-    return column.role is Role.ATTRIBUTE and column.key in (table.known_skills or table.other_items)
 
 
 def _numbers_the_rows(column: Column, is_first: bool) -> bool:
@@ -178,26 +195,24 @@ def _mismatched_ends(table: SheetTable, grid: list[Column], types: _Types) -> se
         else:
             continue
         if is_tasks or not table.other_columns or column.key in table.other_headings:
-            raise table.error(
-                f"it holds {holds}; give --ignore-column {column.label} if it is not a skill, "
-                f"or {table.flag('layout')} levels if it is",
-                column=column,
-            )
+            raise table.error(f"it holds {holds}; give {_either(table, column)}", column=column)
         mismatched.add(column)
     return mismatched
+
+
+def _either(table: SheetTable, column: Column) -> str:
+    ignore, levels = table.advice("ignore_column", column), table.advice("layout", "levels")
+    return f"{ignore} if it is not a skill, or {levels} if it is"
 
 
 def _check_headings(table: SheetTable, columns: list[Column]) -> None:
     first: dict[str, Column] = {}
     for column in columns:
         if not column.heading:
-            raise table.error(
-                f"it holds marks but has no heading; add one, or give --ignore-column "
-                f"{column.letter} or {table.flag('header_row')}",
-                column=column,
-            )
+            ways = f"{table.advice('ignore_column', column)} or {table.advice('header_row')}"
+            raise table.error(f"it has marks but no heading; add one, or give {ways}", None, column)
         if (earlier := first.setdefault(column.key, column)) is not column:
             raise table.error(
                 f"the skill {quoted(column.heading)} is in both {earlier.letter} and "
-                f"{column.letter}; rename one, or give --ignore-column {column.letter}"
+                f"{column.letter}; rename one, or give {table.advice('ignore_column', column)}"
             )

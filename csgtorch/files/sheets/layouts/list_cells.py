@@ -112,21 +112,20 @@ def _skills_with_commas(
     )
     commas_alone = any(len(listed) > 1 and piece not in mixed for piece, listed in parts.items())
     unsplit: list[str] = []
+    others = "".join(filter("".join(pieces).__contains__, NON_COMMAS)).replace("\n", "\\n")
     for piece, cell in mixed.items():
         elsewhere = [uses[key] > 1 or key in known for key in map(spelling_key, parts[piece])]
         if all(elsewhere) or (commas_alone and any(elsewhere)):
             continue
         column = next(column for column in columns if cell in column.counts)
         if any(elsewhere) or commas_alone:
+            advice = table.advice("skill_separators", others, others + COMMAS[0])
             raise table.cell_error(
-                *(column, cell),
-                f"{quoted(piece)} may be one skill or several; "
-                "say what separates skills, as --skill-separators ';' or ';,'",
+                column, cell, f"{quoted(piece)} may be one skill or several; give {advice}"
             )
         if not unsplit:
-            table.warn(
-                f"{quoted(piece)} is read as one skill; if it is not, give --skill-separators ';,'",
-                *(column.cells.index(cell), column),
-            )
+            advice = table.advice("skill_separators", others + COMMAS[0])
+            notice = f"{quoted(piece)} is read as one skill; if it is not, give {advice}"
+            table.warn(notice, column.cells.index(cell), column)
         unsplit.append(piece)
     return unsplit

@@ -5,11 +5,11 @@ from itertools import chain
 
 from csgtorch.errors import quoted
 from csgtorch.files.sheets.detection.numbers import number_in
-from csgtorch.files.sheets.detection.roles import Role, broadcast
+from csgtorch.files.sheets.detection.roles import Role, words_of
 from csgtorch.files.sheets.detection.table import SEPARATOR, Column, SheetTable, labels
 from csgtorch.files.sheets.layouts.list_cells import inline_levels, split_cells
 from csgtorch.files.sheets.layouts.names import NameColumns, find_name_columns, read_names
-from csgtorch.files.sheets.layouts.skill_rows import SkillRows, read_levels
+from csgtorch.files.sheets.layouts.skill_rows import SkillRows, mark_advice, read_levels
 from csgtorch.wording import counted
 
 _MAX_WARNINGS = 5
@@ -22,8 +22,7 @@ def read_list_or_long(table: SheetTable, columns: list[Column]) -> SkillRows:
     name_columns = find_name_columns(table, besides=[*columns, *filter(None, [level])])
     layout = table.options.layout
     if layout == "long" and len(columns) > 1:
-        flag = table.flag("skills_column")
-        raise table.error(f"any of {labels(columns)} may hold the skill; give {flag}")
+        raise table.any_of(columns, "skill", "skills_column")
     if layout == "long" or (not layout and _is_long(name_columns, columns, level)):
         rows = _read_long(table, name_columns, columns[0], level)
     else:
@@ -40,12 +39,11 @@ def _level_column(table: SheetTable, columns: list[Column]) -> Column | None:
         return given[0]
     found = [c for c in table.with_role(Role.LEVEL) if c not in table.reserved + columns]
     if len(found) > 1 and len(columns) == 1 and not _share_of_lists(columns[0]):
-        flag = table.flag("level_column")
-        raise table.error(f"any of {labels(found)} may hold the levels; give {flag}")
+        raise table.any_of(found, "levels", "level_column")
     if len(found) == len(columns) > 1:
+        advice = " ".join(table.advice("ignore_column", column) for column in found)
         raise table.error(
-            f"levels in several columns ({labels(found)}) cannot be read; keep a row per name "
-            "and skill, or leave them out with --ignore-column"
+            f"it has several columns of levels; use a row per skill, or give {advice}"
         )
     return found[0] if found else None
 
@@ -71,7 +69,7 @@ def _read_list(table: SheetTable, name_columns: NameColumns, columns: list[Colum
     if overflow := _overflow_columns(table, name_columns, columns):
         table.warn(
             f"the cells to the right of {columns[-1].label} are read as more skills; "
-            f"if they are not, give --ignore-column {overflow[0].letter}",
+            f"if they are not, give {table.advice('ignore_column', overflow[0])}",
             next(row for row, cell in enumerate(overflow[0].cells) if cell),
         )
         columns = columns + overflow
@@ -84,6 +82,11 @@ def _read_list(table: SheetTable, name_columns: NameColumns, columns: list[Colum
     cells = zip(*(column.cells for column in columns), strict=True)
     skills = [[skill for cell in row if cell for skill in lists[cell]] for row in cells]
     all_skills = list(dict.fromkeys(chain.from_iterable(skills)))
+    # Nobody lists one skill twice, but a scale's few answers recur across a row.
+    repeats = sum(len(set(row)) < len(row) <= len(columns) for row in skills)
+    if 4 * repeats >= len(skills) and len(all_skills) <= 7 and not table.options.layout:
+        advice = f"{mark_advice(table, columns)}, or {table.advice('layout', 'list')}"
+        raise table.error(f"the same few answers stand under {labels(columns)}; give {advice}")
     rows = SkillRows("list", names, skills, all_skills, {"names": used, "skills": columns})
     if rated := inline_levels(all_skills, table.marks):
         accepted = {text: skill for text, (skill, at) in rated.items() if table.options.accepts(at)}
@@ -124,7 +127,7 @@ def _read_long(
     if not table.options.layout and (cell := next(filter(SEPARATOR.search, column.counts), None)):
         table.warn(
             f"{quoted(cell)} is read as one skill; to split such cells, give "
-            f"{table.flag('layout')} list --repeated-names merge",
+            f"{table.advice('layout', 'list')} {table.advice('repeated_names', 'merge')}",
             column.cells.index(cell),
         )
     all_skills = list(dict.fromkeys(chain.from_iterable(skills)))
@@ -134,18 +137,16 @@ def _read_long(
 def _check_unrecognised_levels(table: SheetTable, names: list[str], used: list[Column]) -> None:
     """A grid that was unpivoted has a row for each skill that is not held, too."""
     for column in table.unreserved:
-        words = set(broadcast(column.heading))
+        words = set(words_of(column.heading))
         unknown = column.role in (Role.UNKNOWN, Role.MAYBE_SKILLS, Role.WEIGHT) and words
         may_hold_levels = "id" not in words and (unknown or words & {"score", "grade"})
         if column in used or not may_hold_levels or not table.holds_marks(column):
             continue
         zeros = [text for text in column.counts if (m := table.marks.read(text)) and not m.level]
         if zeros and len(set(zip(names, column.cells, strict=True))) > len(set(names)):
-            cause = (
-                f"{quoted(zeros[0])} may mean that the skill is not held; give "
-                f"{table.flag('level_column')} {column.label} if so, or --ignore-column"
-            )
-            raise table.cell_error(column, zeros[0], cause)
+            yes, no = (table.advice(one, column) for one in ("level_column", "ignore_column"))
+            cause = f"may mean that the skill is not held; give {yes} if so, or {no}"
+            raise table.cell_error(column, zeros[0], f"{quoted(zeros[0])} {cause}")
 
 
 def _rows_without_skill(column: Column, level: Column) -> list[int]:

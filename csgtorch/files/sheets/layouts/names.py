@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from csgtorch.errors import quoted
-from csgtorch.files.sheets.detection.roles import Role, broadcast, entity_named
+from csgtorch.files.sheets.detection.roles import VOTE_HEADINGS, Role, entity_named, words_of
 from csgtorch.files.sheets.detection.table import Column, SheetTable
 from csgtorch.files.spellings import normalised_name
 from csgtorch.wording import counted
@@ -38,8 +38,8 @@ def find_name_columns(table: SheetTable, besides: Sequence[Column]) -> NameColum
     def first(*roles: Role) -> list[Column]:
         return [column for role in roles for column in free if column.role is role][:1]
 
-    def texts(role: Role) -> list[Column]:
-        return [c for c in free if c.role is role and not table.holds_marks(c)]
+    def texts(*roles: Role) -> list[Column]:
+        return [c for c in free if c.role in roles and not table.holds_marks(c)]
 
     own, others = (Role.TASK, Role.AGENT) if entity == "task" else (Role.AGENT, Role.TASK)
     ids = [c for c in free if c.role is Role.ID and entity_named(c.heading) in (None, entity)]
@@ -47,23 +47,25 @@ def find_name_columns(table: SheetTable, besides: Sequence[Column]) -> NameColum
     # Of `Project` and `Task`, the one with more distinct values; of `Employee` and `Name`, `Name`.
     named = sorted(
         texts(own) + texts(Role.NAME),
-        key=lambda column: (-len(column.counts), "name" not in broadcast(column.heading)),
+        key=lambda column: (-len(column.counts), "name" not in words_of(column.heading)),
     )
     given_name, surname = first(Role.FIRST_NAME), first(Role.LAST_NAME)
     other_half = first(Role.NAME) if given_name or surname else []  # as `Vorname` and `Name`
     halves = (given_name or other_half) + (surname or other_half)
-    titles = [c for c in free if entity == "task" and broadcast(c.heading) == ["title"]]
+    titles = [c for c in free if entity == "task" and words_of(c.heading) == ["title"]]
     if columns := (halves if len(halves) == 2 else named[:1]) or halves or titles[:1]:
-        return NameColumns(columns, ids[0] if ids else None)
-    unknown = [c for c in texts(Role.UNKNOWN) if 2 * c.counts.total() > len(c.cells)]
+        return NameColumns(columns, *(ids or first(Role.EMAIL))[:1])
+    unknown = texts(Role.UNKNOWN, Role.EMAIL, *[Role.TIME] * (entity == "task"))
+    unknown = [c for c in unknown if 2 * c.counts.total() > len(c.cells)]
     leading = [c for c in unknown if c is table.columns[0]]
     # A grid's corner may be empty, or hold its title.
     corner = [c for c in free[:1] if not c.heading or c in texts(Role.MAYBE_SKILLS)]
     columns = (
         ids or first(own, Role.NAME) or leading or texts(others) or unknown or corner
-    ) or first(Role.COUNTER, Role.ID, others)
+    ) or first(Role.COUNTER, Role.ID, others, Role.TIME)
     if not columns:
-        flag = table.flag("name_column")
+        flag = table.advice("name_column", *free)
+        flag += ", or --quota for votes" * any(column.key in VOTE_HEADINGS for column in free)
         raise table.error(f"no column seems to hold the {entity}s' names; add one, or give {flag}")
     return NameColumns(columns[:1])
 
@@ -72,7 +74,7 @@ def read_names(table: SheetTable, found: NameColumns, long: bool) -> tuple[list[
     """Each row's name, and the columns used. Rows with one name are one agent or task."""
     names, used, ids = found.texts(), found.columns, found.id_column
     table.check_error_values(*used)
-    if ids is not None and _ids_disambiguate(table, names, ids, long):
+    if ids is not None and _ids_disambiguate(table, names, used[0], ids, long):
         names, used = _with_ids(names, _integer_ids(ids)), [*used, ids]
     if "" in names:
         names = _fill_down(table, names, used[0], long)
@@ -86,14 +88,16 @@ def read_names(table: SheetTable, found: NameColumns, long: bool) -> tuple[list[
         if first_rows.setdefault(name, row) != row:
             raise table.error(
                 f"{quoted(name)} is also in {table.row_label(first_rows[name])}; give "
-                f"--repeated-names merge if they are one {table.options.entity}, "
-                "or separate if not",
+                f"{table.advice('repeated_names', 'merge')} if they are one, "
+                f"or {table.advice('repeated_names', 'separate')} if not",
                 row,
             )
     return names, used
 
 
-def _ids_disambiguate(table: SheetTable, names: list[str], ids: Column, long: bool) -> bool:
+def _ids_disambiguate(
+    table: SheetTable, names: list[str], named: Column, ids: Column, long: bool
+) -> bool:
     pairs = {(name, own) for name, own in zip(names, ids.cells, strict=True) if own}
     distinct = {name for name, _ in pairs}
     if len(pairs) > len(ids.counts):  # one id under two names: it is something else's
@@ -106,7 +110,7 @@ def _ids_disambiguate(table: SheetTable, names: list[str], ids: Column, long: bo
         name = Counter(names).most_common(1)[0][0]
         raise table.error(
             f"{quoted(name)} has several ids, so {ids.label} may number rows or "
-            f"{table.options.entity}s; give {table.flag('name_column')}",
+            f"{table.options.entity}s; give {table.advice('name_column', named, ids)}",
             names.index(name),
         )
     return table.options.repeated_names != "merge"
@@ -142,7 +146,7 @@ def _unify_case(table: SheetTable, names: list[str]) -> list[str]:
         if name != unified[row]:
             table.warn(
                 f"{quoted(name)} is read as {quoted(unified[row])}; "
-                "to keep them apart, give --repeated-names separate",
+                f"to keep them apart, give {table.advice('repeated_names', 'separate')}",
                 row,
             )
             break

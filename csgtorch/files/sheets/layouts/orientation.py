@@ -73,7 +73,7 @@ def _labels_are_skills(table: SheetTable, labels: Column, grid: list[Column]) ->
     unclear = not labels.heading or labels.role is Role.MAYBE_SKILLS
     named = any(column.role in NAME_ROLES for column in table.columns)
     if names_both_axes(labels.heading) or (unclear and not named):
-        flag = table.flag("orientation")
+        flag = table.advice("orientation")
         raise table.error(
             f"the grid may be either way up: {labels.cells[0][:40]!r} may be a skill or a name; "
             f"give {flag} rows if each {table.options.entity} has a row, or {flag} columns",

@@ -1,11 +1,15 @@
 """What every layout reads from a table, and the levels that decide whether a skill counts."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from csgtorch.errors import quoted
 from csgtorch.files.sheets.detection.marks import Mark, MarkType
 from csgtorch.files.sheets.detection.table import Column, SheetTable
+
+_MAX_ANSWERS = 7
+_NEGATIVE = re.compile(r"(?i)\b(no|not|none|never|nothing|cannot)\b|n.t\b")
 
 
 @dataclass
@@ -26,6 +30,14 @@ class SkillRows:
         return skills
 
 
+def mark_advice(table: SheetTable, columns: Sequence[Column]) -> str:
+    """Flags for the first marks that cannot be read, at a level for the user to correct."""
+    texts = dict.fromkeys(text for c in columns for text in c.counts if not table.marks.read(text))
+    levels = (f"{text}={int(not _NEGATIVE.search(text))}" for text in list(texts)[:_MAX_ANSWERS])
+    flags = " ".join(table.advice("mark", one) for one in levels) or "--mark good=2"
+    return f"each mark's level, 0 for not held, as {flags}"
+
+
 def read_levels(table: SheetTable, columns: Sequence[Column]) -> dict[str, float]:
     """The level of each distinct cell. What a cross or an x means depends on the other marks."""
     marks = {"": Mark(MarkType.BLANK, 0)}
@@ -34,10 +46,8 @@ def read_levels(table: SheetTable, columns: Sequence[Column]) -> dict[str, float
         table.check_error_values(column)
         for text in column.counts:
             if (mark := table.marks.read(text)) is None:
-                cause = (
-                    f"cannot read the mark {quoted(text)}; give its level, as --mark "
-                    f"{quoted(text[:40] + '=1')} or =0, or give --ignore-column {column.label}"
-                )
+                cause = f"cannot read the mark {quoted(text)}; give {mark_advice(table, columns)}"
+                cause += f", or {table.advice('ignore_column', column)}"
                 raise table.cell_error(column, text, cause)
             marks[text] = mark
             first_columns.setdefault(text, column)
@@ -49,9 +59,11 @@ def read_levels(table: SheetTable, columns: Sequence[Column]) -> dict[str, float
     for text, mark in marks.items():
         levels[text] = 0 if cross_means_no and mark.type is MarkType.CROSS else mark.level
         if x_is_ambiguous and mark.type is MarkType.LETTER_X:
-            cause = f"beside ticks, {quoted(text)} may mean yes or no; give --mark {text}=1 or =0"
+            cause = f"beside ticks, {quoted(text)} may mean yes or no; give "
+            cause += table.advice("mark", f"{text}=1", f"{text}=0")
             raise table.cell_error(first_columns[text], text, cause)
         if mark.type is not MarkType.NUMBER and levels[text] and not table.options.accepts(1):
-            cause = f"{quoted(text)} is no level for --min-level; give one, as --mark {text}=3"
+            cause = f"{quoted(text)} is no level for --min-level; give one, as "
+            cause += table.advice("mark", f"{text}=3")
             raise table.cell_error(first_columns[text], text, cause)
     return levels

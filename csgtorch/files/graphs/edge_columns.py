@@ -1,0 +1,91 @@
+"""Which columns of a table of edges hold the two ends and the weights."""
+
+import re
+from collections.abc import Collection
+
+from csgtorch.errors import InputError, quoted
+from csgtorch.files.sheets.detection.numbers import number_in
+from csgtorch.files.sheets.detection.roles import Role
+from csgtorch.files.sheets.detection.table import Column, SheetTable, labels
+
+WEIGHT = re.compile(r"weights?|w|value|score|synergy|rating|strength|sign")
+
+_SOURCE = re.compile(r"source|src|from|start|u|i|a|(node|vertex|agent|person|name)[ _-]?(1|a)")
+_TARGET = re.compile(
+    r"target|dst|destination|to|end|v|j|b|(node|vertex|agent|person|name)[ _-]?(2|b)"
+)
+_TIME = re.compile(r"(?i)time|date")
+_UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?(\.\d+)?|[89]\d{8}")
+
+
+def end_places(row: list[str]) -> list[int]:
+    """Of a header row. Single letters are likelier to be agents, unless a weight follows."""
+    sources, targets, weights = (
+        [at for at, cell in enumerate(row) if pattern.fullmatch(cell.lower())]
+        for pattern in (_SOURCE, _TARGET, WEIGHT)
+    )
+    if len(sources) != 1 or len(targets) != 1:
+        return []
+    return sources + targets if weights or any(len(row[at]) > 1 for at in sources + targets) else []
+
+
+def edge_columns(table: SheetTable) -> list[Column]:
+    """The two ends, and any weight. A column of numbers that is left over gets a notice."""
+    ignored = table.given_columns("ignore_column")
+    used = [column for column in table.columns if column.counts and column not in ignored]
+    weights = table.given_columns("weight_column")
+    headed = end_places([column.heading for column in table.columns])
+    ends = table.given_columns("name_column") or [table.columns[at] for at in headed]
+    if not (is_known := bool(ends)):
+        ends = [column for column in used if column not in weights][:2]
+    if len(ends) != 2 or not set(ends) <= set(used):
+        raise table.error("edges need two columns of agents; give --name-column once for each")
+    others = [column for column in used if column not in ends]
+    numeric = [column for column in others if any(map(number_in, column.counts))]
+    times = list(filter(_holds_times, numeric))
+    if not weights:
+        # Under no known headings, a third column is the weights, however it is filled.
+        likely = numeric if is_known else others
+        weights = [column for column in others if WEIGHT.fullmatch(column.heading.lower())]
+        weights = weights or [c for c in likely if c not in times and c.role is not Role.ID]
+        if len(weights) > 1:
+            raise table.any_of(weights, "weights", "weight_column")
+        if not weights and times and not times[0].heading:
+            advice = (
+                table.advice("ignore_column", times[0]),
+                table.advice("weight_column", times[0]),
+            )
+            raise table.error(
+                "it may hold times; give {} if so, or {}".format(*advice), None, times[0]
+            )
+    if unused := [column for column in numeric if column not in weights]:
+        flag = table.advice("weight_column", unused[0])
+        table.warn(f"the numbers in {labels(unused)} are not used; for weights, give {flag}")
+    return ends + weights[:1]
+
+
+def weights_in(texts: Collection[str], decimal: str | None) -> dict[str, float]:
+    """Each text's number, under one decimal mark for them all."""
+    numbers = {text: number_in(text) for text in sorted(texts)}
+    known = [number for number in numbers.values() if number]
+    fitting = [mark for mark in ("point", "comma") if all(mark in x.by_decimal for x in known)]
+    if not decimal and len(fitting) == 2 and any(number.is_ambiguous for number in known):
+        raise InputError(
+            "its weights may be in either form; give --decimal point or --decimal comma"
+        )
+    decimal, weights = decimal or (fitting[0] if fitting else "point"), {}
+    for text, number in numbers.items():
+        if number is None or decimal not in number.by_decimal:
+            raise BadWeight(text)
+        weights[text] = number.by_decimal[decimal]
+    return weights
+
+
+class BadWeight(InputError):
+    def __init__(self, text: str) -> None:
+        super().__init__(f"the weight must be a number, not {quoted(text)}")
+        self.text = text
+
+
+def _holds_times(column: Column) -> bool:
+    return bool(_TIME.search(column.heading)) or all(map(_UNIX_TIME.fullmatch, column.counts))

@@ -1,0 +1,119 @@
+"""Graph games from a square matrix of weights."""
+
+from collections.abc import Sequence
+from itertools import dropwhile, takewhile
+from operator import not_
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from csgtorch.errors import InputError, notices, quoted
+from csgtorch.files.graphs.edge_columns import weights_in
+from csgtorch.files.graphs.triangle import MAX_TRIANGLE_AGENTS
+from csgtorch.files.sheets.detection.numbers import number_in
+from csgtorch.files.sheets.options import TableOptions
+from csgtorch.files.sheets.sheet import Rows
+from csgtorch.files.spellings import normalised_name
+from csgtorch.games.graph_game import GraphGame
+from csgtorch.wording import counted
+
+_NO_EDGE = "", "-", "–"
+
+
+def graph_of_array(
+    given: Any, source: str, name: str | None, names: Sequence[str] = ()
+) -> GraphGame:
+    """A symmetric matrix gives each pair once. In any other, a pair's two entries add up."""
+    matrix: NDArray[Any] = np.asarray(given.detach().cpu() if hasattr(given, "detach") else given)
+    if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or matrix.dtype.kind not in "biuf":
+        raise InputError(
+            f"a graph is a square matrix of numbers, not {matrix.dtype} {matrix.shape}"
+        )
+    if len(matrix) > MAX_TRIANGLE_AGENTS:
+        raise InputError(f"a matrix can have at most {MAX_TRIANGLE_AGENTS:,} agents")
+    names = names or [str(agent + 1) for agent in range(len(matrix))]
+    matrix = np.where(np.eye(len(matrix), dtype=bool), 0, matrix)
+    if not np.isfinite(matrix).all():
+        first, second = np.argwhere(~np.isfinite(matrix))[0]
+        raise InputError(
+            f"{quoted(names[first])} and {quoted(names[second])} have no finite weight"
+        )
+    # A computed matrix, such as one of correlations, is symmetric only up to rounding.
+    is_symmetric = np.allclose(matrix, matrix.T, rtol=1e-6, atol=0)
+    firsts, seconds = np.nonzero(np.triu(matrix) if is_symmetric else matrix)
+    weights = matrix[firsts, seconds]
+    weights = weights.astype(str).astype(float) if weights.dtype == np.float32 else weights
+    ends = ([names[at] for at in end.tolist()] for end in (firsts, seconds))
+    game = GraphGame(names, zip(*ends, weights.tolist(), strict=True), name=name)
+    shape = "symmetric" if is_symmetric else "not symmetric, so a pair's two entries add up"
+    notices.warning(
+        "%s: a matrix of %s, %s; its diagonal is not used.", source, counted(game.n, "agent"), shape
+    )
+    return game
+
+
+def graph_of_matrix_rows(
+    rows: Rows, source: str, name: str | None, options: TableOptions
+) -> GraphGame | None:
+    """None unless the rows have the columns' names, or are a square of numbers alone."""
+    table = list(dropwhile(lambda row: not any(row[1:]), rows.values()))  # below any title
+    margin = min((len(list(takewhile(not_, row))) for row in table), default=0)
+    table = [row[margin:] for row in table]
+    names: list[str] = []
+    if not options.header_row and _is_bare_matrix(table):
+        cells = list(map(_trimmed, table))
+        numbering = list(map(str, range(len(cells))))
+        if options.header_row is None and len(cells) > 3 and cells[0] == numbering:
+            number = list(rows)[-len(cells)]
+            raise InputError(
+                f"row {number} may name the agents; give --header-row {number} if so, "
+                "or --header-row 0 if it holds weights"
+            )
+    elif options.header_row != 0 and (named := _named_cells(table)):
+        names, cells = named
+    else:
+        return None
+    for at, row in enumerate(cells):
+        row[at] = ""
+    texts = {cell for row in cells for cell in row}.difference(_NO_EDGE)
+    weights = weights_in(texts, options.decimal)
+    matrix = [[weights.get(cell, 0) for cell in row] for row in cells]
+    return graph_of_array(matrix, source, name, names)
+
+
+def _named_cells(table: list[list[str]]) -> tuple[list[str], list[list[str]]] | None:
+    """The rows' names and their cells, with the columns in the rows' order."""
+    names = [normalised_name(row[0]) for row in table[1:]]
+    if len(names) < 2 or len(set(names)) < len(names):
+        return None
+    headings = [normalised_name(cell) for cell in _trimmed(table[0])]
+    place = {heading: at for at, heading in enumerate(headings[-len(names) :], start=1)}
+    if place.keys() != set(names) or len(headings) > len(table):
+        return None
+    cells = [[(row + [""] * len(table))[place[one]] for one in names] for row in table[1:]]
+    # Three edges between numbered agents, or in a frame with no labels, can look like this.
+    corner = table[0][0] * (len(headings) == len(table))
+    if len(names) == 2 and number_in(corner):
+        return None
+    return (
+        None
+        if len(names) <= 3 and corner == "index" and not _is_symmetric(cells)
+        else (names, cells)
+    )
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((at + 1 for at, cell in enumerate(row) if cell), default=0)]
+
+
+def _is_symmetric(cells: list[list[str]]) -> bool:
+    return all(cells[i][j] == cells[j][i] for i in range(len(cells)) for j in range(i))
+
+
+def _is_bare_matrix(table: list[list[str]]) -> bool:
+    """With one value on its diagonal. Up to four columns may be edges, unless symmetric."""
+    n = len(table)
+    if n < 3 or any(len(_trimmed(row)) != n for row in table) or not all(map(number_in, table[0])):
+        return False
+    return len({table[at][at] for at in range(n)}) == 1 and (n > 4 or _is_symmetric(table))

@@ -1,0 +1,98 @@
+"""Voting games from a table of names and weights."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import csgtorch as csg
+from tests.command_line import invoke
+
+pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
+
+SEATS = "party,seats\nRed,50\nBlue,49\nGreen,1\n"
+
+
+def load(text, **options):
+    Path("votes.csv").write_text(text, encoding="utf-8")
+    return csg.load("votes.csv", **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SEATS,
+        "Red,50\nBlue,49\nGreen,1\n",
+        "Result\n\nCountry;Population;Votes\nRed;8000;50\nBlue;7000;49\nGreen;20;1\nTotal;15020;100\n",
+        "#,Name,Weight\n1,Red,50\n2,Blue,49\n3,Green,1\n,,100\n",
+        "Puolue,Paikat\nRed,50\nBlue,49\nGreen,1\n",
+    ],
+)
+def test_votes_are_read_only_with_a_quota(text):
+    game = load(text, quota=51)
+    assert (game.agents, game.weights, game.quota) == (("Red", "Blue", "Green"), (50, 49, 1), 51)
+    with pytest.raises(csg.InputError, match="--quota"):
+        load(text)
+
+
+def test_few_votes_are_not_taken_for_levels():
+    with pytest.raises(csg.InputError, match="--quota majority"):
+        load("Name,Votes\nfr,4\nbe,2\nlu,1\n")
+
+
+@pytest.mark.parametrize(
+    ("weights", "quota", "wanted"),
+    [
+        ([50, 49, 1], "majority", 51),
+        ([50, 49], "Majority", 50),
+        ([50, 49, 1], "50%", 50),
+        ([50, 49, 1], "2/3", 67),
+        ([3, 3, 3], "2/3", 6),
+        ([0.25, 0.25, 0.5], "majority", 0.75),
+        ([0.1, 0.7, 0.2], 0.8, 0.8),
+    ],
+)
+def test_quotas(weights, quota, wanted):
+    frame = pd.DataFrame({"name": list("abc")[: len(weights)], "weight": weights})
+    assert csg.load(frame, quota=quota).quota == wanted
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        (SEATS, {"quota": "most"}, "--quota must be a number, a share"),
+        (SEATS, {"quota": "1/0"}, "--quota must be"),
+        (SEATS, {"quota": 0}, "above 0"),
+        (SEATS, {"quota": "120%"}, "above the total weight, 100"),
+        (SEATS, {"kind": "voting"}, "votes need --quota"),
+        (SEATS, {"kind": "graph", "quota": 1}, "--kind is graph"),
+        (SEATS + "Grey,\n", {"quota": 1}, "row 5, column 'seats': agent 'Grey' has no weight"),
+        (SEATS + "Red,3\n", {"quota": 1}, "'Red' is also in row 2"),
+        (SEATS + "Red,3\n", {"quota": 1, "repeated_names": "merge"}, "has 3 here but 50 above"),
+        (
+            "party,2019,2024\nRed,5,6\nBlue,4,3\n",
+            {"quota": 5, "header_row": 1},
+            "--weight-column 2019 or",
+        ),
+    ],
+)
+def test_bad_votes_are_refused(text, options, cause):
+    with pytest.raises(csg.InputError, match=cause):
+        load(text, **options)
+
+
+def test_every_command_takes_a_quota():
+    csg.save(load(SEATS, quota=99), "votes.json")
+    for name in "votes.csv", "votes.json":
+        found = json.loads(invoke("payoffs", name, "--quota", 51, "--json").stdout)
+        assert list(found["shapley"].values()) == [2 / 3, 1 / 6, 1 / 6]
+        assert list(found["normalised_banzhaf"].values()) == [0.6, 0.2, 0.2]
+    votes = "votes.csv", "--quota", "majority"
+    assert "normalised Banzhaf" in invoke("payoffs", *votes).stdout
+    assert "Value 1," in invoke("solve", *votes, "--out", "teams.csv").stdout
+    assert "Correct" in invoke("check", *votes, "--solution", "teams.csv").stdout
+    invoke("sweep", *votes, "-a", "clink", "--no-report", "--out", "run")
+    assert csg.SavedRun("run").games()[0].quota == 51
+    assert "--quota" in invoke("payoffs", "votes.csv", status=2).stderr
+    assert "files of votes" in invoke("sweep", "--kind", "voting", "--quota", 5, status=2).stderr
