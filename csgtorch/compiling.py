@@ -2,17 +2,21 @@
 
 import gc
 import hashlib
+import pickle
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+from numba.core.serialize import dumps
 from numba.extending import intrinsic
 
 from csgtorch.errors import notices
@@ -99,15 +103,61 @@ def never_inline(_: Any) -> Any:
     return numba.types.none(), lower
 
 
+class _CheckedFiles:
+    """A kernel's cache files. What is damaged counts as missing, and is written again."""
+
+    def __init__(self, files: Any) -> None:
+        self.files, self.flush = files, files.flush
+
+    def load(self, key: object) -> Any:
+        with suppress(Exception):  # unpickling damaged bytes can raise anything
+            content, checksum = self.files.load(key)
+            if zlib.crc32(content) == checksum:  # damaged machine code would crash the process
+                # After a failed write, the index can name the file of another signature.
+                stored_key, code = pickle.loads(content)
+                return code if stored_key == key else None
+        return None
+
+    def save(self, key: object, code: object) -> None:
+        content = dumps((key, code))
+        entry = content, zlib.crc32(content)
+        try:
+            self.files.save(key, entry)
+        except Exception:  # it reads the index first
+            self.flush()
+            self.files.save(key, entry)
+
+
+class _Cache(FunctionCache):
+    """Numba's own stops the program if a file is damaged or cannot be written."""
+
+    _cache_file: Any
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(self._cache_file)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            _announce_uncached(error.strerror)
+
+
+@cache
+def _announce_uncached(cause: str) -> None:
+    notices.warning("Compiled code cannot be cached (%s); NUMBA_CACHE_DIR moves the cache.", cause)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """A function that Python calls. It releases the GIL, and is cached on disk if it can be."""
     # Numba notices edits to a kernel's own file only. The cache is filed under this name, so an
     # edit to a helper or a constant can never leave stale code running.
     function.__qualname__ += f"_{_source_digest(function.__module__.split('.')[1])}"
-    try:
-        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # no folder is writable
+        dispatcher._cache = _Cache(function)
+    return dispatcher
 
 
 def announce_compilation(what: str) -> None:
