@@ -32,10 +32,12 @@ def check(
     --max-size and --size-column default to those that the result was made with.
     """
     from csgtorch.display.verdict import verdict_lines
+    from csgtorch.files.file_text import error_context
     from csgtorch.files.loading import read_game
     from csgtorch.files.results.reading import match_names, read_claim
     from csgtorch.files.results.writing import write_result
     from csgtorch.games.claims import verify
+    from csgtorch.signals import signals_deferred
 
     files = shared.game_files(game, tasks)
     out = shared.checked_out(out, *files, solution)
@@ -46,10 +48,12 @@ def check(
         raise InputError(f"{solution}: --size-column is for what assign wrote")
     size_column = size_column or claim.size_column
     read = read_game(*files, replace(reading, size_column=size_column))
-    claim = match_names(claim, read.game.agents, read.game.tasks)
+    with error_context(solution):
+        claim = match_names(claim, read.game.agents, read.game.tasks)
     verdict = verify(read.game, claim, read.min_sizes)
     print(*verdict_lines(claim, verdict), sep="\n")
     if out and verdict.solution is not None:
-        write_result(verdict.solution, out, size_column)
+        with signals_deferred():
+            write_result(verdict.solution, out, size_column)
     if verdict.faults:
         raise Exit(1)

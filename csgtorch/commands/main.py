@@ -1,7 +1,6 @@
 """The program: its commands, and how it ends."""
 
 import functools
-import io
 import logging
 import signal
 import sys
@@ -17,6 +16,7 @@ from csgtorch.commands.info import info
 from csgtorch.commands.payoffs import payoffs
 from csgtorch.commands.report import report
 from csgtorch.commands.solve import solve
+from csgtorch.commands.streams import guard_streams
 from csgtorch.commands.sweep import sweep
 from csgtorch.display.text import printable
 from csgtorch.errors import InputError, notices
@@ -57,9 +57,7 @@ def _with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(cause.status if isinstance(cause, _Stopped) else INTERRUPTED) from None
         except InputError as error:
             _fail(str(error), BAD_INPUT)
-        except BrokenPipeError:
-            raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             from csgtorch.files.algorithm_file import blame_user_file
 
             if message := blame_user_file(error):
@@ -85,12 +83,17 @@ for _command in sweep, report, solve, assign, check, payoffs, generate, info:
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    output = guard_streams()
     notices.addHandler(_NoticeHandler())
     notices.propagate = False
     for name in "SIGTERM", "SIGHUP":
         # Windows has no SIGHUP, and nohup has asked for it to be ignored.
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), _stop)
-    app()
+    try:
+        app()
+    except SystemExit as end:
+        output.flush()
+        if output.failure and not end.code:
+            sys.exit(f"Error: cannot write to standard output: {output.failure.strerror}")
+        raise

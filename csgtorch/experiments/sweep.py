@@ -68,8 +68,6 @@ def run_sweep(
             if config.report:
                 sweep.solve_references()
         callbacks.on_finish(sweep)
-    except BrokenPipeError:
-        raise
     except (KeyboardInterrupt, Exception) as error:
         interrupted, done = isinstance(error, KeyboardInterrupt), sweep.index.count
         if interrupted or (hasattr(sweep, "writer") and sweep.writer.started):

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from csgtorch.errors import InputError, notices, quoted
+from csgtorch.files.file_text import error_context
 from csgtorch.files.results.reading import match_names, read_claim
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.games.claims import placement_faults
@@ -20,8 +21,10 @@ def fixed_assignments(
     claim = read_claim(path, reading.encoding)
     if claim.is_assignment is False:
         raise InputError(f"{path} holds teams without tasks; --keep needs what assign wrote")
+    with error_context(path):
+        claim = match_names(claim, game.agents, game.tasks)
     # Someone who has since left, and was on no task, is no reason to stop.
-    placed = [one for one in match_names(claim, game.agents, game.tasks).coalitions if one.task]
+    placed = [one for one in claim.coalitions if one.task]
     claim = claim._replace(is_assignment=True, coalitions=placed)
     for fault in placement_faults(game, claim):
         raise InputError(f"{path}: {fault}")

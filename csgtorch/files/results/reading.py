@@ -66,9 +66,9 @@ def read_claim(path: Path, encoding: str | None = None) -> Claim:
 
 def read_partition(path: Path, game: Game, encoding: str | None = None) -> NDArray[np.int64]:
     """A result file's partition of the game's agents. Its figures are not used."""
-    claim = match_names(read_claim(path, encoding), game.agents, game.tasks)
+    claim = read_claim(path, encoding)
     with error_context(path):
-        return claimed_partition(game, claim)
+        return claimed_partition(game, match_names(claim, game.agents, game.tasks))
 
 
 def match_names(claim: Claim, agents: Sequence[str], tasks: Sequence[str]) -> Claim:
@@ -81,6 +81,9 @@ def match_names(claim: Claim, agents: Sequence[str], tasks: Sequence[str]) -> Cl
         task = one.placed_on and task_named(one.placed_on)
         if task and spelling_key(task) in _NO_TEAM and task not in tasks:
             task = None
+        if task and task.strip() in ERROR_VALUES and task not in tasks:
+            cell = f"the {tables.TASK} cell of {quoted(one.agents[0])}"
+            raise InputError(f"{cell} holds the error {task.strip()}")
         first = teams.setdefault(task or number, one._replace(agents=[], placed_on=task))
         first.agents.extend(map(agent_named, one.agents))  # type: ignore[attr-defined]
     return claim._replace(coalitions=list(teams.values()))
@@ -125,9 +128,10 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], summary: dict[str
         if sheet.name is None:
             cells = {name: unguarded(text) for name, text in cells.items()}
         agent, label = cells[tables.AGENT], cells[group]
-        if not agent.strip() or (agent, label) == (tables.AGENT, group):
+        value = _number(cells.get(tables.TEAM_VALUE))
+        if not agent.strip() or (agent, label, value) == (tables.AGENT, group, None):
             continue
-        if label.strip() in ERROR_VALUES:
+        if group == tables.TEAM and label.strip() in ERROR_VALUES:  # a task may have such a name
             raise InputError(f"row {number}: the {group} cell holds the error {label.strip()}")
         for field in filter(cells.get, _SUMMARY_FIELDS):
             summary.setdefault(field, cells[field].strip())
@@ -136,7 +140,7 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], summary: dict[str
         is_blank = not label.strip() or (group == tables.TEAM and label in _NO_TEAM)
         team = number if is_blank else label
         members.setdefault(team, []).append(agent)
-        values.setdefault(team, _number(cells.get(tables.TEAM_VALUE)))
+        values.setdefault(team, value)
     coalitions = [
         ClaimedCoalition(f"row {team}", agents)
         if isinstance(team, int)

@@ -95,9 +95,15 @@ def _assignment_tables(assignment: Assignment) -> list[ResultTable]:
     return [people, teams, ResultTable("Not staffed", [TASK, "Weight", "Why"], unstaffed)]
 
 
+def excel_length(text: str) -> int:
+    """Excel counts in UTF-16, where an emoji is two characters."""
+    return len(text.encode("utf-16-le", "replace")) // 2
+
+
 def _joined(names: Sequence[str]) -> str:
     text = "; ".join(names)
-    if len(text) <= _MAX_LIST_LENGTH:
+    if excel_length(text) <= _MAX_LIST_LENGTH:
         return text
-    shown = text[:_MAX_LIST_LENGTH].rpartition("; ")[0]
+    fitting = text.encode("utf-16-le", "replace")[: 2 * _MAX_LIST_LENGTH]
+    shown = fitting.decode("utf-16-le", "ignore").rpartition("; ")[0]
     return f"{shown}; ... ({len(names):,} in all; the JSON lists them)"

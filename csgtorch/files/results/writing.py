@@ -2,19 +2,46 @@
 
 import csv
 import io
+import itertools
 from pathlib import Path
 
+from csgtorch.errors import quoted
 from csgtorch.files.formula_guard import guarded
 from csgtorch.files.output import replacing
-from csgtorch.files.results.tables import Cell, ResultDocument, ResultTable, result_document
+from csgtorch.files.results.tables import (
+    Cell,
+    ResultDocument,
+    ResultTable,
+    excel_length,
+    result_document,
+)
 from csgtorch.files.solution_file import solution_lines
 from csgtorch.games.solution import Solution
 
 _MAX_COLUMN_WIDTH = 60
+_XLSX_ROWS, _XLSX_CELL_LENGTH = 2**20, 32_767
+
+
+class _DoesNotFit(Exception):
+    """The format cannot hold the whole result."""
 
 
 def write_result(solution: Solution, path: Path, size_column: str | None = None) -> None:
-    """The suffix picks the format. `size_column` is noted so that `check` can use it."""
+    """The suffix picks the format. `size_column` is noted so that `check` can use it.
+
+    A result that the format cannot hold goes to a new JSON file, which the error names.
+    """
+    try:
+        _write(solution, path, size_column)
+    except _DoesNotFit as cause:
+        endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+        paths = (path.with_name(f"{path.stem}{ending}.json") for ending in endings)
+        other = next(one for one in paths if not one.exists())
+        _write(solution, other, size_column)
+        raise OSError(f"cannot write {path}: {cause}. The result is in {other} instead") from None
+
+
+def _write(solution: Solution, path: Path, size_column: str | None) -> None:
     suffix = path.suffix.lower()
     with replacing(path) as draft:
         if suffix == ".json":
@@ -40,11 +67,13 @@ def _write_xlsx(result: ResultDocument, path: Path) -> None:
 
     totals: list[list[Cell]] = [[name, cell] for name, cell in result.summary.items()]
     summary = ResultTable("Summary", ["Result", result.title], totals)
-    content = io.BytesIO()
+    tables, content = (result.people, *result.others, summary), io.BytesIO()
+    for table in tables:
+        _check_fits_a_sheet(table)
     with Workbook(content, {"in_memory": True}) as workbook:
         bold = workbook.add_format({"bold": True, "bottom": 1})
         as_text = workbook.add_format({"num_format": "@"})  # it stays text when it is retyped
-        for table in result.people, *result.others, summary:
+        for table in tables:
             sheet = workbook.add_worksheet(table.name)
             rows: list[list[Cell]] = [[*table.headings], *table.rows]
             for row, cells in enumerate(rows):
@@ -64,6 +93,17 @@ def _write_xlsx(result: ResultDocument, path: Path) -> None:
             if table is not summary:
                 sheet.autofilter(0, 0, len(table.rows), len(table.headings) - 1)
     path.write_bytes(content.getbuffer())
+
+
+def _check_fits_a_sheet(table: ResultTable) -> None:
+    """XlsxWriter would leave out the rest, and raise no error."""
+    if len(table.rows) >= _XLSX_ROWS:
+        raise _DoesNotFit(
+            f"a sheet holds {_XLSX_ROWS:,} rows, and it needs {len(table.rows) + 1:,}"
+        )
+    for cell in itertools.chain(table.headings, *table.rows):
+        if isinstance(cell, str) and excel_length(cell) > _XLSX_CELL_LENGTH:
+            raise _DoesNotFit(f"{quoted(cell)} is over a cell's {_XLSX_CELL_LENGTH:,} characters")
 
 
 def _write_html(result: ResultDocument, path: Path) -> None:
