@@ -111,6 +111,8 @@ class Results:
     @cached_property
     def ranking(self) -> list[int]:
         """The methods that ran, by mean gap. Those that lack a value for some game come last."""
+        if not len(self.games_run):
+            return []
         gaps = np.nan_to_num(self.mean_gap(self.games_run).mean, nan=np.inf)
         order = np.lexsort((gaps, self.games_with_value < self.games_with_value.max()))
         return order[self.run_counts.sum(axis=0)[order] > 0].tolist()

@@ -13,7 +13,8 @@ from csgtorch.errors import InputError
 from csgtorch.experiments.store.manifest import MANIFEST, read_manifest
 from csgtorch.files.output import DRAFT_SUFFIX
 
-# An operating-system lock, which ends with the process. That the file exists means nothing.
+# An operating-system lock, which ends with the process. Only on a disk with no flock does it
+# matter that the file exists: filelock then uses it as a marker.
 LOCK = ".sweep.lock"
 
 _BEFORE_THE_MANIFEST = {LOCK, "games", MANIFEST + DRAFT_SUFFIX}
@@ -36,7 +37,8 @@ def locked_folder(out: str | os.PathLike[str] | None) -> Iterator[Path]:
         lock.acquire(timeout=0)
     except Timeout:
         raise InputError(
-            f"another sweep is writing {path}; wait for it to end, or use another folder"
+            f"another sweep is writing {path}; wait for it to end, or use another folder. "
+            f"If it was killed, and the disk has no flock, delete {path / LOCK}"
         ) from None
     except OSError as error:
         raise InputError(f"cannot use {path}: {error.strerror}") from None

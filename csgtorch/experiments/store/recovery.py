@@ -4,13 +4,14 @@ Both tables list trials in one order, and a trace rises until it reaches its tri
 the valid part is the longest prefix of each on which the two agree.
 """
 
+import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from csgtorch.errors import InputError, quoted
+from csgtorch.errors import InputError, notices, quoted
 from csgtorch.experiments.store.table_reader import (
     TRIAL_KEY,
     TableReader,
@@ -28,6 +29,25 @@ class ValidBytes(NamedTuple):
 
     trials: int
     traces: int
+
+
+def end_before_zeros(table: TableReader, manifest: Mapping[str, Any]) -> None:
+    """A power cut can leave zeros for what had not reached the disk. Other zeros are damage."""
+    first, text_follows = table.zeros()
+    if text_follows:
+        flushed = manifest.get("sound_bytes", {}).get(table.path.stem, 0)
+        if manifest.get("status") != "running" or first < flushed:
+            raise modified_error(
+                table.path,
+                "it has zero bytes in the middle. Put a copy back; or cut it there, and resume the "
+                f"sweep to run the rest again: truncate -s {first} {shlex.quote(str(table.path))}",
+            )
+        notices.warning(
+            "%s has zero bytes, as after a power cut. The rows that follow them are left out, and "
+            "a resumed sweep runs them again.",
+            table.path,
+        )
+    table.size = first
 
 
 def valid_bytes(

@@ -10,7 +10,7 @@ from csgtorch import views
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.store.index import TrialIndex
 from csgtorch.experiments.store.manifest import planned_trials, read_manifest
-from csgtorch.experiments.store.recovery import valid_bytes
+from csgtorch.experiments.store.recovery import end_before_zeros, valid_bytes
 from csgtorch.experiments.store.summary import SummaryRow
 from csgtorch.experiments.store.table_reader import TableReader, file_size, modified_error
 from csgtorch.experiments.store.tables import BATCHES, REFERENCES, TRACES, TRIALS, Reference
@@ -39,6 +39,8 @@ class SavedRun:
         references, self._trials, self._traces, self._batches = (
             TableReader(self.path / name, size, self.manifest) for name, size in sizes.items()
         )
+        for table in references, self._trials, self._traces, self._batches:
+            end_before_zeros(table, self.manifest)
         # Read at once, since a sweep may replace the file. A game's later row supersedes others.
         self.solved = {
             row[0]: Reference(*row)
@@ -46,7 +48,8 @@ class SavedRun:
             for row in frame.itertuples(index=False)
         }
         self.sound_bytes = valid_bytes(self._trials, self._traces, self.manifest)
-        self._trials.size, self._traces.size = self.sound_bytes
+        for table, size in zip((self._trials, self._traces), self.sound_bytes, strict=True):
+            table.size = table.whole_rows = size
 
     def __repr__(self) -> str:
         return f"SavedRun({str(self.path)!r})"

@@ -39,6 +39,7 @@ class TableReader:
 
     def __init__(self, path: Path, size: int, manifest: Mapping[str, Any]) -> None:
         self.path, self.size, self.header = path, size, HEADERS[path.name]
+        self.whole_rows = 0  # the bytes that are known to end with a row
         self.columns = self.header.decode().strip().split(",")
         self.has_baselines = any(one.get("baseline") for one in manifest["algorithms"])
         self.names = {
@@ -48,7 +49,7 @@ class TableReader:
 
     def first_row(self) -> int:
         """The offset after the header, or 0 if not even that was written."""
-        line = self.bytes_at(0, len(self.header) + 1).partition(b"\0")[0]
+        line = self.bytes_at(0, len(self.header) + 1)
         for header in self.header, self.header.replace(b"\n", b"\r\n"):
             if line.startswith(header):
                 return len(header)
@@ -63,17 +64,29 @@ class TableReader:
             file.seek(start)
             return file.read(min(count, self.size - start))
 
+    def zeros(self) -> tuple[int, bool]:
+        """The offset of the first zero byte, or else the size; and whether any text follows."""
+        first = self.size
+        for start in range(0, self.size, BLOCK_BYTES):
+            block = self.bytes_at(start, BLOCK_BYTES)
+            if start < first and (found := block.find(b"\0")) >= 0:
+                first, block = start + found, block[found:]
+            if first < self.size and block.strip(b"\0"):
+                return first, True
+        return first, False
+
     def chunks(self, columns: Sequence[str], start: int | None = None) -> Iterator[Chunk]:
         """The rows from an offset on, or all of them. A half-written last row is left out."""
         block_size, start = BLOCK_BYTES, self.first_row() if start is None else start
         while start:
-            # A power cut can leave zeros in place of what was last written.
-            block = self.bytes_at(start, block_size).partition(b"\0")[0]
+            block = self.bytes_at(start, block_size)
             ends = _row_ends(block)
             if len(ends):
                 yield self._parsed(block[: ends[-1]], columns, len(ends)), start + ends
                 start += int(ends[-1])
             elif len(block) < block_size:
+                if start < self.whole_rows:
+                    raise modified_error(self.path, f"the row after byte {start} never ends")
                 return
             else:
                 block_size *= 2

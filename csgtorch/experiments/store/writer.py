@@ -1,8 +1,6 @@
 """Writes a run folder as batches finish."""
 
 import json
-import signal
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -31,13 +29,11 @@ from csgtorch.experiments.store.tables import (
 from csgtorch.files.game_file import game_text
 from csgtorch.files.output import fsync, replace_file
 from csgtorch.games.game import Game
+from csgtorch.signals import signals_deferred
 
 SECONDS_BETWEEN_CHECKPOINTS = 60
 # A longer summary would keep Ctrl-C waiting. `SavedRun` can compute it from the trials.
 _MAX_ROWS_IF_INTERRUPTED = 10_000
-_STOP_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
 
 
 class FolderWriter:
@@ -64,13 +60,14 @@ class FolderWriter:
         searches = {entry["label"] for entry in searches_in(manifest)}
         self.search_rows = sum(one.rows for pair, one in index.stats.items() if pair[1] in searches)
         table = TableReader(path / BATCHES, file_size(path / BATCHES), manifest)
+        table.size, _ = table.zeros()
         self.batches_size = batches.valid_size(table, self.search_rows)
         self.started, self.checkpointed = False, time.monotonic()
 
     def add(self, rows: Rows) -> None:
         """A batch of a search, or one run of a baseline, which has no trace."""
         with self._writing():
-            with _signals_deferred():
+            with signals_deferred():
                 if rows.traces:
                     self._record_batch(rows.trial_count)
                 # Traces first, so that a killed sweep leaves no trial without its trace.
@@ -84,7 +81,7 @@ class FolderWriter:
 
     def add_reference(self, reference: Reference) -> None:
         reference = reference.merged(self.references.get(reference.game))
-        with self._writing(), _signals_deferred():
+        with self._writing(), signals_deferred():
             if not self.references_size:
                 self._rewrite_references()
             file, size = self.path / REFERENCES, self.references_size
@@ -94,14 +91,14 @@ class FolderWriter:
     def record(self, changes: dict[str, Any]) -> None:
         """Stores keys of the manifest at once, for rows that will depend on them."""
         self.manifest |= changes
-        with self._writing(), _signals_deferred():
+        with self._writing(), signals_deferred():
             self._checkpoint(ended=False)
 
     def drop(self, pairs: Sequence[Pair]) -> None:
         """Removes the rows of baselines that are to be run again."""
         if not pairs:
             return
-        with self._writing(), _signals_deferred():
+        with self._writing(), signals_deferred():
             table = TableReader(self.path / TRIALS, self.valid.trials, self.manifest)
             self._checkpoint(ended=False, with_offsets=False)  # every later row is about to move
             replace_file(table.path, table.without(pairs), locked=True)
@@ -113,11 +110,11 @@ class FolderWriter:
         if interrupted and not self.started:
             return
         with self._writing():
-            with _signals_deferred():
+            with signals_deferred():
                 self._trim_tables()
                 self._checkpoint(ended=True)
             if not interrupted or len(self.index.stats) <= _MAX_ROWS_IF_INTERRUPTED:
-                if self.references or self.references_size:
+                if self.references or (self.path / REFERENCES).exists():
                     self._rewrite_references()
                 text = summary_text(self.summary())
                 replace_file(self.path / SUMMARY, text.encode(), locked=True)
@@ -140,6 +137,8 @@ class FolderWriter:
         (self.path / SUMMARY).unlink(missing_ok=True)
         self._checkpoint(ended=False)
         self._trim_tables()
+        if file_size(self.path / BATCHES) > self.batches_size:
+            write_at(self.path / BATCHES, self.batches_size, b"")
         self.started = True
 
     def _record_batch(self, trials: int) -> None:
@@ -187,27 +186,6 @@ class FolderWriter:
             yield
         except OSError as error:
             raise OSError(f"cannot write to {self.path}: {error.strerror or error}") from error
-
-
-@contextmanager
-def _signals_deferred() -> Iterator[None]:
-    """SIGINT, SIGTERM and SIGHUP take effect when the block ends."""
-    if threading.current_thread() is not threading.main_thread():  # no handler runs in this one
-        yield
-        return
-    received: list[int] = []
-    handlers = {
-        number: signal.signal(number, lambda number, _: received.append(number))
-        for number in _STOP_SIGNALS
-        if callable(signal.getsignal(number))
-    }
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if received:
-            signal.raise_signal(received[0])
 
 
 def write_at(path: Path, offset: int, content: bytes) -> int:
