@@ -8,6 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from csgtorch.algorithms.early_exits import EarlyExitsAsErrors
 from csgtorch.algorithms.partition_search import PartitionSearch
 from csgtorch.algorithms.trial_batch import Chunk, TrialBatch
 from csgtorch.encoding.evaluator import Evaluator
@@ -38,7 +39,8 @@ class TensorRunner:
         self.step = (
             step if start is None else replace(step, start=self.counter.population(start, step))
         )
-        self.search = algorithm.init(self.step)
+        with EarlyExitsAsErrors(algorithm.name):
+            self.search = algorithm.init(self.step)
 
     @property
     def generation(self) -> int:
@@ -69,7 +71,7 @@ class TensorRunner:
         self._note_stops()
 
     def advance(self, generations: int) -> Chunk:
-        with yielding_busy_cores() as adjust_threads:
+        with yielding_busy_cores() as adjust_threads, EarlyExitsAsErrors(self.algorithm.name):
             for _ in range(min(generations, _MAX_GENERATIONS_AT_ONCE)):
                 if self.finished():
                     break

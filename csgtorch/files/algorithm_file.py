@@ -77,7 +77,10 @@ def blame_user_file(error: BaseException) -> str | None:
     message = None
     for frame, line in traceback.walk_tb(error.__traceback__):
         if frame.f_globals.get("__name__", "").startswith(_MODULE_PREFIX):
-            message = f"{frame.f_code.co_filename}, line {line}: {type(error).__name__}: {error}"
+            message = f"{frame.f_code.co_filename}, line {line}: {type(error).__name__}"
+            message += f": {error}" if str(error) else ""
+    if message is None and isinstance(error.__cause__, StopIteration | SystemExit):
+        return blame_user_file(error.__cause__)
     return message
 
 
@@ -138,7 +141,7 @@ def _execute(source: Source, file: Path) -> None:
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
         exec(compile(source.text, path, "exec", dont_inherit=True), vars(module))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         del sys.modules[name]
         if isinstance(error, SyntaxError):
             raise InputError(f"{error.filename}, line {error.lineno}: {error.msg}") from None

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.built_in import BUILT_IN
+from csgtorch.algorithms.early_exits import EarlyExitsAsErrors
 from csgtorch.algorithms.settings import grid, joined_label
 from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.files.algorithm_file import load_algorithm
@@ -74,7 +75,8 @@ def _grid_of(kind: type[Algorithm], name: str, parameters: str) -> list[tuple[st
         if parameter in typed:
             raise InputError(f"{parameter} is given twice")
         typed[parameter] = [choice.strip() for choice in choices.split("/")]
-    settings = grid(kind, **{key: list(map(_value, texts)) for key, texts in typed.items()})
+    with EarlyExitsAsErrors(name):
+        settings = grid(kind, **{key: list(map(_value, texts)) for key, texts in typed.items()})
     rows = itertools.product(*typed.values())
     labels = [joined_label(name, dict(zip(typed, row, strict=True))) for row in rows]
     return list(zip(labels, settings, strict=True))

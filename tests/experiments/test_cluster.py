@@ -173,10 +173,18 @@ def test_work_is_submitted_in_a_bounded_window(cluster, monkeypatch):
     assert (len(outstanding), max(outstanding)) == (42, 2 * dispatcher.BATCHES_PER_SLOT)
 
 
-def test_an_error_in_an_algorithm_file_on_a_worker_names_its_line(cluster):
-    Path("mine.py").write_text("import csgtorch\nclass Mine(csgtorch.BPSO):\n def ask(*_): 1 / 0")
+@pytest.mark.parametrize(
+    ("code", "error"),
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("next(iter(()))", "StopIteration"),
+        ("raise SystemExit(0)", "SystemExit"),
+    ],
+)
+def test_an_error_in_an_algorithm_file_on_a_worker_names_its_line(cluster, code, error):
+    Path("mine.py").write_text(f"import csgtorch\nclass Mine(csgtorch.BPSO):\n def ask(*_): {code}")
     arguments = "-n", 5, "-a", "mine.py:Mine", "--scheduler", cluster.address
-    assert_refused(arguments, "mine.py, line 3: ZeroDivisionError")
+    assert_refused(arguments, f"mine.py, line 3: {error}")
 
 
 @pytest.mark.parametrize(

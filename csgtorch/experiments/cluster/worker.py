@@ -59,7 +59,7 @@ def run_task(task: bytes) -> bytes | str:
         return pickle.dumps(pickle.loads(task)())
     except InputError as error:
         return str(error)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if message := blame_user_file(error):
             return message
         raise
