@@ -106,7 +106,8 @@ def plain_coalition_value(game, members):
     """One coalition's value by the rule of its kind, as a fraction. `members` are numbers."""
     members = set(members)
     if game.kind == "characteristic":
-        value = game.as_given[sum(1 << int(member) for member in members)]
+        table = game.as_given if hasattr(game, "as_given") else game.table().tolist()
+        value = table[sum(1 << int(member) for member in members)]
         return exact(value) if game.denominator in (1, 10) else Fraction(value)
     if game.kind == "voting":
         return Fraction(sum(exact(game.weights[at]) for at in members) >= exact(game.quota))

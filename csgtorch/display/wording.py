@@ -43,6 +43,12 @@ def interval(formatter: Callable[[float], str], low: float, high: float) -> str:
     return "zero width" if low == high else f"{formatter(low)} to {formatter(high)}"
 
 
+def p_equals(p: float) -> str:
+    """For a sentence, as `p = 0.03` or `p < 0.0001`, which is not broken across lines."""
+    text = p_value(p)
+    return (f"p < {text[1:]}" if "<" in text else f"p = {text}").replace(" ", "\N{NO-BREAK SPACE}")
+
+
 def p_value(p: float) -> str:
     if math.isnan(p):
         return MISSING

@@ -10,13 +10,14 @@ import csgtorch as csg
 from csgtorch.display import wording
 from csgtorch.display.plot_text import plot_names
 from csgtorch.display.report import writing
+from csgtorch.display.report.convergence import convergence_section
 from csgtorch.display.report.grids import grid_section
 from csgtorch.display.report.sizes import size_section
 from csgtorch.display.report.style import Style
 from csgtorch.experiments.analysis.results import Results
 from tests.command_line import invoke
-from tests.experiments.test_statistics import GAME, PAIR, swept
-from tests.helpers import weighted_game
+from tests.experiments.test_statistics import GAME, PAIR, swept, values_of
+from tests.helpers import ROOT, weighted_game
 from tests.sweeping import other_kinds
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
@@ -59,7 +60,8 @@ def test_a_sweep_writes_a_page_that_needs_nothing_else():
     assert Path("out/figures/convergence.png").read_bytes().startswith(b"\x89PNG")
 
     text = text_of(page)
-    assert re.search(r"FPTA is better than bpso \([^)]*\); this holds for that instance only", text)
+    assert "Report on out On this one instance, FPTA has the smallest mean gap" in text
+    assert re.search(r"FPTA is better than bpso \([^)]*A12 = [^)]*\)\.", text)
     assert all(words in text for words in ("amortised", "another machine", "optimum is proven"))
     times = pd.read_csv("out/tables/time-n.csv").set_index(["algorithm", "n"])
     assert times.loc["bpso", "published_seconds"].tolist() == [0.29, 0.74, 1.01]
@@ -167,3 +169,69 @@ def test_only_the_reports_own_files_are_replaced():
 def test_shares_are_not_rounded_to_never_or_always():
     shares = map(wording.percent, [0, 1e-6, 0.004, 0.99999, 1])
     assert list(shares) == ["0%", "<0.01%", "0.40%", ">99.9%", "100%"]
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_the_result_table_has_bold_means_marks_and_totals():
+    games = [GAME, weighted_game(16, 5, 6)]
+    labels = ["random:rows=2", "random:rows=6", "random:rows=6,pop=20", "ga"]
+    run = swept(games, labels, trials=20, generations=30)
+    names = {"random:rows=6": "R_6", "ga": "GA"}
+    page = csg.report(run, rename=names, control="R_6")
+    lines = Path("out/tables/results.tex").read_text("utf-8").splitlines()
+    heading, *rows, totals = (line[:-3].split(" & ") for line in lines if line.endswith(r" \\"))
+    assert heading == ["game", r"R\_6", labels[0], labels[2], "GA"]
+    assert totals == ["+ / = / $-$", "", "0 / 0 / 2", "0 / 2 / 0", "2 / 0 / 0"]
+    for at, row in enumerate(rows):
+        worst, best = (values_of(run, label)[at] for label in (labels[0], "ga"))
+        assert row[2] == rf"{worst.mean():.2f} $\pm$ {worst.std(ddof=1):.2f} $-$"
+        assert row[4] == rf"\textbf{{\boldmath {best.mean():.2f} $\pm$ {best.std(ddof=1):.2f} +}}"
+    assert "Report on out Across 2 instances, GA has the smallest" in text_of(page)
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_many_games_are_tabled_and_drawn_by_size():
+    games = [game for n in (12, 16) for game in csg.random_games(11, n=n, m=6, r=6)]
+    run = swept(games, ["random:rows=2", "ga", "random"], trials=3, generations=20)
+    assert "ga has the smallest mean gap" in (text := text_of(csg.report(run)))
+    assert "significantly better than random and random:rows=2." in text
+    assert "Friedman's test over 11 instances finds a significant difference" in text
+    table = pd.read_csv("out/tables/results-by-size.csv").set_index(["size", "algorithm"])
+    trials = run.to_frame().assign(best=lambda x: x.groupby("game")["value"].transform("max"))
+    own = trials.query("n == 16 and algorithm == 'random'").eval("100 * value / best")
+    row = table.loc["n = 16, m = 6, r = 6", "random"]
+    assert (row["mean"], row["sd"]) == pytest.approx((own.mean(), own.std()))
+    assert (row["versus_control"], row["is_best"], row["games"]) == ("worse", False, 11)
+    assert Path("out/tables/results.tex").read_text("utf-8").count("n = 1") == 2
+    [chart] = convergence_section(Style(Results([run]))).charts
+    titles = [ax.get_title() for ax in chart.draw().axes]
+    assert titles == ["mean of 22 games", "n = 12, m = 6, r = 6", "n = 16, m = 6, r = 6"]
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_algorithms_are_selected_and_renamed():
+    swept(GAME, ["bpso:inertia=1", "bpso:inertia=1,c1=1", "bde", "random"])
+    flags = "-a", "random", "-a", "bpso*", "--rename", "bpso:inertia=1,c1=1=PSO, c=1"
+    invoke("report", "out", *flags, "--ioh", "ioh")
+    shown = pd.read_csv("out/tables/algorithms.csv")["algorithm"].tolist()
+    assert shown == ["random", "bpso:inertia=1", "PSO, c=1"]
+    assert "bde" not in text_of(Path("out/report.html"))
+    assert '"name": "PSO, c=1"' in Path("ioh/algorithm-3/IOHprofiler_f1.json").read_text("ascii")
+    for flags, cause in [
+        (["-a", "bed"], "unknown algorithm 'bed'"),
+        (["--rename", "bpso:inertia=1"], "LABEL=NAME"),
+        (["--rename", "bde=random"], "2 algorithms would be named 'random'"),
+        (["--rename", "bde= "], "must be some text"),
+        (["--control", "bpso*"], "name one"),
+        (["-a", "bde", "--control", "random"], "unknown algorithm 'random'"),
+    ]:
+        assert cause in invoke("report", "out", *flags, status=2).stderr
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_a_released_folder_gets_every_figure():
+    shutil.copytree(ROOT / "tests/experiments/run_folders/format-1", "old")
+    csg.report("old")
+    figures = {path.stem for path in Path("old/figures").iterdir()}
+    assert figures >= {"ranking", "critical-difference", "runtime", "convergence"}
+    assert pd.read_csv("old/tables/ert.csv")["ecdf_area"].between(0.1, 1).all()

@@ -87,9 +87,10 @@ def test_a_name_alone_counts_only_in_an_old_folder():
     pairs = zip(GAMES[::3], names, strict=True)
     games = [through_a_file(game, name=name, origin=None) for game, name in pairs]
     run = swept(games, "random")
-    assert design(run) == ([0, 1], [])
+    own = [0, 1], [("m = 3, r = 6, own skill games", [8, 9])]
+    assert design(run) == own
     assert design(make_old(run)) == ([0, 0], DESIGN[1])
-    assert design(swept(games, "random", trials=13)) == ([0, 1], [])
+    assert design(swept(games, "random", trials=13)) == own
 
 
 def test_a_damaged_origin_is_refused():

@@ -60,7 +60,7 @@ def test_larger_samples_agree_with_scipy(count, method):
     first, second = first.round(), second.round()[5:]
     outcome, expected = rank_tests.rank_sum(first, second), stats.mannwhitneyu(first, second)
     assert outcome.p == pytest.approx(expected.pvalue)
-    assert outcome.superiority == pytest.approx(expected.statistic / (count * (count - 5)))
+    assert outcome.win_share == pytest.approx(expected.statistic / (count * (count - 5)))
 
 
 def test_a_few_differences_among_ties_are_not_significant():

@@ -16,6 +16,7 @@ from csgtorch.games.weights import plain_number
 MAX_ROWS = 600
 _MAX_ROWS_ON_A_PAGE = 40
 _MAX_CHARACTERS = 60
+_MAX_NARROW_COLUMNS = 4
 
 _LATEX_ESCAPES = str.maketrans(
     {
@@ -32,6 +33,12 @@ _LATEX_ESCAPES = str.maketrans(
         "`": r"\textasciigrave{}",
         "–": "--",
         "…": r"\dots{}",
+        "−": "$-$",
+        "±": r"$\pm$",
+        "∞": r"$\infty$",
+        "χ": r"$\chi$",
+        "²": "$^2$",
+        "\N{NO-BREAK SPACE}": "~",
     }
 )
 
@@ -43,10 +50,15 @@ class Chart:
     draw: Callable[[], Figure]
 
 
+class Bold(str):
+    """A cell to be set in bold."""
+
+
 class ReportTable:
     """`data` has every row and digit, for CSV. `columns` are formatted, for the page and LaTeX.
 
-    The first `names` columns hold names, and the rest numbers.
+    The first `names` columns hold names, and the rest numbers. `totals` is a last row.
+    `latex_name` is that file's stem, or None for a table that has no place in a paper.
     """
 
     def __init__(
@@ -54,14 +66,19 @@ class ReportTable:
         name: str,
         caption: str,
         data: pd.DataFrame,
-        columns: Mapping[str, Iterable[str]],
+        columns: Mapping[str, Iterable[str]] | Sequence[tuple[str, Iterable[str]]],
         names: int = 1,
         collapsed: bool = False,
+        totals: Sequence[str] = (),
     ) -> None:
-        self.name, self.caption, self.data, self.headings = name, caption, data, list(columns)
-        self.names, self.collapsed = names, collapsed
-        self.rows = list(islice(zip(*columns.values(), strict=True), MAX_ROWS))
-        if len(data) > MAX_ROWS:
+        pairs = list(columns.items() if isinstance(columns, Mapping) else columns)
+        self.name, self.caption, self.data = name, caption, data
+        self.headings = [heading for heading, _ in pairs]
+        self.names, self.collapsed, self.totals = names, collapsed, totals
+        self.latex_name: str | None = name
+        rows = zip(*(cells for _, cells in pairs), strict=True)
+        self.rows = list(islice(rows, MAX_ROWS))
+        if next(rows, None):
             self.caption += f" These are the first {MAX_ROWS} rows; the CSV file has them all."
 
 
@@ -72,6 +89,7 @@ class Section:
     verdicts: Sequence[tuple[str, str]] = ()  # each a claim, and the rest of its sentence
     charts: Sequence[Chart] = ()
     tables: Sequence[ReportTable] = ()
+    notes: Sequence[str] = ()  # they follow the charts
 
 
 def csv_text(table: ReportTable) -> str:
@@ -97,19 +115,26 @@ def _escaped(text: str) -> str:
 
 def _latex_lines(table: ReportTable) -> Iterator[str]:
     """A long table comes in pieces, since only a whole box can be scaled to the page's width."""
-    names = list(dict.fromkeys(cell for row in table.rows for cell in row[: table.names]))
+    cells = (cell for row in table.rows for cell in row[: table.names])
+    names = list(dict.fromkeys([*table.headings, *cells]))
     short = dict(zip(names, shortened(names, _MAX_CHARACTERS), strict=True))
-    heading, *rows = (
-        " & ".join(_escaped(short.get(cell, cell)) for cell in row) + r" \\"
-        for row in [table.headings, *table.rows]
-    )
+
+    def line(row: Sequence[str]) -> str:
+        forms = (r"\textbf{\boldmath %s}" if isinstance(cell, Bold) else "%s" for cell in row)
+        texts = (_escaped(short.get(cell, cell)) for cell in row)
+        return " & ".join(form % text for form, text in zip(forms, texts, strict=True)) + r" \\"
+
     layout = "l" * table.names + "r" * (len(table.headings) - table.names)
-    caption = rf"\caption{{{_escaped(table.caption)}}}\label{{tab:{table.name}}}"
+    caption = rf"\caption{{{_escaped(table.caption)}}}\label{{tab:{table.latex_name}}}"
+    environment = "table" + "*" * (len(layout) > _MAX_NARROW_COLUMNS)  # across both of two columns
+    size = math.ceil(len(table.rows) / math.ceil(len(table.rows) / _MAX_ROWS_ON_A_PAGE or 1)) or 1
     yield r"% Needs \usepackage{booktabs,graphicx}."
-    for start in range(0, len(rows), _MAX_ROWS_ON_A_PAGE):
-        yield r"\begin{table}[htbp]\centering\small"
+    for start in range(0, len(table.rows), size):
+        yield rf"\begin{{{environment}}}[htbp]\centering\small"
         yield r"\addtocounter{table}{-1}\caption[]{continued}" if start else caption
-        yield r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-        yield from (rf"\begin{{tabular}}{{{layout}}}", r"\toprule", heading, r"\midrule")
-        yield from rows[start : start + _MAX_ROWS_ON_A_PAGE]
-        yield from (r"\bottomrule", r"\end{tabular}}", r"\end{table}")
+        yield r"\smallskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+        yield from (rf"\begin{{tabular}}{{{layout}}}", r"\toprule", line(table.headings))
+        yield from (r"\midrule", *map(line, table.rows[start : start + size]))
+        if table.totals and start + size >= len(table.rows):
+            yield from (r"\midrule", line(table.totals))
+        yield from (r"\bottomrule", r"\end{tabular}}", rf"\end{{{environment}}}")

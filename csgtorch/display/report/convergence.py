@@ -1,12 +1,14 @@
 """Convergence curves."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from csgtorch.display.plot_text import plot_name
 from csgtorch.display.report.components import Chart, Section
 from csgtorch.display.report.style import (
-    MAX_PANELS,
     Style,
     curve,
     evenly_spaced,
@@ -15,10 +17,14 @@ from csgtorch.display.report.style import (
     plain_log_ticks,
 )
 from csgtorch.experiments.analysis.convergence import convergence
-from csgtorch.experiments.analysis.estimates import Array, pooled
+from csgtorch.experiments.analysis.estimates import Array, Estimate, pooled
+from csgtorch.experiments.analysis.groups import Group, by_game, by_size
 from csgtorch.wording import counted
 
 _MAX_GAMES = 5000
+_MAX_NAMED = 5
+_PANELS = 12  # in a figure
+_MAX_SIZES = 3 * _PANELS - 1
 
 
 def convergence_section(style: Style) -> Section | None:
@@ -27,44 +33,55 @@ def convergence_section(style: Style) -> Section | None:
     if not searches:
         return None
     games = np.flatnonzero(results.run_counts[:, searches].any(axis=1))
+    sizes = by_size(results, games, _MAX_SIZES)
+    groups = by_game(results, games) if len(games) <= _MAX_NAMED else sizes
     caption = f"Mean gap to the {style.reference} against the evaluations spent"
-    if len(games) == 1:
-        caption += f"{style.bands()}."
-    else:
-        which = "those with the largest gaps" if len(games) >= MAX_PANELS else "single games"
-        caption += (
-            f". The first panel is the mean over games{style.bands()}. The others are "
-            f"{which}{style.bands(per_game=True)}."
-        )
+    caption += ", in each game" * (1 < len(games) <= _MAX_NAMED) or ", by size" * (len(groups) > 1)
+    caption += (
+        ". Bands are 95% intervals across a panel's instances, or across trials if it has one."
+    )
     if any(results.methods[one].seconds or results.methods[one].stop_rules for one in searches):
         caption += " A trial that has ended keeps its last gap."
-    games = games[evenly_spaced(len(games), _MAX_GAMES)]
-    chart = Chart("convergence", caption + style.left_out, lambda: _figure(style, games, searches))
-    return Section("Convergence", charts=[chart])
-
-
-def _figure(style: Style, games: Array, searches: list[int]) -> Figure:
-    results = style.results
+    if len(games) > _MAX_GAMES:
+        limit = _MAX_GAMES // len(groups)
+        groups = [
+            one._replace(games=one.games[evenly_spaced(len(one.games), limit)]) for one in groups
+        ]
+        games = np.sort(np.concatenate([one.games for one in groups]))
+        caption += f" It uses up to {limit:,} games of each size."
+    if len(groups) > 1:
+        groups.insert(0, Group(f"mean of {counted(len(games), 'game')}", games))
     points, gaps = convergence(results, games, searches)
-    difficulty = np.nanmean(results.gap.mean[games[:, None], searches], axis=1)
-    count = len(games) if len(games) < MAX_PANELS else 3
-    singles = np.sort(np.argsort(-difficulty, kind="stable")[:count])
-    groups = [(plot_name(results.games[games[at]].name), np.array([at])) for at in singles]
-    if len(games) > 1:
-        groups.insert(0, (f"mean of {counted(len(games), 'game')}", np.arange(len(games))))
-    figure, axes = panel_grid(len(groups))
-    for ax, (title, places) in zip(axes, groups, strict=True):
-        means = pooled(gaps.at(places), results.instances[games[places]]).clipped(0)
+    curves = [
+        (title, pooled(gaps.at(games.searchsorted(own)), results.instances[own]).clipped(0))
+        for title, own in groups
+    ]
+    charts = [
+        Chart(
+            "convergence" + f"-{start // _PANELS + 1}" * bool(start),
+            "Convergence, continued." if start else caption + style.left_out,
+            partial(_figure, style, searches, points, curves[start : start + _PANELS]),
+        )
+        for start in range(0, len(curves), _PANELS)
+    ]
+    return Section("Convergence", charts=charts)
+
+
+def _figure(
+    style: Style, searches: list[int], points: Array, curves: Sequence[tuple[str, Estimate]]
+) -> Figure:
+    figure, axes = panel_grid(len(curves))
+    for ax, (title, means) in zip(axes, curves, strict=True):
         for at, method in enumerate(searches):
             known = ~np.isnan(means.mean[at])
             own = int(known.sum())
-            marked = sorted({*range(at % 6, own, 6), own - 1} - {-1})
-            options = style.line(method) | {"markevery": marked}
+            marked = sorted({*range(at % 8, own, 8), own - 1} - {-1})
+            options = style.line(method) | {"markevery": marked, "markersize": 3.5}
             curve(ax, points[known], means.at((at, known)), options, 100)
-        ax.set(
-            title=title, xscale="log", xlabel="evaluations", ylabel=f"gap to {style.reference} (%)"
-        )
-        plain_log_ticks(ax.xaxis)
+        ax.set(title=plot_name(title), xscale="log")
+        plain_log_ticks(ax.xaxis, sparse=len(axes) > 1)
         from_zero(ax)
+    figure.supxlabel("evaluations", size="medium")
+    figure.supylabel(f"gap to {style.reference} (%)", size="medium")
     style.legend(figure, searches)
     return figure

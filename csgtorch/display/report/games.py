@@ -144,7 +144,9 @@ def _result_table(style: Style) -> ReportTable:
         "success rate": map(percent, data["reached"]),
     }
     caption = f"Values in each game, their gap to the {style.reference}, and the success rate."
-    return ReportTable("results", caption, data, columns, 2, collapsed=len(data) > _MAX_BOXES)
+    table = ReportTable("results", caption, data, columns, 2, collapsed=len(data) > _MAX_BOXES)
+    table.latex_name = None  # results.tex is the table of games by algorithms
+    return table
 
 
 def _game_table(results: Results) -> ReportTable:

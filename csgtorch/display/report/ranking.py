@@ -13,32 +13,38 @@ from matplotlib.figure import Figure
 from csgtorch.display.plot_text import shortened
 from csgtorch.display.report.components import Chart, ReportTable, Section
 from csgtorch.display.report.style import COLOURS, Style, from_zero, panels
-from csgtorch.display.wording import MISSING, exact, interval, p_value, percent
+from csgtorch.display.wording import MISSING, exact, interval, p_equals, p_value, percent
 from csgtorch.experiments.analysis.comparisons import ALPHA, Comparison, Comparisons
+from csgtorch.experiments.analysis.rank_tests import RANK_SUM
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.wording import counted
 
-_TITLE = "Which algorithm is better"
+_TITLE = "Pairwise tests"
 _MAX_DRAWN = 25
 _MAX_VERDICTS = 28
 
 
-def ranking_section(style: Style) -> Section:
-    results, comparisons = style.results, Comparisons(style.results)
-    caption = f"Mean gap to the {style.reference}, and the success rate (trials that reach it)"
-    caption += f"{style.bands()}."
-    drawn = f" These are the best {_MAX_DRAWN}." * (len(results.ranking) > _MAX_DRAWN)
-    chart = Chart("ranking", caption + drawn, lambda: _figure(style))
-    tables = [_ranking_table(style, caption)]
+def ranking_chart(style: Style) -> Chart:
+    drawn = f" These are the best {_MAX_DRAWN}." * (len(style.results.ranking) > _MAX_DRAWN)
+    return Chart("ranking", _caption(style) + drawn, lambda: _figure(style))
+
+
+def _caption(style: Style) -> str:
+    measures = f"Mean gap to the {style.reference}, and the success rate (trials that reach it)"
+    return f"{measures}{style.bands()}."
+
+
+def ranking_section(style: Style, comparisons: Comparisons) -> Section:
+    results, tables = style.results, [_ranking_table(style, _caption(style))]
     if not comparisons.pairs:
         text = "Only one algorithm has values, so there is nothing to compare it with."
-        return Section(_TITLE, [text], [], [chart], tables)
+        return Section(_TITLE, [text], tables=tables)
 
     overall, by_game = comparisons.overall(), comparisons.by_game()
     wins: dict[frozenset[int], Counter[int | None]] = defaultdict(Counter)
     for one in by_game:
         wins[frozenset([one.first, one.second])][one.winner] += 1
-    names = shortened(results.titles, 60)
+    names = shortened(style.titles, 60)
     verdicts = [
         _verdict(results, names, one, wins.get(frozenset([one.first, one.second])))
         for one in overall[:_MAX_VERDICTS]
@@ -46,8 +52,10 @@ def ranking_section(style: Style) -> Section:
     family_size = overall[0].family_size
     method = (
         f"Tests are two-sided at {ALPHA:.0%}, with Holm's correction for "
-        f"{counted(family_size, 'comparison')}. The effect size A is the fraction of pairs that "
-        "the first algorithm wins, with ties as halves: 0.5 is no effect, and 1 is all wins."
+        f"{counted(family_size, 'comparison')}. The effect size is Vargha and Delaney's A12: the "
+        "chance that a trial of the first algorithm beats one of the second in the same game. The "
+        "paired win share is the share of the test's pairs that the first wins. Both count ties as "
+        "halves, so 0.5 is no effect."
     )
     paragraphs = [f"{_design(results)} {method * bool(family_size)}"]
     if any(one.underpowered and one.winner is None for one in overall):
@@ -70,7 +78,7 @@ def ranking_section(style: Style) -> Section:
             f"{by_game[0].family_size:,} of them."
         )
         tables.append(_test_table(results, by_game, "comparisons-by-game", caption))
-    return Section(_TITLE, paragraphs, verdicts, [chart], tables)
+    return Section(_TITLE, paragraphs, verdicts, tables=tables)
 
 
 def _design(results: Results) -> str:
@@ -102,8 +110,7 @@ def _verdict(
     where = ""
     if len(found.games) < len(results.games_run):
         where = f" on the {counted(len(found.games), 'game')} where both have a value"
-    limit = "; this holds for that instance only" * (found.instances == 1)
-    return claim, f"{where}{_caveat(results, found)} ({'; '.join(details)}){limit}."
+    return claim, f"{where}{_caveat(results, found)} ({'; '.join(details)})."
 
 
 def _claim(found: Comparison, first: str, second: str) -> tuple[str, list[str]]:
@@ -115,9 +122,8 @@ def _claim(found: Comparison, first: str, second: str) -> tuple[str, list[str]]:
         return f"{first} and {second} tie in every {unit}", []
     if found.winner is None and found.underpowered:
         return f"There are too few {unit}s to tell {first} from {second}", []
-    p = p_value(found.adjusted_p)
-    evidence = [f"A = {outcome.superiority:.2f}", f"p < {p[1:]}" if "<" in p else f"p = {p}"]
-    evidence = [text.replace(" ", "\N{NO-BREAK SPACE}") for text in evidence]
+    a12 = f"A12 = {found.a12:.2f}".replace(" ", "\N{NO-BREAK SPACE}")
+    evidence = [a12, p_equals(found.adjusted_p)]
     across = f" across {found.instances:,} instances" * (found.instances > 1)
     if found.winner is None:
         return f"{first} and {second} do not differ significantly{across}", evidence
@@ -216,9 +222,11 @@ def _test_table(
             "first_gap": one.gaps[0],
             "second_gap": one.gaps[1],
             **({} if by_game else {"games": len(one.games), "instances": one.instances}),
+            "a12": one.a12,
         }
         for one in found
     )
+    data["paired_win_share"] = data["effect_a"].where(data["test"] != RANK_SUM)
     names = list(data.columns[: 4 + by_game])
     counts = data[["ahead", "level", "behind"]].to_numpy()
     columns = {
@@ -226,16 +234,22 @@ def _test_table(
         "wins / ties / losses": (
             MISSING if np.isnan(row[0]) else " / ".join(map(exact, row)) for row in counts
         ),
-        "A": (MISSING if np.isnan(one) else f"{one:.2f}" for one in data["effect_a"]),
+        "paired win share": map(_share, data["paired_win_share"]),
+        "A12": map(_share, data["a12"]),
         "p": map(p_value, data["p"]),
         "Holm-adjusted p": map(p_value, data["p_holm"]),
     }
     return ReportTable(name, caption, data, columns, len(names), collapsed=True)
 
 
+def _share(share: float) -> str:
+    return MISSING if np.isnan(share) else f"{share:.2f}"
+
+
 def _test_columns(found: Comparison) -> dict[str, Any]:
+    """Scripts read these by name, so the win share also stays as `effect_a`."""
     numbers = ("ahead", "level", "behind", "effect_a", "p")
     if (one := found.outcome) is None:
         return {"test": "", **dict.fromkeys(numbers, np.nan)}
-    values = one.wins, one.ties, one.losses, one.superiority, one.p
+    values = one.wins, one.ties, one.losses, one.win_share, one.p
     return {"test": one.test, **dict(zip(numbers, values, strict=True))}

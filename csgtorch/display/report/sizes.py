@@ -22,8 +22,9 @@ from csgtorch.display.report.style import (
     panels,
     stacked,
 )
-from csgtorch.experiments.analysis.designs import AXES, Series, size_series
+from csgtorch.experiments.analysis.designs import Series, size_series
 from csgtorch.experiments.analysis.estimates import Array
+from csgtorch.experiments.analysis.groups import AXES
 
 AXIS_TITLES = {"n": "agents, n", "m": "tasks, m", "r": "skills, r"}
 
@@ -56,9 +57,9 @@ def _charts(style: Style, axis: str) -> Iterator[Chart]:
         return
     games = _games_in(chosen)
     instances = max(results.instance_count(point) for one in chosen for point in one.points)
-    bands = "Bands and bars are 95% intervals across trials, on one instance."
+    bands = "Bands and bars are 95% intervals across trials, on one instance at each point."
     if instances > 1:
-        bands = f"Bands and bars are 95% intervals across {instances:,} instances."
+        bands = f"Bands and bars are 95% intervals across up to {instances:,} instances."
     elif results.run_counts[games].max() == 1:
         bands = "With one trial on one instance, there are no intervals."
     all_reach = bool(np.nanmin(results.success.mean[games]) == 1)

@@ -1,6 +1,7 @@
 """The style of the report's figures. Colour, marker and dashes all differ, for print in grey."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from csgtorch.display.plot_text import add_legend, fonts, needs_fallback, plot_names
 from csgtorch.experiments.analysis.estimates import Array, Estimate
@@ -27,6 +28,7 @@ BOUND: dict[str, Any] = {"color": "black", "linestyle": ":", "zorder": 1.5}
 _MARKERS = "os^Dv<>p"
 _DASHES = ("-", "--", "-.", ":")
 _MAX_MARKERS = 30
+_FILE = re.compile(r"^.*?\.py:(?=.)")
 
 
 def line_style(at: int) -> dict[str, Any]:
@@ -44,11 +46,14 @@ class Style:
 
     def __init__(self, results: Results) -> None:
         self.results = results
-        self.names = plot_names(results.titles)
+        without_files = [_FILE.sub("", title) for title in results.titles]
+        distinct = len(set(without_files)) == len(without_files)
+        self.titles = without_files if distinct else results.titles
+        self.names = plot_names(self.titles)
         # The best setting of each algorithm comes first, so that a grid cannot hide the others.
         best_settings = {results.methods[one].name: one for one in reversed(results.ranking)}
-        order = sorted(results.ranking, key=lambda one: one not in best_settings.values())
-        self.shown = sorted(order[: len(COLOURS)])
+        self.order = sorted(results.ranking, key=lambda one: one not in best_settings.values())
+        self.shown = sorted(self.order[: len(COLOURS)])
         self.reference = self.reference_in(results.games_run)
 
     def reference_in(self, games: Array) -> str:
@@ -120,8 +125,8 @@ def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figu
 
 
 def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
-    columns = min(count, 2)
-    figure, axes = panels(math.ceil(count / columns), columns, 3.2 if count == 1 else 2.4)
+    columns, height = (1, 3.2) if count == 1 else (2, 2.4) if count <= MAX_PANELS else (3, 1.9)
+    figure, axes = panels(math.ceil(count / columns), columns, height)
     for unused in axes.flat[count:]:
         unused.remove()
     return figure, list(axes.flat[:count])
@@ -161,11 +166,14 @@ def integer_ticks(axis: Axis, values: Sequence[float]) -> None:
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
-def plain_log_ticks(axis: Axis) -> None:
-    """Labels without exponents, and enough of them on a short axis."""
+def plain_log_ticks(axis: Axis, sparse: bool = False) -> None:
+    """Labels without exponents, and enough of them on a short axis. Small panels are `sparse`."""
     low, high = axis.get_view_interval()
     steps = (1,) if high / low > 200 else (1, 2, 5) if high / low > 4 else range(1, 10)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=12))
+    steps = (1,) if sparse and high / low > 30 else steps
+    axis.set_major_locator(LogLocator(subs=steps, numticks=5 if sparse and len(steps) == 1 else 12))
+    if sparse:  # ticks are the slowest part of a figure
+        axis.set_minor_locator(NullLocator())
     if high / low < 1.6:
         axis.set_major_locator(MaxNLocator(4))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value)))

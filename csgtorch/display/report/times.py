@@ -13,8 +13,9 @@ from csgtorch.display.report.components import Chart, ReportTable, Section
 from csgtorch.display.report.sizes import label_sizes, series_to_plot
 from csgtorch.display.report.style import Style, curve, panel_grid, panels, plain_log_ticks
 from csgtorch.display.wording import MISSING, exact, interval, significant
-from csgtorch.experiments.analysis.designs import AXES, Series, size_series
+from csgtorch.experiments.analysis.designs import Series, size_series
 from csgtorch.experiments.analysis.estimates import Estimate
+from csgtorch.experiments.analysis.groups import AXES
 from csgtorch.experiments.analysis.matching import Method
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.experiments.analysis.timing import times
@@ -149,7 +150,7 @@ def _draw(ax: Axes, own: pd.DataFrame, options: dict[str, object]) -> None:
 
 def _published_seconds(series: Series, method: Method, evaluations: float) -> pd.Series | None:
     """By size, if the paper ran that algorithm at that budget on such games. NaN: not given."""
-    table, label = _published_tables().loc[series.axis], method.entry["label"]
+    table, label = _published_tables().loc[series.axis], method.label
     if series.fixed != _PAPER_SIZES[series.axis] or series.variant or label not in table:
         return None
     seconds = table[label].reindex(series.sizes)

@@ -4,7 +4,7 @@ import base64
 import io
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from pathlib import Path
 
@@ -13,18 +13,25 @@ import matplotlib.style
 from markupsafe import Markup
 
 from csgtorch.display.report import conditions
-from csgtorch.display.report.components import Chart, Section, csv_text, latex_text
+from csgtorch.display.report.components import Bold, Chart, Section, csv_text, latex_text
 from csgtorch.display.report.convergence import convergence_section
+from csgtorch.display.report.finding import finding
+from csgtorch.display.report.fixed_target import fixed_target_section
+from csgtorch.display.report.friedman import friedman_section
 from csgtorch.display.report.games import game_section
 from csgtorch.display.report.grids import grid_section
-from csgtorch.display.report.ranking import ranking_section
+from csgtorch.display.report.ranking import ranking_chart, ranking_section
+from csgtorch.display.report.result_table import result_section
 from csgtorch.display.report.sizes import size_section
 from csgtorch.display.report.style import Style
 from csgtorch.display.report.times import time_section
 from csgtorch.display.text import printable
 from csgtorch.errors import InputError, quoted
+from csgtorch.experiments.analysis.comparisons import Comparisons
 from csgtorch.experiments.analysis.matching import folder_names
 from csgtorch.experiments.analysis.results import Results
+from csgtorch.experiments.analysis.selection import Renaming, only_match
+from csgtorch.experiments.ioh import check_ioh, write_ioh
 from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.files.output import checked_output, replace_file
 from csgtorch.wording import listed
@@ -33,11 +40,12 @@ PAGE = "report.html"
 
 Folder = str | os.PathLike[str] | SavedRun
 
-_SECTIONS = (
-    ranking_section,
+_LATER_SECTIONS = (
+    friedman_section,
+    fixed_target_section,
+    convergence_section,
     size_section,
     grid_section,
-    convergence_section,
     time_section,
     game_section,
 )
@@ -45,33 +53,63 @@ _OURS = b'<meta name="generator" content="csgtorch">'
 _LINK = re.compile(rb'href="((?:figures|tables)/[a-z0-9-]+\.(?:png|pdf|csv|tex))"')
 
 
-def report(*folders: Folder, out: str | os.PathLike[str] | None = None) -> Path:
-    """Writes report.html, figures/ and tables/ from run folders, and returns the page.
+def report(
+    *folders: Folder,
+    out: str | os.PathLike[str] | None = None,
+    algorithms: Iterable[str] = (),
+    rename: Renaming = (),
+    control: str | None = None,
+    ioh: str | os.PathLike[str] | None = None,
+) -> Path:
+    """Writes report.html, figures/ and tables/ from run folders. Several are compared in one page.
 
-    They go into the folder `out`. By default, that is the run's own folder; for several runs,
-    which are compared in one page, it is a folder such as `a-vs-b` beside the first.
+    Args:
+        folders: paths or `SavedRun`s.
+        out: where to write. By default the run's folder, or for several, `a-vs-b` beside the first.
+        algorithms: the labels to show, in order, or patterns such as `bde:*`. By default all.
+        rename: a mapping from labels to the names to show.
+        control: the label or name that the result table's marks compare with. By default the
+            search with the smallest mean gap.
+        ioh: a folder to export the trials to, in IOHprofiler's format.
+
+    Returns:
+        The path of the page.
     """
     runs = _opened(folders)
     page = _checked_page(_default_folder(runs) if out is None else Path(out).expanduser())
-    results = Results(runs)
+    results = Results(runs, algorithms or (), rename or ())
+    chosen = None if control is None else only_match(results.methods, control)
+    if chosen is not None and not results.games_with_value[chosen]:
+        raise InputError(f"{quoted(control)} has no value in any game, so it cannot be the control")
+    if ioh is not None:
+        check_ioh(results, Path(ioh).expanduser())
+        write_ioh(results, Path(ioh).expanduser())
     written: dict[str, bytes] = {}
-    sections, notes = [], []
+    lead, sections = "No trial has a value, so there is nothing to show.", [Section("")]
     if results.trials["value"].notna().any():
-        style = Style(results)
-        sections = [section for build in _SECTIONS if (section := build(style))]
-        notes = list(conditions.notes(results))
+        style, comparisons = Style(results), Comparisons(results)
+        lead, sections = finding(style, comparisons), _sections(style, comparisons, chosen)
         with matplotlib.style.context(["default", style.settings()]):
             for chart in (chart for section in sections for chart in section.charts):
                 written |= _drawn(chart)
-    else:
-        notes = ["No trial has a value, so there is nothing to show."]
     sections.append(conditions.condition_section(results))
     for table in (table for section in sections for table in section.tables):
         written[f"tables/{table.name}.csv"] = csv_text(table).encode(errors="backslashreplace")
-        written[f"tables/{table.name}.tex"] = latex_text(table).encode()
-    written[PAGE] = _page(results, sections, notes, written).encode()
+        if table.latex_name:
+            written[f"tables/{table.latex_name}.tex"] = latex_text(table).encode()
+    written[PAGE] = _page(results, lead, sections, written).encode()
     _replace_files(page, written)
     return page
+
+
+def _sections(style: Style, comparisons: Comparisons, control: int | None) -> list[Section]:
+    """The first has no title: it is the figure under the finding."""
+    return [
+        Section("", charts=[ranking_chart(style)], notes=list(conditions.notes(style.results))),
+        result_section(style, comparisons, control),
+        ranking_section(style, comparisons),
+        *(section for build in _LATER_SECTIONS if (section := build(style))),
+    ]
 
 
 def _opened(folders: Sequence[Folder]) -> list[SavedRun]:
@@ -118,7 +156,7 @@ def _drawn(chart: Chart) -> dict[str, bytes]:
 
 
 def _page(
-    results: Results, sections: Sequence[Section], notes: Sequence[str], written: dict[str, bytes]
+    results: Results, lead: str, sections: Sequence[Section], written: dict[str, bytes]
 ) -> str:
     environment = jinja2.Environment(
         autoescape=True,
@@ -126,12 +164,13 @@ def _page(
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
     )
+    environment.tests["bold"] = lambda cell: isinstance(cell, Bold)
     template = files(__package__).joinpath("page.html").read_text("utf-8")
     return environment.from_string(template).render(
         title=f"Report on {listed(folder_names(results.runs))}",
         headline=conditions.headline(results),
         warnings=list(conditions.warnings(results)),
-        notes=notes,
+        finding=lead,
         sections=sections,
         images={
             Path(name).stem: base64.b64encode(image).decode()

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -17,7 +17,7 @@ MAX_FOR_ALL_PAIRS = 16
 MAX_COMPARED_WITH_BEST = 500
 MAX_GAME_TESTS = 20_000
 
-_DIGITS = 12  # of a relative gap; beyond them, a difference between means is rounding
+GAP_DIGITS = 12  # of a relative gap; beyond them, a difference between means is rounding
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,14 @@ class Comparison:
     instances: int
     gaps: tuple[float, float]
     outcome: RankTest | None
+    a12: float = np.nan  # Vargha and Delaney's, within each game and then averaged by instance
     adjusted_p: float = np.nan
     family_size: int = 1  # the number of tests that it was corrected for
 
     @property
     def winner(self) -> int | None:
         if self.outcome is None:
-            direction = np.sign(np.nan_to_num(round(self.gaps[1] - self.gaps[0], _DIGITS)))
+            direction = np.sign(np.nan_to_num(round(self.gaps[1] - self.gaps[0], GAP_DIGITS)))
         else:
             direction = self.outcome.direction * (self.adjusted_p < ALPHA)
         return None if direction == 0 else self.first if direction > 0 else self.second
@@ -53,7 +54,9 @@ class Comparison:
         if self.winner != self.second:
             return self
         outcome, gaps = self.outcome and self.outcome.reversed(), self.gaps[::-1]
-        return replace(self, first=self.second, second=self.first, gaps=gaps, outcome=outcome)
+        return replace(
+            self, first=self.second, second=self.first, gaps=gaps, outcome=outcome, a12=1 - self.a12
+        )
 
 
 class Comparisons:
@@ -61,7 +64,7 @@ class Comparisons:
 
     def __init__(self, results: Results) -> None:
         self._results = results
-        self._trials = cache(self._trials_of)
+        self._trials, self._a12 = cache(self._trials_of), cache(self._a12_by_game)
         ranking = [one for one in results.ranking if results.games_with_value[one]]
         self.pairs = list(itertools.combinations(ranking[:MAX_FOR_ALL_PAIRS], 2))
         self.all_pairs = len(ranking) <= MAX_FOR_ALL_PAIRS
@@ -71,6 +74,10 @@ class Comparisons:
         self._untested = len(ranking) * (len(ranking) - 1) // 2 - len(self.pairs)
 
     def overall(self) -> list[Comparison]:
+        return self._overall
+
+    @cached_property
+    def _overall(self) -> list[Comparison]:
         found = [self._compared(*pair, self._shared_games(*pair)) for pair in self.pairs]
         return list(_holm_adjusted(found, self._untested))
 
@@ -86,6 +93,16 @@ class Comparisons:
         ]
         return list(_holm_adjusted(found, self._untested * games))
 
+    def with_control(
+        self, control: int, others: Sequence[int], games: Array, untested: int
+    ) -> list[Comparison]:
+        """Each of `others` against the control on some games, corrected as one family."""
+        known = ~np.isnan(self._results.gap.mean[games])
+        found = [
+            self._compared(one, control, games[known[:, one] & known[:, control]]) for one in others
+        ]
+        return list(_holm_adjusted(found, untested))
+
     def _shared_games(self, first: int, second: int) -> Array:
         return np.flatnonzero(~np.isnan(self._results.gap.mean[:, [first, second]]).any(axis=1))
 
@@ -97,10 +114,22 @@ class Comparisons:
         gaps = instance_means(gaps, results.instances[games])
         outcome: RankTest | None
         if len(gaps) > 1:
-            outcome = rank_tests.signed_rank(np.round(gaps[:, 1] - gaps[:, 0], _DIGITS))
+            outcome = rank_tests.signed_rank(np.round(gaps[:, 1] - gaps[:, 0], GAP_DIGITS))
         else:
             outcome = self._across_trials(first, second, games)
-        return Comparison(first, second, games, len(gaps), tuple(gaps.mean(axis=0)), outcome)
+        a12 = instance_means(self._a12(first, second)[games], results.instances[games]).mean()
+        return Comparison(first, second, games, len(gaps), tuple(gaps.mean(axis=0)), outcome, a12)
+
+    def _a12_by_game(self, first: int, second: int) -> Array:
+        """The chance that a trial of the first beats one of the second, with ties as halves."""
+        (keys, values), (other_keys, other_values) = self._trials(first), self._trials(second)
+        # Complex numbers sort by their real part first, so these sort by game and then by value.
+        own, others = (keys >> 32) + 1j * values, np.sort((other_keys >> 32) + 1j * other_values)
+        earlier_games = np.searchsorted(other_keys >> 32, keys >> 32)
+        wins = (others.searchsorted(own) + others.searchsorted(own, "right")) / 2 - earlier_games
+        trials = self._results.gap.trials
+        pairs = (trials[:, first] * trials[:, second]).clip(1)
+        return np.bincount(keys >> 32, wins, len(trials)) / pairs
 
     def _across_trials(self, first: int, second: int, games: Array) -> RankTest | None:
         """On one instance. Trials of one seed and number share random numbers, so they are pairs.
@@ -127,7 +156,7 @@ class Comparisons:
             return rank_tests.rank_sum(values, other_values) if len(games) == 1 else None
         if len(games) > 1:
             relative = differences / self._results.scale[keys >> 32]
-            differences = np.round(instance_means(relative, keys & 0xFFFFFFFF), _DIGITS)
+            differences = np.round(instance_means(relative, keys & 0xFFFFFFFF), GAP_DIGITS)
         return (rank_tests.sign if other.baseline else rank_tests.signed_rank)(differences)
 
     def _rows(self, method: int, games: Array) -> tuple[Array, Array]:

@@ -8,7 +8,6 @@ from csgtorch.experiments.analysis.estimates import Array, SampleMeans
 from csgtorch.experiments.analysis.results import Results
 
 _POINTS = 48
-_COLUMNS = ("game", "algorithm", "trial", "evaluations", "value")
 
 
 def convergence(
@@ -28,17 +27,13 @@ def convergence(
 
     # What each point adds to the number of trials, their gaps, and the squares of those.
     changes = np.zeros((3, len(games), len(methods), len(points) + 1))
-    for at, run in enumerate(results.runs):
-        for chunk in run.trace_chunks(_COLUMNS):
-            game, method = results.numbered(at, chunk)
-            spent, trial = chunk["evaluations"].to_numpy(float), chunk["trial"].to_numpy()
-            gap = (results.best[game] - chunk["value"].to_numpy()) / results.scale[game]
-            same_trial = np.append(False, ~np.diff([game, method, trial]).any(axis=0))
-            index = np.array([game_index[game], method_index[method], points.searchsorted(spent)])
-            selected = (index >= 0).all(axis=0)
-            for power, change in enumerate(changes):
-                step = gap**power - np.roll(gap, 1) ** power * same_trial
-                np.add.at(change, tuple(index[:, selected]), step[selected])
+    for rows in results.trace_chunks():
+        point = points.searchsorted(rows.evaluations)
+        index = np.array([game_index[rows.game], method_index[rows.method], point])
+        selected = (index >= 0).all(axis=0)
+        for power, change in enumerate(changes):
+            step = rows.gap**power - np.roll(rows.gap, 1) ** power * ~rows.is_first
+            np.add.at(change, tuple(index[:, selected]), step[selected])
 
     count, total, squares = changes.cumsum(axis=-1)[..., :-1]
     known = (count > 0) & (count == count[..., -1:]) & (points <= budgets[:, None])

@@ -10,15 +10,16 @@ import numpy as np
 
 from csgtorch.algorithms.settings import as_text
 from csgtorch.experiments.analysis.estimates import Array
+from csgtorch.experiments.analysis.groups import AXES, size_ranges
 from csgtorch.experiments.analysis.results import Results
 
-AXES = ("n", "m", "r")
+_MAX_POINTS = 20
 
 Level = float | str
 
 
 class Series(NamedTuple):
-    """Random games that differ in one size. Each point holds the indices of its games."""
+    """Games of one family along one size. Each point holds the indices of its games."""
 
     axis: str
     fixed: Mapping[str, int]
@@ -53,23 +54,59 @@ class Grid(NamedTuple):
 
 
 def size_series(results: Results, axis: str) -> list[Series]:
+    """Games that differ in that size alone. Users' own that form no such series are pooled."""
+    families = defaultdict(list)
+    for game in results.games_run.tolist():
+        families[results.games[game].family].append(game)
+    found = []
+    for _, games in sorted(families.items()):
+        if results.games[games[0]].variant is None and not _form_series(results, games):
+            found += _pooled_series(results, games, axis)
+        else:
+            found += _exact_series(results, games, axis)
+    return found
+
+
+def _form_series(results: Results, games: list[int]) -> bool:
+    """Whether each is in an exact series, and there are few enough of those to be a design."""
+    found = [one for axis in AXES for one in _exact_series(results, games, axis)]
+    covered = {game for one in found for point in one.points for game in point.tolist()}
+    return len(covered) == len(games) and len(found) <= _MAX_POINTS
+
+
+def _exact_series(results: Results, games: list[int], axis: str) -> list[Series]:
     at, others = AXES.index(axis), [name for name in AXES if name != axis]
     lines: dict[tuple[Any, ...], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for number in results.games_run.tolist():
-        game = results.games[number]
-        if game.variant is not None:
-            lines[game.variant, *game.size[:at], *game.size[at + 1 :]][game.size[at]].append(number)
+    for game in games:
+        size = results.games[game].size
+        lines[*size[:at], *size[at + 1 :]][size[at]].append(game)
     return [
         Series(
             axis,
             dict(zip(others, fixed, strict=True)),
-            variant,
+            results.games[games[0]].family,
             sorted(points),
             [np.array(points[size]) for size in sorted(points)],
         )
-        for (variant, *fixed), points in sorted(lines.items())
+        for fixed, points in sorted(lines.items())
         if len(points) > 1
     ]
+
+
+def _pooled_series(results: Results, games: list[int], axis: str) -> list[Series]:
+    """Whatever their other sizes. Many sizes are taken in ranges, each at its mean."""
+    sizes = dict(zip(AXES, np.array([results.games[game].size for game in games]).T, strict=True))
+    own = sizes.pop(axis)
+    ranges = np.array(size_ranges(own.tolist(), _MAX_POINTS))
+    members = [ranges == at for at in np.unique(ranges)]
+    fixed = {name: int(size[0]) for name, size in sizes.items() if not np.ptp(size)}
+    pooled = " and ".join(name for name in sizes if name not in fixed)
+    title = results.games[games[0]].family + f" of any {pooled}" * bool(pooled)
+    means, points = (
+        [round(own[one].mean()) for one in members],
+        [np.array(games)[one] for one in members],
+    )
+    return [Series(axis, fixed, title, means, points)] * (len(points) > 1)
 
 
 def parameter_grids(results: Results) -> list[Grid]:

@@ -70,7 +70,7 @@ def pooled(games: SampleMeans, instances: Array) -> Estimate:
     """The mean over games, with each instance counted once.
 
     With several instances, the interval is across them. With one, the games are fixed and only
-    their trials vary, so variances add, with Welch–Satterthwaite degrees of dof.
+    their trials vary, so variances add, with Welch–Satterthwaite degrees of freedom.
     """
     means = instance_means(games.mean, instances)
     with np.errstate(invalid="ignore", divide="ignore"):

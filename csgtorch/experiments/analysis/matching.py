@@ -23,6 +23,12 @@ class GameEntry:
     # one instance only if they have one digest.
     instance: tuple[str, int, int] | str
     variant: str | None  # the generator's options that are not the paper's; None if unknown
+    kind: str
+
+    @property
+    def family(self) -> str:
+        """What its games have in common besides their sizes."""
+        return f"own {self.kind} games" if self.variant is None else self.variant
 
 
 _SEARCH_LIMITS = "generations", "evaluations", "seconds", "target", "patience"
@@ -42,6 +48,10 @@ class Method:
         return self.entry["name"]
 
     @property
+    def label(self) -> str:
+        return self.entry["label"]
+
+    @property
     def baseline(self) -> bool:
         return bool(self.entry.get("baseline"))
 
@@ -53,7 +63,10 @@ class Method:
     def backend(self) -> str:
         manifest = self.run.manifest
         device = manifest["device"].partition(":")[0]
-        return f"{self.entry['backend']} on {device}, draws {manifest['draws_version']}"
+        draws = f", version {manifest['draws_version']} of the draws" * (
+            manifest["draws_version"] > 1
+        )
+        return f"{self.entry['backend']} on {device}{draws}"
 
     @property
     def seconds(self) -> float | None:
@@ -156,14 +169,14 @@ def matched_methods(
 def _game_entry(entry: Mapping[str, Any]) -> GameEntry:
     name, digest, size = entry["name"], entry["digest"], Size(entry["n"], entry["m"], entry["r"])
     if (provenance := stored_provenance(entry)) is None:
-        return GameEntry(name, digest, size, digest, None)
+        return GameEntry(name, digest, size, digest, None, entry["kind"])
     generator, _, _, density, threshold = provenance
     options = [f"{generator} game"] * (generator != "skill")
     options += [f"density {density}"] * (density != DEFAULT_DENSITY)
     options += [f"threshold {threshold}"] * (threshold is not None)
     # A game with no file is valued by Python code, which may differ from game to game.
-    known = entry["file"] is not None
-    return GameEntry(name, digest, size, provenance.streams, ", ".join(options) if known else None)
+    variant = None if entry["file"] is None else ", ".join(options)
+    return GameEntry(name, digest, size, provenance.streams, variant, entry["kind"])
 
 
 def _disambiguated(names: Sequence[str], folders: Sequence[str]) -> list[str]:

@@ -31,8 +31,8 @@ class RankTest(NamedTuple):
         return self.wins + self.ties + self.losses
 
     @property
-    def superiority(self) -> float:
-        """The effect size A: the fraction of pairs that the first wins, with ties as halves."""
+    def win_share(self) -> float:
+        """The share of pairs that the first wins, with ties as halves."""
         return (self.wins + self.ties / 2) / self.pairs
 
     def reversed(self) -> "RankTest":
@@ -59,7 +59,7 @@ def sign(differences: Numbers) -> RankTest:
 
 
 def rank_sum(first: Numbers, second: Numbers) -> RankTest:
-    """Mann and Whitney's test, for independent samples. A is then Vargha and Delaney's."""
+    """Mann and Whitney's test, for independent samples."""
     ordered, pairs = np.sort(second), len(first) * len(second)
     wins = int(np.searchsorted(ordered, first, "left").sum())
     losses = pairs - int(np.searchsorted(ordered, first, "right").sum())

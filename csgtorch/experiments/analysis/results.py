@@ -1,7 +1,8 @@
 """The trials of some run folders, as arrays over (games, methods)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from csgtorch.experiments.analysis.estimates import (
     t_interval,
 )
 from csgtorch.experiments.analysis.matching import matched_games, matched_methods
+from csgtorch.experiments.analysis.selection import Renaming, rename, selected
 from csgtorch.experiments.store.batches import batch_starts
 from csgtorch.experiments.store.saved_run import SavedRun
 
@@ -25,20 +27,41 @@ _NUMBERS = {"trial": np.int64, "value": float, "evaluations": float, "seconds": 
 _DTYPES = {"game": np.int32, "method": np.int32, "timeout": bool, **_NUMBERS}
 
 
-class Results:
-    """A game's gap is measured from `best`: its optimum if `proven`, else the best value known."""
+class TraceRows(NamedTuple):
+    """Whole traces: a row for each improvement. `is_first` marks a trial's first."""
 
-    def __init__(self, runs: Sequence[SavedRun]) -> None:
+    game: Array
+    method: Array
+    trial: Array
+    evaluations: Array
+    value: Array
+    gap: Array
+    is_first: Array
+
+
+class Results:
+    """A game's gap is measured from `best`: its optimum if `proven`, else the best value known.
+
+    Methods that `algorithms` leaves out still count towards `best`, so gaps do not depend on it.
+    """
+
+    def __init__(
+        self, runs: Sequence[SavedRun], algorithms: Iterable[str] = (), names: Renaming = ()
+    ) -> None:
         self.runs = list(runs)
         self.games, game_numbers = matched_games(runs)
         self.methods, method_numbers = matched_methods(runs, game_numbers)
-        self._numbers = list(zip(map(np.array, game_numbers), method_numbers, strict=True))
+        self._numbers = list(zip(game_numbers, method_numbers, strict=True))
+        shown = selected(self.methods, algorithms)
+        rename(self.methods, names, shown)
         self.instances = pd.Series([game.instance for game in self.games]).factorize()[0]
-        self.titles = [method.title for method in self.methods]
         self.baselines = np.array([method.baseline for method in self.methods])
         self.trials = self._read_trials()
         self._never_negative = not (self.trials["value"] < 0).any()
         self._read_references()
+        self.batch_sizes = np.bincount(self.trials["batch"])
+        self._keep(shown)
+        self.titles = [method.title for method in self.methods]
         trials, game = self.trials, self.trials["game"].to_numpy()
         trials["gap"] = (self.best[game] - trials["value"]) / self.scale[game]
         trials["success"] = (trials["value"] >= self.best[game]).astype(float)
@@ -52,10 +75,17 @@ class Results:
         self.value = SampleMeans(self._aggregate("value", "mean"), error, self.gap.trials)
         self.games_run = np.flatnonzero(self.run_counts.any(axis=1))  # those with any trial
 
-    def numbered(self, at: int, chunk: pd.DataFrame) -> tuple[Array, Array]:
-        """The games and methods of some rows of folder `at`."""
-        games, methods = self._numbers[at]
-        return games[chunk["game"].cat.codes], np.take(methods, chunk["algorithm"].cat.codes)
+    def trace_chunks(self) -> Iterator[TraceRows]:
+        for at, run in enumerate(self.runs):
+            for chunk in run.trace_chunks():
+                game, method = self._numbered(at, chunk)
+                if not (kept := method >= 0).any():
+                    continue
+                game, method, trial = game[kept], method[kept], chunk["trial"].to_numpy()[kept]
+                spent, value = chunk[["evaluations", "value"]].to_numpy(float)[kept].T
+                gap = (self.best[game] - value) / self.scale[game]
+                is_first = np.append(True, np.diff([game, method, trial]).any(axis=0))
+                yield TraceRows(game, method, trial, spent, value, gap, is_first)
 
     def trials_of(self, method: int) -> pd.DataFrame:
         """In order of game and trial."""
@@ -140,12 +170,29 @@ class Results:
     def _read_trials(self) -> pd.DataFrame:
         trials = pd.concat(map(self._read_folder, range(len(self.runs))))
         trials["batch"] = trials.pop("starts_batch").cumsum()
-        return trials.sort_values(["method", "game", "trial"], ignore_index=True)
+        return trials
+
+    def _keep(self, methods: Sequence[int]) -> None:
+        """Numbers these from 0, and any other −1."""
+        numbers = np.full(len(self.methods), -1, np.int32)
+        numbers[methods] = range(len(methods))
+        self.methods, self.baselines = [self.methods[at] for at in methods], self.baselines[methods]
+        self._numbers = [(games, numbers[own].tolist()) for games, own in self._numbers]
+        trials = self.trials.assign(method=numbers[self.trials["method"]])
+        order = ["method", "game", "trial"]
+        self.trials = trials[trials["method"] >= 0].sort_values(order, ignore_index=True)
+
+    def _numbered(self, at: int, chunk: pd.DataFrame) -> tuple[Array, Array]:
+        """The games and methods of some rows of folder `at`."""
+        games, methods = self._numbers[at]
+        return np.take(games, chunk["game"].cat.codes), np.take(
+            methods, chunk["algorithm"].cat.codes
+        )
 
     def _read_folder(self, at: int) -> pd.DataFrame:
         run, chunks = self.runs[at], [pd.DataFrame(columns=list(_DTYPES)).astype(_DTYPES)]
         for chunk in run.trial_chunks(["game", "algorithm", "status", *_NUMBERS]):
-            game, method = self.numbered(at, chunk)
+            game, method = self._numbered(at, chunk)
             chunk = chunk.assign(game=game, method=method, timeout=chunk["status"] == "timeout")
             chunks.append(chunk[list(_DTYPES)].astype(_DTYPES))
         trials = pd.concat(chunks)
@@ -160,7 +207,7 @@ class Results:
         self.bound, self.proven = np.full_like(self.best, np.nan), np.zeros(len(self.best), bool)
         for run, (numbers, _) in zip(self.runs, self._numbers, strict=True):
             solved, names = run.references(), [game["name"] for game in run.manifest["games"]]
-            at = numbers[pd.Index(names, dtype=str).get_indexer(solved["game"])]
+            at = np.array(numbers)[pd.Index(names, dtype=str).get_indexer(solved["game"])]
             self.best[at] = np.fmax(self.best[at], solved["value"].to_numpy(float))
             self.bound[at] = np.fmin(self.bound[at], solved["bound"].to_numpy(float))
             self.proven[at] |= solved["optimal"].to_numpy(bool)

@@ -19,13 +19,13 @@ def times(results: Results, points: Sequence[Array]) -> pd.DataFrame:
         point_of[games] = point
     trials = results.trials[["method", "batch", "seconds", "timeout"]]
     trials = trials.assign(point=point_of[results.trials["game"]])
-    batch_sizes = np.bincount(trials["batch"])
     batches = (
         trials[trials["point"] >= 0]
         .groupby(["point", "method", "batch"])
         .agg(trials=("seconds", "size"), total=("seconds", "sum"), timeouts=("timeout", "sum"))
     )
-    batches["shared"] = batches["trials"] < batch_sizes[batches.index.get_level_values("batch")]
+    sizes = results.batch_sizes[batches.index.get_level_values("batch")]
+    batches["shared"] = batches["trials"] < sizes
     cells = batches.groupby(["point", "method"])
     mean = cells["total"].transform("sum") / cells["trials"].transform("sum")
     batches["squares"] = (batches["total"] - mean * batches["trials"]) ** 2

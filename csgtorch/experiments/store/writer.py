@@ -156,8 +156,10 @@ class FolderWriter:
         self.valid = ValidBytes(trials, traces)
 
     def _rewrite_references(self) -> None:
-        """Leaves one complete row for each game."""
-        text = HEADERS[REFERENCES] + b"".join(one.line() for one in self.references.values())
+        """Leaves one complete row for each game, in the games' order."""
+        names = (game["name"] for game in self.manifest["games"])
+        rows = (self.references[name].line() for name in names if name in self.references)
+        text = HEADERS[REFERENCES] + b"".join(rows)
         replace_file(self.path / REFERENCES, text, locked=True)
         self.references_size = len(text)
 

@@ -1,0 +1,158 @@
+"""The table that papers print: games or sizes by algorithms, with marks against a control."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from csgtorch.display.report.components import MAX_ROWS, Bold, ReportTable, Section
+from csgtorch.display.report.style import Style
+from csgtorch.display.wording import MISSING
+from csgtorch.experiments.analysis.comparisons import ALPHA, GAP_DIGITS, Comparison, Comparisons
+from csgtorch.experiments.analysis.groups import Group, by_game, by_size
+from csgtorch.experiments.analysis.results import Results
+
+_MAX_COLUMNS = 12
+_MAX_SIZES = 80
+_FEW_GAMES = 20
+_MARKS = {"better": "+", "equal": "=", "worse": "−"}
+
+
+def groupings(results: Results) -> dict[str, list[Group]]:
+    """By `game` unless they are too many, and by `size` if that differs. The main one is first."""
+    games = results.games_run
+    found = {"size": by_size(results, games, _MAX_SIZES), "game": by_game(results, games)}
+    if len(found["size"]) == len(games):
+        del found["size"]
+    elif len(games) > MAX_ROWS:
+        del found["game"]
+    return dict(sorted(found.items())) if len(games) <= _FEW_GAMES else found
+
+
+def result_section(style: Style, comparisons: Comparisons, control: int | None) -> Section:
+    results = style.results
+    valued = [one for one in results.ranking if results.games_with_value[one]]
+    was_given = control is not None
+    if control is None:
+        control = next((one for one in valued if not results.baselines[one]), valued[0])
+    others = sorted([one for one in style.order if one != control][: _MAX_COLUMNS - 1])
+    # If the data chose the control, every pair counts in the correction.
+    untested = 0 if was_given else max(0, math.comb(len(valued), 2) - len(others))
+    tables = []
+    for unit, groups in groupings(results).items():
+        tests = [comparisons.with_control(control, others, one.games, untested) for one in groups]
+        data = _figures(results, groups, [control, *others], unit)
+        data["versus_control"] = [
+            verdict for row in tests for verdict in ("", *(_verdict(one, control) for one in row))
+        ]
+        data["p_holm"] = [p for row in tests for p in (np.nan, *(x.adjusted_p for x in row))]
+        caption = _caption(style, unit, control, [one for row in tests for one in row], was_given)
+        tables.append(_table(style, unit, [control, *others], data, caption))
+    tables[0].latex_name = "results"
+    for table in tables[1:]:
+        table.collapsed = True
+    return Section("Results", tables=tables)
+
+
+def _figures(
+    results: Results, groups: Sequence[Group], methods: list[int], unit: str
+) -> pd.DataFrame:
+    """A row for each group and method. Games differ in scale, so a size has percentages."""
+    group_of = np.full(len(results.games), -1)
+    for at, group in enumerate(groups):
+        group_of[group.games] = at
+    trials = results.trials[results.trials["method"].isin(methods)]
+    # Gaps, since the squares of values can overflow.
+    gaps = trials.groupby([group_of[trials["game"]], "method"])["gap"].agg(["count", "mean", "std"])
+    index = pd.MultiIndex.from_product([range(len(groups)), methods])
+    count, gap, spread = gaps.reindex(index).to_numpy().T
+    if unit == "size":
+        mean, sd = 100 * (1 - gap), 100 * spread
+    else:
+        games = np.concatenate([group.games for group in groups])
+        mean = results.value.mean[games[:, None], methods].ravel()
+        sd = spread * results.scale[games].repeat(len(methods))
+    cells = [(group.games[:, None], methods) for group in groups]
+    data = pd.DataFrame(
+        {
+            unit: [group.title for group in groups for _ in methods],
+            "algorithm": [results.titles[one] for one in methods] * len(groups),
+            "games": [len(group.games) for group in groups for _ in methods],
+            "games_with_value": np.ravel([(results.gap.trials[x] > 0).sum(axis=0) for x in cells]),
+            "timeouts": np.ravel([results.timeouts[one].sum(axis=0) for one in cells]),
+            **{"trials": np.nan_to_num(count), "mean": mean, "sd": sd},
+        }
+    )
+    complete = np.where(data["games_with_value"] == data["games"], gap.round(GAP_DIGITS), np.inf)
+    smallest = complete.reshape(len(groups), -1).min(axis=1).repeat(len(methods))
+    return data.assign(is_best=(complete == smallest) & np.isfinite(complete))
+
+
+def _verdict(test: Comparison, control: int) -> str:
+    if test.outcome is None:
+        return ""
+    return "equal" if test.winner is None else "worse" if test.winner == control else "better"
+
+
+def _caption(
+    style: Style, unit: str, control: int, tests: Sequence[Comparison], was_given: bool
+) -> str:
+    what = "Value" if unit == "game" else f"Value as a percentage of the {style.reference}"
+    text = f"{what}: mean ± standard deviation over the trials, with the best mean in bold."
+    if names := sorted({one.outcome.test for one in tests if one.outcome}, reverse=True):
+        across = "instances" if any(one.instances > 1 for one in tests) else "trials"
+        family = "each row" if was_given else "all pairs of algorithms in each row"
+        text += (
+            f" +, = and − mark an algorithm that is significantly better than "
+            f"{style.titles[control]}, not significantly different, or worse "
+            f"({' or '.join(names)} test across {across}, at {ALPHA:.0%}, with Holm's correction "
+            f"for {family})."
+        )
+    if any(one.underpowered and one.winner is None for one in tests):
+        text += " Some rows have too small a sample for any difference to be significant."
+    if len(style.order) > _MAX_COLUMNS:
+        text += f" It shows {_MAX_COLUMNS} of {len(style.order):,} settings."
+    return text
+
+
+def _table(
+    style: Style, unit: str, methods: list[int], data: pd.DataFrame, caption: str
+) -> ReportTable:
+    step, records = len(methods), list(data.itertuples(index=False))
+    rows = [list(_cells(records[at : at + step])) for at in range(0, len(data), step)]
+    columns = [(unit, list(data[unit][::step]))]
+    if unit == "size":
+        columns.append(("games", [f"{count:,}" for count in data["games"][::step]]))
+    totals = ["+ / = / −", *[""] * len(columns)]
+    for at, method in enumerate(methods):
+        columns.append((style.titles[method], [row[at] for row in rows]))
+        if at:
+            counts = Counter(data["versus_control"][at::step])
+            totals.append(" / ".join(f"{counts[verdict]:,}" for verdict in _MARKS))
+    if data["games_with_value"].between(1, data["games"] - 1).any():
+        caption += " A count in brackets is of the games in which an algorithm has a value."
+    return ReportTable(f"results-by-{unit}", caption, data, columns, totals=totals * (step > 1))
+
+
+def _cells(row: Sequence[pd.Series]) -> Iterator[str]:
+    form = _number_format([one.mean for one in row], [one.sd for one in row])
+    for one in row:
+        if not one.games_with_value:
+            yield "timeout" if one.timeouts else MISSING
+            continue
+        text = f"{one.mean:{form}}" + f" ± {one.sd:{form}}" * (one.trials > 1)
+        text += f" ({one.games_with_value:,})" * (one.games_with_value < one.games)
+        text = f"{text.replace('-', '−')} {_MARKS.get(one.versus_control, '')}".rstrip()
+        yield Bold(text) if one.is_best else text
+
+
+def _number_format(means: list[float], deviations: list[float]) -> str:
+    """One for a row, with enough decimals to show its usual standard deviation."""
+    largest = np.nanmax(np.abs([*means, 0]))
+    if largest and not 0.01 <= largest < 1e12:
+        return ".4g"
+    spread = [one for one in deviations if one > 1e-9 * largest]
+    needed = -math.floor(math.log10(np.median(spread))) if spread else 0
+    return f",.{min(6, max(needed, 2 if largest < 1e3 else 1 if largest < 1e5 else 0))}f"

@@ -1,0 +1,77 @@
+"""Fixed-target results: expected running time (ERT), and the ECDF of runtimes with its area.
+
+A runtime is the evaluations spent by the end of the generation in which a trial reached a target.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from csgtorch.experiments.analysis.estimates import Array
+from csgtorch.experiments.analysis.results import Results
+
+TARGETS = np.array([0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 0])  # relative gaps
+
+_POINTS = 200
+
+
+def targets_reached(gaps: Array) -> Array:
+    """How many of `TARGETS`, from the easiest on. A gap that is one but for rounding reaches it."""
+    return np.searchsorted(-TARGETS * (1 + 1e-12), -gaps, "right")
+
+
+class Runtimes:
+    """Of some searches. An axis of methods is in their order.
+
+    Attributes:
+        ecdf: (methods, points), the share of (trial, target) pairs that were reached within each
+            of `points` evaluations. Each instance counts once.
+        area: (methods,), its exact mean over log(evaluations), from 1 to the largest budget.
+    """
+
+    def __init__(self, results: Results, searches: Sequence[int]) -> None:
+        self._trials = results.run_counts[:, searches]
+        budget = results.budgets[searches, 1].max()
+        ends = results.budgets[searches].ravel()
+        self.points = np.unique([*np.geomspace(1, budget, _POINTS).round(), *ends])
+        self.area = np.zeros(len(searches))
+        place = np.full(len(results.methods), -1)
+        place[searches] = range(len(searches))
+        weights = _trial_weights(self._trials, results.instances) / len(TARGETS)
+
+        # Differences along the targets, since a row reaches a run of them at once.
+        successes, spent = np.zeros((2, *self._trials.shape, len(TARGETS) + 1))
+        hits = np.zeros((len(searches), len(self.points)))
+        for rows in results.trace_chunks():
+            after = targets_reached(rows.gap)
+            before = np.roll(after, 1) * ~rows.is_first
+            new = (after != before) & (place[rows.method] >= 0)
+            game, method, runtime = rows.game[new], place[rows.method[new]], rows.evaluations[new]
+            for target, sign in (before[new], 1.0), (after[new], -1.0):
+                np.add.at(successes, (game, method, target), sign)
+                np.add.at(spent, (game, method, target), sign * runtime)
+            share = weights[game, method] * (after - before)[new]
+            np.add.at(hits, (method, self.points.searchsorted(runtime)), share)
+            np.add.at(self.area, method, share * (1 - np.log(runtime) / (np.log(budget) or 1)))
+        # A trial spends all its evaluations on each target that it does not reach.
+        trials = results.trials[place[results.trials["method"]] >= 0]
+        missed = trials["game"], place[trials["method"]], targets_reached(trials["gap"].to_numpy())
+        np.add.at(spent, missed, trials["evaluations"].to_numpy())
+        self._successes, self._spent = (one.cumsum(-1)[..., :-1] for one in (successes, spent))
+        self.ecdf = hits.cumsum(axis=1)
+
+    def ert(self, games: Array) -> tuple[Array, Array]:
+        """(methods, targets): the ERT and the success rate, over all trials on these games.
+
+        The ERT is infinite if no trial succeeded, and NaN if none ran.
+        """
+        successes, trials = self._successes[games].sum(axis=0), self._trials[games].sum(axis=0)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return self._spent[games].sum(axis=0) / successes, successes / trials[:, None]
+
+
+def _trial_weights(trials: Array, instances: Array) -> Array:
+    """(games, methods): equal for the instances, for an instance's games, and a game's trials."""
+    games = np.zeros((instances.max() + 1, trials.shape[1]))
+    np.add.at(games, instances, trials > 0)
+    return 1 / (trials * games[instances] * np.count_nonzero(games, axis=0)).clip(1)
