@@ -22,8 +22,9 @@ class Colony(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ACO(Algorithm):
-    """Each of `pop` ants gives every agent a row, with probability proportional to its pheromone.
+    """Ant colony optimisation: a MAX–MIN Ant System.
 
+    Each of `pop` ants gives every agent a row, with probability proportional to its pheromone.
     Only the best ant so far deposits, and a lower trail limit keeps the others exploring
     (Stützle and Hoos 2000).
 

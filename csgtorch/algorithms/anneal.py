@@ -14,7 +14,7 @@ ACCEPT = "anneal.accept"
 
 @dataclass(frozen=True, kw_only=True)
 class Anneal(PartitionSearch):
-    """Each generation, every chain tries one move or swap, which costs one evaluation.
+    """Simulated annealing. In a generation, each of `pop` chains tries one move or swap.
 
     Args:
         hot: the initial temperature, as a multiple of a chain's value per agent.

@@ -29,7 +29,7 @@ class Vectors(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class BDE(Algorithm):
-    """The paper's BDE.
+    """Binary differential evolution by angle modulation, as in Liu et al. (2016).
 
     Args:
         f: the mutation factor.

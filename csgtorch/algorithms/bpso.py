@@ -48,7 +48,7 @@ class Swarm(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class BPSO(Algorithm):
-    """The paper's BPSO.
+    """Binary particle swarm optimisation, as in Liu et al. (2016).
 
     Args:
         inertia: a constant, or the first and last generations' as a pair or as "0.9..0.4".

@@ -14,7 +14,7 @@ CROSSOVER, MUTATION, MATE, COALITION = "ga.crossover", "ga.mutation", "ga.mate",
 
 @dataclass(frozen=True, kw_only=True)
 class GA(PartitionSearch):
-    """Each parent has one child, and (μ + λ) selection keeps the best of both, sorted.
+    """A grouping genetic algorithm with (μ + λ) selection. Each parent has one child.
 
     Args:
         crossover: the probability that a child has a second parent.

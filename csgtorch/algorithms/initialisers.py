@@ -14,7 +14,10 @@ Initialiser = str | int | Callable[[Step], Tensor]
 
 
 def initial_partitions(step: Step, default: Initialiser = "few") -> Tensor:
-    """(batch, pop, n): from the run's `start`, the algorithm's `initialiser`, or else `default`."""
+    """The first population, as (batch, pop, n) partitions.
+
+    It comes from the run's `start`, the algorithm's `initialiser`, or else the one named `default`.
+    """
     return drawn_by(checked_initialiser(default), step) if step.start is None else step.start
 
 

@@ -58,7 +58,10 @@ class PartitionSearch(Algorithm):
 
 
 def neighbours(partitions: Tensor, step: Step) -> Tensor:
-    """In each individual, an agent swaps with one from another row, joins it, or takes any row."""
+    """A random neighbour of each of some (batch, k, n) partitions, in the same shape.
+
+    One agent swaps with an agent of another coalition, joins that coalition, or takes any row.
+    """
     games, draws, pop = step.games, step.draws, partitions.shape[1]
     agents = torch.arange(step.n, device=step.device)
     agent = draws.integers(MOVE_AGENT, games.agent_counts, pop, 1)

@@ -18,7 +18,7 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class RandomSearch(Algorithm):
-    """Scores as many individuals as the other searches, and learns nothing from them.
+    """Random search, the control: it scores as many individuals as the others, and learns nothing.
 
     Its `initialiser` makes every generation.
     """

@@ -20,7 +20,9 @@ class Trajectory(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Tabu(Algorithm):
-    """Each generation scores `pop` moves and swaps of one partition, and makes the best, even at a
+    """Tabu search over a sampled neighbourhood.
+
+    Each generation scores `pop` moves and swaps of one partition, and makes the best, even at a
     loss. An agent that has moved is tabu, unless moving it beats the best so far (aspiration).
 
     Args:

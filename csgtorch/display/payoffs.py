@@ -111,7 +111,7 @@ def _columns(found: Payoffs) -> dict[str, list[str]]:
             shares[agent], 3 if found.sampled else _DIGITS
         )
     if found.subsidy is not None:
-        writers["stable" if found.stable else "subsidised"] = lambda agent: _short(prices[agent])
+        writers["core" if found.stable else "subsidised"] = lambda agent: _short(prices[agent])
     if any(agent in roles for agent in agents):
         writers["role"] = lambda agent: roles.get(agent, "")
     return {heading: list(map(write, agents)) for heading, write in writers.items()}
@@ -153,7 +153,7 @@ def _sentences(found: Payoffs) -> Iterator[str]:
         return
     between = f"between {_bound_text(low, ROUND_FLOOR)} and {_bound_text(high, ROUND_CEILING)}"
     if found.stability == "stable":
-        yield "The core is not empty: no coalition blocks the stable payoffs."
+        yield "The core is not empty: it holds the payoffs shown, which no coalition blocks."
     elif found.stability == "unknown":
         yield f"Whether the core is empty is unknown: the cost of stability is {between}."
     else:

@@ -14,7 +14,10 @@ START_TASK = "start.task"
 
 
 def random_individuals(step: Step) -> Tensor:
-    """Fig. 2: each agent in one random row, and random task bits. (batch, pop, rows, n + m)."""
+    """The paper's first population (Fig. 2), as (batch, pop, rows, n + m) booleans.
+
+    Each agent is in one random row, and the task bits are random.
+    """
     partitions = step.draws.integers(START_ROW, step.games.row_counts, step.pop, step.n)
     bits = encode(partitions, step)
     bits[..., step.n :] = step.draws.uniform(START_TASK, step.pop, step.rows, step.m) < 0.5

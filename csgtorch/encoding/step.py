@@ -38,7 +38,9 @@ class EvaluationCounter(Protocol):
 
 @dataclass(frozen=True)
 class Step:
-    """Generation 0 is the first population, and `generations` is the number of the last.
+    """What an algorithm is handed in each generation: sizes, random `draws` and the `games`.
+
+    Generation 0 is the first population, and `generations` is the number of the last.
 
     `parameters` holds each numeric parameter of the algorithm as a float64 tensor whose first
     axis is the batch. `start` is the first population's (batch, pop, n) partitions, if the run's
@@ -90,31 +92,37 @@ class Step:
 
     @property
     def generation(self) -> int:
+        """This generation's number, from 0."""
         return self.draws.generation
 
     @property
     def batch(self) -> int:
+        """The number of trials that run together."""
         return len(self.draws.keys)
 
     @property
     def device(self) -> torch.device:
+        """The torch device of all tensors."""
         return self.draws.keys.device
 
     @property
     def n(self) -> int:
+        """The number of agents."""
         return self.games.n
 
     @property
     def m(self) -> int:
+        """The number of tasks."""
         return self.games.m
 
     @property
     def rows(self) -> int:
+        """The maximum number of coalitions."""
         return self.games.rows
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        """The shape of a population."""
+        """The shape of a population of bits: (batch, pop, rows, n + m)."""
         return self.batch, self.pop, self.rows, self.n + self.m
 
     def _running_counter(self) -> EvaluationCounter:

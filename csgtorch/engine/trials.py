@@ -68,10 +68,12 @@ class Trials:
 
     @property
     def values(self) -> Tensor:
+        """Each trial's best value."""
         return self._tensor(self._values)
 
     @property
     def evaluations(self) -> Tensor:
+        """The evaluations that each trial spent."""
         return self._tensor(self._evaluations)
 
     @property

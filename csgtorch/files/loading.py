@@ -52,7 +52,7 @@ def load(agents: Any, tasks: Any = None, **options: Any) -> Game:
             GML, GraphML or Pajek, a triangle of weights or, with `kind="graph"`, a table of edges
             or a square matrix. A characteristic game can be a `.npy` file, or a value to a line.
         tasks: the tasks, as such a file or frame. With none, one task needs every skill.
-        options: the fields of `ReadingOptions`, such as `min_level=3` or `name_column="id"`.
+        options: the flags for sheets as keywords, such as `min_level=3` or `name_column="id"`.
     """
     known = [field.name for field in dataclasses.fields(ReadingOptions)]
     for option in options.keys() - known:

@@ -1,8 +1,10 @@
 """Which spellings are one skill or one name."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
+from decimal import Decimal
 
 import numpy as np
 
@@ -30,6 +32,20 @@ def first_spellings(skills: Iterable[str]) -> dict[str, str]:
     """Each spelling, with the first spelling of the same skill."""
     first: dict[str, str] = {}
     return {skill: first.setdefault(spelling_key(skill), skill) for skill in dict.fromkeys(skills)}
+
+
+def warn_of_alike_names(names: Iterable[str], source: object) -> None:
+    """Where a name recurs from row to row, another spelling would silently be one more agent."""
+    first: dict[object, str] = {}
+    for name in names:
+        key: object = spelling_key(name)
+        if re.fullmatch(r"\d+(\.0+|(\.\d+)?e\+\d\d)?", name, re.IGNORECASE):  # as 1.0 or 1E+00
+            key = Decimal(name)
+        if first.setdefault(key, name) != name:
+            notices.warning(
+                "%s: %s and %s count as two names.", source, quoted(first[key]), quoted(name)
+            )
+            return
 
 
 def warn_of_unowned_skills(game: Game, source: object) -> None:

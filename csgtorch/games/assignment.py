@@ -27,7 +27,9 @@ class Shortage(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Assignment(Solution):
-    """`bound` is an upper bound on the weight; `people_bound` a lower one on people at this weight.
+    """A team for each staffed task. `value` is their weight, and `people` the agents placed.
+
+    `bound` is an upper bound on the weight; `people_bound` a lower one on people at this weight.
 
     `optimal` says that both are reached, and `weight_optimal` that the first is.
     """

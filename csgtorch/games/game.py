@@ -70,14 +70,17 @@ class Game(ABC):
 
     @cached_property
     def n(self) -> int:
+        """The number of agents."""
         return len(self.agents)
 
     @cached_property
     def m(self) -> int:
+        """The number of tasks."""
         return len(self.tasks)
 
     @cached_property
     def r(self) -> int:
+        """The number of skills."""
         return len(self.skills)
 
     @cached_property
@@ -112,6 +115,7 @@ class Game(ABC):
 
     @property
     def denominator(self) -> int:
+        """What the integers of `coalition_values` are divided by."""
         return 1
 
     @property
@@ -134,7 +138,7 @@ class Game(ABC):
         return plain_number(float(self.exact_value(np.unique(labels, return_inverse=True)[1])))
 
     def exact_value(self, partition: NDArray[Any]) -> Fraction:
-        """Of a partition numbered below n."""
+        """The value, as a fraction, of a partition whose coalitions are numbered below n."""
         return Fraction(
             int(self.coalition_values(self.members(partition[None])).sum()), self.denominator
         )
@@ -176,9 +180,11 @@ class Game(ABC):
         }
 
     def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row for each agent."""
         return views.frame(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws the game's skills, weights or edges, and returns the matplotlib axes."""
         return views.plot(self, ax)
 
     def _repr_html_(self) -> str:

@@ -83,6 +83,7 @@ class Payoffs:
 
     @property
     def sampled(self) -> bool:
+        """Whether any power index is an estimate."""
         return self.shapley.samples > 0
 
     @cached_property
@@ -118,6 +119,7 @@ class Payoffs:
         return {one: role for role in ("undecided", "dummy", "veto") for one in getattr(self, role)}
 
     def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row for each agent."""
         return views.frame(self)
 
     def _repr_html_(self) -> str:

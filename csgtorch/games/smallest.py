@@ -8,7 +8,9 @@ from csgtorch.games.solution import Coalition, Solution
 
 @dataclass(frozen=True, kw_only=True)
 class Smallest(Solution):
-    """`agents` win, and no fewer than `size_bound` can; `optimal` says that the two sizes meet.
+    """A winning coalition of least known size.
+
+    `agents` win, and no fewer than `size_bound` can; `optimal` says that the two sizes meet.
 
     With no agents and `optimal`, nobody can win. As a partition, it is the winners and the rest.
     """
@@ -18,6 +20,7 @@ class Smallest(Solution):
 
     @property
     def size(self) -> int:
+        """The number of agents in the winning coalition."""
         return len(self.agents)
 
     @property

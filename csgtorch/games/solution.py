@@ -29,7 +29,9 @@ class Coalition:
 
 @dataclass(frozen=True)
 class Solution:
-    """`bound` is an upper bound on any partition's value; `optimal` says that this one reaches it.
+    """A coalition structure: `partition` is each agent's coalition number, and `value` its value.
+
+    `bound` is an upper bound on any partition's value; `optimal` says that this one reaches it.
 
     With no bound, it is `math.inf`. With `max_size`, both speak of partitions whose coalitions are
     at most that large.
@@ -88,9 +90,11 @@ class Solution:
         return tuple(agent for agent in self.game.agents if agent in idle)
 
     def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row for each agent, and its coalition."""
         return views.frame(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws each coalition's value, and returns the matplotlib axes."""
         return views.plot(self, ax)
 
     def _repr_html_(self) -> str:

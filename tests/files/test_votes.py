@@ -36,6 +36,10 @@ def test_votes_are_read_only_with_a_quota(text):
         load(text)
 
 
+def test_group_headings_above_the_votes_are_skipped():
+    assert load("Details,Values\n" + SEATS, quota=51).weights == (50, 49, 1)
+
+
 def test_few_votes_are_not_taken_for_levels():
     with pytest.raises(csg.InputError, match="--quota majority"):
         load("Name,Votes\nfr,4\nbe,2\nlu,1\n")

@@ -63,6 +63,7 @@ class SavedRun:
 
     @property
     def trials_done(self) -> int:
+        """The number of complete trials."""
         return self.ledger.count
 
     @cached_property
@@ -72,7 +73,7 @@ class SavedRun:
 
     @property
     def finished(self) -> bool:
-        """By the rows themselves: a killed sweep could not correct its manifest."""
+        """Whether every planned trial is there, whatever the manifest says."""
         return self.trials_done == self.trials_planned
 
     @cached_property
@@ -87,6 +88,7 @@ class SavedRun:
         return index
 
     def games(self) -> list[Game]:
+        """The stored games. One that is valued by Python code has no file, and is an error."""
         games = []
         for entry in self.manifest["games"]:
             if entry["file"] is None:
@@ -119,15 +121,15 @@ class SavedRun:
         return frame.astype(Reference.__annotations__)
 
     def to_frame(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
-        """trials.csv"""
+        """trials.csv as a pandas frame: a row for each trial."""
         return self._trials.frame(columns)
 
     def traces(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
-        """traces.csv"""
+        """traces.csv as a frame: a row for each improvement of a trial's best value."""
         return self._traces.frame(columns)
 
     def batches(self) -> "pd.DataFrame":
-        """batches.csv"""
+        """batches.csv as a frame: a row for each batch."""
         return self._batches.frame()
 
     def trial_chunks(self, columns: Sequence[str] | None = None) -> Iterator["pd.DataFrame"]:

@@ -8,14 +8,14 @@ from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import error_context
 from csgtorch.files.graphs.edge_columns import BadWeight, edge_columns, end_places, weights_in
 from csgtorch.files.graphs.matrix import graph_of_matrix_rows
-from csgtorch.files.sheets.detection.header_row import find_header
+from csgtorch.files.sheets.detection.header_row import find_header, is_units_row
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.detection.roles import is_total_label
 from csgtorch.files.sheets.detection.table import Column, SheetTable
 from csgtorch.files.sheets.options import ReadingOptions, TableOptions
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Rows, Sheet, column_letter, count_filled
-from csgtorch.files.spellings import first_spellings, normalised_name
+from csgtorch.files.spellings import normalised_name, warn_of_alike_names
 from csgtorch.games.graph_game import GraphGame, without_loops
 from csgtorch.wording import counted, listed
 
@@ -43,6 +43,7 @@ def graph_of_sheet(sheet: Sheet, name: str | None, options: ReadingOptions) -> G
         rows = {at: row[:-1] if rows[1][-1] == "index" else row for at, row in rows.items()}
     table = _edge_table(sheet, rows, own)
     columns = edge_columns(table)
+    table.check_error_values(*columns[:2])
     by_row = zip(*(column.cells for column in columns), strict=True)
     cells = dict(zip(table.row_labels, map(list, by_row), strict=True))
     first, second, *weight = cells[last := table.row_labels[-1]]
@@ -89,6 +90,8 @@ def _edge_table(sheet: Sheet, rows: Rows, options: TableOptions) -> SheetTable:
     top = _header_row(rows) if options.header_row is None else options.header_row
     top = top or sheet.is_frame
     body = {at: row for at, row in rows.items() if at > top} if top else _below_titles(rows)
+    if top and body and is_units_row(body[min(body)]):
+        del body[min(body)]
     if not body:
         raise InputError(f"{sheet.source}: it has no edges")
     by_column = zip_longest(rows.get(top, []), zip_longest(*body.values(), fillvalue=""))
@@ -177,5 +180,4 @@ def _warn_of_stray_agents(
     endpoints = {end for edge in edges for end in edge[:2]}
     if isolated := [quoted(agent) for agent in agents if agent not in endpoints]:
         notices.warning("%s: agents with no edge: %s.", source, listed(isolated))
-    if alike := [pair for pair in first_spellings(agents).items() if pair[0] != pair[1]]:
-        notices.warning("%s: %s and %s count as two agents.", source, *map(quoted, alike[0]))
+    warn_of_alike_names(agents, source)

@@ -55,7 +55,7 @@ def test_edges_read_as_skills_get_a_notice(tmp_path, caplog):
 def test_stray_agents_and_unused_options_get_notices(load, caplog):
     game = load("My friends\n#x,Bo\nBO,#x\n", min_level=2)
     assert game.agents == ("My friends", "#x", "Bo", "BO")
-    for words in "no edge: 'My friends'.", "'BO' and 'Bo' count as two", "do not apply":
+    for words in "no edge: 'My friends'.", "'Bo' and 'BO' count as two", "do not apply":
         assert words in caplog.text
 
 

@@ -145,3 +145,15 @@ def test_a_first_row_that_counts_up_may_be_names_or_weights():
     with pytest.raises(csg.InputError, match="--header-row 1 if so, or --header-row 0"):
         load(text)
     assert (load(text, header_row=1).n, load(text, header_row=0).n) == (3, 4)
+
+
+def test_a_row_of_units_is_no_edge_and_an_error_value_no_agent():
+    assert load("Source,Target,Weight\n-,-,(kg)\na,b,3\n", kind="graph").agents == ("a", "b")
+    with pytest.raises(csg.InputError, match="row 2, column 'Source': the cell holds the error"):
+        load("Source,Target,Weight\n#N/A,b,3\n", kind="graph")
+
+
+@pytest.mark.parametrize("other", ["1E+00", "1.0", "\uff11"])
+def test_two_spellings_of_an_id_get_a_notice(other, caplog):
+    assert load(f"Source,Target\n1,2\n{other},3\n", kind="graph").n == 4
+    assert f"'1' and '{other}' count as two" in caplog.text

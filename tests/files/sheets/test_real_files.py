@@ -4,6 +4,7 @@ import itertools
 import re
 import shlex
 
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -241,3 +242,10 @@ def test_following_each_refusals_advice_ends_at_the_intended_game(data, skills, 
         (owned(game), needed(game)) == (owned(intended), needed(intended))
         for game in itertools.islice(outcomes(files), 30)
     )
+
+
+def test_two_spellings_of_a_name_in_the_long_layout_get_a_notice(caplog):
+    assert (
+        csg.load(pd.DataFrame({"Name": ["Ann", "Ann.", "Bo", "Bo"], "Skill": list("abab")})).n == 3
+    )
+    assert "'Ann' and 'Ann.' count as two" in caplog.text

@@ -7,7 +7,14 @@ from itertools import islice, zip_longest
 
 from csgtorch.errors import InputError, notices
 from csgtorch.files.sheets.detection.marks import Marks
-from csgtorch.files.sheets.detection.roles import NAME_ROLES, SKILL_ROLES, Role, role_of, row_roles
+from csgtorch.files.sheets.detection.roles import (
+    NAME_ROLES,
+    SKILL_ROLES,
+    VOTE_HEADINGS,
+    Role,
+    role_of,
+    row_roles,
+)
 from csgtorch.files.sheets.detection.table import SEPARATOR
 from csgtorch.files.sheets.options import TableOptions
 from csgtorch.files.sheets.sheet import Rows, count_filled
@@ -35,6 +42,8 @@ def skills_header(rows: Rows, source: str, options: TableOptions) -> int:
             raise InputError(f"{source}: {flag}: row {options.header_row} is empty")
         return options.header_row
     named = set(map(spelling_key, (*options.name_column, *options.skills_column)))
+    if options.quota and (number := find_header(rows.items(), _heads_votes)[0]):
+        return number
 
     def has_named_columns(row: list[str]) -> bool:
         keys = set(map(spelling_key, filter(None, row)))
@@ -67,6 +76,10 @@ def skills_header(rows: Rows, source: str, options: TableOptions) -> int:
     return number
 
 
+def _heads_votes(row: list[str]) -> bool:
+    return any(cell.lower() in VOTE_HEADINGS for cell in row) and not _is_title(row)
+
+
 def best_header(rows: Rows, marks: Marks) -> tuple[int, int]:
     """The number of the likeliest header row, and its score.
 
@@ -90,6 +103,11 @@ def best_header(rows: Rows, marks: Marks) -> tuple[int, int]:
     candidates = [at for at, row in enumerate(top[:TOP_ROWS]) if not _is_title(row)]
     best = max(candidates or [0], key=score_and_tiebreak)
     return numbers[best], score_and_tiebreak(best)[0]
+
+
+def is_units_row(row: list[str]) -> bool:
+    """Units in brackets, or a rule of dashes."""
+    return all(re.fullmatch(r":?-+:?|\(.*\)", cell) for cell in row if cell)
 
 
 def _is_title(row: list[str]) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from itertools import islice, zip_longest
 
 from csgtorch.errors import InputError, notices
-from csgtorch.files.sheets.detection.header_row import TOP_ROWS, skills_header
+from csgtorch.files.sheets.detection.header_row import TOP_ROWS, is_units_row, skills_header
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.detection.roles import (
@@ -76,7 +76,7 @@ def _grid_items(headings: list[str]) -> dict[str, str]:
 def _two_row_header(headings: list[str], body: Rows, marks: Marks) -> list[str] | None:
     """The headings, if the next row belongs to them: a rule, units, or skills below groups."""
     second, *others = islice(body.values(), TOP_ROWS)
-    if all(re.fullmatch(r":?-+:?|\(.*\)", cell) for cell in second if cell):
+    if is_units_row(second):
         return headings
     below = zip_longest(*others, fillvalue="")
     columns = list(zip_longest(headings, second, below, fillvalue=""))

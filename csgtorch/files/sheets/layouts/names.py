@@ -8,7 +8,7 @@ from typing import NamedTuple
 from csgtorch.errors import quoted
 from csgtorch.files.sheets.detection.roles import VOTE_HEADINGS, Role, entity_named, words_of
 from csgtorch.files.sheets.detection.table import Column, SheetTable
-from csgtorch.files.spellings import normalised_name
+from csgtorch.files.spellings import normalised_name, warn_of_alike_names
 from csgtorch.wording import counted
 
 
@@ -150,4 +150,5 @@ def _unify_case(table: SheetTable, names: list[str]) -> list[str]:
                 row,
             )
             break
+    warn_of_alike_names(dict.fromkeys(unified), table.sheet.source)
     return unified
