@@ -9,7 +9,7 @@ import pytest
 import csgtorch as csg
 from csgtorch.display import wording
 from csgtorch.display.plot_text import plot_names
-from csgtorch.display.report import writing
+from csgtorch.display.report import conditions, writing
 from csgtorch.display.report.convergence import convergence_section
 from csgtorch.display.report.grids import grid_section
 from csgtorch.display.report.sizes import size_section
@@ -199,13 +199,14 @@ def test_many_games_are_tabled_and_drawn_by_size():
     table = pd.read_csv("out/tables/results-by-size.csv").set_index(["size", "algorithm"])
     trials = run.to_frame().assign(best=lambda x: x.groupby("game")["value"].transform("max"))
     own = trials.query("n == 16 and algorithm == 'random'").eval("100 * value / best")
-    row = table.loc["n = 16, m = 6, r = 6", "random"]
+    row = table.loc["n = 16", "random"]
     assert (row["mean"], row["sd"]) == pytest.approx((own.mean(), own.std()))
     assert (row["versus_control"], row["is_best"], row["games"]) == ("worse", False, 11)
     assert Path("out/tables/results.tex").read_text("utf-8").count("n = 1") == 2
+    assert "All games have m = 6 and r = 6. A search has 3 trials of 420 evaluations" in text
     [chart] = convergence_section(Style(Results([run]))).charts
     titles = [ax.get_title() for ax in chart.draw().axes]
-    assert titles == ["mean of 22 games", "n = 12, m = 6, r = 6", "n = 16, m = 6, r = 6"]
+    assert titles == ["all games", "n = 12", "n = 16"]
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -233,5 +234,39 @@ def test_a_released_folder_gets_every_figure():
     shutil.copytree(ROOT / "tests/experiments/run_folders/format-1", "old")
     csg.report("old")
     figures = {path.stem for path in Path("old/figures").iterdir()}
-    assert figures >= {"ranking", "critical-difference", "runtime", "convergence"}
-    assert pd.read_csv("old/tables/ert.csv")["ecdf_area"].between(0.1, 1).all()
+    assert figures >= {"ranking", "critical-difference", "runtime-ecdf", "ert", "convergence"}
+    assert pd.read_csv("old/tables/runtime-ecdf.csv")["area"].between(0.1, 1).all()
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_at_equal_time_runtimes_are_times_and_unequal_ones_are_flagged():
+    searches = {"a.py:(μ+λ)": csg.GA(), "tabu": csg.Tabu()}
+    swept(GAME, searches, trials=4, generations=None, seconds=0.002)
+    results = Results([csg.SavedRun("out")])
+    results.trials["seconds"] = results.trials["method"].map({0: 0.002, 1: 0.005})
+    warnings = " ".join(conditions.warnings(results))
+    assert "on average 2.00 ms for (μ+λ) but 5.00 ms for tabu" in warnings
+    assert "At equal time, values reflect the backend" in warnings
+    [ax] = convergence_section(Style(results)).charts[0].draw().axes
+    assert [line.get_xdata()[-1] for line in ax.lines] == pytest.approx([2, 5])
+
+    csg.report("out", control="(μ+λ)")
+    assert set(pd.read_csv("out/tables/ert.csv")["unit"]) == {"ms"}
+    assert r"($\mu$+$\lambda$)" in Path("out/tables/results.tex").read_text("ascii")
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_each_kind_of_game_has_its_own_backend_budget_and_leader():
+    table = csg.random_game(8, kind="characteristic", distribution="ndcs")
+    text = text_of(csg.report(swept(table, ["ga", "tabu"], "table")))
+    assert "Different backends" not in text
+    assert set(pd.read_csv("table/tables/algorithms.csv")["backend"]) == {"tensor on cpu"}
+    text = text_of(csg.report(swept([GAME, table], ["ga", "random:rows=1"], "both")))
+    assert re.search(r"lead goes to ga on skill games \(.*; and to ga on characteristic", text)
+
+    results = Results([swept([GAME, csg.random_game(3, 1, 1)], "ga", generations=50, patience=100)])
+    ends = [
+        ax.lines[0].get_xdata()[-1]
+        for ax in convergence_section(Style(results)).charts[0].draw().axes
+    ]
+    assert ends[0] == ends[1] == results.budgets[0, 1] > 1.5 * ends[2]

@@ -112,6 +112,18 @@ def test_iohinspector_loads_a_run_for_each_trial(monotonic, monkeypatch):
     assert data.to_pandas().groupby(keys)["raw_y"].max().tolist() == trials["value"].tolist()
 
 
+def test_at_equal_time_a_runtime_is_its_evaluations_at_the_measured_rate():
+    run = swept(GAME, "random", generations=None, seconds=0.001)
+    results, trials = Results([run]), run.to_frame()
+    first_hits = (
+        run.traces().query(f"value >= {results.best[0] / 2}").groupby("trial")["evaluations"].min()
+    )
+    spent = first_hits.reindex(trials["trial"]).fillna(trials["evaluations"].max()).sum()
+    rate = trials["evaluations"].sum() / (1000 * trials["seconds"].sum())
+    ert, _ = Runtimes(results, [0]).ert(np.array([0]))
+    assert ert[0, 0] == pytest.approx(spent / rate / len(first_hits))
+
+
 def test_an_export_replaces_only_an_export():
     exported(Results([swept(GAME, PAIR)]))
     overview, _ = exported(Results([csg.SavedRun("out")], ["random"]))
@@ -198,8 +210,8 @@ def test_own_games_form_series_whatever_their_other_sizes():
         game.name = f"game {at}"
     results = Results([swept(games, "random", trials=2)])
     [series] = size_series(results, "n")
-    assert (series.title, series.sizes) == ("r = 3, own skill games of any m", [6, 8, 9])
+    assert (series.title, series.sizes) == ("r = 3, own skill games, pooled over m", [6, 8, 9])
     assert [point.tolist() for point in series.points] == [[0, 1], [2], [3]]
     assert size_series(results, "r") == []
     titles = [group.title for group in by_size(results, results.games_run, 3)]
-    assert titles == ["n = 6, m = 2–3, r = 3", "n = 8, m = 4, r = 3", "n = 9, m = 5, r = 3"]
+    assert titles == ["n = 6, m = 2–3", "n = 8, m = 4", "n = 9, m = 5"]

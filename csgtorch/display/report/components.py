@@ -1,6 +1,7 @@
 """A report's sections, charts and tables. All text here is plain; each format escapes it."""
 
 import math
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -36,7 +37,10 @@ _LATEX_ESCAPES = str.maketrans(
         "−": "$-$",
         "±": r"$\pm$",
         "∞": r"$\infty$",
-        "χ": r"$\chi$",
+        **{
+            letter: rf"$\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}$"
+            for letter in "αβγδεζηθικλμνξπρστυφχψω"
+        },
         "²": "$^2$",
         "\N{NO-BREAK SPACE}": "~",
     }
@@ -58,7 +62,7 @@ class ReportTable:
     """`data` has every row and digit, for CSV. `columns` are formatted, for the page and LaTeX.
 
     The first `names` columns hold names, and the rest numbers. `totals` is a last row.
-    `latex_name` is that file's stem, or None for a table that has no place in a paper.
+    `latex_names` are the stems of its LaTeX files, which are also their labels.
     """
 
     def __init__(
@@ -75,7 +79,7 @@ class ReportTable:
         self.name, self.caption, self.data = name, caption, data
         self.headings = [heading for heading, _ in pairs]
         self.names, self.collapsed, self.totals = names, collapsed, totals
-        self.latex_name: str | None = name
+        self.latex_names = [name]
         rows = zip(*(cells for _, cells in pairs), strict=True)
         self.rows = list(islice(rows, MAX_ROWS))
         if next(rows, None):
@@ -97,8 +101,8 @@ def csv_text(table: ReportTable) -> str:
     return "".join(",".join(map(_csv_cell, row)) + "\n" for row in rows)
 
 
-def latex_text(table: ReportTable) -> str:
-    return "\n".join(_latex_lines(table)) + "\n"
+def latex_text(table: ReportTable, label: str) -> str:
+    return "\n".join(_latex_lines(table, label)) + "\n"
 
 
 def _csv_cell(value: object) -> str:
@@ -113,7 +117,7 @@ def _escaped(text: str) -> str:
     return printable(text).replace("--", "-\0-").translate(_LATEX_ESCAPES).replace("\0", "{}")
 
 
-def _latex_lines(table: ReportTable) -> Iterator[str]:
+def _latex_lines(table: ReportTable, label: str) -> Iterator[str]:
     """A long table comes in pieces, since only a whole box can be scaled to the page's width."""
     cells = (cell for row in table.rows for cell in row[: table.names])
     names = list(dict.fromkeys([*table.headings, *cells]))
@@ -125,7 +129,7 @@ def _latex_lines(table: ReportTable) -> Iterator[str]:
         return " & ".join(form % text for form, text in zip(forms, texts, strict=True)) + r" \\"
 
     layout = "l" * table.names + "r" * (len(table.headings) - table.names)
-    caption = rf"\caption{{{_escaped(table.caption)}}}\label{{tab:{table.latex_name}}}"
+    caption = rf"\caption{{{_escaped(table.caption)}}}\label{{tab:{label}}}"
     environment = "table" + "*" * (len(layout) > _MAX_NARROW_COLUMNS)  # across both of two columns
     size = math.ceil(len(table.rows) / math.ceil(len(table.rows) / _MAX_ROWS_ON_A_PAGE or 1)) or 1
     yield r"% Needs \usepackage{booktabs,graphicx}."

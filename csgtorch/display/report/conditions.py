@@ -9,10 +9,13 @@ import pandas as pd
 from csgtorch.algorithms.settings import as_text
 from csgtorch.display.plot_text import shortened
 from csgtorch.display.report.components import ReportTable, Section
+from csgtorch.display.wording import significant
 from csgtorch.experiments.analysis.matching import folder_names
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.experiments.store.manifest import Manifest
 from csgtorch.wording import NO_BOUND, counted, listed
+
+_TIME_TOLERANCE = 1.3
 
 
 def headline(results: Results) -> str:
@@ -36,10 +39,49 @@ def warnings(results: Results) -> Iterator[str]:
             results.methods[one].seconds is not None for one in searches
         )
         yield f"Unequal budgets, in {unit} per trial: {groups}. A larger one is an advantage."
-    if groups := _grouped(results, ((one, results.methods[one].backend) for one in searches)):
-        yield f"Different backends: {groups}. Values can be compared; times reflect the backend."
+    if groups := _grouped(results, ((one, _backends(results, one)) for one in searches)):
+        effect = "Values can be compared; times reflect the backend."
+        if results.is_timed:
+            effect = (
+                "At equal time, values reflect the backend as well as the algorithm. To compare "
+                "the algorithms alone, sweep with --evaluations, or with --backend tensor."
+            )
+        yield f"Different backends: {groups}. {effect}"
+    if results.is_timed:
+        yield from _timed_budgets(results, searches)
     if len(results.runs) > 1:
         yield from _between_folders(results)
+
+
+def _backends(results: Results, method: int) -> str:
+    kinds = {results.games[game].kind for game in np.flatnonzero(results.run_counts[:, method])}
+    return " and ".join(sorted(set(map(results.methods[method].backend_on, kinds or ["skill"]))))
+
+
+def _timed_budgets(results: Results, searches: list[int]) -> Iterator[str]:
+    """A pilot run sets each budget, and can misjudge it."""
+    unstopped = [one for one in searches if not results.methods[one].stop_rules]
+    trials = results.trials[results.trials["method"].isin(unstopped)]
+    seconds = trials.groupby("method")["seconds"].mean()
+    shares = seconds / [results.methods[one].seconds for one in seconds.index]
+    if shares.max() > _TIME_TOLERANCE * shares.min():
+        took = (
+            f"{significant(1000 * seconds[one])} ms for {results.methods[one].short_title}"
+            for one in (shares.idxmin(), shares.idxmax())
+        )
+        yield (
+            f"The times were not equal: a trial took on average {' but '.join(took)}. Sweep again "
+            "on an idle machine, or with more --seconds."
+        )
+    pops = [
+        results.methods[one].entry["parameters"].get("pop") or 1
+        for one in trials["method"].unique()
+    ]
+    if (trials.groupby("method", sort=False)["evaluations"].min() < np.multiply(pops, 10)).any():
+        yield (
+            "Some trials had time for under 10 generations. Raise --seconds, or --trials, since "
+            "the trials of a batch share its overhead."
+        )
 
 
 def _between_folders(results: Results) -> Iterator[str]:
@@ -122,9 +164,9 @@ def condition_section(results: Results) -> Section:
                 for name, value in method.entry["parameters"].items()
                 if value is not None
             ),
-            "backend": "baseline" if method.baseline else method.backend,
+            "backend": "baseline" if method.baseline else _backends(results, at),
         }
-        for method in results.methods
+        for at, method in enumerate(results.methods)
     )
     columns, collapsed = dict(data.items()), len(data) > 12
     table = ReportTable("algorithms", "The algorithms.", data, columns, 3, collapsed)
@@ -144,6 +186,6 @@ def _grouped(results: Results, facts: Iterable[tuple[int, str]]) -> str:
     """Empty if all the methods agree."""
     groups = defaultdict(list)
     for method, fact in facts:
-        groups[fact].append(results.titles[method])
+        groups[fact].append(results.methods[method].short_title)
     texts = [f"{fact} for {listed(shortened(titles, 60), 4)}" for fact, titles in groups.items()]
     return listed(texts, 6, "; ") if len(groups) > 1 else ""

@@ -17,9 +17,9 @@ from csgtorch.display.report.style import (
     plain_log_ticks,
 )
 from csgtorch.experiments.analysis.convergence import convergence
-from csgtorch.experiments.analysis.estimates import Array, Estimate, pooled
-from csgtorch.experiments.analysis.groups import Group, by_game, by_size
-from csgtorch.wording import counted
+from csgtorch.experiments.analysis.estimates import Array, Estimate, SampleMeans, pooled
+from csgtorch.experiments.analysis.groups import Group, by_game, by_size, common_sizes
+from csgtorch.experiments.analysis.results import Results
 
 _MAX_GAMES = 5000
 _MAX_NAMED = 5
@@ -35,13 +35,15 @@ def convergence_section(style: Style) -> Section | None:
     games = np.flatnonzero(results.run_counts[:, searches].any(axis=1))
     sizes = by_size(results, games, _MAX_SIZES)
     groups = by_game(results, games) if len(games) <= _MAX_NAMED else sizes
-    caption = f"Mean gap to the {style.reference} against the evaluations spent"
+    spent = "time" if results.is_timed else "evaluations"
+    caption = f"Mean gap to the {style.reference} against the {spent} spent"
     caption += ", in each game" * (1 < len(games) <= _MAX_NAMED) or ", by size" * (len(groups) > 1)
     caption += (
         ". Bands are 95% intervals across a panel's instances, or across trials if it has one."
     )
     if any(results.methods[one].seconds or results.methods[one].stop_rules for one in searches):
         caption += " A trial that has ended keeps its last gap."
+    caption += common_sizes(results, games) * (groups is sizes)
     if len(games) > _MAX_GAMES:
         limit = _MAX_GAMES // len(groups)
         groups = [
@@ -50,10 +52,11 @@ def convergence_section(style: Style) -> Section | None:
         games = np.sort(np.concatenate([one.games for one in groups]))
         caption += f" It uses up to {limit:,} games of each size."
     if len(groups) > 1:
-        groups.insert(0, Group(f"mean of {counted(len(games), 'game')}", games))
+        groups.insert(0, Group("all games", games))
+        caption += " The mean of all games counts each instance once."
     points, gaps = convergence(results, games, searches)
     curves = [
-        (title, pooled(gaps.at(games.searchsorted(own)), results.instances[own]).clipped(0))
+        (title, _mean_curves(results, searches, own, points, gaps.at(games.searchsorted(own))))
         for title, own in groups
     ]
     charts = [
@@ -65,6 +68,18 @@ def convergence_section(style: Style) -> Section | None:
         for start in range(0, len(curves), _PANELS)
     ]
     return Section("Convergence", charts=charts)
+
+
+def _mean_curves(
+    results: Results, searches: list[int], games: Array, points: Array, gaps: SampleMeans
+) -> Estimate:
+    """Each runs from where all these games have a value, to the first point past their trials."""
+    cells = games[:, None], searches
+    unstarted = np.isnan(gaps.mean) & (results.run_counts[cells] > 0)[..., None]
+    last = points.searchsorted(results.max_runtime[cells].max(axis=0))
+    unknown = unstarted.any(axis=0) | (np.arange(len(points)) > last[:, None])
+    means = pooled(gaps, results.instances[games]).clipped(0)
+    return Estimate(*(np.where(unknown, np.nan, one) for one in means))
 
 
 def _figure(
@@ -81,7 +96,7 @@ def _figure(
         ax.set(title=plot_name(title), xscale="log")
         plain_log_ticks(ax.xaxis, sparse=len(axes) > 1)
         from_zero(ax)
-    figure.supxlabel("evaluations", size="medium")
+    figure.supxlabel(style.results.runtime_unit, size="medium")
     figure.supylabel(f"gap to {style.reference} (%)", size="medium")
     style.legend(figure, searches)
     return figure

@@ -1,6 +1,9 @@
 """The sentence that opens the report: which algorithm is best, and how sure that is."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+
+import numpy as np
 
 from csgtorch.display.plot_text import shortened
 from csgtorch.display.report.style import Style
@@ -10,7 +13,7 @@ from csgtorch.experiments.analysis.comparisons import GAP_DIGITS, Comparison, Co
 _MAX_NAMED = 4
 
 
-def finding(style: Style, comparisons: Comparisons) -> str:
+def finding(style: Style, comparisons: Comparisons, control: int | None) -> str:
     results = style.results
     ranking = [one for one in results.ranking if results.games_with_value[one]]
     complete = [one for one in ranking if results.games_with_value[one] == len(results.games_run)]
@@ -28,12 +31,32 @@ def finding(style: Style, comparisons: Comparisons) -> str:
     text = f"{where}, {_standing(style, ranking, comparisons.overall())}"
     if results.baselines[ranking[0]] and len(searches) > 1 and comparisons.all_pairs:
         text += f" Among the searches, {_standing(style, searches, comparisons.overall())}"
+    text += _by_kind(style, searches or ranking)
+    if control is not None and control != ranking[0]:
+        mean = percent(results.mean_gap(results.games_run).mean[control])
+        text += f" The control, {_named(style, [control])}, has a mean gap of {mean}."
     if len(searches) > 1:
         if len({results.allowance(one) for one in searches}) > 1:
             text += " The searches' budgets were unequal."
         elif results.methods[searches[0]].seconds:
-            text += " The searches had equal time."
+            text += " The searches had equal budgets of time."
     return text
+
+
+def _by_kind(style: Style, methods: Sequence[int]) -> str:
+    """A mean over several kinds of game can hide that each has another winner."""
+    results, kinds = style.results, defaultdict(list)
+    for game in results.games_run:
+        kinds[results.games[game].kind].append(game)
+    leaders = []
+    for kind, games in kinds.items():
+        gaps = np.nan_to_num(results.mean_gap(np.array(games)).mean[methods], nan=np.inf)
+        if np.isfinite(gaps.min()):
+            best = np.compress(gaps.round(GAP_DIGITS) == gaps.round(GAP_DIGITS).min(), methods)
+            leaders.append(
+                f"{_named(style, best.tolist())} on {kind} games ({percent(gaps.min())})"
+            )
+    return f" By kind, the lead goes to {'; and to '.join(leaders)}." * (len(leaders) > 1)
 
 
 def _standing(style: Style, ranking: Sequence[int], tests: Sequence[Comparison]) -> str:

@@ -8,61 +8,82 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from csgtorch.display.plot_text import plot_name
 from csgtorch.display.report.components import Chart, ReportTable, Section
-from csgtorch.display.report.result_table import groupings
-from csgtorch.display.report.style import Style, from_zero, panels, plain_log_ticks
-from csgtorch.display.wording import MISSING, percent
+from csgtorch.display.report.result_table import MAX_SIZES, groupings
+from csgtorch.display.report.style import (
+    MAX_PANELS,
+    Style,
+    from_zero,
+    panel_grid,
+    panels,
+    plain_log_ticks,
+)
+from csgtorch.display.wording import MISSING, percent, significant
 from csgtorch.experiments.analysis.fixed_target import TARGETS, Runtimes
-from csgtorch.experiments.analysis.groups import Group
+from csgtorch.experiments.analysis.groups import Group, by_size, common_sizes
 
 _NAMES = [f"{100 * target:g}%" for target in TARGETS]
 _PRINTED = "20%", "10%", "5%", "1%", "0%"
 
 
 def fixed_target_section(style: Style) -> Section | None:
-    results = style.results
+    results, unit = style.results, style.results.runtime_unit
     searches = sorted(one for one in results.ranking if not results.baselines[one])
     if not searches:
         return None
-    runtimes = Runtimes(results, searches)
+    runtimes, games = Runtimes(results, searches), results.games_run
     text = (
         f"The targets are gaps to the {style.reference} of {', '.join(_NAMES[:-1])} and 0. A "
-        "runtime is the evaluations spent by the end of the generation that reached a target."
+        f"runtime is the {'amortised time' if results.is_timed else 'evaluations'} that a trial "
+        "had spent by the end of the generation that reached a target. The expected running time "
+        "(ERT) is what all trials spent until they reached it or ended, over the number that "
+        "reached it."
     )
-    if any(results.methods[one].seconds for one in searches):
-        text += " The budgets were times, but runtimes count evaluations, whatever each one costs."
     if any(results.methods[one].stop_rules for one in searches):
         text += " A trial that a stop rule ended fails every target that it had not reached."
-    caption = (
-        "Left: the runtime ECDF, which is the share of (trial, target) pairs reached within a "
-        "number of evaluations, averaged over games. Right: the expected running time (ERT) for "
-        "each target that was ever reached."
-    )
-    chart = Chart("runtime", caption + style.left_out, partial(_figure, style, searches, runtimes))
-    tables = [_overall_table(style, searches, runtimes)]
-    for unit, groups in groupings(results).items():
-        if len(groups) > 1:
-            data = _frame(style, searches, runtimes, groups).rename(columns={"group": unit})
-            caption = f"ERT in evaluations by {unit}, for each target gap, with the success rate."
-            columns = {unit: data[unit], "algorithm": data["algorithm"], **_ert_columns(data)}
-            tables.append(ReportTable(f"ert-by-{unit}", caption, data, columns, 2, collapsed=True))
-    return Section("Fixed-target results", [text], charts=[chart], tables=tables)
+    charts, sizes = [], by_size(results, games, MAX_PANELS)
+    if shown := [one for one in style.shown if one in searches]:
+        caption = (
+            "The runtime ECDF: the share of (trial, target) pairs that were reached within a "
+            f"budget, averaged over instances.{style.left_out}"
+        )
+        charts.append(
+            Chart("runtime-ecdf", caption, partial(_ecdf, style, searches, shown, runtimes))
+        )
+        caption = f"ERT for each target that was reached.{common_sizes(results, games)}"
+        charts.append(Chart("ert", caption, partial(_ert, style, searches, shown, runtimes, sizes)))
+    tables = [_area_table(style, searches, runtimes)]
+    by_unit = {"size": by_size(results, games, MAX_SIZES), "game": groupings(results).get("game")}
+    for name, (row, groups) in zip(("ert", "ert-by-game"), by_unit.items(), strict=True):
+        if groups and (row == "size" or len(groups) > 1):
+            data = _frame(style, searches, runtimes, groups).rename(columns={"group": row})
+            caption = f"ERT in {unit} by {row}, for each target gap, with the success rate."
+            caption += common_sizes(results, games) * (row == "size")
+            columns = {row: data[row], "algorithm": data["algorithm"]}
+            columns |= {x: map(_ert_cell, data[f"ert_{x}"], data[f"reached_{x}"]) for x in _PRINTED}
+            collapsed = row == "game" or len(data) > 30
+            tables.append(ReportTable(name, caption, data.assign(unit=unit), columns, 2, collapsed))
+    return Section("Fixed-target results", [text], charts=charts, tables=tables)
 
 
-def _overall_table(style: Style, searches: list[int], runtimes: Runtimes) -> ReportTable:
-    data = _frame(style, searches, runtimes, [Group("", style.results.games_run)])
-    data = data.drop(columns="group")
-    data.insert(1, "ecdf_area", runtimes.area)
-    data = data.sort_values("ecdf_area", ascending=False, kind="stable")
-    caption = (
-        "The area under the runtime ECDF, as a share of all from 1 to "
-        f"{runtimes.points[-1]:,.0f} evaluations on a log scale; and the ERT for each target gap: "
-        "the evaluations that all trials spent until they reached it or ended, over the number "
-        "that reached it. The success rate is in brackets."
+def _area_table(style: Style, searches: list[int], runtimes: Runtimes) -> ReportTable:
+    titles = [style.results.titles[one] for one in searches]
+    data = pd.DataFrame(
+        {"algorithm": titles, "area": runtimes.area, "reached": runtimes.ecdf[:, -1]}
     )
-    area = map("{:.3f}".format, data["ecdf_area"])
-    columns = {"algorithm": data["algorithm"], "ECDF area": area, **_ert_columns(data)}
-    return ReportTable("ert", caption, data, columns)
+    data = data.sort_values("area", ascending=False, kind="stable")
+    first, last = map(_amount, runtimes.points[[0, -1]])
+    caption = (
+        f"The area under the runtime ECDF from {first} to {last} {style.results.runtime_unit}, on "
+        "a log scale; 1 is every target at once. A curve that ends sooner continues level."
+    )
+    columns = {
+        "algorithm": data["algorithm"],
+        "area": map("{:.3f}".format, data["area"]),
+        "targets reached": map(percent, data["reached"]),
+    }
+    return ReportTable("runtime-ecdf", caption, data, columns)
 
 
 def _frame(
@@ -80,34 +101,46 @@ def _frame(
     )
 
 
-def _ert_columns(data: pd.DataFrame) -> dict[str, "map[str]"]:
-    return {x: map(_ert_cell, data[f"ert_{x}"], data[f"reached_{x}"]) for x in _PRINTED}
+def _amount(runtime: float) -> str:
+    return f"{runtime:,.0f}" if runtime % 1 == 0 else significant(runtime)
 
 
 def _ert_cell(ert: float, success: float) -> str:
     if not math.isfinite(ert):
         return MISSING if math.isnan(ert) else "∞"
-    return f"{ert:,.0f} ({percent(success)})"
+    return f"{_amount(ert)} ({percent(success)})"
 
 
-def _figure(style: Style, searches: list[int], runtimes: Runtimes) -> Figure:
-    results, (figure, [[left, right]]) = style.results, panels(1, 2, 2.9)
-    ert, shown = runtimes.ert(results.games_run)[0], [x for x in style.shown if x in searches]
+def _ecdf(style: Style, searches: list[int], shown: list[int], runtimes: Runtimes) -> Figure:
+    figure, [[ax]] = panels(1, 1, 3.0)
+    start = max(0, runtimes.ecdf.any(axis=0).argmax() - 1)
     for offset, method in enumerate(shown):
         at, options = searches.index(method), style.line(method) | {"markersize": 3.5}
-        within = runtimes.points <= results.budgets[method, 1]
-        ecdf, marked = 100 * runtimes.ecdf[at, within], (0.02 * offset, 0.15)
-        left.step(runtimes.points[within], ecdf, where="post", markevery=marked, **options)
-        right.plot(np.where(np.isfinite(ert[at]), ert[at], np.nan), **options)
-    left.set(xscale="log", xlabel="evaluations", ylabel="targets reached (%)")
-    from_zero(left)
-    right.set(xlabel=f"target: gap to {style.reference} (%)", ylabel="ERT (evaluations)")
-    right.set_xticks(range(len(TARGETS)), [name.rstrip("%") for name in _NAMES])
-    right.set_xlim(-0.4, len(TARGETS) - 0.6)
-    plain_log_ticks(left.xaxis, sparse=True)
-    if np.isfinite(ert[[searches.index(one) for one in shown]]).any():
-        right.set_yscale("log")
-        plain_log_ticks(right.yaxis)
-    if shown:
-        style.legend(figure, shown)
+        own = slice(start, runtimes.points.searchsorted(runtimes.budgets[at], "right"))
+        marked = 0.015 * offset, 0.12
+        ax.plot(runtimes.points[own], 100 * runtimes.ecdf[at, own], markevery=marked, **options)
+    ax.set(xscale="log", xlabel=style.results.runtime_unit, ylabel="targets reached (%)")
+    from_zero(ax)
+    plain_log_ticks(ax.xaxis)
+    style.legend(figure, shown)
+    return figure
+
+
+def _ert(
+    style: Style, searches: list[int], shown: list[int], runtimes: Runtimes, sizes: list[Group]
+) -> Figure:
+    figure, axes = panel_grid(len(sizes))
+    for ax, (title, games) in zip(axes, sizes, strict=True):
+        ert = runtimes.ert(games)[0][[searches.index(one) for one in shown]]
+        ert[np.isinf(ert)] = np.nan
+        for method, own in zip(shown, ert, strict=True):
+            ax.plot(own, **style.line(method), markersize=3.5)
+        ax.set_xticks(range(len(TARGETS)), [name.rstrip("%") for name in _NAMES])
+        ax.set(title=plot_name(title), xlim=(-0.4, len(TARGETS) - 0.6))
+        if (ert > 0).any():
+            ax.set_yscale("log")
+            plain_log_ticks(ax.yaxis, sparse=True)
+    figure.supxlabel(f"target: gap to {style.reference} (%)", size="medium")
+    figure.supylabel(f"ERT ({style.results.runtime_unit})", size="medium")
+    style.legend(figure, shown)
     return figure

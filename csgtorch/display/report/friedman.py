@@ -23,6 +23,7 @@ def friedman_section(style: Style) -> Section | None:
         f"difference among the {count} algorithms: χ²({count - 1}) = {found.statistic:,.2f}, "
         f"{p_equals(found.p)}."
     )
+    text += " With so few, that p is only approximate." * (found.blocks < 10)
     if found.unit == "trial":
         text += " With one instance, its blocks are the trials, so it ranks only the searches."
     if count == MAX_RANKED < len(results.ranking):
@@ -32,7 +33,8 @@ def friedman_section(style: Style) -> Section | None:
     caption = (
         f"Mean ranks over {blocks}; 1 is the best. A bar joins algorithms that do not differ at "
         f"{ALPHA:.0%} in Nemenyi's test, whose critical difference (CD) is "
-        f"{found.critical_difference:.2f}."
+        f"{found.critical_difference:.2f}. It uses ranks alone, so it separates fewer pairs than "
+        "the pairwise tests do."
     )
     best = found.ranks.index[0]
     data = pd.DataFrame(
@@ -66,6 +68,7 @@ def _figure(style: Style, found: Friedman) -> Figure:
         p_values.rename(index=names, columns=names),
         ax=ax,
         alpha=ALPHA,
+        text_h_margin=0.05 * len(found.ranks),
         label_fmt_left="{label} ({rank:.2f})  ",
         label_fmt_right="  ({rank:.2f}) {label}",
         elbow_props={"color": "#444444", "linewidth": 0.8},
@@ -76,6 +79,7 @@ def _figure(style: Style, found: Friedman) -> Figure:
     start, length = found.ranks.iloc[0], found.critical_difference
     ax.plot([start, start + length], [1.3, 1.3], "k|-", linewidth=1)
     ax.text(start + length / 2, 1.45, f"CD = {length:.2f}", ha="center", va="bottom")
+    ax.set_xticks(range(1, len(found.ranks) + 1))
     ax.grid(False)
     ax.spines["top"].set_visible(True)
     return figure

@@ -145,7 +145,7 @@ def _result_table(style: Style) -> ReportTable:
     }
     caption = f"Values in each game, their gap to the {style.reference}, and the success rate."
     table = ReportTable("results", caption, data, columns, 2, collapsed=len(data) > _MAX_BOXES)
-    table.latex_name = None  # results.tex is the table of games by algorithms
+    table.latex_names = []  # results.tex is the table of games by algorithms
     return table
 
 

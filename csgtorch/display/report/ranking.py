@@ -52,7 +52,8 @@ def ranking_section(style: Style, comparisons: Comparisons) -> Section:
     family_size = overall[0].family_size
     method = (
         f"Tests are two-sided at {ALPHA:.0%}, with Holm's correction for "
-        f"{counted(family_size, 'comparison')}. The effect size is Vargha and Delaney's A12: the "
+        f"{counted(family_size, 'comparison')}, which a verdict's p includes. "
+        "The effect size is Vargha and Delaney's A12: the "
         "chance that a trial of the first algorithm beats one of the second in the same game. The "
         "paired win share is the share of the test's pairs that the first wins. Both count ties as "
         "halves, so 0.5 is no effect."
@@ -71,7 +72,7 @@ def ranking_section(style: Style, comparisons: Comparisons) -> Section:
         paragraphs.append(
             f"These are the first {len(verdicts)} verdicts; the table has every test."
         )
-    tables.append(_test_table(results, overall, "comparisons", method))
+    tables.append(_test_table(results, overall, "comparisons", f"Pairwise tests. {method}"))
     if by_game:
         caption = (
             "Tests on each game alone, with Holm's correction for all "

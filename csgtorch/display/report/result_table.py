@@ -11,24 +11,28 @@ from csgtorch.display.report.components import MAX_ROWS, Bold, ReportTable, Sect
 from csgtorch.display.report.style import Style
 from csgtorch.display.wording import MISSING
 from csgtorch.experiments.analysis.comparisons import ALPHA, GAP_DIGITS, Comparison, Comparisons
-from csgtorch.experiments.analysis.groups import Group, by_game, by_size
+from csgtorch.experiments.analysis.groups import Group, by_game, by_size, common_sizes
 from csgtorch.experiments.analysis.results import Results
+from csgtorch.wording import counted
 
 _MAX_COLUMNS = 12
-_MAX_SIZES = 80
-_FEW_GAMES = 20
+MAX_SIZES = 80
+_ENOUGH_INSTANCES = 9
 _MARKS = {"better": "+", "equal": "=", "worse": "−"}
 
 
 def groupings(results: Results) -> dict[str, list[Group]]:
     """By `game` unless they are too many, and by `size` if that differs. The main one is first."""
     games = results.games_run
-    found = {"size": by_size(results, games, _MAX_SIZES), "game": by_game(results, games)}
-    if len(found["size"]) == len(games):
-        del found["size"]
-    elif len(games) > MAX_ROWS:
-        del found["game"]
-    return dict(sorted(found.items())) if len(games) <= _FEW_GAMES else found
+    sizes, each = by_size(results, games, MAX_SIZES), by_game(results, games)
+    if len(sizes) == len(games):
+        return {"game": each}
+    if len(games) > MAX_ROWS:
+        return {"size": sizes}
+    testable = all(results.instance_count(one.games) >= _ENOUGH_INSTANCES for one in sizes)
+    if len(games) > MAX_SIZES or (testable and len(sizes) > 1):
+        return {"size": sizes, "game": each}
+    return {"game": each, "size": sizes}
 
 
 def result_section(style: Style, comparisons: Comparisons, control: int | None) -> Section:
@@ -50,7 +54,7 @@ def result_section(style: Style, comparisons: Comparisons, control: int | None) 
         data["p_holm"] = [p for row in tests for p in (np.nan, *(x.adjusted_p for x in row))]
         caption = _caption(style, unit, control, [one for row in tests for one in row], was_given)
         tables.append(_table(style, unit, [control, *others], data, caption))
-    tables[0].latex_name = "results"
+    tables[0].latex_names.insert(0, "results")
     for table in tables[1:]:
         table.collapsed = True
     return Section("Results", tables=tables)
@@ -100,7 +104,10 @@ def _caption(
     style: Style, unit: str, control: int, tests: Sequence[Comparison], was_given: bool
 ) -> str:
     what = "Value" if unit == "game" else f"Value as a percentage of the {style.reference}"
-    text = f"{what}: mean ± standard deviation over the trials, with the best mean in bold."
+    over = "a game's trials" if unit == "game" else "all trials on a row's games"
+    text = f"{what}: mean ± standard deviation over {over}, with the best mean in bold."
+    text += common_sizes(style.results, style.results.games_run) * (unit == "size")
+    text += _budget(style.results)
     if names := sorted({one.outcome.test for one in tests if one.outcome}, reverse=True):
         across = "instances" if any(one.instances > 1 for one in tests) else "trials"
         family = "each row" if was_given else "all pairs of algorithms in each row"
@@ -115,6 +122,18 @@ def _caption(
     if len(style.order) > _MAX_COLUMNS:
         text += f" It shows {_MAX_COLUMNS} of {len(style.order):,} settings."
     return text
+
+
+def _budget(results: Results) -> str:
+    """A sentence on the searches' trials, if they are alike."""
+    searches = [one for one in results.ranking if not results.baselines[one]]
+    counts = results.run_counts[:, searches]
+    trials, budgets = np.unique(counts[counts > 0]), set(map(results.allowance, searches))
+    if len(trials) != 1 or len(budgets) != 1:
+        return ""
+    amount, joint, rules = budgets.pop().partition(" with ")
+    budget = amount + " evaluations" * (not results.is_timed) + joint + rules
+    return f" A search has {counted(int(trials[0]), 'trial')} of {budget} on each game."
 
 
 def _table(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -26,6 +27,7 @@ from csgtorch.experiments.analysis.designs import Series, size_series
 from csgtorch.experiments.analysis.estimates import Array
 from csgtorch.experiments.analysis.groups import AXES
 
+_DASHES: dict[str, Any] = {"linestyle": "none", "marker": "_", "markersize": 12}
 AXIS_TITLES = {"n": "agents, n", "m": "tasks, m", "r": "skills, r"}
 
 
@@ -40,6 +42,10 @@ def series_to_plot(style: Style, axis: str, limit: int = MAX_PANELS) -> tuple[li
 def label_sizes(ax: Axes, series: Series, ylabel: str) -> None:
     ax.set(xlabel=AXIS_TITLES[series.axis], ylabel=ylabel, title=series.title)
     integer_ticks(ax.xaxis, series.sizes)
+
+
+def line_in(style: Style, series: Series, method: int) -> dict[str, Any]:
+    return style.line(method) | ({"linestyle": "none"} if series.scattered else {})
 
 
 def size_section(style: Style) -> Section | None:
@@ -86,15 +92,20 @@ def _values(style: Style, chosen: Sequence[Series]) -> Figure:
     for ax, series in zip(axes, chosen, strict=True):
         values = stacked([results.mean_value(point) for point in series.points])
         for method in style.shown:
-            curve(ax, series.sizes, values.at((slice(None), method)), style.line(method))
+            curve(
+                ax, series.sizes, values.at((slice(None), method)), line_in(style, series, method)
+            )
+        dashes = _DASHES if series.scattered else {}
         best, bound = (
             np.array([array[point].mean() for point in series.points])
             for array in (results.best, results.bound)
         )
-        [extra[style.reference_in(_games_in(chosen))]] = ax.plot(series.sizes, best, **BEST)
+        [extra[style.reference_in(_games_in(chosen))]] = ax.plot(
+            series.sizes, best, **BEST | dashes
+        )
         bound[np.isinf(bound)] = np.nan
         if (bound > best).any():
-            [extra["upper bound"]] = ax.plot(series.sizes, bound, **BOUND)
+            [extra["upper bound"]] = ax.plot(series.sizes, bound, **BOUND | dashes, mew=1)
         if ax.dataLim.y0 >= 0:
             from_zero(ax)
         if mark := _mark_timeouts(ax, style, series):
@@ -123,7 +134,7 @@ def _gaps(style: Style, chosen: Sequence[Series]) -> Figure:
         for ax, estimate in (left, results.mean_gap), (right, results.success_rate):
             values = stacked([estimate(point) for point in series.points])
             for method in style.shown:
-                options = style.line(method) | {"markersize": 3.5}
+                options = line_in(style, series, method) | {"markersize": 3.5}
                 curve(ax, series.sizes, values.at((slice(None), method)), options, 100)
         label_sizes(left, series, f"gap to {style.reference_in(_games_in(chosen))} (%)")
         label_sizes(right, series, "success rate (%)")

@@ -1,7 +1,6 @@
 """The style of the report's figures. Colour, marker and dashes all differ, for print in grey."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,7 +27,6 @@ BOUND: dict[str, Any] = {"color": "black", "linestyle": ":", "zorder": 1.5}
 _MARKERS = "os^Dv<>p"
 _DASHES = ("-", "--", "-.", ":")
 _MAX_MARKERS = 30
-_FILE = re.compile(r"^.*?\.py:(?=.)")
 
 
 def line_style(at: int) -> dict[str, Any]:
@@ -46,7 +44,7 @@ class Style:
 
     def __init__(self, results: Results) -> None:
         self.results = results
-        without_files = [_FILE.sub("", title) for title in results.titles]
+        without_files = [method.short_title for method in results.methods]
         distinct = len(set(without_files)) == len(without_files)
         self.titles = without_files if distinct else results.titles
         self.names = plot_names(self.titles)
@@ -142,7 +140,7 @@ def curve(ax: Axes, x: Any, estimate: Estimate, options: dict[str, Any], factor:
     mean, _, low, high = (factor * array for array in estimate)
     ax.plot(x, mean, **{"markevery": math.ceil(len(mean) / _MAX_MARKERS), **options})
     known = np.pad(~np.isnan(low), 1)
-    alone = (~known[:-2] & ~known[2:]) | (len(mean) <= 3)
+    alone = (~known[:-2] & ~known[2:]) | (len(mean) <= 3) | (options["linestyle"] == "none")
     ax.fill_between(x, low, high, ~alone, color=options["color"], alpha=0.16, linewidth=0)
     ax.vlines(np.asarray(x)[alone], low[alone], high[alone], options["color"], lw=2.5, alpha=0.3)
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from csgtorch.display.report.components import Chart, ReportTable, Section
-from csgtorch.display.report.sizes import label_sizes, series_to_plot
+from csgtorch.display.report.sizes import label_sizes, line_in, series_to_plot
 from csgtorch.display.report.style import Style, curve, panel_grid, panels, plain_log_ticks
 from csgtorch.display.wording import MISSING, exact, interval, significant
 from csgtorch.experiments.analysis.designs import Series, size_series
@@ -127,7 +127,7 @@ def _figure(style: Style, chosen: Sequence[Series], frames: Sequence[pd.DataFram
     for ax, series, found in zip(axes, chosen, frames, strict=False):
         for method in style.shown:
             own = found[found["method"] == method].set_index(series.axis).reindex(series.sizes)
-            _draw(ax, own, style.line(method) | {"markersize": 3.5})
+            _draw(ax, own, line_in(style, series, method) | {"markersize": 3.5})
             if beside:
                 axes[1].plot(own["published"], **style.line(method), markersize=3.5)
         label_sizes(ax, series, "seconds per trial")

@@ -88,15 +88,15 @@ def report(
     lead, sections = "No trial has a value, so there is nothing to show.", [Section("")]
     if results.trials["value"].notna().any():
         style, comparisons = Style(results), Comparisons(results)
-        lead, sections = finding(style, comparisons), _sections(style, comparisons, chosen)
+        lead, sections = finding(style, comparisons, chosen), _sections(style, comparisons, chosen)
         with matplotlib.style.context(["default", style.settings()]):
             for chart in (chart for section in sections for chart in section.charts):
                 written |= _drawn(chart)
     sections.append(conditions.condition_section(results))
     for table in (table for section in sections for table in section.tables):
         written[f"tables/{table.name}.csv"] = csv_text(table).encode(errors="backslashreplace")
-        if table.latex_name:
-            written[f"tables/{table.latex_name}.tex"] = latex_text(table).encode()
+        for name in table.latex_names:
+            written[f"tables/{name}.tex"] = latex_text(table, name).encode()
     written[PAGE] = _page(results, lead, sections, written).encode()
     _replace_files(page, written)
     return page

@@ -1,4 +1,4 @@
-"""The gap against evaluations spent, gathered from traces a chunk at a time."""
+"""The gap against runtime, gathered from traces a chunk at a time."""
 
 from collections.abc import Sequence
 
@@ -13,22 +13,25 @@ _POINTS = 48
 def convergence(
     results: Results, games: Array, methods: Sequence[int]
 ) -> tuple[Array, SampleMeans]:
-    """Counts of evaluations, and the gap after each as (games, methods, counts).
+    """Runtimes, and the gap after each as (games, methods, runtimes).
 
     It is NaN before the first generation has ended, and past a method's budget.
     """
-    budgets = results.budgets[methods, 1]
-    pops = [results.methods[one].entry["parameters"].get("pop") or 1 for one in methods]
-    first_generations = np.minimum(pops, budgets)
-    generations = np.geomspace(1, budgets.max() / first_generations.min(), _POINTS)[:-1].astype(int)
-    points = np.unique([*generations * first_generations.min(), *first_generations, *budgets])
+    budgets = results.max_runtime[:, methods].max(axis=0)
+    if results.is_timed:
+        points = np.unique([*np.geomspace(budgets.max() / 1000, budgets.max(), _POINTS), *budgets])
+    else:
+        pops = [results.methods[one].entry["parameters"].get("pop") or 1 for one in methods]
+        first = np.minimum(pops, budgets)  # the first generations' evaluations
+        generations = np.geomspace(1, budgets.max() / first.min(), _POINTS)[:-1].astype(int)
+        points = np.unique([*generations * first.min(), *first, *budgets])
     game_index, method_index = np.full(len(results.games), -1), np.full(len(results.methods), -1)
     game_index[games], method_index[methods] = range(len(games)), range(len(methods))
 
     # What each point adds to the number of trials, their gaps, and the squares of those.
     changes = np.zeros((3, len(games), len(methods), len(points) + 1))
     for rows in results.trace_chunks():
-        point = points.searchsorted(rows.evaluations)
+        point = points.searchsorted(rows.runtime)
         index = np.array([game_index[rows.game], method_index[rows.method], point])
         selected = (index >= 0).all(axis=0)
         for power, change in enumerate(changes):

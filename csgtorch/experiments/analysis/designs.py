@@ -26,6 +26,9 @@ class Series(NamedTuple):
     variant: str
     sizes: list[int]
     points: list[Array]
+    scattered: bool = (
+        False  # few games at a point, whose other sizes vary: no line should join them
+    )
 
     @property
     def title(self) -> str:
@@ -101,12 +104,13 @@ def _pooled_series(results: Results, games: list[int], axis: str) -> list[Series
     members = [ranges == at for at in np.unique(ranges)]
     fixed = {name: int(size[0]) for name, size in sizes.items() if not np.ptp(size)}
     pooled = " and ".join(name for name in sizes if name not in fixed)
-    title = results.games[games[0]].family + f" of any {pooled}" * bool(pooled)
+    title = results.games[games[0]].family + f", pooled over {pooled}" * bool(pooled)
     means, points = (
         [round(own[one].mean()) for one in members],
         [np.array(games)[one] for one in members],
     )
-    return [Series(axis, fixed, title, means, points)] * (len(points) > 1)
+    scattered = bool(pooled) and len(games) < 3 * len(points)
+    return [Series(axis, fixed, title, means, points, scattered)] * (len(points) > 1)
 
 
 def parameter_grids(results: Results) -> list[Grid]:

@@ -1,6 +1,6 @@
 """Fixed-target results: expected running time (ERT), and the ECDF of runtimes with its area.
 
-A runtime is the evaluations spent by the end of the generation in which a trial reached a target.
+A runtime is what a trial had spent by the end of the generation in which it reached a target.
 """
 
 from collections.abc import Sequence
@@ -25,15 +25,17 @@ class Runtimes:
 
     Attributes:
         ecdf: (methods, points), the share of (trial, target) pairs that were reached within each
-            of `points` evaluations. Each instance counts once.
-        area: (methods,), its exact mean over log(evaluations), from 1 to the largest budget.
+            of the runtimes `points`. Each instance counts once.
+        area: (methods,), its exact mean over log(runtime), from the first of those to the last.
     """
 
     def __init__(self, results: Results, searches: Sequence[int]) -> None:
         self._trials = results.run_counts[:, searches]
-        budget = results.budgets[searches, 1].max()
-        ends = results.budgets[searches].ravel()
-        self.points = np.unique([*np.geomspace(1, budget, _POINTS).round(), *ends])
+        self.budgets = results.max_runtime[:, searches].max(axis=0)
+        last = self.budgets.max()
+        first = last / 1000 if results.is_timed else 1
+        points = np.geomspace(first, last, _POINTS)
+        self.points = np.unique([*(points if results.is_timed else points.round()), *self.budgets])
         self.area = np.zeros(len(searches))
         place = np.full(len(results.methods), -1)
         place[searches] = range(len(searches))
@@ -46,17 +48,19 @@ class Runtimes:
             after = targets_reached(rows.gap)
             before = np.roll(after, 1) * ~rows.is_first
             new = (after != before) & (place[rows.method] >= 0)
-            game, method, runtime = rows.game[new], place[rows.method[new]], rows.evaluations[new]
+            game, method, runtime = rows.game[new], place[rows.method[new]], rows.runtime[new]
             for target, sign in (before[new], 1.0), (after[new], -1.0):
                 np.add.at(successes, (game, method, target), sign)
                 np.add.at(spent, (game, method, target), sign * runtime)
             share = weights[game, method] * (after - before)[new]
             np.add.at(hits, (method, self.points.searchsorted(runtime)), share)
-            np.add.at(self.area, method, share * (1 - np.log(runtime) / (np.log(budget) or 1)))
-        # A trial spends all its evaluations on each target that it does not reach.
+            before_hit = np.log(runtime / first).clip(0) / (np.log(last / first) or 1)
+            np.add.at(self.area, method, share * (1 - before_hit))
+        # A trial spends its whole runtime on each target that it does not reach.
         trials = results.trials[place[results.trials["method"]] >= 0]
         missed = trials["game"], place[trials["method"]], targets_reached(trials["gap"].to_numpy())
-        np.add.at(spent, missed, trials["evaluations"].to_numpy())
+        cost = results.evaluation_cost[trials["game"], trials["method"]]
+        np.add.at(spent, missed, trials["evaluations"].to_numpy() * cost)
         self._successes, self._spent = (one.cumsum(-1)[..., :-1] for one in (successes, spent))
         self.ecdf = hits.cumsum(axis=1)
 

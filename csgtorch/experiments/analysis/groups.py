@@ -1,7 +1,8 @@
 """Games in groups, for a table's rows or a figure's panels."""
 
+import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,11 +39,17 @@ def by_size(results: Results, games: Array, limit: int) -> list[Group]:
     members = defaultdict(list)
     for game, key in zip(games.tolist(), keys, strict=True):
         members[key].append(game)
-    several_families = len({one.family for one in entries}) > 1
+    left_out, with_family = _constant(entries), len({one.family for one in entries}) > 1
     return [
-        Group(_title([results.games[game] for game in own], several_families), np.array(own))
+        Group(_title([results.games[game] for game in own], left_out, with_family), np.array(own))
         for _, own in sorted(members.items())
     ]
+
+
+def common_sizes(results: Results, games: Array) -> str:
+    """A sentence on the m and r that titles leave out, since all the games have them."""
+    sizes = _constant([results.games[game] for game in games])
+    return f" All games have {' and '.join(f'{x} = {sizes[x]}' for x in sizes)}." * bool(sizes)
 
 
 def size_ranges(sizes: Sequence[int], count: int) -> list[int]:
@@ -51,11 +58,17 @@ def size_ranges(sizes: Sequence[int], count: int) -> list[int]:
     return (places * min(count, len(distinct)) // len(distinct)).tolist()
 
 
-def _title(games: Sequence[GameEntry], with_family: bool) -> str:
-    families = {one.family for one in games}
-    parts = list(filter(None, families)) if with_family and len(families) == 1 else []
+def _constant(games: Sequence[GameEntry]) -> dict[str, int]:
+    sizes = {name: {getattr(one.size, name) for one in games} - {0} for name in AXES[1:]}
+    return {name: min(found) for name, found in sizes.items() if len(found) == 1}
+
+
+def _title(games: Sequence[GameEntry], left_out: Container[str], with_family: bool) -> str:
+    parts = []
+    if with_family and len({one.family for one in games}) == 1:
+        parts.append(re.sub(r" game\b", "", games[0].family) or games[0].kind)
     for name, sizes in zip(AXES, zip(*(one.size for one in games), strict=True), strict=True):
         low, high = min(sizes), max(sizes)
-        if high:
+        if high and name not in left_out:
             parts.append(f"{name} = {low}" + f"–{high}" * (high > low))
     return ", ".join(parts)

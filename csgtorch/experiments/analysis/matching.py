@@ -1,11 +1,13 @@
 """Says which games and algorithms of several run folders are the same."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from csgtorch.algorithms.trial_batch import Budget
+from csgtorch.engine.backends import backend_name_on
 from csgtorch.experiments.store.manifest import planned_trials
 from csgtorch.experiments.store.provenance import DEFAULT_DENSITY, stored_provenance
 from csgtorch.experiments.store.saved_run import SavedRun
@@ -52,6 +54,11 @@ class Method:
         return self.entry["label"]
 
     @property
+    def short_title(self) -> str:
+        """Without the file that a user's algorithm came from."""
+        return re.sub(r"^.*?\.py:(?=.)", "", self.title)
+
+    @property
     def baseline(self) -> bool:
         return bool(self.entry.get("baseline"))
 
@@ -61,12 +68,16 @@ class Method:
 
     @property
     def backend(self) -> str:
+        """On skill games."""
+        return self.backend_on("skill")
+
+    def backend_on(self, kind: str) -> str:
         manifest = self.run.manifest
         device = manifest["device"].partition(":")[0]
         draws = f", version {manifest['draws_version']} of the draws" * (
             manifest["draws_version"] > 1
         )
-        return f"{self.entry['backend']} on {device}{draws}"
+        return f"{backend_name_on(kind, self.name, self.entry['backend'])} on {device}{draws}"
 
     @property
     def seconds(self) -> float | None:

@@ -34,6 +34,7 @@ class TraceRows(NamedTuple):
     method: Array
     trial: Array
     evaluations: Array
+    runtime: Array  # the same, in `Results.runtime_unit`
     value: Array
     gap: Array
     is_first: Array
@@ -85,7 +86,8 @@ class Results:
                 spent, value = chunk[["evaluations", "value"]].to_numpy(float)[kept].T
                 gap = (self.best[game] - value) / self.scale[game]
                 is_first = np.append(True, np.diff([game, method, trial]).any(axis=0))
-                yield TraceRows(game, method, trial, spent, value, gap, is_first)
+                runtime = spent * self.evaluation_cost[game, method]
+                yield TraceRows(game, method, trial, spent, runtime, value, gap, is_first)
 
     def trials_of(self, method: int) -> pd.DataFrame:
         """In order of game and trial."""
@@ -152,6 +154,27 @@ class Results:
         """(methods, 2): the minimum and maximum evaluations in a trial; NaN for a baseline."""
         spent = self.trials.groupby("method")["evaluations"].agg(["min", "max"])
         return spent.reindex(range(len(self.methods))).to_numpy()
+
+    @cached_property
+    def is_timed(self) -> bool:
+        """Whether every search's budget was a time. Evaluations then do not compare."""
+        return {bool(one.seconds) for one in self.methods if not one.baseline} == {True}
+
+    @property
+    def runtime_unit(self) -> str:
+        return "ms" if self.is_timed else "evaluations"
+
+    @cached_property
+    def evaluation_cost(self) -> Array:
+        """(games, methods): one evaluation in `runtime_unit`, as measured."""
+        if not self.is_timed:
+            return np.ones(self.run_counts.shape)
+        return 1000 * self._aggregate("seconds", "mean") / self._aggregate("evaluations", "mean")
+
+    @cached_property
+    def max_runtime(self) -> Array:
+        """(games, methods): of the longest trial. It is 0 for a baseline, or with no trial."""
+        return np.nan_to_num(self._aggregate("evaluations", "max") * self.evaluation_cost)
 
     def allowance(self, method: int) -> str:
         """What a search's trials could spend. A comparison is fair if this is the same for both.

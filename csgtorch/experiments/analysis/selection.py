@@ -24,12 +24,16 @@ def matching(methods: Sequence[Method], text: str) -> list[int]:
         raise InputError(f"an algorithm is named by its label, not by {quoted(text)}")
     found = (
         [at for at, one in enumerate(methods) if one.title == text]
-        or [at for at, one in enumerate(methods) if one.label == text]
-        or [at for at, one in enumerate(methods) if fnmatchcase(one.label, text)]
+        or [at for at, one in enumerate(methods) if text in _names(one)]
+        or [at for at, one in enumerate(methods) if any(fnmatchcase(x, text) for x in _names(one))]
     )
     if not found:
         raise unknown("algorithm", text, [one.title for one in methods])
     return found
+
+
+def _names(method: Method) -> set[str]:
+    return {method.title, method.label, method.short_title}
 
 
 def only_match(methods: Sequence[Method], text: str) -> int:
@@ -57,7 +61,7 @@ def rename(methods: Sequence[Method], names: Renaming, shown: Sequence[int]) -> 
 
 def _split(methods: Sequence[Method], text: str) -> tuple[str, str]:
     """Both sides may hold `=`, so the longest known label decides."""
-    known = {name for one in methods for name in (one.title, one.label)}
+    known = {name for one in methods for name in _names(one)}
     label = max((one for one in known if text.startswith(f"{one}=")), key=len, default=None)
     label = label or text.rpartition("=")[0]
     if not label or text in known:
