@@ -85,6 +85,11 @@ class ReportTable:
         if next(rows, None):
             self.caption += f" These are the first {MAX_ROWS} rows; the CSV file has them all."
 
+    def rename(self, names: Mapping[str, str]) -> None:
+        """In the printed rows. The CSV file keeps the names that scripts match."""
+        count = self.names
+        self.rows = [(*(names.get(x, x) for x in row[:count]), *row[count:]) for row in self.rows]
+
 
 @dataclass
 class Section:

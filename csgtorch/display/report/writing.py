@@ -104,12 +104,16 @@ def report(
 
 def _sections(style: Style, comparisons: Comparisons, control: int | None) -> list[Section]:
     """The first has no title: it is the figure under the finding."""
-    return [
+    sections = [
         Section("", charts=[ranking_chart(style)], notes=list(conditions.notes(style.results))),
         result_section(style, comparisons, control),
         ranking_section(style, comparisons),
         *(section for build in _LATER_SECTIONS if (section := build(style))),
     ]
+    short = dict(zip(style.results.titles, style.titles, strict=True))
+    for table in (table for section in sections for table in section.tables):
+        table.rename(short)
+    return sections
 
 
 def _opened(folders: Sequence[Folder]) -> list[SavedRun]:

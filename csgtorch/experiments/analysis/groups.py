@@ -49,7 +49,8 @@ def by_size(results: Results, games: Array, limit: int) -> list[Group]:
 def common_sizes(results: Results, games: Array) -> str:
     """A sentence on the m and r that titles leave out, since all the games have them."""
     sizes = _constant([results.games[game] for game in games])
-    return f" All games have {' and '.join(f'{x} = {sizes[x]}' for x in sizes)}." * bool(sizes)
+    which = "All games" if all(results.games[one].size.m for one in games) else "Games with tasks"
+    return f" {which} have {' and '.join(f'{x} = {sizes[x]}' for x in sizes)}." * bool(sizes)
 
 
 def size_ranges(sizes: Sequence[int], count: int) -> list[int]:
