@@ -50,3 +50,21 @@ def _cpu_unless_asked(request, monkeypatch):
 @pytest.fixture
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Builds each of a report's figures, and skips the slow rendering."""
+
+    def built(chart):
+        assert chart.draw().axes
+        return {f"figures/{chart.name}.{suffix}": b"" for suffix in ("png", "pdf")}
+
+    monkeypatch.setattr("csgtorch.display.report.writing._drawn", built)
+
+
+def pytest_collection_modifyitems(items):
+    """Rendering is tested in tests/display and the notebooks; elsewhere it only costs time."""
+    for item in items:
+        if item.path.parent.name not in ("display", "cuda"):
+            item.fixturenames.append("undrawn")

@@ -9,7 +9,7 @@ import pytest
 import csgtorch as csg
 from csgtorch.display import wording
 from csgtorch.display.plot_text import plot_names
-from csgtorch.display.report import conditions, writing
+from csgtorch.display.report import conditions
 from csgtorch.display.report.convergence import convergence_section
 from csgtorch.display.report.grids import grid_section
 from csgtorch.display.report.sizes import size_section
@@ -30,17 +30,6 @@ AWKWARD = [
     "=1+1\n\x1b[31m",
     "long " * 200,
 ]
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Builds each figure, and skips the slow rendering."""
-
-    def built(chart):
-        assert chart.draw().axes
-        return {f"figures/{chart.name}.{suffix}": b"" for suffix in ("png", "pdf")}
-
-    monkeypatch.setattr(writing, "_drawn", built)
 
 
 def text_of(page):

@@ -100,9 +100,8 @@ def _values(style: Style, chosen: Sequence[Series]) -> Figure:
             np.array([array[point].mean() for point in series.points])
             for array in (results.best, results.bound)
         )
-        [extra[style.reference_in(_games_in(chosen))]] = ax.plot(
-            series.sizes, best, **BEST | dashes
-        )
+        reference = style.reference_in(_games_in(chosen))
+        [extra[reference]] = ax.plot(series.sizes, best, **BEST | dashes, mew=4)
         bound[np.isinf(bound)] = np.nan
         if (bound > best).any():
             [extra["upper bound"]] = ax.plot(series.sizes, bound, **BOUND | dashes, mew=1)
