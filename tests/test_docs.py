@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import sys
+from pathlib import Path
 from types import ModuleType
 from unittest import mock
 
@@ -13,10 +14,11 @@ from typer.main import get_command
 import csgtorch as csg
 from csgtorch.commands.main import app
 from csgtorch.games.registry import KINDS
+from docs import make_api
 from tests.command_line import invoke
 from tests.helpers import ROOT
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path.name: path for path in [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]}
 # A later flag overrides an earlier one.
 SHORT_SWEEP = ["--trials", "2", "--generations", "2", "--threads", "1", "--no-report"]
 
@@ -53,6 +55,10 @@ def test_python_examples_run(page, monkeypatch):
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
 def test_commands_run(page):
     """Sweeps are cut short. One that needs a cluster, or games of the reader's, is only parsed."""
+    if page == "searches.md":
+        [example] = [block for block in blocks(page, "python") if "class Mine" in block]
+        imports = "from dataclasses import dataclass\nimport torch\nimport csgtorch as csg\n"
+        Path("mine.py").write_text(imports + example.partition("csg.run(")[0], "utf-8")
     for name, *arguments in commands(page):
         if {"--scheduler", "--workers", "GAME..."} & set(arguments):
             get_command(app).commands[name].make_context(name, arguments)
@@ -74,9 +80,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
 
 
+def test_the_api_reference_is_that_of_the_docstrings():
+    assert PAGES["api.md"].read_text("utf-8") == make_api.page(), "run python -m docs.make_api"
+
+
 def test_every_public_name_is_documented():
-    text = PAGES["python.md"].read_text("utf-8")
-    assert [name for name in csg.__all__ if not re.search(rf"`(csg\.)?{name}`", text)] == []
+    assert sorted(" ".join(make_api.TOPICS.values()).split()) == sorted(csg.__all__)
     # A dataclass or a named tuple without a docstring is given its signature as one.
     docstrings = {name: getattr(csg, name).__doc__ or f"{name}(" for name in csg.__all__}
     assert [name for name, text in docstrings.items() if text.startswith(f"{name}(")] == []
