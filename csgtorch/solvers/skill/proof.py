@@ -76,14 +76,19 @@ class Prover:
         if not master.converged:
             return False
         enumeration, small = Enumeration(master), suits_branching(master.types.counts)
-        if not small:
-            # A dive costs about as much as the LP did.
-            diving = deadline.share(0.25).within(10 * (seconds - deadline.left()))
+        lp_seconds = seconds - deadline.left()
+        if small:
+            with suppress(LimitReached):
+                enumeration.fill_pool(deadline.share(0.3))
+        # A dual-degenerate LP can tie more columns than a pool holds, even in a small game.
+        if not len(enumeration.pool.slacks):
+            diving = deadline.share(0.25).within(10 * lp_seconds)  # a dive costs about one LP
             for _ in range(_DIVES):
                 dive(master, diving)
             solve_restricted_mip(master, deadline.within(max(seconds / 10, 0.2)))
-        with suppress(LimitReached):
-            enumeration.fill_pool(deadline.share(0.3 if small else 0.1))
+        if not small:
+            with suppress(LimitReached):
+                enumeration.fill_pool(deadline.share(0.1))
         if len(enumeration.pool.slacks):
             self.on_pool(enumeration)
         if not small:
