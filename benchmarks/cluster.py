@@ -22,6 +22,7 @@ from benchmarks.command import CLI, measured
 from benchmarks.measuring import GAMES, Scorecard, ours, rates, stored_game
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options, labelled_settings
+from csgtorch.engine.per_game import PerGame
 
 GAME = "paper-n30"
 LOOPBACK_ONLY = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
@@ -50,7 +51,7 @@ def feeding(card: Scorecard, folder: Path, trials: int, workers: int) -> None:
     """A batch's processor time in this process and in the scheduler, against its search time."""
     game = stored_game(GAME)
     job = Job(labelled_settings(csg.BPSO(), 20), Options.of(trials=10**9, device="cpu", threads=1))
-    [first] = next(job.batches([game], None, 10**9))
+    [first] = next(job.batches([game], None, PerGame(), 10**9))
     size = len(first.trials)
     batches = max(4 * workers, trials // size)
     with dask_cluster(folder, workers) as (client, scheduler):
