@@ -58,19 +58,31 @@ def test_without_heuristics_it_is_annealed(recipe):
     assert (solution.value, solution.optimal) == (optimum(levels), True)
 
 
-def test_a_built_in_kinds_bounds_are_not_used_for_other_values():
-    class Doubled(csg.VotingGame):
-        kind, trivial_bound = "doubled", 100
+@pytest.mark.parametrize("kind", ["skill", "threshold", "voting", "graph", "characteristic"])
+@pytest.mark.parametrize("own_kind", [{}, {"kind": "mine"}])
+def test_a_subclass_of_a_built_in_game_cannot_override_its_values(kind, own_kind):
+    base, *arguments = {
+        "skill": (csg.SkillGame, [[1]], [[1]]),
+        "threshold": (csg.ThresholdGame, csg.SkillGame([[1]], [[1]]), 1),
+        "voting": (csg.VotingGame, [1, 1], 2),
+        "graph": (csg.GraphGame, ["a"], []),
+        "characteristic": (csg.CharacteristicGame, 1, [0, 1]),
+    }[kind]
+    mixin = type("Mixin", (), {"coalition_values": lambda self, members: members.sum(axis=1)})
+    with pytest.raises(csg.InputError, match="Mine overrides coalition_values"):
+        type("Mine", (mixin, base), own_kind)(*arguments)
+    assert csg.solve(type("Renamed", (base,), own_kind)(*arguments)).optimal
+
+
+def test_a_subclass_of_a_registered_kind_with_other_values_loses_its_bounders(recipe):
+    class Doubled(recipe.PairGame):
+        trivial_bound = 10**6
 
         def coalition_values(self, members):
             return 2 * super().coalition_values(members)
 
-    class Renamed(csg.VotingGame):
-        kind = "renamed"
-
-    doubled = csg.solve(Doubled([1] * 20, 2), time_limit=0.3)
-    assert doubled.bound == 100 > doubled.value
-    assert csg.solve(Renamed([1] * 20, 2)).bound == 10
+    csg.register_kind(recipe.PairGame, bounders=[recipe.bound_by_rank])
+    assert csg.solve(Doubled(range(40)), time_limit=0.3).bound == 10**6
 
 
 def test_a_subclass_in_the_released_names_still_works():

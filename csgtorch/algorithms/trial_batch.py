@@ -150,7 +150,7 @@ class TrialBatch:
 
     def targets(self) -> NDArray[np.float64]:
         """(batch,), less what a search's total can lack of a partition's value."""
-        targets = [part.target - part.game.search_error for part in self.parts]
+        targets = [_less_search_error(part.target, part.game) for part in self.parts]
         return np.array(targets)[self.part_of_trial()]
 
     @property
@@ -235,3 +235,8 @@ class Runner(Protocol):
 def _is_numeric(value: object) -> bool:
     entries = value if isinstance(value, tuple) else (value,)
     return all(isinstance(entry, numbers.Real) for entry in entries)
+
+
+def _less_search_error(target: float, game: Game) -> float:
+    share = 1 - math.copysign(game.relative_search_error, target)
+    return target * share - game.search_error

@@ -7,27 +7,41 @@ from torch import Tensor
 
 from csgtorch.encoding.draws import mix_64, signed
 from csgtorch.games.characteristic import distributions as law
+from csgtorch.games.characteristic.function_source import FunctionSource
 from csgtorch.games.characteristic.game import CharacteristicGame
-from csgtorch.games.characteristic.sources import FunctionSource, RecipeSource, checked_call
+from csgtorch.games.characteristic.scaling import MAX_MAGNITUDE, MAX_TOTAL
+from csgtorch.games.characteristic.sources import RecipeSource, Source, UnroundedSource
 from csgtorch.games.random_streams import GOLDEN_64
+from csgtorch.games.user_functions import checked_call
 
-# From (..., n) int64 partitions, numbered below n, to (...) int64 values times the denominator.
+# From (..., n) int64 partitions, numbered below n, to (...) values times the denominator. They
+# are int64, or float64 for a game that keeps the user's numbers unrounded.
 PartitionScorer = Callable[[Tensor], Tensor]
 
 _CELLS_AT_ONCE = 2**22
+_MIN_STEPS = 2**30  # of a value that is rounded to a search's unit
 
 
 def partition_scorer(game: CharacteristicGame, device: torch.device) -> PartitionScorer:
     source = game.source
     if isinstance(source, RecipeSource):
         return RecipeScorer(source.arrays, device)
-    if source.table is None:
-        assert isinstance(source, FunctionSource)
-        return lambda partitions: _by_function(source, partitions)
-    table, bits = (
-        torch.from_numpy(source.table).to(device),
-        2 ** torch.arange(game.n, device=device),
-    )
+    if not isinstance(source, FunctionSource):
+        return _table_scorer(source, game.n, device)
+    if (tabled := source.tabled) is None:
+        return lambda partitions: _by_function(source, partitions) * float(game.denominator)
+    score = _table_scorer(tabled, game.n, device)
+    # Dividing by a tensor rounds as the scores of a table do. CUDA would invert a scalar.
+    unit = torch.tensor(float(tabled.denominator), dtype=torch.float64, device=device)
+    return lambda partitions: score(partitions).double() / unit * float(game.denominator)
+
+
+def _table_scorer(source: Source, n: int, device: torch.device) -> PartitionScorer:
+    bits = 2 ** torch.arange(n, device=device)
+    if isinstance(source, UnroundedSource):
+        numbers, scale = torch.from_numpy(source.numbers).to(device), float(source.denominator)
+        return lambda partitions: _sorted_sum(numbers[_totals(partitions, bits)].double()) * scale
+    table = torch.from_numpy(source.table).to(device)
     return lambda partitions: table[_totals(partitions, bits)].sum(dim=-1)
 
 
@@ -78,12 +92,27 @@ def _second_uniform(words: Tensor) -> Tensor:
     return _uniform(mix_64(words + signed(GOLDEN_64, 64)))
 
 
+def _sorted_sum(values: Tensor) -> Tensor:
+    """Sorting makes the sum of floats independent of how the coalitions are numbered."""
+    return values.sort(dim=-1).values.sum(dim=-1)
+
+
 def _by_function(source: FunctionSource, partitions: Tensor) -> Tensor:
-    """A value out of range, or NaN, makes its partition the best. The host then refuses it."""
-    n, totals = source.n, []
+    """The partitions' values. What fits the sampled unit is added as integers, the rest as floats.
+
+    A value such as NaN makes its partition the best, so that the host then refuses it.
+    """
+    n, unit, totals = source.n, float(source.search_denominator), []
     rows = torch.arange(n, device=partitions.device)[:, None]
     for some in partitions.reshape(-1, 1, n).split(_CELLS_AT_ONCE // n**2 + 1):
-        values = checked_call(source.function, (some == rows).view(-1, n)).double().view(-1, n)
-        scores = (values * float(source.denominator)).round_().long().sum(dim=1)
-        totals.append(scores.where((values.abs() <= source.limit).all(dim=1), 2**62))
+        members = some == rows
+        is_used = members.any(dim=2)  # the empty coalition's value can be float noise
+        values = checked_call(source.function, members.view(-1, n)).double().view(-1, n)
+        values = values.where(is_used, 0)
+        steps = values.abs() * unit
+        fits = (steps >= _MIN_STEPS) & (steps <= MAX_TOTAL / n)
+        total = (values.where(fits, 0) * unit).round_().long().sum(dim=1).double() / unit
+        total += _sorted_sum(values.where(~fits, 0))
+        is_allowed = (values.abs() <= MAX_MAGNITUDE).all(dim=1)
+        totals.append(total.where(is_allowed, 2 * n * MAX_MAGNITUDE))
     return torch.cat(totals).view(partitions.shape[:-1])

@@ -13,7 +13,9 @@ from csgtorch.engine.backends import Backend
 from csgtorch.engine.threads import torch_threads
 from csgtorch.engine.timing import ChunkSizer, Stopwatch
 from csgtorch.errors import InputError, quoted
+from csgtorch.games.game import Game
 from csgtorch.games.solution import renumbered
+from csgtorch.games.user_functions import NOT_REPEATABLE
 
 # The maximum number of generations in one call of a runner, which bounds the history held.
 MAX_CHUNK = 512
@@ -63,11 +65,10 @@ class SearchedBatch:
             values[place] = game.values(partitions[place, : game.n])
         game_of_trial = batch.game_of_trial()
         errors = np.array([game.search_error for game in batch.distinct_games])[game_of_trial]
-        for wrong in game_of_trial[~(np.abs(values - self.values) <= errors)]:
-            raise RuntimeError(
-                f"a search on {batch.distinct_games[wrong].name!r} gave a partition a value that "
-                "is not its own; unless an algorithm changed step.games, this is a bug in csgtorch"
-            )
+        differences = np.abs(values - self.values)
+        for at in np.flatnonzero(~(differences <= errors)):
+            game = batch.distinct_games[game_of_trial[at]]
+            _check_difference(game, partitions[at, : game.n], differences[at])
         found = _clamped_traces(values, *map(np.concatenate, zip(*self.improvements, strict=True)))
         return FinishedBatch(
             batch,
@@ -140,6 +141,22 @@ class BatchSearch:
         if self.callbacks.callback is None:
             return limit
         return min(-self.runner.generation % self.callbacks.every + 1, limit)
+
+
+def _check_difference(game: Game, partition: NDArray[Any], difference: float) -> None:
+    """Raises unless rounding explains why a search's value differs so much from the game's."""
+    magnitudes = sum(abs(value) for _, value in game.outcomes(partition))
+    if difference <= game.search_error + game.relative_search_error * magnitudes:
+        return
+    if game.calls_user_code:
+        raise InputError(
+            f"{quoted(game.name)} is not repeatable: it gave one partition two values that differ "
+            f"by {difference:.3g}; {NOT_REPEATABLE}"
+        )
+    raise RuntimeError(
+        f"a search on {game.name!r} gave a partition a value that is not its own; unless an "
+        "algorithm changed step.games, this is a bug in csgtorch"
+    )
 
 
 def _clamped_traces(

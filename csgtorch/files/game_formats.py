@@ -9,8 +9,9 @@ from csgtorch.errors import InputError, notices, quoted, unknown
 from csgtorch.files.json_text import as_written
 from csgtorch.files.spellings import first_spellings, spelling_key
 from csgtorch.games.characteristic.distributions import Recipe
+from csgtorch.games.characteristic.function_source import MAX_TABLED_AGENTS
 from csgtorch.games.characteristic.game import CharacteristicGame
-from csgtorch.games.characteristic.sources import FunctionSource, RecipeSource
+from csgtorch.games.characteristic.sources import RecipeSource
 from csgtorch.games.flow_game import FlowGame
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
@@ -123,13 +124,13 @@ def _write_characteristic(game: CharacteristicGame) -> Content:
     content, source = {"kind": game.kind, "agents": agents}, game.source
     if isinstance(source, RecipeSource):
         return content | {"recipe": source.recipe._asdict()}
-    assert source.table is not None
-    values = source.table.tolist() if game.denominator == 1 else plain_numbers(game.table())
+    table = game.exact_table()
+    values = plain_numbers(table) if table.dtype.kind == "f" else table.tolist()
     return content | {"agents": game.agents, "values": tuple(values)}
 
 
 def _why_no_json(game: CharacteristicGame) -> str | None:
-    if isinstance(game.source, FunctionSource):
+    if game.calls_user_code and game.n > MAX_TABLED_AGENTS:
         return VALUED_BY_CODE
     if game.n > MAX_AGENTS_IN_JSON and not isinstance(game.source, RecipeSource):
         return f"has a table of over {MAX_AGENTS_IN_JSON} agents, which only a .npy file can hold"

@@ -59,8 +59,7 @@ def game_of_large_table(path: Path) -> CharacteristicGame | None:
 
 
 def save_npy(game: CharacteristicGame, path: Path) -> None:
-    integers = game.source.table if game.denominator == 1 else None
-    values = game.table() if integers is None else integers
+    values = game.exact_table()
     with path.open("wb") as file:
         np.save(file, values)
 

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, is_number, notices, quoted
-from csgtorch.games.weights import as_decimal, plain_number
+from csgtorch.games.weights import as_decimal, plain_number, typical_magnitude
 
 MAX_TOTAL = 2**61  # twice this, and a quota more, still fits in int64
+_MAX_ROUNDING = 1e-7  # of a typical amount
 
 
 class Quota(NamedTuple):
@@ -45,7 +46,7 @@ def checked_quota(what: str, quota: Any) -> float:
 
 
 def scaled_amounts(what: str, amounts: Sequence[float]) -> tuple[NDArray[np.int64], int]:
-    """Numerators over a common denominator. Digits that int64 has no room for are rounded."""
+    """Numerators over a common denominator. Late digits that int64 cannot hold are rounded."""
     exact = {one: one if isinstance(one, int) else as_decimal(one) for one in set(amounts)}
     denominator = math.lcm(*(one.denominator for one in exact.values()))
     scaled = {one: int(value * denominator) for one, value in exact.items()}
@@ -54,6 +55,13 @@ def scaled_amounts(what: str, amounts: Sequence[float]) -> tuple[NDArray[np.int6
         if total > MAX_TOTAL * denominator:
             raise InputError(f"the {what} are too large: their total can be at most 2.3e18")
         places = len(str(int(Fraction(MAX_TOTAL * denominator, total)))) - 1
+        typical = typical_magnitude(np.array(list(exact), float))
+        lost = max(abs(round(one, places) - one) for one in map(Fraction, exact.values()))
+        if lost > _MAX_ROUNDING * typical:
+            raise InputError(
+                f"{what} such as {typical:.3g} would lose their digits beside "
+                f"{max(exact, key=abs):.3g}; make the largest magnitudes smaller"
+            )
         notices.warning("The %s are rounded to %d decimal places, to add exactly.", what, places)
         denominator = 10**places
         scaled = {one: round(value * denominator) for one, value in exact.items()}

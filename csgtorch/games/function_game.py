@@ -13,13 +13,18 @@ from csgtorch.errors import InputError, quoted
 from csgtorch.games.amounts import MAX_TOTAL
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.task_set_game import TaskSetGame
+from csgtorch.games.user_functions import (
+    FLOAT32_SLACK,
+    check_function,
+    checked_call,
+    measured_batch,
+)
 
 if TYPE_CHECKING:
     from torch import Tensor
 
 MAX_TABLED_TASKS = 20
 _SAMPLED_CELLS = 2**22
-_FLOAT32_SLACK = 1e-5
 
 
 class FunctionGame(TaskSetGame):
@@ -40,13 +45,18 @@ class FunctionGame(TaskSetGame):
     def __init__(
         self, game: SkillGame, function: Callable[["Tensor"], "Tensor"], *, name: str | None = None
     ) -> None:
+        import torch
+
         super().__init__(game)
         if not callable(function):
             raise InputError(f"the value must be a function of task bits, not {quoted(function)}")
         self.function = function
-        nothing, self._everything = self._called(np.arange(2)[:, None] > np.zeros(game.m))
-        if nothing != 0:
-            raise InputError(f"the function must give 0 for no tasks, not {nothing:g}")
+
+        def as_given(done: NDArray[np.bool_]) -> NDArray[Any]:
+            return checked_call(function, torch.tensor(done), "task").cpu().numpy()
+
+        check_function(as_given, game.m, measured_batch(as_given, game.m)[0], "no tasks")
+        self._everything = self._called(np.arange(2)[:, None] > np.zeros(game.m))[1]
         spare_bits = math.frexp(MAX_TOTAL)[1] - 1 - math.frexp(self._everything * game.n)[1]
         if spare_bits < 0 or not math.isfinite(self._everything):
             raise InputError("the function's values are too large: the limit is 2.3e18 / n")
@@ -65,7 +75,11 @@ class FunctionGame(TaskSetGame):
     @property
     def search_error(self) -> float:
         """The function may round otherwise on another device, or in another batch."""
-        return _FLOAT32_SLACK * self._everything * self.n
+        return FLOAT32_SLACK * self._everything * self.n
+
+    @property
+    def calls_user_code(self) -> bool:
+        return self.table is None
 
     @property
     def table(self) -> NDArray[np.int64] | None:
@@ -73,17 +87,8 @@ class FunctionGame(TaskSetGame):
         return self._sampled if self.m <= MAX_TABLED_TASKS else None
 
     def call(self, done: "Tensor") -> "Tensor":
-        """The function's values as float64, checked without waiting for the device."""
-        import torch
-
-        values: Any = self.function(done)
-        if not isinstance(values, torch.Tensor) or values.shape != done.shape[:1]:
-            found = tuple(values.shape) if hasattr(values, "shape") else quoted(values)
-            raise InputError(
-                f"for task bits of shape {tuple(done.shape)}, the function must return a tensor "
-                f"of shape ({len(done)},), not {found}; reduce with dim=-1"
-            )
-        return values.detach().double()
+        """The function's values as float64, without the float noise that it has for no tasks."""
+        return checked_call(self.function, done, "task").double().where(done.any(dim=1), 0)
 
     def task_set_values(self, done: NDArray[np.bool_]) -> NDArray[np.int64]:
         if self.table is not None:
@@ -100,7 +105,7 @@ class FunctionGame(TaskSetGame):
         else:
             best = int(self.task_set_values(uses[None] > 0)[0])
             if best % self.denominator:  # the function's own rounding need not be monotone
-                best += int(best * _FLOAT32_SLACK)
+                best += int(best * FLOAT32_SLACK)
         return Fraction(best * min(self.n, int(uses.sum())), self.denominator)
 
     @cached_property
@@ -113,7 +118,7 @@ class FunctionGame(TaskSetGame):
         return self.call(torch.from_numpy(np.array(done, order="C"))).cpu().numpy()
 
     def _scaled(self, values: NDArray[np.float64]) -> NDArray[np.int64]:
-        within = (values >= 0) & (values <= self._everything * (1 + _FLOAT32_SLACK))
+        within = (values >= 0) & (values <= self._everything * (1 + FLOAT32_SLACK))
         if not within.all():
             raise InputError(
                 f"the function is not monotone: it gives {values[~within][0]:g} for some tasks, "
@@ -143,7 +148,7 @@ class FunctionGame(TaskSetGame):
         return np.concatenate(samples)
 
     def _check_rises(self, without: NDArray[Any], added: NDArray[Any], tasks: NDArray[Any]) -> None:
-        falls = added < without * (1 - _FLOAT32_SLACK)
+        falls = added < without * (1 - FLOAT32_SLACK)
         if falls.any():
             before, after = (int(x[falls][0]) / self.denominator for x in (without, added))
             raise InputError(

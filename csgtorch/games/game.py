@@ -1,6 +1,7 @@
 """What every kind of game has in common."""
 
 import hashlib
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -16,6 +17,7 @@ from csgtorch.errors import InputError, quoted
 from csgtorch.games.coverage import membership
 from csgtorch.games.names import as_name
 from csgtorch.games.released_names import link_released_names
+from csgtorch.games.user_functions import measured_batch
 from csgtorch.games.weights import EXACT_IN_FLOAT64, plain_number
 
 if TYPE_CHECKING:
@@ -23,6 +25,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CELLS_VALUED_AT_ONCE = 2**22
+_DEFINE_VALUES = (
+    "coalition_values",
+    "task_set_values",
+    "denominator",
+    "value",
+    "values",
+    "exact_value",
+)
 
 # The tasks that a coalition can do, and what it is worth.
 Outcome = tuple[tuple[str, ...], float]
@@ -124,6 +134,23 @@ class Game(ABC):
         return 0.0
 
     @property
+    def relative_search_error(self) -> float:
+        """A further error, as a share of the summed magnitudes of the partition's values."""
+        return 0.0
+
+    @property
+    def calls_user_code(self) -> bool:
+        """Whether values come from code that may be slow, and that `digest` cannot fully cover."""
+        return not type(self).coalition_values.__module__.startswith("csgtorch.")
+
+    @cached_property
+    def coalitions_at_once(self) -> int:
+        """The most coalitions that a solver should value between two looks at its clock."""
+        if not self.calls_user_code:
+            return sys.maxsize
+        return measured_batch(lambda rows: self.coalition_values(sparse.csr_array(rows)), self.n)[0]
+
+    @property
     @abstractmethod
     def digest(self) -> str:
         """A hash of all that values depend on. Names do not enter it."""
@@ -207,6 +234,7 @@ class Game(ABC):
         """The last step of the built-in constructors, and of subclasses that copied them."""
         if not self.agents:
             raise InputError("the game has no agents")
+        _check_values_are_its_kinds(type(self))
         if name is not None:
             self.name = as_name("name", name)
 
@@ -229,6 +257,18 @@ class Game(ABC):
 
 
 link_released_names(Game)
+
+
+def _check_values_are_its_kinds(game_class: type[Game]) -> None:
+    """A built-in kind's kernels, solvers, bounds and files would all ignore other values."""
+    built_in = next(one for one in game_class.__mro__ if one.__module__.startswith("csgtorch."))
+    for name in _DEFINE_VALUES if hasattr(built_in, "kind") else ():
+        if getattr(game_class, name, None) is not getattr(built_in, name, None):
+            raise InputError(
+                f"{game_class.__name__} overrides {name}, which the kernels and solvers for a "
+                f"{built_in.__name__} do not call; subclass csgtorch.Game instead, and keep the "
+                f"{built_in.__name__} as an attribute"
+            )
 
 
 def checked_game(given: object) -> Game:

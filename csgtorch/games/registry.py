@@ -97,12 +97,10 @@ def part_of(kind: str, part: str) -> Any:
 
 
 def part_for(game: Game, part: str) -> Any:
-    """As `part_of`. A kind that is not registered gets its base class's, if it has its values."""
-    if game.kind in KINDS:
-        return part_of(game.kind, part)
+    """As `part_of`. A subclass gets its base class's, unless it has values of its own."""
     for base in type(game).__mro__:
         if vars(base).get("kind") in KINDS:
             return part_of(vars(base)["kind"], part)
-        if {"coalition_values", "task_set_values"} & set(vars(base)):
+        if "coalition_values" in vars(base):
             break
     return None

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.games.characteristic.game import CharacteristicGame
+from csgtorch.games.characteristic.sources import RecipeSource
 from csgtorch.games.function_game import FunctionGame
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
@@ -23,8 +24,8 @@ Fill = Callable[[Integers, int], None]
 _BLOCK = 512
 
 
-def characteristic(game: CharacteristicGame) -> Fill:
-    return game.source.fill
+def characteristic(game: CharacteristicGame) -> Fill | None:
+    return game.source.fill if isinstance(game.source, RecipeSource) else None
 
 
 def skill(game: SkillGame) -> Fill | None:

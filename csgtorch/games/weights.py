@@ -70,6 +70,15 @@ def plain_numbers(values: NDArray[np.float64]) -> list[float]:
     return plain.tolist()
 
 
+def typical_magnitude(values: NDArray[Any]) -> float:
+    """The median magnitude; or the largest value if that is less, as most may be penalties."""
+    values = values[values != 0].astype(np.float64)
+    if not len(values):
+        return 0.0
+    median = float(np.median(np.abs(values)))
+    return min(median, values.max()) if values.max() > 0 else median
+
+
 @lru_cache(maxsize=1024, typed=True)
 def as_decimal(weight: float) -> Fraction:
     """The weight as it was written, so that 0.1 + 0.2 ties with 0.3."""

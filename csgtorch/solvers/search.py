@@ -1,5 +1,6 @@
 """A search from `sweep` as a method of `solve`: the best of the paper's 50 trials."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,9 @@ def _model(request: Request) -> VerbatimModel:
 def search_plugins(algorithm: Algorithm, request: Request) -> Plugins:
     game = request.game
     options = Options.of(seed=request.seed, threads=request.threads, device=request.device)
+    # The clock is read between generations, so a slow function gets few trials at once.
+    if (fitting := game.coalitions_at_once // (options.pop * game.n) + 1) < options.trials:
+        options = replace(options, batch_size=fitting)
     job = Job(settings := labelled_settings(algorithm, options.pop), options)
     starts = {} if request.start is None else checked_starts(request.start, [game], settings)
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 import math
 from fractions import Fraction
 
@@ -155,13 +154,6 @@ def test_decimals_add_as_written_and_other_floats_keep_their_digits():
         assert (csg.CharacteristicGame(8, values).table() == values).all()
 
 
-def test_a_huge_penalty_rounds_the_other_values_with_a_notice(caplog):
-    with caplog.at_level(logging.WARNING, "csgtorch"):
-        game = csg.CharacteristicGame(2, [0, math.pi, 1, -1e12])
-    assert "rounded to steps of 4e-06" in caplog.text
-    assert game.value([0, 1]) == pytest.approx(math.pi + 1, abs=4e-6)
-
-
 @pytest.mark.parametrize(
     ("n", "values", "cause"),
     [
@@ -176,7 +168,7 @@ def test_a_huge_penalty_rounds_the_other_values_with_a_notice(caplog):
         (2, [0, 1, None, 3], "must be a number, not None"),
         (2, [0, 1, True, 3], "must be a number, not True"),
         (2, [0, 1, 2, 10**400], "too large"),
-        (2, [0, 1, 2, 1e18], "too large"),
+        (2, [0, 1, 2, 1e151], r"at most 1e\+150"),
         (2, np.zeros((2, 2)), r"flat list of numbers, not float64 of shape \(2, 2\)"),
         (2, np.zeros(4, complex), "not complex128"),
         (2, {0: 0}, "list of numbers or a function"),
@@ -208,7 +200,7 @@ def test_a_bad_function_is_refused(function, cause, n):
         csg.CharacteristicGame(n, function)
 
 
-@pytest.mark.parametrize("bad", [math.nan, 1e30])
+@pytest.mark.parametrize("bad", [math.nan, 1e200])
 def test_a_search_that_meets_a_bad_value_says_so(bad):
     def function(members):
         is_the_pair = members[:, :2].all(-1) & (members.sum(-1) == 2)
@@ -303,7 +295,11 @@ def test_bare_tables_of_any_length_load_whole(limit, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "values", [[0, 1e-30, 1, 1], [0, 1 / 3, -1e-9, 7], [0, 2**57, 1, 2**57 + 1]]
+    "values",
+    [
+        *([0, 1e-30, 1, 1], [0, 1 / 3, -1e-9, 7], [0, 2**57, 1, 2**57 + 1]),
+        *([0, math.pi, 1, -1e30], [0, 3, 1, -(2**62) - 1], [0, 3, 1, -(10**20)]),
+    ],
 )
 @pytest.mark.parametrize("name", ["game.json", "game.npy"])
 def test_a_saved_table_keeps_its_digest(values, name, tmp_path):
@@ -326,15 +322,6 @@ def test_what_json_cannot_hold_is_refused_before_a_file_is_touched(tmp_path):
         with pytest.raises(csg.InputError, match=cause):
             csg.save(csg.CharacteristicGame(21, values), tmp_path / "game.json")
     assert not list(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize("n", [6, 21])
-def test_values_that_a_penalty_would_wipe_out_are_refused(n):
-    def function(members):
-        return (0.3 * members.sum(-1).double()).masked_fill(members.sum(-1) > 3, -1e15)
-
-    with pytest.raises(csg.InputError, match=r"values such as 0\.. would be lost"):
-        csg.CharacteristicGame(n, function)
 
 
 def test_integers_past_2_53_are_kept_or_noticed(caplog):

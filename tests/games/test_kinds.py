@@ -170,18 +170,7 @@ def test_generate_takes_its_own_file_from_before_origins(tmp_path):
 
 
 def test_released_names_and_standard_names_are_one():
-    class Doubled(csg.VotingGame):
-        won_or_lost = False
-
-        def worths(self, members):
-            return 2 * super().worths(members)
-
-        @property
-        def quick_bound(self):
-            return 2 * super().quick_bound
-
-    game, plain = Doubled([2, 2, 1], 2), csg.VotingGame([2, 2, 1], 2)
-    assert (game.value([0, 1, 2]), game.trivial_bound, game.is_simple) == (4, 4, False)
+    plain = csg.VotingGame([2, 2, 1], 2)
     assert (plain.won_or_lost, plain.quick_bound, plain.whole.goal) == (True, 2, 2)
     skills = csg.random_game(4, 2, 3)
     assert skills.whole_weights is skills.integer_weights

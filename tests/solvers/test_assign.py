@@ -122,10 +122,8 @@ def test_a_task_with_more_skills_than_a_word_has_bits():
 
 def test_weights_too_fine_for_floats_are_not_called_proven():
     game = csg.SkillGame({"a": ["x"]}, {"p": ["x"], "q": ["x"]}, [1e30, 1e-30])
-    found = csg.assign(game)
-    assert found.value == 1e30
-    assert not found.optimal
-    assert not found.timed_out
+    found = csg.assign(game, time_limit=0.5)
+    assert (found.value, found.optimal, found.timed_out) == (1e30, False, True)
 
 
 def test_ctrl_c_gives_the_best_so_far():

@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import csgtorch as csg
-from csgtorch.games.assignment import FREE
-from csgtorch.solvers.assignment.problem import AssignmentProblem
 from csgtorch.solvers.core import clock
 from csgtorch.solvers.core.clock import Deadline, paced
 from csgtorch.solvers.core.game_model import GameModel
@@ -106,18 +104,18 @@ def test_nothing_is_compiled_while_the_clock_runs():
 
 def test_a_plugin_that_a_closed_gap_cuts_short_has_not_timed_out():
     def bounder(incumbent, deadline, rng):
-        incumbent.within_tolerance = True
+        incumbent.update_upper_bound(incumbent.value)
         deadline.check()
 
     solution = Portfolio(Plugins(GameModel, bounders=[bounder]), Request(GAME)).solve()
-    assert (solution.optimal, solution.timed_out) == (False, False)
+    assert (solution.optimal, solution.timed_out) == (True, False)
 
 
-def test_an_assignment_is_closed_by_its_people_once_its_weight_is_within_tolerance():
-    game = csg.SkillGame(np.eye(2), [[1, 1], [1, 0]], weights=[1 / 3, 1 / 7])
-    problem = AssignmentProblem(game, np.full(2, FREE), np.ones(2, int), None)
-    problem.incumbent.offer([0, 0])
-    problem.update_people_bound(2)
-    assert not problem.incumbent.is_closed()
-    problem.weight_within_tolerance = True
-    assert problem.incumbent.is_closed()
+@pytest.mark.parametrize("seed", range(3))
+def test_only_a_proof_ends_the_search_beside_a_task_of_huge_weight(seed):
+    rng = np.random.default_rng(seed)
+    owns, needs = rng.random((40, 12)) < 0.25, rng.random((12, 12)) < 0.3
+    needs[:, 0] |= ~needs.any(axis=1)
+    game = csg.SkillGame(owns, needs, [10**12, *rng.integers(1, 5, 11).tolist()])
+    found = csg.solve(game, time_limit=1)
+    assert found.optimal or found.timed_out

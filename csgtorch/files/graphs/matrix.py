@@ -19,6 +19,8 @@ from csgtorch.games.graph_game import GraphGame
 from csgtorch.wording import counted
 
 _NO_EDGE = "", "-", "–"
+_NOISE = 1e-6  # relative; it allows for float32
+_MAX_NOISE_SCALE = 100  # so that a huge penalty does not make other weights look like noise
 
 
 def graph_of_array(
@@ -39,9 +41,9 @@ def graph_of_array(
         raise InputError(
             f"{quoted(names[first])} and {quoted(names[second])} have no finite weight"
         )
-    # A computed matrix, such as one of correlations, is symmetric only up to rounding.
-    is_symmetric = np.allclose(matrix, matrix.T, rtol=1e-6, atol=0)
-    firsts, seconds = np.nonzero(np.triu(matrix) if is_symmetric else matrix)
+    if is_symmetric := _is_symmetric(matrix):
+        matrix = np.triu(np.where(matrix.T == 0, 0, matrix))
+    firsts, seconds = np.nonzero(matrix)
     weights = matrix[firsts, seconds]
     weights = weights.astype(str).astype(float) if weights.dtype == np.float32 else weights
     ends = ([names[at] for at in end.tolist()] for end in (firsts, seconds))
@@ -98,7 +100,7 @@ def _named_cells(table: list[list[str]]) -> tuple[list[str], list[list[str]]] | 
         return None
     return (
         None
-        if len(names) <= 3 and corner == "index" and not _is_symmetric(cells)
+        if len(names) <= 3 and corner == "index" and not _are_symmetric(cells)
         else (names, cells)
     )
 
@@ -107,8 +109,19 @@ def _trimmed(row: list[str]) -> list[str]:
     return row[: max((at + 1 for at, cell in enumerate(row) if cell), default=0)]
 
 
-def _is_symmetric(cells: list[list[str]]) -> bool:
-    return all(cells[i][j] == cells[j][i] for i in range(len(cells)) for j in range(i))
+def _is_symmetric(matrix: NDArray[Any]) -> bool:
+    """Up to rounding, which in a computed matrix also turns zeros into tiny numbers."""
+    scale = min(np.abs(matrix.astype(float)).max(initial=0), _MAX_NOISE_SCALE)
+    is_float = matrix.dtype.kind == "f"
+    return np.allclose(matrix, matrix.T, rtol=_NOISE * is_float, atol=_NOISE * scale)
+
+
+def _are_symmetric(cells: list[list[str]]) -> bool:
+    if all(cells[i][j] == cells[j][i] for i in range(len(cells)) for j in range(i)):
+        return True
+    numbers = [[number_in(cell) for cell in row[: len(cells)]] for row in cells]
+    weights = [[min(one.by_decimal.values()) for one in row if one] for row in numbers]
+    return all(map(all, numbers)) and _is_symmetric(np.array(weights))
 
 
 def _is_bare_matrix(table: list[list[str]]) -> bool:
@@ -116,4 +129,4 @@ def _is_bare_matrix(table: list[list[str]]) -> bool:
     n = len(table)
     if n < 3 or any(len(_trimmed(row)) != n for row in table) or not all(map(number_in, table[0])):
         return False
-    return len({table[at][at] for at in range(n)}) == 1 and (n > 4 or _is_symmetric(table))
+    return len({table[at][at] for at in range(n)}) == 1 and (n > 4 or _are_symmetric(table))

@@ -13,21 +13,24 @@ from scipy import sparse
 
 from csgtorch.errors import InputError, checked_integer, quoted
 from csgtorch.games.characteristic.distributions import Recipe
-from csgtorch.games.characteristic.scaling import agents_in
-from csgtorch.games.characteristic.sources import (
+from csgtorch.games.characteristic.function_source import (
+    MAX_TABLED_AGENTS,
     FunctionSource,
+    function_source,
+)
+from csgtorch.games.characteristic.scaling import agents_in, largest_by_size, numerators_of
+from csgtorch.games.characteristic.sources import (
     RecipeSource,
     Source,
-    TableSource,
-    function_source,
+    UnroundedSource,
+    table_source,
 )
 from csgtorch.games.game import Game
 from csgtorch.games.names import as_name, distinct_names, is_listing, numbered
-from csgtorch.games.subsets import check_table_fits, subset_sizes
+from csgtorch.games.subsets import check_table_fits
 
 MAX_AGENTS = 10_000
-_MASKS_AT_ONCE, _LOW_BITS = 2**16, 14
-_FLOAT32_SLACK = 1e-5
+_MASKS_AT_ONCE = 2**16
 
 
 class CharacteristicGame(Game):
@@ -58,11 +61,17 @@ class CharacteristicGame(Game):
         elif callable(values):
             self.source = function_source(self.n, values)
         else:
-            self.source = TableSource(values)
-            if (held := agents_in(self.source.table)) != self.n:
+            self.source = table_source(values)
+            if (held := agents_in(self.stored_table)) != self.n:
                 raise InputError(
                     f"the table has 2^{held} values, which is for {held} agents, not {self.n}"
                 )
+
+    @cached_property
+    def name(self) -> str:
+        if isinstance(self.source, FunctionSource) and self.n <= MAX_TABLED_AGENTS:
+            return f"game-{self.hash_of(self.source.name_content())[:8]}"
+        return super().name
 
     @property
     def rule(self) -> str:
@@ -76,13 +85,20 @@ class CharacteristicGame(Game):
         return self.source.denominator
 
     @property
-    def search_error(self) -> float:
-        """A function may round otherwise on another device, or in another batch."""
-        if isinstance(self.source, FunctionSource) and self.source.noise:
-            return _FLOAT32_SLACK * self.source.magnitude * self.n
-        return 0.0
+    def relative_search_error(self) -> float:
+        return self.source.relative_search_error
 
-    def coalition_values(self, members: sparse.csr_array) -> NDArray[np.int64]:
+    @property
+    def calls_user_code(self) -> bool:
+        return isinstance(self.source, FunctionSource)
+
+    @property
+    def stored_table(self) -> Any:
+        """(2^n,): the integers or the unrounded numbers that the source holds, or None."""
+        source = self.source
+        return source.numbers if isinstance(source, UnroundedSource) else source.table
+
+    def coalition_values(self, members: sparse.csr_array) -> NDArray[Any]:
         return self.source.values(members)
 
     def table_from(self, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
@@ -91,33 +107,42 @@ class CharacteristicGame(Game):
     def table(self) -> NDArray[np.float64]:
         """(2^n,): every coalition's value, by bit mask. One too large for memory is refused."""
         check_table_fits(self.n)
+        source, stored = self.source, self.stored_table
+        if stored is not None:
+            return stored / (1.0 if source.table is None else float(self.denominator))
         values, block = np.empty(2**self.n), np.empty(min(2**self.n, _MASKS_AT_ONCE), np.int64)
         for first in range(0, len(values), len(block)):
-            self.source.fill(block, first)
-            values[first : first + len(block)] = block / float(self.denominator)
+            if isinstance(source, FunctionSource):
+                values[first : first + len(block)] = source.numbers_of_masks(first, len(block))
+            elif isinstance(source, RecipeSource):
+                source.fill(block, first)
+                values[first : first + len(block)] = block / float(self.denominator)
         return values
+
+    def exact_table(self) -> NDArray[Any]:
+        """As `table`, but a table of integers stays int64, which holds more digits than floats."""
+        source = self.source
+        if isinstance(source, FunctionSource):
+            source = source.tabled or source
+        if source.table is not None:
+            return (
+                source.table / float(source.denominator) if source.denominator > 1 else source.table
+            )
+        numbers = source.numbers if isinstance(source, UnroundedSource) else None
+        return self.table() if numbers is None else numbers
 
     @cached_property
     def trivial_bound(self) -> Fraction | float:
         """The best split of n into sizes, each at its largest value. Infinite with no table."""
-        if (table := self.source.table) is None:
+        if (table := self.stored_table) is None:
             return math.inf
-        largest, best = _largest_by_size(table), [0]
+        largest, best = largest_by_size(table), [0]
+        if self.source.table is None:
+            largest = numerators_of(np.array(largest)).tolist()
         for count in range(1, self.n + 1):
             best.append(max(largest[size] + best[count - size] for size in range(1, count + 1)))
         return Fraction(best[-1], self.denominator)
 
     @cached_property
     def digest(self) -> str:
-        return self.hash_of(self.source.content(), self.denominator)
-
-
-def _largest_by_size(table: NDArray[np.int64]) -> list[int]:
-    n, lowest = agents_in(table), np.iinfo(np.int64).min
-    low = min(n, _LOW_BITS)
-    by_high_size = np.full((n - low + 1, 2**low), lowest)
-    for high, row in enumerate(table.reshape(-1, 2**low)):
-        np.maximum(by_high_size[high.bit_count()], row, out=by_high_size[high.bit_count()])
-    largest = np.full(n + 1, lowest)
-    np.maximum.at(largest, np.arange(n - low + 1)[:, None] + subset_sizes(low), by_high_size)
-    return largest.tolist()
+        return self.hash_of(*self.source.content())

@@ -8,17 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, is_number, notices, quoted
-from csgtorch.games.subsets import check_table_fits
+from csgtorch.games.subsets import check_table_fits, subset_sizes
+from csgtorch.games.user_functions import is_float_noise
 from csgtorch.games.weights import EXACT_IN_FLOAT64
 
 MAX_TOTAL = 2**59  # of n times the largest magnitude, which leaves int64 room for reduced costs
+MAX_MAGNITUDE = 1e150
+UNROUNDED_BITS = 400  # over 2 to this power, every float from 1e-104 on is an integer
 _MAX_PLACES = 15
-_AT_ONCE = 2**16
-_NOTICED_ROUNDING, _REFUSED_ROUNDING = 1e-9, 1e-4  # of a typical value
+_AT_ONCE, _LOW_BITS = 2**16, 14
+_MAX_ROUNDING = 1e-12  # of a typical value
 
 
 def checked_table(given: Any) -> NDArray[Any]:
-    """A flat array of 2^n finite numbers that starts with 0. It may be `given` itself."""
+    """A flat array of 2^n finite numbers that starts with 0, and may be `given` itself."""
     values = _as_array(given)
     if len(values) < 2 or len(values) & len(values) - 1:
         above = 1 << max(len(values).bit_length(), 1)
@@ -28,37 +31,40 @@ def checked_table(given: Any) -> NDArray[Any]:
         )
     check_table_fits(agents_in(values))
     for start, chunk in _chunks(values):
-        if not (finite := np.isfinite(chunk)).all():
-            at = int(finite.argmin())
+        if not (allowed := np.abs(chunk) <= MAX_MAGNITUDE).all():
+            at = int(allowed.argmin())
             raise InputError(
-                f"the value at index {start + at:,} is {chunk[at]}; values must be finite"
+                f"the value at index {start + at:,} is {chunk[at]}; values must be finite, and at "
+                f"most {MAX_MAGNITUDE:g} in magnitude"
             )
-    if values[0]:
+    if not is_float_noise(values[0], _sample(values)[1:]):
         raise InputError(
             f"the first value is the empty coalition's, and must be 0, not {values[0]}"
         )
-    return values
+    return np.append(values.dtype.type(0), values[1:]) if values[0] else values
 
 
 def agents_in(table: NDArray[Any]) -> int:
     return len(table).bit_length() - 1
 
 
-def scaled_table(values: NDArray[Any]) -> tuple[NDArray[np.int64], int]:
-    """A checked table's numerators, and their denominator.
+def scaled_table(values: NDArray[Any]) -> tuple[NDArray[np.int64], int] | None:
+    """A checked table's numerators and their denominator, or None if 64 bits cannot hold them.
 
     Short decimals are kept as written, so that 0.1 + 0.2 ties with 0.3. Any other floats get a
     power of two, at which the largest keeps every bit.
     """
+    if values.dtype.kind == "f" and values.max() >= EXACT_IN_FLOAT64:
+        notices.warning("The values are floats, which from 2^53 on cannot hold every integer.")
     span = agents_in(values) * max(float(values.max()), -float(values.min()))
-    finest = finest_denominator(span)
+    if span >= MAX_TOTAL:
+        return None
     if values.dtype.kind != "f":
         return np.array(values, np.int64), 1
-    if span >= agents_in(values) * EXACT_IN_FLOAT64:
-        notices.warning("The values are floats, which from 2^53 on cannot hold every integer.")
     if denominator := _decimal_denominator(values, span):
         return _times(values, denominator), denominator
-    check_rounding(values, finest)
+    if _loses_digits(values, finest := finest_denominator(span)):
+        return None
     table = _times(values, finest)
     # Rounding can leave short decimals, and a saved copy must load as the same game.
     if denominator := _decimal_denominator(table, span, finest):
@@ -68,11 +74,27 @@ def scaled_table(values: NDArray[Any]) -> tuple[NDArray[np.int64], int]:
 
 def finest_denominator(span: float) -> int:
     """The largest power of two that keeps totals of up to `span` within the limit."""
-    if not span < MAX_TOTAL:
-        raise InputError(
-            f"the values are too large: n times the largest magnitude must be below {MAX_TOTAL:.2g}"
-        )
     return 2 ** min(MAX_TOTAL.bit_length() - 1 - math.frexp(span)[1], 1000)
+
+
+def numerators_of(values: NDArray[Any]) -> NDArray[Any]:
+    """Each value times 2^UNROUNDED_BITS, as a Python integer."""
+    if values.dtype.kind != "f":
+        return values.astype(object) << UNROUNDED_BITS
+    scaled = np.rint(np.ldexp(values.astype(np.float64), UNROUNDED_BITS))
+    return np.fromiter(map(int, scaled.tolist()), object, len(values))
+
+
+def largest_by_size(table: NDArray[Any]) -> list[Any]:
+    """The largest value of a coalition of each size, from 0 to n."""
+    n, lowest = agents_in(table), table.min()
+    low = min(n, _LOW_BITS)
+    by_high_size = np.full((n - low + 1, 2**low), lowest)
+    for high, row in enumerate(table.reshape(-1, 2**low)):
+        np.maximum(by_high_size[high.bit_count()], row, out=by_high_size[high.bit_count()])
+    largest = np.full(n + 1, lowest)
+    np.maximum.at(largest, np.arange(n - low + 1)[:, None] + subset_sizes(low), by_high_size)
+    return largest.tolist()
 
 
 def _as_array(given: Any) -> NDArray[Any]:
@@ -87,7 +109,8 @@ def _as_array(given: Any) -> NDArray[Any]:
                 raise InputError(f"a value must be a number, not {quoted(one)}")
     values = np.asarray(given)
     if values.dtype == object and all(map(is_number, values.flat)):  # fractions, or huge integers
-        finest_denominator(max(map(abs, values.flat)))
+        if max(map(abs, values.flat)) > MAX_MAGNITUDE:
+            raise InputError(f"the values are too large: the limit is {MAX_MAGNITUDE:g}")
         values = values.astype(float)
     if values.ndim != 1 or values.dtype.kind not in "biuf":
         raise InputError(
@@ -122,23 +145,22 @@ def _times(values: NDArray[Any], denominator: int) -> NDArray[np.int64]:
     return table
 
 
-def check_rounding(values: NDArray[Any], denominator: int, refuse: bool = True) -> bool:
-    """A huge penalty leaves few bits for the values that matter. Returns whether it said so."""
-    some = values[:: len(values) // _AT_ONCE | 1].astype(np.float64)
-    error = np.abs(np.rint(some * float(denominator)) / float(denominator) - some).max(initial=0)
-    if not error:
-        return False
-    # A penalty is one value, however often it stands.
-    typical = np.quantile(np.unique(np.abs(some[some != 0])), 0.25, method="lower")
-    steps = f"steps of {1 / denominator:.1g}, to add exactly in 64 bits"
-    if refuse and error > _REFUSED_ROUNDING * max(typical, some.max()):
-        raise InputError(
-            f"values such as {typical:.3g} would be lost in {steps}; rescale them, or make the "
-            f"largest magnitude, {np.abs(some).max():.3g}, smaller"
-        )
-    if noticed := bool(error > _NOTICED_ROUNDING * typical):
-        notices.warning("The values are rounded to %s.", steps)
-    return noticed
+def _sample(values: NDArray[Any]) -> NDArray[np.float64]:
+    return values[:: len(values) // _AT_ONCE | 1].astype(np.float64)
+
+
+def _loses_digits(values: NDArray[Any], denominator: int) -> bool:
+    """Whether a huge penalty or bonus leaves too few digits for the other values.
+
+    Most coalitions can be penalised, so the best of each size and the small ones are typical too.
+    """
+    alone = 1 << np.arange(agents_in(values))
+    typical = [abs(value) for value in largest_by_size(values)]
+    for some in _sample(values), values[alone[:, None] | alone]:
+        typical.append(np.quantile(np.unique(np.abs(some)), 0.25, method="higher"))
+    allowed = _MAX_ROUNDING * min(filter(None, typical), default=0) * denominator
+    scaled = (chunk * float(denominator) for _, chunk in _chunks(values))
+    return allowed < 0.5 and any(np.abs(np.rint(one) - one).max() > allowed for one in scaled)
 
 
 def relative_noise(values: NDArray[Any]) -> float:

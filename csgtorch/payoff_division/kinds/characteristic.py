@@ -9,6 +9,7 @@ import numpy as np
 from csgtorch.compiling import announcing_compilation
 from csgtorch.errors import InputError
 from csgtorch.games.characteristic.game import CharacteristicGame
+from csgtorch.games.characteristic.scaling import UNROUNDED_BITS, numerators_of
 from csgtorch.games.subsets import MAX_TABLE_AGENTS, TableTooLarge, bits_of, subset_sums
 from csgtorch.payoff_division.core.bounds import Component
 from csgtorch.payoff_division.core.oracles import MakeOracle
@@ -18,6 +19,11 @@ from csgtorch.payoff_division.power_indices.exact import ExactValues, values_of_
 from csgtorch.payoff_division.power_indices.indices import PowerIndices
 from csgtorch.payoff_division.power_indices.samplers import any_game_samplers
 from csgtorch.payoff_division.power_indices.sampling import Sampler, Sampling
+from csgtorch.solvers.characteristic.rounding import (
+    floor_by_singletons,
+    rounded_up,
+    unrounded_table,
+)
 from csgtorch.solvers.core.clock import NEVER, Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.labels import members_of
@@ -34,6 +40,8 @@ class CharacteristicMethods(PayoffMethods[CharacteristicGame]):
     """All that is exact comes from the table. With none, it samples, and leaves the core open."""
 
     table: Table | None = None
+    numbers: Array | None = None  # the user's own, if `table` holds them rounded up
+    unit = 1  # of `table`, in the game's integers
 
     @staticmethod
     def warm_up() -> None:
@@ -51,15 +59,27 @@ class CharacteristicMethods(PayoffMethods[CharacteristicGame]):
 
     def prepare(self, deadline: Deadline, threads: int) -> None:
         with suppress(LimitReached, TableTooLarge):
-            self.table = Table(tabulate(self.game, deadline, threads), self.game.n, NEVER, 1)
-            self.rounding = self.table.span * self.game.source.noise / self.game.denominator
+            if (numbers := unrounded_table(self.game, deadline)) is None:
+                values = tabulate(self.game, deadline, threads)
+            else:  # a coalition below the floor blocks no payoffs
+                floor, ceiling = floor_by_singletons(numbers), numbers.max().item()
+                values, self.unit = rounded_up(numbers, floor, ceiling, 1 << self.active)
+            self.table, self.numbers = Table(values, self.game.n, NEVER, 1), numbers
+            span = self.table.span * self.unit / self.game.denominator
+            self.rounding = span * self.game.source.noise
+
+    @property
+    def values(self) -> Array:
+        """Every coalition's value, once there is a table."""
+        assert self.table is not None
+        return self.table.values if self.numbers is None else self.numbers
 
     def vetoes(self, deadline: Deadline) -> tuple[Array, Array]:
         """A coalition of positive value shows that nobody outside it has a veto."""
         if self.table is None:
             winners = np.flatnonzero(self.alone > 0)
             return self.active[:0], {0: self.active, 1: winners}.get(len(winners), winners[:0])
-        common, values = -1, self.table.values
+        common, values = -1, self.values
         for first in range(0, len(values), _MASKS_AT_ONCE * 16):
             masks = first + np.flatnonzero(values[first : first + _MASKS_AT_ONCE * 16] > 0)
             if not (common := common & int(np.bitwise_and.reduce(masks))):
@@ -73,7 +93,7 @@ class CharacteristicMethods(PayoffMethods[CharacteristicGame]):
         if self.table is None:
             return found._replace(matters=matters)
         for agent in np.flatnonzero(~matters):
-            without, added = self.table.values.reshape(-1, 2, 1 << agent).swapaxes(0, 1)
+            without, added = self.values.reshape(-1, 2, 1 << agent).swapaxes(0, 1)
             matters[agent] = not np.array_equal(without, added)
         errors = found.errors * matters if any(found.samples) else found.errors
         return found._replace(dummy=~matters, matters=matters, errors=errors)
@@ -81,7 +101,12 @@ class CharacteristicMethods(PayoffMethods[CharacteristicGame]):
     def exact_methods(self) -> dict[str, Callable[[Deadline], ExactValues]]:
         if self.table is None:
             return {}
-        return {"enumeration": partial(values_of_table, self.table.values, self.game.denominator)}
+        values, denominator = self.values, self.game.denominator
+        if values.dtype.kind == "f":
+            values = np.rint(np.ldexp(values, UNROUNDED_BITS))
+        elif self.numbers is not None:
+            denominator = 1
+        return {"enumeration": partial(values_of_table, values, denominator)}
 
     def samplers(self) -> tuple[Sampler, Sampler]:
         return any_game_samplers(self.game)
@@ -90,7 +115,7 @@ class CharacteristicMethods(PayoffMethods[CharacteristicGame]):
         if (table := self.table) is None:
             return None
         duals = made_feasible(table.scan(np.zeros(table.n, np.int64), NEVER)).duals
-        return (duals - (self.alone << table.shift)).astype(object), 2**table.shift
+        return (duals - (table.alone << table.shift)).astype(object) * self.unit, 2**table.shift
 
     def oracles(self, agents: Array) -> list[tuple[Array, MakeOracle]]:
         return [(agents, self._by_table)]
@@ -101,28 +126,33 @@ class CharacteristicMethods(PayoffMethods[CharacteristicGame]):
         assert table is not None
 
         def oracle(duals: Array, scale: int) -> tuple[Array, Array]:
-            exact = duals.dtype == object
-            fine = (duals << table.shift) // scale if exact else duals * 2.0**table.shift
-            scan = table.scan(fine, deadline)
-            masks = table.best_columns(scan)
-            if exact:
+            if duals.dtype == object:
+                scan = table.scan((duals << table.shift) // (scale * self.unit), deadline)
                 masks, _, limit = table.candidates(scan, 0, _MAX_TIGHT_COALITIONS, deadline)
-                masks = _blocking(table, masks, duals, scale, deadline)
+                masks = self._blocking(masks, duals, scale, deadline)
                 if limit < 0 and not len(masks):
                     raise LimitReached
-            return bits_of(masks, table.n).astype(np.int64), table.normalised(masks)
+            else:
+                masks = table.best_columns(
+                    table.scan(duals / self.unit * 2.0**table.shift, deadline)
+                )
+            return bits_of(masks, table.n).astype(np.int64), self._normalised(masks)
 
         return oracle
 
+    def _normalised(self, masks: Array) -> Array:
+        """Those coalitions' exact values, less their members' values alone."""
+        values = self.values[masks] if self.numbers is None else numerators_of(self.numbers[masks])
+        return values - bits_of(masks, self.game.n) @ self.alone
 
-def _blocking(table: Table, masks: Array, duals: Array, scale: int, deadline: Deadline) -> Array:
-    """Some of the masks that have a positive reduced cost, in exact arithmetic, if any has."""
-    half = table.n // 2
-    lows, highs = subset_sums(duals[:half]), subset_sums(duals[half:])
-    for first in range(0, len(masks), _MASKS_AT_ONCE):
-        deadline.check()
-        some = masks[first : first + _MASKS_AT_ONCE]
-        paid = lows[some & 2**half - 1] + highs[some >> half]
-        if len(blocking := some[table.normalised(some).astype(object) * scale > paid]):
-            return blocking[:100]
-    return masks[:0]
+    def _blocking(self, masks: Array, duals: Array, scale: int, deadline: Deadline) -> Array:
+        """Some of the masks that have a positive reduced cost, in exact arithmetic, if any has."""
+        half = self.game.n // 2
+        lows, highs = subset_sums(duals[:half]), subset_sums(duals[half:])
+        for first in range(0, len(masks), _MASKS_AT_ONCE):
+            deadline.check()
+            some = masks[first : first + _MASKS_AT_ONCE]
+            paid = lows[some & 2**half - 1] + highs[some >> half]
+            if len(blocking := some[self._normalised(some).astype(object) * scale > paid]):
+                return blocking[:100]
+        return masks[:0]

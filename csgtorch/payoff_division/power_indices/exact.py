@@ -10,7 +10,7 @@ from csgtorch.games.game import Game
 from csgtorch.games.subsets import bits_of, subset_sizes
 from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
-from csgtorch.solvers.core.table.tabulation import in_time, subset_values, values_among
+from csgtorch.solvers.core.table.tabulation import in_time, table_among
 
 MAX_AGENTS = 22
 _LIMB_BITS = 24
@@ -37,8 +37,18 @@ class ExactValues(NamedTuple):
 
 
 def limbs(values: Array) -> Iterator[tuple[int, Array]]:
-    """Integers as a sum of scale × digits, so that long sums of digits fit. The last are signed."""
+    """Integers as a sum of scale × digits, so that long sums of digits fit. Digits can be negative.
+
+    The integers may be held as floats.
+    """
     bits = max(int(values.max()), -int(values.min())).bit_length()
+    if values.dtype.kind == "f":
+        for shift in reversed(range(0, bits, _LIMB_BITS)):
+            if (digits := np.trunc(np.ldexp(values, -shift))).any():
+                yield 2**shift, digits.astype(int)
+                if not (values := values - np.ldexp(digits, shift)).any():
+                    return
+        return
     for shift in range(0, bits, _LIMB_BITS):
         digits = values >> shift
         digits = (digits & 2**_LIMB_BITS - 1 if shift + _LIMB_BITS < bits else digits).astype(int)
@@ -59,7 +69,7 @@ def enumerated_values(game: Game, agents: Array, deadline: Deadline) -> Array:
     """Of every subset of those agents, by bit mask."""
     if len(agents) > MAX_AGENTS:
         raise LimitReached
-    return subset_values(values_among(game, agents), len(agents), game.m + game.r, deadline)
+    return table_among(game, agents, deadline)
 
 
 def values_by_enumeration(game: Game, agents: Array, deadline: Deadline) -> ExactValues:

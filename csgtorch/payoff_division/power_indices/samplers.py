@@ -136,13 +136,13 @@ def any_game_samplers(game: Game) -> tuple[Sampler, Sampler]:
     def shapley(count: int, rng: Generator) -> Array:
         places = _orders(count, n, rng)
         prefixes = values(lambda some: places[:, None] <= some[:, None])
-        return np.take_along_axis(np.diff(prefixes, prepend=0), places, axis=1)
+        return np.take_along_axis(np.diff(prefixes, prepend=0), places, axis=1).astype(float)
 
     def banzhaf(count: int, rng: Generator) -> Array:
         present = _halves(count, n, rng)
         changes = values(lambda some: present[:, None] ^ (agents == some[:, None]))
         changes -= game.coalition_values(sparse.csr_array(present))[:, None]
-        return np.where(present, -changes, changes)
+        return np.where(present, -changes, changes).astype(float)
 
     scale = np.full(n, max(float(np.abs(shapley(1, np.random.default_rng(0))).max()), 1))
     return Sampler(shapley, scale, n * n // 4 + 1), Sampler(banzhaf, scale, n * n // 4 + 1)

@@ -68,7 +68,6 @@ class AssignmentMIP:
         matrix = sparse.vstack([self.matrix, -shares[None]])
         solved = self._solve(-self.people, matrix, np.append(self.rhs, -floor), deadline)
         self.problem.update_people_bound(-solved.bound)
-        self.problem.incumbent.within_tolerance |= solved.finished
 
     def _solve(self, costs: Array, matrix: Array, rhs: Array, deadline: Deadline) -> MIPResult:
         problem, labels, count = self.problem, self.problem.incumbent.labels, len(self.tasks)

@@ -28,12 +28,6 @@ class Multipliers(NamedTuple):
     in_people: bool
 
 
-class _LexicographicIncumbent(Incumbent["AssignmentProblem"]):
-    def is_closed(self) -> bool:
-        people_are_closed = self.value[1] == self.upper_bound[1]
-        return super().is_closed() or (people_are_closed and self.problem.weight_is_closed())
-
-
 class AssignmentProblem:
     """A solution gives each of `agents` one of `tasks`, or none. Its teams have all their skills.
 
@@ -87,7 +81,7 @@ class AssignmentProblem:
 
         bound = int(self.objectives.sum()), 0
         nobody = np.full(self.n, UNASSIGNED)
-        self.incumbent = _LexicographicIncumbent(self, nobody, bound, max_size or game.n)
+        self.incumbent = Incumbent(self, nobody, bound, max_size or game.n)
         self.incumbents = [self.incumbent] * bool(self.m)
         self.duals = Multipliers(np.zeros(len(self.types.counts)), 0.0, False)
         self.greedy_finished = self.weight_within_tolerance = False
@@ -96,8 +90,12 @@ class AssignmentProblem:
     def weight_bound(self) -> int:
         return self.incumbent.upper_bound[0]
 
+    def weight_is_proven(self) -> bool:
+        return self.incumbent.value[0] == self.weight_bound
+
     def weight_is_closed(self) -> bool:
-        return self.incumbent.value[0] == self.weight_bound or self.weight_within_tolerance
+        """Whether no bounder can add anything: it is proven, or the MIP's floats left a gap."""
+        return self.weight_is_proven() or self.weight_within_tolerance
 
     def update_weight_bound(self, cost: float) -> None:
         """From an upper bound on the total of `costs`."""

@@ -51,8 +51,10 @@ class Search:
     def anneal(self, deadline: Deadline) -> None:
         """Reheats the incumbent. It minimises the head count once the weight is proven."""
         problem, arrays, duals = self.problem, self.arrays, self.problem.duals
-        if not (for_people := problem.weight_is_closed()):
-            deadline = deadline.until(problem.weight_is_closed)
+        # While floats leave a gap in the weight, the runs take both objectives in turn.
+        is_turn = problem.weight_is_closed() and self.rng.random() < 0.5
+        if not (for_people := problem.weight_is_proven() or is_turn):
+            deadline = deadline.until(problem.weight_is_proven)
         costs = duals.of_type[problem.types.of_agent] * (duals.in_people == for_people)
         # About what one person adds to the gain; or to the head count, if that is the objective.
         person = 1.0 if for_people else 1 / np.sqrt(np.diff(arrays.needed.indptr)).mean()

@@ -12,6 +12,7 @@ from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.labels import members_of
+from csgtorch.solvers.core.table.tabulation import in_time
 
 MAX_AGENTS = 5000
 _CELLS_AT_ONCE = 2**18
@@ -29,11 +30,15 @@ def clink(incumbent: Incumbent[Any], deadline: Deadline) -> None:
         gains[firsts, seconds] = gains[seconds, firsts] = 0
         fit = np.flatnonzero(sizes[firsts] + sizes[seconds] <= incumbent.max_size)
         cells = sizes.max() + incumbent.problem.game.m + incumbent.problem.game.r
-        for some in np.array_split(fit, len(fit) * cells // _CELLS_AT_ONCE + 1) if len(fit) else ():
-            deadline.check()
+        at_once = min(_CELLS_AT_ONCE // cells + 1, incumbent.problem.game.coalitions_at_once)
+
+        def merge(first: int) -> None:
+            some = fit[first : first + at_once]
             one, other = firsts[some], seconds[some]
             merged = incumbent.problem.coalition_values(members[one] + members[other])
             gains[one, other] = gains[other, one] = merged - values[one] - values[other]
+
+        in_time(merge, range(0, len(fit), at_once), deadline)
 
     try:
         update_gains(members_of(labels), *np.triu_indices(n, 1))

@@ -10,21 +10,24 @@ from typing import Any
 import numpy as np
 
 from csgtorch.games.subsets import check_table_fits, subset_sizes
+from csgtorch.solvers.characteristic.rounding import solve_table
 from csgtorch.solvers.core.clock import NEVER, Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.table.compiled.dp import improved_dp
 from csgtorch.solvers.core.table.subset_dp import MAX_AGENTS_IN_PYTHON, close_with, run_dp
-from csgtorch.solvers.core.table.tabulation import tabulate
 
 
 def idp(incumbent: Incumbent[Any], deadline: Deadline) -> None:
-    game, device = incumbent.problem.game, incumbent.problem.request.device
-    table = tabulate(game, deadline)
-    if table.dtype == object and game.n > MAX_AGENTS_IN_PYTHON:
-        raise LimitReached(f"with totals past 64 bits, it takes {MAX_AGENTS_IN_PYTHON} agents")
-    check_table_fits(game.n)  # IDP works on a copy
-    close_with(incumbent, best_values(table[None], incumbent.max_size, device, deadline)[0])
+    device = incumbent.problem.request.device
+
+    def run_idp(on_table: Incumbent[Any], table: Array) -> None:
+        if table.dtype == object and on_table.n > MAX_AGENTS_IN_PYTHON:
+            raise LimitReached(f"with totals past 64 bits, it takes {MAX_AGENTS_IN_PYTHON} agents")
+        check_table_fits(on_table.n)  # IDP works on a copy
+        close_with(on_table, best_values(table[None], on_table.max_size, device, deadline)[0])
+
+    solve_table(incumbent, run_idp, deadline)
 
 
 def best_values(tables: Array, max_size: int, device: str, deadline: Deadline) -> Array:

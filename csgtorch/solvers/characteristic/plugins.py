@@ -8,14 +8,15 @@ from numpy.random import Generator
 from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.subsets import TableTooLarge, check_table_fits
 from csgtorch.solvers.baselines.clink import clink
+from csgtorch.solvers.characteristic.rounding import solve_table
 from csgtorch.solvers.characteristic.sampling import ruin_and_recreate
 from csgtorch.solvers.core.clock import Deadline
+from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.game_model import GameModel, warm_up
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.portfolio import Plugin, Plugins
 from csgtorch.solvers.core.request import Request
 from csgtorch.solvers.core.table.proof import prove_from_table
-from csgtorch.solvers.core.table.tabulation import tabulate
 
 _SHARE_FOR_THE_TABLE = 0.6  # pricing needs the rest, to give a bound at all
 _SHARE_FOR_THE_PROOF = 0.9
@@ -28,7 +29,7 @@ def plugins(request: Request) -> Plugins:
     initial: list[Plugin] = [partial(_prove, request)]
     assert isinstance(game, CharacteristicGame)
     try:
-        if game.source.table is None and request.cap > 1:
+        if game.stored_table is None and request.cap > 1:
             check_table_fits(game.n)
     except TableTooLarge as refusal:
         if request.exact:
@@ -46,8 +47,15 @@ def _prove(
     rng: Generator,
 ) -> None:
     shares = (1, 1) if request.exact else (_SHARE_FOR_THE_TABLE, _SHARE_FOR_THE_PROOF)
-    table = tabulate(request.game, deadline.share(shares[0]), request.threads)
-    prove_from_table(incumbent, table, deadline.share(shares[1]), request.threads)
+
+    def prove(on_table: Incumbent[Any], table: Array) -> None:
+        prove_from_table(on_table, table, deadline.share(shares[1]), request.threads)
+
+    try:
+        solve_table(incumbent, prove, deadline.share(shares[0]), request.threads)
+    except TableTooLarge:  # a rounded copy did not fit beside the table
+        if request.exact:
+            raise
 
 
 def _merge_greedily(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator) -> None:

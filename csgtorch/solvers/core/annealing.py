@@ -29,6 +29,7 @@ def annealing_run(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator)
     labels = np.where(labels == UNASSIGNED, rng.integers(used, count, game.n) % count, labels)
     hot = rng.choice([0.03, 0.1, 0.3]) * max(best, 1) / max(used, 1)
     tries = int(np.clip(_CELLS_AT_ONCE // (count * max(game.m + game.r, 1)), 1, 8))
+    tries = min(tries, game.coalitions_at_once // count + 1)
     while left := deadline.left():
         value = _sweep(incumbent, labels, count, tries, hot * (left / seconds) ** 2, rng)
         if value > best:

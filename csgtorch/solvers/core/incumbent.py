@@ -47,15 +47,14 @@ class Incumbent(Generic[P]):
         self.n, self.max_size, self.upper_bound = len(labels), max_size, upper_bound
         self.labels, self.value = self._feasible(labels, value)
         self.recent = deque([self.labels], _RECENT_SOLUTIONS)  # columns for the master LP
-        self.within_tolerance = False  # an exact method has finished, but its floats left a gap
 
     @cached_property
     def problem(self) -> P:
         return self._problem() if callable(self._problem) else self._problem
 
     def is_closed(self) -> bool:
-        """Whether more work is pointless."""
-        return self.value == self.upper_bound or self.within_tolerance
+        """Whether the incumbent is proven optimal."""
+        return self.value == self.upper_bound
 
     def best(self) -> tuple[Array, Any]:
         """A copy of the labels, and their value."""

@@ -57,24 +57,21 @@ class Prover:
             if deadline.left():
                 solve_by_subset_dp(incumbent, problem.m + problem.r, deadline)
         if deadline.left() and has_lp:
-            incumbent.within_tolerance = self._by_lp(incumbent, deadline, rng, self.exact)
+            self._by_lp(incumbent, deadline, rng, self.exact)
 
     def _by_lp(
         self, incumbent: SkillIncumbent, deadline: Deadline, rng: Generator, exact: bool
-    ) -> bool:
-        """The LP bound, and then reduced-cost enumeration.
-
-        Returns whether that finished. A gap that is left then is finer than floats can tell.
-        """
+    ) -> None:
+        """The LP bound, and then reduced-cost enumeration."""
         master, seconds = SkillMaster(incumbent, rng), deadline.left()
         if not exact and not master.can_be_priced(deadline.share(1 / 12, min_seconds=0.3)):
-            return False
+            return
         master.run(deadline if exact else deadline.within(0.8 * seconds))
         if not master.converged:
             solve_restricted_mip(master, deadline.within(max(seconds / 10, 0.2)))
             master.run(deadline)
         if not master.converged:
-            return False
+            return
         enumeration, small = Enumeration(master), suits_branching(master.types.counts)
         lp_seconds = seconds - deadline.left()
         if small:
@@ -92,8 +89,7 @@ class Prover:
         if len(enumeration.pool.slacks):
             self.on_pool(enumeration)
         if not small:
-            return close_gap(master, deadline)
+            close_gap(master, deadline)
+            return
         with suppress(LimitReached):
             enumeration.close_gap(deadline)
-            return True
-        return False

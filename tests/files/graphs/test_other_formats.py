@@ -157,3 +157,18 @@ def test_a_row_of_units_is_no_edge_and_an_error_value_no_agent():
 def test_two_spellings_of_an_id_get_a_notice(other, caplog):
     assert load(f"Source,Target\n1,2\n{other},3\n", kind="graph").n == 4
     assert f"'1' and '{other}' count as two" in caplog.text
+
+
+@pytest.mark.parametrize("n", [3, 8])
+@pytest.mark.parametrize("noise", [1e-15, 1e-7])
+def test_a_matrix_that_is_symmetric_up_to_float_noise_counts_each_edge_once(n, noise, tmp_path):
+    exact = 3 * np.eye(n) + np.eye(n, k=1) + np.eye(n, k=-1)
+    noisy = exact + np.triu(np.full((n, n), noise), 2)
+    np.savetxt(tmp_path / "noisy.csv", noisy, delimiter=",")
+    for given in noisy, noisy.T, noisy.astype(np.float32), tmp_path / "noisy.csv":
+        assert csg.load(given, kind="graph").value([0] * n) == n - 1
+
+
+def test_huge_penalties_do_not_make_a_directed_matrix_symmetric():
+    matrix = np.array([[0, 1, -1e13], [2, 0, -1e13], [-1e13, -1e13, 0]])
+    assert csg.load(matrix, kind="graph").value([0, 0, 1]) == 3

@@ -37,14 +37,27 @@ def tabulate(game: Game, deadline: Deadline, threads: int = 1) -> Array:
         tabulator = part_for(game, "tabulator")
         if fill := tabulator and tabulator(game):
             return filled(fill, game.n, deadline, threads)
-        return subset_values(game.coalition_values, game.n, game.m + game.r, deadline)
+        return table_among(game, np.arange(game.n), deadline)
 
     return game.table_from(make)
 
 
-def subset_values(values_of: ValueFunction, n: int, cells: int, deadline: Deadline) -> Array:
-    """All 2^n, each taking `cells` of memory. It gives up once it cannot finish in time."""
-    at_once, blocks = max(64, _CELLS_AT_ONCE // (4 * n + cells + 64)), []
+def table_among(game: Game, agents: Array, deadline: Deadline) -> Array:
+    """The value of every subset of those agents, by bit mask. It raises as `subset_values` does."""
+    values_of, cells = values_among(game, agents), game.m + game.r
+    return subset_values(values_of, len(agents), cells, deadline, game.coalitions_at_once)
+
+
+def subset_values(
+    values_of: ValueFunction, n: int, cells: int, deadline: Deadline, limit: int = _CELLS_AT_ONCE
+) -> Array:
+    """All 2^n values. Raises `LimitReached` as soon as it cannot finish in time.
+
+    Args:
+        cells: the memory that valuing one coalition takes.
+        limit: the most coalitions in one call.
+    """
+    at_once, blocks = min(max(64, _CELLS_AT_ONCE // (4 * n + cells + 64)), limit), []
 
     def value_block(first: int) -> None:
         masks = np.arange(first, min(first + at_once, 2**n))
@@ -93,7 +106,7 @@ def filled(fill: Fill, n: int, deadline: Deadline, threads: int) -> Array:
     """A new table. It raises as `tabulate` does."""
     check_table_fits(n)
     table, size = np.empty(2**n, np.int64), min(2**n, _MASKS_AT_ONCE)
-    if size > _PROBED_MASKS:  # a user's function can be slow, and a block must end soon
+    if size > _PROBED_MASKS:  # a game with many tasks is slow, and a block must end soon
         started = time.perf_counter()
         fill(table[:_PROBED_MASKS], 0)
         probes = max(int(_BLOCK_SECONDS / (time.perf_counter() - started + 1e-9)), 1)
