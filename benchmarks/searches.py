@@ -36,11 +36,11 @@ RATES = {
     "hill climber": (Climb(), 400, 0.33),
     "tabu": (csg.Tabu(), 200, None),
     "aco": (csg.ACO(), 100, None),
-    "memetic": (csg.Memetic(), 50, None),
+    "memetic:guidance=0.5": (csg.Memetic(guidance=0.5), 50, None),
 }
-NEW_SEARCHES = "tabu", "memetic", "aco"
+NEW_SEARCHES = "tabu", "memetic", "memetic:guidance=0.5", "aco"
 VALUES = {name: search for name, (search, _, _) in RATES.items()} | {
-    "memetic:guidance=0": csg.Memetic(guidance=0),
+    "memetic": csg.Memetic(),
     "anneal:pop=1": csg.Anneal(pop=1),
     "random:rows=4": csg.RandomSearch(rows=4),
 }

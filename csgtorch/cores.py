@@ -1,10 +1,15 @@
 """How many threads to use."""
 
+import math
 import os
+from functools import cache
 
+from csgtorch import cgroups
 from csgtorch.errors import checked_integer
 
 MAX_THREADS = 1024
+
+_cpu_quota = cache(cgroups.cpu_quota)
 
 
 def usable_core_numbers() -> set[int]:
@@ -14,7 +19,8 @@ def usable_core_numbers() -> set[int]:
 
 
 def usable_cores() -> int:
-    return len(usable_core_numbers())
+    """Those that this process may run on, or fewer under a CPU quota."""
+    return math.ceil(min(len(usable_core_numbers()), _cpu_quota()))
 
 
 def checked_threads(threads: int | None) -> int:

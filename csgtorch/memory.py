@@ -1,22 +1,19 @@
 """How much of the host's memory is free."""
 
-from pathlib import Path
-
 import psutil
 
-# A container's or a cluster job's limit, which the machine's own figures do not show.
-_CGROUP_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
+from csgtorch import cgroups
 
 
 def free_host_memory() -> int:
-    free = psutil.virtual_memory().available
-    for name in _CGROUP_LIMITS:
-        try:
-            limit = int(Path("/sys/fs/cgroup", name).read_text())
-        except (OSError, ValueError):  # no such file, or "max"
-            continue
-        free = min(free, limit - psutil.Process().memory_info().rss)
-    return free
+    """In bytes, within the limits of a container, a cluster job and `ulimit -v` or `-d`."""
+    free, process = min(psutil.virtual_memory().available, cgroups.free_memory()), psutil.Process()
+    if psutil.LINUX:
+        used = process.memory_info()
+        for resource, size in (psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data):
+            if (limit := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
+                free = min(free, limit - size)
+    return max(int(free), 0)
 
 
 def bytes_text(count: float) -> str:

@@ -8,7 +8,8 @@ from csgtorch.games.registry import KINDS, Kind, part_of
 from tests.helpers import ROOT
 
 LAYERS = [
-    *("errors", "wording", "views", "cores", "memory", "signals", "compiling", "precompiling"),
+    *("errors", "wording", "views", "cgroups", "cores", "memory", "signals"),
+    *("compiling", "precompiling"),
     *("games", "encoding", "algorithms", "kernels", "engine", "files", "solvers"),
     *("payoff_division", "kinds", "experiments", "display", "commands", "__main__"),
 ]

@@ -187,10 +187,7 @@ def _keywords_of(kind: type[Any]) -> list[str] | None:
 
 
 class _MinPop:
-    """Reads the nearest `min_pop` or `least_pop` that was set.
-
-    A copied number would change the fingerprint that run folders hold of a user's class.
-    """
+    """Reads the nearest `min_pop` or `least_pop` that was set."""
 
     def __get__(self, instance: object, owner: type) -> Any:
         for holder, name in itertools.product((instance or owner, *owner.__mro__), _MIN_POP_NAMES):

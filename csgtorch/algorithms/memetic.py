@@ -36,7 +36,7 @@ class Memetic(BPSO):
         tournament: how many random ones compete to be each of those.
         hot: the initial temperature, as a multiple of the value / n^1.7. It falls to half.
         guidance: the weight, in a tournament, of heuristic information: how many more skills the
-            two coalitions would hold. That costs no evaluation; with 0, only values guide it.
+            two coalitions would hold. That costs no evaluation, so comparisons are fair only at 0.
     """
 
     inertia: float | tuple[float, float] | str = 1
@@ -44,7 +44,7 @@ class Memetic(BPSO):
     width: int = 4
     tournament: int = 12
     hot: float = 5.0
-    guidance: float = 0.5
+    guidance: float = 0
 
     name: ClassVar[str] = "memetic"
     per_trial: ClassVar[tuple[str, ...]] = (*BPSO.per_trial, "hot", "guidance")

@@ -32,9 +32,8 @@ def info() -> None:
     cause = is_gpu(device) and cuda_kernel_problem(BPSO, device)
     if cause:
         lines["kernels"] = f"not usable: {cause}"
-    backend = SettingGroup.of(
-        [0], BPSO(), Options.of(backend="tensor" if cause else "auto"), device
-    ).backend
+        device = torch.device("cpu")
+    backend = SettingGroup.of([0], BPSO(), Options.of(), device).backend
     lines["backend"] = f"{backend.name} on {device}"
     for name, text in lines.items():
         print(f"{name:10}{text}")

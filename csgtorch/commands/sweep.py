@@ -57,10 +57,10 @@ def sweep(
     trials: Annotated[int, Option(help="For each game and algorithm.")] = 50,
     pop: Annotated[int, Option(help="Individuals in a generation.")] = 20,
     generations: Annotated[
-        int | None, Option(help="Generations after the first.  [default: 500]")
+        int | None, Option(help="Instead of --evaluations: generations after the first.")
     ] = None,
     evaluations: Annotated[
-        int | None, Option(help="Instead of --generations: individuals scored in a trial.")
+        int | None, Option(help="Individuals scored in a trial.  [default: 501 × --pop]")
     ] = None,
     seconds: Annotated[
         float | None,

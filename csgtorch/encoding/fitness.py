@@ -20,7 +20,9 @@ def fitness(bits: Tensor, game: Context) -> Tensor:
     return game.counter.fitness(bits, game) if game.counter else values_of(bits, game.games)
 
 
-def repair_and_evaluate(bits: Tensor, game: Context, seed: int = 0) -> tuple[Tensor, Tensor]:
+def repair_and_evaluate(
+    bits: Tensor, game: Context, seed: int | None = None
+) -> tuple[Tensor, Tensor]:
     """`repair_columns`, `repair_rows` and `fitness`: the repaired bits, and their values."""
     step = step_for(bits, game, seed)
     repaired = repair_rows(repair_columns(bits, step), step)

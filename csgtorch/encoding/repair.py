@@ -15,11 +15,12 @@ ROWS_PER_PROPOSAL = 3
 MAX_PROPOSALS = 16
 
 
-def repair_columns(bits: Tensor, game: Context, seed: int = 0) -> Tensor:
+def repair_columns(bits: Tensor, game: Context, seed: int | None = None) -> Tensor:
     """Leaves each agent in one row: uniform among its 1s, or among all rows if it has none.
 
     `bits` is (batch, pop, rows, n + m); task bits are kept. `game` is a game, a game per batch
-    entry, or the step that an algorithm was handed, whose draws then replace `seed`.
+    entry, or the step that an algorithm was handed, whose draws then replace `seed`. With no
+    seed, the draws follow torch's global generator, so `torch.manual_seed` repeats them.
     """
     step = step_for(bits, game, seed)
     repaired = encode(kept_rows(bits, step), step)

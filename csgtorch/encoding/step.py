@@ -139,13 +139,17 @@ def linear_schedule(first: Any, last: Any, generation: Any, last_generation: int
 Context = Step | Game | Sequence[Game]
 
 
-def step_for(bits: Tensor, context: Context, seed: int = 0) -> Step:
-    """Lets a notebook pass one game, or a game per batch entry, where the engine passes a step."""
+def step_for(bits: Tensor, context: Context, seed: int | None = 0) -> Step:
+    """Lets a notebook pass one game, or a game per batch entry, where the engine passes a step.
+
+    With no seed, one is drawn from torch's global generator.
+    """
     if isinstance(context, Step):
         return context
     games = games_for(bits, context)
     batch, pop, rows, _ = bits.shape
     entries = np.arange(batch)
+    seed = int(torch.randint(2**62, ())) if seed is None else seed
     keys = trial_keys(seed, [game.digest for game in games], entries, entries % len(games))
     return Step(GameBatch(games, bits.device, rows), Draws(keys.to(bits.device)), pop)
 

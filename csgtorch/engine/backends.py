@@ -39,6 +39,7 @@ class Backend(ABC):
     device: torch.device
     threads: int
     in_partitions: bool = False  # whether it is known that no bits are made
+    gpu: GpuProperties | None = None  # a worker's, when this machine only plans its batches
 
     name: ClassVar[str]
     # Whether games of different sizes can share a batch. Games of one size always can.
@@ -160,7 +161,7 @@ class FusedCuda(Backend):
 
     def best_batch_size(self, algorithm: Algorithm, game: Game, budget: Budget) -> int:
         workload = Workload.of(algorithm, game)
-        in_one_launch = workload.trial_generations(GpuProperties.of(self.device))
+        in_one_launch = workload.trial_generations(self.gpu or GpuProperties.of(self.device))
         return min(_GPU_COLUMNS // (workload.pop * (game.n + 16)), in_one_launch)
 
 

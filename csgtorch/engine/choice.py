@@ -37,7 +37,6 @@ class SettingGroup:
     unfused: Backend  # for a game that kernels can value, but not within this search's
     no_kernel: str | None  # the part of the search that no fused kernel covers
     in_partitions: bool  # whether it is known to make no bits
-    calls_fitness: bool = False  # whether its dry run was charged for `csgtorch.fitness`
 
     @classmethod
     def of(
@@ -73,6 +72,8 @@ class SettingGroup:
         backend.compile(self.algorithm)
         if problem := self._problem(backend, requested):
             notice = f"{problem}; running tensor ops on {backend.device}."
+            if isinstance(backend, FusedCuda):
+                notice += " The CPU's kernels, with --device cpu, are probably faster."
             if type(backend) is type(self.backend):
                 self.backend = self.tensor_ops()
             self.unfused = self.tensor_ops()
@@ -86,14 +87,17 @@ class SettingGroup:
             warned.add(notice)
             notices.warning(notice)
 
+    def kernel_problem(self, backend: Backend) -> str | None:
+        """Why that backend's CUDA kernels cannot be used, if it has any and they cannot."""
+        if isinstance(backend, FusedCuda):
+            return cuda_kernel_problem(type(self.algorithm), backend.device)
+        if isinstance(backend, TensorOpsWithCudaKernels):
+            return cuda_evaluator_problem(backend.device)
+        return None
+
     def _problem(self, backend: Backend, requested: str) -> str | None:
         """It raises where the fallback could give other trials than the backend requested."""
-        cause = None
-        if isinstance(backend, FusedCuda):
-            cause = cuda_kernel_problem(type(self.algorithm), backend.device)
-        elif isinstance(backend, TensorOpsWithCudaKernels):
-            cause = cuda_evaluator_problem(backend.device)
-        if not cause:
+        if not (cause := self.kernel_problem(backend)):
             return None
         problem = f"The CUDA kernels cannot be used ({cause})"
         if isinstance(backend, FusedCuda) and not isinstance(self.algorithm, PartitionSearch):

@@ -33,7 +33,7 @@ class Counter:
         self.last_generation, self.patience = step.generations, batch.budget.patience
         self.spent = self.generation = 0
         self.schedule_position = 0.0
-        self.made_bits, self.charged_fitness, self.running = False, False, True
+        self.made_bits, self.running = False, True
         self._spent_before_first = 0
 
         targets = batch.targets()
@@ -102,7 +102,7 @@ class Counter:
 
     def fitness(self, bits: Tensor, step: Step) -> Tensor:
         """Only a repaired individual is a partition, and can be its trial's best."""
-        self.made_bits = self.charged_fitness = True
+        self.made_bits = True
         values = self.evaluator.repaired_bits(bits, self.allowed(bits.shape[1]), step)
         if (len(bits), *bits.shape[2:]) == (step.batch, *step.shape[2:]):
             valid = is_partition(bits, step) & (repair_rows(bits, step) == bits).flatten(2).all(2)

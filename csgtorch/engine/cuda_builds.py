@@ -26,10 +26,11 @@ class Build(NamedTuple):
     min_driver: int
     min_capability: float
     max_capability: float
+    last_release: str | None = None  # if later releases of torch drop this build
 
 
 # Newest first. The capabilities are those of torch.cuda.PYTORCH_RELEASES_CODE_CC in torch 2.13.
-BUILDS = Build("cu130", 580, 7.5, 12.9), Build("cu126", 525, 5.0, 9.0)
+BUILDS = Build("cu130", 580, 7.5, 12.9), Build("cu126", 525, 5.0, 9.0, "2.13.0")
 
 
 @cache
@@ -56,7 +57,8 @@ def remedy_for(card: Card) -> str:
     build = (ready or builds)[0]
     index = f"https://download.pytorch.org/whl/{build.tag}"
     # Without the tag in the version, pip would keep the build that is installed.
-    install = f"`{pip_install(f'torch=={_release()}+{build.tag} --index-url {index}')}`"
+    version = f"{build.last_release or _release()}+{build.tag}"
+    install = f"`{pip_install(f'torch=={version} --index-url {index}')}`"
     if not ready:
         update = f"Update the NVIDIA driver to {build.min_driver} or later"
         return update if build.tag == installed else f"{update}, and run {install}"

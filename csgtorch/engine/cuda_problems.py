@@ -74,9 +74,9 @@ def cause_of(error: BaseException) -> str:
 
 
 def _try_ops(device: torch.device) -> None:
-    """One op each from torch's own kernels, cuBLAS and NVRTC. The searches use all three."""
+    """One op from torch's own kernels, and one from cuBLAS. The searches need both."""
     ones = torch.ones((2, 2), device=device)
-    (ones @ ones).double().erfinv().cpu()
+    (ones @ ones).cpu()
 
 
 def _hidden(unexpected: bool) -> Problem:

@@ -4,17 +4,22 @@ import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
+
+import torch
 
 from csgtorch.algorithms.trial_batch import Budget, Part, Runner, TrialBatch
-from csgtorch.engine.backends import TensorOps
+from csgtorch.engine.backends import FusedCuda, TensorOps
 from csgtorch.engine.batching import batched
 from csgtorch.engine.choice import SettingGroup
+from csgtorch.engine.cuda_problems import card_problem
 from csgtorch.engine.execution import Callbacks, FinishedBatch
 from csgtorch.engine.per_game import PerGame
 from csgtorch.engine.pipeline import TrialGroup, run_groups
 from csgtorch.engine.planning import BatchPlanner, PendingTrials
-from csgtorch.engine.tensor_runner import TensorRunner
+from csgtorch.errors import notices
 from csgtorch.games.game import Game
+from csgtorch.kernels.cuda.occupancy import GpuProperties
 from csgtorch.kernels.lookup import kernels_serve
 
 
@@ -30,14 +35,14 @@ class Job(BatchPlanner):
     def labels_in_partitions(self) -> set[str]:
         return {label for at, label in enumerate(self.labels) if self._group_of[at].in_partitions}
 
-    def labels_that_call_fitness(self) -> set[str]:
-        return {label for at, label in enumerate(self.labels) if self._group_of[at].calls_fitness}
-
-    def match(self, backend_names: Mapping[str, str], in_partitions: set[str]) -> None:
-        """Takes over what the same job found in another process, as those two methods give it."""
+    def match(
+        self, backend_names: Mapping[str, str], in_partitions: set[str], gpu: GpuProperties | None
+    ) -> None:
+        """Takes over what the same job found on a worker, and the properties of its GPU."""
         for group in self.groups:
             label = self.labels[group.numbers[0]]
             group.in_partitions = label in in_partitions
+            group.backend = replace(group.backend, gpu=gpu)
             if backend_names[label] == TensorOps.name:
                 group.backend = group.unfused = group.tensor_ops()
 
@@ -52,6 +57,12 @@ class Job(BatchPlanner):
             if not served:
                 game.value(range(game.n))  # compiles whatever its values need
         examples: list[Game | None] = [*one_of_each.values()] or [None]
+        if reason := self._reason_to_leave_the_gpu(examples):
+            notices.warning("Running on the CPU: %s.", reason)
+            limit = self.memory_limit
+            self.use_device(torch.device("cpu"))
+            self.memory_limit = min(self.memory_limit, limit)
+            self.check_all_fit(games)
         _compile_in_parallel(self.groups, examples)
         before = [(group.backend, group.unfused) for group in self.groups]
         for group, example in itertools.product(self.groups, examples):
@@ -70,9 +81,6 @@ class Job(BatchPlanner):
             runner = group.backend_for(game).runner(batch)
             runner.advance(2)
             group.in_partitions = not runner.made_bits
-            group.calls_fitness = (
-                isinstance(runner, TensorRunner) and runner.counter.charged_fitness
-            )
 
     def run(
         self,
@@ -107,6 +115,19 @@ class Job(BatchPlanner):
         )
         finished = list(self._run([first], Callbacks(), lambda _: None))
         return sum(one.seconds for one in finished), sum(len(one.batch) for one in finished)
+
+    def _reason_to_leave_the_gpu(self, examples: list[Game | None]) -> str | None:
+        """Tensor ops take millions of small launches, so `auto` prefers the CPU's kernels."""
+        pairs = itertools.product(self.groups, examples) if self.device.type == "cuda" else ()
+        for group, example in pairs:
+            backend = group.backend_for(example)
+            if not (cause := group.kernel_problem(backend)):
+                continue
+            if card_problem(self.device):  # as after an illegal address, which spoils the context
+                return f"the CUDA kernels failed, and this process has lost the GPU ({cause})"
+            if self.options.device == "auto" and isinstance(backend, FusedCuda):
+                return f"the CUDA kernels cannot be used ({cause})"
+        return None
 
     def _run(
         self,

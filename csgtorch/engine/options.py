@@ -57,9 +57,12 @@ class Options:
     ) -> "Options":
         if backend not in BACKENDS:
             raise unknown("backend", backend, BACKENDS)
+        pop = checked_integer("pop", pop, 1, MAX_POP)
+        if generations is None and evaluations is None and seconds is None:
+            evaluations = Budget.of().total_evaluations(pop)  # whatever a search's own pop is
         return cls(
             trials=checked_integer("trials", trials, 1, MAX_TRIALS),
-            pop=checked_integer("pop", pop, 1, MAX_POP),
+            pop=pop,
             budget=Budget.of(generations, evaluations, patience, seconds),
             seed=checked_integer("seed", seed, 0),
             backend=backend,

@@ -54,12 +54,15 @@ class BatchPlanner:
     ) -> None:
         self.labels, self.settings = list(settings), list(settings.values())
         self.options, self.callbacks = options, callbacks or Callbacks()
-        self.device = device or choose_device(options.device)
+        self.use_device(device or choose_device(options.device), memory_limit)
+
+    def use_device(self, device: torch.device, memory_limit: int | None = None) -> None:
+        """Chooses each setting's backend on that device."""
         if memory_limit is None:
-            memory_limit = int(_SHARE_OF_FREE_MEMORY * free_memory(self.device))
-        self.memory_limit = memory_limit
+            memory_limit = int(_SHARE_OF_FREE_MEMORY * free_memory(device))
+        self.device, self.memory_limit = device, memory_limit
         self.groups = [
-            SettingGroup.of(numbers, self.settings[numbers[0]], options, self.device)
+            SettingGroup.of(numbers, self.settings[numbers[0]], self.options, device)
             for numbers in setting_groups(self.settings)
         ]
         self._group_of = {number: group for group in self.groups for number in group.numbers}
@@ -107,7 +110,9 @@ class BatchPlanner:
     def _game_groups(self, group: SettingGroup, games: Sequence[Game]) -> list[list[int]]:
         if self.callbacks.needs_state:
             return [[number] for number in range(len(games))]
-        if not group.backend.mixes_sizes or self.options.budget.seconds:
+        # Trials share their batch's time, so sizes mix only in batches that the user sized.
+        asked_for = self.options.batch_size is not None and not self.options.budget.seconds
+        if not (group.backend.mixes_sizes and asked_for):
             return size_groups(games)
         algorithm = group.algorithm
         own_code = algorithm.repair is not None or callable(algorithm.chosen_initialiser)

@@ -13,7 +13,7 @@ from csgtorch.algorithms.initialisers import initial_partitions
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
 from csgtorch.encoding.evaluator import Evaluator
 from csgtorch.engine.agreement import DisagreementError, check_step
-from csgtorch.engine.kernel_problems import kernel_problem
+from csgtorch.engine.kernel_problems import check_capability, kernel_problem
 from csgtorch.errors import notices
 from csgtorch.games.generators import GeneratorOptions, random_game_of
 from csgtorch.kernels.lookup import KINDS_WITH_KERNELS, runner_for
@@ -47,6 +47,7 @@ def _check(kind: type[Algorithm], device: torch.device) -> None:
     The batch is padded, and its larger game spreads each phase over several warps. So a
     barrier that failed would show, within a generation or between two.
     """
+    check_capability(device)
     runner_type = runner_for(kind(), "cuda")
     notices.warning("Compiling and checking the CUDA kernels for %s.", kind.name)
     # Inertia on both sides of 1 takes BPSO through the lazy step and the dense one.
@@ -56,6 +57,7 @@ def _check(kind: type[Algorithm], device: torch.device) -> None:
 
 
 def _check_evaluator(device: torch.device) -> None:
+    check_capability(device)
     from csgtorch.kernels.cuda.evaluator import CudaEvaluator
 
     notices.warning("Compiling and checking the CUDA kernels for partitions.")

@@ -48,10 +48,10 @@ class ClusterConfig(NamedTuple):
             threads = (threads or usable_cores()) // workers
         if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
             raise InputError(f"a scheduler is given as tcp://HOST:PORT, not {quoted(scheduler)}")
-        if find_spec("distributed") is None:
+        if find_spec("distributed") is None or (workers and find_spec("cryptography") is None):
             raise InputError(
-                'workers need Dask: run pip install distributed, or pip install ".[dask]" '
-                "in csgtorch's folder"
+                "workers need Dask: run pip install distributed cryptography, or "
+                'pip install ".[dask]" in csgtorch\'s folder'
             )
         # By default, Dask gives a worker a thread for each core, and each runs a batch.
         return cls(workers, scheduler, client, int(threads or 1))

@@ -18,18 +18,11 @@ class LocalExecutor:
 
     def prepare(self, games: Sequence[Game]) -> RuntimeInfo:
         """Checks that the games fit, compiles, and dry-runs users' own code."""
-        job, device = self.job, self.job.device
+        job = self.job
         seconds = job.prepare(games)
         job.dry_run(games)
-        backends = job.backend_names()
-        return RuntimeInfo(
-            str(device),
-            device_name(device),
-            job.options.threads,
-            backends,
-            seconds,
-            job.labels_that_call_fitness(),
-        )
+        device, backends = job.device, job.backend_names()
+        return RuntimeInfo(str(device), device_name(device), job.options.threads, backends, seconds)
 
     def pilot(self, label: str, games: Sequence[Game], seconds: float) -> int:
         """The evaluations that a trial on one of these games makes in that time."""

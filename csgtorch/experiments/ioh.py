@@ -111,7 +111,7 @@ def _description(results: Results, method: int, game: int, parts: list[Array]) -
     fields = {
         "version": "0.3.18",  # of the format, as IOHexperimenter numbers it
         "suite": "csgtorch",
-        "function_id": game + 1,
+        "function_id": int(game) + 1,
         "function_name": entry.name,
         "maximization": True,
         "algorithm": {"name": algorithm.title, "info": algorithm.label},

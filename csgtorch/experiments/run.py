@@ -47,8 +47,8 @@ def run(
         algorithm: one algorithm, a list or grid of them, or a mapping from labels to them.
         trials: for each game and algorithm.
         pop: the population of algorithms that set none.
-        generations: how many follow the first population. The default is 500.
-        evaluations: instead of `generations`, exactly how many individuals a trial may score.
+        generations: instead of `evaluations`, how many follow the first population.
+        evaluations: exactly how many individuals a trial may score. The default is 501 × `pop`.
         seed: with the game and the trial's number, it fixes every draw.
         device: "auto", "cpu", "cuda" or "cuda:N". Without CUDA, the CPU is used.
         backend: "auto", "fused", "tensor" for the definition, or "triton" for the CUDA kernels on
@@ -64,7 +64,7 @@ def run(
         target: a trial stops at this value. "best" is the value that `solve` finds for its game,
             and "95%" that share of it.
         patience: a trial stops after this many evaluations that do not improve its best.
-        seconds: instead of `generations`, the time for each trial. A timed pilot run turns it
+        seconds: instead of `evaluations`, the time for each trial. A timed pilot run turns it
             into evaluations, for each algorithm and game.
         start: the first population: a `Solution`, a partition (n,), or several (k, n), which are
             repeated to fill it; or a mapping from each game, or its name, to one of those.

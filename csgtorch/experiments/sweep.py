@@ -9,6 +9,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -17,7 +18,7 @@ from csgtorch.engine.pilot import pilot_groups
 from csgtorch.errors import notices
 from csgtorch.experiments.config import SweepConfig
 from csgtorch.experiments.executor import LocalExecutor
-from csgtorch.experiments.store.compatibility import check_backend, check_inputs
+from csgtorch.experiments.store.compatibility import check_backend, check_inputs, check_trials
 from csgtorch.experiments.store.index import TrialIndex
 from csgtorch.experiments.store.limits import check_same_pilot_machine, stored_budgets, with_budgets
 from csgtorch.experiments.store.lock import locked_folder
@@ -29,6 +30,7 @@ from csgtorch.experiments.store.manifest import (
     with_runtime,
 )
 from csgtorch.experiments.store.saved_run import SavedRun
+from csgtorch.experiments.store.tables import Rows
 from csgtorch.experiments.store.writer import FolderWriter
 from csgtorch.games.game import Game
 
@@ -117,6 +119,7 @@ class Sweep:
         manifest = with_runtime(manifest, self.runtime)
         if earlier:
             check_backend(earlier, manifest)
+            check_trials(earlier, manifest, self.games, partial(self._rerun, earlier))
         manifest = merged(earlier.manifest if earlier else None, manifest)
         self.writer = FolderWriter(self.path, manifest, self.games, self.index, earlier)
         self.kept = self.total - self._count_missing_searches() - len(self._missing_baselines())
@@ -182,6 +185,15 @@ class Sweep:
             for done, reference in enumerate(references, kept + 1):
                 self.writer.add_reference(reference)
                 show(done)
+
+    def _rerun(self, earlier: SavedRun, game: Game, label: str, trials: range) -> Iterator[Rows]:
+        """Those trials, with the target and the budget that the folder's had."""
+        if game not in self.games:
+            self.executor.prepare([game])
+        target, targets = self.config.options.target, earlier.manifest.get("targets", {})
+        targets = {game.name: target.number} if target and not target.relative else targets
+        per_game = PerGame(targets, stored_budgets(earlier.manifest))
+        return self.executor.run([game], {(game.name, label): [trials]}, lambda _: None, per_game)
 
     def _run_pilots(self, seconds: float) -> None:
         budgets, pilots = stored_budgets(self.writer.manifest), []

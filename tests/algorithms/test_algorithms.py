@@ -154,8 +154,6 @@ def test_min_pop_and_least_pop_are_one_attribute(name, inherited, value):
         with pytest.raises(csg.InputError, match=f"at least {value}"):
             kind().with_pop(value - 1)
     assert (parent.min_pop, parent.least_pop, csg.BDE.least_pop, csg.GA.min_pop) == (5, 5, 4, 1)
-    # A second number in the class would change its fingerprint in older run folders.
-    assert [key for key, held in vars(child).items() if held == value] == [name]
 
 
 def test_a_parameter_named_min_pop_keeps_its_position():

@@ -125,3 +125,7 @@ def test_a_search_that_cannot_find_one_is_refused(method, message):
 def test_bad_parameters_are_refused(make, message):
     with pytest.raises(csg.InputError, match=message):
         make()
+
+
+def test_by_default_memetic_reads_only_values():
+    assert csg.Memetic() == csg.Memetic(guidance=0) != csg.Memetic(guidance=0.5)

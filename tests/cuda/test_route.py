@@ -83,7 +83,7 @@ def test_requiring_broken_kernels_fails_before_anything_is_written(options, caus
 
 
 def test_out_of_memory_halves_the_batch_with_the_same_results(options, monkeypatch):
-    options["trials"] = 3
+    options |= {"trials": 3, "batch_size": 6}
     expected, runner, tried, fits = csg.run(GAMES, csg.BPSO(), **options), FusedCuda.runner, [], 2
 
     def limited(backend, batch):

@@ -71,3 +71,17 @@ def test_a_step_has_the_weights_of_tasks_voters_and_edges():
 def test_bad_partitions_are_refused(call, given, message):
     with pytest.raises(csg.InputError, match=message):
         call(given)
+
+
+@pytest.mark.parametrize(
+    "repair",
+    [csg.repair_columns, lambda *given, **seed: csg.repair_and_evaluate(*given, **seed)[0]],
+)
+def test_with_no_seed_repair_follows_torchs_global_generator(repair):
+    game, bits = csg.random_game(30, 2, 5), torch.ones(2, 3, 30, 32, dtype=bool)
+    torch.manual_seed(1)
+    first, second = repair(bits, game), repair(bits, game)
+    torch.manual_seed(1)
+    assert torch.equal(repair(bits, game, seed=0), repair(bits, game, seed=0))
+    assert torch.equal(repair(bits, game), first)
+    assert not torch.equal(first, second)

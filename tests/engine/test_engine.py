@@ -10,6 +10,7 @@ from csgtorch.engine import planning
 from csgtorch.engine.batching import game_groups
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options
+from csgtorch.engine.per_game import PerGame
 from csgtorch.experiments.sweep_games import paper_sizes
 from csgtorch.games.game import Size
 from csgtorch.kernels.cpu.runner import CpuRunner
@@ -48,8 +49,29 @@ def test_exp_and_sine_round_alike_anywhere_in_a_tensor():
         )
 
 
-def test_games_of_near_sizes_share_a_padded_batch():
-    [batch] = batches(NEAR_SIZES, csg.BPSO(), trials=2, generations=0, backend="tensor")
+@pytest.mark.parametrize("backend", ["tensor", "triton", "fused"])
+def test_by_default_each_of_the_papers_games_has_its_own_batch_and_so_its_own_time(backend):
+    games = [csg.random_game(*size) for size in paper_sizes()]
+    job = Job({"bpso": csg.BPSO(pop=20)}, Options.of(trials=1, backend=backend, device="cpu"))
+    planned = job.batches(games, None, PerGame(), max_size=1000)
+    assert [[part.game for part in parts] for parts in planned] == [[game] for game in games]
+
+
+@pytest.mark.parametrize(("pop", "evaluations"), [(20, 10_020), (8, 4008)])
+def test_with_no_budget_given_every_search_gets_the_same(pop, evaluations):
+    class Greedy(csg.RandomSearch):
+        def tell(self, state, bits, values, step):
+            step.evaluate(csg.initial_partitions(step))
+            return super().tell(state, bits, values, step)
+
+    searches = [csg.BPSO(), csg.BDE(pop=50), csg.Anneal(pop=1), Greedy(pop=100)]
+    trials = csg.run(csg.random_game(6, 2, 3), searches, trials=1, pop=pop)
+    assert trials.evaluations.flatten().tolist() == [evaluations] * 4
+
+
+def test_games_of_near_sizes_share_a_padded_batch_of_a_given_size():
+    options = {"trials": 2, "generations": 0, "backend": "tensor", "batch_size": 100}
+    [batch] = batches(NEAR_SIZES, csg.BPSO(), **options)
     assert len(batch.games) == 3
     games = [csg.random_game(*size) for size in paper_sizes()]
     groups = game_groups(games, pad=True)

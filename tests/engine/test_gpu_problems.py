@@ -6,6 +6,10 @@ import torch
 import csgtorch as csg
 from csgtorch.commands.info import info
 from csgtorch.engine import cuda_builds, devices, self_check
+from csgtorch.engine.job import Job
+from csgtorch.engine.options import Options
+from csgtorch.engine.per_game import PerGame
+from csgtorch.kernels.cuda.occupancy import GpuProperties
 from tests import gpu_machines as texts
 from tests.gpu_machines import A100, K80, RTX5090, V100, Machine
 
@@ -15,8 +19,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 CPU = torch.device("cpu")
 RELEASE = torch.__version__.partition("+")[0]
 CU126, CU130 = (
-    f"-m pip install torch=={RELEASE}+{tag} --index-url https://download.pytorch.org/whl/{tag}`."
-    for tag in ("cu126", "cu130")
+    f"-m pip install torch=={release}+{tag} --index-url https://download.pytorch.org/whl/{tag}`."
+    for release, tag in (("2.13.0", "cu126"), (RELEASE, "cu130"))
 )
 CUDA_12_8 = {"driver": "570.211.01", "start_error": texts.OLD_DRIVER.format(12080)}
 CUDA_11_4 = {"driver": "470.256.02", "start_error": texts.OLD_DRIVER.format(11040)}
@@ -139,5 +143,63 @@ def test_info_tells_whether_the_kernels_would_run(has_compiler, monkeypatch, cap
     Machine((A100,)).install(monkeypatch)
     monkeypatch.setattr(self_check, "_check", check)
     lines = printed_by_info(capsys)
-    assert lines["backend"] == ("fused on cuda:0" if has_compiler else "tensor on cuda:0")
+    assert lines["backend"] == ("fused on cuda:0" if has_compiler else "fused on cpu")
     assert ("install gcc" in lines.get("kernels", "")) != has_compiler
+
+
+def prepared_job(machine, error, device, monkeypatch):
+    def check(*_):
+        if "illegal" in error:
+            machine.op_error = error
+        raise RuntimeError(error)
+
+    machine.install(monkeypatch)
+    if error:
+        monkeypatch.setattr(self_check, "_check", check)
+    job = Job({"bpso": csg.BPSO(pop=4)}, Options.of(device=device))
+    job.prepare([csg.random_game(5, 2, 5)])
+    return job.device.type, job.backend_names()["bpso"]
+
+
+@pytest.mark.parametrize(
+    ("error", "asked", "expected", "words"),
+    [
+        ("Failed to find C compiler", "auto", ("cpu", "fused"), "Running on the CPU"),
+        ("Failed to find C compiler", "cuda", ("cuda", "tensor"), "--device cpu, are probably"),
+        ("an illegal memory access", "auto", ("cpu", "fused"), "lost the GPU"),
+        ("an illegal memory access", "cuda", ("cpu", "fused"), "lost the GPU"),
+    ],
+)
+def test_where_a_run_goes_when_the_kernels_fail(error, asked, expected, words, monkeypatch, caplog):
+    assert prepared_job(Machine((A100,)), error, asked, monkeypatch) == expected
+    [notice] = [message for message in caplog.messages if "CPU kernel for" not in message]
+    assert words in notice
+
+
+def test_nothing_is_compiled_below_compute_capability_7(monkeypatch, caplog):
+    monkeypatch.setattr(self_check, "runner_for", lambda *_: pytest.fail("it compiled"))
+    machine = Machine((("Tesla P100", 6, 0),), build="12.6")
+    assert prepared_job(machine, "", "auto", monkeypatch) == ("cpu", "fused")
+    assert "needs compute capability 7.0, and the Tesla P100 has 6.0" in caplog.text
+
+
+def test_a_card_is_not_refused_for_lacking_nvrtc(monkeypatch):
+    Machine((A100,)).install(monkeypatch)
+    monkeypatch.setattr(torch.Tensor, "erfinv", lambda _: 1 / 0)
+    assert devices.choose_device("cuda").type == "cuda"
+
+
+def test_the_cu126_remedy_names_the_last_release_that_has_it(monkeypatch):
+    monkeypatch.setattr(torch, "__version__", "2.15.0+cu130")
+    assert "torch==2.13.0+cu126" in cuda_builds.remedy_for(cuda_builds.Card("V100", 580, 7.0))
+
+
+def test_a_machine_with_no_gpu_plans_batches_for_its_workers_cards():
+    def first_batch(gpu):
+        settings, options = {"bde": csg.BDE(pop=20)}, Options.of(trials=10**6, device="cuda")
+        job = Job(settings, options, device=torch.device("cuda", 0), memory_limit=10**11)
+        job.match({"bde": "fused"}, set(), gpu)
+        return next(job.batches([csg.random_game(300, 2, 5)], None, PerGame(), 10**6))
+
+    small, large = (first_batch(GpuProperties(count, 2**22, 64))[0].trials for count in (2, 4))
+    assert len(large) // 2 == len(small) > 1

@@ -1,5 +1,6 @@
 """Fixed-target results, ranks, effect sizes and the IOHprofiler export, against other libraries."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -9,11 +10,12 @@ import pytest
 from scipy import stats
 
 import csgtorch as csg
+from csgtorch.experiments import ioh
 from csgtorch.experiments.analysis import rank_tests
 from csgtorch.experiments.analysis.comparisons import Comparisons
 from csgtorch.experiments.analysis.designs import size_series
 from csgtorch.experiments.analysis.fixed_target import TARGETS, Runtimes, targets_reached
-from csgtorch.experiments.analysis.friedman import friedman
+from csgtorch.experiments.analysis.friedman import _tested, friedman
 from csgtorch.experiments.analysis.groups import by_size
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.experiments.ioh import check_ioh, write_ioh
@@ -158,7 +160,8 @@ def test_ranks_and_the_critical_difference_agree_with_autorank():
     found = friedman(Results([run]))
     assert (found.unit, found.blocks) == ("instance", 14)
     assert found.ranks.rename(str).to_dict() == pytest.approx(expected.rankdf["meanrank"].to_dict())
-    assert found.p == pytest.approx(expected.pvalue)
+    assert stats.chi2.sf(found.statistic, 2) == pytest.approx(expected.pvalue)
+    assert found.p < 0.001
     assert found.critical_difference == pytest.approx(expected.cd, rel=1e-3)
     apart = np.abs(np.subtract.outer(*[found.ranks.sort_index().to_numpy()] * 2))
     significant = found.nemenyi.sort_index().sort_index(axis=1).to_numpy() < 0.05
@@ -215,3 +218,21 @@ def test_own_games_form_series_whatever_their_other_sizes():
     assert size_series(results, "r") == []
     titles = [group.title for group in by_size(results, results.games_run, 3)]
     assert titles == ["n = 6, m = 2–3", "n = 8, m = 4", "n = 9, m = 5"]
+
+
+@pytest.mark.parametrize("all_tied", [0, 20, 500])
+def test_friedmans_p_is_exact_for_few_blocks_that_differ(all_tied):
+    """One of three wins all three blocks with chance 3 × (1/3)³."""
+    gaps = pd.DataFrame([[0, 1, 1]] * 3 + [[0, 0, 0]] * all_tied)
+    assert _tested(gaps, "instance").p == pytest.approx(1 / 9)
+
+
+def test_friedmans_seeded_permutations_repeat_and_approach_chi_squared():
+    gaps = pd.DataFrame(np.random.default_rng(0).normal([0, 0.1, 0.3, 0.3], size=(80, 4)))
+    expected = stats.friedmanchisquare(*gaps.to_numpy().T).pvalue
+    assert _tested(gaps, "trial").p == _tested(gaps, "trial").p == pytest.approx(expected, rel=0.15)
+
+
+def test_the_export_takes_the_numpy_integers_that_pandas_2_groups_by():
+    results, zero = Results([swept(GAME, PAIR, trials=2)]), np.int64(0)
+    assert json.loads("".join(ioh._description(results, zero, zero, [])))["function_id"] == 1

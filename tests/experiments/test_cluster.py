@@ -19,7 +19,8 @@ from distributed import Client
 import csgtorch as csg
 from csgtorch.experiments import config
 from csgtorch.experiments.cluster import dispatcher
-from csgtorch.experiments.cluster.local import worker_environments
+from csgtorch.experiments.cluster.clients import connected
+from csgtorch.experiments.cluster.local import local_cluster, worker_environments
 from tests.command_line import started
 from tests.helpers import ROOT
 from tests.sweeping import (
@@ -302,3 +303,11 @@ def test_local_workers_divide_the_cores(monkeypatch):
     assert config.ClusterConfig.of(2, None, None, None).threads == 4
     assert config.ClusterConfig.of(2, None, None, 1).threads == 1
     assert config.ClusterConfig.of(None, "address", None, None).threads == 1
+
+
+def test_a_local_cluster_refuses_a_client_without_its_key():
+    with local_cluster(1, "cpu") as client:
+        assert client.submit(abs, -1).result() == 1
+        plain = client.scheduler.address.replace("tls://", "tcp://")
+        with pytest.raises(csg.InputError, match="scheduler"), connected(plain, seconds=1):
+            pass

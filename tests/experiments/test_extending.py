@@ -1,13 +1,9 @@
 """What a folder lets a later sweep add, and what it refuses."""
 
-import functools
 import json
-import sys
 from pathlib import Path
-from types import ModuleType
 
 import pytest
-import torch
 
 import csgtorch as csg
 from csgtorch.experiments.store import manifest as manifest_module
@@ -142,47 +138,9 @@ def test_a_label_that_now_means_something_else():
         python_sweep(csg.BPSO())
 
 
-NOTEBOOK = """
-import csgtorch as csg
-LIMIT = 3
-calls = []
-def helper(bits):
-    return bits if LIMIT in {1, 2, 3} else ~bits
-class Mine(csg.RandomSearch):
-    def ask(self, state, step):
-        calls.append(step.generation)
-        bits, state = super().ask(state, step)
-        return helper(bits), state
-"""
-
-
-@pytest.mark.parametrize(
-    ("old", "new"), [("LIMIT = 3", "LIMIT = 4"), ("~bits", "bits"), ("helper(bits),", "bits,")]
-)
-def test_code_that_has_no_file(old, new, monkeypatch):
-    def defined(source):
-        monkeypatch.setitem(sys.modules, "notebook", ModuleType("notebook"))
-        exec(source, vars(sys.modules["notebook"]))
-        return sys.modules["notebook"].Mine()
-
-    mine = defined(NOTEBOOK)
-    python_sweep(mine)
-    python_sweep(mine, trials=3)
-    assert (
-        python_sweep(defined("generation = 7  # unrelated\n" + NOTEBOOK), trials=4).trials_done == 4
-    )
-    with pytest.raises(csg.InputError, match="the source of 'mine' has changed"):
-        python_sweep(defined(NOTEBOOK.replace(old, new)))
-
-
-def test_a_changed_repair_function():
-    def to_row(bits, step, row):
-        return csg.encode(row.expand(*bits.shape[:2], step.n), step)
-
-    def repairing(row):
-        return csg.BPSO(repair=functools.partial(to_row, row=torch.tensor(row)))
-
-    python_sweep(repairing(0))
-    assert python_sweep(repairing(0), trials=3).trials_done == 3
-    with pytest.raises(csg.InputError, match="the source of 'mine' has changed"):
-        python_sweep(repairing(1))
+def test_the_default_budget_extends_500_generations_unless_a_search_had_its_own_pop():
+    sweep("-n", 5, "-a", "bpso", "--trials", 1, "--generations", 500)
+    assert len(sweep("-n", 5, "-a", "bpso", "--trials", 2)) == 2
+    own_pop = "-n", 5, "-a", "bde:pop=50", "--trials", 1
+    sweep(*own_pop, "--generations", 500, out="own")
+    assert_refused([*own_pop, "--out", "own"], "was 500 generations and is now 10020 evaluations")

@@ -1,17 +1,14 @@
 """Stop rules, equal time and other kinds of game, in a sweep and its report."""
 
 import json
-import sys
-from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
-from types import ModuleType
 
 import pytest
 
 import csgtorch as csg
+from csgtorch.engine.per_game import Target
 from csgtorch.experiments.executor import LocalExecutor
-from csgtorch.experiments.fingerprint import fingerprint
+from csgtorch.experiments.store.fingerprint import bytecode_hash
 from tests.command_line import invoke
 from tests.helpers import csv_rows
 from tests.own_algorithm import HillClimber, Peeker
@@ -37,7 +34,7 @@ def report_text():
     return " ".join(Path("out/report.html").read_text("utf-8").split())
 
 
-def test_a_share_of_the_best_known_is_recorded_and_kept():
+def test_a_share_of_the_best_known_is_recorded_and_kept(monkeypatch):
     arguments = *GAMES, "-a", "anneal", "-a", "tabu", "--target", "90%"
     rows = sweep(*arguments)
     run = csg.SavedRun("out")
@@ -47,8 +44,11 @@ def test_a_share_of_the_best_known_is_recorded_and_kept():
     assert max(int(row["evaluations"]) for row in rows) < 10_020
 
     # A later solve may find more, but the folder's trials must share one target.
-    edit_manifest(lambda manifest: manifest["targets"].update(dict.fromkeys(optima, 0)))
-    assert {row["evaluations"] for row in sweep(*arguments, "--trials", 5)[16:]} == {"20"}
+    Path("out/references.csv").unlink()
+    monkeypatch.setattr(Target, "value", lambda *_: 0)
+    assert sweep(*arguments, "--trials", 5)[:16] == rows
+    assert csg.SavedRun("out").manifest["targets"] == run.manifest["targets"]
+    assert all(float(row["value"]) >= 0.9 * optima[row["game"]] for row in sweep(*arguments))
 
 
 @pytest.mark.parametrize("workers", [(), ("--workers", 1)], ids=["local", "dask"])
@@ -93,7 +93,7 @@ def test_only_new_pairs_are_piloted_and_on_the_same_machine(monkeypatch):
         ((), ("--target", 3), "the target was none and is now 3"),
         (("--target", "best"), ("--target", "99.5%"), "the target was best and is now 99.5%"),
         (("--patience", 50), (), "the patience was 50 and is now none"),
-        ((), ("--seconds", 0.5), "was 500 generations and is now 0.5 seconds"),
+        ((), ("--seconds", 0.5), "was 10020 evaluations and is now 0.5 seconds"),
     ],
 )
 def test_a_folder_keeps_its_rules(first, second, message):
@@ -166,49 +166,6 @@ def test_a_folder_from_before_a_search_had_its_kernel_extends():
     assert len(sweep("-n", 5, "-a", "anneal", "--trials", 2)) == 2
 
 
-@pytest.mark.parametrize("search", [Peeker(), HillClimber()], ids=["peeks", "does not"])
-def test_rows_that_were_not_charged_for_fitness_are_not_extended(search):
-    run = partial(csg.sweep, csg.random_game(5, 2, 2), search, out="out", generations=2, **QUIET)
-    assert [run(trials=count).trials_done for count in (1, 2)] == [1, 2]
-    edit_manifest(lambda manifest: manifest["algorithms"][0].pop("calls_fitness"))
-    refused = pytest.raises(csg.InputError, match="were not charged")
-    with refused if isinstance(search, Peeker) else nullcontext():
-        assert run(trials=3).trials_done == 3
-
-
-RELEASED_CLASSES = """
-from dataclasses import InitVar, dataclass, field
-from typing import ClassVar
-import csgtorch as csg
-
-@dataclass(frozen=True)
-class Plain(csg.BPSO):
-    rate: float = 0.1
-
-@dataclass(frozen=True, kw_only=True)
-class Odd(Plain):
-    limit: ClassVar[int] = 3
-    sizes: tuple = field(default_factory=tuple)
-    hidden: int = field(default=1, init=False)
-    spare: InitVar[int] = 0
-
-    def __post_init__(self, spare):
-        super().__post_init__()
-
-class ByHand(csg.GA):
-    def __init__(self):
-        super().__init__(pop=7)
-"""
-
-
-@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a fingerprint hashes bytecode")
-def test_users_classes_keep_the_fingerprints_that_folders_hold(monkeypatch):
-    monkeypatch.setitem(sys.modules, "mine", module := ModuleType("mine"))
-    exec(RELEASED_CLASSES, vars(module))
-    found = [fingerprint(kind())[:12] for kind in (module.Plain, module.Odd, module.ByHand)]
-    assert found == ["677f07ff631e", "1207a5910d02", "c904d395c34f"]
-
-
 def test_an_initialiser_is_part_of_a_fingerprint():
     one, other = (lambda step: csg.initial_partitions(step, 2)), (lambda step: step.start)
-    assert fingerprint(csg.GA(initialiser=one)) != fingerprint(csg.GA(initialiser=other))
+    assert bytecode_hash(csg.GA(initialiser=one)) != bytecode_hash(csg.GA(initialiser=other))

@@ -59,7 +59,7 @@ def test_larger_samples_agree_with_scipy(count, method):
     assert rank_tests.signed_rank(first - second).p == pytest.approx(expected)
     first, second = first.round(), second.round()[5:]
     outcome, expected = rank_tests.rank_sum(first, second), stats.mannwhitneyu(first, second)
-    assert outcome.p == pytest.approx(expected.pvalue)
+    assert outcome.p == pytest.approx(expected.pvalue, rel=0.05 if method == "exact" else 1e-9)
     assert outcome.win_share == pytest.approx(expected.statistic / (count * (count - 5)))
 
 
@@ -101,8 +101,7 @@ def test_on_one_game_trials_of_one_seed_are_paired():
 def test_on_one_game_other_seeds_are_independent_samples():
     runs = swept(GAME, "random", "a", trials=30), swept(GAME, "random", "b", trials=20, seed=1)
     [found] = Comparisons(Results(runs)).overall()
-    expected = stats.mannwhitneyu(*(values_of(run, "random")[0] for run in runs))
-    assert found.outcome.p == pytest.approx(expected.pvalue)
+    assert found.outcome == rank_tests.rank_sum(*(values_of(run, "random")[0] for run in runs))
 
 
 def test_instances_and_not_their_sizes_are_the_sample():
@@ -200,3 +199,19 @@ def test_folders_match_games_by_content():
 
     parts = Results([swept(GAME, "random", "c"), swept(other, "random", "d")])
     assert [method.title for method in parts.methods] == ["random"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_mann_whitney_under_ties_agrees_with_every_permutation(seed):
+    rng = np.random.default_rng(seed)
+    first, second = rng.integers(3, size=5).astype(float), rng.integers(1, 4, size=7).astype(float)
+    expected = stats.mannwhitneyu(first, second, method=stats.PermutationMethod()).pvalue
+    assert rank_tests.rank_sum(first, second).p == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("small", "large", "misses"), [(5, 55, 2), (50, 50, 4), (300, 3000, 3)])
+def test_mann_whitney_on_hits_and_misses_is_fishers_exact_test(small, large, misses):
+    first = np.where(np.arange(small) < misses, 0.0, 1.0)
+    second = np.where(np.arange(large) < 3, 0.0, 1.0)
+    tail = stats.hypergeom.sf(misses - 1, small + large, misses + 3, small)
+    assert rank_tests.rank_sum(first, second).p == pytest.approx(min(2 * tail, 1), rel=0.06)

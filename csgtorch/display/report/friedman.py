@@ -23,7 +23,6 @@ def friedman_section(style: Style) -> Section | None:
         f"difference among the {count} algorithms: χ²({count - 1}) = {found.statistic:,.2f}, "
         f"{p_equals(found.p)}."
     )
-    text += " With so few, that p is only approximate." * (found.blocks < 10)
     if found.unit == "trial":
         text += " With one instance, its blocks are the trials, so it ranks only the searches."
     if count == MAX_RANKED < len(results.ranking):

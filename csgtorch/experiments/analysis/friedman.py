@@ -11,6 +11,7 @@ from csgtorch.experiments.analysis.estimates import Array, instance_means
 from csgtorch.experiments.analysis.results import Results
 
 MAX_RANKED = 20
+_MAX_PERMUTED_BLOCKS, _PERMUTATIONS = 100, 19_999
 
 
 class Friedman(NamedTuple):
@@ -57,10 +58,34 @@ def _tested(gaps: pd.DataFrame, unit: str) -> Friedman:
     from scikit_posthocs import posthoc_nemenyi_friedman  # it imports seaborn, which is slow
 
     (blocks, count), ranks = gaps.shape, gaps.rank(axis=1)
-    all_tie = ranks.std(axis=1).max() == 0  # SciPy would divide by 0
-    statistic, p = (0.0, 1.0) if all_tie else stats.friedmanchisquare(*gaps.to_numpy().T)
+    statistic, p = _statistic_and_p(ranks.to_numpy())
     nemenyi = posthoc_nemenyi_friedman(gaps.to_numpy())
     nemenyi.index = nemenyi.columns = gaps.columns
     q = stats.studentized_range.ppf(1 - ALPHA, count, np.inf) / np.sqrt(2)
     difference = q * np.sqrt(count * (count + 1) / (6 * blocks))
     return Friedman(unit, blocks, statistic, p, ranks.mean().sort_values(), nemenyi, difference)
+
+
+def _statistic_and_p(ranks: Array) -> tuple[float, float]:
+    """From (blocks, methods) ranks. With few blocks that differ, χ² is far from the true law.
+
+    The p-value then comes from permuting ranks within blocks: in every way, or in seeded ones.
+    """
+    ranks = ranks[np.ptp(ranks, axis=1) > 0]  # a block in which all tie is evidence of nothing
+    if not len(ranks):
+        return 0.0, 1.0
+    statistic, p = stats.friedmanchisquare(*ranks.T)
+    if len(ranks) == 1:  # every permutation gives the same statistic
+        p = 1.0
+    elif len(ranks) <= _MAX_PERMUTED_BLOCKS:
+        p = stats.permutation_test(
+            list(ranks.T),
+            lambda *methods, axis: sum(one.sum(axis=axis) ** 2 for one in methods),
+            permutation_type="samples",
+            vectorized=True,
+            n_resamples=_PERMUTATIONS,
+            batch=1000,
+            alternative="greater",
+            random_state=np.random.default_rng(0),
+        ).pvalue
+    return float(statistic), float(p)

@@ -106,7 +106,7 @@ class Method:
         options = self.run.manifest["configuration"]
         budget = ("time_limit",) if self.baseline else _SEARCH_LIMITS
         machine = self.run.manifest.get("device_name"), self.run.manifest.get("threads")
-        code = self.name, self.entry.get("source")
+        code = self.name, self.entry.get("source") or self.entry.get("code")
         return *code, self.seed, self.backend, *machine, *map(options.get, budget)
 
 
@@ -119,14 +119,14 @@ def folder_names(runs: Sequence[SavedRun]) -> list[str]:
 
 
 def matched_games(runs: Sequence[SavedRun]) -> tuple[list[GameEntry], list[list[int]]]:
-    """The games, and each folder's numbers for its own. They match by content, not by name."""
+    """The games, and each folder's numbers for its own. They match by `_identity`."""
     games: list[GameEntry] = []
     numbers, folders = [], []
     known: dict[object, list[int]] = defaultdict(list)
     for run, folder in zip(runs, folder_names(runs), strict=True):
         own: dict[int, None] = {}
         for entry in run.manifest["games"]:
-            alike = known[entry["digest"], entry["r"]]
+            alike = known[_identity(entry), entry["r"]]
             free = [number for number in alike if number not in own]
             free.sort(key=lambda number: games[number].name != entry["name"])
             if not free:
@@ -177,8 +177,15 @@ def matched_methods(
     return methods, numbers
 
 
+def _identity(entry: Mapping[str, Any]) -> str:
+    """A game's digest. That may only sample a game with no file, so its name must match too."""
+    if entry["file"] is not None:
+        return entry["digest"]
+    return repr((entry["digest"], entry.get("sample"), entry["name"]))
+
+
 def _game_entry(entry: Mapping[str, Any]) -> GameEntry:
-    name, digest, size = entry["name"], entry["digest"], Size(entry["n"], entry["m"], entry["r"])
+    name, digest, size = entry["name"], _identity(entry), Size(entry["n"], entry["m"], entry["r"])
     if (provenance := stored_provenance(entry)) is None:
         return GameEntry(name, digest, size, digest, None, entry["kind"])
     generator, _, _, density, threshold = provenance

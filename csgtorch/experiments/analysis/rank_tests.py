@@ -12,7 +12,9 @@ Numbers = NDArray[np.float64]
 SIGNED_RANK, SIGN, RANK_SUM = "Wilcoxon signed-rank", "sign", "Mann–Whitney"
 
 _MAX_EXACT_PAIRS = 60
-_MAX_PERMUTATIONS = 1000
+_MAX_EXACT_POOLED, _PERMUTATIONS, _CELLS = 120, 99_999, 2**21
+# Of the smaller sample's values, this many must be expected outside the largest tie.
+_MIN_FOR_THE_NORMAL_LAW = 30
 
 
 class RankTest(NamedTuple):
@@ -65,11 +67,7 @@ def rank_sum(first: Numbers, second: Numbers) -> RankTest:
     losses = pairs - int(np.searchsorted(ordered, first, "right").sum())
     pooled = len(first) + len(second)
     permutations = math.comb(pooled, min(len(first), len(second), 50))
-    p = 1.0
-    if wins != losses:
-        exact = stats.PermutationMethod(n_resamples=_MAX_PERMUTATIONS)
-        few = permutations <= _MAX_PERMUTATIONS and min(len(first), len(second)) > 1
-        p = stats.mannwhitneyu(first, second, method=exact if few else "auto").pvalue
+    p = 1.0 if wins == losses else _rank_sum_p(*sorted((first, second), key=len))
     min_p = min(1.0, 2 / permutations)
     direction, ties = int(np.sign(wins - losses)), pairs - wins - losses
     return RankTest(RANK_SUM, max(float(p), min_p), min_p, direction, wins, ties, losses)
@@ -99,3 +97,46 @@ def _signed_rank_cdf(total: float, ranks: Numbers) -> float:
         pmf[step:] += pmf[:-step].copy()
         pmf /= 2
     return float(pmf.sum())
+
+
+def _rank_sum_p(smaller: Numbers, larger: Numbers) -> float:
+    """Twice the smaller tail: exact for few values, and by seeded permutations under heavy ties."""
+    half_ranks = (2 * stats.rankdata(np.concatenate([smaller, larger]))).astype(np.int64)
+    distinct, counts = np.unique(half_ranks, return_counts=True)
+    size, pooled = len(smaller), len(half_ranks)
+    observed = half_ranks[:size].sum()
+    if pooled <= _MAX_EXACT_POOLED:
+        ways = _subset_sum_counts(half_ranks, size)
+        return min(1.0, 2 * min(ways[: observed + 1].sum(), ways[observed:].sum()) / ways.sum())
+    if size * (1 - counts.max() / pooled) >= _MIN_FOR_THE_NORMAL_LAW:
+        return float(stats.mannwhitneyu(smaller, larger, method="asymptotic").pvalue)
+    # The largest tie fills whatever places the draws from the other values leave.
+    rng, tied = np.random.default_rng(0), distinct[counts.argmax()]
+    others = half_ranks[half_ranks != tied] - tied
+    taken = rng.hypergeometric(len(others), counts.max(), size, _PERMUTATIONS)
+    sums = size * tied + _sums_without_replacement(others, taken, rng)
+    tail = min(np.count_nonzero(sums <= observed), np.count_nonzero(sums >= observed))
+    return min(1.0, 2 * (tail + 1) / (_PERMUTATIONS + 1))
+
+
+def _subset_sum_counts(numbers: NDArray[np.int64], size: int) -> Numbers:
+    """How many subsets of that size have each sum."""
+    numbers = np.sort(numbers)
+    ways = np.zeros((size + 1, numbers[-size:].sum() + 1))
+    ways[0, 0] = 1
+    for done, number in enumerate(numbers.tolist()):
+        reach = min(min(done, size - 1) * number + 1, ways.shape[1] - number)
+        ways[1:, number : number + reach] += ways[:-1, :reach].copy()
+    return ways[size]
+
+
+def _sums_without_replacement(
+    numbers: NDArray[np.int64], sizes: NDArray[np.int64], rng: np.random.Generator
+) -> NDArray[np.int64]:
+    """The sum of a random subset of each size. Subsets are windows on a few random orders."""
+    orders = rng.permuted(
+        np.tile(numbers, (max(min(_CELLS // len(numbers), len(sizes)), 1), 1)), axis=1
+    )
+    totals = np.pad(orders.cumsum(axis=1), ((0, 0), (1, 0)))
+    rows, starts = np.arange(len(sizes)) % len(orders), rng.integers(len(numbers) - sizes + 1)
+    return totals[rows, starts + sizes] - totals[rows, starts]

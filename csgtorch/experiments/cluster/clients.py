@@ -14,12 +14,12 @@ from csgtorch.errors import InputError, quoted
 
 
 @contextmanager
-def connected(address: str, seconds: float) -> Iterator[Client]:
+def connected(address: str, seconds: float, security: Security | None = None) -> Iterator[Client]:
     """Dask's own log is kept quiet: whatever goes wrong is reported once, as an error."""
     with silence_logging_cmgr(logging.CRITICAL):
         try:
-            _handshake(address, seconds)
-            client = Client(address, timeout=seconds, set_as_default=False)
+            _handshake(address, seconds, security or Security())
+            client = Client(address, timeout=seconds, set_as_default=False, security=security)
         except OSError:
             raise InputError(
                 f"cannot reach a Dask scheduler at {quoted(address)}: none answered in {seconds} s"
@@ -44,11 +44,11 @@ def checked_client(client: Any) -> Client:
     return client
 
 
-def _handshake(address: str, seconds: float) -> None:
+def _handshake(address: str, seconds: float, security: Security) -> None:
     """A client alone would wait for ever on a port that is open but never replies."""
 
     async def connect_and_close() -> None:
-        connecting = connect(address, seconds, **Security().get_connection_args("client"))
+        connecting = connect(address, seconds, **security.get_connection_args("client"))
         await (await asyncio.wait_for(connecting, seconds)).close()
 
     LoopRunner().run_sync(connect_and_close)

@@ -108,7 +108,8 @@ class Dispatcher:
 
         device, limit = torch.device(first.runtime.device), _memory_limit(list(workers.values()))
         self.job = Job(self.tasks.settings, self.tasks.options, device=device, memory_limit=limit)
-        self.job.match(first.runtime.backends, first.in_partitions)
+        smallest_gpu = min((one.gpu for one in workers.values() if one.gpu), default=None)
+        self.job.match(first.runtime.backends, first.in_partitions, smallest_gpu)
         self.job.check_all_fit(games)
         runtimes = [one.runtime for one in workers.values()]
         return first.runtime._replace(

@@ -1,4 +1,4 @@
-"""A Dask cluster on this machine, which only this machine can reach."""
+"""A Dask cluster on this machine, which only this process and its workers can use."""
 
 import asyncio
 import logging
@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster, Nanny, Status
+from distributed import Client, LocalCluster, Nanny, Security, Status
 
 from csgtorch.engine.cuda_problems import gpu_count, start_problem
 from csgtorch.experiments.cluster.clients import connected
@@ -40,11 +40,12 @@ def local_cluster(workers: int, device: str) -> Iterator[Client]:
         stack.enter_context(dask.config.set(_CONFIGURATION))
         scratch = tempfile.TemporaryDirectory(prefix="csgtorch-", ignore_cleanup_errors=True)
         stack.enter_context(dask.config.set(temporary_directory=stack.enter_context(scratch)))
+        security = Security.temporary()  # other users of the machine can reach 127.0.0.1 too
         with _sigint_blocked():
             cluster = LocalCluster(
                 n_workers=0,
                 host=LOOPBACK,
-                protocol="tcp://",
+                security=security,
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
                 silence_logs=logging.CRITICAL,
@@ -52,16 +53,15 @@ def local_cluster(workers: int, device: str) -> Iterator[Client]:
             stack.enter_context(cluster)
         nannies: list[Nanny] = []
         stack.callback(cluster.sync, _stop, nannies)
+        environments = worker_environments(workers, device)
         try:
-            cluster.sync(
-                _start, cluster.scheduler_address, worker_environments(workers, device), nannies
-            )
+            cluster.sync(_start, cluster.scheduler_address, security, environments, nannies)
         except Exception as error:
             raise ChildProcessError(
                 f"the workers did not start ({error}); "
                 'a script must start them under `if __name__ == "__main__":`'
             ) from None
-        yield stack.enter_context(connected(cluster.scheduler_address, seconds=60))
+        yield stack.enter_context(connected(cluster.scheduler_address, 60, security))
 
 
 def worker_environments(workers: int, device: str) -> list[dict[str, str]]:
@@ -128,13 +128,16 @@ def _restore_environment(environment: dict[str, str | None]) -> None:
             os.environ[name] = value
 
 
-async def _start(scheduler: str, environments: list[dict[str, str]], nannies: list[Nanny]) -> None:
+async def _start(
+    scheduler: str, security: Security, environments: list[dict[str, str]], nannies: list[Nanny]
+) -> None:
     spawning = asyncio.Lock()
     for environment in environments:
         nanny = _GpuNanny(
             scheduler,
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
+            security=security,
             nthreads=1,
             memory_limit=0,  # batches are already sized to fit
             env=environment,

@@ -2,9 +2,12 @@
 
 import pickle
 import sys
+import sysconfig
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
+from pathlib import Path
+from types import ModuleType
 
 import cloudpickle
 
@@ -14,10 +17,10 @@ from csgtorch.engine.options import Options
 from csgtorch.engine.per_game import PerGame
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.cluster import worker
-from csgtorch.experiments.fingerprint import users_modules
 from csgtorch.files.algorithm_file import source_of
-from csgtorch.games.function_game import FunctionGame
 from csgtorch.games.game import Game
+
+_LIBRARIES = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
 
 
 class TaskSerialiser:
@@ -25,16 +28,16 @@ class TaskSerialiser:
 
     def __init__(self, settings: Mapping[str, Algorithm], options: Options) -> None:
         self.settings, self.labels, self.options = settings, list(settings), options
-        sources, self.modules = {}, set[str]()
-        for setting in settings.values():
-            if source := source_of(type(setting)):
-                sources[source.module] = source
-            else:
-                self.modules |= users_modules(type(setting), *setting.parameters().values())
+        found = (source_of(type(setting)) for setting in settings.values())
+        sources = {source.module: source for source in found if source}
         self.sources = pickle.dumps(list(sources.values()))
+        # An algorithm file travels as its source, together with the modules that it imports.
+        users = _users_modules()
+        all_from_files = all(source_of(type(setting)) for setting in settings.values())
+        self.modules = set() if all_from_files else users - sources.keys()
         # Consecutive batches mostly share these.
         self._spec = lru_cache(maxsize=2)(self._new_spec)
-        self._game = lru_cache(maxsize=2)(_pickled_game)
+        self._game = lru_cache(maxsize=2)(partial(_pickled_game, users))
         self._full_spec = self._spec(tuple(settings))  # fails before any worker is started
 
     def probe(self, games: Sequence[Game]) -> bytes:
@@ -72,9 +75,21 @@ class TaskSerialiser:
         return worker.JobSpec(self.options, self.sources, pickled)
 
 
-def _pickled_game(game: Game) -> bytes:
-    modules = users_modules(game.function if isinstance(game, FunctionGame) else type(game))
-    return _with_code(game, modules, f"the game {quoted(game.name)}")
+def _pickled_game(users: set[str], game: Game) -> bytes:
+    return _with_code(game, users, f"the game {quoted(game.name)}")
+
+
+def _users_modules() -> set[str]:
+    """The imported modules that are not installed, so that a worker may lack them."""
+    loaded = [vars(one) for one in list(sys.modules.values()) if type(one) is ModuleType]
+    return {one["__name__"] for one in loaded if _is_users(one["__name__"], one.get("__file__"))}
+
+
+def _is_users(module: str, path: str | None) -> bool:
+    file = Path(path or "")
+    if module.partition(".")[0] == "csgtorch" or not file.is_absolute() or file.suffix != ".py":
+        return False
+    return "site-packages" not in file.parts and not any(map(file.is_relative_to, _LIBRARIES))
 
 
 def _with_code(value: object, users: set[str], what: str) -> bytes:

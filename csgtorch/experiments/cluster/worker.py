@@ -26,6 +26,7 @@ from csgtorch.experiments.store.manifest import RuntimeInfo
 from csgtorch.experiments.store.tables import Rows
 from csgtorch.files.algorithm_file import blame_user_file, install
 from csgtorch.games.game import Game, checked_game
+from csgtorch.kernels.cuda.occupancy import GpuProperties
 
 # Dask pauses a worker that nears its memory limit, and torch itself takes a part of that.
 _SHARE_OF_DASK_LIMIT = 0.5
@@ -51,6 +52,7 @@ class WorkerInfo(NamedTuple):
     dask_limit: int | None  # the bytes for each of them, by Dask's own limit
     notices: list[str]
     in_partitions: set[str]  # the labels of the searches that make no bits
+    gpu: GpuProperties | None
 
 
 def run_task(task: bytes) -> bytes | str:
@@ -87,6 +89,7 @@ def probe(spec: JobSpec, games: list[bytes]) -> WorkerInfo:
         dask_limit,
         messages,
         job.labels_in_partitions(),
+        GpuProperties.of(job.device) if job.device.type == "cuda" else None,
     )
 
 

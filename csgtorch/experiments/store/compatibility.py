@@ -1,18 +1,22 @@
 """Refuses a sweep whose rows could not be compared with those that a folder holds."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from csgtorch.algorithms.anneal import Anneal
 from csgtorch.algorithms.ga import GA
+from csgtorch.algorithms.trial_batch import DEFAULT_GENERATIONS, Budget
 from csgtorch.engine.backends import TensorOps
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.store.manifest import Manifest, searches_in
+from csgtorch.experiments.store.reruns import Rerun, differences
 from csgtorch.experiments.store.saved_run import SavedRun
+from csgtorch.games.game import Game
 from csgtorch.wording import listed
 
 _MAX_NAMED = 4
+_SAME_GAME = {"digest", "r", "sample"}
 
 
 def check_inputs(earlier: SavedRun, new: Manifest) -> None:
@@ -24,6 +28,11 @@ def check_inputs(earlier: SavedRun, new: Manifest) -> None:
 
 def check_backend(earlier: SavedRun, new: Manifest) -> None:
     _refuse(earlier, list(_backend(earlier.manifest, _with_rows(earlier), new)))
+
+
+def check_trials(earlier: SavedRun, new: Manifest, games: Sequence[Game], rerun: Rerun) -> None:
+    """Checks that the searches and the games still give the trials that the folder holds."""
+    _refuse(earlier, list(differences(earlier, new, games, rerun)))
 
 
 def _refuse(earlier: SavedRun, found: list[str]) -> None:
@@ -49,9 +58,21 @@ def _options(old: Manifest, new: Manifest) -> Iterator[str]:
     before, now = old["configuration"], new["configuration"]
     yield from _changed("the seed", before["seed"], now["seed"])
     yield from _changed("pop", before["pop"], now["pop"])
-    yield from _changed("the budget", _budget(before), _budget(now))
+    if not _has_default_budget_as_generations(old, new):
+        yield from _changed("the budget", _budget(before), _budget(now))
     for rule in "target", "patience":
         yield from _changed(f"the {rule}", before.get(rule) or "none", now[rule] or "none")
+
+
+def _has_default_budget_as_generations(old: Manifest, new: Manifest) -> bool:
+    """500 generations are the default budget, for searches that have the sweep's own pop."""
+    options = [manifest["configuration"] for manifest in (old, new)]
+    pop = options[0]["pop"]
+    budgets = {(one["generations"], one["evaluations"]) for one in options}
+    if budgets != {(DEFAULT_GENERATIONS, None), (None, Budget.of().total_evaluations(pop))}:
+        return False
+    searches = searches_in(old) + (searches_in(new) if options[1]["generations"] else [])
+    return all(entry["parameters"].get("pop", pop) == pop for entry in searches)
 
 
 def _budget(configuration: Manifest) -> str:
@@ -65,8 +86,25 @@ def _games(old: Manifest, new: Manifest) -> Iterator[str]:
     stored = {game["name"]: game for game in old["games"]}
     for game in new["games"]:
         before = stored.get(game["name"], game)
-        if (before["digest"], before["r"]) != (game["digest"], game["r"]):
+        if any(before[key] != game[key] for key in _SAME_GAME & before.keys() & game.keys()):
             yield f"the content of the game {quoted(game['name'])} has changed"
+    # A changed function gets another default name, and would join the old one in the means.
+    left_out = stored.keys() - {game["name"] for game in new["games"]}
+    unnamed = {_shape(stored[name]): name for name in left_out if _is_unnamed_code(stored[name])}
+    for game in new["games"]:
+        if game["name"] not in stored and _is_unnamed_code(game) and _shape(game) in unnamed:
+            yield (
+                f"the unnamed game {quoted(unnamed[_shape(game)])} has other values now "
+                "(to add a second game, give it a name)"
+            )
+
+
+def _is_unnamed_code(game: Manifest) -> bool:
+    return game.get("file", "") is None and game["name"] == f"game-{game['digest'][:8]}"
+
+
+def _shape(game: Manifest) -> tuple[object, ...]:
+    return game["kind"], game["n"], game["m"], game["r"]
 
 
 def _algorithms(stored: Manifest, new: Manifest) -> Iterator[str]:
@@ -82,7 +120,7 @@ def _algorithms(stored: Manifest, new: Manifest) -> Iterator[str]:
             yield from _changed(label, before["name"], now["name"])
         elif changes := list(_parameters(label, before["parameters"], now["parameters"])):
             yield from changes
-        elif before.get("source") != now.get("source"):
+        elif "file" in before and "file" in now and before["source"] != now["source"]:
             yield f"the source of {label} has changed"
 
 
@@ -104,8 +142,6 @@ def _backend(old: Manifest, stored: Manifest, new: Manifest) -> Iterator[str]:
     for now in searches_in(new):
         what = f"the backend of {quoted(now['label'])}"
         if now["label"] in stored:
-            if now.get("calls_fitness") and "calls_fitness" not in stored[now["label"]]:
-                yield f"the rows of {quoted(now['label'])} were not charged for csgtorch.fitness"
             before = stored[now["label"]]["backend"]
             if len(as_tensor_ops) > 1 or not _same_trials(now["name"], before, now["backend"]):
                 yield from _changed(what, before, now["backend"])

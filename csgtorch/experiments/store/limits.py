@@ -8,7 +8,7 @@ from csgtorch.errors import InputError
 
 Manifest = Mapping[str, Any]
 
-_SAME_SEARCH = "name", "parameters", "source"
+_SAME_SEARCH = "name", "parameters", "source", "code"
 
 
 def stored_budgets(manifest: Manifest) -> dict[Pair, int]:

@@ -17,7 +17,7 @@ from csgtorch.engine.backends import backend_name_on
 from csgtorch.engine.per_game import Pair
 from csgtorch.errors import InputError
 from csgtorch.experiments.config import SweepConfig
-from csgtorch.experiments.fingerprint import fingerprint
+from csgtorch.experiments.store.fingerprint import bytecode_hash, sample_hash
 from csgtorch.experiments.store.limits import Manifest as Manifest
 from csgtorch.experiments.store.limits import check_limits, keeping_budgets
 from csgtorch.experiments.store.provenance import Provenance, provenance_of
@@ -41,7 +41,6 @@ class RuntimeInfo(NamedTuple):
     threads: int  # for each batch
     backends: dict[str, str]  # by label
     compile_seconds: float
-    calls_fitness: set[str]  # labels
     workers: int | None = None
 
 
@@ -89,11 +88,9 @@ def new_manifest(config: SweepConfig, games: Sequence[Game]) -> dict[str, Any]:
 
 def with_runtime(manifest: dict[str, Any], runtime: RuntimeInfo) -> dict[str, Any]:
     facts = runtime._asdict()
-    backends, calls_fitness = facts.pop("backends"), facts.pop("calls_fitness")
+    backends = facts.pop("backends")
     algorithms = [
-        entry
-        | {"backend": backends.get(entry["label"], "solver")}
-        | ({"calls_fitness": entry["label"] in calls_fitness} if "source" in entry else {})
+        entry | {"backend": backends.get(entry["label"], "solver")}
         for entry in manifest["algorithms"]
     ]
     return manifest | facts | {"draws_version": DRAWS_VERSION, "algorithms": algorithms}
@@ -198,6 +195,7 @@ def _game_entry(game: Game) -> dict[str, Any]:
     provenance = provenance_of(game)
     entry = {"name": game.name, "kind": game.kind, "instance": game.instance, **game.size._asdict()}
     entry |= {"digest": game.digest, "origin": provenance and provenance._asdict()}
+    entry |= {"sample": sample_hash(game)} if game.calls_user_code else {}
     return entry | {"file": None} if why_no_file(game) else entry
 
 
@@ -207,9 +205,9 @@ def _algorithm_entry(label: str, setting: Algorithm | str) -> dict[str, Any]:
     parameters = {key: _plain(value) for key, value in setting.parameters().items()}
     entry = {"label": label, "name": setting.name, "parameters": parameters}
     if source := source_of(type(setting)):
-        entry["file"] = source.path
-    if digest := fingerprint(setting):
-        entry["source"] = digest
+        entry |= {"file": source.path, "source": source.digest}
+    if code := bytecode_hash(setting):
+        entry["code"] = code
     return entry
 
 
@@ -222,13 +220,14 @@ def _plain(value: object) -> object:
 
 
 def _merged_games(old: Sequence[Manifest], new: Sequence[Manifest]) -> list[Manifest]:
-    """A new game gets a file if it can. A stored one keeps its entry, and gains any origin."""
+    """A new game gets a file if it can. A stored one keeps its entry, and gains what it lacks."""
     games = {game["name"]: game for game in old}
     files = {game["file"].lower() for game in old if game["file"]}
     for game in new:
         name = game["name"]
         if name in games:
-            games[name] = {**games[name], "origin": games[name].get("origin") or game["origin"]}
+            origin = games[name].get("origin") or game["origin"]
+            games[name] = {**game, **games[name], "origin": origin}
         elif "file" not in game:
             games[name] = {**game, "file": _game_file(name, len(games), files)}
             files.add(games[name]["file"].lower())

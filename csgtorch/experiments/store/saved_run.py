@@ -1,10 +1,10 @@
 """Reads a run folder."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from csgtorch import views
 from csgtorch.errors import InputError, quoted
@@ -89,20 +89,21 @@ class SavedRun:
 
     def games(self) -> list[Game]:
         """The stored games. One that is valued by Python code has no file, and is an error."""
-        games = []
-        for entry in self.manifest["games"]:
-            if entry["file"] is None:
-                raise InputError(
-                    f"{self.path} cannot return {quoted(entry['name'])}: it is valued by Python "
-                    "code, or by a table too large to store there. Its trials can still be read"
-                )
-            game = load(self.path / entry["file"])
-            if (game.name, game.digest) != (entry["name"], entry["digest"]):
-                problem = f"it is no longer the game {quoted(entry['name'])}"
-                raise modified_error(self.path / entry["file"], problem)
-            game.instance = entry["instance"]
-            games.append(game)
-        return games
+        return list(map(self.game_of, self.manifest["games"]))
+
+    def game_of(self, entry: Mapping[str, Any]) -> Game:
+        """The game that an entry of `manifest["games"]` describes."""
+        if entry["file"] is None:
+            raise InputError(
+                f"{self.path} cannot return {quoted(entry['name'])}: it is valued by Python "
+                "code, or by a table too large to store there. Its trials can still be read"
+            )
+        game = load(self.path / entry["file"])
+        if (game.name, game.digest) != (entry["name"], entry["digest"]):
+            problem = f"it is no longer the game {quoted(entry['name'])}"
+            raise modified_error(self.path / entry["file"], problem)
+        game.instance = entry["instance"]
+        return game
 
     def summary(self) -> "pd.DataFrame":
         """What summary.csv would hold. It is computed from the trials, so it is never stale."""
