@@ -22,7 +22,7 @@ DRAWN = [
     (150, 12, 30, {}),
     (150, 100, 30, {}),
     (1000, 600, 60, {}),
-    (1000, 600, 60, {"least_sizes": 5}),
+    (1000, 600, 60, {"min_sizes": 5}),
     (1000, 600, 60, {"max_size": 2}),
     (5000, 500, 200, {}),
     (5000, 3000, 200, {}),
@@ -49,8 +49,8 @@ def cases(folder: str | None) -> Iterator[tuple[str, csg.SkillGame, dict[str, An
         return
     for n, m, r, options in DRAWN:
         name = " ".join([f"n={n} m={m} r={r}", *(f"{k}={v}" for k, v in options.items())])
-        if most := options.get("least_sizes"):
-            options = {"least_sizes": np.random.default_rng(0).integers(1, most + 1, m)}
+        if most := options.get("min_sizes"):
+            options = {"min_sizes": np.random.default_rng(0).integers(1, most + 1, m)}
         yield name, drawn_game(n, m, r), options
 
 

@@ -21,7 +21,7 @@ import csgtorch as csg
 from benchmarks.command import CLI, measured
 from benchmarks.measuring import GAMES, Scorecard, ours, rates, stored_game
 from csgtorch.engine.job import Job
-from csgtorch.engine.options import Options, labelled_settings
+from csgtorch.engine.options import Options
 from csgtorch.engine.per_game import PerGame
 
 GAME = "paper-n30"
@@ -50,7 +50,7 @@ def overhead(card: Scorecard, folder: Path, trials: int, workers: int, rounds: i
 def feeding(card: Scorecard, folder: Path, trials: int, workers: int) -> None:
     """A batch's processor time in this process and in the scheduler, against its search time."""
     game = stored_game(GAME)
-    job = Job(labelled_settings(csg.BPSO(), 20), Options.of(trials=10**9, device="cpu", threads=1))
+    job = Job({"bpso": csg.BPSO(pop=20)}, Options(trials=10**9, device="cpu", threads=1))
     [first] = next(job.batches([game], None, PerGame(), 10**9))
     size = len(first.trials)
     batches = max(4 * workers, trials // size)

@@ -20,7 +20,7 @@ def main() -> None:
         card.show(f"{game.name}: seconds", found.seconds, most=TIME_LIMIT + 1)
         error = sum(found.shapley.errors.values()) / (sum(map(abs, found.shapley.values())) or 1)
         print(f"  {found.method}; standard errors are {error:.1%} of the Shapley values")
-        print(f"  {found.stability}; the subsidy is within {found.subsidy_bounds}")
+        print(f"  {found.stability}; the subsidy is within {found.cost_of_stability_bounds}")
     card.exit()
 
 

@@ -20,10 +20,10 @@ from .encoding.population import random_individuals as random_individuals
 from .encoding.repair import repair_columns as repair_columns
 from .encoding.repair import repair_rows as repair_rows
 from .encoding.step import Step as Step
-from .engine.trials import Trials as Trials
 from .errors import InputError as InputError
 from .experiments.run import run as run
 from .experiments.store.saved_run import SavedRun as SavedRun
+from .experiments.trials import Trials as Trials
 from .files.game_file import save as save
 from .files.loading import load as load
 from .games.assignment import Assignment as Assignment

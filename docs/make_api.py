@@ -21,10 +21,9 @@ TOPICS = {
     "Solvers": "solve Solution Coalition smallest Smallest assign Assignment payoffs Payoffs",
     "Errors": "InputError Interrupted",
 }
-# Members that only the package calls, and the second names that python.md lists.
-_LEFT_OUT = """chosen_initialiser for_a_batch rows_for lower_limits search_error table_from whole
-    call ledger most_uses stable subsidy_bounds worths worths_of_tasks quick_bound won_or_lost
-    whole_weights outcomes"""
+# Members that only the package calls.
+_LEFT_OUT = """for_a_batch rows_for lower_limits search_error relative_search_error table_from call
+    calls_user_code coalitions_at_once stored_table exact_table ledger game_of outcomes"""
 _HEADER = """# API reference
 
 Every public name of `import csgtorch as csg`. This page is generated from the docstrings by
@@ -71,11 +70,7 @@ def _members(kind: type) -> Iterator[str]:
         if name.startswith("_") or name in _LEFT_OUT.split():
             continue
         if (is_method or isinstance(member, property | cached_property)) and member.__doc__:
-            alias = re.fullmatch(r"The same as `(\w+)`\.", member.__doc__)
-            doc = member.__doc__
-            if alias and isinstance(named := vars(kind).get(alias[1]), property | cached_property):
-                doc = named.__doc__ or doc
-            text = " ".join(doc.replace("Args:", "").split()).replace("|", r"\|")
+            text = " ".join(member.__doc__.replace("Args:", "").split()).replace("|", r"\|")
             yield f"| `{name}{_signature(member) if is_method else ''}` | {text} |"
 
 

@@ -9,9 +9,11 @@ import torch
 
 import csgtorch as csg
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
-from csgtorch.engine.job import Job
-from csgtorch.engine.options import Options, labelled_settings
+from csgtorch.engine.options import Options
+from csgtorch.engine.per_game import PerGame
+from csgtorch.experiments.plan import Plan
 from csgtorch.games.generators import GeneratorOptions, random_game_of
+from csgtorch.kernels.table import fused_entry
 
 ROOT = Path(__file__).parents[1]
 CPU = torch.device("cpu")
@@ -63,8 +65,13 @@ def batch_of(games, settings, trials=2, seed=0, **budget):
 
 
 def batches(games, algorithms, **options):
-    job = Job(labelled_settings(algorithms, 20), Options.of(device="cpu", **options))
-    return [finished.batch for finished in job.run(games)]
+    job = Plan.of(algorithms, Options(device="cpu", **options)).local_job
+    planned = job.batches(games, None, PerGame(), max_size=10**9)
+    return [TrialBatch(parts, 0, job.options.budget) for parts in planned]
+
+
+def runner_for(algorithm, device):
+    return fused_entry(algorithm).runner(device)
 
 
 def advance_to(runner, generation):

@@ -7,7 +7,7 @@ import sys
 from tests.helpers import ROOT
 
 ABSENT = (
-    "highspy python_calamine xlsxwriter chardetng_py openpyxl odf distributed dask "
+    "highspy python_calamine xlsxwriter chardet openpyxl odf distributed dask "
     "typer rich hypothesis nbclient"
 )
 

@@ -9,7 +9,7 @@ from tests.helpers import ROOT
 
 LAYERS = [
     *("errors", "wording", "views", "cgroups", "cores", "memory", "signals"),
-    *("compiling", "precompiling"),
+    *("compiling", "precompiling", "progress"),
     *("games", "encoding", "algorithms", "kernels", "engine", "files", "solvers"),
     *("payoff_division", "kinds", "experiments", "display", "commands", "__main__"),
 ]

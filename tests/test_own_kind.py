@@ -85,22 +85,6 @@ def test_a_subclass_of_a_registered_kind_with_other_values_loses_its_bounders(re
     assert csg.solve(Doubled(range(40)), time_limit=0.3).bound == 10**6
 
 
-def test_a_subclass_in_the_released_names_still_works():
-    class Squares:
-        def worths(self, members):
-            return members.sum(axis=1) ** 2
-
-    class Old(Squares, csg.Game):
-        kind, rule, quick_bound = "old", "Its size, squared.", 25
-        digest = property(lambda self: self._hashed())
-
-        def __init__(self):
-            self.agents = tuple("abcd")
-            self._settle(None)
-
-    assert csg.solve(Old()).value == 16
-
-
 def test_payoffs_and_smallest_need_a_monotone_kind(recipe):
     class Majority(csg.Game):
         kind, is_simple, agents = "majority", True, ("a", "b", "c")

@@ -17,14 +17,15 @@ from tests.helpers import ROOT
 IN_A_NEW_CACHE = """
 import csgtorch as csg
 from csgtorch.kernels.cpu.random_search import advance
-from csgtorch.engine.backends import FusedCpu
+from csgtorch.engine.backends import Backend
+from csgtorch.kernels.table import fused_entry
 import torch
 
-backend = FusedCpu(torch.device("cpu"), threads=2)
+backend = Backend(torch.device("cpu"), 2, "cpu", fused_entry(csg.RandomSearch()))
 for _ in range(2):
-    with backend.precompiling(csg.RandomSearch()) as wait:
+    with backend.precompiling() as wait:
         print(wait())
-backend.compile(csg.RandomSearch())
+backend.compile()
 print(advance.stats.cache_hits.total(), advance.stats.cache_misses.total())
 """
 

@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -11,14 +10,13 @@ from typing import Any, ClassVar, NoReturn, Self
 
 from torch import Tensor
 
-from csgtorch.algorithms.initialisers import Initialiser, checked_initialiser, is_named
+from csgtorch.algorithms.initialisers import Initialiser, checked_initialiser
 from csgtorch.encoding.step import Step
 from csgtorch.errors import InputError, checked_integer, checked_real, quoted, unknown
 
 DEFAULT_POP = 20
 MAX_POP = 1_000_000
 _SHARED = "pop", "rows", "repair", "initialiser"  # by all the trials of a batch
-_MIN_POP_NAMES = "min_pop", "least_pop"
 
 
 class UnknownParameterError(InputError, TypeError):
@@ -60,8 +58,7 @@ class Algorithm(_ChecksKeywords):
     initialiser: Initialiser | None = None
 
     name: ClassVar[str]
-    min_pop = 1  # an annotation would reorder the fields of a subclass that has one of this name
-    least_pop: ClassVar[int] = 1  # an alias of `min_pop`: a subclass may set either
+    min_pop: ClassVar[int] = 1
     # Parameters read only through `step.parameters`. Settings that differ in these alone share
     # batches. Like `handles_padding`, it describes one class's code, so it is not inherited.
     per_trial: ClassVar[tuple[str, ...]] = ()
@@ -75,7 +72,7 @@ class Algorithm(_ChecksKeywords):
 
     def __init_subclass__(cls) -> None:
         defaults = {"name": cls.__name__, "per_trial": (), "handles_padding": False}
-        for attribute, default in (defaults | dict.fromkeys(_MIN_POP_NAMES, _MinPop())).items():
+        for attribute, default in defaults.items():
             if attribute not in vars(cls):
                 setattr(cls, attribute, default)
         if isinstance(cls.per_trial, str) or set(_SHARED) & set(cls.per_trial):
@@ -88,17 +85,8 @@ class Algorithm(_ChecksKeywords):
             self._set("rows", checked_integer("rows", self.rows, 1))
         if self.repair is not None and not callable(self.repair):
             raise InputError(f"repair must be a Python function, not {quoted(self.repair)}")
-        if self.chosen_initialiser is not None:
+        if self.initialiser is not None:
             self._set("initialiser", checked_initialiser(self.initialiser))
-        elif self.initialiser is None and self._inherits_initialiser():
-            vars(self).pop("initialiser", None)  # it would hide a subclass's method of that name
-
-    @property
-    def chosen_initialiser(self) -> Initialiser | None:
-        """The initialiser, unless a subclass has its own meaning for that name, as one written for
-        an earlier release may. Such a class can still choose a named one."""
-        is_ours = self._inherits_initialiser() and type(self).initialiser is None
-        return self.initialiser if is_ours or is_named(self.initialiser) else None
 
     @abstractmethod
     def init(self, step: Step) -> Any:
@@ -119,9 +107,9 @@ class Algorithm(_ChecksKeywords):
         """
 
     def parameters(self) -> dict[str, Any]:
-        """By name. A default initialiser is left out, as in the run folders of every release."""
+        """By name. An `initialiser` of None is left out."""
         names = [name for name in parameter_names(type(self)) if hasattr(self, name)]
-        if self.chosen_initialiser is None and self._inherits_initialiser():
+        if self.initialiser is None:
             names.remove("initialiser")
         return {name: getattr(self, name) for name in names}
 
@@ -152,15 +140,9 @@ class Algorithm(_ChecksKeywords):
             shared._set(name, _PerTrial(name))
         return shared
 
-    def _inherits_initialiser(self) -> bool:
-        return (
-            self.__dataclass_fields__["initialiser"]
-            is Algorithm.__dataclass_fields__["initialiser"]
-        )
-
     def _set_pop(self, pop: int) -> None:
         label = f"the population (pop) of {self.name}"
-        self._set("pop", checked_integer(label, pop, max(self.min_pop, self.least_pop), MAX_POP))
+        self._set("pop", checked_integer(label, pop, self.min_pop, MAX_POP))
 
     def _check_reals(self, *names: str, low: float, high: float) -> None:
         for name in names:
@@ -184,16 +166,6 @@ def _keywords_of(kind: type[Any]) -> list[str] | None:
     _, *arguments = inspect.signature(kind.__init__).parameters.values()
     takes_any = any(one.kind == one.VAR_KEYWORD for one in arguments)
     return None if takes_any else [one.name for one in arguments]
-
-
-class _MinPop:
-    """Reads the nearest `min_pop` or `least_pop` that was set."""
-
-    def __get__(self, instance: object, owner: type) -> Any:
-        for holder, name in itertools.product((instance or owner, *owner.__mro__), _MIN_POP_NAMES):
-            value: Any = vars(holder).get(name, self)
-            if not isinstance(value, _MinPop):
-                return value.__get__(instance, owner) if hasattr(value, "__get__") else value
 
 
 class _PerTrial:

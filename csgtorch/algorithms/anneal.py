@@ -6,14 +6,15 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from csgtorch.algorithms.partition_search import PartitionSearch, Population, neighbours
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.partition_search import Population, neighbours
 from csgtorch.encoding.step import Step
 
 ACCEPT = "anneal.accept"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Anneal(PartitionSearch):
+class Anneal(Algorithm):
     """Simulated annealing. In a generation, each of `pop` chains tries one move or swap.
 
     Args:
@@ -27,17 +28,19 @@ class Anneal(PartitionSearch):
     name: ClassVar[str] = "anneal"
     per_trial: ClassVar[tuple[str, ...]] = ("hot", "cold")
     handles_padding: ClassVar[bool] = True
+    asks_partitions: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_reals(*self.per_trial, low=0, high=1e6)
 
-    def ask_partitions(self, state: Population, step: Step) -> tuple[Tensor, Population]:
+    def init(self, step: Step) -> Population:
+        return Population.first(step)
+
+    def ask(self, state: Population, step: Step) -> tuple[Tensor, Population]:
         return neighbours(state.partitions, step) if step.generation else state.partitions, state
 
-    def tell_partitions(
-        self, state: Population, partitions: Tensor, values: Tensor, step: Step
-    ) -> Population:
+    def tell(self, state: Population, partitions: Tensor, values: Tensor, step: Step) -> Population:
         if step.generation == 0:
             return Population(partitions, values)
         temperature = step.schedule(step.parameters["hot"], step.parameters["cold"])

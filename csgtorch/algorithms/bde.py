@@ -104,3 +104,8 @@ def generating_function(coefficients: Tensor, step: Step) -> Tensor:
 def _radians(turns: Tensor) -> Tensor:
     """Range reduction in turns is exact; after multiplying by 2π it would not be."""
     return turns.frac_().mul_(2 * math.pi)
+
+
+def near_threshold(state: Vectors, step: Step) -> Tensor:
+    """(batch, pop, n): the columns in which a kernel's rounding could set another bit."""
+    return (generating_function(state.candidates, step).abs() < 1e-8).any(dim=2)

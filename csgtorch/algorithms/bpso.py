@@ -141,3 +141,10 @@ def _read_inertia(given: object) -> Inertia:
         checked_real("inertia", end, -MAX_PARAMETER, MAX_PARAMETER) for end in (ends[0], ends[-1])
     )
     return Inertia(first, last)
+
+
+def near_threshold(state: Swarm, step: Step) -> Tensor:
+    """(batch, pop, n): the columns in which a kernel's rounding could set another bit."""
+    r3 = step.draws.uniform(BIT, step.pop, step.rows, step.n)
+    is_near = ((r3 - torch.sigmoid(state.velocity.double())).abs() < 2e-6).any(dim=2)
+    return is_near & (step.generation > 0)

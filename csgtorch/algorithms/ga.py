@@ -6,14 +6,15 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from csgtorch.algorithms.partition_search import PartitionSearch, Population, neighbours
+from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.partition_search import Population, neighbours
 from csgtorch.encoding.step import Step
 
 CROSSOVER, MUTATION, MATE, COALITION = "ga.crossover", "ga.mutation", "ga.mate", "ga.coalition"
 
 
 @dataclass(frozen=True, kw_only=True)
-class GA(PartitionSearch):
+class GA(Algorithm):
     """A grouping genetic algorithm with (μ + λ) selection. Each parent has one child.
 
     Args:
@@ -27,12 +28,16 @@ class GA(PartitionSearch):
     name: ClassVar[str] = "ga"
     per_trial: ClassVar[tuple[str, ...]] = ("crossover", "mutation")
     handles_padding: ClassVar[bool] = True
+    asks_partitions: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_reals(*self.per_trial, low=0, high=1)
 
-    def ask_partitions(self, state: Population, step: Step) -> tuple[Tensor, Population]:
+    def init(self, step: Step) -> Population:
+        return Population.first(step)
+
+    def ask(self, state: Population, step: Step) -> tuple[Tensor, Population]:
         if step.generation == 0:
             return state.partitions, state
         crosses, mutates = (
@@ -45,9 +50,7 @@ class GA(PartitionSearch):
         children = torch.where(crosses, recombine(state.partitions, mates, step), state.partitions)
         return torch.where(mutates | ~crosses, neighbours(children, step), children), state
 
-    def tell_partitions(
-        self, state: Population, partitions: Tensor, values: Tensor, step: Step
-    ) -> Population:
+    def tell(self, state: Population, partitions: Tensor, values: Tensor, step: Step) -> Population:
         # Children come first, so that they win ties and the search can cross a plateau.
         values, order = torch.cat([values, state.values], 1).sort(descending=True, stable=True)
         pooled = torch.cat([partitions, state.partitions], dim=1)

@@ -29,10 +29,6 @@ def drawn_by(initialiser: Initialiser, step: Step) -> Tensor:
     return step.counter.population(initialiser(step), step) if step.counter else initialiser(step)
 
 
-def is_named(given: object) -> bool:
-    return isinstance(given, str) and given in _NAMED
-
-
 def checked_initialiser(given: Any) -> Initialiser:
     if isinstance(given, str) and given not in _NAMED:
         raise unknown("initialiser", given, _NAMED)

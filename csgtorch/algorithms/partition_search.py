@@ -1,15 +1,12 @@
-"""The base of `Anneal` and `GA`, whose populations are partitions."""
+"""What searches over partitions share: their population, and their random neighbours."""
 
-from abc import abstractmethod
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.initialisers import initial_partitions
-from csgtorch.encoding.population import decode, encode, unscored_values
+from csgtorch.encoding.population import unscored_values
 from csgtorch.encoding.step import Step
 
 MOVE_AGENT, MOVE_PARTNER = "move.agent", "move.partner"
@@ -22,39 +19,9 @@ class Population(NamedTuple):
     partitions: Tensor  # (batch, pop, n)
     values: Tensor  # (batch, pop)
 
-
-@dataclass(frozen=True, kw_only=True)
-class PartitionSearch(Algorithm):
-    """`ask` and `tell` deal in bits, as subclasses and repair functions of every release expect.
-
-    Where nothing would see those bits, the engine calls the two steps that they wrap.
-    """
-
-    @abstractmethod
-    def ask_partitions(self, state: Population, step: Step) -> tuple[Tensor, Population]: ...
-
-    @abstractmethod
-    def tell_partitions(
-        self, state: Population, partitions: Tensor, values: Tensor, step: Step
-    ) -> Population: ...
-
-    @property
-    def bits_are_unseen(self) -> bool:
-        own = type(self).ask, type(self).tell, self.repair
-        return own == (PartitionSearch.ask, PartitionSearch.tell, None)
-
-    asks_partitions = bits_are_unseen
-
-    def init(self, step: Step) -> Population:
-        return Population(initial_partitions(step), unscored_values(step))
-
-    def ask(self, state: Population, step: Step) -> tuple[Tensor, Population]:
-        partitions, state = self.ask_partitions(state, step)
-        return encode(partitions, step), state
-
-    def tell(self, state: Population, bits: Tensor, values: Tensor, step: Step) -> Population:
-        partitions = decode(bits, step) if bits.dtype == torch.bool else bits  # as a subclass asked
-        return self.tell_partitions(state, partitions, values, step)
+    @classmethod
+    def first(cls, step: Step) -> "Population":
+        return cls(initial_partitions(step), unscored_values(step))
 
 
 def neighbours(partitions: Tensor, step: Step) -> Tensor:

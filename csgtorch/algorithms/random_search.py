@@ -30,11 +30,9 @@ class RandomSearch(Algorithm):
         return None
 
     def ask(self, state: Sample | None, step: Step) -> tuple[Tensor, Sample | None]:
-        if (
-            self.chosen_initialiser is None or step.generation == 0
-        ):  # the engine gives any other start
+        if self.initialiser is None or step.generation == 0:  # the engine gives any other start
             return random_individuals(step), state
-        return encode(drawn_by(self.chosen_initialiser, step), step), state
+        return encode(drawn_by(self.initialiser, step), step), state
 
     def tell(self, state: Sample | None, bits: Tensor, values: Tensor, step: Step) -> Sample:
         return Sample(bits, values)

@@ -155,12 +155,12 @@ class TrialBatch:
 
     @property
     def has_start(self) -> bool:
-        return self.parts[0].start is not None or self.algorithm.chosen_initialiser is not None
+        return self.parts[0].start is not None or self.algorithm.initialiser is not None
 
     def start(self, step: Step) -> Tensor | None:
         """`Step.start`. A population larger than the partitions that are given repeats them."""
         if self.parts[0].start is None:
-            initialiser = self.algorithm.chosen_initialiser
+            initialiser = self.algorithm.initialiser
             return None if initialiser is None else drawn_by(initialiser, step)
         starts = np.zeros((len(self.parts), self.pop, step.n), np.int64)
         for start, part in zip(starts, self.parts, strict=True):
@@ -209,10 +209,6 @@ class Runner(Protocol):
     @property
     def progress(self) -> float:
         """The share of the budget that is spent."""
-
-    @property
-    def made_bits(self) -> bool:
-        """Whether the search has given an individual as bits."""
 
     def start(self, generations: int) -> None:
         """May begin `advance(generations)`, which must come next, without waiting for it."""

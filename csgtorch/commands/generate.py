@@ -36,14 +36,12 @@ def generate(
     from csgtorch.games.generators import GeneratorOptions, random_game_of
 
     options = GeneratorOptions(n, m, r, density, seed, instance, threshold, distribution)
-    game = random_game_of(kind, options)
-    text = game_text(game)
+    text = game_text(random_game_of(kind, options))
     if out is None:
         print(text, end="")
         return
-    game.origin = None  # older files of the same game lack it
     try:
-        if out.is_file() and out.read_bytes() not in (b"", text.encode(), game_text(game).encode()):
+        if out.is_file() and out.read_bytes() not in (b"", text.encode()):
             raise InputError(f"{out} holds something else; remove it or choose another --out")
         out.parent.mkdir(parents=True, exist_ok=True)
         out.write_bytes(text.encode())

@@ -7,11 +7,15 @@ def info() -> None:
 
     from csgtorch.algorithms.bpso import BPSO
     from csgtorch.cores import usable_cores
-    from csgtorch.engine.choice import SettingGroup, is_gpu
-    from csgtorch.engine.cuda_problems import card_problem, gpu_count, start_problem
-    from csgtorch.engine.devices import device_name, find_device, free_memory
-    from csgtorch.engine.options import Options
-    from csgtorch.engine.self_check import cuda_kernel_problem
+    from csgtorch.engine.devices import (
+        card_problem,
+        device_name,
+        find_device,
+        free_memory,
+        gpu_count,
+        start_problem,
+    )
+    from csgtorch.engine.self_check import kernel_problem
     from csgtorch.experiments.store.manifest import versions
     from csgtorch.memory import bytes_text
 
@@ -29,11 +33,8 @@ def info() -> None:
             lines[str(gpu)] = f"not usable: {problem}" if problem else described(gpu)
     device, _ = find_device("auto")
     # Only the self-check can tell whether the kernels would be used.
-    cause = is_gpu(device) and cuda_kernel_problem(BPSO, device)
-    if cause:
+    if cause := device.type == "cuda" and kernel_problem(BPSO, device):
         lines["kernels"] = f"not usable: {cause}"
-        device = torch.device("cpu")
-    backend = SettingGroup.of([0], BPSO(), Options.of(), device).backend
-    lines["backend"] = f"{backend.name} on {device}"
+    lines["backend"] = f"fused on {'cpu' if cause else device}"
     for name, text in lines.items():
         print(f"{name:10}{text}")

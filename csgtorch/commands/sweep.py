@@ -3,10 +3,11 @@
 import shlex
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from csgtorch.commands.game_arguments import DISTRIBUTIONS
 from csgtorch.commands.reading_flags import with_reading_flags
@@ -21,6 +22,7 @@ _SIZES = "as 5, 5,10,20, 5:30 or 5:30:5"
 
 @with_reading_flags
 def sweep(
+    context: Context,
     games: Annotated[
         list[Path] | None,
         Argument(metavar="GAME", help="Game files, workbooks, or pairs as agents.csv+tasks.csv."),
@@ -122,11 +124,9 @@ def sweep(
     With no game and no size, it runs the paper's three experiments. --kind chooses the kind of
     random games.
     """
-    # As `csgtorch.sweep` takes them. This comes first, while the arguments are the only locals.
-    arguments = locals() | {"report": not no_report, "client": None}
-    from csgtorch.display.progress import sweep_progress
-    from csgtorch.experiments.config import SweepConfig
-    from csgtorch.experiments.sweep import SweepCallbacks, run_sweep
+    from csgtorch.engine.options import Options
+    from csgtorch.experiments.plan import Plan
+    from csgtorch.experiments.sweep import run_sweep
     from csgtorch.experiments.sweep_games import (
         DEFAULT_SIZE,
         RandomGames,
@@ -141,9 +141,12 @@ def sweep(
     random_games = RandomGames(n, m, r, densities, instances, game_seed, kind, distributions)
     paper = not (files or random_games.has_sizes)
     game_options = {"game_files": list(map(str, files)), **random_games._asdict()}
-    config = SweepConfig.of(arguments, paper, "-a", game_options)
-    loaded = sweep_games(files, random_games, config, reading)
-    run_sweep(config, loaded, out, SweepCallbacks(sweep_progress, _show_results, _same_command))
+    names = {field.name for field in fields(Options)}
+    options = Options(**{name: context.params[name] for name in names & context.params.keys()})
+    facts = {"report": not no_report, "paper": paper, "game_options": game_options}
+    plan = Plan.of(algorithms, options, "-a", progress=True, **facts)
+    loaded = sweep_games(files, random_games, plan, reading)
+    run_sweep(plan, loaded, out, _show_results, _same_command)
 
 
 def _show_results(run: "Sweep") -> None:
@@ -152,15 +155,15 @@ def _show_results(run: "Sweep") -> None:
     from csgtorch.display.summary_table import summary_table
 
     Console(highlight=False).print(summary_table(run.writer.summary()))
-    where = run.runtime.device if run.config.searches else "cpu"
-    if run.config.cluster:
+    where = run.runtime.device if run.plan.searches else "cpu"
+    if run.plan.on_a_cluster:
         where = f"{where.partition(':')[0]} workers"
     if run.kept < run.total:
         print(f"\n{run.total - run.kept:,} trials in {run.seconds:,.1f} s on {where}.")
     else:
         print(f"\nAll {run.total:,} trials were done already.")
     print(f"Results: {printable(str(run.path))}", flush=True)
-    if run.config.report:
+    if run.plan.report:
         from csgtorch.display.report.writing import report
 
         print(f"Report: {printable(str(report(run.path)))}")

@@ -46,9 +46,11 @@ def payoffs_json(found: Payoffs) -> dict[str, Any]:
         "optimal": solution.optimal,
         "coalitions": [{"agents": one.agents, "value": one.value} for one in solution.coalitions],
         "stability": found.stability,
-        "stable": found.stable,
-        "subsidy": found.subsidy,
-        "subsidy_bounds": [None if one == math.inf else one for one in found.subsidy_bounds],
+        "stable": found.core,
+        "subsidy": found.cost_of_stability,
+        "subsidy_bounds": [
+            None if one == math.inf else one for one in found.cost_of_stability_bounds
+        ],
         "subsidised": found.subsidised,
         "seconds": round(found.seconds, 4),
     }
@@ -65,7 +67,7 @@ def payoffs_frame(found: Payoffs) -> "pd.DataFrame":
         "shapley_error": found.shapley.errors,
         "banzhaf": found.banzhaf,
         "banzhaf_error": found.banzhaf.errors,
-        "stable": found.stable,
+        "stable": found.core,
         "subsidised": found.subsidised,
     }
     frame = pd.DataFrame(figures, agents, dtype=float).rename_axis("agent").reset_index()
@@ -100,7 +102,7 @@ def payoffs_html(found: Payoffs) -> str:
 def _columns(found: Payoffs) -> dict[str, list[str]]:
     """Of the agents with the greatest Shapley values."""
     agents = sorted(found.game.agents, key=lambda agent: -found.shapley[agent])[:_MAX_AGENTS]
-    prices, roles = found.stable or found.subsidised or {}, found.roles()
+    prices, roles = found.core or found.subsidised or {}, found.roles()
     writers: dict[str, Callable[[str], str]] = {
         "agent": printable,
         "Shapley": lambda agent: _value_text(found.shapley, agent),
@@ -110,8 +112,8 @@ def _columns(found: Payoffs) -> dict[str, list[str]]:
         writers["normalised Banzhaf"] = lambda agent: _short(
             shares[agent], 3 if found.sampled else _DIGITS
         )
-    if found.subsidy is not None:
-        writers["core" if found.stable else "subsidised"] = lambda agent: _short(prices[agent])
+    if found.cost_of_stability is not None:
+        writers["core" if found.core else "subsidised"] = lambda agent: _short(prices[agent])
     if any(agent in roles for agent in agents):
         writers["role"] = lambda agent: roles.get(agent, "")
     return {heading: list(map(write, agents)) for heading, write in writers.items()}

@@ -8,9 +8,9 @@ from csgtorch import views
 from csgtorch.display.figures import plot_convergence, plot_values
 from csgtorch.display.html_parts import MAX_ROWS, html_table, html_view
 from csgtorch.display.wording import exact, rounded
-from csgtorch.engine.trials import Trials
 from csgtorch.errors import InputError, unknown
 from csgtorch.experiments.store.saved_run import SavedRun
+from csgtorch.experiments.trials import Trials
 from csgtorch.games.game import Game
 from csgtorch.wording import counted
 

@@ -24,13 +24,12 @@ def random_individuals(step: Step) -> Tensor:
     return bits
 
 
-def encode(partitions: Tensor, step: Context | None = None, *, game: Any = None) -> Tensor:
+def encode(partitions: Tensor, game: Context) -> Tensor:
     """(batch, pop, n) row numbers as (batch, pop, rows, n + m) bits, with task bits 0.
 
-    `step` is an algorithm's step, a game, or a game per batch entry. `game` is another name for it.
+    `game` is a game, a game per batch entry, or the step that an algorithm was handed.
     """
-    given = step if game is None else game
-    games = given.games if isinstance(given, Step) else _games_of(partitions, given)
+    games = game.games if isinstance(game, Step) else _games_of(partitions, game)
     rows = torch.arange(games.rows, dtype=torch.int32, device=partitions.device)
     members = partitions.to(torch.int32)[:, :, None, :] == rows[:, None]
     if games.padded:
@@ -38,18 +37,17 @@ def encode(partitions: Tensor, step: Context | None = None, *, game: Any = None)
     return torch.nn.functional.pad(members, (0, games.m))
 
 
-def decode(bits: Tensor, step: Context | None = None, *, game: Any = None) -> Tensor:
+def decode(bits: Tensor, game: Context) -> Tensor:
     """Repaired (..., rows, n + m) bits as each agent's row number, (..., n) int64.
 
-    `step` and `game` are as for `encode`.
+    `game` is as for `encode`.
     """
-    given: Any = step if game is None else game
-    if isinstance(given, Step):
-        n = given.n
+    if isinstance(game, Step):
+        n = game.n
     else:
         lacks_axes = isinstance(bits, Tensor) and bits.dim() in (2, 3)
         population = bits.reshape(-1, 1, *bits.shape[-2:]) if lacks_axes else bits
-        n = max(one.n for one in games_for(population, given))
+        n = max(one.n for one in games_for(population, game))
     rows = torch.arange(bits.shape[-2], dtype=torch.int32, device=bits.device)
     return (bits[..., :n] * rows[:, None]).sum(dim=-2, dtype=torch.int32).long()
 

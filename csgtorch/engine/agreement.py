@@ -1,19 +1,15 @@
 """Checks a fused runner against the definition, one step at a time."""
 
 from dataclasses import replace
-from typing import Any
 
 import torch
-from torch import Tensor
 
-from csgtorch.algorithms import bde, bpso
-from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.trial_batch import Runner, TrialBatch
 from csgtorch.encoding.draws import Draws
 from csgtorch.encoding.fitness import fitness
 from csgtorch.encoding.population import decode, encode
 from csgtorch.encoding.repair import kept_rows, repair_rows
-from csgtorch.encoding.step import Step
+from csgtorch.kernels.table import fused_entry
 
 
 class DisagreementError(RuntimeError):
@@ -41,17 +37,20 @@ def check_step(runner: Runner, batch: TrialBatch) -> int:
     step = replace(step, start=batch.start(step))
     before = before or algorithm.init(step)
     step = replace(step, draws=Draws(step.draws.keys, generation))
-    bits, asked = algorithm.ask(before, step)
+    asked, state = algorithm.ask(before, step)
     if step.start is not None and not generation:
-        bits = encode(step.start, step)
+        asked = step.start if algorithm.asks_partitions else encode(step.start, step)
+    bits = encode(asked, step) if algorithm.asks_partitions else asked
     position = repair_rows(bits, step) if algorithm.asks_partitions else after.position
-    differs = kept_rows(bits, step) != decode(position, step)
-    differs &= step.games.real_agents()[:, 0]
-    require(not (differs & ~_near_threshold(algorithm, asked, step)).any(), "a repaired column")
+    differs = (kept_rows(bits, step) != decode(position, step)) & step.games.real_agents()[:, 0]
+    entry = fused_entry(algorithm)
+    unexplained = differs & ~entry.tolerance(state, step) if entry and entry.tolerance else differs
+    require(not unexplained.any(), "a repaired column")
 
     values = fitness(position, step)
     values[:, batch.budget.total_evaluations(step.pop) - generation * step.pop :] = -torch.inf
-    expected = algorithm.tell(asked, position, values, step)
+    told = decode(position, step) if algorithm.asks_partitions else position
+    expected = algorithm.tell(state, told, values, step)
     for name, ours, theirs in zip(expected._fields, after, expected, strict=True):
         rounding = 1e-5 if name == "velocity" else 0
         require(torch.allclose(ours, theirs, rtol=rounding, atol=rounding), name)
@@ -59,12 +58,3 @@ def check_step(runner: Runner, batch: TrialBatch) -> int:
     require((chunk.best_values >= generation_best).all(), "the best value")
     require((improved == generation_best[places]).all(), "an improvement")
     return int(differs.sum())
-
-
-def _near_threshold(algorithm: Algorithm, state: Any, step: Step) -> Tensor:
-    if isinstance(algorithm, bpso.BPSO) and step.generation:
-        r3 = step.draws.uniform(bpso.BIT, step.pop, step.rows, step.n)
-        return ((r3 - torch.sigmoid(state.velocity.double())).abs() < 2e-6).any(dim=2)
-    if isinstance(algorithm, bde.BDE):
-        return (bde.generating_function(state.candidates, step).abs() < 1e-8).any(dim=2)
-    return torch.zeros((), dtype=torch.bool, device=step.device)

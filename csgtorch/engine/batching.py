@@ -1,12 +1,12 @@
 """Groups settings and games that can share batches, and splits their trials into batches."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.trial_batch import Part
 from csgtorch.encoding.game_batch import batch_kind
 from csgtorch.games.game import Game, Size
-from csgtorch.kernels.lookup import kernels_serve
+from csgtorch.kernels.table import valued_kind
 
 # Padding may add at most this share to a game's cost.
 _MAX_PADDING = 0.3
@@ -55,16 +55,14 @@ def padded_size(sizes: Iterable[Size]) -> Size:
     return Size(*map(max, zip(*sizes, strict=True)))
 
 
-def batched(
-    parts: Iterable[Part], batch_size: int | Callable[[], int]
-) -> Iterator[tuple[Part, ...]]:
-    """The same trials in the same order, `batch_size` at a time, which may vary by batch."""
+def batched(parts: Iterable[Part], batch_size: int) -> Iterator[tuple[Part, ...]]:
+    """The same trials in the same order, `batch_size` at a time."""
     batch: list[Part] = []
     free = 0
     for part in parts:
         trials = part.trials
         while trials:
-            free = free or (batch_size() if callable(batch_size) else batch_size)
+            free = free or batch_size
             taken, trials = trials[:free], trials[free:]
             batch.append(part._replace(trials=taken))
             free -= len(taken)
@@ -77,7 +75,7 @@ def batched(
 
 def _shared_kind(game: Game) -> str:
     """Empty for a game that has its batches to itself. Those that share one share a backend."""
-    return batch_kind(game) or "" if kernels_serve(game) else ""
+    return batch_kind(game) or "" if valued_kind(game) else ""
 
 
 def _cost(size: Size) -> int:

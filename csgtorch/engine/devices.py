@@ -1,12 +1,34 @@
-"""Which device runs a job, and how much memory it has."""
+"""Which device runs a job, why a GPU cannot, and how much memory a device has."""
 
+import os
 import re
+import subprocess
+import warnings
+from typing import NamedTuple
 
 import torch
 
-from csgtorch.engine.cuda_problems import Problem, card_problem, gpu_count, start_problem
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.memory import free_host_memory
+
+GUIDE = "see GPU set-up in docs/backends.md"
+
+# Releases of torch after 2.13.0 have no build for cards below compute capability 7.5.
+_OLD_BUILD = "torch==2.13.0+cu126 --index-url https://download.pytorch.org/whl/cu126"
+_MAX_CHARACTERS = 300
+_SECONDS_FOR_NVIDIA_SMI = 10
+
+
+class Problem(NamedTuple):
+    """Why a GPU cannot be used."""
+
+    cause: str
+    # False if there is no card or it is hidden on purpose, so that the CPU is no surprise.
+    unexpected: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.cause}; {GUIDE}."
+
 
 _warned: set[Problem] = set()
 
@@ -65,3 +87,64 @@ def is_out_of_memory(error: Exception) -> bool:
     """Only torch's CUDA allocator has a class for this. The host's messages differ by system."""
     matches = re.search("(out of|can't allocate|not enough) memory|ALLOC_FAILED", str(error))
     return isinstance(error, torch.OutOfMemoryError | MemoryError) or matches is not None
+
+
+def gpu_count() -> int:
+    """Before CUDA has started this is NVML's count, which may hold cards that CUDA cannot use."""
+    with warnings.catch_warnings(action="ignore"):
+        return torch.cuda.device_count()
+
+
+def start_problem() -> Problem | None:
+    """Starts CUDA, or says why it does not start. This replaces torch's own warnings."""
+    visible, cause = os.environ.get("CUDA_VISIBLE_DEVICES"), "torch is a CPU build"
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            if torch.cuda.is_available():
+                torch.cuda.current_device()  # is_available() may have asked only NVML
+                return None
+            if visible is not None and visible.strip() in ("", "-1"):
+                return Problem(f"CUDA_VISIBLE_DEVICES={visible!r} leaves no GPU visible", False)
+            if torch.backends.cuda.is_built():
+                torch.cuda.init()  # is_available() warns of the cause only once; this raises it
+        except Exception as error:  # torch's errors here have no common base
+            cause = f"CUDA does not start ({cause_of(error)})"
+    if gpu_count() or _driver_lists_a_gpu():
+        return Problem(f"the driver lists a GPU, but {cause}")
+    return Problem(f"no NVIDIA GPU was found, and {cause}", unexpected=False)
+
+
+def card_problem(device: torch.device) -> Problem | None:
+    """Why torch's own ops fail on a card that CUDA has started on, if they do."""
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            ones = torch.ones((2, 2), device=device)
+            (ones @ ones).cpu()  # the searches need cuBLAS too
+            return None
+        except Exception as error:
+            gpu, cause = torch.cuda.get_device_properties(device), cause_of(error)
+        built_for = [int(re.sub(r"\D", "", one)) for one in torch.cuda.get_arch_list()]
+    card = f"the {gpu.name} (compute capability {gpu.major}.{gpu.minor})"
+    if 50 <= 10 * gpu.major + gpu.minor < min(built_for, default=0):
+        return Problem(f"{card} is too old for this build of torch: run `pip install {_OLD_BUILD}`")
+    return Problem(f"torch's own ops fail on {card}: {cause}")
+
+
+def cause_of(error: BaseException) -> str:
+    """The type and the start of the text of the error that `error` was raised from, or its own."""
+    while error.__cause__ is not None and str(error.__cause__):
+        error = error.__cause__
+    # Triton's errors keep their message apart from the source that they quote.
+    text = " ".join((getattr(error, "error_message", None) or str(error)).split())
+    return f"{type(error).__name__}: {text[:_MAX_CHARACTERS]}".removesuffix(": ")
+
+
+def _driver_lists_a_gpu() -> bool:
+    """Unlike torch, nvidia-smi can tell with any build."""
+    try:
+        listing = subprocess.run(
+            ["nvidia-smi", "-L"], capture_output=True, timeout=_SECONDS_FOR_NVIDIA_SMI, check=True
+        )
+    except (OSError, subprocess.SubprocessError):
+        return False
+    return bool(listing.stdout.strip())

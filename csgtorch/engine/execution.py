@@ -1,102 +1,126 @@
-"""Runs one batch to its end: the search on its device, and then the check on the host."""
+"""Runs batches to their ends. On a GPU, the host's check of one overlaps the next one's search."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import gc
+import itertools
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
 from csgtorch.algorithms.trial_batch import Improvements, Runner, TrialBatch
 from csgtorch.engine.backends import Backend
+from csgtorch.engine.batching import batched
+from csgtorch.engine.devices import is_out_of_memory
+from csgtorch.engine.per_game import Pair
+from csgtorch.engine.planning import MAX_CHUNK, TrialGroup
 from csgtorch.engine.threads import torch_threads
 from csgtorch.engine.timing import ChunkSizer, Stopwatch
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.game import Game
 from csgtorch.games.solution import renumbered
+from csgtorch.games.stacking import positions
 from csgtorch.games.user_functions import NOT_REPEATABLE
 
-# The maximum number of generations in one call of a runner, which bounds the history held.
-MAX_CHUNK = 512
 
-
-class Callbacks(NamedTuple):
+class Observer(NamedTuple):
     """What the caller wants to see besides results."""
 
     callback: Callable[[int, Any], object] | None = None
     every: int = 1
     keep_state: bool = False
 
-    @property
-    def needs_state(self) -> bool:
-        return self.callback is not None or self.keep_state
 
+class BatchResult(NamedTuple):
+    """A batch's trials, on the host. It holds no game, so that a worker can return it."""
 
-@dataclass(frozen=True)
-class FinishedBatch:
-    batch: TrialBatch
-    values: NDArray[np.float64]  # (batch,), recomputed from the partitions
-    partitions: NDArray[np.int32]  # (batch, n); padded at the end for a smaller game
+    parts: list[tuple[Pair, range]]  # the trials' numbers, for each game and label in turn
+    values: NDArray[np.float64]  # (batch,)
+    partitions: NDArray[Any]  # (batch, n); padded at the end for a smaller game
     evaluations: NDArray[np.int64]  # (batch,)
     improvements: Improvements
     seconds: float
     state: Any = None
-    made_bits: bool = True
+
+    def slices(self) -> Iterator[tuple[Pair, range, slice]]:
+        """Each part, with its slice of the batch."""
+        stop = 0
+        for pair, trials in self.parts:
+            yield pair, trials, slice(stop, stop := stop + len(trials))
+
+    def places(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Each trial's index in `parts`, and its number."""
+        part, offset = positions([len(trials) for _, trials in self.parts])
+        return part, np.array([trials.start for _, trials in self.parts])[part] + offset
 
 
-@dataclass(frozen=True)
-class SearchedBatch:
-    """A search's results, copied to the host and not yet checked. The device is free again."""
+def run_groups(
+    groups: Iterable[TrialGroup],
+    labels: Sequence[str],
+    seed: int,
+    observer: Observer = Observer(),  # noqa: B008
+    on_progress: Callable[[float], object] = lambda _: None,
+) -> Iterator[BatchResult]:
+    """`on_progress` is told how many trials are done, counting fractions of those under way."""
+    done, unchecked = 0, list[tuple[TrialBatch, BatchResult]]()  # at most one
+    sizers: dict[tuple[str, type], ChunkSizer] = {}
 
-    batch: TrialBatch
-    values: NDArray[np.float64]
-    rows: NDArray[Any]
-    evaluations: NDArray[np.int64]
-    improvements: list[Improvements]  # for each chunk
-    seconds: float
-    state: Any
-    made_bits: bool
+    def on_fraction(fraction: float) -> None:
+        on_progress(done + fraction * len(batch))
 
-    def checked(self) -> FinishedBatch:
-        """With each value recomputed from its partition by the game itself."""
-        batch, partitions, values = self.batch, renumbered(self.rows), np.empty(len(self.batch))
-        for game, place in batch.games:
-            values[place] = game.values(partitions[place, : game.n])
-        game_of_trial = batch.game_of_trial()
-        errors = np.array([game.search_error for game in batch.distinct_games])[game_of_trial]
-        differences = np.abs(values - self.values)
-        for at in np.flatnonzero(~(differences <= errors)):
-            game = batch.distinct_games[game_of_trial[at]]
-            _check_difference(game, partitions[at, : game.n], differences[at])
-        found = _clamped_traces(values, *map(np.concatenate, zip(*self.improvements, strict=True)))
-        return FinishedBatch(
-            batch,
-            values,
-            partitions,
-            self.evaluations,
-            found,
-            self.seconds,
-            self.state,
-            self.made_bits,
-        )
+    for backend, parts, planned_size, budget in groups:
+        size = sys.maxsize  # until memory runs out
+        for planned in batched(parts, planned_size):
+            pending = list(batched(planned, size))
+            while pending:
+                batch, search, result = TrialBatch(pending[0], seed, budget), None, None
+                search_kind = backend.name, type(batch.algorithm)
+                sizer = sizers.setdefault(search_kind, ChunkSizer(backend.on_gpu))
+                try:
+                    with _unless_out_of_memory(batch, backend):
+                        search = _BatchSearch(batch, backend, observer, sizer)
+                finally:
+                    if unchecked:
+                        yield _checked(*unchecked.pop())
+                with _unless_out_of_memory(batch, backend):
+                    result = search.complete(labels, on_fraction) if search else None
+                del search
+                if result is None:  # another program took memory, or the estimate was low
+                    gc.collect()
+                    torch.cuda.empty_cache()
+                    size = len(batch) // 2
+                    pending = list(batched(itertools.chain(*pending), size))
+                    continue
+                del pending[0]
+                done += len(batch)
+                unchecked.append((batch, result))
+                if not backend.asynchronous:
+                    yield _checked(*unchecked.pop())
+    if unchecked:
+        yield _checked(*unchecked.pop())
 
 
-class BatchSearch:
+class _BatchSearch:
     """A batch under way. Making it queues the first chunk, on a backend that can."""
 
     def __init__(
-        self, batch: TrialBatch, backend: Backend, callbacks: Callbacks, sizer: ChunkSizer
+        self, batch: TrialBatch, backend: Backend, observer: Observer, sizer: ChunkSizer
     ) -> None:
-        self.batch, self.backend, self.callbacks = batch, backend, callbacks
+        self.batch, self.backend, self.observer = batch, backend, observer
         self.stopwatch, self.sizer = Stopwatch(backend.device), sizer
         with torch_threads(backend.threads), self.stopwatch.running():
             self.runner: Runner = backend.runner(batch)
             self.runner.start(self._next_chunk())
 
-    def complete(self, on_progress: Callable[[float], object]) -> SearchedBatch:
-        """`on_progress` is told what fraction of the batch is done."""
-        batch, runner, callbacks = self.batch, self.runner, self.callbacks
+    def complete(
+        self, labels: Sequence[str], on_progress: Callable[[float], object]
+    ) -> BatchResult:
+        """The unchecked result. `on_progress` is told what fraction of the batch is done."""
+        batch, runner, observer = self.batch, self.runner, self.observer
         found, seconds = [], 0.0
         with torch_threads(self.backend.threads):
             while not runner.finished():
@@ -108,19 +132,13 @@ class BatchSearch:
                 found.append(chunk.improvements)
                 on_progress(1 if runner.finished() else runner.progress)
                 latest = runner.generation - 1
-                if callbacks.callback and (latest % callbacks.every == 0 or runner.finished()):
-                    self._call(callbacks.callback, latest)
-        rows, state = runner.best_partitions(), runner.state() if callbacks.keep_state else None
-        return SearchedBatch(
-            batch,
-            chunk.best_values,
-            rows,
-            chunk.evaluations,
-            found,
-            seconds,
-            state,
-            runner.made_bits,
-        )
+                if observer.callback and (latest % observer.every == 0 or runner.finished()):
+                    self._call(observer.callback, latest)
+        rows, state = runner.best_partitions(), runner.state() if observer.keep_state else None
+        parts = [((one.game.name, labels[one.setting_number]), one.trials) for one in batch.parts]
+        improvements = Improvements(*map(np.concatenate, zip(*found, strict=True)))
+        values, evaluations = chunk.best_values, chunk.evaluations
+        return BatchResult(parts, values, rows, evaluations, improvements, seconds, state)
 
     def _call(self, callback: Callable[[int, Any], object], generation: int) -> None:
         """StopIteration ends the batch's trials, or those that it marks in a (batch,) mask."""
@@ -138,9 +156,38 @@ class BatchSearch:
 
     def _next_chunk(self) -> int:
         limit = min(self.sizer.generations(self.batch), MAX_CHUNK)
-        if self.callbacks.callback is None:
+        if self.observer.callback is None:
             return limit
-        return min(-self.runner.generation % self.callbacks.every + 1, limit)
+        return min(-self.runner.generation % self.observer.every + 1, limit)
+
+
+@contextmanager
+def _unless_out_of_memory(batch: TrialBatch, backend: Backend) -> Iterator[None]:
+    """Ends the block early if it runs out of memory, so long as the batch can be halved."""
+    try:
+        yield
+    except (RuntimeError, MemoryError) as error:
+        if not is_out_of_memory(error):
+            raise
+        if len(batch) == 1:
+            raise InputError(
+                f"{backend.device} ran out of memory on one trial of {batch.algorithm.name} on "
+                f"{quoted(batch.parts[0].game.name)}; a smaller pop or rows needs less"
+            ) from None
+
+
+def _checked(batch: TrialBatch, result: BatchResult) -> BatchResult:
+    """With each value recomputed from its partition by the game itself."""
+    partitions, values = renumbered(result.partitions), np.empty(len(batch))
+    for game, place in batch.games:
+        values[place] = game.values(partitions[place, : game.n])
+    game_of_trial, differences = batch.game_of_trial(), np.abs(values - result.values)
+    errors = np.array([game.search_error for game in batch.distinct_games])[game_of_trial]
+    for at in np.flatnonzero(~(differences <= errors)):
+        game = batch.distinct_games[game_of_trial[at]]
+        _check_difference(game, partitions[at, : game.n], differences[at])
+    found = _clamped_traces(values, *result.improvements)
+    return result._replace(values=values, partitions=partitions, improvements=found)
 
 
 def _check_difference(game: Game, partition: NDArray[Any], difference: float) -> None:

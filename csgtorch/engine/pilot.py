@@ -1,12 +1,11 @@
 """Equal time: timed pilot runs turn the seconds of a trial into a budget of evaluations."""
 
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from csgtorch.algorithms.algorithm import DEFAULT_POP
+from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
 from csgtorch.algorithms.trial_batch import MAX_GENERATIONS
 from csgtorch.engine.batching import size_groups
-from csgtorch.engine.job import Job
 from csgtorch.errors import notices, quoted
 from csgtorch.games.game import Game
 
@@ -24,15 +23,22 @@ def pilot_groups(games: Sequence[Game], trials: int, seconds: float) -> Iterator
     return ([games[number] for number in numbers] for numbers in size_groups(games))
 
 
-def piloted_budget(job: Job, label: str, games: Sequence[Game], seconds: float) -> int:
+def piloted_budget(
+    timed: Callable[[int], tuple[float, int]],
+    label: str,
+    algorithm: Algorithm,
+    game: Game,
+    seconds: float,
+) -> int:
     """The evaluations that a trial makes in `seconds`, which is its share of its batch's time.
 
     Each pilot is a complete run of the first batch, since a generation's cost varies along one.
+    `timed` makes one of so many evaluations, and gives its seconds and its number of trials.
     """
-    pop = job.settings[job.labels.index(label)].pop or DEFAULT_POP
+    pop = algorithm.pop or DEFAULT_POP
     evaluations = 2 * pop
-    job.time_first_batch(label, games, evaluations)  # first calls are slow, and size the batches
-    taken, trials = job.time_first_batch(label, games, evaluations)
+    timed(evaluations)  # first calls are slow
+    taken, trials = timed(evaluations)
     for _ in range(_MAX_PILOTS):
         growth = min(seconds * trials, _PILOT_SECONDS) / taken
         scaled = min(max(round(evaluations * min(growth, _MAX_GROWTH)), pop), MAX_GENERATIONS)
@@ -40,11 +46,11 @@ def piloted_budget(job: Job, label: str, games: Sequence[Game], seconds: float) 
         if is_close or _PILOT_SECONDS <= taken <= seconds * trials:
             break
         evaluations = scaled
-        taken, trials = job.time_first_batch(label, games, evaluations)
-    repeats = (job.time_first_batch(label, games, evaluations)[0] for _ in range(_REPEATS))
+        taken, trials = timed(evaluations)
+    repeats = (timed(evaluations)[0] for _ in range(_REPEATS))
     taken = statistics.median([taken, *repeats])
     estimate = min(round(evaluations * seconds * trials / taken), MAX_GENERATIONS)
     if estimate < pop:
-        what = f"{quoted(label)} on {quoted(games[0].name)}"
+        what = f"{quoted(label)} on {quoted(game.name)}"
         notices.warning("One generation of %s takes over %g s; it gets that one.", what, seconds)
     return max(estimate, pop)

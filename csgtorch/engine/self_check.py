@@ -1,67 +1,81 @@
 """The CUDA kernels' check on first use: drivers, compilers and cards vary more than CPUs do."""
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+import os
+import shutil
+import sys
+import sysconfig
+from collections.abc import Iterator
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import torch
 
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.anneal import Anneal
-from csgtorch.algorithms.bpso import BPSO
 from csgtorch.algorithms.initialisers import initial_partitions
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
 from csgtorch.encoding.evaluator import Evaluator
 from csgtorch.engine.agreement import DisagreementError, check_step
-from csgtorch.engine.kernel_problems import check_capability, kernel_problem
+from csgtorch.engine.devices import GUIDE, cause_of
 from csgtorch.errors import notices
 from csgtorch.games.generators import GeneratorOptions, random_game_of
-from csgtorch.kernels.lookup import KINDS_WITH_KERNELS, runner_for
+from csgtorch.kernels.table import RUNNERS, VALUED_KINDS
 
 _TRIALS_ON_A_GPU = 32  # of each game, since a race may be rare
+_MIN_MAJOR_CAPABILITY = 7  # below it, Triton's compiler fails and prints all of its PTX
 
 
 @cache
-def cuda_kernel_problem(kind: type[Algorithm], device: torch.device) -> str | None:
-    """Why this search's kernels cannot be used, if they cannot. The result is cached."""
-    return _problem(partial(_check, kind, device))
+def kernel_problem(search: type[Algorithm] | None, device: torch.device) -> str | None:
+    """Why a search's fused CUDA kernels cannot be used, if they cannot. The result is cached.
 
-
-@cache
-def cuda_evaluator_problem(device: torch.device) -> str | None:
-    """The same for the kernel that values partitions."""
-    return _problem(partial(_check_evaluator, device))
-
-
-def _problem(check: Callable[[], None]) -> str | None:
+    None stands for the kernel that values any search's partitions.
+    """
+    gpu = torch.cuda.get_device_properties(device) if device.type == "cuda" else None
+    if gpu and gpu.major < _MIN_MAJOR_CAPABILITY:
+        return (
+            f"Triton needs compute capability 7.0, and the {gpu.name} has {gpu.major}.{gpu.minor}"
+        )
+    if find_spec("triton") is None:
+        elsewhere = ": it is released for Linux only, and triton-windows is untested"
+        return f"Triton is not installed{elsewhere * (sys.platform != 'linux')}; {GUIDE}"
     try:
-        check()
+        _check(search, device) if search else _check_evaluator(device)
     except Exception as error:  # Triton's errors have no common base
-        return kernel_problem(error)
+        return f"{(gpu and _missing_tool()) or cause_of(error)}; {GUIDE}"
     return None
 
 
-def _check(kind: type[Algorithm], device: torch.device) -> None:
+def _missing_tool() -> str | None:
+    """What Triton lacks to build its launcher, if anything."""
+    if not any(map(shutil.which, [os.environ["CC"]] if "CC" in os.environ else ["gcc", "clang"])):
+        return "Triton needs a C compiler: install gcc, or set CC to one"
+    if not Path(sysconfig.get_path("include"), "Python.h").exists():
+        package = f"python{sysconfig.get_python_version()}-dev"
+        return f"Triton needs Python's headers: install them, as with `apt install {package}`"
+    return None
+
+
+def _check(search: type[Algorithm], device: torch.device) -> None:
     """Compiles, and compares single steps with the definition, and whole chunks with those.
 
     The batch is padded, and its larger game spreads each phase over several warps. So a
     barrier that failed would show, within a generation or between two.
     """
-    check_capability(device)
-    runner_type = runner_for(kind(), "cuda")
-    notices.warning("Compiling and checking the CUDA kernels for %s.", kind.name)
-    # Inertia on both sides of 1 takes BPSO through the lazy step and the dense one.
-    algorithm = BPSO(inertia=(0.5, 1.5), clamp=2) if kind is BPSO else kind()
-    for batch in _batches(algorithm, device):
+    entry = RUNNERS[search, "skill", "cuda"]
+    runner_type = entry.runner("cuda")
+    notices.warning("Compiling and checking the CUDA kernels for %s.", search.name)
+    for batch in _batches(search(**entry.checked_with), entry.kinds, device):
         _check_runner(runner_type, batch, device)
 
 
 def _check_evaluator(device: torch.device) -> None:
-    check_capability(device)
     from csgtorch.kernels.cuda.evaluator import CudaEvaluator
 
     notices.warning("Compiling and checking the CUDA kernels for partitions.")
-    for batch in _batches(Anneal(), device):
+    for batch in _batches(Anneal(), VALUED_KINDS, device):
         step = batch.first_step(device)
         partitions = initial_partitions(step) * step.games.real_agents()[:, 0]
         evaluators = CudaEvaluator(batch, device), Evaluator()
@@ -69,18 +83,16 @@ def _check_evaluator(device: torch.device) -> None:
             raise DisagreementError("a partition's value differs from the definition's")
 
 
-def _batches(algorithm: Algorithm, device: torch.device) -> Iterator[TrialBatch]:
-    """One for each kind of game that the search's kernels serve."""
+def _batches(
+    algorithm: Algorithm, kinds: tuple[str, ...], device: torch.device
+) -> Iterator[TrialBatch]:
     from triton import knobs
 
     n, pop = (17, 5) if knobs.runtime.interpret else (36, 40)  # the interpreter has no warps
-    trials, setting = (
-        range(_TRIALS_ON_A_GPU if device.type == "cuda" else 1),
-        algorithm.with_pop(pop),
-    )
+    trials = range(_TRIALS_ON_A_GPU if device.type == "cuda" else 1)
     sizes = GeneratorOptions(n, 9, 6, density=0.4, seed=1), GeneratorOptions(5, 3, 4, seed=1)
-    for kind in KINDS_WITH_KERNELS if algorithm.asks_partitions else ("skill",):
-        games = (random_game_of(kind, size) for size in sizes)
+    for kind in kinds:
+        games, setting = (random_game_of(kind, size) for size in sizes), algorithm.with_pop(pop)
         parts = tuple(Part(at, game, 0, setting, trials) for at, game in enumerate(games))
         yield TrialBatch(parts, 0, Budget.of(evaluations=4 * pop + 3))
 

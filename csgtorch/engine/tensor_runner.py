@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from csgtorch.algorithms.early_exits import EarlyExitsAsErrors
-from csgtorch.algorithms.partition_search import PartitionSearch
 from csgtorch.algorithms.trial_batch import Chunk, TrialBatch
 from csgtorch.encoding.evaluator import Evaluator
 from csgtorch.encoding.population import decode, encode, is_integer_tensor
@@ -30,10 +29,6 @@ class TensorRunner:
         self.evaluator, step = evaluator or Evaluator(), batch.first_step(device)
         self.counter = Counter(batch, step, self.evaluator)
         self.checks, self.stopped = self.counter.checks, False
-        self.ask: Any = algorithm.ask
-        self.tell: Any = algorithm.tell
-        if isinstance(algorithm, PartitionSearch) and algorithm.bits_are_unseen:
-            self.ask, self.tell = algorithm.ask_partitions, algorithm.tell_partitions
         step = replace(step, draws=self.evaluator.draws(step.draws.keys), counter=self.counter)
         start = batch.start(step)
         self.step = (
@@ -49,10 +44,6 @@ class TensorRunner:
     @property
     def progress(self) -> float:
         return self.counter.progress
-
-    @property
-    def made_bits(self) -> bool:
-        return self.counter.made_bits
 
     def finished(self) -> bool:
         return self.stopped or self.counter.exhausted
@@ -92,7 +83,7 @@ class TensorRunner:
         """Queues one generation on the device; nothing here waits for a result."""
         draws = self.evaluator.draws(self.step.draws.keys, self.generation)
         step, source = replace(self.step, draws=draws), f"{self.algorithm.name}.ask"
-        asked = self.ask(self.search, step)
+        asked = self.algorithm.ask(self.search, step)
         if not (isinstance(asked, tuple) and len(asked) == 2):
             raise InputError(f"{source} must return a pair: (bits or partitions, state)")
         if is_integer_tensor(asked[0]) and asked[0].dim() < 4:
@@ -100,7 +91,7 @@ class TensorRunner:
         else:
             or_else = f", or integer partitions of shape {(step.batch, step.pop, step.n)},"
             told = self._bits(self.checks.bits(source, asked[0], or_else), step)
-        self.search = self.tell(asked[1], *told, step)
+        self.search = self.algorithm.tell(asked[1], *told, step)
         self.counter.end_generation()
 
     def _partitions(self, partitions: Tensor, step: Step) -> tuple[Tensor, Tensor]:

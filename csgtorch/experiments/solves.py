@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
+from csgtorch.engine.options import Options
 from csgtorch.experiments.store.summary import RunningStats
 from csgtorch.experiments.store.tables import Entry, Reference, Rows, number_cell, trial_start
 from csgtorch.games.game import Game
@@ -59,9 +60,11 @@ def baseline_rows(game: Game, label: str, method: str, time_limit: float, device
     return Rows(f"{trial_start(game, label)},{cells}\n".encode(), b"", [entry])
 
 
-def references_for(games: list[Game], time_limit: float, threads: int) -> Iterator[Reference]:
+def references_for(games: Sequence[Game], options: Options) -> Iterator[Reference]:
     """As they end: the small games first."""
-    for _, found in solutions_of(games, "auto", Request(games[0], None, time_limit, 0, threads)):
+    time_limit, threads = options.time_limit, options.thread_count
+    request = Request(games[0], None, time_limit, 0, threads)
+    for _, found in solutions_of(list(games), "auto", request):
         figures = found.value, found.bound, found.optimal, found.seconds
         yield Reference(found.game.name, *figures, time_limit, _partition(found))
 

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from csgtorch.engine.options import listed_games
 from csgtorch.errors import InputError, checked_integer, checked_real, notices, quoted
-from csgtorch.experiments.config import SweepConfig
+from csgtorch.experiments.plan import Plan, listed_games
 from csgtorch.files.loading import read_game, split_pair
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.games.characteristic.distributions import DISTRIBUTIONS, checked_distribution
@@ -43,7 +42,7 @@ class RandomGames(NamedTuple):
 def sweep_games(
     files: Sequence[Path],
     flags: RandomGames,
-    config: SweepConfig,
+    plan: Plan,
     reading: ReadingOptions | None = None,
 ) -> list[Game]:
     """With no file and no size, the paper's games. A file may be `agents.csv+tasks.csv`."""
@@ -65,7 +64,7 @@ def sweep_games(
     if sizes and flags.kind not in _KINDS_WITH_DENSITY and flags.density != 0.5:
         raise InputError(f"random {flags.kind} games have no density; leave out --density")
     for size in sizes:  # before the games are drawn, so that a refusal is quick
-        config.check_fits(f"n{size.n}-m{size.m}-r{size.r}", size)
+        plan.check_fits(f"n{size.n}-m{size.m}-r{size.r}", size)
         checked_size(*size)
     games = [read_game(*split_pair(path), reading).game for path in files]
     for distribution, density, (n, m, r) in itertools.product(distributions, densities, sizes):

@@ -1,28 +1,17 @@
 """A file's bytes, within a limit, and those bytes as text."""
 
-import codecs
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from csgtorch.errors import InputError, notices, quoted
 
 MAX_BYTES = 2**28
 
-# UTF-32's marks begin as UTF-16's do, so they come first.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# chardetng uses the web's labels, and on the web these stand for Windows's supersets.
-_PYTHON_CODECS = {"Shift_JIS": "cp932", "EUC-KR": "cp949", "Big5": "cp950", "GBK": "gb18030"}
-_SAMPLE_BYTES = 2**16
-# Control characters, and the alternating zeros of UTF-16, both of which are valid UTF-8.
-_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0[^\0\n]\0[^\0]")
+# From the first word outside ASCII to the end of its line. The detector reads only a file's start.
+_FIRST_NON_ASCII = re.compile(rb"[\x80-\xff][^\n\r]*")
+_CONTEXT_BYTES = 256  # a multiple of 4, so that UTF-16 and UTF-32 stay aligned
 
 
 @contextmanager
@@ -51,49 +40,32 @@ def read_file(path: Path) -> bytes:
 
 
 def decoded(content: bytes, source: object, encoding: str | None = None) -> str:
-    """The text of `content`, with a notice if its encoding had to be guessed.
+    """The text of `content`, with a notice if its code page had to be guessed.
 
-    A byte-order mark or valid UTF-8 overrides `encoding`, so that one flag can cover two files.
-    `source` names the file in messages.
+    Unicode overrides `encoding`, so that one flag can cover two files. `source` names the file in
+    messages.
     """
-    with error_context(source):
-        for mark, marked_encoding in _BYTE_ORDER_MARKS.items():
-            if content.startswith(mark):
-                return _decode_strictly(content, marked_encoding)
-        sample = content[:_SAMPLE_BYTES]
-        if len(_BINARY.findall(sample)) > 1 + len(sample) // 100:
-            if encoding and codecs.lookup(encoding).name.startswith("utf-16"):
-                return _decode_strictly(content, encoding)
-            raise InputError(
-                "it is not text; give a CSV, TSV, xlsx, ods or JSON file, or, if it is UTF-16 "
-                "with no byte-order mark, --encoding utf-16-le or utf-16-be"
-            )
-        with suppress(UnicodeDecodeError):
-            return content.decode("utf-8")
-        if encoding:
-            return _decode_strictly(content, encoding)
-        first_line = next(line for line in content.splitlines() if not line.isascii())
-        if "\ufffd" not in first_line.decode("utf-8", "replace"):
-            return _decode_strictly(content, "utf-8")  # it mixes encodings: refuse it at that line
-        from chardetng_py import detect
+    import chardet
 
-        guess = _PYTHON_CODECS.get(label := detect(content), label)
-        text = _decode_strictly(content, guess)
-    example = re.search(r"\w{0,20}[^\0-\x7f][^\0-@]{0,20}", text)
-    notices.warning(
-        "%s: not UTF-8, so read as %s. If %s looks wrong, give --encoding.",
-        *(source, guess, quoted(example[0] if example else text)),
-    )
-    return text
-
-
-def _decode_strictly(content: bytes, encoding: str) -> str:
+    found = _FIRST_NON_ASCII.search(content)
+    start = max(found.start() // _CONTEXT_BYTES - 1, 0) * _CONTEXT_BYTES if found else 0
+    era = chardet.EncodingEra.MODERN_WEB
+    guess = chardet.detect(content[start:], encoding_era=era, prefer_superset=True)["encoding"]
+    is_unicode = guess is not None and guess.lower().startswith("utf")
+    if not (chosen := guess if is_unicode else encoding or guess):
+        raise InputError(f"{source}: it is not text; give a CSV, TSV, xlsx, ods or JSON file")
+    if found and not (is_unicode or encoding) and "\ufffd" not in found[0].decode(errors="replace"):
+        chosen = "utf-8"  # it starts as UTF-8, so it is refused at the line that is not
     try:
-        return content.decode(encoding)
+        text = content.decode(chosen).removeprefix("\ufeff")
     except UnicodeError as error:
-        before = content[: getattr(error, "start", 0)].decode(encoding, "replace")
-        line = before.count("\n") + 1
+        line = content[: getattr(error, "start", 0)].decode(chosen, "replace").count("\n") + 1
         raise InputError(
-            f"line {line} is not {encoding.removesuffix('-sig').upper()} text; "
+            f"{source}: line {line} is not {chosen.upper().removesuffix('-SIG')} text; "
             "save the file as UTF-8, or give --encoding"
         ) from None
+    is_guessed = found and not (is_unicode or encoding)
+    if is_guessed and (word := re.search(r"\w{0,20}[^\0-\x7f][^\0-@]{0,20}", text)):
+        message = "%s: not UTF-8, so read as %s. If %s looks wrong, give --encoding."
+        notices.warning(message, source, chosen, quoted(word[0]))
+    return text

@@ -23,14 +23,6 @@ class Quota(NamedTuple):
     weights: NDArray[np.int64]
     quota: int
 
-    @property
-    def amounts(self) -> NDArray[np.int64]:
-        return self.weights
-
-    @property
-    def goal(self) -> int:
-        return self.quota
-
 
 def checked_amount(what: str, amount: Any, negative: bool = False) -> float:
     if not (is_number(amount) and abs(amount) <= sys.float_info.max and (negative or amount >= 0)):

@@ -12,7 +12,6 @@ from scipy import sparse
 
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.coverage import membership
-from csgtorch.games.released_names import alias
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Coalition, Solution, renumbered
 from csgtorch.games.weights import plain_number
@@ -36,25 +35,23 @@ class Assignment(Solution):
 
     game: SkillGame
     task_of: tuple[int, ...] = field(repr=False)  # each agent's task number, or -1
-    least_sizes: tuple[int, ...] = field(repr=False)
+    min_sizes: tuple[int, ...] = field(repr=False)
     weight_optimal: bool
     people: int
     people_bound: int
-
-    min_sizes = alias("least_sizes")
 
     @classmethod
     def placing(
         cls,
         game: SkillGame,
         task_of: NDArray[Any],
-        least_sizes: Sequence[int] | None = None,
+        min_sizes: Sequence[int] | None = None,
         max_size: int | None = None,
         bound: Fraction | None = None,
         people_bound: int = 0,
     ) -> "Assignment":
         """Values the placements. By default, the tasks whose skills all have owners bound it."""
-        min_sizes = tuple(least_sizes or [1] * game.m)
+        min_sizes = tuple(min_sizes or [1] * game.m)
         value = game.total_weight(_staffed(game, task_of, min_sizes, max_size))
         bound = game.total_weight(game.max_uses > 0) if bound is None else bound
         people = int((task_of != FREE).sum())
@@ -70,7 +67,7 @@ class Assignment(Solution):
             partition=tuple(numbers.tolist()),
             max_size=max_size,
             task_of=tuple(task_of.tolist()),
-            least_sizes=min_sizes,
+            min_sizes=min_sizes,
             weight_optimal=value == bound,
             people=people,
             people_bound=people_bound,

@@ -13,7 +13,6 @@ from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.games.amounts import checked_amount, checked_quota, scaled_quota
 from csgtorch.games.game import Game
 from csgtorch.games.names import as_name, is_listing, named_entries
-from csgtorch.games.released_names import alias
 
 _SCIPY_FLOW_BITS = 29
 
@@ -33,7 +32,6 @@ class FlowGame(Game):
 
     kind = "flow"
     is_simple = True
-    whole = alias("scaled")
 
     def __init__(
         self, agents: Any, source: Any, sink: Any, threshold: float, *, name: str | None = None

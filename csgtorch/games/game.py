@@ -16,7 +16,6 @@ from csgtorch import views
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.coverage import membership
 from csgtorch.games.names import as_name
-from csgtorch.games.released_names import link_released_names
 from csgtorch.games.user_functions import measured_batch
 from csgtorch.games.weights import EXACT_IN_FLOAT64, plain_number
 
@@ -69,10 +68,6 @@ class Game(ABC):
     skills: tuple[str, ...] = ()
     instance: int = 0
     origin: Origin | None = None
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        link_released_names(cls)
 
     @cached_property
     def name(self) -> str:
@@ -231,7 +226,7 @@ class Game(ABC):
         return content.hexdigest()
 
     def _settle(self, name: str | None) -> None:
-        """The last step of the built-in constructors, and of subclasses that copied them."""
+        """The last step of each built-in constructor."""
         if not self.agents:
             raise InputError("the game has no agents")
         _check_values_are_its_kinds(type(self))
@@ -254,9 +249,6 @@ class Game(ABC):
         if max(np.abs(totals).max(), self.denominator) <= EXACT_IN_FLOAT64:
             return totals / self.denominator
         return np.array([total / self.denominator for total in totals.tolist()])
-
-
-link_released_names(Game)
 
 
 def _check_values_are_its_kinds(game_class: type[Game]) -> None:

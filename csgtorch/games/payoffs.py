@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from csgtorch import views
 from csgtorch.games.game import Game
-from csgtorch.games.released_names import alias
 from csgtorch.games.solution import Solution
 from csgtorch.games.weights import plain_number
 
@@ -60,7 +59,7 @@ class Payoffs:
         undecided: those who may be dummies or veto agents, though neither was proven.
         solution: the best structure that was found.
         stability: "stable" if the core is proven non-empty, and "impossible" if proven empty.
-        subsidy: the cost of stability; None if it is not known.
+        cost_of_stability: the least subsidy that makes the core non-empty; None if it is not known.
     """
 
     game: Game
@@ -72,14 +71,10 @@ class Payoffs:
     undecided: tuple[str, ...] = field(repr=False)
     solution: Solution = field(repr=False)
     stability: Stability
-    subsidy: float | None
+    cost_of_stability: float | None
     exact_subsidy_bounds: tuple[Fraction, Fraction | float] = field(repr=False)  # up to math.inf
-    exact_prices: Sequence[Fraction] = field(repr=False)  # `stable` or `subsidised`, in order
+    exact_prices: Sequence[Fraction] = field(repr=False)  # `core` or `subsidised`, in order
     seconds: float = field(default=0.0, compare=False)
-
-    core = alias("stable")
-    cost_of_stability = alias("subsidy")
-    cost_of_stability_bounds = alias("subsidy_bounds")
 
     @property
     def sampled(self) -> bool:
@@ -95,17 +90,17 @@ class Payoffs:
         return {agent: plain_number(float(value / total)) for agent, value in values.items()}
 
     @property
-    def stable(self) -> dict[str, float] | None:
+    def core(self) -> dict[str, float] | None:
         """A payoff vector in the core: it adds up to the best value, and no coalition blocks it."""
         return self._payoff_vector if self.stability == "stable" else None
 
     @property
     def subsidised(self) -> dict[str, float] | None:
-        """Otherwise, one that no coalition blocks, with the upper of `subsidy_bounds` paid in."""
+        """Otherwise, one that no coalition blocks, if the cost's upper bound is paid in."""
         return None if self.stability == "stable" or not self.exact_prices else self._payoff_vector
 
     @property
-    def subsidy_bounds(self) -> tuple[float, float]:
+    def cost_of_stability_bounds(self) -> tuple[float, float]:
         """Lower and upper bounds on the cost of stability. They are equal if it is known."""
         low, high = self.exact_subsidy_bounds
         if low == high:

@@ -14,7 +14,6 @@ from scipy import sparse
 
 from csgtorch.games.coverage import by_column, equal_rows, task_counts, tasks_done
 from csgtorch.games.game import Game, Outcome
-from csgtorch.games.released_names import alias
 from csgtorch.games.skill_sets import read_skill_sets
 from csgtorch.games.weights import as_decimal, plain_number, read_weights, scale_weights
 
@@ -32,7 +31,6 @@ class SkillGame(Game):
     """
 
     kind = "skill"
-    most_uses = alias("max_uses")
 
     def __init__(
         self,

@@ -15,7 +15,6 @@ from csgtorch.errors import InputError, quoted
 from csgtorch.games.amounts import checked_quota, scaled_quota
 from csgtorch.games.coverage import sparse_tasks_done, tasks_done
 from csgtorch.games.game import Game, Outcome
-from csgtorch.games.released_names import alias
 from csgtorch.games.skill_game import SkillGame
 
 
@@ -57,7 +56,6 @@ class ThresholdGame(TaskSetGame):
 
     kind = "threshold"
     is_simple = True
-    whole = alias("scaled")
 
     def __init__(self, game: SkillGame, threshold: float, *, name: str | None = None) -> None:
         super().__init__(game)

@@ -13,7 +13,6 @@ from csgtorch.errors import quoted
 from csgtorch.games.amounts import checked_amount, checked_quota, scaled_quota
 from csgtorch.games.game import Game
 from csgtorch.games.names import named_entries
-from csgtorch.games.released_names import alias
 
 
 class VotingGame(Game):
@@ -27,7 +26,6 @@ class VotingGame(Game):
 
     kind = "voting"
     is_simple = True
-    whole = alias("scaled")
 
     def __init__(self, agents: Any, quota: float, *, name: str | None = None) -> None:
         given = named_entries(agents, "a weight")

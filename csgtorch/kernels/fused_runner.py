@@ -1,4 +1,4 @@
-"""What fused runners share: the budget, and conversion to and from the definition's state."""
+"""What fused runners share: the budget, and conversion to the definition's state."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from csgtorch.algorithms.initialisers import initial_partitions
-from csgtorch.algorithms.partition_search import PartitionSearch, Population
+from csgtorch.algorithms.partition_search import Population
 from csgtorch.algorithms.random_search import Sample
 from csgtorch.algorithms.trial_batch import Chunk, Improvements, TrialBatch
 from csgtorch.encoding.game_batch import scale_of
-from csgtorch.encoding.population import decode, encode
+from csgtorch.encoding.population import encode
 from csgtorch.encoding.repair import repair_rows
 from csgtorch.encoding.step import Step
 from csgtorch.games.stacking import positions
@@ -41,8 +41,8 @@ def scales_of(batch: TrialBatch) -> NDArray[np.float64]:
 class FusedRunner(ABC):
     """Kernels keep an individual as each agent's row, and its value as an integer score.
 
-    A subclass gives `trials`, and converts its search's other arrays in `state_with` and
-    `load_search`. Arrays are NumPy's on the CPU, and tensors on CUDA.
+    A subclass gives `trials`, and converts its search's other arrays in `state_with`.
+    Arrays are NumPy's on the CPU, and tensors on CUDA.
 
     A kernel runs a trial's generations below its `stop`. When its best improves in generation g,
     `stop` becomes g + 1 if the score reaches its `target`, and otherwise g + 1 + `patience`.
@@ -57,8 +57,7 @@ class FusedRunner(ABC):
         self.scales = scales_of(batch)
         patience = batch.budget.patience  # in generations:
         self.patience = -(-patience // batch.pop) if patience else self.last_generation
-        self.made_bits = not batch.algorithm.asks_partitions
-        self.has_start = batch.has_start or isinstance(batch.algorithm, PartitionSearch)
+        self.has_start = batch.has_start or batch.algorithm.asks_partitions
         self._stops = np.full(len(batch), self.last_generation + 1)  # the host's copy
 
     @abstractmethod
@@ -135,25 +134,12 @@ class FusedRunner(ABC):
 
     def state(self) -> Any:
         rows, scores = self.population()
-        if self.made_bits:
-            return self.state_with(self.as_bits(rows), self.as_values(scores))
-        return Population(self._by_individual(rows).long(), self.as_values(scores))
+        if self.batch.algorithm.asks_partitions:
+            return Population(self._by_individual(rows).long(), self.as_values(scores))
+        return self.state_with(self.as_bits(rows), self.as_values(scores))
 
     def state_with(self, position: Tensor, values: Tensor) -> Any:
         return Sample(position, values)
-
-    def load(self, state: Any, generation: int) -> None:
-        """Takes over the definition's state, as it was before `generation`."""
-        self.generation, (rows, scores) = generation, self.population()
-        if self.made_bits:
-            self.load_bits(rows, state.position)
-        else:
-            self._by_individual(rows).copy_(state.partitions)
-        self.load_values(scores, state.values)
-        self.load_search(state)
-
-    def load_search(self, state: Any) -> None:  # noqa: B027
-        """Random search keeps nothing else."""
 
     def as_bits(self, rows: Any) -> Tensor:
         """An array of agents' rows as repaired (batch, individuals, rows, n + m) bits."""
@@ -164,15 +150,6 @@ class FusedRunner(ABC):
         scores = self._view(scores).view(len(self.batch), -1)
         values = scores.double() / self._step.games.scale[:, None]
         return torch.where(scores == UNSCORED, -torch.inf, values)
-
-    def load_bits(self, rows: Any, bits: Tensor) -> None:
-        """The inverse of `as_bits`, in place."""
-        self._by_individual(rows).copy_(decode(bits, self._step))
-
-    def load_values(self, scores: Any, values: Tensor) -> None:
-        """The inverse of `as_values`, in place."""
-        scaled = (values * self._step.games.scale[:, None]).round().clamp(min=UNSCORED)
-        self._view(scores).view_as(values).copy_(scaled)
 
     @cached_property
     def _step(self) -> Step:

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.engine.job import Job
-from csgtorch.engine.options import Options, labelled_settings
+from csgtorch.engine.options import Options
 from csgtorch.engine.per_game import PerGame, checked_starts
 from csgtorch.engine.threads import torch_threads
 from csgtorch.solvers.core.clock import Deadline, StepSize
@@ -27,15 +27,16 @@ def _model(request: Request) -> VerbatimModel:
 
 def search_plugins(algorithm: Algorithm, request: Request) -> Plugins:
     game = request.game
-    options = Options.of(seed=request.seed, threads=request.threads, device=request.device)
+    options = Options(seed=request.seed, threads=request.threads, device=request.device)
     # The clock is read between generations, so a slow function gets few trials at once.
     if (fitting := game.coalitions_at_once // (options.pop * game.n) + 1) < options.trials:
         options = replace(options, batch_size=fitting)
-    job = Job(settings := labelled_settings(algorithm, options.pop), options)
+    settings = {algorithm.name: algorithm.with_pop(algorithm.pop or options.pop)}
+    job = Job(settings, options)
     starts = {} if request.start is None else checked_starts(request.start, [game], settings)
 
     def run_trials(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator) -> None:
-        with torch_threads(options.threads):
+        with torch_threads(options.thread_count):
             for runner in job.runners([game], PerGame(starts=starts)):
                 size = StepSize(1, seconds=0.05)
                 while not runner.finished():

@@ -1,7 +1,7 @@
 """The tensor steps against the paper's formulas, written out cell by cell."""
 
 import math
-from dataclasses import make_dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -140,22 +140,8 @@ def test_bad_parameters(kind, parameters, message):
         csg.grid(kind, **parameters)
 
 
-@pytest.mark.parametrize("name", ["min_pop", "least_pop"])
-@pytest.mark.parametrize("inherited", ["min_pop", "least_pop"])
-@pytest.mark.parametrize("value", [3, 7])
-def test_min_pop_and_least_pop_are_one_attribute(name, inherited, value):
-    parent = type("Parent", (csg.BDE,), {inherited: 5})
-    child, later = type("Child", (parent,), {name: value}), type("Later", (parent,), {})
-    setattr(later, name, value)
-    mixed = type("Mixed", (type("Mixin", (), {name: value}), parent), {})
-    for kind in child, later, mixed, type("Grandchild", (child,), {}):
-        assert kind.min_pop == kind.least_pop == kind().min_pop == kind().least_pop == value
-        assert kind(pop=value).pop == value
-        with pytest.raises(csg.InputError, match=f"at least {value}"):
-            kind().with_pop(value - 1)
-    assert (parent.min_pop, parent.least_pop, csg.BDE.least_pop, csg.GA.min_pop) == (5, 5, 4, 1)
-
-
-def test_a_parameter_named_min_pop_keeps_its_position():
-    shrinking = make_dataclass("S", [("min_pop", int, 6)], bases=(csg.BDE,), frozen=True)
-    assert label_of(shrinking(min_pop=5, f=1)) == "S:f=1,min_pop=5"
+def test_min_pop_is_inherited_and_enforced():
+    child = type("Child", (type("Parent", (csg.BDE,), {"min_pop": 7}),), {})
+    assert child(pop=7).pop == 7
+    with pytest.raises(csg.InputError, match="at least 7"):
+        child().with_pop(6)

@@ -56,10 +56,10 @@ def test_a_chain_accepts_a_loss_by_the_metropolis_rule(temperature, low, high):
     search = csg.Anneal(hot=temperature, cold=temperature)
     step = step_of(search)
     state = Population(initial_partitions(step), torch.full((50, 20), 12.0, dtype=torch.float64))
-    bits = search.ask(state, step)[0]
-    taken = search.tell(state, bits, state.values - 1, step).values == 11
+    asked = search.ask(state, step)[0]
+    taken = search.tell(state, asked, state.values - 1, step).values == 11
     assert low <= taken.float().mean() <= high
-    assert search.tell(state, bits, state.values, step).partitions.equal(csg.decode(bits, step))
+    assert search.tell(state, asked, state.values, step).partitions.equal(asked)
 
 
 def test_crossover_passes_on_coalitions_intact():
@@ -77,7 +77,7 @@ def test_crossover_passes_on_coalitions_intact():
 def test_the_best_of_parents_and_children_survive():
     search, step = csg.GA(pop=3), step_of(csg.GA(pop=3), trials=1)
     parents = Population(initial_partitions(step), torch.tensor([[5.0, 3, 1]]).double())
-    bits = search.ask(parents, step)[0]
-    after = search.tell(parents, bits, torch.tensor([[3.0, 0, 9]]).double(), step)
+    asked = search.ask(parents, step)[0]
+    after = search.tell(parents, asked, torch.tensor([[3.0, 0, 9]]).double(), step)
     assert after.values.tolist() == [[9, 5, 3]]
-    assert after.partitions[0, 2].equal(csg.decode(bits, step)[0, 0])
+    assert after.partitions[0, 2].equal(asked[0, 0])

@@ -115,7 +115,7 @@ def test_the_core_of_twenty_agents_is_decided_exactly():
     for price in found.exact_prices:
         paid = np.append(paid, paid + float(price))
     assert (table - paid).max() < 1e-9
-    assert found.subsidy_bounds[0] == found.subsidy_bounds[1]
+    assert found.cost_of_stability_bounds[0] == found.cost_of_stability_bounds[1]
 
 
 def test_contributions_that_cancel_make_no_dummy():
@@ -128,7 +128,7 @@ def test_the_cost_of_stability_is_known_for_exact_values_of_any_sign():
         ([0, -5, -5, -9, -5, -9, -9, -15], 0.5),
         ([0, 0, 0, 100, 0, 100, 100, -(10**17)], 50),
     ]:
-        assert csg.payoffs(csg.CharacteristicGame(3, values)).subsidy == cost
+        assert csg.payoffs(csg.CharacteristicGame(3, values)).cost_of_stability == cost
 
 
 def test_rounding_alone_does_not_empty_the_core():

@@ -17,8 +17,7 @@ from triton.runtime import JITFunction
 import csgtorch as csg
 from csgtorch.games.generators import GeneratorOptions, random_game_of
 from csgtorch.kernels.cuda.evaluator import CudaEvaluator
-from csgtorch.kernels.lookup import runner_for
-from tests.helpers import CPU, batch_of
+from tests.helpers import CPU, batch_of, runner_for
 
 
 class NoGpu:

@@ -6,8 +6,8 @@ import torch
 import csgtorch as csg
 from csgtorch.engine.agreement import check_step
 from csgtorch.engine.tensor_runner import TensorRunner
-from csgtorch.kernels.lookup import runner_for
-from tests.helpers import advance_to, batch_of, weighted_game
+from tests.helpers import advance_to, batch_of, runner_for, weighted_game
+from tests.kernel_states import load
 
 SEARCHES = [csg.BPSO(pop=2), csg.BDE(pop=4), csg.RandomSearch(pop=2)]
 each_search = pytest.mark.parametrize("algorithm", SEARCHES, ids=["bpso", "bde", "random"])
@@ -64,7 +64,7 @@ def test_late_in_a_run(algorithm, device):
     batch = batch_of(weighted_game(18, 6, 9), algorithm)
     definition, runner = TensorRunner(batch, device), fused(batch, device)
     advance_to(definition, 497)
-    runner.load(definition.state(), 497)
+    load(runner, definition.state(), 497)
     assert all(map(torch.equal, runner.state(), definition.state()))
     assert_whole_run_agrees(batch, device, runner)
 
@@ -113,7 +113,7 @@ def test_columns_with_few_ones(velocity, device):
     definition, runner = TensorRunner(batch, device), fused(batch, device)
     definition.advance(1)
     state = definition.state()
-    runner.load(state._replace(velocity=state.velocity + velocity), 1)
+    load(runner, state._replace(velocity=state.velocity + velocity), 1)
     assert_whole_run_agrees(batch, device, runner)
 
 

@@ -7,10 +7,12 @@ import pytest
 import torch
 
 import csgtorch as csg
-from csgtorch.engine import choice, cuda_problems, devices
-from csgtorch.engine.backends import FusedCuda
-from csgtorch.engine.self_check import cuda_evaluator_problem, cuda_kernel_problem
+from csgtorch.engine import devices
+from csgtorch.engine.backends import Backend
+from csgtorch.engine.job import Job
+from csgtorch.engine.self_check import kernel_problem
 from csgtorch.kernels.cuda import compiling, runner
+from csgtorch.kernels.table import fused_entry
 from tests.command_line import started_cli
 from tests.helpers import batch_of, csv_rows, outcome, weighted_game
 from tests.own_algorithm import Climber
@@ -21,15 +23,15 @@ SEARCHES = [csg.BPSO(), csg.BDE(), csg.RandomSearch()]
 
 @pytest.fixture
 def options(device, monkeypatch):
-    monkeypatch.setattr(choice, "is_gpu", lambda _: True)
+    monkeypatch.setattr(Job, "kernels", "cuda")
     return {"device": device, "trials": 1, "pop": 4, "generations": 2}
 
 
 @pytest.fixture
 def unchecked():
-    cuda_kernel_problem.cache_clear()
+    kernel_problem.cache_clear()
     yield
-    cuda_kernel_problem.cache_clear()
+    kernel_problem.cache_clear()
 
 
 @pytest.fixture(params=["missing", "does not compile", "disagrees"])
@@ -52,11 +54,11 @@ def cause(request, monkeypatch, unchecked):
 
 
 def test_kernels_are_the_default_and_are_checked_once(options, tmp_path, caplog):
-    cuda_kernel_problem.cache_clear()
-    cuda_evaluator_problem.cache_clear()
+    kernel_problem.cache_clear()
     algorithms = [*SEARCHES, Climber()]
+    fused = "triton" if options["device"].type == "cpu" else "fused"
     run = csg.sweep(GAMES, algorithms, out=tmp_path / "fused", report=False, **options)
-    assert [entry["backend"] for entry in run.manifest["algorithms"]] == ["fused"] * 3 + [
+    assert [entry["backend"] for entry in run.manifest["algorithms"]] == [fused] * 3 + [
         "tensor+kernels"
     ]
     csg.run(GAMES, SEARCHES, **options)
@@ -84,7 +86,7 @@ def test_requiring_broken_kernels_fails_before_anything_is_written(options, caus
 
 def test_out_of_memory_halves_the_batch_with_the_same_results(options, monkeypatch):
     options |= {"trials": 3, "batch_size": 6}
-    expected, runner, tried, fits = csg.run(GAMES, csg.BPSO(), **options), FusedCuda.runner, [], 2
+    expected, runner, tried, fits = csg.run(GAMES, csg.BPSO(), **options), Backend.runner, [], 2
 
     def limited(backend, batch):
         tried.append(len(batch))
@@ -92,7 +94,7 @@ def test_out_of_memory_halves_the_batch_with_the_same_results(options, monkeypat
             raise torch.OutOfMemoryError
         return runner(backend, batch)
 
-    monkeypatch.setattr(FusedCuda, "runner", limited)
+    monkeypatch.setattr(Backend, "runner", limited)
     assert outcome(csg.run(GAMES, csg.BPSO(), **options)) == outcome(expected)
     assert tried == [6, 3, 1, 1, 1, 1, 1, 1]
     fits = 0
@@ -101,8 +103,9 @@ def test_out_of_memory_halves_the_batch_with_the_same_results(options, monkeypat
 
 
 def test_the_estimate_covers_what_a_runner_holds(device):
-    game, backend = weighted_game(40, 30, 200), FusedCuda(device, 1)
+    game = weighted_game(40, 30, 200)
     for algorithm in SEARCHES:
+        backend = Backend(device, 1, "cuda", fused_entry(algorithm))
         runner = backend.runner(batch_of(game, algorithm, trials=5))
         held = torch.utils._pytree.tree_leaves(vars(runner))
         size = sum(tensor.nbytes for tensor in held if torch.is_tensor(tensor))
@@ -120,7 +123,7 @@ def test_devices_and_their_free_memory(monkeypatch):
     }
     for name, fake in fakes.items():
         monkeypatch.setattr(torch.cuda, name, fake)
-    monkeypatch.setattr(cuda_problems, "_try_ops", lambda _: None)
+    monkeypatch.setattr(devices, "card_problem", lambda _: None)
     assert devices.choose_device("auto") == torch.device("cuda", 0)
     assert devices.free_memory(devices.choose_device("cuda:1")) == 2200
     with pytest.raises(csg.InputError, match="the last GPU is cuda:1"):
@@ -159,4 +162,4 @@ def test_the_self_check_finds_a_fault_between_generations(device, monkeypatch, u
         compiling.launch(kernel, programs, *rest, start, stop - (stop - start > 1))
 
     monkeypatch.setattr(runner, "launch", skipping)
-    assert "differs from its single steps" in cuda_kernel_problem(csg.RandomSearch, device)
+    assert "differs from its single steps" in kernel_problem(csg.RandomSearch, device)

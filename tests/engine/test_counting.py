@@ -138,7 +138,7 @@ def test_schedules_end_however_many_candidates_are_scored(extra):
     assert inertia[1:] == pytest.approx(np.linspace(0.9, 0.4, len(inertia) - 1))
 
 
-def test_partitions_make_no_bits_and_then_get_large_batches(monkeypatch):
+def test_partitions_make_no_bits_and_get_large_batches(monkeypatch):
     sizes = []
 
     class Sized(HillClimber):
@@ -150,7 +150,7 @@ def test_partitions_make_no_bits_and_then_get_large_batches(monkeypatch):
     monkeypatch.setattr(torch.nn.functional, "pad", None)  # which `encode` needs
     monkeypatch.setattr("csgtorch.engine.backends._compile_for_cpu", lambda *_: None)
     csg.run(csg.random_game(100, 5, 5), Sized(), trials=60, generations=1)
-    assert sizes[1] < 5 < sizes[2] == 60 - sizes[1]
+    assert sizes == [1, 1, 60]  # the second is the dry run
 
 
 def test_with_a_repair_tell_still_gets_partitions():

@@ -52,7 +52,7 @@ def test_exp_and_sine_round_alike_anywhere_in_a_tensor():
 @pytest.mark.parametrize("backend", ["tensor", "triton", "fused"])
 def test_by_default_each_of_the_papers_games_has_its_own_batch_and_so_its_own_time(backend):
     games = [csg.random_game(*size) for size in paper_sizes()]
-    job = Job({"bpso": csg.BPSO(pop=20)}, Options.of(trials=1, backend=backend, device="cpu"))
+    job = Job({"bpso": csg.BPSO(pop=20)}, Options(trials=1, backend=backend, device="cpu"))
     planned = job.batches(games, None, PerGame(), max_size=1000)
     assert [[part.game for part in parts] for parts in planned] == [[game] for game in games]
 
@@ -234,7 +234,7 @@ def test_batches_shrink_to_memory_and_one_trial_must_fit(monkeypatch):
 
 def test_a_population_past_the_kernels_offsets_is_refused(monkeypatch):
     monkeypatch.setattr(planning, "free_memory", lambda _: 10**15)
-    job = Job({"huge": csg.BPSO(pop=10**6, rows=1)}, Options.of(device="cpu"))
+    job = Job({"huge": csg.BPSO(pop=10**6, rows=1)}, Options(device="cpu"))
     job.check_fits("game", Size(1000, 2, 5))
     with pytest.raises(csg.InputError, match=r"limit of 2\^31 bits"):
         job.check_fits("game", Size(2000, 2, 5))

@@ -12,7 +12,7 @@ import torch
 import csgtorch as csg
 from csgtorch.algorithms.trial_batch import Budget
 from csgtorch.engine import threads
-from csgtorch.engine.backends import FusedCpu, FusedCuda, TensorOps
+from csgtorch.engine.backends import Backend
 from csgtorch.engine.batching import game_groups
 from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options
@@ -21,6 +21,7 @@ from csgtorch.engine.timing import ChunkSizer, Stopwatch
 from csgtorch.experiments.sweep_games import paper_sizes
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cuda.occupancy import GpuProperties, Workload
+from csgtorch.kernels.table import fused_entry
 from tests.helpers import CPU, batch_of, outcome, weighted_game
 from tests.own_algorithm import Climber
 
@@ -34,7 +35,7 @@ def workload(algorithm, n):
 
 
 def three_batches():
-    options = Options.of(device="cpu", trials=3, batch_size=1, generations=2)
+    options = Options(device="cpu", trials=3, batch_size=1, generations=2)
     return Job({"bpso": csg.BPSO()}, options).run([GAME])
 
 
@@ -43,7 +44,7 @@ def three_batches():
 )
 def test_a_batch_starts_before_the_last_ones_results_are_handled(asynchronous, order, monkeypatch):
     events = []
-    monkeypatch.setattr(FusedCpu, "asynchronous", asynchronous)
+    monkeypatch.setattr(Backend, "asynchronous", asynchronous)
     monkeypatch.setattr(CpuRunner, "start", lambda *_: events.append("s"))
     for _ in three_batches():
         events.append("r")
@@ -55,10 +56,10 @@ def test_a_finished_batch_is_kept_if_the_next_cannot_start(monkeypatch):
         if runner.batch.parts[0].trials.start:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(FusedCpu, "asynchronous", True)
+    monkeypatch.setattr(Backend, "asynchronous", True)
     monkeypatch.setattr(CpuRunner, "start", start)
     results = three_batches()
-    assert next(results).batch.parts[0].trials == range(1)
+    assert next(results).parts == [((GAME.name, "bpso"), range(1))]
     with pytest.raises(KeyboardInterrupt):
         next(results)
 
@@ -100,7 +101,7 @@ def test_a_slow_card_gets_short_chunks(seconds_each, monkeypatch):
         chunks.append(runner.generation - first)
         return chunk
 
-    monkeypatch.setattr(TensorOps, "on_gpu", True)
+    monkeypatch.setattr(Backend, "on_gpu", True)
     monkeypatch.setattr(TensorRunner, "advance", counted)
     monkeypatch.setattr(Stopwatch, "seconds", lambda _: seconds_each * sum(chunks))
     paced = csg.run(GAME, csg.BPSO(), trials=2, generations=40, backend="tensor")
@@ -137,9 +138,10 @@ def test_a_launch_is_shorter_on_a_lesser_card_and_for_float64():
 
 
 def test_the_papers_searches_take_a_launch_for_each_group_of_sizes():
-    games, backend = [csg.random_game(*size) for size in paper_sizes()], FusedCuda(CPU, 1)
+    games = [csg.random_game(*size) for size in paper_sizes()]
     for kind, group in itertools.product((csg.BPSO, csg.BDE), game_groups(games, pad=True)):
         game, trials = games[group[-1]], 50 * len(group)
+        backend = Backend(CPU, 1, "cuda", fused_entry(kind()))
         assert backend.best_batch_size(kind(), game, Budget.of()) >= trials
         assert workload(kind(), game.n).max_chunk(H100, trials) > 500
 

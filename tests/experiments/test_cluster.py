@@ -17,12 +17,12 @@ import torch
 from distributed import Client
 
 import csgtorch as csg
-from csgtorch.experiments import config
+from csgtorch.engine.options import Options
 from csgtorch.experiments.cluster import dispatcher
 from csgtorch.experiments.cluster.clients import connected
 from csgtorch.experiments.cluster.local import local_cluster, worker_environments
 from tests.command_line import started
-from tests.helpers import ROOT
+from tests.helpers import ROOT, outcome
 from tests.sweeping import (
     GATED,
     OWN,
@@ -118,7 +118,7 @@ def test_an_algorithm_file_and_its_neighbours_travel_and_are_never_stale(cluster
     source += "\n\ndef rate():\n    from beside.rates import RATE\n    return RATE\n"
     prepare = dispatcher.Dispatcher.prepare
 
-    def with_no_shared_disk(self, games):
+    def with_no_shared_disk(self, games, dry_run):
         shutil.rmtree(folder)
         return prepare(self, games)
 
@@ -204,7 +204,7 @@ def test_a_worker_that_differs_only_later_stops_the_sweep(cluster, monkeypatch):
     prepare = dispatcher.Dispatcher.prepare
     with ExitStack() as stack:
 
-        def then_change(self, games):
+        def then_change(self, games, dry_run):
             runtime = prepare(self, games)
             change = "csgtorch.experiments.cluster.worker", "DRAWS_VERSION", 99
             stack.enter_context(changed_on_one_worker(cluster.client, *change))
@@ -298,11 +298,19 @@ def test_gpus_are_assigned_round_robin(monkeypatch):
     assert worker_environments(2, "cpu") == worker_environments(2, "cuda:1") == [{}, {}]
 
 
-def test_local_workers_divide_the_cores(monkeypatch):
-    monkeypatch.setattr(config, "usable_cores", lambda: 9)
-    assert config.ClusterConfig.of(2, None, None, None).threads == 4
-    assert config.ClusterConfig.of(2, None, None, 1).threads == 1
-    assert config.ClusterConfig.of(None, "address", None, None).threads == 1
+def test_local_workers_divide_the_cores():
+    assert Options(workers=2, threads=9).on_a_worker().threads == 4
+    assert Options(workers=2, threads=1).on_a_worker().threads == 1
+    assert Options(scheduler="address").on_a_worker().threads == 1
+
+
+def test_run_takes_workers_and_a_start_as_sweep_does():
+    game, options = (
+        csg.random_game(9, 3, 4),
+        {"trials": 5, "generations": 3, "start": [0, 1, 2] * 3},
+    )
+    expected = outcome(csg.run(game, ["ga", "bde"], **options))
+    assert outcome(csg.run(game, ["ga", "bde"], workers=1, batch_size=2, **options)) == expected
 
 
 def test_a_local_cluster_refuses_a_client_without_its_key():

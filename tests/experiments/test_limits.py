@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import csgtorch as csg
+from csgtorch.engine.job import Job
 from csgtorch.engine.per_game import Target
-from csgtorch.experiments.executor import LocalExecutor
 from csgtorch.experiments.store.fingerprint import bytecode_hash
 from tests.command_line import invoke
 from tests.helpers import csv_rows
@@ -66,7 +66,7 @@ def test_piloted_budgets_are_recorded_so_that_trials_resume(workers, monkeypatch
     rows, whole = sweep(*arguments, *workers), tables("out")
     budgets = {one["label"]: one["budgets"] for one in csg.SavedRun("out").manifest["algorithms"]}
     assert all(int(row["evaluations"]) == budgets[row["algorithm"]][row["game"]] for row in rows)
-    monkeypatch.setattr(LocalExecutor, "pilot", None)
+    monkeypatch.setattr(Job, "pilot", None)
     lose_trials()
     sweep(*arguments, "--threads", 1)
     assert tables("out") == whole
@@ -74,7 +74,7 @@ def test_piloted_budgets_are_recorded_so_that_trials_resume(workers, monkeypatch
 
 def test_only_new_pairs_are_piloted_and_on_the_same_machine(monkeypatch):
     budgets = iter([100, 200])
-    monkeypatch.setattr(LocalExecutor, "pilot", lambda *_: next(budgets))
+    monkeypatch.setattr(Job, "pilot", lambda *_: next(budgets))
     common = "-n", 6, "--trials", 1, "--seconds", 1, "--threads", 1, "-a", "anneal"
     sweep(*common)
     rows = sweep(*common, "-a", "tabu", report=True)

@@ -12,7 +12,7 @@ from scipy import stats
 import csgtorch as csg
 from csgtorch.commands.sweep import sweep as sweep_command
 from csgtorch.engine.options import Options
-from csgtorch.experiments.config import SweepConfig
+from csgtorch.experiments.plan import Plan
 from csgtorch.experiments.sweep_games import read_range
 from tests.command_line import invoke, started_cli
 from tests.helpers import ROOT, csv_rows, plain_value
@@ -105,16 +105,40 @@ def test_the_default_is_the_papers_experiments():
 @pytest.mark.parametrize("function", [csg.run, csg.sweep, sweep_command])
 def test_the_shared_options_have_one_set_of_defaults(function):
     own = inspect.signature(function).parameters
-    for name, shared in inspect.signature(Options.of).parameters.items():
-        assert own[name].default == shared.default
+    for name, shared in inspect.signature(Options).parameters.items():
+        if function is not sweep_command or name not in ("start", "callback", "every", "client"):
+            assert own[name].default == shared.default
+
+
+def test_a_sweep_takes_a_start_and_a_callback_and_gives_the_trials_of_run():
+    def stop(generation, state):
+        if generation == 2:
+            raise StopIteration
+
+    game, options = (
+        csg.random_game(9, 3, 4),
+        {"trials": 4, "callback": stop, "start": [0, 1, 2] * 3},
+    )
+    expected = csg.run(game, "bpso", **options)
+    csg.sweep(game, "bpso", out="out", report=False, **options | {"trials": 2})
+    frame = csg.sweep(game, "bpso", out="out", report=False, **options).to_frame()
+    assert frame["value"].tolist() == expected.values[0].tolist()
+    assert set(frame["evaluations"]) == {60}
+    changes = {"start": [0] * 9}, {"start": None}, {"callback": None}
+    for change, cause in zip(changes, ("start for", "start was given", "no longer"), strict=True):
+        with pytest.raises(csg.InputError, match=cause):
+            csg.sweep(game, "bpso", out="out", report=False, **options | change)
+
+
+def test_run_refuses_a_baseline():
+    with pytest.raises(csg.InputError, match="'idp' is a baseline"):
+        csg.run(csg.random_game(4, 2, 2), ["ga", "idp"])
 
 
 @pytest.mark.parametrize(("report", "batch_size"), [(True, 10), (False, None)])
 def test_the_papers_trials_are_timed_in_five_batches_for_a_report(report, batch_size):
-    defaults = inspect.signature(csg.sweep).bind(report=report)
-    defaults.apply_defaults()
-    config = SweepConfig.of(defaults.arguments, paper=True)
-    assert config.local_job.options.batch_size == batch_size
+    plan = Plan.of(None, Options(), paper=True, report=report)
+    assert plan.local_job.options.batch_size == batch_size
 
 
 def test_an_own_algorithm_from_a_file_equals_the_same_from_python():

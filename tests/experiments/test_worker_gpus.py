@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from csgtorch.experiments.cluster.local import worker_device, worker_environments
-from tests.gpu_machines import A100, Machine
+from tests.engine.test_gpu_problems import Machine
 from tests.helpers import ROOT
 
 SCRIPT = """
@@ -51,10 +51,10 @@ def test_workers_and_their_replacements_have_their_gpu_at_import(tmp_path):
 
 @pytest.mark.parametrize(("cards_seen", "expected"), [(1, "auto"), (2, "cuda:1")])
 def test_a_worker_that_the_script_shows_every_gpu_picks_its_own(cards_seen, expected, monkeypatch):
-    machine = Machine((A100, A100))
+    machine = Machine(((8, 0), (8, 0)), visible="0,1")
     machine.install(monkeypatch)
     assert worker_device("auto") == "auto"
     for name, value in worker_environments(2, "auto")[1].items():
         monkeypatch.setenv(name, value)
-    machine.cards = (A100,) * cards_seen
+    machine.capabilities = ((8, 0),) * cards_seen
     assert worker_device("auto") == expected

@@ -161,22 +161,6 @@ def test_a_generated_game_keeps_its_origin_under_any_name(kind, tmp_path):
     )
 
 
-def test_generate_takes_its_own_file_from_before_origins(tmp_path):
-    game = csg.random_game(30, 2, 5)
-    game.origin = None
-    csg.save(game, tmp_path / "game.json")
-    invoke("generate", "--out", tmp_path / "game.json")
-    assert csg.load(tmp_path / "game.json").origin == ("skill", 0, 0, 0.5)
-
-
-def test_released_names_and_standard_names_are_one():
-    plain = csg.VotingGame([2, 2, 1], 2)
-    assert (plain.won_or_lost, plain.quick_bound, plain.whole.goal) == (True, 2, 2)
-    skills = csg.random_game(4, 2, 3)
-    assert skills.whole_weights is skills.integer_weights
-    assert skills.most_uses is skills.max_uses
-
-
 FLOW = {"kind": "flow", "agents": {"e": ["s", "t", 3]}, "source": "s", "sink": "t", "threshold": 2}
 
 

@@ -106,7 +106,7 @@ def test_payoffs_are_those_of_the_users_own_numbers():
         for mask in range(0, 256, 2)
     )
     assert found.shapley.fractions[game.agents[0]] == sum(gains)
-    assert found.subsidy == pytest.approx(csg.payoffs(mild).subsidy, abs=1e-12)
+    assert found.cost_of_stability == pytest.approx(csg.payoffs(mild).cost_of_stability, abs=1e-12)
     paid = bits_of(np.arange(256), 8) @ np.array(found.exact_prices)
     assert (paid >= table).all()
 

@@ -14,8 +14,17 @@ from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.kernels.constants import SINE
 from csgtorch.kernels.cpu.evaluator import CpuEvaluator
 from csgtorch.kernels.cpu.packed_game import PackedGames
-from csgtorch.kernels.lookup import runner_for
-from tests.helpers import CPU, ROOT, advance_to, batch_of, outcome, plain_value, weighted_game
+from tests.helpers import (
+    CPU,
+    ROOT,
+    advance_to,
+    batch_of,
+    outcome,
+    plain_value,
+    runner_for,
+    weighted_game,
+)
+from tests.kernel_states import load
 from tests.strategies import small_games
 
 SEARCHES = [csg.BPSO(pop=7), csg.BPSO(pop=7, inertia=1), csg.BDE(pop=7), csg.RandomSearch(pop=7)]
@@ -86,7 +95,7 @@ def test_a_kernel_takes_over_the_definitions_state(algorithm):
     batch = batch_of(weighted_game(19, 6, 9), algorithm)
     definition, runner = TensorRunner(batch, CPU), fused(batch)
     advance_to(definition, 40)
-    runner.load(definition.state(), 40)
+    load(runner, definition.state(), 40)
     for name, ours, theirs in zip(
         runner.state()._fields, runner.state(), definition.state(), strict=True
     ):

@@ -11,8 +11,7 @@ from csgtorch.encoding.moves import Moves
 from csgtorch.engine.agreement import check_step
 from csgtorch.kernels.cpu import evaluator
 from csgtorch.kernels.cpu.tensor_draws import CpuDraws
-from csgtorch.kernels.lookup import runner_for
-from tests.helpers import CPU, batch_of, batches, game_of_kind, outcome, weighted_game
+from tests.helpers import CPU, batch_of, batches, game_of_kind, outcome, runner_for, weighted_game
 
 SIZES = 1, 2, 15, 16, 17, 33, 65
 GAMES = {

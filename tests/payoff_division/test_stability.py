@@ -45,7 +45,7 @@ def only_floats(monkeypatch):
 def test_any_two_of_three_have_a_cost_of_stability_of_a_half():
     found = csg.payoffs(any_two_of_three())
     assert (found.solution.value, found.solution.optimal) == (1, True)
-    assert (found.stability, found.stable, found.subsidy) == ("impossible", None, 0.5)
+    assert (found.stability, found.core, found.cost_of_stability) == ("impossible", None, 0.5)
     assert (found.core, found.cost_of_stability, found.cost_of_stability_bounds) == (
         None,
         0.5,
@@ -65,7 +65,7 @@ def test_stability_equals_the_lp_over_all_coalitions(kind, data):
     assert float(total) == pytest.approx(lp_value(table), rel=1e-6)
     assert found.exact_subsidy_bounds == (total - best, total - best)
     assert found.stability == ("stable" if total == best else "impossible")
-    assert (found.stable is None) != (found.subsidised is None)
+    assert (found.core is None) != (found.subsidised is None)
 
 
 @pytest.mark.parametrize("kind", ALL_KINDS)
@@ -131,14 +131,14 @@ def test_exact_values_may_pass_the_largest_float():
 def test_independent_parts_add_their_subsidies():
     owns = np.kron(np.eye(15), 1 - np.eye(3))
     found = csg.payoffs(csg.SkillGame(owns, np.kron(np.eye(15), np.ones(3)), range(1, 16)))
-    assert (found.solution.value, found.subsidy_bounds) == (120, (60, 60))
+    assert (found.solution.value, found.cost_of_stability_bounds) == (120, (60, 60))
 
 
 def test_friends_share_their_edges_in_a_large_graph():
     edges = [(u, v, 2 if u // 6 == v // 6 else -5) for u in range(30) for v in range(u)]
     edges = [(u, v, 1 if (u - v, u % 6) == (1, 0) else weight) for u, v, weight in edges]
     found = csg.payoffs(csg.GraphGame(range(30), edges))
-    assert (found.stability, set(found.stable.values())) == ("stable", {5})
+    assert (found.stability, set(found.core.values())) == ("stable", {5})
 
 
 def test_a_large_vote_is_priced_exactly():
@@ -153,13 +153,13 @@ def test_a_functions_rounding_is_not_called_instability():
     skills = csg.SkillGame(np.eye(3), np.eye(3))
     found = csg.payoffs(csg.FunctionGame(skills, worth))
     assert found.stability != "impossible"
-    assert found.subsidy_bounds[1] < 1e-15
+    assert found.cost_of_stability_bounds[1] < 1e-15
 
 
 def test_without_time_nothing_is_claimed():
     game = csg.random_game(400, 60, 60, density=0.15)
     found = csg.payoffs(game, time_limit=0)
-    assert (found.stability, found.stable, found.subsidy) == ("unknown", None, None)
-    low, high = found.subsidy_bounds
+    assert (found.stability, found.core, found.cost_of_stability) == ("unknown", None, None)
+    low, high = found.cost_of_stability_bounds
     assert low == 0
     assert found.solution.value + high == pytest.approx(sum(found.subsidised.values()))

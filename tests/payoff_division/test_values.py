@@ -45,7 +45,7 @@ def test_the_papers_example():
     found = csg.payoffs(csg.load(ROOT / "benchmarks/games/paper-example.json"))
     assert list(map(str, found.shapley.fractions.values())) == ["11/12", "3/4", "1/4", "1/12"]
     assert list(found.banzhaf.values()) == [9 / 8, 7 / 8, 3 / 8, 1 / 8]
-    assert (found.stability, found.subsidy, found.sampled) == ("stable", 0, False)
+    assert (found.stability, found.cost_of_stability, found.sampled) == ("stable", 0, False)
     assert set(found.shapley.errors.values()) == {0}
 
 
@@ -54,7 +54,7 @@ def test_the_security_council():
     shares = [Fraction(421, 2145)] * 5 + [Fraction(4, 2145)] * 10
     assert list(found.shapley.fractions.values()) == shares
     assert found.veto == found.game.agents[:5]
-    assert list(found.stable.values()) == [0.2] * 5 + [0] * 10
+    assert list(found.core.values()) == [0.2] * 5 + [0] * 10
 
 
 def test_luxembourg_was_a_dummy_in_the_eec():

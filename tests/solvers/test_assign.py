@@ -92,8 +92,8 @@ def test_it_says_who_brings_what_and_what_ran_short():
 
 def test_anyone_makes_up_a_head_count():
     for sizes in {"logo": 2}, [1, 1, 2, 1], pd.Series({"logo": 2}), pd.Series([1, 1, 2, 1]):
-        assert csg.assign(GAME, least_sizes=sizes).teams["logo"] == ("cy", "di")
-    found = csg.assign(GAME, least_sizes={"logo": 3})
+        assert csg.assign(GAME, min_sizes=sizes).teams["logo"] == ("cy", "di")
+    found = csg.assign(GAME, min_sizes={"logo": 3})
     assert (found.value, found.unstaffed["logo"].reason) == (5, "it needs 3 people, with 2 free")
 
 
@@ -142,8 +142,8 @@ def test_ctrl_c_gives_the_best_so_far():
         ({"keep": {"ann": "ap"}}, "unknown task 'ap'"),
         ({"keep": ["ann"]}, "keep must map"),
         ({"keep": {"ann": "app", "bo": "app"}, "max_size": 1}, "2 agents are kept on 'app'"),
-        ({"least_sizes": [1]}, "one for each of the 4 tasks"),
-        ({"least_sizes": {"app": 1.5}}, "head count of task 'app'"),
+        ({"min_sizes": [1]}, "one for each of the 4 tasks"),
+        ({"min_sizes": {"app": 1.5}}, "head count of task 'app'"),
         ({"max_size": 0}, "at least 1"),
         ({"time_limit": -1}, "time limit"),
     ],

@@ -227,7 +227,7 @@ def _test_table(
         }
         for one in found
     )
-    data["paired_win_share"] = data["effect_a"].where(data["test"] != RANK_SUM)
+    data["paired_win_share"] = data.pop("win_share").where(data["test"] != RANK_SUM)
     names = list(data.columns[: 4 + by_game])
     counts = data[["ahead", "level", "behind"]].to_numpy()
     columns = {
@@ -248,8 +248,7 @@ def _share(share: float) -> str:
 
 
 def _test_columns(found: Comparison) -> dict[str, Any]:
-    """Scripts read these by name, so the win share also stays as `effect_a`."""
-    numbers = ("ahead", "level", "behind", "effect_a", "p")
+    numbers = ("ahead", "level", "behind", "win_share", "p")
     if (one := found.outcome) is None:
         return {"test": "", **dict.fromkeys(numbers, np.nan)}
     values = one.wins, one.ties, one.losses, one.win_share, one.p

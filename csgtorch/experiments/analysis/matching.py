@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from csgtorch.algorithms.trial_batch import Budget
-from csgtorch.engine.backends import backend_name_on
 from csgtorch.experiments.store.manifest import planned_trials
 from csgtorch.experiments.store.provenance import DEFAULT_DENSITY, stored_provenance
 from csgtorch.experiments.store.saved_run import SavedRun
@@ -33,7 +32,7 @@ class GameEntry:
         return f"own {self.kind} games" if self.variant is None else self.variant
 
 
-_SEARCH_LIMITS = "generations", "evaluations", "seconds", "target", "patience"
+_SEARCH_LIMITS = "generations", "evaluations", "seconds", "target", "patience", "start"
 
 
 @dataclass
@@ -77,7 +76,7 @@ class Method:
         draws = f", version {manifest['draws_version']} of the draws" * (
             manifest["draws_version"] > 1
         )
-        return f"{backend_name_on(kind, self.name, self.entry['backend'])} on {device}{draws}"
+        return f"{self.entry['backends'][kind]} on {device}{draws}"
 
     @property
     def seconds(self) -> float | None:
@@ -169,6 +168,8 @@ def matched_methods(
                 alike.append(number)
                 methods.append(method)
                 games_run.append(set())
+            joined = methods[number].entry
+            methods[number].entry = {**joined, "backends": entry["backends"] | joined["backends"]}
             games_run[number] |= games_of[label]
             numbers[-1].append(number)
     titles = _disambiguated([one.title for one in methods], [one.folder for one in methods])

@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
 from typing import Any
 
 import torch
@@ -17,17 +16,17 @@ from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
 
 import csgtorch
-from csgtorch.engine.job import Job
+from csgtorch.engine.backends import TENSOR_OPS
+from csgtorch.engine.execution import BatchResult
+from csgtorch.engine.job import Runtime
 from csgtorch.engine.per_game import PerGame
-from csgtorch.engine.planning import PendingTrials
+from csgtorch.engine.planning import BatchPlanner, PendingTrials
 from csgtorch.errors import InputError, notices
 from csgtorch.experiments.cluster.clients import checked_client, connected
 from csgtorch.experiments.cluster.local import local_cluster
 from csgtorch.experiments.cluster.tasks import TaskSerialiser
 from csgtorch.experiments.cluster.worker import WorkerInfo, backend_mismatch
-from csgtorch.experiments.config import ClusterConfig, SweepConfig
-from csgtorch.experiments.store.manifest import RuntimeInfo
-from csgtorch.experiments.store.tables import Rows
+from csgtorch.experiments.plan import Plan
 from csgtorch.games.game import Game
 
 CONNECT_SECONDS = 5
@@ -39,16 +38,17 @@ _MAX_WAIT_SECONDS = 0.2  # Windows does not break a wait for Ctrl-C
 
 
 @contextmanager
-def dispatching(config: SweepConfig, cluster: ClusterConfig) -> Iterator["Dispatcher"]:
+def dispatching(plan: Plan) -> Iterator["Dispatcher"]:
     """Starts or connects to the cluster. Leaving cancels the batches that have not started."""
-    tasks = TaskSerialiser(config.searches, replace(config.options, threads=cluster.threads))
+    options = plan.options
+    tasks = TaskSerialiser(plan.searches, options.on_a_worker())
     with ExitStack() as stack:
-        if cluster.workers:
-            client = stack.enter_context(local_cluster(cluster.workers, config.options.device))
-        elif cluster.scheduler:
-            client = stack.enter_context(connected(cluster.scheduler, CONNECT_SECONDS))
+        if options.workers:
+            client = stack.enter_context(local_cluster(options.workers, str(options.device)))
+        elif options.scheduler:
+            client = stack.enter_context(connected(options.scheduler, CONNECT_SECONDS))
         else:
-            client = checked_client(cluster.client)
+            client = checked_client(options.client)
         dispatcher = Dispatcher(client, tasks)
         stack.callback(dispatcher.cancel)
         yield dispatcher
@@ -82,7 +82,7 @@ class Dispatcher:
     would not give work to a worker that joins.
     """
 
-    job: Job  # with the workers' device, threads and memory, to divide the trials into batches
+    planner: BatchPlanner  # with the workers' device, threads and memory
     backends: dict[str, str]
 
     def __init__(self, client: Client, tasks: TaskSerialiser) -> None:
@@ -93,8 +93,11 @@ class Dispatcher:
         self.polled = -float("inf")
         self.warned_of_no_workers = False
 
-    def prepare(self, games: Sequence[Game]) -> RuntimeInfo:
-        """Has every worker prepare, and checks that they agree and that the games fit."""
+    def prepare(self, games: Sequence[Game], dry_run: bool = True) -> Runtime:
+        """Has every worker prepare, and checks that they agree and that the games fit.
+
+        Workers always make the dry run, since the batches are planned from what it shows.
+        """
         with self._plain_failures():
             workers = self._probe(self.tasks.probe(games))
         # First, since a notice may tell why one worker's backend differs.
@@ -107,10 +110,14 @@ class Dispatcher:
                 raise InputError(f"worker {address}: {mismatch}, as on worker {first_address}")
 
         device, limit = torch.device(first.runtime.device), _memory_limit(list(workers.values()))
-        self.job = Job(self.tasks.settings, self.tasks.options, device=device, memory_limit=limit)
-        smallest_gpu = min((one.gpu for one in workers.values() if one.gpu), default=None)
-        self.job.match(first.runtime.backends, first.in_partitions, smallest_gpu)
-        self.job.check_all_fit(games)
+        gpu = min((one.gpu for one in workers.values() if one.gpu), default=None)
+        self.planner = BatchPlanner(
+            self.tasks.settings, self.tasks.options, device=device, memory_limit=limit, gpu=gpu
+        )
+        for label, group in self.planner.group_of.items():
+            group.in_partitions = label in first.in_partitions
+            group.has_kernels = first.runtime.backends[label]["skill"] != TENSOR_OPS
+        self.planner.check_all_fit(games)
         runtimes = [one.runtime for one in workers.values()]
         return first.runtime._replace(
             device_name=", ".join(sorted({runtime.device_name for runtime in runtimes})),
@@ -121,7 +128,7 @@ class Dispatcher:
     def pilot(self, label: str, games: Sequence[Game], seconds: float) -> int:
         """On one worker, while the others are idle."""
         with self._plain_failures():
-            self._submit(self.tasks.pilot(label, games, seconds, self.job.memory_limit))
+            self._submit(self.tasks.pilot(label, games, seconds, self.planner.memory_limit))
             while not (results := list(self._results())):
                 self._poll_workers()
         return int(results[0][1])
@@ -130,26 +137,26 @@ class Dispatcher:
         self,
         games: Sequence[Game],
         pending: PendingTrials,
-        on_progress: Callable[[float], object],
         per_game: PerGame,
-    ) -> Iterator[Rows]:
+        on_progress: Callable[[float], object],
+    ) -> Iterator[BatchResult]:
+        """Each pending trial, once, a batch at a time and in any order."""
         count = sum(map(len, itertools.chain(*pending.values())))
         even_share = max(1, -(-count // self._slot_count()))
-        batches, done = self.job.batches(games, pending, per_game, even_share), 0
+        batches, done = self.planner.batches(games, pending, per_game, even_share), 0
         with self._plain_failures():
             while True:
                 self._poll_workers()
                 free = max(0, BATCHES_PER_SLOT * self._slot_count() - len(self.futures))
                 for parts in itertools.islice(batches, free):
                     self._submit(
-                        self.tasks.batch(parts, per_game, self.job.memory_limit, self.backends)
+                        self.tasks.batch(parts, per_game, self.planner.memory_limit, self.backends)
                     )
                 if not self.futures:
                     return
-                for _, result in self._results():
-                    for rows in result:
-                        yield rows
-                        done += rows.trial_count
+                for _, results in self._results():
+                    yield from results
+                    done += sum(len(result.values) for result in results)
                 on_progress(done)
 
     def cancel(self) -> None:

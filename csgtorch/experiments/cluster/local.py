@@ -13,7 +13,7 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster, Nanny, Security, Status
 
-from csgtorch.engine.cuda_problems import gpu_count, start_problem
+from csgtorch.engine.devices import gpu_count, start_problem
 from csgtorch.experiments.cluster.clients import connected
 
 LOOPBACK = "127.0.0.1"

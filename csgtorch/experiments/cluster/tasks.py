@@ -64,7 +64,8 @@ class TaskSerialiser:
         expected = {label: backends[label] for label in labels}
         targets = {part.game.name: part.target for part in parts}
         budgets = {pair: per_game.budgets[pair] for pair in trials if per_game.budgets}
-        work = games, trials, PerGame(targets, budgets)
+        starts = {part.game.name: part.start for part in parts if part.start is not None}
+        work = games, trials, PerGame(targets, budgets, starts)
         return pickle.dumps(
             partial(worker.run_batch, self._spec(labels), *work, memory_limit, expected)
         )

@@ -15,15 +15,13 @@ from distributed import get_worker
 
 from csgtorch.encoding.draws import DRAWS_VERSION
 from csgtorch.engine.devices import choose_device
-from csgtorch.engine.job import Job
+from csgtorch.engine.execution import BatchResult
+from csgtorch.engine.job import Job, Runtime
 from csgtorch.engine.options import Options
 from csgtorch.engine.per_game import PerGame
 from csgtorch.engine.planning import PendingTrials
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.experiments.cluster.local import worker_device
-from csgtorch.experiments.executor import LocalExecutor
-from csgtorch.experiments.store.manifest import RuntimeInfo
-from csgtorch.experiments.store.tables import Rows
 from csgtorch.files.algorithm_file import blame_user_file, install
 from csgtorch.games.game import Game, checked_game
 from csgtorch.kernels.cuda.occupancy import GpuProperties
@@ -44,7 +42,7 @@ class JobSpec(NamedTuple):
 
 
 class WorkerInfo(NamedTuple):
-    runtime: RuntimeInfo
+    runtime: Runtime
     backends: dict[str, str]  # by label, with the device and the version of the draws
     memory_id: str  # its host or GPU, which other workers may share
     memory_limit: int  # the usable bytes there
@@ -71,7 +69,7 @@ def probe(spec: JobSpec, games: list[bytes]) -> WorkerInfo:
     """Prepares the job, and reports what it would run on."""
     with _preparing, _captured_notices() as messages:
         job = _job_from(spec)
-        runtime = LocalExecutor(job).prepare(list(map(_unpickled_game, games)))
+        runtime = job.prepare(list(map(_unpickled_game, games)), dry_run=True)
     worker = get_worker()
     slots, limit = worker.state.nthreads, worker.memory_manager.memory_limit
     if job.device.type == "cuda":
@@ -88,7 +86,7 @@ def probe(spec: JobSpec, games: list[bytes]) -> WorkerInfo:
         slots,
         dask_limit,
         messages,
-        job.labels_in_partitions(),
+        {label for label, group in job.group_of.items() if group.in_partitions},
         GpuProperties.of(job.device) if job.device.type == "cuda" else None,
     )
 
@@ -96,7 +94,7 @@ def probe(spec: JobSpec, games: list[bytes]) -> WorkerInfo:
 def pilot(spec: JobSpec, games: list[bytes], seconds: float, memory_limit: int) -> int:
     """`spec` has one algorithm."""
     job, loaded = _job_for(spec, games, memory_limit)
-    return LocalExecutor(job).pilot(job.labels[0], loaded, seconds)
+    return job.pilot(job.labels[0], loaded, seconds)
 
 
 def run_batch(
@@ -106,13 +104,13 @@ def run_batch(
     per_game: PerGame,
     memory_limit: int,
     backends: dict[str, str],
-) -> list[Rows]:
-    """The trials' rows: one `Rows`, or several if the batch had to be split to fit."""
+) -> list[BatchResult]:
+    """One result, or several if the batch had to be split to fit."""
     job, loaded = _job_for(spec, games, memory_limit)
     # Every batch is checked, since a worker may have joined after the sweep began.
     if mismatch := backend_mismatch(_backends(job), backends):
         raise InputError(mismatch)
-    return list(LocalExecutor(job).run(loaded, trials, lambda _: None, per_game))
+    return list(job.run(loaded, trials, per_game))
 
 
 def backend_mismatch(own: dict[str, str], expected: dict[str, str]) -> str | None:
@@ -126,10 +124,9 @@ def backend_mismatch(own: dict[str, str], expected: dict[str, str]) -> str | Non
 
 
 def _backends(job: Job) -> dict[str, str]:
-    return {
-        label: f"{name} on {job.device.type} (draws version {DRAWS_VERSION})"
-        for label, name in job.backend_names().items()
-    }
+    names = {label: job.backend_for(group, None).name for label, group in job.group_of.items()}
+    where = f"on {job.device.type} (draws version {DRAWS_VERSION})"
+    return {label: f"{name} {where}" for label, name in names.items()}
 
 
 def _job_for(spec: JobSpec, games: list[bytes], memory_limit: int) -> tuple[Job, list[Game]]:
@@ -149,7 +146,7 @@ def _limited_job(spec: JobSpec, memory_limit: int) -> Job:
 def _job_from(spec: JobSpec) -> Job:
     for source in pickle.loads(spec.sources):
         install(source, Path(get_worker().local_directory))
-    device = choose_device(worker_device(spec.options.device))
+    device = choose_device(worker_device(str(spec.options.device)))
     return Job(_unpickled(spec.settings, "the algorithms"), spec.options, device=device)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from csgtorch.experiments.store.migrations import batch_starts_by_time
 from csgtorch.experiments.store.table_reader import TableReader
 
 if TYPE_CHECKING:
@@ -24,11 +25,8 @@ def valid_size(batches: TableReader, search_rows: int) -> int:
 
 
 def batch_starts(batches: "pd.DataFrame", seconds: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """For each of the searches' rows, given their times, whether it is the first of a batch.
-
-    An older folder has rows with no record. There, a change of time marks a new batch.
-    """
+    """For each of the searches' rows, given their times, whether it is the first of a batch."""
     rows, starts = np.arange(len(seconds)), batches["start"].to_numpy()
     stops = np.append(0, starts + batches["trials"].to_numpy())
     recorded = rows < stops[np.searchsorted(starts, rows, "right")]
-    return np.where(recorded, np.isin(rows, starts), np.diff(seconds, prepend=np.nan) != 0)
+    return np.where(recorded, np.isin(rows, starts), batch_starts_by_time(seconds))

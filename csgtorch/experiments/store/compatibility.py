@@ -4,15 +4,15 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from csgtorch.algorithms.anneal import Anneal
-from csgtorch.algorithms.ga import GA
-from csgtorch.algorithms.trial_batch import DEFAULT_GENERATIONS, Budget
-from csgtorch.engine.backends import TensorOps
+from csgtorch.algorithms.built_in import BUILT_IN
+from csgtorch.engine.backends import TENSOR_OPS
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.store.manifest import Manifest, searches_in
+from csgtorch.experiments.store.migrations import have_the_default_budget
 from csgtorch.experiments.store.reruns import Rerun, differences
 from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.games.game import Game
+from csgtorch.kernels.table import fused_entry
 from csgtorch.wording import listed
 
 _MAX_NAMED = 4
@@ -58,25 +58,15 @@ def _options(old: Manifest, new: Manifest) -> Iterator[str]:
     before, now = old["configuration"], new["configuration"]
     yield from _changed("the seed", before["seed"], now["seed"])
     yield from _changed("pop", before["pop"], now["pop"])
-    if not _has_default_budget_as_generations(old, new):
+    if not have_the_default_budget(old, new):
         yield from _changed("the budget", _budget(before), _budget(now))
     for rule in "target", "patience":
-        yield from _changed(f"the {rule}", before.get(rule) or "none", now[rule] or "none")
-
-
-def _has_default_budget_as_generations(old: Manifest, new: Manifest) -> bool:
-    """500 generations are the default budget, for searches that have the sweep's own pop."""
-    options = [manifest["configuration"] for manifest in (old, new)]
-    pop = options[0]["pop"]
-    budgets = {(one["generations"], one["evaluations"]) for one in options}
-    if budgets != {(DEFAULT_GENERATIONS, None), (None, Budget.of().total_evaluations(pop))}:
-        return False
-    searches = searches_in(old) + (searches_in(new) if options[1]["generations"] else [])
-    return all(entry["parameters"].get("pop", pop) == pop for entry in searches)
+        yield from _changed(f"the {rule}", before[rule] or "none", now[rule] or "none")
+    yield from _changed("the start", *("given" if x["start"] else "none" for x in (before, now)))
 
 
 def _budget(configuration: Manifest) -> str:
-    if seconds := configuration.get("seconds"):
+    if seconds := configuration["seconds"]:
         return f"{seconds} seconds"
     unit = "generations" if configuration["evaluations"] is None else "evaluations"
     return f"{configuration[unit]} {unit}"
@@ -88,6 +78,8 @@ def _games(old: Manifest, new: Manifest) -> Iterator[str]:
         before = stored.get(game["name"], game)
         if any(before[key] != game[key] for key in _SAME_GAME & before.keys() & game.keys()):
             yield f"the content of the game {quoted(game['name'])} has changed"
+        elif before.get("start") != game.get("start"):
+            yield f"the start for {quoted(game['name'])} has changed"
     # A changed function gets another default name, and would join the old one in the means.
     left_out = stored.keys() - {game["name"] for game in new["games"]}
     unnamed = {_shape(stored[name]): name for name in left_out if _is_unnamed_code(stored[name])}
@@ -150,7 +142,7 @@ def _backend(old: Manifest, stored: Manifest, new: Manifest) -> Iterator[str]:
 
 
 def _same_trials(search: str, *backends: str) -> bool:
-    """A later release may have more kernels. Only BPSO's and BDE's round unlike tensor ops."""
-    return search in (Anneal.name, GA.name) or all(
-        one.startswith(TensorOps.name) for one in backends
-    )
+    """Whether both backends are exact: tensor ops, or a fused kernel that has no tolerance."""
+    entry = fused_entry(BUILT_IN[search]()) if search in BUILT_IN else None
+    is_exact = entry is not None and entry.tolerance is None
+    return is_exact or all(one.startswith(TENSOR_OPS) for one in backends)

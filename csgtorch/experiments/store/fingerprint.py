@@ -60,7 +60,7 @@ def _is_users(code: object) -> bool:
 
 
 def _is_handwritten(function: object) -> bool:
-    """`@dataclass` writes methods from the fields of `Algorithm`, which releases can change."""
+    """The methods that `@dataclass` writes depend on the fields of `Algorithm` too."""
     name = getattr(function, "__name__", "")
     return name in ("__post_init__", "__call__") or not name.startswith("__")
 

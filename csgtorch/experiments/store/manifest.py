@@ -7,19 +7,20 @@ from collections.abc import Sequence
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import csgtorch
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.settings import as_text
 from csgtorch.encoding.draws import DRAWS_VERSION
-from csgtorch.engine.backends import backend_name_on
-from csgtorch.engine.per_game import Pair
+from csgtorch.engine.job import Runtime
+from csgtorch.engine.per_game import Pair, checked_starts
 from csgtorch.errors import InputError
-from csgtorch.experiments.config import SweepConfig
+from csgtorch.experiments.plan import Plan
 from csgtorch.experiments.store.fingerprint import bytecode_hash, sample_hash
 from csgtorch.experiments.store.limits import Manifest as Manifest
 from csgtorch.experiments.store.limits import check_limits, keeping_budgets
+from csgtorch.experiments.store.migrations import migrate
 from csgtorch.experiments.store.provenance import Provenance, provenance_of
 from csgtorch.files.algorithm_file import source_of
 from csgtorch.files.game_file import why_no_file
@@ -33,17 +34,6 @@ _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com[0-9]|lpt[0-9]", re.IGNORECAS
 _GAME_FILE = re.compile(r"games/[A-Za-z0-9_][A-Za-z0-9_.~-]*")
 
 
-class RuntimeInfo(NamedTuple):
-    """What runs the trials, as opposed to what was requested."""
-
-    device: str
-    device_name: str
-    threads: int  # for each batch
-    backends: dict[str, str]  # by label
-    compile_seconds: float
-    workers: int | None = None
-
-
 def versions() -> dict[str, str | None]:
     def installed(package: str) -> str | None:
         try:
@@ -55,14 +45,15 @@ def versions() -> dict[str, str | None]:
     return {"csgtorch": csgtorch.__version__, "python": platform.python_version(), **found}
 
 
-def new_manifest(config: SweepConfig, games: Sequence[Game]) -> dict[str, Any]:
+def new_manifest(plan: Plan, games: Sequence[Game]) -> dict[str, Any]:
     """What is requested. `with_runtime` adds what runs it, and `merged` the games' files."""
-    options = config.options if config.cluster else config.local_job.options
+    options = plan.options if plan.on_a_cluster else plan.local_job.options
+    starts = {} if options.start is None else checked_starts(options.start, games, plan.searches)
     return {
         "format_version": FORMAT_VERSION,
         "status": "running",
         "started": datetime.now().astimezone().isoformat(timespec="seconds"),
-        "paper_experiments": config.paper,
+        "paper_experiments": plan.paper,
         "configuration": {
             "trials": options.trials,
             "pop": options.pop,
@@ -70,29 +61,32 @@ def new_manifest(config: SweepConfig, games: Sequence[Game]) -> dict[str, Any]:
             "evaluations": options.budget.evaluations,
             "seconds": options.budget.seconds,
             "patience": options.budget.patience,
-            "target": options.target and str(options.target),
+            "target": options.target,
+            "start": True if starts else None,
+            "callback": True if options.callback else None,
             "seed": options.seed,
             "batch_size": options.batch_size,
             "requested_backend": options.backend,
             "requested_device": options.device,
-            "time_limit": config.time_limit,
-            "report": config.report,
-            **config.game_options,
+            "time_limit": options.time_limit,
+            "report": plan.report,
+            **plan.game_options,
         },
         "versions": versions(),
         "platform": platform.platform(),
-        "algorithms": [_algorithm_entry(*item) for item in config.algorithms.items()],
-        "games": list(map(_game_entry, games)),
+        "algorithms": [_algorithm_entry(*item) for item in plan.algorithms.items()],
+        "games": [_game_entry(game, starts.get(game.name)) for game in games],
     }
 
 
-def with_runtime(manifest: dict[str, Any], runtime: RuntimeInfo) -> dict[str, Any]:
+def with_runtime(manifest: dict[str, Any], runtime: Runtime) -> dict[str, Any]:
     facts = runtime._asdict()
     backends = facts.pop("backends")
-    algorithms = [
-        entry | {"backend": backends.get(entry["label"], "solver")}
-        for entry in manifest["algorithms"]
-    ]
+    by_solver = dict.fromkeys(["skill", *(game["kind"] for game in manifest["games"])], "solver")
+    algorithms = []
+    for entry in manifest["algorithms"]:
+        by_kind = backends.get(entry["label"], by_solver)
+        algorithms.append(entry | {"backend": by_kind["skill"], "backends": by_kind})
     return manifest | facts | {"draws_version": DRAWS_VERSION, "algorithms": algorithms}
 
 
@@ -121,7 +115,9 @@ def merged(old: Manifest | None, new: dict[str, Any]) -> dict[str, Any]:
     request = _request(new)
     algorithms = {entry["label"]: entry for entry in old["algorithms"]}
     for entry in new["algorithms"]:
-        algorithms[entry["label"]] = keeping_budgets(algorithms.get(entry["label"]), entry)
+        before = algorithms.get(entry["label"])
+        backends = (before["backends"] if before else {}) | entry["backends"]
+        algorithms[entry["label"]] = keeping_budgets(before, entry | {"backends": backends})
     lists = {
         "history": [*old.get("history", ()), {key: new[key] for key in _KEPT_IN_HISTORY}],
         "algorithms": list(algorithms.values()),
@@ -155,7 +151,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     try:
         _check_fields(manifest)
         check_limits(manifest)
-        manifest.setdefault("requests", [_request(manifest)])
+        migrate(manifest)
     except (KeyError, TypeError, ValueError) as error:
         lacks = "it lacks " * isinstance(error, KeyError)
         raise InputError(f"{folder / MANIFEST} is damaged: {lacks}{error}") from None
@@ -191,11 +187,12 @@ def _request(manifest: Manifest) -> dict[str, Any]:
     }
 
 
-def _game_entry(game: Game) -> dict[str, Any]:
+def _game_entry(game: Game, start: Any) -> dict[str, Any]:
     provenance = provenance_of(game)
     entry = {"name": game.name, "kind": game.kind, "instance": game.instance, **game.size._asdict()}
     entry |= {"digest": game.digest, "origin": provenance and provenance._asdict()}
     entry |= {"sample": sample_hash(game)} if game.calls_user_code else {}
+    entry |= {} if start is None else {"start": game.hash_of(start)}
     return entry | {"file": None} if why_no_file(game) else entry
 
 
@@ -237,12 +234,9 @@ def _merged_games(old: Sequence[Manifest], new: Sequence[Manifest]) -> list[Mani
 
 
 def _backends_used(manifest: Manifest) -> str:
-    """An algorithm's entry has its backend for skill games, from which the others follow."""
-    used = {
-        backend_name_on(kind, entry["name"], entry["backend"])
-        for kind in {game["kind"] for game in manifest["games"]}
-        for entry in searches_in(manifest)
-    }
+    kinds = {game["kind"] for game in manifest["games"]}
+    by_kind = (entry["backends"] for entry in searches_in(manifest))
+    used = {names[kind] for names in by_kind for kind in kinds & names.keys()}
     return ", ".join(sorted(used)) or "solver"
 
 

@@ -1,33 +1,32 @@
 """Runs stored trials again before a folder is extended, since no hash covers all of some code."""
 
-import io
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from csgtorch.engine.execution import BatchResult
 from csgtorch.engine.per_game import Pair
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.experiments.store.manifest import Manifest, searches_in
 from csgtorch.experiments.store.saved_run import SavedRun
-from csgtorch.experiments.store.tables import HEADERS, TRACES, TRIALS, Rows
 from csgtorch.games.game import Game
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # It runs those trials of a labelled search on a game.
-Rerun = Callable[[Game, str, range], Iterable[Rows]]
+Rerun = Callable[[Game, str, range], Iterable[BatchResult]]
 
-_STABLE_SEARCHES = "bpso", "bde", "random"  # every release gives the same trials for a seed
+_STABLE_SEARCHES = "bpso", "bde", "random"  # their trials for a seed never change
 _TRIALS_RUN_AGAIN, _PARTITIONS_VALUED_AGAIN = 3, 200
 _PARSING_ERROR = 1e-14  # relative; pandas can misread a float's last digits
 _TRIAL_COLUMNS = ["game", "algorithm", "trial", "value", "evaluations", "partition"]
 
 
 class _Trial(NamedTuple):
-    partition: str
+    partition: list[int]
     evaluations: list[int]  # at each improvement, and at the end
     values: list[float]  # at each improvement
 
@@ -46,7 +45,7 @@ def differences(
     """
     entries = {entry["label"]: entry for entry in searches_in(new)}
     before = {entry["label"]: entry for entry in earlier.manifest["algorithms"]}
-    chosen = _pairs_to_run(earlier, entries, games)
+    chosen = _pairs_to_run(earlier, new, games)
     by_code = {game.name: game for game in games if game.calls_user_code}
     if not chosen and not by_code:
         return
@@ -54,14 +53,14 @@ def differences(
     if changed := [game for game in by_code.values() if not _keeps_values(game, rows)]:
         yield from (f"the values of the game {quoted(game.name)} have changed" for game in changed)
         return
-    stored = _trials(rows, _stored_traces(earlier, chosen))
+    stored = _stored_trials(earlier, rows, chosen)
     for (name, label), (game, trials) in chosen.items():
-        again = _parsed(rerun(game, label, trials))
+        again = _new_trials(rerun(game, label, trials), game)
         keys = [key for key in again if key in stored]
         if all(again[key].equals(stored[key], game) for key in keys):
             continue
         # Without the first trial, a search that draws for a whole batch at once differs too.
-        shifted = _parsed(rerun(game, label, trials[1:]))
+        shifted = _new_trials(rerun(game, label, trials[1:]), game)
         if all(again[key].equals(trial, game) for key, trial in shifted.items()):
             what = "the search or the game" if game.calls_user_code else "the search"
             yield (
@@ -79,16 +78,23 @@ def differences(
 
 
 def _pairs_to_run(
-    earlier: SavedRun, entries: Mapping[str, Manifest], games: Sequence[Game]
+    earlier: SavedRun, new: Manifest, games: Sequence[Game]
 ) -> dict[Pair, tuple[Game, range]]:
     """Each search on its largest game, and each game that calls user code with one search."""
-    held, pairs = earlier.ledger.trials, []
+    held, pairs, options = earlier.ledger.trials, [], new["configuration"]
+    entries = {entry["label"]: entry for entry in searches_in(new)}
+    # A callback can stop trials, which makes even the stable searches depend on user code.
+    stable = (
+        ()
+        if options["callback"] or earlier.manifest["configuration"]["callback"]
+        else _STABLE_SEARCHES
+    )
     labels = sorted(entries.keys() & {label for _, label in held})
     for label in labels:
-        if entries[label]["name"] in _STABLE_SEARCHES and "code" not in entries[label]:
+        if entries[label]["name"] in stable and "code" not in entries[label]:
             continue
         own = [game for game in games if (game.name, label) in held]
-        if own := own or _from_files(earlier, label):
+        if own := own or ([] if options["start"] else _from_files(earlier, label)):
             pairs.append((max(own, key=lambda game: game.size), label))
     for game in games:
         if game.calls_user_code and all(game is not other for other, _ in pairs):
@@ -125,11 +131,21 @@ def _stored_rows(
     return pd.concat(kept[1:] or kept)
 
 
-def _stored_traces(earlier: SavedRun, chosen: Mapping[Pair, tuple[Game, range]]) -> "pd.DataFrame":
-    import pandas as pd
-
-    kept = [chunk[_is_chosen(chunk, chosen)] for chunk in earlier.trace_chunks()] if chosen else []
-    return pd.concat(kept or [_frame(TRACES, [])])
+def _stored_trials(
+    earlier: SavedRun, rows: "pd.DataFrame", chosen: Mapping[Pair, tuple[Game, range]]
+) -> dict[tuple[str, str, int], _Trial]:
+    trials = {
+        (row.game, row.algorithm, row.trial): _Trial(
+            list(map(int, row.partition.split())), [row.evaluations], []
+        )
+        for row in rows.itertuples()
+    }
+    for chunk in earlier.trace_chunks() if chosen else ():
+        for row in chunk[_is_chosen(chunk, chosen)].itertuples():
+            trial = trials[row.game, row.algorithm, row.trial]
+            trial.evaluations.insert(-1, row.evaluations)
+            trial.values.append(row.value)
+    return trials
 
 
 def _is_chosen(chunk: "pd.DataFrame", chosen: Mapping[Pair, tuple[Game, range]]) -> np.ndarray:
@@ -153,31 +169,15 @@ def _are_close(game: Game, one: object, other: object) -> bool:
     )
 
 
-def _parsed(batches: Iterable[Rows]) -> dict[tuple[str, str, int], _Trial]:
-    """The trials in batches of one game and search."""
-    batches = list(batches)
-    game, label = batches[0].entries[0].pair
-    tables = (
-        _frame(TRIALS, [rows.trials for rows in batches]),
-        _frame(TRACES, [rows.traces for rows in batches]),
-    )
-    return _trials(*(table.assign(game=game, algorithm=label) for table in tables))
-
-
-def _frame(name: str, lines: list[bytes]) -> "pd.DataFrame":
-    import pandas as pd
-
-    text = io.BytesIO(b"".join([HEADERS[name], *lines]))
-    return pd.read_csv(text, dtype={"partition": str, "value": float})
-
-
-def _trials(rows: "pd.DataFrame", traces: "pd.DataFrame") -> dict[tuple[str, str, int], _Trial]:
-    trials = {
-        (row.game, row.algorithm, row.trial): _Trial(row.partition, [row.evaluations], [])
-        for row in rows.itertuples()
-    }
-    for row in traces.itertuples():
-        trial = trials[row.game, row.algorithm, row.trial]
-        trial.evaluations.insert(-1, row.evaluations)
-        trial.values.append(row.value)
+def _new_trials(results: Iterable[BatchResult], game: Game) -> dict[tuple[str, str, int], _Trial]:
+    trials = {}
+    for result in results:
+        places, evaluations, values = result.improvements
+        for at, (part, number) in enumerate(zip(*result.places(), strict=True)):
+            spent = [*evaluations[places == at].tolist(), result.evaluations[at]]
+            partition = result.partitions[at, : game.n].tolist()
+            (name, label), _ = result.parts[part]
+            trials[name, label, int(number)] = _Trial(
+                partition, spent, values[places == at].tolist()
+            )
     return trials

@@ -3,13 +3,14 @@
 import csv
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from csgtorch.engine.execution import FinishedBatch
+from csgtorch.engine.execution import BatchResult
 from csgtorch.engine.per_game import Pair
 from csgtorch.experiments.store.summary import RunningStats, SummaryRow
 from csgtorch.experiments.store.text_columns import Column, digits, formatted, gathered, joined
@@ -85,39 +86,39 @@ def trial_start(game: Game, label: str) -> str:
     return f"{name_cell(game.name)},{game.instance},{game.n},{game.m},{game.r},{name_cell(label)}"
 
 
-def batch_rows(finished: FinishedBatch, labels: Sequence[str]) -> Rows:
-    batch, seconds = finished.batch, f"{finished.seconds / len(finished.batch):.6g}"
-    starts, names, entries = [], [], []
-    for part, place in zip(batch.parts, batch.slices, strict=True):
-        game, label = part.game, labels[part.setting_number]
-        starts.append(f"{trial_start(game, label)},")
-        names.append(f"{name_cell(game.name)},{name_cell(label)},")
-        stats = RunningStats.of(finished.values[place], float(seconds) * len(part.trials))
-        entries.append(Entry((game.name, label), part.trials, stats))
-    part_of_trial, numbers = batch.part_of_trial(), digits(batch.trial_numbers())
+def batch_rows(result: BatchResult, games: Mapping[str, Game]) -> Rows:
+    seconds = f"{result.seconds / len(result.values):.6g}"
+    starts, names, entries, sizes = [], [], [], []
+    for (name, label), numbers, place in result.slices():
+        starts.append(f"{trial_start(games[name], label)},")
+        names.append(f"{name_cell(name)},{name_cell(label)},")
+        stats = RunningStats.of(result.values[place], float(seconds) * len(numbers))
+        entries.append(Entry((name, label), numbers, stats))
+        sizes.append(games[name].n)
+    part_of_trial, trial_numbers = result.places()
+    trial_cells = digits(trial_numbers)
     trials = joined(
         gathered(starts, part_of_trial),
-        numbers,
-        formatted(finished.values, lambda value: f",done,{plain_number(value)},"),
-        formatted(finished.evaluations, lambda count: f"{count},{seconds},"),
-        _partition_column(finished),
+        trial_cells,
+        formatted(result.values, lambda value: f",done,{plain_number(value)},"),
+        formatted(result.evaluations, lambda count: f"{count},{seconds},"),
+        _partition_column(result.partitions, np.array(sizes)[part_of_trial]),
     )
-    places, evaluations, values = finished.improvements
+    places, evaluations, values = result.improvements
     traces = joined(
         gathered(names, part_of_trial[places]),
-        numbers[places],
+        trial_cells[places],
         formatted(evaluations, ",{},".format),
         formatted(values, lambda value: f"{plain_number(value)}\n"),
     )
     return Rows(trials, traces, entries)
 
 
-def _partition_column(finished: FinishedBatch) -> Column:
-    """Includes the newline. A smaller game's padding has no text."""
-    batch, (count, width) = finished.batch, finished.partitions.shape
-    n = np.array([game.n for game in batch.distinct_games])[batch.game_of_trial()]
+def _partition_column(partitions: NDArray[Any], n: NDArray[Any]) -> Column:
+    """Each trial's first `n` coalition numbers, and a newline."""
+    count, width = partitions.shape
     texts = [f"{number}{end}" for end in " \n" for number in range(width)]
-    index = finished.partitions.astype(np.intp)
+    index = partitions.astype(np.intp)
     if n.min() < width:
         index[np.arange(width) >= n[:, None]] = len(texts)
     index[np.arange(count), n - 1] += width

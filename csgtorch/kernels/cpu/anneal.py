@@ -74,7 +74,7 @@ def advance(
             record_best(config, trials, trial, generation, trace)
 
 
-class AnnealRunner(CpuRunner):
+class Runner(CpuRunner):
     advance_kernel = staticmethod(advance)
     pack = staticmethod(partition_games)
 

@@ -180,7 +180,7 @@ def advance(
                         targets[individual, index] = candidates[individual, index]
 
 
-class BdeRunner(CpuRunner):
+class Runner(CpuRunner):
     advance_kernel = staticmethod(advance)
 
     def new_search(self) -> BdeArrays:
@@ -197,8 +197,3 @@ class BdeRunner(CpuRunner):
         search = self.search
         targets, candidates = torch.tensor(search.targets), torch.tensor(search.candidates)
         return Vectors(targets, self.as_values(search.target_scores), candidates, position, values)
-
-    def load_search(self, state: Vectors) -> None:
-        self.search.targets[:] = state.targets.numpy()
-        self.load_values(self.search.target_scores, state.target_values)
-        self.search.candidates[:] = state.candidates.numpy()

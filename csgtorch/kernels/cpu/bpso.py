@@ -199,7 +199,7 @@ def advance(
             _update_bests(config, trials, particles, velocities, trial, new_best)
 
 
-class BpsoRunner(CpuRunner):
+class Runner(CpuRunner):
     advance_kernel = staticmethod(advance)
 
     def new_search(self) -> Particles:
@@ -236,23 +236,6 @@ class BpsoRunner(CpuRunner):
             self.as_bits(self.trials.best),
             self.as_values(self.trials.best_score),
         )
-
-    def load_search(self, state: Swarm) -> None:
-        search, (batch, pop, rows, n) = self.search, state.velocity.shape
-        self.load_bits(self.trials.best, state.swarm_best)
-        self.load_values(self.trials.best_score, state.swarm_best_value)
-        self.load_values(search.own_best_scores, state.own_best_values)
-        self.load_bits(search.bests, state.own_best)
-        search.bests[:, : pop * n] |= np.tile(self.trials.best, pop) << ROW_BITS
-
-        columns = np.zeros((batch, round_up_to_width(pop * n), rows + EXTRA_ROWS), np.float32)
-        velocity = -state.velocity.mT.reshape(batch, -1, rows).numpy()
-        columns[:, : pop * n, :rows] = velocity
-        columns[:, : pop * n, rows:] = np.take_along_axis(velocity, self._best_rows(), axis=2)
-        columns[search.as_odds] = np.exp(columns[search.as_odds])
-        blocks = columns.reshape(batch, -1, WIDTH, rows + EXTRA_ROWS).swapaxes(2, 3)
-        search.velocity[:] = blocks.reshape(batch, -1)
-        search.decay[:] = 1
 
     def _best_rows(self) -> Array:
         """(batch, columns, 2): p and g, the rows that the extra rows cache."""

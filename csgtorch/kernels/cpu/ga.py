@@ -159,7 +159,7 @@ def advance(
             record_best(config, trials, trial, generation, trace)
 
 
-class GaRunner(CpuRunner):
+class Runner(CpuRunner):
     advance_kernel = staticmethod(advance)
     pack = staticmethod(partition_games)
 

@@ -45,5 +45,5 @@ def advance(
             score_generation(game, config, trials, scratch, trial, generation, trace)
 
 
-class RandomSearchRunner(CpuRunner):
+class Runner(CpuRunner):
     advance_kernel = staticmethod(advance)

@@ -114,7 +114,7 @@ def metropolis(chains: Chains, tile: Tile, game: GameView, scores: Value) -> Non
         start += _WARPS
 
 
-class AnnealRunner(CudaRunner):
+class Runner(CudaRunner):
     ask = move_or_swap
     tell = metropolis
 

@@ -144,7 +144,7 @@ def vary_and_decode(vectors: BdeTensors, tile: Tile, game: GameView, scratch: Sc
     repair_queued(_locate, _generated_bits, context, tile, game, scratch, tl.load(scratch.counts))
 
 
-class BdeRunner(CudaRunner):
+class Runner(CudaRunner):
     ask = vary_and_decode
 
     def __init__(self, batch: TrialBatch, device: torch.device, groups: int | None = None) -> None:
@@ -171,12 +171,6 @@ class BdeRunner(CudaRunner):
         targets = torch.where(self.trials.improved[..., None] != 0, candidates, targets)
         target_values = self.as_values(self.trials.own_best_scores)
         return Vectors(targets, target_values, candidates.clone(), position, values)
-
-    def load_search(self, state: Vectors) -> None:
-        self.load_own_best_values(state.target_values)
-        targets, candidates = self._latest_vectors()
-        targets.copy_(state.targets)
-        candidates.copy_(state.candidates)
 
     def _latest_vectors(self) -> tuple[Tensor, Tensor]:
         parity = (self.generation - 1) % 2

@@ -151,7 +151,7 @@ def move_particles(particles: Particles, tile: Tile, game: GameView, scratch: Sc
         repair_queued(_locate, _sampled_bits, velocities, tile, game, scratch, tile.count * game.n)
 
 
-class BpsoRunner(CudaRunner):
+class Runner(CudaRunner):
     ask = move_particles
 
     def __init__(self, batch: TrialBatch, device: torch.device, groups: int | None = None) -> None:
@@ -210,11 +210,3 @@ class BpsoRunner(CudaRunner):
             self.as_bits(trials.best),
             self.as_values(trials.best_score),
         )
-
-    def load_search(self, state: Swarm) -> None:
-        self.load_own_best_values(state.own_best_values)
-        self.velocity.copy_(state.velocity)
-        self.decays[:] = 1
-        self.load_bits(self.own_best, state.own_best)
-        self.load_bits(self.trials.best, state.swarm_best)
-        self.load_values(self.trials.best_score, state.swarm_best_value)

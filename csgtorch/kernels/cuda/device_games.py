@@ -10,16 +10,15 @@ import torch
 from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.errors import InputError
 from csgtorch.games.game import Size
-from csgtorch.games.graph_game import GraphGame
 from csgtorch.games.skill_game import SkillGame
-from csgtorch.games.voting_game import VotingGame
 from csgtorch.kernels.cuda.layout import GameTensors
 from csgtorch.kernels.cuda.occupancy import THREADS, VOTE_CELLS, GpuProperties, Workload
 from csgtorch.kernels.cuda.scoring import score
 from csgtorch.kernels.cuda.weighted_scoring import score_edges, score_votes
 from csgtorch.kernels.feasible_tasks import FeasibleTasks
+from csgtorch.kernels.table import valued_kind
 
-_SCORES: dict[type, Any] = {GraphGame: score_edges, VotingGame: score_votes}
+_SCORES: dict[str | None, Any] = {"graph": score_edges, "voting": score_votes}
 
 
 class DeviceGames:
@@ -27,7 +26,7 @@ class DeviceGames:
 
     def __init__(self, batch: TrialBatch, device: torch.device) -> None:
         games = batch.distinct_games
-        self.score = _SCORES.get(type(games[0]), score)
+        self.score = _SCORES.get(valued_kind(games[0]), score)
         no_tasks = [SkillGame([[0]], [[1]])] * len(games)
         tasks = FeasibleTasks.of(games if self.score is score else no_tasks)
         skills = np.diff(tasks.skill_starts) + VOTE_CELLS * (self.score is score_votes)

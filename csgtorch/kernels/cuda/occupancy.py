@@ -5,11 +5,9 @@ from typing import NamedTuple
 import torch
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
-from csgtorch.algorithms.anneal import Anneal
-from csgtorch.algorithms.bde import BDE
-from csgtorch.algorithms.bpso import BPSO
 from csgtorch.games.game import Game, Size
 from csgtorch.games.graph_game import GraphGame
+from csgtorch.kernels.table import Cost, fused_entry
 
 THREADS = 128  # of a program
 WARP_SIZE = 32
@@ -62,6 +60,11 @@ class Workload(NamedTuple):
         return self.algorithm.pop or DEFAULT_POP
 
     @property
+    def cost(self) -> Cost:
+        entry = fused_entry(self.algorithm)
+        return entry.cost if entry else Cost()
+
+    @property
     def rows(self) -> int:
         return self.algorithm.rows_for(self.size.n)
 
@@ -75,19 +78,18 @@ class Workload(NamedTuple):
 
     def state_bytes(self) -> int:
         """What a program touches while it runs the trial: its state, its game and the scratch."""
-        (n, m, r), is_bpso = self.size, isinstance(self.algorithm, BPSO)
-        individual = 20 + 4 * n + 4 * n * (self.rows + 1) * is_bpso
-        individual += 128 * isinstance(self.algorithm, BDE)
-        individual += (8 + 4 * n) * isinstance(self.algorithm, Anneal)
+        (n, m, r), cost = self.size, self.cost
+        column = 4 + cost.column_bytes + cost.bit_bytes * self.rows
+        individual = 20 + cost.individual_bytes + n * column
         scratch = self.tile_size() * (2 * n + self.row_words * r) + self.row_words * THREADS
         game = 8 * self.owned + 4 * self.needed + 12 * m
         return self.pop * individual + 4 * (n + scratch + QUEUE_COUNTS) + game + 128
 
     def work(self, float64_cost: int = 1) -> int:
         """A generation's instructions in the worst case, when every column is computed in full."""
-        bit = 30 * float64_cost if isinstance(self.algorithm, BDE) else 25
+        bit = self.cost.bit_work + self.cost.float64_bit_work * float64_cost
         scoring = 25 * self.owned + self.row_words * (10 * self.needed + 40 * self.size.m)
-        column = 100 if isinstance(self.algorithm, Anneal) else 600 + bit * self.rows
+        column = self.cost.column_work + bit * self.rows
         return self.pop * (self.size.n * column + scoring)
 
     def groups(self, gpu: GpuProperties, trials: int) -> int:

@@ -24,5 +24,5 @@ def random_positions(search: Values, tile: Tile, game: GameView, scratch: Scratc
         start += LANES
 
 
-class RandomSearchRunner(CudaRunner):
+class Runner(CudaRunner):
     ask = random_positions

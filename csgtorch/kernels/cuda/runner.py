@@ -77,10 +77,6 @@ class CudaRunner(FusedRunner):
         in_use = (column[: counts.max()] for column in (trace.generations, trace.scores))
         return Trace(counts, *(column.cpu().numpy() for column in in_use))
 
-    def load_own_best_values(self, values: Tensor) -> None:
-        self.load_values(self.trials.own_best_scores, values)
-        self.trials.improved.zero_()
-
     def _launch(self, generations: int) -> Trace:
         """Everything is copied to the GPU first, as a copy waits for the kernels before it."""
         search = self.search_tensors(generations)

@@ -101,7 +101,7 @@ class StabilityTest:
         return {
             "solution": Solution.of(game, partition, bound),
             "stability": "stable" if not high else "impossible" if low else "unknown",
-            "subsidy": plain_number(float(low)) if known else None,
+            "cost_of_stability": plain_number(float(low)) if known else None,
             "exact_subsidy_bounds": (low, high),
             "exact_prices": tuple(payoffs),
         }
@@ -132,7 +132,7 @@ class Undecided:
         return {
             "solution": self.model.solution(),
             "stability": "unknown",
-            "subsidy": None,
+            "cost_of_stability": None,
             "exact_subsidy_bounds": (Fraction(0), math.inf),
             "exact_prices": (),
         }

@@ -27,7 +27,6 @@ def assign(
     time_limit: float = 10,
     seed: int = 0,
     callback: Callback | None = None,
-    least_sizes: Mapping[str, int] | Iterable[int] | None = None,
 ) -> Assignment:
     """Staffs each task at most once, with a team of its own: most weight, then fewest people.
 
@@ -40,12 +39,9 @@ def assign(
         time_limit: in seconds, without imports and compilation.
         seed: fixes the random draws. Runs still differ, as the search is paced by the clock.
         callback: called with a `Progress` about ten times a second.
-        least_sizes: another name for `min_sizes`.
     """
     request = Request(assignable(game), max_size, time_limit, seed, 1, callback).checked()
-    if min_sizes is not None and least_sizes is not None:
-        raise InputError("least_sizes is another name for min_sizes; give one of them")
-    sizes = _head_counts(game, least_sizes if min_sizes is None else min_sizes)
+    sizes = _head_counts(game, min_sizes)
     plugins = assignment_plugins(_kept_tasks(game, keep, request.max_size), sizes)
     return cast(Assignment, Portfolio(plugins, request).solve())
 

@@ -1,7 +1,6 @@
 """Text files, workbooks, frames and JSON."""
 
 import datetime
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +34,7 @@ either_workbook = pytest.mark.parametrize("name", ["b.xlsx", "b.ods"])
     [
         *[PEOPLE.encode(e) for e in ("utf-8-sig", "utf-16", "utf-32")],
         *[f"\ufeff{PEOPLE}".encode(e) for e in ("utf-16-be", "utf-32-be")],
-        *[PEOPLE.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", ",,\n", "\0\n", " \n \n")],
+        *[PEOPLE.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", ",,\n", " \n \n")],
         "sep=:\nName:Skills\nAnn:sql,ux\nBo:ml\nCy:ml,sql",
         "Name\tSkills\nAnn\tsql,ux\nBo\tml\nCy\tml,sql",
         PEOPLE.replace(',"', ', "'),
@@ -60,7 +59,7 @@ def test_text_as_programs_save_it(content):
     ],
 )
 def test_code_pages(encoding, name, skill, caplog):
-    for ascii_rows in 1, 100:
+    for ascii_rows in 1, 20_000:
         others = "".join(f"p{n};ml\n" for n in range(ascii_rows))
         content = f"Name;Skills\n{others}{name};{skill}\n".encode(encoding)
         assert owned(loaded(content))[name] == {skill}
@@ -69,17 +68,9 @@ def test_code_pages(encoding, name, skill, caplog):
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
 @pytest.mark.parametrize("name", ["Ann", "Łukasz", "Иван", "山田"])
-def test_utf16_without_a_byte_order_mark_needs_the_flag(encoding, name):
+def test_utf16_without_a_byte_order_mark(encoding, name):
     content = f"{name},sql\nBo,sql\n".encode(encoding)
-    assert "--encoding utf-16-le or utf-16-be" in refusal(content)
-    assert "--encoding utf-16-le or utf-16-be" in refusal(content, encoding="cp1252")
-    assert loaded(content, encoding=encoding).agents == (name, "Bo")
-
-
-def test_unicode_is_read_without_the_detector(monkeypatch):
-    monkeypatch.setitem(sys.modules, "chardet", None)
-    for encoding in "utf-8", "utf-16":
-        assert loaded("Name,Skills\nZoë,sql\n".encode(encoding)).agents == ("Zoë",)
+    assert loaded(content).agents == loaded(content, encoding=encoding).agents == (name, "Bo")
 
 
 def test_a_given_encoding_leaves_utf8_alone():

@@ -9,8 +9,8 @@ _SECONDS_BETWEEN_LOG_LINES = 10
 
 
 @contextmanager
-def sweep_progress(
-    total: int, kept: int = 0, unit: str = "trials", shown: bool = True
+def progress_bar(
+    total: int, kept: int, unit: str, shown: bool
 ) -> Iterator[Callable[[float], object]]:
     """Yields a function that takes how many are done. A log file gets a line every few seconds.
 

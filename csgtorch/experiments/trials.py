@@ -10,7 +10,7 @@ from torch import Tensor
 from csgtorch import views
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.settings import as_text
-from csgtorch.engine.execution import FinishedBatch
+from csgtorch.engine.execution import BatchResult
 from csgtorch.errors import InputError, unknown
 from csgtorch.games.game import Game
 from csgtorch.games.solution import Solution
@@ -42,22 +42,25 @@ class Trials:
         self._evaluations = np.zeros(shape, np.int64)
         self._partitions = [np.zeros((*shape[1:], game.n), np.int32) for game in games]
         self._improvements: list[tuple[Any, Any, Any]] = []
+        self._game_numbers = {game.name: number for number, game in enumerate(games)}
+        self._label_numbers = {label: number for number, label in enumerate(settings)}
 
-    def add(self, finished: FinishedBatch) -> None:
-        batch = finished.batch
-        for part, place in zip(batch.parts, batch.slices, strict=True):
-            own = self._partitions[part.game_number][part.setting_number]
-            own[part.trials.start : part.trials.stop] = finished.partitions[place, : part.game.n]
-        numbers = np.array([(part.game_number, part.setting_number) for part in batch.parts])
-        at = (*numbers[batch.part_of_trial()].T, batch.trial_numbers())
-        self._values[at] = finished.values
-        self._evaluations[at] = finished.evaluations
-        self._seconds[at] = finished.seconds / len(batch)
-        places, evaluations, values = finished.improvements
+    def add(self, result: BatchResult) -> None:
+        numbers = []
+        for (name, label), trials, place in result.slices():
+            game, setting = self._game_numbers[name], self._label_numbers[label]
+            own = self._partitions[game][setting]
+            own[trials.start : trials.stop] = result.partitions[place, : own.shape[1]]
+            numbers.append((game, setting))
+        part_of_trial, trial_numbers = result.places()
+        at = (*np.array(numbers)[part_of_trial].T, trial_numbers)
+        self._values[at], self._evaluations[at] = result.values, result.evaluations
+        self._seconds[at] = result.seconds / len(result.values)
+        places, evaluations, values = result.improvements
         flat = np.ravel_multi_index(at, self._values.shape)
         self._improvements.append((flat[places], evaluations, values))
-        if finished.state is not None:
-            self.states.append(finished.state)
+        if result.state is not None:
+            self.states.append(result.state)
 
     def __repr__(self) -> str:
         games, algorithms, count = self._values.shape
