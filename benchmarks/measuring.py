@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import csgtorch as csg
-from csgtorch.cores import usable_cores
 from csgtorch.engine.devices import choose_device, device_name
 from csgtorch.experiments.store.manifest import versions
+from csgtorch.runtime.resources import usable_cores
 
 ROOT = Path(__file__).parents[1]
 GAMES = ROOT / "benchmarks/games"

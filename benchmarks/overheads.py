@@ -11,7 +11,7 @@ import torch
 
 import csgtorch as csg
 from benchmarks.measuring import Contender, Scorecard, ours, rates, stored_game
-from csgtorch.cores import usable_cores
+from csgtorch.runtime.resources import usable_cores
 
 GAMES, TRIALS, SIZE, ROUNDS = 2000, 5, (10, 4, 6), 7
 

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import csgtorch as csg
-from csgtorch.cores import usable_cores
+from csgtorch.runtime.resources import usable_cores
 
 MAX_TERMS = 5 * 10**6  # past this, building the model takes far longer than the limit
 

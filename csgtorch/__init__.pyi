@@ -4,9 +4,9 @@ from .algorithms.anneal import Anneal as Anneal
 from .algorithms.bde import BDE as BDE
 from .algorithms.bpso import BPSO as BPSO
 from .algorithms.ga import GA as GA
-from .algorithms.initialisers import initial_partitions as initial_partitions
 from .algorithms.memetic import Memetic as Memetic
-from .algorithms.partition_search import neighbours as neighbours
+from .algorithms.partitions import initial_partitions as initial_partitions
+from .algorithms.partitions import neighbours as neighbours
 from .algorithms.random_search import RandomSearch as RandomSearch
 from .algorithms.settings import grid as grid
 from .algorithms.tabu import Tabu as Tabu
@@ -36,16 +36,16 @@ from .games.generators import random_games as random_games
 from .games.graph_game import GraphGame as GraphGame
 from .games.payoffs import Payoffs as Payoffs
 from .games.skill_game import SkillGame as SkillGame
-from .games.skill_games import skill_games as skill_games
-from .games.smallest import Smallest as Smallest
+from .games.skill_game import skill_games as skill_games
 from .games.solution import Coalition as Coalition
+from .games.solution import Smallest as Smallest
 from .games.solution import Solution as Solution
 from .games.task_set_game import ThresholdGame as ThresholdGame
 from .games.voting_game import VotingGame as VotingGame
-from .kinds import register_kind as register_kind
 from .payoff_division.payoffs import payoffs as payoffs
 from .solvers.assignment.assign import assign as assign
 from .solvers.core.request import Interrupted as Interrupted
+from .solvers.own_kinds import register_kind as register_kind
 from .solvers.smallest import smallest as smallest
 from .solvers.solve import solve as solve
 

@@ -7,7 +7,7 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from csgtorch import compiling
+from csgtorch.runtime import compiling
 
 
 @pytest.fixture(autouse=True)

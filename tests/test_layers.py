@@ -8,10 +8,18 @@ from csgtorch.games.registry import KINDS, Kind, part_of
 from tests.helpers import ROOT
 
 LAYERS = [
-    *("errors", "wording", "views", "cgroups", "cores", "memory", "signals"),
-    *("compiling", "precompiling", "progress"),
-    *("games", "encoding", "algorithms", "kernels", "engine", "files", "solvers"),
-    *("payoff_division", "kinds", "experiments", "display", "commands", "__main__"),
+    *(
+        "errors",
+        "runtime",
+        "games",
+        "encoding",
+        "algorithms",
+        "kernels",
+        "engine",
+        "files",
+        "solvers",
+    ),
+    *("payoff_division", "experiments", "display", "commands", "__main__"),
 ]
 
 

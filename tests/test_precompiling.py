@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from csgtorch.precompiling import precompiling
+from csgtorch.runtime.compiling import precompiling
 from tests.helpers import ROOT
 
 IN_A_NEW_CACHE = """

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.algorithms.initialisers import initial_partitions
+from csgtorch.algorithms.partitions import initial_partitions
 from csgtorch.encoding.step import Step
 
 # The roulette wheel is in integers, whose sums do not depend on the device or the batch.

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -10,9 +11,10 @@ from typing import Any, ClassVar, NoReturn, Self
 
 from torch import Tensor
 
-from csgtorch.algorithms.initialisers import Initialiser, checked_initialiser
+from csgtorch.algorithms.partitions import Initialiser, checked_initialiser
 from csgtorch.encoding.step import Step
 from csgtorch.errors import InputError, checked_integer, checked_real, quoted, unknown
+from csgtorch.runtime.signals import is_stop_handler
 
 DEFAULT_POP = 20
 MAX_POP = 1_000_000
@@ -179,3 +181,25 @@ class _PerTrial:
 
     __bool__ = __float__ = __index__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = _refuse
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __rtruediv__ = _refuse
+
+
+class EarlyExitsAsErrors:
+    """StopIteration would end whichever loop is running, and `sys.exit(0)` the whole program.
+
+    It is a class, since `contextmanager` lets a StopIteration through in place of the error.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, trace: Any) -> None:
+        if not isinstance(error, StopIteration | SystemExit):
+            return
+        # A script's own handler for SIGTERM may exit, from whatever code the signal finds running.
+        if not any(is_stop_handler(frame) for frame, _ in traceback.walk_tb(trace)):
+            raise RuntimeError(
+                f"{self.name} raised {error!r}; only a stop rule or a callback can end trials early"
+            ) from error

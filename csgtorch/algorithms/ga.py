@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.algorithms.partition_search import Population, neighbours
+from csgtorch.algorithms.partitions import Population, neighbours
 from csgtorch.encoding.step import Step
 
 CROSSOVER, MUTATION, MATE, COALITION = "ga.crossover", "ga.mutation", "ga.mate", "ga.coalition"

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 from torch import Tensor
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.algorithms.initialisers import drawn_by
+from csgtorch.algorithms.partitions import drawn_by
 from csgtorch.encoding.population import encode, random_individuals
 from csgtorch.encoding.step import Step
 

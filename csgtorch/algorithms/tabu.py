@@ -7,8 +7,7 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.algorithms.initialisers import initial_partitions
-from csgtorch.algorithms.partition_search import neighbours
+from csgtorch.algorithms.partitions import initial_partitions, neighbours
 from csgtorch.encoding.step import Step
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
-from csgtorch.algorithms.initialisers import drawn_by
+from csgtorch.algorithms.partitions import drawn_by
 from csgtorch.encoding.draws import Draws, trial_keys
 from csgtorch.encoding.game_batch import GameBatch
 from csgtorch.encoding.step import Step

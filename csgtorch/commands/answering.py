@@ -7,14 +7,13 @@ from pathlib import Path
 from rich.console import Console, Group
 
 from csgtorch.display.live_gap import live_gap
-from csgtorch.display.staffing import assignment_view
-from csgtorch.display.teams import solution_view
+from csgtorch.display.teams import assignment_view, solution_view
 from csgtorch.errors import notices
 from csgtorch.files.results.writing import write_result
 from csgtorch.files.solution_file import solution_lines
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.solution import Solution
-from csgtorch.signals import second_signal_ignored, signals_deferred
+from csgtorch.runtime.signals import second_signal_ignored, signals_deferred
 from csgtorch.solvers.core.request import Interrupted
 
 

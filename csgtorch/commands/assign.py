@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from csgtorch.commands import game_arguments as shared
-from csgtorch.commands.reading_flags import with_reading_flags
+from csgtorch.commands.game_arguments import with_reading_flags
 from csgtorch.files.sheets.options import ReadingOptions
 
 
@@ -35,7 +35,7 @@ def assign(
     import csgtorch as csg
     from csgtorch.commands.answering import answer
     from csgtorch.files.loading import read_game
-    from csgtorch.files.results.keeping import fixed_assignments
+    from csgtorch.files.results.reading import fixed_assignments
     from csgtorch.games.assignment import assignable
 
     files = shared.game_files(game, tasks)

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from csgtorch.commands import game_arguments as shared
-from csgtorch.commands.reading_flags import with_reading_flags
+from csgtorch.commands.game_arguments import with_reading_flags
 from csgtorch.errors import InputError, checked_integer
 from csgtorch.files.sheets.options import ReadingOptions
 
@@ -37,7 +37,7 @@ def check(
     from csgtorch.files.results.reading import match_names, read_claim
     from csgtorch.files.results.writing import write_result
     from csgtorch.games.claims import verify
-    from csgtorch.signals import signals_deferred
+    from csgtorch.runtime.signals import signals_deferred
 
     files = shared.game_files(game, tasks)
     out = shared.checked_out(out, *files, solution)

@@ -6,7 +6,6 @@ def info() -> None:
     import torch
 
     from csgtorch.algorithms.bpso import BPSO
-    from csgtorch.cores import usable_cores
     from csgtorch.engine.devices import (
         card_problem,
         device_name,
@@ -17,7 +16,7 @@ def info() -> None:
     )
     from csgtorch.engine.self_check import kernel_problem
     from csgtorch.experiments.store.manifest import versions
-    from csgtorch.memory import bytes_text
+    from csgtorch.runtime.resources import bytes_text, usable_cores
 
     def described(device: torch.device) -> str:
         cores = f", {usable_cores()} cores" if device.type == "cpu" else ""

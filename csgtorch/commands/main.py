@@ -1,11 +1,14 @@
-"""The program: its commands, and how it ends."""
+"""The program: its commands, its output streams, and how it ends."""
 
+import errno
 import functools
+import io
 import logging
+import os
 import signal
 import sys
-from collections.abc import Callable
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn, TextIO
 
 import typer
 
@@ -16,13 +19,16 @@ from csgtorch.commands.info import info
 from csgtorch.commands.payoffs import payoffs
 from csgtorch.commands.report import report
 from csgtorch.commands.solve import solve
-from csgtorch.commands.streams import guard_streams
 from csgtorch.commands.sweep import sweep
 from csgtorch.display.text import printable
 from csgtorch.errors import InputError, notices
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+
+
+# Nobody is reading, which is no failure. EINVAL is a broken pipe on Windows.
+_NO_READER = errno.EPIPE, errno.ECONNRESET, errno.EBADF, errno.EINVAL
 
 
 class _Stopped(KeyboardInterrupt):
@@ -97,3 +103,52 @@ def main() -> None:
         if output.failure and not end.code:
             sys.exit(f"Error: cannot write to standard output: {output.failure.strerror}")
         raise
+
+
+class GuardedStream:
+    """Once a write fails, the rest is discarded. `failure` is the error, if text was wanted."""
+
+    def __init__(self, stream: TextIO | None, descriptor: int) -> None:
+        if stream is None:  # it is closed, and the next file to be opened would take its place
+            _discard(descriptor)
+            stream = open(descriptor, "w", encoding="utf-8", closefd=False)  # noqa: SIM115
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+        self._stream = stream
+        self.failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._attempt(self._stream.write, text)
+        return len(text)
+
+    def writelines(self, lines: Iterable[str]) -> None:
+        self._attempt(self._stream.writelines, lines)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, action: Callable[..., object], *arguments: object) -> None:
+        try:
+            action(*arguments)
+        except OSError as error:
+            _discard(self._stream.fileno())
+            if error.errno not in _NO_READER:
+                self.failure = error
+
+
+def guard_streams() -> GuardedStream:
+    """Replaces both, and returns standard output."""
+    output = GuardedStream(sys.stdout, 1)
+    sys.stdout, sys.stderr = output, GuardedStream(sys.stderr, 2)
+    return output
+
+
+def _discard(descriptor: int) -> None:
+    null = os.open(os.devnull, os.O_WRONLY)
+    if null != descriptor:
+        os.dup2(null, descriptor)
+        os.close(null)
+    os.set_inheritable(descriptor, True)

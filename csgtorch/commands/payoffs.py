@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from csgtorch.commands import game_arguments as shared
-from csgtorch.commands.reading_flags import with_reading_flags
+from csgtorch.commands.game_arguments import with_reading_flags
 from csgtorch.errors import notices
 from csgtorch.files.sheets.options import ReadingOptions
 

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
-from csgtorch.commands.game_arguments import DISTRIBUTIONS
-from csgtorch.commands.reading_flags import with_reading_flags
+from csgtorch.commands.game_arguments import DISTRIBUTIONS, with_reading_flags
 from csgtorch.display.text import printable
 from csgtorch.files.sheets.options import ReadingOptions
 

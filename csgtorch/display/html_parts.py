@@ -7,7 +7,7 @@ from typing import Any
 
 from csgtorch.display.text import printable
 from csgtorch.display.wording import exact
-from csgtorch.wording import listed
+from csgtorch.runtime.wording import listed
 
 MAX_ROWS = 12
 _MAX_NAMES = 12

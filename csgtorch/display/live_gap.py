@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.live import Live
 
 from csgtorch.display.text import gap_text, number_text
+from csgtorch.runtime.wording import NO_BOUND
 from csgtorch.solvers.core.request import Progress
-from csgtorch.wording import NO_BOUND
 
 _SECONDS_BETWEEN_LOG_LINES = 2
 

@@ -5,16 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from csgtorch import views
 from csgtorch.display.html_parts import cell_text, html_table, html_view
-from csgtorch.display.staffing import assignment_verdict
-from csgtorch.display.teams import smallest_verdict
+from csgtorch.display.teams import assignment_verdict, smallest_verdict
 from csgtorch.display.text import bound_text, number_text
+from csgtorch.games import views
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.game import Game
-from csgtorch.games.smallest import Smallest
-from csgtorch.games.solution import Solution
-from csgtorch.wording import counted
+from csgtorch.games.solution import Smallest, Solution
+from csgtorch.runtime.wording import counted
 
 
 @views.frame.register(Game)

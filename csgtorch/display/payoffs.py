@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from rich.console import RenderableType
 from rich.text import Text
 
-from csgtorch import views
 from csgtorch.display.html_parts import html_table, html_view
 from csgtorch.display.teams import plain_table, some
 from csgtorch.display.text import number_text, printable
 from csgtorch.files.solution_file import bound_fields
+from csgtorch.games import views
 from csgtorch.games.payoffs import Payoffs, Values
-from csgtorch.wording import NO_BOUND
+from csgtorch.runtime.wording import NO_BOUND
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from scipy import sparse
 
-from csgtorch import views
 from csgtorch.display.figures import name_ticks, new_axes, set_title
 from csgtorch.display.notebook import verdict_text
 from csgtorch.display.teams import some
+from csgtorch.games import views
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
 from csgtorch.games.solution import Solution

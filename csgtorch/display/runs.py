@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from csgtorch import views
 from csgtorch.display.figures import plot_convergence, plot_values
 from csgtorch.display.html_parts import MAX_ROWS, html_table, html_view
 from csgtorch.display.wording import exact, rounded
 from csgtorch.errors import InputError, unknown
 from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.experiments.trials import Trials
+from csgtorch.games import views
 from csgtorch.games.game import Game
-from csgtorch.wording import counted
+from csgtorch.runtime.wording import counted
 
 
 @views.html.register(Trials)

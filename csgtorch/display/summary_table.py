@@ -13,7 +13,7 @@ from rich.text import Text
 from csgtorch.display.text import printable
 from csgtorch.display.wording import rounded
 from csgtorch.experiments.store.summary import SummaryRow
-from csgtorch.wording import NO_BOUND
+from csgtorch.runtime.wording import NO_BOUND
 
 _MAX_LINES = 24
 

@@ -9,7 +9,7 @@ from csgtorch.experiments.plan import Algorithms, Games, Plan, listed_games
 from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.experiments.sweep import Sweep, run_sweep
 from csgtorch.experiments.sweep_games import paper_sizes
-from csgtorch.games.random_games import random_skill_game
+from csgtorch.games.generators import random_skill_game
 
 
 @taking_options

@@ -3,7 +3,7 @@
 import math
 import unicodedata
 
-from csgtorch.wording import NO_BOUND
+from csgtorch.runtime.wording import NO_BOUND
 
 _DIRECTION_OVERRIDES = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 

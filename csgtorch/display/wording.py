@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from csgtorch.wording import NO_BOUND
+from csgtorch.runtime.wording import NO_BOUND
 
 MISSING = "–"
 

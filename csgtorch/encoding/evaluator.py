@@ -5,10 +5,9 @@ from torch import Tensor
 
 from csgtorch.encoding.draws import Draws
 from csgtorch.encoding.fitness import values_of
-from csgtorch.encoding.moves import Moves
 from csgtorch.encoding.population import encode
 from csgtorch.encoding.repair import kept_rows, repair_rows
-from csgtorch.encoding.step import Step
+from csgtorch.encoding.step import Moves, Step
 
 _BITS_AT_ONCE = 2**22
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -174,3 +174,22 @@ def listed_for(batch: int, given: Game | Sequence[Game]) -> list[Game]:
     if len(games) not in (1, batch):
         raise InputError(f"{len(games)} games were given for a batch of {batch}")
     return games
+
+
+class Moves(NamedTuple):
+    """Each agent goes to its row, and its partner to the row that it left.
+
+    In a plain move, the agent is its own partner. All are int64.
+    """
+
+    partitions: Tensor  # (batch, p, n)
+    agents: Tensor  # (batch, p, k), like the next two
+    rows: Tensor
+    partners: Tensor
+
+    def applied(self, index: Tensor) -> Tensor:
+        """(batch, j, n): the neighbours at a (batch, j) index into the p × k."""
+        origin = (index // self.agents.shape[2])[..., None]
+        copies = self.partitions.gather(1, origin.expand(-1, -1, self.partitions.shape[2]))
+        agents, rows, partners = (part.flatten(1).gather(1, index)[..., None] for part in self[1:])
+        return copies.scatter_(2, partners, copies.gather(2, agents)).scatter_(2, agents, rows)

@@ -15,7 +15,7 @@ from csgtorch.encoding.repair import MAX_PROPOSALS
 from csgtorch.encoding.scoring import TASKS_AT_ONCE
 from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.games.game import Game, Size
-from csgtorch.games.random_games import random_skill_game
+from csgtorch.games.generators import random_skill_game
 from csgtorch.kernels.cuda.occupancy import GpuProperties, Workload
 from csgtorch.kernels.table import Fused, fused_entry
 
@@ -124,7 +124,7 @@ class Backend:
         """May start `compile`'s work in another process. It gives a function that waits for it."""
         if not self.fused or self.kernels != "cpu":
             return nullcontext(lambda: None)
-        from csgtorch.precompiling import precompiling
+        from csgtorch.runtime.compiling import precompiling
 
         search, kernels = self.fused.search, [self.fused.runner("cpu").advance_kernel]
         work = partial(_compile_for_cpu, search, self.device)
@@ -146,7 +146,7 @@ def definition_bytes(algorithm: Algorithm, size: Size) -> int:
 
 def _compile_for_cpu(search: type[Algorithm] | None, device: torch.device) -> None:
     """Compiles a search's fused kernel or, given None, those for repair and fitness."""
-    from csgtorch.compiling import announcing_compilation
+    from csgtorch.runtime.compiling import announcing_compilation
 
     backend = Backend(device, 1, "cpu", fused_entry(search()) if search else None)
     with announcing_compilation(search.name if search else "repair and fitness"):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import torch
 
 from csgtorch.errors import InputError, notices, quoted
-from csgtorch.memory import free_host_memory
+from csgtorch.runtime.resources import free_host_memory
 
 GUIDE = "see GPU set-up in docs/backends.md"
 

@@ -15,7 +15,6 @@ from csgtorch.engine.batching import batched
 from csgtorch.engine.devices import card_problem, device_name
 from csgtorch.engine.execution import BatchResult, Observer, run_groups
 from csgtorch.engine.per_game import PerGame
-from csgtorch.engine.pilot import piloted_budget
 from csgtorch.engine.planning import (
     BatchPlanner,
     PendingTrials,
@@ -25,6 +24,7 @@ from csgtorch.engine.planning import (
 )
 from csgtorch.engine.self_check import kernel_problem
 from csgtorch.engine.tensor_runner import TensorRunner
+from csgtorch.engine.timing import piloted_budget
 from csgtorch.errors import InputError, notices
 from csgtorch.games.game import Game
 from csgtorch.kernels.table import valued_kind, why_not_fused

@@ -11,10 +11,10 @@ import torch
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, MAX_POP
 from csgtorch.algorithms.trial_batch import Budget
-from csgtorch.cores import checked_threads
 from csgtorch.engine.devices import checked_device
 from csgtorch.engine.per_game import Target
 from csgtorch.errors import InputError, checked_integer, checked_real, quoted, unknown
+from csgtorch.runtime.resources import checked_threads
 
 MAX_TRIALS, MAX_WORKERS = 10**12, 1024
 BACKENDS = ("auto", "tensor", "fused", "triton")

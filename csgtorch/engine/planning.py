@@ -21,7 +21,7 @@ from csgtorch.games.game import Game, Size
 from csgtorch.games.registry import part_for
 from csgtorch.kernels.cuda.occupancy import GpuProperties
 from csgtorch.kernels.table import RUNNERS, valued_kind, why_not_fused
-from csgtorch.memory import bytes_text
+from csgtorch.runtime.resources import bytes_text
 
 MAX_AGENTS = PLANE_SIDE
 MAX_CELLS = 2**31  # within one trial, the kernels' offsets are 32-bit

@@ -5,6 +5,7 @@ import shutil
 import sys
 import sysconfig
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,14 +15,17 @@ import torch
 
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.anneal import Anneal
-from csgtorch.algorithms.initialisers import initial_partitions
-from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
+from csgtorch.algorithms.partitions import initial_partitions
+from csgtorch.algorithms.trial_batch import Budget, Part, Runner, TrialBatch
+from csgtorch.encoding.draws import Draws
 from csgtorch.encoding.evaluator import Evaluator
-from csgtorch.engine.agreement import DisagreementError, check_step
+from csgtorch.encoding.fitness import fitness
+from csgtorch.encoding.population import decode, encode
+from csgtorch.encoding.repair import kept_rows, repair_rows
 from csgtorch.engine.devices import GUIDE, cause_of
 from csgtorch.errors import notices
 from csgtorch.games.generators import GeneratorOptions, random_game_of
-from csgtorch.kernels.table import RUNNERS, VALUED_KINDS
+from csgtorch.kernels.table import RUNNERS, VALUED_KINDS, fused_entry
 
 _TRIALS_ON_A_GPU = 32  # of each game, since a race may be rare
 _MIN_MAJOR_CAPABILITY = 7  # below it, Triton's compiler fails and prints all of its PTX
@@ -108,3 +112,51 @@ def _check_runner(runner_type: Any, batch: TrialBatch, device: torch.device) -> 
             runner.advance(stepwise.generation)
         if not all(map(torch.equal, runner.state(), stepwise.state())):
             raise DisagreementError("a chunk of generations differs from its single steps")
+
+
+class DisagreementError(RuntimeError):
+    pass
+
+
+def check_step(runner: Runner, batch: TrialBatch) -> int:
+    """Runs one generation both ways from the runner's state, and raises unless they agree.
+
+    A column may differ only if one of its draws lies within rounding of its threshold.
+    Returns how many did.
+    """
+    algorithm, generation = batch.algorithm, runner.generation
+    before = runner.state() if generation else None
+    chunk = runner.advance(1)
+    after = runner.state()
+
+    def require(agrees: object, what: str) -> None:
+        if not agrees:
+            raise DisagreementError(
+                f"{what} differs from the definition's in generation {generation}"
+            )
+
+    step = batch.first_step(after.values.device)
+    step = replace(step, start=batch.start(step))
+    before = before or algorithm.init(step)
+    step = replace(step, draws=Draws(step.draws.keys, generation))
+    asked, state = algorithm.ask(before, step)
+    if step.start is not None and not generation:
+        asked = step.start if algorithm.asks_partitions else encode(step.start, step)
+    bits = encode(asked, step) if algorithm.asks_partitions else asked
+    position = repair_rows(bits, step) if algorithm.asks_partitions else after.position
+    differs = (kept_rows(bits, step) != decode(position, step)) & step.games.real_agents()[:, 0]
+    entry = fused_entry(algorithm)
+    unexplained = differs & ~entry.tolerance(state, step) if entry and entry.tolerance else differs
+    require(not unexplained.any(), "a repaired column")
+
+    values = fitness(position, step)
+    values[:, batch.budget.total_evaluations(step.pop) - generation * step.pop :] = -torch.inf
+    told = decode(position, step) if algorithm.asks_partitions else position
+    expected = algorithm.tell(state, told, values, step)
+    for name, ours, theirs in zip(expected._fields, after, expected, strict=True):
+        rounding = 1e-5 if name == "velocity" else 0
+        require(torch.allclose(ours, theirs, rtol=rounding, atol=rounding), name)
+    generation_best, (places, _, improved) = values.amax(dim=1).cpu().numpy(), chunk.improvements
+    require((chunk.best_values >= generation_best).all(), "the best value")
+    require((improved == generation_best[places]).all(), "an improvement")
+    return int(differs.sum())

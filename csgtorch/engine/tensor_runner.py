@@ -8,7 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from csgtorch.algorithms.early_exits import EarlyExitsAsErrors
+from csgtorch.algorithms.algorithm import EarlyExitsAsErrors
 from csgtorch.algorithms.trial_batch import Chunk, TrialBatch
 from csgtorch.encoding.evaluator import Evaluator
 from csgtorch.encoding.population import decode, encode, is_integer_tensor

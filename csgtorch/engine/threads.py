@@ -14,7 +14,7 @@ from typing import NamedTuple
 import psutil
 import torch
 
-from csgtorch.cores import usable_core_numbers
+from csgtorch.runtime.resources import usable_core_numbers
 
 _SECONDS_BETWEEN_SAMPLES = 0.1  # ten ticks of the system's clock
 _TOLERATED_LOAD = 0.3  # in cores

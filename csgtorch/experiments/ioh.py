@@ -14,7 +14,7 @@ import pandas as pd
 from csgtorch.errors import InputError, notices
 from csgtorch.experiments.analysis.estimates import Array
 from csgtorch.experiments.analysis.results import Results, TraceRows
-from csgtorch.wording import listed
+from csgtorch.runtime.wording import listed
 
 _MARKER = "written-by-csgtorch"
 _OURS = re.compile(rf"{_MARKER}|algorithm-\d+(/IOHprofiler_f\d+\.json|/data_f\d+(/\w+\.dat)?)?")

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Protocol
 from csgtorch.engine.execution import BatchResult
 from csgtorch.engine.job import Job
 from csgtorch.engine.per_game import Pair, PerGame, Target, checked_starts
-from csgtorch.engine.pilot import pilot_groups
+from csgtorch.engine.timing import pilot_groups
 from csgtorch.experiments.plan import Plan
 from csgtorch.games.game import Game
-from csgtorch.progress import progress_bar
+from csgtorch.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
     from csgtorch.experiments.cluster.dispatcher import Dispatcher

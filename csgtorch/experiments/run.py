@@ -13,7 +13,7 @@ from csgtorch.experiments.pipeline import Pipeline
 from csgtorch.experiments.plan import Algorithms, Games, Plan, listed_games
 from csgtorch.experiments.trials import Trials
 from csgtorch.games.game import Game
-from csgtorch.memory import bytes_text, free_host_memory
+from csgtorch.runtime.resources import bytes_text, free_host_memory
 
 
 @taking_options

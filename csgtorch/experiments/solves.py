@@ -13,7 +13,7 @@ from csgtorch.games.game import Game
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
 from csgtorch.games.subsets import TableTooLarge
-from csgtorch.precompiling import precompiling
+from csgtorch.runtime.compiling import precompiling
 from csgtorch.solvers.core.request import Request
 from csgtorch.solvers.registry import BASELINES
 from csgtorch.solvers.skill.plugins import LARGEST_KERNELS, warm_up

@@ -23,7 +23,7 @@ from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.experiments.store.tables import batch_rows
 from csgtorch.experiments.store.writer import FolderWriter
 from csgtorch.games.game import Game
-from csgtorch.progress import progress_bar
+from csgtorch.runtime.progress import progress_bar
 
 Folder = str | os.PathLike[str]
 

@@ -14,9 +14,8 @@ from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.games.characteristic.distributions import DISTRIBUTIONS, checked_distribution
 from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.game import Game, Size
-from csgtorch.games.generators import KINDS_WITH_TASKS, random_games
-from csgtorch.games.random_games import MAX_GAMES, checked_size
-from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.generators import KINDS_WITH_TASKS, checked_size, random_games
+from csgtorch.games.skill_game import MAX_GAMES, SkillGame
 
 DEFAULT_SIZE = Size(n=30, m=2, r=5)
 _KINDS_WITH_DENSITY = *KINDS_WITH_TASKS, "graph"

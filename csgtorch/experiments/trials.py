@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from csgtorch import views
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.settings import as_text
 from csgtorch.engine.execution import BatchResult
 from csgtorch.errors import InputError, unknown
+from csgtorch.games import views
 from csgtorch.games.game import Game
 from csgtorch.games.solution import Solution
 

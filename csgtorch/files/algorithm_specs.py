@@ -6,10 +6,16 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.algorithms.built_in import BUILT_IN
-from csgtorch.algorithms.early_exits import EarlyExitsAsErrors
+from csgtorch.algorithms.aco import ACO
+from csgtorch.algorithms.algorithm import Algorithm, EarlyExitsAsErrors
+from csgtorch.algorithms.anneal import Anneal
+from csgtorch.algorithms.bde import BDE
+from csgtorch.algorithms.bpso import BPSO
+from csgtorch.algorithms.ga import GA
+from csgtorch.algorithms.memetic import Memetic
+from csgtorch.algorithms.random_search import RandomSearch
 from csgtorch.algorithms.settings import grid, joined_label
+from csgtorch.algorithms.tabu import Tabu
 from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.files.algorithm_file import load_algorithm
 
@@ -17,6 +23,11 @@ PAPER_BASELINES = ("fpta", "faa")
 BASELINE_NAMES = (*PAPER_BASELINES, "idp", "clink")  # methods of `solve`, which is slow to import
 
 _FROM_FILE = re.compile(r"(?P<name>(?P<path>.+?\.py):(?P<kind>\w+))(?:[:,](?P<parameters>.*))?")
+
+
+BUILT_IN: dict[str, type[Algorithm]] = {
+    kind.name: kind for kind in (BPSO, BDE, RandomSearch, Anneal, GA, Tabu, Memetic, ACO)
+}
 
 
 def read_algorithms(specs: Iterable[str], flag: str = "-a") -> dict[str, Algorithm]:

@@ -10,13 +10,11 @@ from csgtorch.errors import InputError, notices, quoted, unknown
 from csgtorch.files.file_text import decoded, error_context, read_file
 from csgtorch.files.game_file import game_in
 from csgtorch.files.graphs.edge_list import graph_of_sheet, warn_of_edge_header
-from csgtorch.files.graphs.matrix import graph_of_array
+from csgtorch.files.graphs.matrix import graph_of_array, graph_of_triangle, is_triangle
 from csgtorch.files.graphs.network_files import graph_of_network_file, network_format
-from csgtorch.files.graphs.triangle import graph_of_triangle, is_triangle
 from csgtorch.files.sheets.detection.sheet_choice import only_sheet, skill_sheets
-from csgtorch.files.sheets.formats.frames import is_frame, sheet_of_frame
-from csgtorch.files.sheets.formats.reading import read_sheets
 from csgtorch.files.sheets.options import ReadingOptions
+from csgtorch.files.sheets.reading import is_frame, read_sheets, sheet_of_frame
 from csgtorch.files.sheets.sheet import Sheet
 from csgtorch.files.sheets.sheet_game import game_of_sheets
 from csgtorch.files.spellings import warn_of_unowned_skills

@@ -1,6 +1,7 @@
 """Output files: refused before any work if they cannot be written, and replaced atomically."""
 
 import os
+import re
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -12,6 +13,10 @@ from csgtorch.errors import InputError
 DRAFT_SUFFIX = ".part"
 
 _RENAME_RETRIES = 20
+
+
+# An apostrophe is itself guarded, so that removing one always gives the text back.
+_NEEDS_GUARD = re.compile(r"['\t\r]|\s*[-=+@]")
 
 
 def checked_output(path: Path, inputs: Iterable[Path], suffixes: Iterable[str]) -> Path:
@@ -76,3 +81,11 @@ def replace_file(path: Path, content: bytes | Iterable[bytes], **options: bool) 
 def fsync(path: Path) -> None:
     with path.open("ab") as file:
         os.fsync(file.fileno())
+
+
+def guarded(text: str) -> str:
+    return f"'{text}" if _NEEDS_GUARD.match(text) else text
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell, 1) else cell

@@ -13,9 +13,8 @@ from csgtorch.files.json_text import read_json
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.claims import Claim, ClaimedCoalition, check_code
 from csgtorch.games.names import as_name
-from csgtorch.games.smallest import Smallest
-from csgtorch.games.solution import Solution
-from csgtorch.wording import NO_BOUND
+from csgtorch.games.solution import Smallest, Solution
+from csgtorch.runtime.wording import NO_BOUND
 
 FORMAT_VERSION = 1
 _KINDS = ("partition", "assignment", "smallest")

@@ -10,7 +10,7 @@ import numpy as np
 
 from csgtorch.errors import notices, quoted
 from csgtorch.games.game import Game
-from csgtorch.wording import listed
+from csgtorch.runtime.wording import listed
 
 _MAX_WARNINGS = 5
 

@@ -16,7 +16,7 @@ from csgtorch.files.sheets.options import TableOptions
 from csgtorch.files.sheets.sheet import Sheet
 from csgtorch.games.voting_game import VotingGame
 from csgtorch.games.weights import as_decimal, plain_number
-from csgtorch.wording import counted
+from csgtorch.runtime.wording import counted
 
 _FORMS = "a number, a share such as 60% or 2/3, or majority"
 

@@ -14,7 +14,7 @@ from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.games.assignment import FREE, Assignment, assignable, skills_lacked
 from csgtorch.games.game import Game
 from csgtorch.games.solution import Coalition, Solution
-from csgtorch.wording import listed
+from csgtorch.runtime.wording import listed
 
 _MAX_NAMES = 10
 

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, quoted
-from csgtorch.games.amounts import MAX_TOTAL
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.task_set_game import TaskSetGame
 from csgtorch.games.user_functions import (
@@ -19,6 +18,7 @@ from csgtorch.games.user_functions import (
     checked_call,
     measured_batch,
 )
+from csgtorch.games.weights import MAX_TOTAL
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from csgtorch import views
 from csgtorch.errors import InputError, quoted
+from csgtorch.games import views
 from csgtorch.games.coverage import membership
 from csgtorch.games.names import as_name
 from csgtorch.games.user_functions import measured_batch

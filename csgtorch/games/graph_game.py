@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from csgtorch.errors import InputError, is_number, notices, quoted, unknown
-from csgtorch.games.amounts import checked_amount, scaled_amounts
 from csgtorch.games.game import Game
 from csgtorch.games.names import as_name, distinct_names, is_listing
-from csgtorch.games.weights import EXACT_IN_FLOAT64
-from csgtorch.wording import listed
+from csgtorch.games.weights import EXACT_IN_FLOAT64, checked_amount, scaled_amounts
+from csgtorch.runtime.wording import listed
 
 
 def is_networkx_graph(given: object) -> bool:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from csgtorch.compiling import inlined, kernel, phase
+from csgtorch.runtime.compiling import inlined, kernel, phase
 
 Array = NDArray[Any]
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import NDArray
 
-from csgtorch import views
+from csgtorch.games import views
 from csgtorch.games.game import Game
 from csgtorch.games.solution import Solution
 from csgtorch.games.weights import plain_number

@@ -40,13 +40,13 @@ KINDS = {
         tabulator="games.tabulators:threshold",
         plugins="solvers.simple.threshold:plugins",
         formulation="solvers.simple.threshold:formulation",
-        payoffs="payoff_division.kinds.task_sets:ThresholdMethods",
+        payoffs="payoff_division.kinds.skill:ThresholdMethods",
     ),
     "function": Kind(
         scorer="encoding.scoring:function",
         tabulator="games.tabulators:function",
-        plugins="solvers.function.plugins:plugins",
-        payoffs="payoff_division.kinds.task_sets:FunctionMethods",
+        plugins="solvers.function:plugins",
+        payoffs="payoff_division.kinds.skill:FunctionMethods",
     ),
     "voting": Kind(
         file_format="files.game_formats:VOTING",

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError
-from csgtorch.memory import bytes_text, free_host_memory
+from csgtorch.runtime.resources import bytes_text, free_host_memory
 
 MAX_TABLE_AGENTS = 32
 _ALWAYS_FITS = 2**24  # bytes, for which asking the system would take longer than the table

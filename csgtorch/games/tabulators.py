@@ -85,7 +85,7 @@ def _split(game: Game, out: Integers, first: int) -> tuple[int, NDArray[np.bool_
 
 def by_task_weights(game: Any, weights: NDArray[Any]) -> Fill:
     """The summed weights of a coalition's tasks. `game` has `n`, `r`, `owns` and `needs`."""
-    from csgtorch.games.compiled.task_totals import task_totals
+    from csgtorch.games.task_totals import task_totals
 
     owners, owns, needs = np.zeros(game.r, np.int64), game.owns, game.needs
     np.add.at(owners, owns.indices, (1 << np.arange(game.n)).repeat(np.diff(owns.indptr)))

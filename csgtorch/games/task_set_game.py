@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from csgtorch.errors import InputError, quoted
-from csgtorch.games.amounts import checked_quota, scaled_quota
 from csgtorch.games.coverage import sparse_tasks_done, tasks_done
 from csgtorch.games.game import Game, Outcome
 from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.weights import checked_quota, scaled_quota
 
 
 class TaskSetGame(Game):

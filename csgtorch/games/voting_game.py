@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from csgtorch.errors import quoted
-from csgtorch.games.amounts import checked_amount, checked_quota, scaled_quota
 from csgtorch.games.game import Game
 from csgtorch.games.names import named_entries
+from csgtorch.games.weights import checked_amount, checked_quota, scaled_quota
 
 
 class VotingGame(Game):

@@ -10,8 +10,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from csgtorch.algorithms.initialisers import initial_partitions
-from csgtorch.algorithms.partition_search import Population
+from csgtorch.algorithms.partitions import Population, initial_partitions
 from csgtorch.algorithms.random_search import Sample
 from csgtorch.algorithms.trial_batch import Chunk, Improvements, TrialBatch
 from csgtorch.encoding.game_batch import scale_of

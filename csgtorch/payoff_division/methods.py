@@ -11,11 +11,10 @@ from scipy import sparse
 
 from csgtorch.games.game import Game
 from csgtorch.payoff_division.core.bounds import Component
-from csgtorch.payoff_division.core.oracles import MakeOracle, by_subsets
+from csgtorch.payoff_division.core.simplex import MakeOracle, by_subsets
 from csgtorch.payoff_division.power_indices.exact import ExactValues, values_by_enumeration
-from csgtorch.payoff_division.power_indices.indices import PowerIndices
+from csgtorch.payoff_division.power_indices.indices import PowerIndices, Sampler, Sampling
 from csgtorch.payoff_division.power_indices.samplers import monotone_samplers
-from csgtorch.payoff_division.power_indices.sampling import Sampler, Sampling
 from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.labels import UNASSIGNED, members_of

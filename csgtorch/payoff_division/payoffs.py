@@ -7,7 +7,6 @@ from functools import cache
 
 import numpy as np
 
-from csgtorch.compiling import announcing_compilation
 from csgtorch.errors import InputError, checked_integer
 from csgtorch.games.game import Game
 from csgtorch.games.payoffs import Payoffs
@@ -16,8 +15,9 @@ from csgtorch.games.skill_game import SkillGame
 from csgtorch.payoff_division.core.stability import StabilityTest, Undecided, first_bounds
 from csgtorch.payoff_division.methods import PayoffMethods
 from csgtorch.payoff_division.power_indices.closed_form import values_by_task
+from csgtorch.payoff_division.power_indices.indices import Sampling
 from csgtorch.payoff_division.power_indices.samplers import skill_samplers
-from csgtorch.payoff_division.power_indices.sampling import Sampling
+from csgtorch.runtime.compiling import announcing_compilation
 from csgtorch.solvers.core.clock import NEVER
 from csgtorch.solvers.core.portfolio import Portfolio
 from csgtorch.solvers.core.request import Callback, Interrupted, Request

@@ -1,20 +1,86 @@
 """The methods of `solve`, by name."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from csgtorch.errors import InputError
+import numpy as np
+from numpy.random import Generator
+
+from csgtorch.errors import InputError, notices, quoted
+from csgtorch.games.game import Game
 from csgtorch.games.registry import part_for
+from csgtorch.games.skill_game import SkillGame
+from csgtorch.runtime.compiling import announcing_compilation
 from csgtorch.solvers.baselines import idp
-from csgtorch.solvers.baselines.baseline import Baseline
 from csgtorch.solvers.baselines.clink import clink
 from csgtorch.solvers.baselines.faa import faa
-from csgtorch.solvers.baselines.fpta.solver import fpta
-from csgtorch.solvers.core.game_model import game_plugins
+from csgtorch.solvers.baselines.fpta import fpta
+from csgtorch.solvers.core.clock import Deadline, LimitReached
+from csgtorch.solvers.core.csr import Array
+from csgtorch.solvers.core.game_model import VerbatimModel, game_plugins, warm_up_tables
+from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.portfolio import Plugins
 from csgtorch.solvers.core.request import Request
+from csgtorch.solvers.skill import plugins as skill_solver
+from csgtorch.solvers.skill.model import Components, SkillModel
+from csgtorch.solvers.skill.problem import SkillProblem
 
 if TYPE_CHECKING:
     from csgtorch.algorithms.algorithm import Algorithm
+
+
+class Baseline(NamedTuple):
+    """One bounder, with no seed and no pacing by the clock, so a finished run always repeats.
+
+    Until it has an answer, everyone stands alone. It may raise `LimitReached` with a reason, for a
+    game on which one step would overrun the limit. That counts as a timeout.
+    """
+
+    title: str
+    bounder: Callable[[Incumbent[Any], Deadline], None]
+    any_kind: bool = False  # otherwise, it starts from a presolved skill game
+    takes_a_cap: bool = True
+    warm_up: Callable[[], object] = lambda: None
+
+    def check(self, game: Game) -> None:
+        if not (self.any_kind or isinstance(game, SkillGame)):
+            raise InputError(
+                f"{self.title} applies only to skill games with summed weights, "
+                f"and {quoted(game.name)} is a {game.kind} game"
+            )
+
+    def plugins(self, request: Request) -> Plugins:
+        def bounder(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator) -> None:
+            try:
+                self.bounder(incumbent, deadline)
+            except LimitReached as reached:
+                for reason in reached.args:
+                    self.warn_of_size(request.game, reason)
+                raise
+
+        self.check(request.game)
+        if request.start is not None:
+            raise InputError(f"{self.title} takes no start; auto, exact and the searches do")
+        model = VerbatimModel if self.any_kind else partial(SkillModel, start=_singletons)
+        warm_up = partial(self.compile, request.game)
+        return Plugins(model, bounders=[bounder], warm_up=warm_up, runs_to_its_end=True)
+
+    def compile(self, game: Game) -> None:
+        if not self.any_kind:
+            return skill_solver.warm_up()
+        with announcing_compilation(self.title):
+            warm_up_tables(game)
+            self.warm_up()
+
+    def warn_of_size(self, game: Game, reason: object) -> None:
+        notices.warning("%s is too large for %s: %s.", quoted(game.name), self.title, reason)
+
+
+def _singletons(problem: SkillProblem, given: Array | None) -> tuple[Array, Components, int]:
+    agents = np.arange(problem.n)
+    return agents, [(agents, problem.incumbent(agents))], 0
+
 
 PORTFOLIOS = "auto", "exact"
 BASELINES = {

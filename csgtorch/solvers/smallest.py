@@ -1,25 +1,37 @@
 """`csgtorch.smallest`"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import partial
-from itertools import cycle
+from itertools import count, cycle
 from typing import cast
 
 import numpy as np
+import torch
 from numpy.random import Generator
 from scipy import sparse
+from torch import Tensor
 
-from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
+from csgtorch.algorithms.bde import BDE
+from csgtorch.algorithms.bpso import BPSO
+from csgtorch.algorithms.memetic import Memetic
+from csgtorch.algorithms.random_search import RandomSearch
+from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
+from csgtorch.encoding.evaluator import Evaluator
+from csgtorch.encoding.fitness import values_of
+from csgtorch.encoding.population import with_task_columns
+from csgtorch.encoding.repair import repair_rows
+from csgtorch.encoding.step import Step
+from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.engine.threads import torch_threads
 from csgtorch.errors import InputError, quoted
 from csgtorch.files.algorithm_specs import read_method
 from csgtorch.games.game import Game
 from csgtorch.games.registry import part_for
 from csgtorch.games.skill_game import SkillGame
-from csgtorch.games.smallest import Smallest
-from csgtorch.games.solution import Solution
+from csgtorch.games.solution import Smallest, Solution
 from csgtorch.games.task_set_game import ThresholdGame
 from csgtorch.games.voting_game import VotingGame
 from csgtorch.solvers.core.clock import Deadline
@@ -30,8 +42,14 @@ from csgtorch.solvers.core.labels import UNASSIGNED, labels_of
 from csgtorch.solvers.core.portfolio import Plugins, Portfolio
 from csgtorch.solvers.core.request import Callback, Request
 from csgtorch.solvers.registry import PORTFOLIOS
-from csgtorch.solvers.simple import one_row
 from csgtorch.solvers.simple.pricing import WinnerPricer
+
+# Below an inertia of 1, every bit decays to a coin toss.
+DEFAULT_SEARCHES = BPSO(inertia=1), BDE()
+MAX_CELLS = 10**8  # of the dense tables that tensor ops need
+
+_CELLS_AT_ONCE = 2**15
+_PAPER_TRIALS = 50
 
 
 def smallest(
@@ -57,13 +75,13 @@ def smallest(
     request = Request(game, None, time_limit, seed, threads, callback).checked()
     name = method.lower() if isinstance(method, str) else ""
     proves, simple = name in PORTFOLIOS, _as_simple(game)
-    fits = game.r * (game.n + game.m) <= one_row.MAX_CELLS
-    searches: Sequence[Algorithm] = one_row.DEFAULT_SEARCHES if name == "auto" and fits else ()
+    fits = game.r * (game.n + game.m) <= MAX_CELLS
+    searches: Sequence[Algorithm] = DEFAULT_SEARCHES if name == "auto" and fits else ()
     if not proves:
         searches = [read_method(method, PORTFOLIOS)]
         if not fits:
             raise InputError(f"{quoted(game.name)} is too large for tensor ops; use method auto")
-    search = partial(_search, list(map(one_row.in_one_row, searches)), request, proves)
+    search = partial(_search, list(map(in_one_row, searches)), request, proves)
     plugins = Plugins(partial(_Model, simple), warm_up=lambda: simple.value(range(simple.n)))
     if proves:
         plugins = plugins._replace(heuristics=[search] * bool(searches), bounders=[_prove])
@@ -130,7 +148,7 @@ def _search(
 ) -> None:
     """Beside the MIP, it runs until the deadline, and makes its coalitions minimal."""
     model, seed = incumbent.problem, int(rng.integers(2**32)) if beside_mip else request.seed
-    runs = [one_row.best_coalitions(model.simple, one, seed, beside_mip) for one in searches]
+    runs = [best_coalitions(model.simple, one, seed, beside_mip) for one in searches]
     with torch_threads(max(request.threads - beside_mip, 1)):
         for run in cycle(runs):
             if not deadline.left() or (bests := next(run, None)) is None:
@@ -155,3 +173,44 @@ def _prove(incumbent: Incumbent[_Model], deadline: Deadline, rng: Generator) -> 
     model.offer(winners)
     if math.isfinite(min_size):
         incumbent.update_upper_bound(-math.ceil(min_size))
+
+
+def in_one_row(algorithm: Algorithm) -> Algorithm:
+    """A search over partitions gets two rows instead: the agents left out, and the coalition."""
+    rows = 2 if algorithm.asks_partitions else 1
+    if algorithm.repair is not None or algorithm.rows not in (None, 1, rows):
+        raise InputError("a search for one coalition has one row and no repair")
+    if type(algorithm) in (RandomSearch, Memetic):
+        raise InputError(f"{algorithm.name} cannot search for one coalition; use bpso, bde or aco")
+    return algorithm.with_pop(algorithm.pop or DEFAULT_POP).with_rows(rows)
+
+
+def best_coalitions(game: Game, algorithm: Algorithm, seed: int, endless: bool) -> Iterator[Array]:
+    """After each generation, each trial's best as (trials, n) booleans."""
+    per_trial = (algorithm.pop or DEFAULT_POP) * (game.n + game.m + game.r)
+    trials = max(1, min(_CELLS_AT_ONCE // per_trial, _PAPER_TRIALS))
+    for first in count(0, trials) if endless else range(0, _PAPER_TRIALS, trials):
+        part = Part(0, game, 0, algorithm, range(first, first + trials))
+        runner = TensorRunner(
+            TrialBatch((part,), seed, Budget.of()), torch.device("cpu"), _BySize()
+        )
+        while not runner.finished():
+            runner.advance(1)
+            yield runner.best_partitions() > 0
+
+
+class _BySize(Evaluator):
+    """Any winner beats any loser. Winners gain by shrinking, and losers by growing."""
+
+    def bits(self, bits: Tensor, count: int, step: Step) -> tuple[Tensor, Tensor, Tensor]:
+        bits = repair_rows(bits, step)
+        members = bits[:, :, 0, : step.n].long()
+        sizes, wins = members.sum(dim=2).double(), values_of(bits, step.games) > 0
+        return bits, members, torch.where(wins, 2 * step.n - sizes, sizes - step.n)[:, :count]
+
+    def partitions(self, partitions: Tensor, count: int, step: Step) -> Tensor:
+        if step.rows < min(step.n, 2):
+            raise InputError(
+                "a search for one coalition over partitions needs asks_partitions = True"
+            )
+        return self.bits(with_task_columns(partitions[:, :, None] > 0, step), count, step)[2]

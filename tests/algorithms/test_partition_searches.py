@@ -7,8 +7,7 @@ import torch
 
 import csgtorch as csg
 from csgtorch.algorithms.ga import recombine
-from csgtorch.algorithms.initialisers import initial_partitions
-from csgtorch.algorithms.partition_search import Population, neighbours
+from csgtorch.algorithms.partitions import Population, initial_partitions, neighbours
 from csgtorch.encoding.draws import Draws
 from tests.helpers import CPU, ROOT, batch_of, outcome, weighted_game
 

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import csgtorch as csg
-from csgtorch.engine.agreement import check_step
+from csgtorch.engine.self_check import check_step
 from csgtorch.engine.tensor_runner import TensorRunner
 from tests.helpers import advance_to, batch_of, runner_for, weighted_game
 from tests.kernel_states import load

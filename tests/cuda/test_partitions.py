@@ -7,7 +7,7 @@ import torch
 import csgtorch as csg
 from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.encoding.evaluator import Evaluator
-from csgtorch.encoding.moves import Moves
+from csgtorch.encoding.step import Moves
 from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.kernels.cuda.evaluator import CudaEvaluator
 from tests.cuda.test_agreement import assert_whole_run_agrees, fused, improvements_of

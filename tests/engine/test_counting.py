@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import csgtorch as csg
-from csgtorch.algorithms.built_in import BUILT_IN
+from csgtorch.files.algorithm_specs import BUILT_IN
 from tests.helpers import game_of_kind, outcome, weighted_game
 from tests.own_algorithm import HillClimber, Peeker
 

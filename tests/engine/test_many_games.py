@@ -12,7 +12,7 @@ import csgtorch as csg
 from csgtorch.display.report.style import Style
 from csgtorch.display.report.times import time_section
 from csgtorch.experiments.analysis.results import Results
-from csgtorch.games import random_games as drawing
+from csgtorch.games import generators
 from csgtorch.games.random_streams import stream_seeds, uniforms
 from csgtorch.games.solution import renumbered
 from tests.helpers import batches, csv_rows, outcome, plain_value, weighted_game
@@ -39,7 +39,7 @@ def test_streams_are_numpys(seed, instance):
 
 @pytest.mark.parametrize("at_once", [7, 200, 2**20])
 def test_random_games_are_the_released_instances(at_once, monkeypatch):
-    monkeypatch.setattr(drawing, "_DRAWS_AT_ONCE", at_once)
+    monkeypatch.setattr(generators, "_DRAWS_AT_ONCE", at_once)
     games = csg.random_games(40, n=6, m=5, r=4, density=0.2, seed=3)
     facts = [(game.name, game.instance, game.digest) for game in games]
     alone = [csg.random_game(6, 5, 4, 0.2, 3, instance) for instance in range(40)]

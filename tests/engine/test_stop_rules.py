@@ -1,15 +1,13 @@
 """Targets, patience, callbacks that stop, equal time, and given first populations."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 import torch
 
 import csgtorch as csg
-from csgtorch.algorithms.built_in import BUILT_IN
-from csgtorch.engine import pilot
+from csgtorch.engine import timing
 from csgtorch.engine.job import Job
+from csgtorch.files.algorithm_specs import BUILT_IN
 from tests.helpers import game_of_kind, outcome, weighted_game
 from tests.own_algorithm import Climber, HillClimber, Peeker
 
@@ -157,8 +155,8 @@ def test_too_few_seconds_still_give_a_generation(caplog):
 
 def test_small_games_of_one_size_share_a_pilot():
     games = [*csg.random_games(3, 5, 2, 5), GAME]
-    assert list(map(len, pilot.pilot_groups(games, 5, 0.001))) == [3, 1]
-    assert list(map(len, pilot.pilot_groups(games, 50, 0.1))) == [1] * 4
+    assert list(map(len, timing.pilot_groups(games, 5, 0.001))) == [3, 1]
+    assert list(map(len, timing.pilot_groups(games, 50, 0.1))) == [1] * 4
 
 
 def stop_with(value):
@@ -205,21 +203,3 @@ def test_bad_options_are_refused(options, message):
 def test_bad_initialisers_are_refused(initialiser, message):
     with pytest.raises(csg.InputError, match=message):
         csg.run(GAME, csg.BPSO(initialiser=initialiser))
-
-
-def test_a_subclass_keeps_its_own_meaning_of_initialiser():
-    @dataclass(frozen=True)
-    class WithField(csg.BPSO):
-        initialiser: str = "greedy"
-
-    class WithMethod(csg.BPSO):
-        def initialiser(self, step):
-            return super().init(step)
-
-        def init(self, step):
-            return self.initialiser(step)
-
-    searches = [csg.BPSO(), WithField(), WithMethod(), WithField(initialiser="grand")]
-    plain, *own, grand = csg.run(GAME, searches, trials=2, generations=0).partitions()
-    assert all(torch.equal(one, plain) for one in own)
-    assert not grand.any()

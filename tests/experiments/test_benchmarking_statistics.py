@@ -12,11 +12,10 @@ from scipy import stats
 import csgtorch as csg
 from csgtorch.experiments import ioh
 from csgtorch.experiments.analysis import rank_tests
+from csgtorch.experiments.analysis.anytime import TARGETS, Runtimes, targets_reached
 from csgtorch.experiments.analysis.comparisons import Comparisons
-from csgtorch.experiments.analysis.designs import size_series
-from csgtorch.experiments.analysis.fixed_target import TARGETS, Runtimes, targets_reached
+from csgtorch.experiments.analysis.designs import by_size, size_series
 from csgtorch.experiments.analysis.friedman import _tested, friedman
-from csgtorch.experiments.analysis.groups import by_size
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.experiments.ioh import check_ioh, write_ioh
 from csgtorch.experiments.store import table_reader

@@ -19,8 +19,7 @@ from distributed import Client
 import csgtorch as csg
 from csgtorch.engine.options import Options
 from csgtorch.experiments.cluster import dispatcher
-from csgtorch.experiments.cluster.clients import connected
-from csgtorch.experiments.cluster.local import local_cluster, worker_environments
+from csgtorch.experiments.cluster.clusters import connected, local_cluster, worker_environments
 from tests.command_line import started
 from tests.helpers import ROOT, outcome
 from tests.sweeping import (
@@ -192,7 +191,7 @@ def test_an_error_in_an_algorithm_file_on_a_worker_names_its_line(cluster, code,
     ("module", "name", "value", "message"),
     [
         ("csgtorch", "__version__", "0.0.1", "it has csgtorch version 0.0.1"),
-        ("csgtorch.experiments.cluster.worker", "DRAWS_VERSION", 99, "(draws version 99)"),
+        ("csgtorch.experiments.cluster.tasks", "DRAWS_VERSION", 99, "(draws version 99)"),
     ],
 )
 def test_a_worker_that_differs_is_refused(cluster, module, name, value, message):
@@ -206,7 +205,7 @@ def test_a_worker_that_differs_only_later_stops_the_sweep(cluster, monkeypatch):
 
         def then_change(self, games, dry_run):
             runtime = prepare(self, games)
-            change = "csgtorch.experiments.cluster.worker", "DRAWS_VERSION", 99
+            change = "csgtorch.experiments.cluster.tasks", "DRAWS_VERSION", 99
             stack.enter_context(changed_on_one_worker(cluster.client, *change))
             return runtime
 

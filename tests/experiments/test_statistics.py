@@ -8,8 +8,8 @@ from scipy import stats
 
 import csgtorch as csg
 from csgtorch.experiments.analysis import rank_tests
+from csgtorch.experiments.analysis.anytime import convergence
 from csgtorch.experiments.analysis.comparisons import Comparisons
-from csgtorch.experiments.analysis.convergence import convergence
 from csgtorch.experiments.analysis.designs import parameter_grids, size_series
 from csgtorch.experiments.analysis.estimates import SampleMeans, clopper_pearson, pooled
 from csgtorch.experiments.analysis.results import Results

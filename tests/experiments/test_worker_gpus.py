@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from csgtorch.experiments.cluster.local import worker_device, worker_environments
+from csgtorch.experiments.cluster.clusters import worker_device, worker_environments
 from tests.engine.test_gpu_problems import Machine
 from tests.helpers import ROOT
 
@@ -21,7 +21,7 @@ if __name__ != "__main__":
     pathlib.Path(f"{os.getpid()}.seen").write_text(AT_IMPORT)
 else:
     import psutil, torch
-    from csgtorch.experiments.cluster.local import local_cluster
+    from csgtorch.experiments.cluster.clusters import local_cluster
 
     def seen(client):
         pids = client.run(os.getpid).values()

@@ -9,7 +9,7 @@ from hypothesis import given
 
 import csgtorch as csg
 from csgtorch.encoding.evaluator import Evaluator
-from csgtorch.engine.agreement import check_step
+from csgtorch.engine.self_check import check_step
 from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.kernels.constants import SINE
 from csgtorch.kernels.cpu.evaluator import CpuEvaluator

@@ -7,10 +7,10 @@ import csgtorch as csg
 from benchmarks.drawn_games import drawn_game
 from csgtorch.encoding.draws import Draws
 from csgtorch.encoding.evaluator import Evaluator
-from csgtorch.encoding.moves import Moves
-from csgtorch.engine.agreement import check_step
+from csgtorch.encoding.step import Moves
+from csgtorch.engine.self_check import check_step
 from csgtorch.kernels.cpu import evaluator
-from csgtorch.kernels.cpu.tensor_draws import CpuDraws
+from csgtorch.kernels.cpu.evaluator import CpuDraws
 from tests.helpers import CPU, batch_of, batches, game_of_kind, outcome, runner_for, weighted_game
 
 SIZES = 1, 2, 15, 16, 17, 33, 65

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 import csgtorch as csg
 from csgtorch.games.generators import GeneratorOptions, random_game_of
-from csgtorch.payoff_division.core import oracles
+from csgtorch.payoff_division.core import simplex
 from csgtorch.payoff_division.core.bounds import Component, CoreBounds, fractions
-from csgtorch.payoff_division.core.spectral import spectral_duals
 from csgtorch.payoff_division.core.stability import first_bounds, tighten
+from csgtorch.payoff_division.kinds.graph import spectral_duals
 from csgtorch.payoff_division.power_indices.exact import enumerated_values
 from csgtorch.solvers.core.clock import NEVER, Deadline
 from csgtorch.solvers.core.column_generation import PricingResult
@@ -38,8 +38,8 @@ def tightened(game):
 
 @pytest.fixture
 def only_floats(monkeypatch):
-    monkeypatch.setattr(oracles, "MAX_SUBSET_TYPES", 0)
-    monkeypatch.setattr(oracles, "MAX_TYPES", 0)
+    monkeypatch.setattr(simplex, "MAX_SUBSET_TYPES", 0)
+    monkeypatch.setattr(simplex, "MAX_TYPES", 0)
 
 
 def test_any_two_of_three_have_a_cost_of_stability_of_a_half():

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 
 import csgtorch as csg
 from csgtorch.games.generators import GeneratorOptions, random_game_of
-from csgtorch.payoff_division.power_indices import closed_form, terms, voting
+from csgtorch.payoff_division.kinds import voting
+from csgtorch.payoff_division.power_indices import closed_form, terms
 from csgtorch.payoff_division.power_indices import exact as enumeration
 from csgtorch.payoff_division.power_indices.closed_form import non_dummies
-from csgtorch.payoff_division.power_indices.sampling import Sampling
+from csgtorch.payoff_division.power_indices.indices import Sampling
 from csgtorch.solvers.core.clock import NEVER
 from tests.helpers import ROOT, weighted_game
 from tests.kinds import ALL_KINDS, function_games, threshold_games
@@ -183,7 +184,7 @@ def test_a_seed_fixes_the_draws_whatever_the_batches(kind, only_sampling, monkey
     only_sampling()
     game = SAMPLED[kind]()
     first, other = (power_of(game, 60, seed).sampled for seed in (1, 2))
-    monkeypatch.setattr("csgtorch.payoff_division.power_indices.sampling._CELLS_AT_ONCE", 1)
+    monkeypatch.setattr("csgtorch.payoff_division.power_indices.indices._CELLS_AT_ONCE", 1)
     np.testing.assert_allclose(power_of(game, 60, 1).sampled, first)
     assert not np.allclose(first, other)
 

@@ -13,9 +13,8 @@ from hypothesis import strategies as st
 import csgtorch as csg
 from benchmarks.measuring import stored_game
 from csgtorch.experiments.sweep_games import paper_sizes
-from csgtorch.solvers.baselines.fpta import candidates, decomposition
-from csgtorch.solvers.baselines.fpta.bit_sets import set_bits
-from csgtorch.solvers.baselines.fpta.colouring import Colouring
+from csgtorch.solvers.baselines import fpta
+from csgtorch.solvers.baselines.fpta import Colouring, set_bits
 from csgtorch.solvers.core import highs
 from csgtorch.solvers.core.clock import Deadline
 from csgtorch.solvers.skill import master, pricing
@@ -69,7 +68,7 @@ def test_faa_gives_a_partition_and_a_bound_on_either_side_of_the_optimum(game, m
 
 @given(tight_games())
 def test_the_tree_is_a_decomposition_of_the_skills(game):
-    tree = decomposition.decomposition(unreduced(game), NEVER)
+    tree = fpta.decomposition(unreduced(game), NEVER)
     assert nx.is_tree(tree)
     for owners in game.owns.T.toarray():
         assert any(bag >= set(np.flatnonzero(owners)) for bag in tree)
@@ -79,7 +78,7 @@ def test_the_tree_is_a_decomposition_of_the_skills(game):
 
 @given(tight_games())
 def test_candidates_are_every_multiset_once_by_falling_value(game):
-    listing = candidates.Candidates(unreduced(game), NEVER)
+    listing = fpta.Candidates(unreduced(game), NEVER)
     unions = {0}
     for need in listing.needs:
         unions |= {union | need for union in unions}
@@ -98,7 +97,7 @@ def test_candidates_are_every_multiset_once_by_falling_value(game):
 @given(tight_games())
 def test_a_colouring_is_found_exactly_when_there_is_one(game):
     problem = unreduced(game)
-    walk = decomposition.walk_of(decomposition.decomposition(problem, NEVER))
+    walk = fpta.walk_of(fpta.decomposition(problem, NEVER))
     colouring, owns = Colouring(problem, walk, NEVER), game.owns.toarray()
     every = np.array(list(itertools.product(range(3), repeat=game.n)))
 
@@ -106,7 +105,7 @@ def test_a_colouring_is_found_exactly_when_there_is_one(game):
         held = [((teams == at) @ owns)[:, list(set_bits(one))] for at, one in enumerate(needs)]
         return np.hstack([np.ones((len(teams), 1), bool), *held]).all(axis=1).any()
 
-    listed = candidates.Candidates(problem, NEVER).by_falling_value()
+    listed = fpta.Candidates(problem, NEVER).by_falling_value()
     for _, candidate in itertools.islice((one for one in listed if len(one[1]) <= 3), 25):
         needs = [one.skills for one in candidate]
         team = colouring.labels(needs)
@@ -155,7 +154,7 @@ def test_a_run_that_hits_the_limit_says_so_and_stops(method):
 
 @pytest.mark.parametrize("method", ["fpta", "faa"])
 def test_a_game_that_is_too_large_counts_as_a_timeout(method, monkeypatch, caplog):
-    monkeypatch.setattr(decomposition, "MAX_EDGES", 10)
+    monkeypatch.setattr(fpta, "MAX_EDGES", 10)
     monkeypatch.setattr(master, "_MAX_TYPES", 3)
     assert csg.solve(stored_game("paper-n30"), method=method, time_limit=AMPLE).timed_out
     assert "is too large for" in caplog.text

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import csgtorch as csg
+from csgtorch.solvers.assignment.lagrangian import EXHAUSTIVE, Subproblem
 from csgtorch.solvers.assignment.problem import AssignmentProblem
-from csgtorch.solvers.assignment.subproblem import EXHAUSTIVE, Subproblem
 from csgtorch.solvers.core.agent_types import AgentTypes
 from csgtorch.solvers.core.clock import NEVER
 from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer
@@ -16,7 +16,7 @@ from csgtorch.solvers.core.game_model import GameModel
 from csgtorch.solvers.core.labels import UNASSIGNED
 from csgtorch.solvers.core.request import Request
 from csgtorch.solvers.core.table.subset_dp import solve_by_subset_dp
-from csgtorch.solvers.function.plugins import majorant
+from csgtorch.solvers.function import majorant
 from csgtorch.solvers.simple import voting
 from csgtorch.solvers.simple.pricing import WinnerPricer
 from csgtorch.solvers.skill import packing

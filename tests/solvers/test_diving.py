@@ -5,8 +5,8 @@ from benchmarks.drawn_games import drawn_game
 from csgtorch.solvers.core.clock import NEVER, Deadline
 from csgtorch.solvers.core.labels import UNASSIGNED
 from csgtorch.solvers.skill import enumeration, proof
-from csgtorch.solvers.skill.diving import dive
 from csgtorch.solvers.skill.master import SkillMaster
+from csgtorch.solvers.skill.packing import dive
 from csgtorch.solvers.skill.presolve import presolve
 
 

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import csgtorch as csg
 from benchmarks.drawn_games import drawn_game
+from csgtorch.solvers import smallest
 from csgtorch.solvers.core.table import proof, subset_dp
-from csgtorch.solvers.simple import one_row
 from csgtorch.solvers.skill.block_search import BlockSearch
 from tests.command_line import invoke, started_cli
 from tests.helpers import ROOT, weighted_game
@@ -272,13 +272,13 @@ def test_the_papers_searches_find_the_smallest_winner_alone(kind, method):
     ("method", "threads", "used"), [("bde", 1, 1), ("bde", 3, 3), ("auto", 3, 2)]
 )
 def test_smallest_keeps_to_its_threads(method, threads, used, tmp_path, monkeypatch):
-    seen, scored = set(), one_row._BySize.bits
+    seen, scored = set(), smallest._BySize.bits
 
     def watched(*arguments):
         seen.add(torch.get_num_threads())
         return scored(*arguments)
 
-    monkeypatch.setattr(one_row._BySize, "bits", watched)
+    monkeypatch.setattr(smallest._BySize, "bits", watched)
     monkeypatch.setattr("csgtorch.solvers.smallest._prove", lambda *_: None)
     monkeypatch.setattr("csgtorch.engine.threads._Load.idle_cores", lambda _: 64)
     csg.save(loosely_bounded_game("voting", 4), tmp_path / "game.json")

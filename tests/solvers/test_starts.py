@@ -12,7 +12,7 @@ from csgtorch.solvers.core.clock import NEVER
 from csgtorch.solvers.core.game_model import GameModel
 from csgtorch.solvers.core.request import Request
 from csgtorch.solvers.simple import threshold
-from csgtorch.solvers.simple.disjoint_paths import bundle_paths
+from csgtorch.solvers.simple.flow import bundle_paths
 from tests.command_line import invoke
 from tests.kinds import ALL_KINDS, flow_games, plain_total, threshold_games
 

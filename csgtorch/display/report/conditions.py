@@ -13,7 +13,7 @@ from csgtorch.display.wording import significant
 from csgtorch.experiments.analysis.matching import folder_names
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.experiments.store.manifest import Manifest
-from csgtorch.wording import NO_BOUND, counted, listed
+from csgtorch.runtime.wording import NO_BOUND, counted, listed
 
 _TIME_TOLERANCE = 1.3
 

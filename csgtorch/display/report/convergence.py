@@ -16,9 +16,9 @@ from csgtorch.display.report.style import (
     panel_grid,
     plain_log_ticks,
 )
-from csgtorch.experiments.analysis.convergence import convergence
+from csgtorch.experiments.analysis.anytime import convergence
+from csgtorch.experiments.analysis.designs import Group, by_game, by_size, common_sizes
 from csgtorch.experiments.analysis.estimates import Array, Estimate, SampleMeans, pooled
-from csgtorch.experiments.analysis.groups import Group, by_game, by_size, common_sizes
 from csgtorch.experiments.analysis.results import Results
 
 _MAX_GAMES = 5000

@@ -20,8 +20,8 @@ from csgtorch.display.report.style import (
     plain_log_ticks,
 )
 from csgtorch.display.wording import MISSING, percent, significant
-from csgtorch.experiments.analysis.fixed_target import TARGETS, Runtimes
-from csgtorch.experiments.analysis.groups import Group, by_size, common_sizes
+from csgtorch.experiments.analysis.anytime import TARGETS, Runtimes
+from csgtorch.experiments.analysis.designs import Group, by_size, common_sizes
 
 _NAMES = [f"{100 * target:g}%" for target in TARGETS]
 _PRINTED = "20%", "10%", "5%", "1%", "0%"

@@ -10,7 +10,7 @@ from csgtorch.display.report.style import COLOURS, Style, panels
 from csgtorch.display.wording import p_equals, p_value
 from csgtorch.experiments.analysis.comparisons import ALPHA
 from csgtorch.experiments.analysis.friedman import MAX_RANKED, Friedman, friedman
-from csgtorch.wording import counted
+from csgtorch.runtime.wording import counted
 
 
 def friedman_section(style: Style) -> Section | None:

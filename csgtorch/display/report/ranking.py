@@ -17,7 +17,7 @@ from csgtorch.display.wording import MISSING, exact, interval, p_equals, p_value
 from csgtorch.experiments.analysis.comparisons import ALPHA, Comparison, Comparisons
 from csgtorch.experiments.analysis.rank_tests import RANK_SUM
 from csgtorch.experiments.analysis.results import Results
-from csgtorch.wording import counted
+from csgtorch.runtime.wording import counted
 
 _TITLE = "Pairwise tests"
 _MAX_DRAWN = 25

@@ -11,9 +11,9 @@ from csgtorch.display.report.components import MAX_ROWS, Bold, ReportTable, Sect
 from csgtorch.display.report.style import Style
 from csgtorch.display.wording import MISSING
 from csgtorch.experiments.analysis.comparisons import ALPHA, GAP_DIGITS, Comparison, Comparisons
-from csgtorch.experiments.analysis.groups import Group, by_game, by_size, common_sizes
+from csgtorch.experiments.analysis.designs import Group, by_game, by_size, common_sizes
 from csgtorch.experiments.analysis.results import Results
-from csgtorch.wording import counted
+from csgtorch.runtime.wording import counted
 
 _MAX_COLUMNS = 12
 MAX_SIZES = 80

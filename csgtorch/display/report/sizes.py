@@ -23,9 +23,8 @@ from csgtorch.display.report.style import (
     panels,
     stacked,
 )
-from csgtorch.experiments.analysis.designs import Series, size_series
+from csgtorch.experiments.analysis.designs import AXES, Series, size_series
 from csgtorch.experiments.analysis.estimates import Array
-from csgtorch.experiments.analysis.groups import AXES
 
 _DASHES: dict[str, Any] = {"linestyle": "none", "marker": "_", "markersize": 12}
 AXIS_TITLES = {"n": "agents, n", "m": "tasks, m", "r": "skills, r"}

@@ -13,9 +13,8 @@ from csgtorch.display.report.components import Chart, ReportTable, Section
 from csgtorch.display.report.sizes import label_sizes, line_in, series_to_plot
 from csgtorch.display.report.style import Style, curve, panel_grid, panels, plain_log_ticks
 from csgtorch.display.wording import MISSING, exact, interval, significant
-from csgtorch.experiments.analysis.designs import Series, size_series
+from csgtorch.experiments.analysis.designs import AXES, Series, size_series
 from csgtorch.experiments.analysis.estimates import Estimate
-from csgtorch.experiments.analysis.groups import AXES
 from csgtorch.experiments.analysis.matching import Method
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.experiments.analysis.timing import times

@@ -28,13 +28,12 @@ from csgtorch.display.report.times import time_section
 from csgtorch.display.text import printable
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.analysis.comparisons import Comparisons
-from csgtorch.experiments.analysis.matching import folder_names
+from csgtorch.experiments.analysis.matching import Renaming, folder_names, only_match
 from csgtorch.experiments.analysis.results import Results
-from csgtorch.experiments.analysis.selection import Renaming, only_match
 from csgtorch.experiments.ioh import check_ioh, write_ioh
 from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.files.output import checked_output, replace_file
-from csgtorch.wording import listed
+from csgtorch.runtime.wording import listed
 
 PAGE = "report.html"
 

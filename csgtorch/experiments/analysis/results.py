@@ -17,9 +17,14 @@ from csgtorch.experiments.analysis.estimates import (
     pooled,
     t_interval,
 )
-from csgtorch.experiments.analysis.matching import matched_games, matched_methods
-from csgtorch.experiments.analysis.selection import Renaming, rename, selected
-from csgtorch.experiments.store.batches import batch_starts
+from csgtorch.experiments.analysis.matching import (
+    Renaming,
+    matched_games,
+    matched_methods,
+    rename,
+    selected,
+)
+from csgtorch.experiments.store.recovery import batch_starts
 from csgtorch.experiments.store.saved_run import SavedRun
 
 _EXACT = "fpta", "idp"

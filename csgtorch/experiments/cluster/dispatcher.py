@@ -22,10 +22,8 @@ from csgtorch.engine.job import Runtime
 from csgtorch.engine.per_game import PerGame
 from csgtorch.engine.planning import BatchPlanner, PendingTrials
 from csgtorch.errors import InputError, notices
-from csgtorch.experiments.cluster.clients import checked_client, connected
-from csgtorch.experiments.cluster.local import local_cluster
-from csgtorch.experiments.cluster.tasks import TaskSerialiser
-from csgtorch.experiments.cluster.worker import WorkerInfo, backend_mismatch
+from csgtorch.experiments.cluster.clusters import checked_client, connected, local_cluster
+from csgtorch.experiments.cluster.tasks import TaskSerialiser, WorkerInfo, backend_mismatch
 from csgtorch.experiments.plan import Plan
 from csgtorch.games.game import Game
 
@@ -66,7 +64,7 @@ def _entry_point() -> Callable[[str, bytes], tuple[str, bytes | str]]:
 
             if __version__ != version:
                 return address, f"it has csgtorch version {__version__}, and this is {version}"
-            from csgtorch.experiments.cluster.worker import run_task
+            from csgtorch.experiments.cluster.tasks import run_task
         except ImportError as error:
             return address, f"it needs csgtorch version {version} installed ({error})"
         return address, run_task(task)

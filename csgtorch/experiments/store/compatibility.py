@@ -4,16 +4,16 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from csgtorch.algorithms.built_in import BUILT_IN
 from csgtorch.engine.backends import TENSOR_OPS
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.store.manifest import Manifest, searches_in
 from csgtorch.experiments.store.migrations import have_the_default_budget
 from csgtorch.experiments.store.reruns import Rerun, differences
 from csgtorch.experiments.store.saved_run import SavedRun
+from csgtorch.files.algorithm_specs import BUILT_IN
 from csgtorch.games.game import Game
 from csgtorch.kernels.table import fused_entry
-from csgtorch.wording import listed
+from csgtorch.runtime.wording import listed
 
 _MAX_NAMED = 4
 _SAME_GAME = {"digest", "r", "sample"}

@@ -2,16 +2,20 @@
 
 Both tables list trials in one order, and a trace rises until it reaches its trial's value. So
 the valid part is the longest prefix of each on which the two agree.
+
+In batches.csv, a batch is `trials` consecutive rows of trials.csv, from row `start`. The baselines'
+rows are not counted, since they are removed when a baseline is run again.
 """
 
 import shlex
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, notices, quoted
+from csgtorch.experiments.store.migrations import batch_starts_by_time
 from csgtorch.experiments.store.table_reader import (
     TRIAL_KEY,
     TableReader,
@@ -19,6 +23,9 @@ from csgtorch.experiments.store.table_reader import (
     modified_error,
     trial_keys,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _COLUMNS = (*TRIAL_KEY, "value")
 _TRACE_END = np.dtype([("key", np.int64, 3), ("value", np.float64), ("offset", np.int64)])
@@ -108,3 +115,19 @@ def _trace_ends(traces: TableReader, start: int) -> Iterator[NDArray[Any]]:
         ends["key"], ends["offset"] = trial_keys(frame)[rows], offsets[rows]
         ends["value"] = frame["value"].to_numpy()[rows]
         yield ends
+
+
+def valid_batch_bytes(batches: TableReader, search_rows: int) -> int:
+    """The bytes to keep. A killed sweep may have recorded batches whose trials were lost."""
+    size = batches.first_row()
+    for frame, ends in batches.chunks(["start"]):
+        size = int(ends[frame["start"] < search_rows].max(initial=size))
+    return size
+
+
+def batch_starts(batches: "pd.DataFrame", seconds: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """For each of the searches' rows, given their times, whether it is the first of a batch."""
+    rows, starts = np.arange(len(seconds)), batches["start"].to_numpy()
+    stops = np.append(0, starts + batches["trials"].to_numpy())
+    recorded = rows < stops[np.searchsorted(starts, rows, "right")]
+    return np.where(recorded, np.isin(rows, starts), batch_starts_by_time(seconds))

@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from csgtorch import views
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.store.index import TrialIndex
 from csgtorch.experiments.store.manifest import planned_trials, read_manifest
@@ -15,6 +14,7 @@ from csgtorch.experiments.store.summary import SummaryRow
 from csgtorch.experiments.store.table_reader import TableReader, file_size, modified_error
 from csgtorch.experiments.store.tables import BATCHES, REFERENCES, TRACES, TRIALS, Reference
 from csgtorch.files.game_file import load
+from csgtorch.games import views
 from csgtorch.games.game import Game
 
 if TYPE_CHECKING:

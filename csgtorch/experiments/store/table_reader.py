@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from csgtorch.engine.per_game import Pair
 from csgtorch.errors import InputError, quoted, unknown
 from csgtorch.experiments.store.tables import HEADERS
-from csgtorch.files.formula_guard import unguarded
+from csgtorch.files.output import unguarded
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,9 +1,13 @@
-"""The rows of a run folder's CSV files."""
+"""The rows of a run folder's CSV files.
+
+Lines are built a column at a time, since a GPU ends trials faster than Python formats them one by
+one. A column is (lines, width) bytes, padded with a byte that UTF-8 never uses.
+"""
 
 import csv
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -13,10 +17,15 @@ from numpy.typing import NDArray
 from csgtorch.engine.execution import BatchResult
 from csgtorch.engine.per_game import Pair
 from csgtorch.experiments.store.summary import RunningStats, SummaryRow
-from csgtorch.experiments.store.text_columns import Column, digits, formatted, gathered, joined
-from csgtorch.files.formula_guard import guarded
+from csgtorch.files.output import guarded
 from csgtorch.games.game import Game
 from csgtorch.games.weights import plain_number
+
+Column = NDArray[np.uint8]
+
+_PADDING = b"\xff"
+_WORD = 4  # numpy gathers whole words fastest
+
 
 TRIALS, TRACES, SUMMARY = "trials.csv", "traces.csv", "summary.csv"
 REFERENCES, BATCHES = "references.csv", "batches.csv"
@@ -26,6 +35,35 @@ HEADERS = {
     BATCHES: b"start,trials\n",
     REFERENCES: b"game,value,bound,optimal,seconds,time_limit,partition\n",
 }
+
+
+def gathered(texts: Sequence[str], index: NDArray[Any]) -> Column:
+    """`texts[index]`. With a (lines, k) index, each line has k texts."""
+    encoded = [text.encode() for text in texts]
+    width = -(-max(map(len, encoded)) // _WORD) * _WORD
+    table = np.frombuffer(b"".join(text.ljust(width, _PADDING) for text in encoded), f"V{width}")
+    return table.take(index).view(np.uint8).reshape(len(index), -1)
+
+
+def formatted(numbers: NDArray[Any], text_of: Callable[[Any], str]) -> Column:
+    """Each distinct number is formatted once."""
+    distinct, index = np.unique(numbers, return_inverse=True)
+    return gathered(list(map(text_of, distinct.tolist())), index)
+
+
+def digits(numbers: NDArray[np.int64]) -> Column:
+    """Of integers from 0 up."""
+    column = np.empty((len(numbers), len(str(numbers.max()))), np.uint8)
+    column[:, -1], rest = ord("0") + numbers % 10, numbers // 10
+    for place in reversed(range(column.shape[1] - 1)):
+        higher = rest // 10
+        column[:, place] = np.where(rest, ord("0") + rest - 10 * higher, ord(_PADDING))
+        rest = higher
+    return column
+
+
+def joined(*columns: Column) -> bytes:
+    return np.hstack(columns).tobytes().translate(None, _PADDING)
 
 
 class Entry(NamedTuple):

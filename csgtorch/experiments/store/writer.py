@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from csgtorch.engine.per_game import Pair
-from csgtorch.experiments.store import batches
 from csgtorch.experiments.store.index import TrialIndex
 from csgtorch.experiments.store.manifest import MANIFEST, planned_trials, searches_in
-from csgtorch.experiments.store.recovery import ValidBytes
+from csgtorch.experiments.store.recovery import ValidBytes, valid_batch_bytes
 from csgtorch.experiments.store.saved_run import SavedRun
 from csgtorch.experiments.store.summary import SummaryRow
 from csgtorch.experiments.store.table_reader import TableReader, file_size
@@ -29,7 +28,7 @@ from csgtorch.experiments.store.tables import (
 from csgtorch.files.game_file import game_text
 from csgtorch.files.output import fsync, replace_file
 from csgtorch.games.game import Game
-from csgtorch.signals import signals_deferred
+from csgtorch.runtime.signals import signals_deferred
 
 SECONDS_BETWEEN_CHECKPOINTS = 60
 # A longer summary would keep Ctrl-C waiting. `SavedRun` can compute it from the trials.
@@ -61,7 +60,7 @@ class FolderWriter:
         self.search_rows = sum(one.rows for pair, one in index.stats.items() if pair[1] in searches)
         table = TableReader(path / BATCHES, file_size(path / BATCHES), manifest)
         table.size, _ = table.zeros()
-        self.batches_size = batches.valid_size(table, self.search_rows)
+        self.batches_size = valid_batch_bytes(table, self.search_rows)
         self.started, self.checkpointed = False, time.monotonic()
 
     def add(self, rows: Rows) -> None:

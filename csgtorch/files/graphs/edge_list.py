@@ -8,16 +8,16 @@ from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import error_context
 from csgtorch.files.graphs.edge_columns import BadWeight, edge_columns, end_places, weights_in
 from csgtorch.files.graphs.matrix import graph_of_matrix_rows
-from csgtorch.files.sheets.detection.header_row import find_header, is_units_row
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.detection.roles import is_total_label
 from csgtorch.files.sheets.detection.table import Column, SheetTable
+from csgtorch.files.sheets.detection.table_finding import find_header, is_units_row
 from csgtorch.files.sheets.options import ReadingOptions, TableOptions
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Rows, Sheet, column_letter, count_filled
 from csgtorch.files.spellings import normalised_name, warn_of_alike_names
 from csgtorch.games.graph_game import GraphGame, without_loops
-from csgtorch.wording import counted, listed
+from csgtorch.runtime.wording import counted, listed
 
 _OPTIONS = (
     *("kind", "sheet", "header_row", "decimal", "delimiter", "encoding"),

@@ -1,26 +1,31 @@
-"""Graph games from a square matrix of weights."""
+"""Graph games from a square matrix of weights, or its upper triangle as in CP-Lib."""
 
+import re
 from collections.abc import Sequence
 from itertools import dropwhile, takewhile
 from operator import not_
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, notices, quoted
+from csgtorch.files.file_text import error_context
 from csgtorch.files.graphs.edge_columns import weights_in
-from csgtorch.files.graphs.triangle import MAX_TRIANGLE_AGENTS
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.options import TableOptions
 from csgtorch.files.sheets.sheet import Rows
 from csgtorch.files.spellings import normalised_name
 from csgtorch.games.graph_game import GraphGame
-from csgtorch.wording import counted
+from csgtorch.runtime.wording import counted
 
 _NO_EDGE = "", "-", "–"
 _NOISE = 1e-6  # relative; it allows for float32
 _MAX_NOISE_SCALE = 100  # so that a huge penalty does not make other weights look like noise
+
+
+MAX_TRIANGLE_AGENTS = 3000
 
 
 def graph_of_array(
@@ -130,3 +135,42 @@ def _is_bare_matrix(table: list[list[str]]) -> bool:
     if n < 3 or any(len(_trimmed(row)) != n for row in table) or not all(map(number_in, table[0])):
         return False
     return len({table[at][at] for at in range(n)}) == 1 and (n > 4 or _are_symmetric(table))
+
+
+def is_triangle(text: str) -> bool:
+    """A count, then nothing but numbers, some of which share a line."""
+    start = text[:4096].strip()
+    numbers_only = re.fullmatch(r"\d+(\s[-+−\d.eE\s]*)?", start)
+    return bool(numbers_only) and len(start.splitlines()[0].split()) not in (2, 3)
+
+
+def graph_of_triangle(text: str, path: Path) -> GraphGame:
+    """The file holds n, then the upper triangle row by row. Agents are named 1 to n."""
+    with error_context(path):
+        count, *rest = text.split(None, 1)
+        if len(count) > 9 or not 1 <= (n := int(count)) <= MAX_TRIANGLE_AGENTS:
+            raise InputError(
+                f"a triangle starts with its number of agents, from 1 to "
+                f"{MAX_TRIANGLE_AGENTS:,}, not {quoted(count)}"
+            )
+        entries, expected = "".join(rest).replace("−", "-").split(), n * (n - 1) // 2
+        if len(entries) != expected:
+            is_a_table = 1 in ((len(entries) + 1).bit_count(), (len(entries) + 2).bit_count())
+            raise InputError(
+                f"the triangle for {counted(n, 'agent')} has {counted(expected, 'weight')}, "
+                f"but this one has {len(entries):,}"
+                + "; a table of 2^n values starts with the empty coalition's 0"
+                * is_a_table
+            )
+        weights = {entry: _parse_weight(entry) for entry in set(entries)}
+        names, (firsts, seconds) = [str(agent + 1) for agent in range(n)], np.triu_indices(n, 1)
+        edges = zip(firsts.tolist(), seconds.tolist(), map(weights.get, entries), strict=True)
+        named = ((names[u], names[v], weight) for u, v, weight in edges if weight)
+        return GraphGame(names, named, name=path.stem)
+
+
+def _parse_weight(text: str) -> float:
+    try:
+        return int(text) if text.lstrip("+-").isdecimal() else float(text)
+    except ValueError:
+        raise InputError(f"a weight must be a number, not {quoted(text)}") from None

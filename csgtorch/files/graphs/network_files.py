@@ -12,7 +12,7 @@ from csgtorch.files.file_text import decoded, error_context
 from csgtorch.files.graphs.edge_columns import WEIGHT
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.games.graph_game import GraphGame, numeric_attributes
-from csgtorch.wording import counted
+from csgtorch.runtime.wording import counted
 
 _MAX_VERTICES = 10**6  # of a Pajek file, which need not list them
 _FORMATS = {

@@ -8,16 +8,18 @@ from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import error_context, read_file
-from csgtorch.files.formula_guard import unguarded
+from csgtorch.files.output import unguarded
 from csgtorch.files.results import tables
-from csgtorch.files.sheets.detection.header_row import TOP_ROWS, find_header
 from csgtorch.files.sheets.detection.numbers import number_in
-from csgtorch.files.sheets.formats.reading import read_sheets
+from csgtorch.files.sheets.detection.table_finding import TOP_ROWS, find_header
+from csgtorch.files.sheets.options import ReadingOptions
+from csgtorch.files.sheets.reading import read_sheets
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Sheet
 from csgtorch.files.solution_file import json_claim
 from csgtorch.files.spellings import spelling_key
-from csgtorch.games.claims import Claim, ClaimedCoalition, claimed_partition
+from csgtorch.games.claims import Claim, ClaimedCoalition, claimed_partition, placement_faults
 from csgtorch.games.game import Game
+from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.weights import plain_number
 
 _SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".html")
@@ -172,3 +174,34 @@ def _number(text: str | None) -> float | None:
     if number is None:
         return None
     return plain_number(float(min(number.by_decimal.values(), key=abs)))
+
+
+def fixed_assignments(
+    path: Path,
+    game: SkillGame,
+    reading: ReadingOptions,
+    size_column: str | None,
+    max_size: int | None,
+) -> dict[str, str]:
+    """Each placed agent's task. The size rules are this run's, to warn of any that it drops."""
+    claim = read_claim(path, reading.encoding)
+    if claim.is_assignment is False:
+        raise InputError(f"{path} holds teams without tasks; --keep needs what assign wrote")
+    with error_context(path):
+        claim = match_names(claim, game.agents, game.tasks)
+    # Someone who has since left, and was on no task, is no reason to stop.
+    placed = [one for one in claim.coalitions if one.task]
+    claim = claim._replace(is_assignment=True, coalitions=placed)
+    for fault in placement_faults(game, claim):
+        raise InputError(f"{path}: {fault}")
+    for flag, stored, given in [
+        ("--size-column", claim.size_column, size_column),
+        ("--max-size", claim.max_size, max_size),
+    ]:
+        if stored is not None and given is None:
+            notices.warning(
+                "%s was made with %s %s, which this run lacks.", path, flag, quoted(stored)
+            )
+    kept = {agent: str(one.task) for one in claim.coalitions for agent in one.agents}
+    notices.warning("%s: placements kept: %d.", path, len(kept))
+    return kept

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.claims import check_code
 from csgtorch.games.solution import Coalition, Solution
-from csgtorch.wording import NO_BOUND
+from csgtorch.runtime.wording import NO_BOUND
 
 Cell = str | float | None
 

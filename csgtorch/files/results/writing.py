@@ -6,8 +6,7 @@ import itertools
 from pathlib import Path
 
 from csgtorch.errors import quoted
-from csgtorch.files.formula_guard import guarded
-from csgtorch.files.output import replacing
+from csgtorch.files.output import guarded, replacing
 from csgtorch.files.results.tables import (
     Cell,
     ResultDocument,

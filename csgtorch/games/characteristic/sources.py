@@ -102,7 +102,7 @@ class RecipeSource(Source):
         return self.recipe.arrays(self.n)
 
     def values(self, members: sparse.csr_array) -> Integers:
-        from csgtorch.games.compiled.recipes import value_rows
+        from csgtorch.games.characteristic.compiled import value_rows
 
         out = np.empty(members.shape[0], np.int64)
         value_rows(self.arrays, members.indptr.astype(np.int64), members.indices.astype(int), out)
@@ -110,7 +110,7 @@ class RecipeSource(Source):
 
     def fill(self, out: Integers, first: int) -> None:
         """Values consecutive masks. Their count is a power of two, and divides `first`."""
-        from csgtorch.games.compiled.recipes import value_masks
+        from csgtorch.games.characteristic.compiled import value_masks
 
         bits = min(len(out).bit_length() - 1, _LOW_BITS)
         keys, means = subset_sums(self.arrays.keys[:bits]), subset_sums(self.arrays.means[:bits])

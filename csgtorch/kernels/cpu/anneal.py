@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 from csgtorch.algorithms.anneal import ACCEPT
-from csgtorch.compiling import inlined, kernel
 from csgtorch.encoding.step import linear_schedule
 from csgtorch.kernels.cpu.draws import generation_key, one_uniform, purpose, stream
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays
@@ -14,6 +13,7 @@ from csgtorch.kernels.cpu.partition_scoring import apply_move, score_after, scor
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cpu.scoring import record_best, within_budget
 from csgtorch.kernels.fused_runner import Trace
+from csgtorch.runtime.compiling import inlined, kernel
 
 _ACCEPT = purpose(ACCEPT)
 _linear_schedule = inlined(linear_schedule)

@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.bde import CROSSOVER, DIMENSION, DONOR, DONOR_PARENTS, START, Vectors
-from csgtorch.compiling import inlined, kernel
 from csgtorch.kernels.constants import SINE, SINE_DEGREE, UNSCORED
 from csgtorch.kernels.cpu.column_repair import Span, column_repair
 from csgtorch.kernels.cpu.draws import (
@@ -29,6 +28,7 @@ from csgtorch.kernels.cpu.packed_game import PackedGames, game_at
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cpu.scoring import score_generation
 from csgtorch.kernels.fused_runner import Trace
+from csgtorch.runtime.compiling import inlined, kernel
 
 _START, _DONOR, _CROSSOVER = purpose(START), purpose(DONOR), purpose(CROSSOVER)
 _A, _B, _C, _D = range(DIMENSION)

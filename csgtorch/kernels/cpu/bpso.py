@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.bpso import BIT, BPSO, COGNITIVE, SOCIAL, Swarm
-from csgtorch.compiling import inlined, kernel
 from csgtorch.encoding.step import linear_schedule
 from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cpu.column_repair import Span, column_repair
@@ -43,6 +42,7 @@ from csgtorch.kernels.cpu.velocities import (
     update_velocities,
 )
 from csgtorch.kernels.fused_runner import Trace
+from csgtorch.runtime.compiling import inlined, kernel
 
 _COGNITIVE, _SOCIAL, _BIT = purpose(COGNITIVE), purpose(SOCIAL), purpose(BIT)
 _VELOCITIES_IN_CACHE = 2**16  # past half of a usual L2, prefetching pays

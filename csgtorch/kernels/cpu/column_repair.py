@@ -8,7 +8,6 @@ full columns are computed instead. Both paths give the same rows.
 import math
 from typing import Any, NamedTuple
 
-from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.encoding.draws import ROW_STRIDE
 from csgtorch.kernels.cpu.draws import Key, stream, words
 from csgtorch.kernels.cpu.lanes import (
@@ -32,6 +31,7 @@ from csgtorch.kernels.cpu.packed_columns import (
     queue_column,
     repair_queued,
 )
+from csgtorch.runtime.compiling import inlined, never_inline, phase
 
 _REJECTED = 0xFFFFFFFF
 _PREFETCH_DISTANCE = 2 * WIDTH

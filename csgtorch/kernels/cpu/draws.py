@@ -4,7 +4,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from csgtorch.compiling import inlined
 from csgtorch.encoding.draws import (
     COLUMN_STRIDE,
     GOLDEN_64,
@@ -16,6 +15,7 @@ from csgtorch.encoding.draws import (
 )
 from csgtorch.kernels.cpu.lanes import lane_numbers, to_float32, to_float64
 from csgtorch.kernels.cpu.lanes_type import Lanes
+from csgtorch.runtime.compiling import inlined
 
 Key: TypeAlias = np.uint64
 

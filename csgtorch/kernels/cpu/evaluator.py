@@ -9,13 +9,16 @@ import torch
 from torch import Tensor
 
 from csgtorch.algorithms.trial_batch import TrialBatch
-from csgtorch.compiling import inlined, kernel
+from csgtorch.encoding.draws import (
+    STRIDES,
+    Draws,
+    stream_offset,
+)
 from csgtorch.encoding.evaluator import Evaluator
-from csgtorch.encoding.moves import Moves
-from csgtorch.encoding.step import Step
+from csgtorch.encoding.step import Moves, Step
 from csgtorch.games.game import Size
 from csgtorch.kernels.cpu.column_repair import Span, column_repair
-from csgtorch.kernels.cpu.draws import generation_key
+from csgtorch.kernels.cpu.draws import Key, generation_key, one_word, stream
 from csgtorch.kernels.cpu.lanes import lane_numbers, minimum
 from csgtorch.kernels.cpu.lanes_memory import gather, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
@@ -28,10 +31,35 @@ from csgtorch.kernels.cpu.partition_games import (
 )
 from csgtorch.kernels.cpu.partition_scoring import Move, score_after, score_partitions
 from csgtorch.kernels.cpu.scoring import mark_tasks
-from csgtorch.kernels.cpu.tensor_draws import CpuDraws
 from csgtorch.kernels.fused_runner import scales_of
+from csgtorch.runtime.compiling import inlined, kernel
 
 _MIN_WORK_PER_THREAD = 2**21  # a few milliseconds
+
+
+@kernel
+def fill_words(keys: Array, offset: Key, strides: tuple[int, int, int], out: Array) -> None:
+    """`out` is (batch, outer, middle, inner) int32, and `strides` are its last three counters'."""
+    for trial in range(len(keys)):
+        draws = stream(keys[trial], offset)
+        for outer in range(out.shape[1]):
+            for middle in range(out.shape[2]):
+                first, line = outer * strides[0] + middle * strides[1], out[trial, outer, middle]
+                for inner in range(len(line)):
+                    line[inner] = one_word(draws, first + inner * strides[2])
+
+
+class CpuDraws(Draws):
+    def words(self, purpose: str, *shape: int) -> Tensor:
+        if len(shape) not in STRIDES:
+            return super().words(purpose, *shape)
+        # Axes of size 1 go first, so that the inner loop is a long one.
+        axes = [axis for axis in zip(shape, STRIDES[len(shape)], strict=True) if axis[0] != 1]
+        sizes, steps = zip(*[(1, 0)] * (3 - len(axes)), *axes, strict=True)
+        out = torch.empty((len(self.keys), *sizes), dtype=torch.int32)
+        offset = np.uint64(stream_offset(purpose, self.generation))
+        fill_words(self.keys.numpy().view(np.uint64), offset, steps, out.numpy())
+        return out.view(len(out), *shape)
 
 
 class _Individual(NamedTuple):

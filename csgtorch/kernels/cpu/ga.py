@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from csgtorch.algorithms.ga import COALITION, CROSSOVER, MATE, MUTATION
-from csgtorch.compiling import inlined, kernel
 from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cpu.draws import (
     Key,
@@ -27,6 +26,7 @@ from csgtorch.kernels.cpu.partition_scoring import apply_move, score_after, scor
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cpu.scoring import record_best, within_budget
 from csgtorch.kernels.fused_runner import Trace
+from csgtorch.runtime.compiling import inlined, kernel
 
 _CROSSOVER, _MUTATION, _MATE, _COALITION = map(purpose, (CROSSOVER, MUTATION, MATE, COALITION))
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.algorithms.partition_search import (
+from csgtorch.algorithms.partitions import (
     MOVE_AGENT,
     MOVE_KIND,
     MOVE_PARTNER,
@@ -12,7 +12,6 @@ from csgtorch.algorithms.partition_search import (
     NEW_ROW_SHARE,
     SWAP_SHARE,
 )
-from csgtorch.compiling import inlined
 from csgtorch.kernels.cpu.draws import (
     Key,
     counters_along,
@@ -27,6 +26,7 @@ from csgtorch.kernels.cpu.lanes_memory import load
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import Array, KernelConfig
 from csgtorch.kernels.cpu.partition_scoring import Move
+from csgtorch.runtime.compiling import inlined
 
 _AGENT, _PARTNER, _KIND, _ROW = map(purpose, (MOVE_AGENT, MOVE_PARTNER, MOVE_KIND, MOVE_ROW))
 # The definition compares its float32 draws with these in float32.

@@ -6,7 +6,6 @@ full vectors. The queue holds each column's slot in the output, its counter, and
 
 import numpy as np
 
-from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.encoding.repair import FALLBACK, PROPOSAL
 from csgtorch.kernels.cpu.draws import Key, purpose, stream, words
 from csgtorch.kernels.cpu.lanes import broadcast, count_true, mul_high, popcount, where
@@ -19,6 +18,7 @@ from csgtorch.kernels.cpu.layout import (
     KernelConfig,
     RepairScratch,
 )
+from csgtorch.runtime.compiling import inlined, never_inline, phase
 
 PROPOSAL_DRAWS, _FALLBACK_DRAWS = purpose(PROPOSAL), purpose(FALLBACK)
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.compiling import inlined
 from csgtorch.games.game import Game
 from csgtorch.games.stacking import positions, starts_of
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, aligned_zeros, round_up_to_width
 from csgtorch.kernels.feasible_tasks import FeasibleTasks
+from csgtorch.runtime.compiling import inlined
 
 # One row looked up in the inverted index costs as much as this many vector tests of the scan.
 _SCANS_PER_LOOKUP = 4

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csgtorch.compiling import inlined
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
 from csgtorch.games.skill_game import SkillGame
@@ -14,6 +13,7 @@ from csgtorch.games.stacking import positions, starts_of
 from csgtorch.games.voting_game import VotingGame
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, round_up_to_width
 from csgtorch.kernels.cpu.packed_game import PackedGame, PackedGames, game_at, packed_once
+from csgtorch.runtime.compiling import inlined
 
 SKILL, GRAPH, VOTING = range(3)
 COALITIONS_IN_A_MOVE = 4  # two before it, and two after

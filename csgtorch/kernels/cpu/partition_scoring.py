@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.kernels.cpu.lanes import (
     broadcast,
     lane_numbers,
@@ -26,6 +25,7 @@ from csgtorch.kernels.cpu.partition_games import (
     PartitionGame,
 )
 from csgtorch.kernels.cpu.scoring import score_population
+from csgtorch.runtime.compiling import inlined, never_inline, phase
 
 _OLD_SOURCE, _NEW_SOURCE, _OLD_TARGET, _NEW_TARGET = range(COALITIONS_IN_A_MOVE)
 

@@ -1,6 +1,5 @@
 """Random search, fused."""
 
-from csgtorch.compiling import inlined, kernel
 from csgtorch.encoding.population import START_ROW
 from csgtorch.kernels.cpu.draws import Key, generation_key, purpose, stream, words
 from csgtorch.kernels.cpu.lanes import mul_high
@@ -11,6 +10,7 @@ from csgtorch.kernels.cpu.packed_game import PackedGames, game_at
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cpu.scoring import score_generation
 from csgtorch.kernels.fused_runner import Trace
+from csgtorch.runtime.compiling import inlined, kernel
 
 _START_ROW = purpose(START_ROW)
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cpu.lanes import broadcast, count_true, movemask, reduce_add, where
 from csgtorch.kernels.cpu.lanes_memory import load, store
@@ -10,6 +9,7 @@ from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays
 from csgtorch.kernels.cpu.packed_game import START, STOP, PackedGame
 from csgtorch.kernels.fused_runner import Trace
+from csgtorch.runtime.compiling import inlined, never_inline, phase
 
 
 @inlined

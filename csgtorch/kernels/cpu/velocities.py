@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.compiling import inlined, never_inline, phase
 from csgtorch.kernels.constants import MIN_DECAY
 from csgtorch.kernels.cpu.lanes import (
     float_from_bits,
@@ -30,6 +29,7 @@ from csgtorch.kernels.cpu.lanes import (
 from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
 from csgtorch.kernels.cpu.layout import Array, VelocityTerms
+from csgtorch.runtime.compiling import inlined, never_inline, phase
 
 EXTRA_ROWS = 2
 P_ROW, G_ROW = range(EXTRA_ROWS)  # counted from the end of the real rows

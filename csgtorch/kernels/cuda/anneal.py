@@ -7,7 +7,7 @@ import torch
 import triton
 import triton.language as tl
 
-from csgtorch.algorithms import partition_search as moves
+from csgtorch.algorithms import partitions as moves
 from csgtorch.algorithms.anneal import ACCEPT
 from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.encoding.step import linear_schedule

@@ -8,9 +8,9 @@ from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.encoding.evaluator import Evaluator
 from csgtorch.encoding.step import Step
 from csgtorch.kernels.cuda.compiling import Value, divide, kernel, launch
-from csgtorch.kernels.cuda.device_games import DeviceGames
 from csgtorch.kernels.cuda.generations import game_view
 from csgtorch.kernels.cuda.layout import GameTensors, Tile
+from csgtorch.kernels.cuda.runner import DeviceGames
 from csgtorch.kernels.cuda.scoring import clear_scores
 
 _AGENTS_AT_ONCE = 2**26  # of the neighbours that are built to value moves

@@ -6,19 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from csgtorch.compiling import announcing_compilation
 from csgtorch.errors import InputError
 from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.characteristic.scaling import UNROUNDED_BITS, numerators_of
 from csgtorch.games.subsets import MAX_TABLE_AGENTS, TableTooLarge, bits_of, subset_sums
 from csgtorch.payoff_division.core.bounds import Component
-from csgtorch.payoff_division.core.oracles import MakeOracle
-from csgtorch.payoff_division.core.simplex import Oracle
+from csgtorch.payoff_division.core.simplex import MakeOracle, Oracle
 from csgtorch.payoff_division.methods import PayoffMethods
 from csgtorch.payoff_division.power_indices.exact import ExactValues, values_of_table
-from csgtorch.payoff_division.power_indices.indices import PowerIndices
+from csgtorch.payoff_division.power_indices.indices import PowerIndices, Sampler, Sampling
 from csgtorch.payoff_division.power_indices.samplers import any_game_samplers
-from csgtorch.payoff_division.power_indices.sampling import Sampler, Sampling
+from csgtorch.runtime.compiling import announcing_compilation
 from csgtorch.solvers.characteristic.rounding import (
     floor_by_singletons,
     rounded_up,

@@ -1,20 +1,24 @@
 """Payoff methods for a weighted voting game."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from csgtorch.games.voting_game import VotingGame
-from csgtorch.payoff_division.core.oracles import MakeOracle, by_weights
+from csgtorch.payoff_division.core.simplex import MakeOracle, by_weights
 from csgtorch.payoff_division.methods import PayoffMethods
-from csgtorch.payoff_division.power_indices.exact import ExactValues
-from csgtorch.payoff_division.power_indices.indices import PowerIndices
+from csgtorch.payoff_division.power_indices.exact import ExactValues, from_swings
+from csgtorch.payoff_division.power_indices.indices import PowerIndices, Sampler, Sampling
 from csgtorch.payoff_division.power_indices.samplers import voting_samplers
-from csgtorch.payoff_division.power_indices.sampling import Sampler, Sampling
-from csgtorch.payoff_division.power_indices.voting import values_by_counting
-from csgtorch.solvers.core.clock import Deadline
+from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
+
+_MAX_BYTES = 5 * 10**8
+_BYTES_AT_ONCE = 2**22
+_BYTES_AN_ENTRY = 48  # besides its digits
+_SECONDS_A_BYTE = 1e-10
 
 
 class VotingMethods(PayoffMethods[VotingGame]):
@@ -47,3 +51,53 @@ class VotingMethods(PayoffMethods[VotingGame]):
 
     def oracles(self, agents: Array) -> list[tuple[Array, MakeOracle]]:
         return [(self.types_of(agents), partial(by_weights, self.game)), *super().oracles(agents)]
+
+
+def values_by_counting(game: VotingGame, voters: Array, deadline: Deadline) -> ExactValues:
+    """`voters` can win together, and the others are dummies.
+
+    One long integer holds a weight's counts for all sizes, `width` bytes each, so that adding a
+    voter to all of them is one shift.
+    """
+    weights, n = game.scaled.weights[voters], len(voters)
+    # Blocking is a game with the same values, and its quota may be smaller.
+    quota = min(game.scaled.quota, int(weights.sum()) - game.scaled.quota + 1)
+    ascending = np.sort(np.minimum(weights, quota))
+    sizes = int(np.searchsorted(ascending.cumsum(), quota)) + 1  # that can lose, from 0
+    if quota * (sizes**2 // 16 + _BYTES_AN_ENTRY) > _MAX_BYTES:
+        raise LimitReached
+    width = math.comb(n, min(sizes, n // 2)).bit_length() // 8 + 1
+    entry = sizes * width + _BYTES_AN_ENTRY
+    if quota * entry > _MAX_BYTES:
+        raise LimitReached
+    deadline.check(n * quota * entry * _SECONDS_A_BYTE)
+    up_to = _counts_up_to(ascending, quota, 8 * width, _BYTES_AT_ONCE // entry + 1, deadline)
+    distinct, of_voter = np.unique(np.minimum(weights, quota), return_inverse=True)
+    swings = np.zeros((len(distinct), sizes), object)
+    for row, weight in enumerate(distinct.tolist()):
+        # Taking the voter out again is an alternating sum, here by Horner's rule.
+        packed = 0
+        for top in range(quota - 1, -1, -weight)[:sizes][::-1]:
+            deadline.check()
+            within_reach = up_to[top] - (up_to[top - weight] if top >= weight else 0)
+            packed = within_reach - (packed << 8 * width)
+        digits = (packed % (1 << 8 * width * sizes)).to_bytes(width * sizes, "little")
+        starts = range(0, len(digits), width)
+        swings[row] = [int.from_bytes(digits[at : at + width], "little") for at in starts]
+    values = from_swings(swings, n)
+    return values._replace(numerators=values.numerators[:, of_voter]).among(voters, game.n)
+
+
+def _counts_up_to(
+    ascending: Array, quota: int, shift: int, at_once: int, deadline: Deadline
+) -> Array:
+    """For each weight below the quota, the coalitions that weigh no more."""
+    counts, reach = np.zeros(quota, object), 1
+    counts[0] = 1
+    for weight in ascending.tolist():
+        reach = min(quota, reach + weight)
+        for stop in range(reach, weight, -at_once):
+            deadline.check()
+            start = max(weight, stop - at_once)
+            counts[start:stop] += counts[start - weight : stop - weight] << shift
+    return np.cumsum(counts, out=counts)

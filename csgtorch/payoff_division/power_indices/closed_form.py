@@ -9,9 +9,8 @@ from scipy import sparse
 
 from csgtorch.games.coverage import equal_rows
 from csgtorch.games.task_set_game import TaskSetGame
-from csgtorch.payoff_division.power_indices.compiled.terms import add_subsets
 from csgtorch.payoff_division.power_indices.exact import ExactValues, limbs
-from csgtorch.payoff_division.power_indices.terms import MAX_SKILLS, Rates, Terms
+from csgtorch.payoff_division.power_indices.terms import MAX_SKILLS, Rates, Terms, add_subsets
 from csgtorch.solvers.core.agent_types import AgentTypes
 from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array

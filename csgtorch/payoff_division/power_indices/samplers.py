@@ -9,12 +9,12 @@ from scipy import sparse
 
 from csgtorch.games.game import Game
 from csgtorch.games.task_set_game import TaskSetGame
-from csgtorch.payoff_division.power_indices.compiled.draws import (
+from csgtorch.payoff_division.power_indices.draws import (
     Scratch,
     completion_places,
     karp_luby_swings,
 )
-from csgtorch.payoff_division.power_indices.sampling import Sampler
+from csgtorch.payoff_division.power_indices.indices import Sampler
 from csgtorch.solvers.core.csr import CSR, Array
 from csgtorch.solvers.core.table.tabulation import values_among
 from csgtorch.solvers.skill.problem import SkillProblem

@@ -1,20 +1,76 @@
 """The Lagrangian relaxation of "each person is on one task": every task takes its cheapest team.
 
 At duals y ≥ 0, no solution gains more than Σy + Σ max(0, gain − cheapest team). Any duals give a
-valid upper bound, and the subgradient method lowers it towards that of the LP over all teams.
+valid upper bound, and the subgradient method lowers it towards that of the LP over all teams. There
+is a dual for each type of agent, and a last one for the constraint on the total head count.
 """
 
 import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from csgtorch.solvers.assignment.cheapest_teams import (
+    MAX_SKILLS,
+    Duals,
+    Requirements,
+    TeamCosts,
+    Workspace,
+    price_teams,
+)
 from csgtorch.solvers.assignment.problem import AssignmentProblem, Multipliers
-from csgtorch.solvers.assignment.subgradient import Stage, subgradient_method
-from csgtorch.solvers.assignment.subproblem import EXHAUSTIVE, QUICK, THOROUGH, Subproblem
 from csgtorch.solvers.core.clock import Deadline
-from csgtorch.solvers.core.csr import Array
+from csgtorch.solvers.core.csr import CSR, Array
 from csgtorch.solvers.core.highs import LinearProgram, solve_mip
+
+# From duals and some of the tasks: their share of the supply, less their demand.
+Subgradient = Callable[[Array, Array], Array]
+
+_BATCHES, _MIN_IN_A_BATCH = 8, 16
+
+
+# The most steps in one task's search.
+QUICK, THOROUGH, EXHAUSTIVE = 30_000, 300_000, 10_000_000
+
+
+class Stage(NamedTuple):
+    """Steps are shares of a typical dual. It ends after so many passes, or at its time."""
+
+    passes: int
+    first_step: float
+    last_step: float
+    share_of_time: float
+
+
+def subgradient_method(
+    subgradient: Subgradient,
+    duals: Array,
+    typical: float,
+    tasks: Array,
+    stage: Stage,
+    deadline: Deadline,
+) -> Array:
+    """Duals move after every few tasks, in shrinking steps. Returns their recent average.
+
+    Steps over all tasks at once stall where duals tie: every task asks for the same few people.
+    """
+    seconds, started = deadline.left() * stage.share_of_time, time.perf_counter()
+    rng, average = np.random.default_rng(len(tasks)), duals
+    batches = max(1, min(_BATCHES, len(tasks) // _MIN_IN_A_BATCH))
+    progress, number = 0.0, 0
+    while progress < 1 and seconds and deadline.left():
+        if number % batches == 0:
+            batch_tasks = np.array_split(rng.permutation(tasks), batches)
+        step = stage.first_step * (stage.last_step / stage.first_step) ** progress
+        change = step * typical * subgradient(duals, batch_tasks[number % batches])
+        duals, number, before = np.maximum(duals - change, 0), number + 1, progress
+        progress = max(number / (stage.passes * batches), (time.perf_counter() - started) / seconds)
+        average = average + min(1, 12 * (progress - before)) * (duals - average)
+    return average
+
 
 _STAGES = Stage(40, 0.4, 0.03, 0.4), Stage(600, 0.3, 0.004, 0.9)
 # A dive fixes the teams of these shares of the tasks that are left, and moves the duals in between.
@@ -147,3 +203,45 @@ class LagrangianRelaxation:
 
     def _bound_gain(self, gain: float) -> None:
         self.problem.update_weight_bound(gain * self.problem.cost_of_gain)
+
+
+class Subproblem:
+    def __init__(self, problem: AssignmentProblem) -> None:
+        self.problem, needs = problem, problem.arrays
+        self.needs = Requirements(
+            CSR.of(problem.types.owns.T), needs.needed, needs.min_sizes, needs.max_sizes
+        )
+        self.supply = np.append(problem.types.counts, problem.n).astype(float)
+        self.work, self.result = Workspace.of(len(problem.types.counts)), TeamCosts.empty(problem.m)
+        self.available = self.supply.copy()
+
+    def solve(
+        self,
+        duals: Array,
+        cutoffs: Array,
+        tasks: Array,
+        deadline: Deadline,
+        effort: int = QUICK,
+        fix: bool = False,
+    ) -> Array:
+        """Fills `result` from the `available` agents. Returns the tasks that there was time for."""
+        priced = Duals(duals[:-1], float(duals[-1]), np.argsort(duals[:-1]), self.available, fix)
+        done = 0
+        while done < len(tasks) and deadline.left():
+            rest = tasks[done:]
+            done += price_teams(self.needs, priced, cutoffs, self.result, self.work, rest, effort)
+        return tasks[:done]
+
+    def demand(self, tasks: Array, shares: Array) -> Array:
+        """What these shares of the cheapest teams would use of each type, and of heads."""
+        sizes = self.result.sizes[tasks]
+        of_types = np.bincount(self._members(tasks), np.repeat(shares, sizes), len(self.supply) - 1)
+        heads = np.maximum(sizes, self.needs.min_sizes[tasks]) * (sizes > 0)
+        return np.append(of_types, shares @ heads)
+
+    def labels(self, fixed: Array) -> Array:
+        places = np.repeat(fixed, self.result.sizes[fixed])
+        return self.problem.labels_of(self._members(fixed), places)
+
+    def _members(self, tasks: Array) -> Array:
+        return self.result.members[tasks][np.arange(MAX_SKILLS) < self.result.sizes[tasks, None]]

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from csgtorch.games.assignment import FREE, Assignment, skills_lacked
 from csgtorch.games.skill_game import SkillGame
-from csgtorch.solvers.assignment.compiled.repair import AssignmentArrays
+from csgtorch.solvers.assignment.repair import AssignmentArrays
 from csgtorch.solvers.core.agent_types import AgentTypes
 from csgtorch.solvers.core.csr import CSR, Array
 from csgtorch.solvers.core.highs import integer_bound

@@ -14,8 +14,12 @@ from csgtorch.solvers.characteristic.rounding import solve_table
 from csgtorch.solvers.core.clock import NEVER, Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.incumbent import Incumbent
-from csgtorch.solvers.core.table.compiled.dp import improved_dp
-from csgtorch.solvers.core.table.subset_dp import MAX_AGENTS_IN_PYTHON, close_with, run_dp
+from csgtorch.solvers.core.table.subset_dp import (
+    MAX_AGENTS_IN_PYTHON,
+    close_with,
+    improved_dp,
+    run_dp,
+)
 
 
 def idp(incumbent: Incumbent[Any], deadline: Deadline) -> None:

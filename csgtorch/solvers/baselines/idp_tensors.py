@@ -8,7 +8,7 @@ from torch import Tensor
 
 from csgtorch.engine.devices import free_memory
 from csgtorch.games.subsets import TableTooLarge
-from csgtorch.memory import bytes_text
+from csgtorch.runtime.resources import bytes_text
 from csgtorch.solvers.core.clock import Deadline
 from csgtorch.solvers.core.csr import Array
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from csgtorch.compiling import inlined
+from csgtorch.runtime.compiling import inlined
 
 Array = NDArray[Any]
 

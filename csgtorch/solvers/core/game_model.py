@@ -11,12 +11,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from csgtorch.compiling import announcing_compilation
 from csgtorch.games.game import Game
 from csgtorch.games.generators import GeneratorOptions, random_game_of
 from csgtorch.games.registry import kinds_with, part_for
 from csgtorch.games.solution import Solution
 from csgtorch.games.subsets import MAX_TABLE_AGENTS, TableTooLarge
+from csgtorch.runtime.compiling import announcing_compilation
 from csgtorch.solvers.core.annealing import anneal_pairs
 from csgtorch.solvers.core.clock import NEVER, Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array, from_rows

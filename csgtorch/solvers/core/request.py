@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from csgtorch.cores import checked_threads
 from csgtorch.errors import InputError, checked_integer, checked_real, quoted
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.solution import Solution
+from csgtorch.runtime.resources import checked_threads
 from csgtorch.solvers.core.csr import Array
 
 MAX_TIME_LIMIT = 1e9

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csgtorch.compiling import inlined
+from csgtorch.runtime.compiling import inlined
 from csgtorch.solvers.core.csr import CSR, Array, entries, signed
 
 

@@ -14,12 +14,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from csgtorch.games.coverage import membership
+from csgtorch.runtime.compiling import kernel
 from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer, PricingResult
 from csgtorch.solvers.core.csr import CSR, Array
 from csgtorch.solvers.core.highs import TOLERANCE, float_scale, integer_bound, margin, solve_mip
 from csgtorch.solvers.core.incumbent import Incumbent
-from csgtorch.solvers.graph.compiled.triangles import pack_triangles
 
 _MAX_LP_EDGES = 30_000
 _WORK_AT_ONCE = 10**7
@@ -123,3 +123,32 @@ def bound_by_cycles(incumbent: Incumbent[Any], graph: CyclePricer, deadline: Dea
         if going := solved.finished:
             offer(solved.solutions[-1])
             going = master.add(graph.exact(np.rint(solved.solutions[-1]), deadline).columns)
+
+
+@kernel
+def pack_triangles(
+    positive: CSR, edge_of: Array, negative: Array, residual: Array, marks: Array, share: int
+) -> int:
+    """No partition gets both positive edges of such a triangle and avoids the third.
+
+    Each triangle takes a `share`-th of its lightest edge's `residual`. Returns their total.
+    `negative` rows are (vertex, vertex, edge); `edge_of` lies beside `positive`; `marks` is all −1.
+    """
+    packed = 0
+    for row in range(len(negative)):
+        first, second, edge = negative[row, 0], negative[row, 1], negative[row, 2]
+        if residual[edge] == 0:
+            continue
+        for at in range(positive.indptr[first], positive.indptr[first + 1]):
+            marks[positive.indices[at]] = edge_of[at]
+        for at in range(positive.indptr[second], positive.indptr[second + 1]):
+            one, other = marks[positive.indices[at]], edge_of[at]
+            if one >= 0 and residual[one] and residual[other] and residual[edge]:
+                amount = -(-min(residual[edge], residual[one], residual[other]) // share)
+                residual[edge] -= amount
+                residual[one] -= amount
+                residual[other] -= amount
+                packed += amount
+        for at in range(positive.indptr[first], positive.indptr[first + 1]):
+            marks[positive.indices[at]] = -1
+    return packed

@@ -1,22 +1,23 @@
 """A simple game's set-packing LP. Its pricing problem is a winning coalition of minimum cost."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from csgtorch.games.amounts import Quota
 from csgtorch.games.game import Game
 from csgtorch.games.registry import part_for
-from csgtorch.solvers.core.clock import Deadline
+from csgtorch.games.weights import Quota
+from csgtorch.solvers.core.clock import Deadline, growing_runs
 from csgtorch.solvers.core.column_generation import ColumnGeneration, Pricer, PricingResult
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.game_model import GameModel, minimal
 from csgtorch.solvers.core.highs import TOLERANCE, integer_bound, shares_rounded_up, solve_mip
 from csgtorch.solvers.core.incumbent import Incumbent
-from csgtorch.solvers.core.labels import labels_of, members_of
+from csgtorch.solvers.core.labels import UNASSIGNED, labels_of, members_of
 
 MAX_LP_AGENTS = 2000
 _MAX_ENTRIES = 300_000  # past this, HiGHS can outlast the time limit before its first look at it
@@ -145,3 +146,21 @@ def bound_by_lp(incumbent: Incumbent[GameModel[Any]], deadline: Deadline, rng: G
         solved = solve_mip(np.ones(columns.shape[0]), columns.T, master.pricer.rhs, 1, deadline)
         for x in solved.solutions[-1:]:
             incumbent.offer(labels_of(columns[x > 0.5]))
+
+
+def target_runs(
+    incumbent: Incumbent[Any], deadline: Deadline, first_seconds: float, rng: Generator
+) -> Iterator[tuple[Array, int, Deadline]]:
+    """For each run: its start, its target count and its deadline.
+
+    The start is the incumbent, with its unassigned agents shared among some new coalitions. Their
+    number doubles when a target is reached, and halves when not.
+    """
+    extra = max(1, (incumbent.upper_bound - incumbent.value) // 8)
+    for run in growing_runs(deadline, first_seconds, 0.005 * incumbent.n):
+        labels, won = incumbent.best()
+        added = max(1, min(extra, incumbent.upper_bound - won))
+        free = rng.permutation(np.flatnonzero(labels == UNASSIGNED))[: added * incumbent.max_size]
+        labels[free] = won + np.arange(len(free)) % added
+        yield labels, won + added, run
+        extra = 2 * extra if incumbent.value >= won + added else max(1, extra // 2)

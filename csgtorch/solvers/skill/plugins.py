@@ -7,9 +7,9 @@ from functools import cache, partial
 import numpy as np
 from numpy.random import Generator
 
-from csgtorch.compiling import announcing_compilation
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.subsets import MAX_TABLE_AGENTS
+from csgtorch.runtime.compiling import announcing_compilation
 from csgtorch.solvers.core.clock import NEVER, Deadline
 from csgtorch.solvers.core.portfolio import Plugins
 from csgtorch.solvers.core.request import Request

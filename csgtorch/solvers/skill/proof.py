@@ -18,10 +18,9 @@ from csgtorch.solvers.core.table.proof import (
 )
 from csgtorch.solvers.core.table.subset_dp import fits_subset_dp, solve_by_subset_dp
 from csgtorch.solvers.core.table.tabulation import filled
-from csgtorch.solvers.skill.diving import dive
 from csgtorch.solvers.skill.enumeration import Enumeration
 from csgtorch.solvers.skill.master import SkillMaster, suits_lp
-from csgtorch.solvers.skill.packing import close_gap, solve_restricted_mip
+from csgtorch.solvers.skill.packing import close_gap, dive, solve_restricted_mip
 from csgtorch.solvers.skill.pool import suits_branching
 from csgtorch.solvers.skill.problem import SkillIncumbent
 

@@ -7,8 +7,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from csgtorch.commands.game_arguments import with_reading_flags
 from csgtorch.commands.main import _with_plain_errors
-from csgtorch.commands.reading_flags import with_reading_flags
 from csgtorch.experiments.sweep_games import RandomGames, sweep_games
 from csgtorch.files.loading import split_pair
 from csgtorch.files.sheets.options import ReadingOptions

@@ -10,7 +10,7 @@ import pytest
 import csgtorch as csg
 from csgtorch.files.json_text import read_json
 from csgtorch.files.loading import read_game
-from csgtorch.files.sheets.formats.reading import read_sheets
+from csgtorch.files.sheets.reading import read_sheets
 from tests.files.sheets.writing import (
     GRID,
     LONG,

@@ -7,8 +7,8 @@ import pytest
 
 import csgtorch as csg
 from csgtorch.files.file_text import MAX_BYTES
-from csgtorch.files.sheets.formats import workbooks
-from csgtorch.files.sheets.formats.reading import MAX_TEXT_BYTES
+from csgtorch.files.sheets import workbooks
+from csgtorch.files.sheets.reading import MAX_TEXT_BYTES
 from tests.files.sheets.writing import (
     OWNED,
     PEOPLE,

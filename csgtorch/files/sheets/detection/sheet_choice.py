@@ -3,13 +3,13 @@
 import shlex
 
 from csgtorch.errors import InputError, notices, quoted, unknown
-from csgtorch.files.sheets.detection.header_row import TOP_ROWS, best_header
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.roles import NAME_ROLES, Role, entity_named, role_of
+from csgtorch.files.sheets.detection.table_finding import TOP_ROWS, best_header
 from csgtorch.files.sheets.options import ReadingOptions, TableOptions
 from csgtorch.files.sheets.sheet import Sheet, count_filled
 from csgtorch.files.spellings import spelling_key
-from csgtorch.wording import listed
+from csgtorch.runtime.wording import listed
 
 
 def skill_sheets(books: list[list[Sheet]], options: ReadingOptions) -> tuple[Sheet, Sheet | None]:

@@ -13,7 +13,7 @@ from csgtorch.files.sheets.detection.roles import Role, role_of
 from csgtorch.files.sheets.options import FOR_EITHER, TableOptions
 from csgtorch.files.sheets.sheet import ERROR_VALUES, NOT_CALCULATED, Sheet
 from csgtorch.files.spellings import spelling_key
-from csgtorch.wording import listed
+from csgtorch.runtime.wording import listed
 
 # What separates the items in a cell. A comma can also be part of an item.
 COMMAS, NON_COMMAS = ",\uff0c、", ";\uff1b|\n\r•"

@@ -9,7 +9,7 @@ from csgtorch.errors import quoted
 from csgtorch.files.sheets.detection.roles import VOTE_HEADINGS, Role, entity_named, words_of
 from csgtorch.files.sheets.detection.table import Column, SheetTable
 from csgtorch.files.spellings import normalised_name, warn_of_alike_names
-from csgtorch.wording import counted
+from csgtorch.runtime.wording import counted
 
 
 class NameColumns(NamedTuple):

@@ -11,8 +11,7 @@ from csgtorch.solvers.core.clock import NEVER, Deadline, LimitReached
 from csgtorch.solvers.core.column_generation import ColumnGeneration
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.incumbent import Incumbent
-from csgtorch.solvers.core.table.compiled.cover import search
-from csgtorch.solvers.core.table.exact_cover import ExactCover, new_cover
+from csgtorch.solvers.core.table.exact_cover import ExactCover, new_cover, search
 from csgtorch.solvers.core.table.pricing import Table, TablePricer
 from csgtorch.solvers.core.table.subset_dp import (
     MAX_AGENTS_IN_PYTHON,

@@ -11,7 +11,7 @@ same whatever the row holds, so drift in the inverse can weaken a bound, but not
 
 import numpy as np
 
-from csgtorch.compiling import inlined, kernel, phase
+from csgtorch.runtime.compiling import inlined, kernel, phase
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.skill.compiled.branching_state import (
     BRANCHING,

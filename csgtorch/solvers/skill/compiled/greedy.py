@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.compiling import inlined, kernel, phase
+from csgtorch.runtime.compiling import inlined, kernel, phase
 from csgtorch.solvers.core.csr import CSR, Array, entries, signed
 from csgtorch.solvers.core.labels import UNASSIGNED
 from csgtorch.solvers.skill.compiled.arrays import GameArrays

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csgtorch.compiling import inlined, kernel, phase
+from csgtorch.runtime.compiling import inlined, kernel, phase
 from csgtorch.solvers.core.csr import Array, entries, signed
 from csgtorch.solvers.skill.compiled.arrays import GameArrays
 

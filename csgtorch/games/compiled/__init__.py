@@ -1,1 +1,0 @@
-"""Compiled loops that value coalitions. They are imported on first use."""

@@ -1,1 +1,0 @@
-"""The loops that payoffs spend their time in."""

@@ -1,0 +1,1 @@
+"""What any part of the package needs from its process: compiling, resources, signals and output."""

@@ -1,1 +1,0 @@
-"""Compiled loops over a table of coalition values."""

@@ -1,1 +1,0 @@
-"""Skill games that the user's own function values."""

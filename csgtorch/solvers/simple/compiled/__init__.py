@@ -1,1 +1,0 @@
-"""The compiled searches for winning coalitions."""
