@@ -75,3 +75,22 @@ def test_a_failed_write_does_not_leave_another_signatures_code(tmp_path, monkeyp
     monkeypatch.setattr(IndexDataCacheFile, "_save_data", disk_full)
     assert not loads_from_the_cache(0.5)
     assert not loads_from_the_cache(0.5)
+
+
+@pytest.mark.parametrize(
+    "module", ["kernels.cpu.bpso", "games.characteristic.compiled", "solvers.skill.compiled.greedy"]
+)
+def test_the_cache_key_covers_constants_that_are_imported_from_elsewhere(module, monkeypatch):
+    def digest(edited):
+        def source(name):
+            content, imported = real(name)
+            return content + "edited" * (name == f"csgtorch.{edited}"), imported
+
+        monkeypatch.setattr(compiling, "_source", source)
+        return compiling._source_digest.__wrapped__(f"csgtorch.{module}")
+
+    real, constants = (
+        compiling._source,
+        "solvers.core.csr" if "skill" in module else "games.random_streams",
+    )
+    assert digest(constants) != digest(None) == digest("display.plots")

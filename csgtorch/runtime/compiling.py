@@ -14,7 +14,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,6 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.registry import CPUDispatcher
 from numba.core.serialize import dumps
 from numba.extending import intrinsic
 
@@ -68,7 +67,8 @@ class _LinkedOnly(JITCodeLibrary):
     """A helper's code, which runs only as part of the kernels that link it in.
 
     Numba would also optimise it and make machine code of it alone, and again in each helper that
-    calls it. That would be a third of the time to compile.
+    calls it. That would be a third of the time to compile. This and `_Cache` use Numba's private
+    members, so pyproject.toml caps its version.
     """
 
     def _optimize_final_module(self) -> None:
@@ -88,24 +88,17 @@ class _HelperCompiler(Compiler):
         return super().compile_extra(function)
 
 
-class _Helper(CPUDispatcher):
-    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
-        options = {"nopython": True, "no_cpython_wrapper": True, "forceinline": inline, **_OPTIONS}
-        super().__init__(function, targetoptions=options, pipeline_class=_HelperCompiler)
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Numba would compile it once more for each literal argument."""
-        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+_helper = partial(numba.njit, pipeline_class=_HelperCompiler, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that only kernels call."""
-    return _Helper(function, inline=True)
+    return _helper(forceinline=True)(function)
 
 
 def phase(function: Callable[..., Any]) -> Any:
     """A helper with loops of its own: large enough that a copy for each caller would not pay."""
-    return _Helper(function, inline=False)
+    return _helper(forceinline=False)(function)
 
 
 @intrinsic
