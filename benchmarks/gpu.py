@@ -17,7 +17,7 @@ from functools import partial
 import torch
 
 import csgtorch as csg
-from benchmarks.measuring import ROOT, SEARCHES, Scorecard, ours, stored_game
+from benchmarks.measuring import ROOT, SEARCHES, Scorecard, ours
 from csgtorch.engine.devices import choose_device, device_name
 
 MAX_TRIALS = 500_000  # in memory
@@ -52,7 +52,7 @@ def rate_of(games: list[csg.SkillGame], algorithm: csg.Algorithm, seconds: float
 def measure_rates(card: Scorecard, seconds: float, on_gpu: bool, **options) -> float:
     """Returns BPSO's on paper-n30."""
     rate = partial(rate_of, seconds=seconds, backend="fused", threads=None, **options)
-    games = [stored_game("paper-n30")]
+    games = [csg.random_game(30, 2, 5)]
     searches = SEARCHES | {"anneal": csg.Anneal()}
     fused = {label: rate(games, algorithm) for label, algorithm in searches.items()}
     for label, trials_per_second in fused.items():

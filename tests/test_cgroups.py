@@ -11,19 +11,19 @@ from tests.helpers import ROOT
 
 SLURM_V2 = {
     "own": "0::/slurm/job_7/step_0\n",
-    "slurm/job_7/resources.max": "4000",
-    "slurm/job_7/resources.current": "1500",
-    "slurm/job_7/resources.stat": "anon 1000\ninactive_file 300\nactive_file 200\n",
+    "slurm/job_7/memory.max": "4000",
+    "slurm/job_7/memory.current": "1500",
+    "slurm/job_7/memory.stat": "anon 1000\ninactive_file 300\nactive_file 200\n",
     "slurm/job_7/cpu.max": "50000 100000",
-    "slurm/job_7/step_0/resources.max": "max",
-    "slurm/job_7/step_0/resources.current": "1500",
+    "slurm/job_7/step_0/memory.max": "max",
+    "slurm/job_7/step_0/memory.current": "1500",
     "slurm/job_7/step_0/cpu.max": "max 100000",
 }
 SLURM_V1 = {
     "own": "5:memory:/slurm/job_7/step_0\n3:cpu,cpuacct:/slurm/job_7\n1:name=systemd:/other\n",
-    "memory/slurm/job_7/resources.limit_in_bytes": "4000",
-    "memory/slurm/job_7/resources.usage_in_bytes": "1500",
-    "memory/slurm/job_7/resources.stat": "total_inactive_file 500\n",
+    "memory/slurm/job_7/memory.limit_in_bytes": "4000",
+    "memory/slurm/job_7/memory.usage_in_bytes": "1500",
+    "memory/slurm/job_7/memory.stat": "total_inactive_file 500\n",
     "cpu/cpu.cfs_quota_us": "-1",
     "cpu/cpu.cfs_period_us": "100000",
     "cpu/slurm/cpu.cfs_quota_us": "50000",

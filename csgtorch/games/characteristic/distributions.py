@@ -2,7 +2,7 @@
 
 A coalition's key is the sum of its members' keys, and its draws are hashes of that. A draw becomes
 a variate by a piecewise-linear quantile function, which takes only operations that IEEE 754 rounds
-alike everywhere. `games/compiled/recipes.py` and `encoding/characteristic.py` evaluate a recipe.
+alike everywhere. `compiled.py` and `encoding/characteristic.py` evaluate a recipe.
 """
 
 import hashlib

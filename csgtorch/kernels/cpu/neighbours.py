@@ -1,4 +1,4 @@
-"""The random move or swap of `algorithms.partition_search.neighbours`."""
+"""The random move or swap of `algorithms.partitions.neighbours`."""
 
 from typing import NamedTuple
 

@@ -52,7 +52,7 @@ def test_a_bad_flag_is_bad_input():
 
 
 def test_the_flags_import_nothing_heavy():
-    code = "import sys, csgtorch.commands.reading_flags; sys.exit('numpy' in sys.modules)"
+    code = "import sys, csgtorch.commands.game_arguments; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
 
 
