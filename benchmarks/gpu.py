@@ -50,13 +50,13 @@ def rate_of(games: list[csg.SkillGame], algorithm: csg.Algorithm, seconds: float
 
 
 def measure_rates(card: Scorecard, seconds: float, on_gpu: bool, **options) -> float:
-    """Returns BPSO's on paper-n30."""
+    """Returns BPSO's on n = 30."""
     rate = partial(rate_of, seconds=seconds, backend="fused", threads=None, **options)
     games = [csg.random_game(30, 2, 5)]
     searches = SEARCHES | {"anneal": csg.Anneal()}
     fused = {label: rate(games, algorithm) for label, algorithm in searches.items()}
     for label, trials_per_second in fused.items():
-        card.show(f"trials/s: {label}, paper-n30", trials_per_second)
+        card.show(f"trials/s: {label}, n = 30", trials_per_second)
     tensor = rate(games, csg.BPSO(), backend="tensor")
     card.show("bpso: kernels / tensor ops", fused["bpso"] / tensor, 10 if on_gpu else None)
     for n in 5, 100, 300:

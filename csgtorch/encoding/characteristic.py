@@ -46,7 +46,7 @@ def _table_scorer(source: Source, n: int, device: torch.device) -> PartitionScor
 
 
 class RecipeScorer:
-    """It takes the steps of `games/characteristic/compiled.py` in the same order, so it rounds alike."""
+    """It takes the steps of `games/characteristic/compiled.py` in order, so it rounds alike."""
 
     def __init__(self, recipe: law.RecipeArrays, device: torch.device) -> None:
         self.recipe = recipe

@@ -1,5 +1,6 @@
 """A file's bytes, within a limit, and those bytes as text."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,9 +10,8 @@ from csgtorch.errors import InputError, notices, quoted
 
 MAX_BYTES = 2**28
 
-# From the first word outside ASCII to the end of its line. The detector reads only a file's start.
-_FIRST_NON_ASCII = re.compile(rb"[\x80-\xff][^\n\r]*")
-_CONTEXT_BYTES = 256  # a multiple of 4, so that UTF-16 and UTF-32 stay aligned
+_NON_ASCII = re.compile(rb"[\x80-\xff][^\n]*")  # to the end of its line
+_SAMPLED_LINES = 2000
 
 
 @contextmanager
@@ -47,14 +47,17 @@ def decoded(content: bytes, source: object, encoding: str | None = None) -> str:
     """
     import chardet
 
-    found = _FIRST_NON_ASCII.search(content)
-    start = max(found.start() // _CONTEXT_BYTES - 1, 0) * _CONTEXT_BYTES if found else 0
+    # Many rows of plain ASCII would drown the few that tell the code page. UTF-16 has zeros.
+    found = itertools.islice(_NON_ASCII.finditer(content), _SAMPLED_LINES)
+    lines = [content[content.rfind(b"\n", 0, one.start()) + 1 : one.end()] for one in found]
+    sample = b"\n".join(lines) if lines and b"\0" not in content else content
     era = chardet.EncodingEra.MODERN_WEB
-    guess = chardet.detect(content[start:], encoding_era=era, prefer_superset=True)["encoding"]
+    guess = chardet.detect(sample, encoding_era=era, prefer_superset=True)["encoding"]
     is_unicode = guess is not None and guess.lower().startswith("utf")
     if not (chosen := guess if is_unicode else encoding or guess):
         raise InputError(f"{source}: it is not text; give a CSV, TSV, xlsx, ods or JSON file")
-    if found and not (is_unicode or encoding) and "\ufffd" not in found[0].decode(errors="replace"):
+    is_guessed = lines and not (is_unicode or encoding)
+    if is_guessed and "\ufffd" not in lines[0].decode(errors="replace"):
         chosen = "utf-8"  # it starts as UTF-8, so it is refused at the line that is not
     try:
         text = content.decode(chosen).removeprefix("\ufeff")
@@ -64,7 +67,6 @@ def decoded(content: bytes, source: object, encoding: str | None = None) -> str:
             f"{source}: line {line} is not {chosen.upper().removesuffix('-SIG')} text; "
             "save the file as UTF-8, or give --encoding"
         ) from None
-    is_guessed = found and not (is_unicode or encoding)
     if is_guessed and (word := re.search(r"\w{0,20}[^\0-\x7f][^\0-@]{0,20}", text)):
         message = "%s: not UTF-8, so read as %s. If %s looks wrong, give --encoding."
         notices.warning(message, source, chosen, quoted(word[0]))

@@ -56,6 +56,8 @@ def test_text_as_programs_save_it(content):
         ("cp1251", "Иван Петров", "Анализ данных"),
         ("cp932", "山田さくら", "データ分析"),
         ("gbk", "王伟", "数据分析"),
+        ("cp1253", "Γιώργος Παππάς", "Ανάλυση"),
+        ("cp1257", "Jānis Bērziņš", "Grāmatvedība"),
     ],
 )
 def test_code_pages(encoding, name, skill, caplog):
