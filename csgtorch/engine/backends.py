@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import torch
 
@@ -144,6 +144,7 @@ def definition_bytes(algorithm: Algorithm, size: Size) -> int:
     return pop * per_individual + 5 * r * (n + m)
 
 
+@cache
 def _compile_for_cpu(search: type[Algorithm] | None, device: torch.device) -> None:
     """Compiles a search's fused kernel or, given None, those for repair and fitness."""
     from csgtorch.runtime.compiling import announcing_compilation
