@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import csgtorch as csg
-from csgtorch.games.subsets import bits_of
+from csgtorch.games.subsets import bits_of, subset_sizes
 
 
 def penalised(n, scale, extra=lambda members: 0):
@@ -125,3 +125,21 @@ def test_a_rare_large_value_is_found_above_20_agents(bonus):
 def test_edge_weights_that_a_penalty_would_wipe_out_are_refused():
     with pytest.raises(csg.InputError, match=r"such as 0\.333 would lose their digits"):
         csg.GraphGame(["a", "b", "c"], [("a", "b", 1 / 3), ("b", "c", -1e15)])
+
+
+def assert_payoffs_are_sound(table):
+    """No coalition blocks the prices, and the least subsidy is at most what they need."""
+    n, exact = len(table).bit_length() - 1, list(map(Fraction, table))
+    found = csg.payoffs(csg.CharacteristicGame(n, table), time_limit=5)
+    assert (bits_of(np.arange(2**n), n) @ np.array(found.exact_prices) >= exact).all()
+    low, high = found.exact_subsidy_bounds
+    assert low <= sum(found.exact_prices) - exact_optimum(table, n) <= high
+    return found
+
+
+@pytest.mark.parametrize("bonus", [1e17, 1e18, 1e30])
+@pytest.mark.parametrize("seed", range(4))
+def test_no_coalition_that_a_bonus_hides_blocks_the_payoffs(seed, bonus):
+    table = np.random.default_rng(seed).random(64) * subset_sizes(6)
+    table[3] = bonus
+    assert_payoffs_are_sound(table.tolist())

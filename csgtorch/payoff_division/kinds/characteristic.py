@@ -126,7 +126,9 @@ class CharacteristicMethods(PayoffMethods[CharacteristicGame]):
         def oracle(duals: Array, scale: int) -> tuple[Array, Array]:
             if duals.dtype == object:
                 scan = table.scan((duals << table.shift) // (scale * self.unit), deadline)
-                masks, _, limit = table.candidates(scan, 0, _MAX_TIGHT_COALITIONS, deadline)
+                masks, _, limit = table.candidates(
+                    scan, 0, _MAX_TIGHT_COALITIONS, deadline, rounded=self.numbers is not None
+                )
                 masks = self._blocking(masks, duals, scale, deadline)
                 if limit < 0 and not len(masks):
                     raise LimitReached

@@ -83,7 +83,8 @@ def unrounded_table(game: Game, deadline: Deadline) -> Array | None:
 
 def floor_by_singletons(numbers: Array) -> float:
     """A coalition worth less than this is worth less than its members are alone."""
-    return float(np.minimum(numbers[1 << np.arange(agents_in(numbers))], 0).sum(dtype=float))
+    total = np.minimum(numbers[1 << np.arange(agents_in(numbers))], 0).sum(dtype=float)
+    return float(total) * (1 + 1e-14)  # the sum may have been rounded up
 
 
 def rounded_up(numbers: Array, floor: float, ceiling: float, exact: Array) -> tuple[Array, int]:

@@ -84,10 +84,12 @@ def masks_with_slack(table: PricedTable, rows: Array, slacks: Array, out: Array)
 
 
 @kernel
-def collect(table: PricedTable, rows: Array, limit: int, masks: Array, slacks: Array) -> int:
+def collect(
+    table: PricedTable, rows: Array, limit: int, margin: int, masks: Array, slacks: Array
+) -> int:
     """Writes the rows' coalitions of two or more whose slack is below the limit, and counts them.
 
-    One is left out if it is dominated: a member could stand alone at no loss.
+    One is left out if it is dominated: a member could stand alone, and gain `margin` or more.
     """
     values, count = table.values, 0
     for row in rows:
@@ -97,9 +99,8 @@ def collect(table: PricedTable, rows: Array, limit: int, masks: Array, slacks: A
             if table.low_duals[low] - (in_row[low] << table.shift) < limit_in_row:
                 mask = first + low
                 rest = mask if 1 < size_of(mask) <= table.max_size else -1
-                while (
-                    rest > 0 and values[mask] > values[mask ^ rest & -rest] + values[rest & -rest]
-                ):
+                needed = values[mask] + margin
+                while rest > 0 and needed > values[mask ^ rest & -rest] + values[rest & -rest]:
                     rest &= rest - 1
                 if not rest:
                     masks[count], slacks[count], count = mask, slack_of(table, mask), count + 1
@@ -164,8 +165,13 @@ class Table:
         masks_with_slack(self.priced(scan.duals), rows, scan.row_slacks[rows], masks)
         return masks
 
-    def candidates(self, scan: Scan, limit: int, count: int, deadline: Deadline) -> Candidates:
-        """Those whose slack is below the limit, by rising slack; or else the first `count`."""
+    def candidates(
+        self, scan: Scan, limit: int, count: int, deadline: Deadline, rounded: bool = False
+    ) -> Candidates:
+        """Those whose slack is below the limit, by rising slack; or else the first `count`.
+
+        If the values were `rounded` up, a tie does not show that a coalition is dominated.
+        """
         table, rows = self.priced(scan.duals), np.flatnonzero(scan.row_slacks < limit)
         rows = rows[np.argsort(scan.row_slacks[rows])]
         size = 2 * count + (_ROWS_COLLECTED_AT_ONCE << self.low_bits)
@@ -181,7 +187,7 @@ class Table:
                 break
             deadline.check()
             some = rows[at : at + _ROWS_COLLECTED_AT_ONCE]
-            held += collect(table, some, limit, masks[held:], slacks[held:])
+            held += collect(table, some, limit, int(rounded), masks[held:], slacks[held:])
             if held > 2 * count:
                 limit, held = keep_least(), count
         limit, held = keep_least(), min(held, count)
