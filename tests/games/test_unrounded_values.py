@@ -143,3 +143,29 @@ def test_no_coalition_that_a_bonus_hides_blocks_the_payoffs(seed, bonus):
     table = np.random.default_rng(seed).random(64) * subset_sizes(6)
     table[3] = bonus
     assert_payoffs_are_sound(table.tolist())
+
+
+def huge_integers(n, each, seed):
+    small = np.random.default_rng(seed).integers(0, 10, 2**n) * subset_sizes(n)
+    return small, small + each * subset_sizes(n)
+
+
+@pytest.mark.parametrize("each", [10**17, -(10**17), 10**18, -(10**18)])
+@pytest.mark.parametrize("singletons", ["huge", "zero"])
+@pytest.mark.parametrize("seed", range(3))
+def test_huge_integers_never_tie(seed, singletons, each):
+    table = huge_integers(6, each, seed)[1]
+    table[1 << np.arange(6)] *= singletons == "huge"
+    game = csg.CharacteristicGame(6, table := table.tolist())
+    for method, cap in ("auto", 6), ("auto", 2), ("idp", 6):
+        found = csg.solve(game, method=method, max_size=cap)
+        assert found.optimal
+        assert game.exact_value(np.array(found.partition)) == exact_optimum(table, cap)
+    assert assert_payoffs_are_sound(table).stability != "unknown"
+
+
+def test_huge_integers_are_solved_exactly_for_many_agents():
+    small, huge = (csg.CharacteristicGame(16, one) for one in huge_integers(16, 5 * 10**17, 0))
+    found = csg.solve(huge)
+    assert found.optimal
+    assert small.value(found.partition) == csg.solve(small).value

@@ -112,6 +112,8 @@ def _as_array(given: Any) -> NDArray[Any]:
         if max(map(abs, values.flat)) > MAX_MAGNITUDE:
             raise InputError(f"the values are too large: the limit is {MAX_MAGNITUDE:g}")
         values = values.astype(float)
+    if values.dtype == np.uint64:  # which is what NumPy makes of a list that passes 2^63
+        values = values.astype(np.int64 if values.max(initial=0) < 2**63 else float)
     if values.ndim != 1 or values.dtype.kind not in "biuf":
         raise InputError(
             f"a table is a flat list of numbers, not {values.dtype} of shape {values.shape}"

@@ -95,9 +95,12 @@ class StabilityTest:
         value = game.exact_value(partition)
         if max(lower, value) > total:
             raise RuntimeError("a packing is above its upper bound; this is a bug in csgtorch")
-        low, high = max(lower - bound, Fraction(0)), total - value
+        # A partition that ties with the best one can still be worth slightly more.
+        tied = Fraction(sum(one.tied_gap for one in self.model.incumbents), game.denominator)
+        low, high = max(lower - bound - tied, Fraction(0)), total - value
         low *= low > self.methods.rounding
-        known = not high or (low and value == bound and high - low <= _SAME_COST * abs(total))
+        slack = _SAME_COST * self.bounds.upper / game.denominator
+        known = not high or (low and value == bound and high - low <= slack)
         return {
             "solution": Solution.of(game, partition, bound),
             "stability": "stable" if not high else "impossible" if low else "unknown",

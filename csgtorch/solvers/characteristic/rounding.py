@@ -18,14 +18,17 @@ from csgtorch.games.characteristic.scaling import (
     agents_in,
     largest_by_size,
     numerators_of,
+    relative_noise,
 )
 from csgtorch.games.characteristic.sources import UnroundedSource
 from csgtorch.games.game import Game
-from csgtorch.games.subsets import check_table_fits
+from csgtorch.games.subsets import check_table_fits, subset_sums
+from csgtorch.games.weights import EXACT_IN_FLOAT64
 from csgtorch.solvers.core.clock import Deadline
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.labels import partition_of
+from csgtorch.solvers.core.table.subset_dp import MAX_AGENTS_IN_PYTHON
 from csgtorch.solvers.core.table.tabulation import in_time, tabulate
 
 _MASKS_AT_ONCE = 2**16
@@ -44,6 +47,40 @@ def solve_table(
     if (numbers := unrounded_table(game, for_the_table)) is None:
         method(incumbent, tabulate(game, for_the_table, threads))
         return
+    are_floats, alone = game.source.noise > 0, numbers[1 << np.arange(game.n)]
+    if not are_floats and (gains := _zero_normalised(numbers, alone)) is not None:
+        _solve_scaled(incumbent, method, gains, game.denominator, numerators_of(alone).sum())
+        return
+    _solve_in_rounds(incumbent, method, numbers, are_floats)
+    if not incumbent.is_closed() and game.n <= MAX_AGENTS_IN_PYTHON:
+        method(incumbent, numerators_of(numbers))
+
+
+def _zero_normalised(numbers: Array, alone: Array) -> Array | None:
+    """Integers less their members' values alone, if those are huge and the rest needs no rounding.
+
+    A coalition that loses by forming is in no optimum, so it gets −1.
+    """
+    if not EXACT_IN_FLOAT64 / len(alone) <= sum(abs(int(one)) for one in alone) < 2**63:
+        return None
+    check_table_fits(len(alone))
+    gains = numbers.astype(np.int64)
+    check_table_fits(len(alone))
+    apart = subset_sums(alone.astype(np.int64))
+    loses = gains < apart
+    gains -= apart
+    gains[loses] = 0
+    if len(alone) * int(gains.view(np.uint64).max()) >= MAX_TOTAL:  # a gain can pass 2^63
+        return None
+    gains[loses] = -1
+    return gains
+
+
+def _solve_in_rounds(
+    incumbent: Incumbent[Any], method: TableMethod, numbers: Array, are_floats: bool
+) -> None:
+    """A better incumbent raises the floor, and so gives the next round a finer unit."""
+    game = incumbent.problem.game
     by_size = largest_by_size(numbers)[: incumbent.max_size + 1]
     largest, n = max(by_size), incumbent.n
     # Penalised singletons leave no floor, so the first round guesses that the optimum has none.
@@ -54,7 +91,11 @@ def solve_table(
         _solve_rounded(incumbent, method, numbers, 2 * max(floor, lowest) - largest, largest)
         values = numerators_of(numbers[_masks(incumbent.labels)]).tolist()
         smallest = min(map(abs, filter(None, values)), default=0)
-        if incumbent.upper_bound <= incumbent.value + smallest // _FLOAT_TIE:
+        if (
+            are_floats
+            and (gap := incumbent.upper_bound - incumbent.value) <= smallest // _FLOAT_TIE
+        ):
+            incumbent.tied_gap = gap
             incumbent.update_upper_bound(incumbent.value)
         if incumbent.value == before and floor >= lowest:  # another round would be the same
             return
@@ -77,7 +118,7 @@ def unrounded_table(game: Game, deadline: Deadline) -> Array | None:
             table[first : first + size] = block
 
         in_time(fill, range(0, 2**game.n, size), deadline)
-        source.numbers = table
+        source.numbers, source.noise = table, source.noise or relative_noise(table)
     return source.numbers if isinstance(source, UnroundedSource) else None
 
 
@@ -116,16 +157,22 @@ def _solve_rounded(
 
     Any other partition's value is then at most its rounded one plus what they lost by that.
     """
-    labels, own, floor = incumbent.labels, _masks(incumbent.labels), floor or -1
+    own, floor = _masks(incumbent.labels), floor or -1
     own = own[numbers[own] >= floor]
     table, unit = rounded_up(numbers, floor, largest, own)
-    lost = int((numerators_of(numbers[own]) % unit).sum())
-    rounded = Incumbent(_RoundedProblem(table), labels, math.inf, incumbent.max_size)
+    _solve_scaled(incumbent, method, table, unit, int((numerators_of(numbers[own]) % unit).sum()))
+
+
+def _solve_scaled(
+    incumbent: Incumbent[Any], method: TableMethod, table: Array, unit: int, offset: int
+) -> None:
+    """No partition's value may exceed its value in the table times `unit`, plus `offset`."""
+    rounded = Incumbent(_RoundedProblem(table), incumbent.labels, math.inf, incumbent.max_size)
     try:
         method(rounded, table)
     finally:
         incumbent.offer(rounded.labels)
-        incumbent.update_upper_bound(max(rounded.upper_bound * unit + lost, incumbent.value))
+        incumbent.update_upper_bound(max(rounded.upper_bound * unit + offset, incumbent.value))
 
 
 class _RoundedProblem:

@@ -35,6 +35,8 @@ class Incumbent(Generic[P]):
         value: that of `labels`, if it is known.
     """
 
+    tied_gap = 0  # what was taken off `upper_bound` as a tie between sums of floats
+
     def __init__(
         self,
         problem: P | Callable[[], P],
