@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -170,10 +171,22 @@ class Sweep:
                 show(done)
 
     def _rerun(
-        self, earlier: SavedRun, game: Game, label: str, trials: range
+        self, earlier: SavedRun, game: Game, label: str, trials: range, evaluations: int | None
     ) -> Iterator[BatchResult]:
-        """Those trials, with the target and the budget that the folder's had."""
+        """Those trials, with the target and the budget that the folder's had.
+
+        A smaller budget would change a search's schedule, so a callback ends them at `evaluations`.
+        """
         executor, given = self.pipeline.executor, self.plan.options.target
+        if evaluations is not None:
+            last = (evaluations - 1) // (self.plan.searches[label].pop or 1)
+
+            def stop(generation: int, _: object) -> None:
+                if generation >= last:
+                    raise StopIteration
+
+            executor = copy.copy(self.plan.local_job)
+            executor.options = replace(executor.options, callback=stop, every=last or 1)
         if game.name not in self.games:
             executor.prepare([game])
         targets = earlier.manifest.get("targets", {})

@@ -157,3 +157,65 @@ def test_a_report_joins_function_games_only_if_their_samples_and_names_match(sec
     runs = swept(csg.GA(), pairs(0, name="a"), "one"), swept(csg.GA(), pairs(*second), "two")
     assert runs[0].manifest["games"][0]["digest"] == runs[1].manifest["games"][0]["digest"]
     assert len(matched_games(runs)[0]) == games
+
+
+@pytest.mark.parametrize("search", ["ga", "anneal", "tabu"])
+def test_a_callback_never_sees_the_trials_that_are_run_again(search, caplog):
+    def stop(generation, state):
+        calls.append(generation)
+        if generation in (1, 4):
+            raise StopIteration(torch.arange(10) < (2 if generation == 1 else 10))
+
+    calls, options = [], {"trials": 10, "generations": 10**5, "callback": stop}
+    swept(search, **options)
+    calls.clear()
+    assert swept(search, **options).finished
+    assert not calls
+    assert "does not" not in caplog.text
+
+
+def test_a_callback_that_stops_by_value_or_changes_is_not_blamed_on_the_search(caplog):
+    def stopping_above(value):
+        def stop(generation, state):
+            if state.values.max() > value:
+                raise StopIteration
+
+        return stop
+
+    game = csg.random_game(10, kind="characteristic", seed=1)
+    for value in 9.3, 9.3, 5:
+        swept("ga", game, trials=10, generations=50, callback=stopping_above(value))
+    assert "does not" not in caplog.text
+
+
+def test_a_search_that_changes_is_refused_though_a_callback_stopped_it():
+    def stop(generation, state):
+        if generation == 2:
+            raise StopIteration
+
+    swept("ga", callback=stop)
+    traces = Path("out/traces.csv")
+    header, first, *rest = traces.read_text().splitlines(keepends=True)
+    cells = first.split(",")
+    at = header.strip().split(",").index("value")
+    cells[at] = ("1" if cells[at][0] != "1" else "2") + cells[at][1:]
+    traces.write_text("".join([header, ",".join(cells), *rest]))
+    assert_refused("no longer gives", "ga", callback=stop)
+
+
+def test_a_callback_that_changes_the_state_resumes_with_a_notice(caplog):
+    def steer(generation, state):
+        state.partitions.zero_()
+
+    options = {"game": csg.random_game(10, kind="characteristic"), "backend": "tensor"}
+    for trials in 4, 5:
+        assert swept("ga", trials=trials, callback=steer, **options).trials_done == trials
+    assert "without the callback" in caplog.text
+
+
+def test_a_folder_has_a_callback_for_all_its_trials_or_for_none():
+    swept("bpso", callback=lambda *_: None)
+    swept("faa")
+    assert_refused("callback was given and is now none", "bpso")
+    swept("bpso", out="plain")
+    assert_refused("callback was none and is now given", "bpso", out="plain", callback=print)

@@ -125,7 +125,9 @@ def test_a_sweep_takes_a_start_and_a_callback_and_gives_the_trials_of_run():
     assert frame["value"].tolist() == expected.values[0].tolist()
     assert set(frame["evaluations"]) == {60}
     changes = {"start": [0] * 9}, {"start": None}, {"callback": None}
-    for change, cause in zip(changes, ("start for", "start was given", "no longer"), strict=True):
+    for change, cause in zip(
+        changes, ("start for", "start was given", "callback was given"), strict=True
+    ):
         with pytest.raises(csg.InputError, match=cause):
             csg.sweep(game, "bpso", out="out", report=False, **options | change)
 

@@ -21,8 +21,11 @@ _SAME_GAME = {"digest", "r", "sample"}
 
 def check_inputs(earlier: SavedRun, new: Manifest) -> None:
     """Checks all that is known before anything is compiled or started."""
-    old = earlier.manifest
-    found = [*_options(old, new), *_games(old, new), *_algorithms(_with_rows(earlier), new)]
+    old, stored = earlier.manifest, _with_rows(earlier)
+    found = [*_options(old, new), *_games(old, new), *_algorithms(stored, new)]
+    if _both_have_searches(stored, new):  # a callback can stop trials early
+        callbacks = ("given" if x["configuration"]["callback"] else "none" for x in (old, new))
+        found += _changed("the callback", *callbacks)
     _refuse(earlier, found)
 
 
@@ -47,6 +50,10 @@ def _with_rows(earlier: SavedRun) -> dict[str, Any]:
     """An algorithm that has no rows yet is free to change, as when its bug is fixed."""
     used = {label for _, label in earlier.ledger.stats}
     return {one["label"]: one for one in earlier.manifest["algorithms"] if one["label"] in used}
+
+
+def _both_have_searches(stored: Manifest, new: Manifest) -> bool:
+    return bool(searches_in(new)) and not all(one.get("baseline") for one in stored.values())
 
 
 def _changed(what: str, old: object, new: object) -> Iterator[str]:
@@ -124,7 +131,7 @@ def _parameters(label: str, before: Manifest, now: Manifest) -> Iterator[str]:
 
 
 def _backend(old: Manifest, stored: Manifest, new: Manifest) -> Iterator[str]:
-    if not searches_in(new) or all(one.get("baseline") for one in stored.values()):
+    if not _both_have_searches(stored, new):
         return
     devices = (manifest["device"].partition(":")[0] for manifest in (old, new))
     yield from _changed("the backend's device", *devices)

@@ -108,9 +108,9 @@ def planned_trials(manifest: Manifest) -> dict[Pair, int]:
 def merged(old: Manifest | None, new: dict[str, Any]) -> dict[str, Any]:
     """The folder's manifest, once the sweep that `new` describes has joined it."""
     if old and not searches_in(new):  # baselines say nothing of what ran the trials
-        backend = {"requested_backend": old["configuration"]["requested_backend"]}
+        kept = {key: old["configuration"][key] for key in ("requested_backend", "callback")}
         new = new | {key: old[key] for key in ("device", "device_name", "draws_version")}
-        new["configuration"] = new["configuration"] | backend
+        new["configuration"] = new["configuration"] | kept
     old = old or {"games": [], "algorithms": [], "requests": []}
     request = _request(new)
     algorithms = {entry["label"]: entry for entry in old["algorithms"]}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from csgtorch.engine.backends import TENSOR_OPS
 from csgtorch.engine.execution import BatchResult
 from csgtorch.engine.per_game import Pair
 from csgtorch.errors import InputError, notices, quoted
@@ -16,8 +17,9 @@ from csgtorch.games.game import Game
 if TYPE_CHECKING:
     import pandas as pd
 
-# It runs those trials of a labelled search on a game.
-Rerun = Callable[[Game, str, range], Iterable[BatchResult]]
+# It runs those trials of a labelled search on a game, without the user's callback. Given a number of
+# evaluations, it stops them soon after that many.
+Rerun = Callable[[Game, str, range, int | None], Iterable[BatchResult]]
 
 _STABLE_SEARCHES = "bpso", "bde", "random"  # their trials for a seed never change
 _TRIALS_RUN_AGAIN, _PARTITIONS_VALUED_AGAIN = 3, 200
@@ -32,6 +34,18 @@ class _Trial(NamedTuple):
 
     def equals(self, other: "_Trial", game: Game) -> bool:
         return self[:2] == other[:2] and _are_close(game, self.values, other.values)
+
+    def starts_like(self, other: "_Trial", game: Game) -> bool:
+        """Whether both had the same best value after each evaluation that both made."""
+        if self.evaluations[-1] == other.evaluations[-1]:
+            return self.equals(other, game)
+        points = np.union1d(self.evaluations, other.evaluations)
+        points = points[points <= min(self.evaluations[-1], other.evaluations[-1])]
+        return _are_close(game, self._best_at(points), other._best_at(points))
+
+    def _best_at(self, points: np.ndarray) -> np.ndarray:
+        counts = np.searchsorted(self.evaluations[:-1], points, "right")
+        return np.append(-np.inf, self.values)[counts]
 
 
 def differences(
@@ -54,14 +68,20 @@ def differences(
         yield from (f"the values of the game {quoted(game.name)} have changed" for game in changed)
         return
     stored = _stored_trials(earlier, rows, chosen)
+    has_callback = new["configuration"]["callback"]  # which may have stopped the stored trials
+    same = _Trial.starts_like if has_callback else _Trial.equals
     for (name, label), (game, trials) in chosen.items():
-        again = _new_trials(rerun(game, label, trials), game)
-        keys = [key for key in again if key in stored]
-        if all(again[key].equals(stored[key], game) for key in keys):
+        keys = [key for number in trials if (key := (name, label, number)) in stored]
+        spent = max(stored[key].evaluations[-1] for key in keys) if has_callback else None
+        again = _new_trials(rerun(game, label, trials, spent), game)
+        if all(same(again[key], stored[key], game) for key in keys):
             continue
         # Without the first trial, a search that draws for a whole batch at once differs too.
-        shifted = _new_trials(rerun(game, label, trials[1:]), game)
-        if all(again[key].equals(trial, game) for key, trial in shifted.items()):
+        shifted = _new_trials(rerun(game, label, trials[1:], spent), game)
+        repeats = all(again[key].equals(trial, game) for key, trial in shifted.items())
+        # Tensor ops hand a callback the search's own state, which it may have changed.
+        steered = has_callback and before[label]["backends"][game.kind].startswith(TENSOR_OPS)
+        if repeats and not steered:
             what = "the search or the game" if game.calls_user_code else "the search"
             yield (
                 f"{quoted(label)} no longer gives its stored trials on {quoted(name)}, "
@@ -69,6 +89,12 @@ def differences(
             )
         elif before[label].get("code", entries[label].get("code")) != entries[label].get("code"):
             yield f"the source of {quoted(label)} has changed"
+        elif repeats:
+            notices.warning(
+                "%s does not give its stored trials without the callback. Unless the callback "
+                "changes its state, the search or the game has changed; use another folder then.",
+                quoted(label),
+            )
         else:
             notices.warning(
                 "%s does not repeat for a seed, so only its own methods were compared with the "
@@ -83,15 +109,9 @@ def _pairs_to_run(
     """Each search on its largest game, and each game that calls user code with one search."""
     held, pairs, options = earlier.ledger.trials, [], new["configuration"]
     entries = {entry["label"]: entry for entry in searches_in(new)}
-    # A callback can stop trials, which makes even the stable searches depend on user code.
-    stable = (
-        ()
-        if options["callback"] or earlier.manifest["configuration"]["callback"]
-        else _STABLE_SEARCHES
-    )
     labels = sorted(entries.keys() & {label for _, label in held})
     for label in labels:
-        if entries[label]["name"] in stable and "code" not in entries[label]:
+        if entries[label]["name"] in _STABLE_SEARCHES and "code" not in entries[label]:
             continue
         own = [game for game in games if (game.name, label) in held]
         if own := own or ([] if options["start"] else _from_files(earlier, label)):
