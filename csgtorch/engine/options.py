@@ -3,13 +3,13 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from importlib.util import find_spec
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import torch
 
-from csgtorch.algorithms.algorithm import DEFAULT_POP, MAX_POP
+from csgtorch.algorithms.algorithm import DEFAULT_POP, MAX_POP, UnknownParameterError
 from csgtorch.algorithms.trial_batch import Budget
 from csgtorch.engine.devices import checked_device
 from csgtorch.engine.per_game import Target
@@ -139,10 +139,22 @@ class Options:
 
 
 def taking_options(function: Function) -> Function:
-    """Shows the fields of `Options` in place of a function's `**options`, as for `help`."""
+    """Shows the fields of `Options` in place of a function's `**options`, as for `help`.
+
+    Any other keyword is refused in the function's own name.
+    """
     *own, _ = inspect.signature(function).parameters.values()
     shared = inspect.signature(Options).parameters.values()
-    vars(function)["__signature__"] = inspect.Signature([*own, *shared])
+    vars(function)["__signature__"] = signature = inspect.Signature([*own, *shared])
     shared_arguments = inspect.cleandoc(Options.__doc__ or "").partition("Args:")[2]
     function.__doc__ = inspect.cleandoc(function.__doc__ or "") + shared_arguments
-    return function
+
+    @wraps(function)
+    def checking(*arguments: Any, **keywords: Any) -> Any:
+        for name in keywords:
+            if name not in signature.parameters:
+                error = unknown(f"{function.__name__} parameter", name, signature.parameters)
+                raise UnknownParameterError(*error.args)
+        return function(*arguments, **keywords)
+
+    return cast(Function, checking)

@@ -132,6 +132,13 @@ def test_a_sweep_takes_a_start_and_a_callback_and_gives_the_trials_of_run():
             csg.sweep(game, "bpso", out="out", report=False, **options | change)
 
 
+@pytest.mark.parametrize("function", [csg.run, csg.sweep])
+@pytest.mark.parametrize(("typed", "meant"), [("trails", "trials"), ("progres", "progress")])
+def test_a_misspelt_keyword_names_the_function_and_the_nearest(function, typed, meant):
+    with pytest.raises(TypeError, match=f"{function.__name__} parameter '{typed}'.*'{meant}'"):
+        function(csg.random_game(4, 2, 2), "ga", **{typed: 3})
+
+
 def test_run_refuses_a_baseline():
     with pytest.raises(csg.InputError, match="'idp' is a baseline"):
         csg.run(csg.random_game(4, 2, 2), ["ga", "idp"])
