@@ -48,7 +48,9 @@ def game_html(game: Game) -> str:
         if game.kind != "function":
             columns["weight"] = getattr(game, "skill_game", game).weights  # type: ignore[union-attr]
         tables.append(html_table(columns, game.m))
-    return html_view(game.name, f"A {game.kind} game of {', '.join(sizes)}. {game.rule}", tables)
+    return html_view(
+        game.shown_name, f"A {game.kind} game of {', '.join(sizes)}. {game.rule}", tables
+    )
 
 
 @views.html.register(Solution)
@@ -64,7 +66,7 @@ def solution_html(solution: Solution) -> str:
         columns["tasks"] = (one.tasks for one in teams.values())
     spare = f" Spare: {cell_text(solution.spare)}." if solution.spare else ""
     tables = [html_table(columns, len(teams))] if teams else []
-    return html_view(solution.game.name, verdict_text(solution) + spare, tables)
+    return html_view(solution.game.shown_name, verdict_text(solution) + spare, tables)
 
 
 def verdict_text(solution: Solution) -> str:

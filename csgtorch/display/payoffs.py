@@ -96,7 +96,7 @@ def payoffs_view(found: Payoffs) -> Iterator[RenderableType]:
 def payoffs_html(found: Payoffs) -> str:
 
     table = html_table(_columns(found), found.game.n)
-    return html_view(found.game.name, " ".join(_sentences(found)), [table])
+    return html_view(found.game.shown_name, " ".join(_sentences(found)), [table])
 
 
 def _columns(found: Payoffs) -> dict[str, list[str]]:

@@ -45,7 +45,7 @@ def plot_game(game: Game, ax: Axes | None = None) -> Axes:
         else:
             ax.hist(np.array(amounts, float), bins=50)
             ax.set(xlabel=fact, ylabel="agents")
-    return set_title(ax, game.name)
+    return set_title(ax, game.shown_name)
 
 
 @views.plot.register(Solution)

@@ -73,6 +73,11 @@ class Game(ABC):
     def name(self) -> str:
         return f"game-{self.digest[:8]}"
 
+    @property
+    def shown_name(self) -> str:
+        """The name for printing, which never waits for a slow default name."""
+        return self.name
+
     @cached_property
     def n(self) -> int:
         """The number of agents."""
@@ -214,7 +219,7 @@ class Game(ABC):
 
     def __repr__(self) -> str:
         sizes = f", m={self.m}, r={self.r}" if self.tasks else ""
-        return f"{type(self).__name__}({self.name!r}, n={self.n}{sizes})"
+        return f"{type(self).__name__}({self.shown_name!r}, n={self.n}{sizes})"
 
     def hash_of(self, *parts: object) -> str:
         """A `digest` of the kind, n and `parts`: integer arrays, or objects whose text is exact."""

@@ -74,7 +74,11 @@ def test_solve_sizes_its_calls_to_a_slow_function(n):
     found = csg.solve(game, time_limit=2)
     assert found.value >= min(n // 4, 10)
     assert max(function.calls) <= 2000
-    assert repr(found)
+    function.calls.clear()
+    assert "unnamed" in repr(found)
+    assert "unnamed" in found._repr_html_()
+    assert sum(function.calls) <= n
+    assert game.name in repr(found)
     assert max(function.calls) <= 4096  # a default name does not need the whole table
 
 

@@ -74,6 +74,11 @@ class CharacteristicGame(Game):
         return super().name
 
     @property
+    def shown_name(self) -> str:
+        # The default name of a function that is not tabled takes up to thousands of its values.
+        return "unnamed" if self.calls_user_code and "name" not in vars(self) else self.name
+
+    @property
     def rule(self) -> str:
         if isinstance(self.source, RecipeSource):
             return f"Values are drawn from the {self.source.recipe.distribution} distribution."
