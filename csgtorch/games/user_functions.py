@@ -34,10 +34,16 @@ def checked_call(function: TensorFunction, bits: "Tensor", what: str = "member")
 
     values: Any = function(bits)
     if not isinstance(values, torch.Tensor) or values.shape != bits.shape[:1]:
-        found = tuple(values.shape) if isinstance(values, torch.Tensor) else type(values).__name__
+        found = f"{type(values).__name__}; convert it with torch.as_tensor"
+        if isinstance(values, torch.Tensor):
+            found = f"{tuple(values.shape)}; reduce with dim=-1"
         raise InputError(
             f"for {what} bits of shape {tuple(bits.shape)}, the function must return a tensor "
-            f"of shape ({len(bits)},), not {found}; reduce with dim=-1"
+            f"of shape ({len(bits)},), not {found}"
+        )
+    if values.is_complex():
+        raise InputError(
+            f"the function must return real numbers, not complex ones ({values.dtype})"
         )
     values = values.detach()
     return values.float() if values.dtype in (torch.float16, torch.bfloat16) else values

@@ -114,3 +114,17 @@ def test_a_function_is_the_same_game_whether_or_not_it_is_tabled_at_once(penalty
     assert torch.equal(first.partitions(), second.partitions())
     assert games[0].digest == games[1].digest
     assert np.array_equal(*(game.exact_table() for game in games))
+
+
+@pytest.mark.parametrize(
+    ("function", "cause"),
+    [
+        (lambda bits: bits.numpy().sum(-1), "not ndarray; convert it with torch.as_tensor$"),
+        (lambda bits: bits.double(), "reduce with dim=-1"),
+        (lambda bits: bits.sum(-1) * 1j, "not complex"),
+    ],
+)
+def test_a_wrong_kind_of_result_is_refused_with_its_cause(function, cause):
+    for make, first in (csg.CharacteristicGame, 5), (csg.FunctionGame, csg.random_game(5, 4, 4)):
+        with pytest.raises(csg.InputError, match=cause):
+            make(first, function)
