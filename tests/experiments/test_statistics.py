@@ -215,3 +215,13 @@ def test_mann_whitney_on_hits_and_misses_is_fishers_exact_test(small, large, mis
     second = np.where(np.arange(large) < 3, 0.0, 1.0)
     tail = stats.hypergeom.sf(misses - 1, small + large, misses + 3, small)
     assert rank_tests.rank_sum(first, second).p == pytest.approx(min(2 * tail, 1), rel=0.06)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("instances", [[0, 0, 0], [0, 1, 2]])
+@pytest.mark.parametrize("scale", [1e-170, 1e150, 1e170])
+def test_a_pooled_interval_scales_with_its_values(scale, instances):
+    means, errors, trials = np.array([[1, 2, 4], [0.5, 0.1, 0.3], [5, 9, 7]])
+    plain = pooled(SampleMeans(means, errors, trials), np.array(instances))
+    scaled = pooled(SampleMeans(means * scale, errors * scale, trials), np.array(instances))
+    assert np.array(scaled) / scale == pytest.approx(np.array(plain))

@@ -77,10 +77,10 @@ def pooled(games: SampleMeans, instances: Array) -> Estimate:
         count = np.sum(~np.isnan(means), axis=0)
         mean = np.nansum(means, axis=0) / count
         if len(means) > 1:
-            variance = np.nansum((means - mean) ** 2, axis=0) / np.where(count, count - 1, 0)
-            return t_interval(mean, np.sqrt(variance / count), count - 1)
+            spread = np.hypot.reduce(np.where(np.isnan(means), 0, means - mean), axis=0)
+            return t_interval(mean, spread / np.sqrt(count * (count - 1)), count - 1)
         known = ~np.isnan(games.mean)
-        variances = np.where(known, games.sem**2, 0)
-        total = variances.sum(axis=0)
-        dof = total**2 / np.sum(variances**2 / (games.trials - 1).clip(1), axis=0)
-        return t_interval(mean, np.sqrt(total) / known.sum(axis=0), dof)
+        errors = np.where(known, games.sem, 0)
+        total = np.hypot.reduce(errors, axis=0)  # the powers of a huge error would overflow
+        dof = 1 / np.sum((errors / total) ** 4 / (games.trials - 1).clip(1), axis=0)
+        return t_interval(mean, total / known.sum(axis=0), dof)
