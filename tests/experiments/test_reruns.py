@@ -215,7 +215,7 @@ def test_a_callback_that_changes_the_state_resumes_with_a_notice(caplog):
 
 def test_a_folder_has_a_callback_for_all_its_trials_or_for_none():
     swept("bpso", callback=lambda *_: None)
-    swept("faa")
+    csg.sweep(GAME, "faa", out="out", generations=4, **QUIET)
     assert_refused("callback was given and is now none", "bpso")
     swept("bpso", out="plain")
     assert_refused("callback was none and is now given", "bpso", out="plain", callback=print)

@@ -17,8 +17,8 @@ from csgtorch.games.game import Game
 if TYPE_CHECKING:
     import pandas as pd
 
-# It runs those trials of a labelled search on a game, without the user's callback. Given a number of
-# evaluations, it stops them soon after that many.
+# It runs those trials of a labelled search on a game, without the user's callback. Given a number
+# of evaluations, it stops them soon after that many.
 Rerun = Callable[[Game, str, range, int | None], Iterable[BatchResult]]
 
 _STABLE_SEARCHES = "bpso", "bde", "random"  # their trials for a seed never change
