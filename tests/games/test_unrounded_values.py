@@ -9,6 +9,7 @@ import pytest
 import torch
 
 import csgtorch as csg
+from csgtorch.games.characteristic import sources
 from csgtorch.games.subsets import bits_of, subset_sizes
 
 
@@ -169,3 +170,12 @@ def test_huge_integers_are_solved_exactly_for_many_agents():
     found = csg.solve(huge)
     assert found.optimal
     assert small.value(found.partition) == csg.solve(small).value
+
+
+def test_a_tie_between_floats_does_not_make_the_core_empty(monkeypatch):
+    """The allowance for noise is taken away, since in so small a game it would cover the tie."""
+    monkeypatch.setattr(sources, "relative_noise", lambda _: 1e-300)
+    table = np.zeros(16)
+    table[[0b0011, 0b1100, 0b0101, 0b1010]] = 1e18, 1e14 + 1, 1e18, 1e14 + 2
+    for mirrored in table, table.reshape(2, 2, 2, 2).swapaxes(1, 2).ravel():
+        assert assert_payoffs_are_sound(mirrored.tolist()).stability != "impossible"
