@@ -12,11 +12,14 @@ from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
 from csgtorch.engine.options import Options
 from csgtorch.engine.per_game import PerGame
 from csgtorch.experiments.plan import Plan
+from csgtorch.games.characteristic.distributions import DISTRIBUTIONS
 from csgtorch.games.generators import GeneratorOptions, random_game_of
 from csgtorch.kernels.table import fused_entry
 
 ROOT = Path(__file__).parents[1]
 CPU = torch.device("cpu")
+# A kind for each of the kernels' valuers, and for each rule of those. Only the CPU has flows.
+KINDS_ON_CUDA = "skill", "threshold", "function", "voting", "table", "graph", "ndcs"
 
 
 def weighted_game(n, m, r, seed=0):
@@ -33,8 +36,18 @@ def weighted_game(n, m, r, seed=0):
 
 
 def game_of_kind(kind, n, seed=0):
+    """`kind` can also be "table", or a standard distribution."""
     if kind == "skill":
         return weighted_game(n, 5, 9, seed)
+    if kind in DISTRIBUTIONS:
+        return csg.random_game(n, kind="characteristic", distribution=kind, seed=seed)
+    if kind == "threshold":
+        return csg.ThresholdGame(weighted_game(n, 5, 9, seed), 20)
+    if kind == "function":
+        return csg.FunctionGame(weighted_game(n, 5, 9, seed), lambda done: done.sum(-1).sqrt())
+    if kind == "table":  # of floats, whose totals have more digits than a float64 holds
+        values = np.random.default_rng(seed).normal(size=2 ** min(n, 9))
+        return csg.CharacteristicGame(min(n, 9), np.append(0, values[1:]))
     return random_game_of(kind, GeneratorOptions(n, seed=seed))
 
 

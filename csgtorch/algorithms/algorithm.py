@@ -49,9 +49,9 @@ class Algorithm(_ChecksKeywords):
         pop: individuals per generation. The default is the run's, which is 20.
         rows: the maximum number of coalitions. The default is one for each agent.
         repair: `repair(bits, step) -> bits`, to use instead of the paper's column repair.
-        initialiser: what makes the first population: "paper", "few", "singletons", "grand", a
-            number of coalitions, or a function from the step to (batch, pop, n) partitions. The
-            default is the search's own.
+        initialiser: what makes the first population: "varied", "paper", "few", "singletons",
+            "grand", a number of coalitions, or a function from the step to (batch, pop, n)
+            partitions. The default is "varied", but the paper's for BPSO, BDE and random search.
     """
 
     pop: int | None = None
@@ -71,6 +71,8 @@ class Algorithm(_ChecksKeywords):
     # Whether a budget of G generations stands for pop × (G + 1) evaluations. It is for a search
     # whose generations cost more than pop, which would otherwise get more than the others.
     budget_in_evaluations: ClassVar[bool] = False
+    # Whether each generation after the first scores one candidate. Its budget is in evaluations.
+    sequential: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         defaults = {"name": cls.__name__, "per_trial": (), "handles_padding": False}
@@ -133,6 +135,13 @@ class Algorithm(_ChecksKeywords):
     def with_rows(self, rows: int) -> Self:
         changed = copy.copy(self)
         changed._set("rows", rows)
+        return changed
+
+    def with_defaults(self, pop: int, initialiser: Initialiser | None) -> Self:
+        """A copy that has a run's `pop` and `initialiser`, unless it has its own."""
+        changed = self.with_pop(self.pop or pop)
+        if self.initialiser is None:
+            changed._set("initialiser", initialiser)
         return changed
 
     def for_a_batch(self) -> Self:

@@ -1,12 +1,13 @@
 """A memetic BPSO: after each generation, a local search improves the swarm's best."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import torch
 from torch import Tensor
 
 from csgtorch.algorithms.bpso import BPSO, Swarm
+from csgtorch.algorithms.partitions import initial_partitions
 from csgtorch.encoding.population import decode, encode
 from csgtorch.encoding.repair import repair_rows
 from csgtorch.encoding.step import Step
@@ -61,6 +62,9 @@ class Memetic(BPSO):
             raise InputError(
                 "memetic needs write_back, as its local search starts from a partition"
             )
+
+    def init(self, step: Step) -> Swarm:
+        return super().init(replace(step, start=initial_partitions(step)))
 
     def tell(self, state: Swarm, bits: Tensor, values: Tensor, step: Step) -> Swarm:
         swarm = super().tell(state, bits, values, step)

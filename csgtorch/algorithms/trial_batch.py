@@ -64,9 +64,6 @@ class Budget:
     def total_evaluations(self, pop: int) -> int:
         return self.evaluations or pop * ((self.generations or 0) + 1)
 
-    def last_generation(self, pop: int) -> int:
-        return (self.total_evaluations(pop) - 1) // pop
-
 
 class Part(NamedTuple):
     """Consecutive trials of one setting on one game, with the indices of both in the run."""
@@ -100,9 +97,19 @@ class TrialBatch:
         return self.algorithm.pop or DEFAULT_POP
 
     @property
+    def generation_size(self) -> int:
+        """The candidates in each generation after the first."""
+        return 1 if self.algorithm.sequential else self.pop
+
+    @property
+    def last_generation(self) -> int:
+        after_the_first = max(self.budget.total_evaluations(self.pop) - self.pop, 0)
+        return -(-after_the_first // self.generation_size)
+
+    @property
     def evaluation_limit(self) -> int | None:
         """None if a trial runs its generations, however many evaluations they take."""
-        if self.algorithm.budget_in_evaluations:
+        if self.algorithm.budget_in_evaluations or self.algorithm.sequential:
             return self.budget.total_evaluations(self.pop)
         return self.budget.evaluations
 
@@ -178,7 +185,7 @@ class TrialBatch:
             GameBatch(self.distinct_games, device, self.algorithm.rows, self.game_of_trial()),
             Draws(self.keys().to(device)),
             self.pop,
-            self.budget.last_generation(self.pop),
+            self.last_generation,
             parameters,
         )
 

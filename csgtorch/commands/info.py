@@ -32,7 +32,7 @@ def info() -> None:
             lines[str(gpu)] = f"not usable: {problem}" if problem else described(gpu)
     device, _ = find_device("auto")
     # Only the self-check can tell whether the kernels would be used.
-    if cause := device.type == "cuda" and kernel_problem(BPSO, device):
+    if cause := device.type == "cuda" and kernel_problem(BPSO, "skill", device):
         lines["kernels"] = f"not usable: {cause}"
     lines["backend"] = f"fused on {'cpu' if cause else device}"
     for name, text in lines.items():

@@ -80,6 +80,14 @@ def sweep(
         int | None,
         Option(metavar="EVALUATIONS", help="Stop a trial after this many with no improvement."),
     ] = None,
+    initialiser: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The first population of every search: varied, paper, few, singletons, grand, or "
+            "a number of coalitions.  [default: paper for bpso, bde and random; else varied]",
+        ),
+    ] = None,
     seed: Annotated[int, Option(help="Fixes the trials.")] = 0,
     time_limit: Annotated[
         float, Option(help="Seconds for a baseline or reference solve; searches ignore it.")

@@ -5,11 +5,12 @@ from torch import Tensor
 
 from csgtorch.encoding.draws import Draws
 from csgtorch.encoding.fitness import values_of
-from csgtorch.encoding.population import encode
+from csgtorch.encoding.population import encode, with_task_columns
 from csgtorch.encoding.repair import kept_rows, repair_rows
 from csgtorch.encoding.step import Moves, Step
 
 _BITS_AT_ONCE = 2**22
+_BITS_PER_ROW = 8  # an agent's row in a partition takes as many bytes as these bits
 
 
 class Evaluator:
@@ -25,7 +26,9 @@ class Evaluator:
         """All the individuals repaired, their partitions, and the values."""
         partitions = kept_rows(bits, step)
         repaired = repair_rows(encode(partitions, step), step)
-        return repaired, partitions, self.repaired_bits(repaired, count, step)
+        if step.games.needs_bits or not count:
+            return repaired, partitions, self.repaired_bits(repaired, count, step)
+        return repaired, partitions, self.partitions(partitions, count, step)
 
     def repaired_bits(self, bits: Tensor, count: int, step: Step) -> Tensor:
         if not count:
@@ -34,10 +37,9 @@ class Evaluator:
 
     def partitions(self, partitions: Tensor, count: int, step: Step) -> Tensor:
         """`count` is at least 1."""
-        if score := step.games.score_partitions:
-            scores = map(score, partitions[:, :count].split(self.at_once(step), dim=1))
-            return torch.cat([*scores], dim=1).to(torch.float64) / step.games.scale[:, None]
         chunks = partitions[:, :count].split(self.at_once(step), dim=1)
+        if not step.games.needs_bits:
+            return torch.cat(list(map(step.games.partition_values, chunks)), dim=1)
         repaired = (repair_rows(encode(chunk, step), step) for chunk in chunks)
         return torch.cat([values_of(bits, step.games) for bits in repaired], dim=1)
 
@@ -47,6 +49,16 @@ class Evaluator:
         chunks = map(moves.applied, index.split(self.at_once(step), dim=1))
         return torch.cat([self.partitions(one, one.shape[1], step) for one in chunks], dim=1)
 
+    def coalitions(self, members: Tensor, count: int, step: Step) -> Tensor:
+        """`members` is (batch, k, n) booleans, false for a padded agent. `count` is at least 1."""
+        at_once = _BITS_AT_ONCE // (step.batch * (step.n + step.m)) + 1
+        games, chunks = step.games, members[:, :count].split(at_once, dim=1)
+        if not games.needs_bits:
+            return torch.cat([games.partition_values(step.n * ~one) for one in chunks], dim=1)
+        alone = (with_task_columns(one[:, :, None], step) for one in chunks)
+        return torch.cat([values_of(repair_rows(bits, step), games) for bits in alone], dim=1)
+
     def at_once(self, step: Step) -> int:
         """A local search may value far more candidates than memory was reserved for."""
-        return max(step.pop, _BITS_AT_ONCE // (step.batch * step.rows * (step.n + step.m)))
+        cells = step.rows * (step.n + step.m) if step.games.needs_bits else _BITS_PER_ROW * step.n
+        return max(step.pop, _BITS_AT_ONCE // (step.batch * cells))

@@ -1,6 +1,5 @@
 """The fitness function (section 4.3)."""
 
-import torch
 from torch import Tensor
 
 from csgtorch.encoding.game_batch import GameBatch
@@ -30,6 +29,4 @@ def repair_and_evaluate(
 
 
 def values_of(bits: Tensor, games: GameBatch) -> Tensor:
-    """Weights are added as scaled integers, so the order of the sum never decides a tie."""
-    scores = games.score(bits[..., : games.n], bits[..., games.n :])
-    return scores.to(torch.float64) / games.scale[:, None]
+    return games.values(bits[..., : games.n], bits[..., games.n :])

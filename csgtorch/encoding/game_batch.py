@@ -2,27 +2,28 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from csgtorch.encoding.scoring import Scorer, scorer_for, skill_games
+from csgtorch.encoding.coalitions import Placement
+from csgtorch.encoding.scoring import Scorers, needs_bits, scale_of, scorer_key, scorers_for
 from csgtorch.errors import InputError
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
-from csgtorch.games.registry import part_for
-from csgtorch.games.skill_game import SkillGame
-from csgtorch.games.stacking import Cells, positions
+from csgtorch.games.stacking import Cells
 
 
-def batch_kind(game: Game) -> str | None:
-    """Games for which this is the same can share a batch. None: it has a batch to itself."""
-    if isinstance(game, SkillGame):
-        return SkillGame.kind
-    return game.kind if part_for(game, "batch_scorer") else None
+class _Group(NamedTuple):
+    """The trials whose games have one scorer, and those games' padded sizes."""
+
+    trials: Tensor | slice
+    n: int
+    m: int
+    scorers: Scorers
 
 
 class GameBatch:
@@ -44,10 +45,13 @@ class GameBatch:
         rows: int | None = None,
         game_of_trial: NDArray[Any] | None = None,
     ) -> None:
-        kinds = set(map(batch_kind, games))
-        if len(games) > 1 and (len(kinds) > 1 or None in kinds):
-            raise InputError("only skill, graph or voting games can share a batch, and of one kind")
-        self._games, self._device, self._game_of_trial = games, device, game_of_trial
+        if len(kinds := sorted({game.kind for game in games})) > 1:
+            raise InputError(
+                f"a batch holds games of one kind, not {kinds[0]} and {kinds[1]} games"
+            )
+        trials = np.arange(len(games)) if game_of_trial is None else game_of_trial
+        self._games, self._placement = games, Placement(device, trials)
+        self._per_trial = self._placement.per_trial
         self._sizes = sizes = np.array([game.size for game in games])
         (self.n, self.m, _), (agent_counts, task_counts, _) = sizes.max(axis=0).tolist(), sizes.T
         self.rows = min(rows or self.n, self.n)
@@ -81,25 +85,26 @@ class GameBatch:
         weighted: list[Any] = [getattr(game, "skill_game", game) for game in self._games]
         if not hasattr(weighted[0], "weights"):
             raise InputError(f"a {first.kind} game has no step.games.weights")
-        return self._per_trial(stacked([np.array(one.weights, float) for one in weighted]))
+        return self._placement.stacked([np.array(one.weights, float) for one in weighted])
 
     @cached_property
-    def score(self) -> Scorer:
-        first = self._games[0]
-        if by_partition := self.score_partitions:
-            return lambda members, tasks: by_partition(members.view(torch.uint8).argmax(dim=2))
-        if batch_kind(first) is None:
-            return scorer_for(first, self._device)
-        scorer: Any = (
-            skill_games if isinstance(first, SkillGame) else part_for(first, "batch_scorer")
+    def needs_bits(self) -> bool:
+        """Whether partitions must be encoded to be valued, so that `partition_values` is barred."""
+        return any(map(needs_bits, self._games))
+
+    def values(self, members: Tensor, tasks: Tensor) -> Tensor:
+        """(batch, pop) float64, from (batch, pop, rows, n) and (batch, pop, rows, m) bits."""
+        return self._by_group(
+            lambda at, n, m, scorers: scorers.bits(members[at, ..., :n], tasks[at, ..., :m])
         )
-        return scorer(self._games, lambda arrays: self._per_trial(stacked(arrays)))
 
-    @cached_property
-    def score_partitions(self) -> Callable[[Tensor], Tensor] | None:
-        """From (batch, k, n) partitions to (batch, k) scores, for a kind that needs no bits."""
-        scorer = part_for(self._games[0], "partition_scorer")
-        return scorer and scorer(self._games[0], self._device)
+    def partition_values(self, partitions: Tensor) -> Tensor:
+        """(batch, k) float64, from (batch, k, n) rows. An agent in row n is in no coalition."""
+        if self.padded:
+            partitions = partitions.where(self.real_agents()[:, 0], self.n)
+        return self._by_group(
+            lambda at, n, _, scorers: scorers.partitions(partitions[at, :, :n].clamp(max=n))
+        )
 
     def real_agents(self) -> Tensor:
         """(batch, 1, 1, n) booleans: False at padding."""
@@ -117,24 +122,28 @@ class GameBatch:
     def _skills(self) -> list[Tensor]:
         return [self._per_trial(one).float() for one in _skill_matrices(self._games, self._sizes)]
 
-    def _per_trial(self, per_game: Any) -> Tensor:
-        array = np.asarray(per_game)
-        if self._game_of_trial is not None and len(self._games) > 1:
-            array = array[self._game_of_trial]
-        return torch.tensor(array, device=self._device)
+    @cached_property
+    def _groups(self) -> list[_Group]:
+        sharing: dict[object, list[int]] = {}
+        for number, game in enumerate(self._games):
+            sharing.setdefault(scorer_key(game), []).append(number)
+        (device, game_of_trial), groups = self._placement, []
+        for numbers in sharing.values():
+            trials = np.flatnonzero(np.isin(game_of_trial, numbers))
+            placement = Placement(device, np.searchsorted(numbers, game_of_trial[trials]))
+            scorers = scorers_for([self._games[number] for number in numbers], placement)
+            at = torch.tensor(trials, device=device) if len(sharing) > 1 else slice(None)
+            n, m, _ = self._sizes[numbers].max(axis=0).tolist()
+            groups.append(_Group(at, n, m, scorers))
+        return groups
 
-
-def scale_of(game: Game) -> float:
-    """What a search's integer score is divided by to give a value."""
-    return game.scaled_weights.scale if isinstance(game, SkillGame) else float(game.denominator)
-
-
-def stacked(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """One-dimensional arrays as rows, padded with 0."""
-    lengths = np.array(list(map(len, arrays)))
-    rows = np.zeros((len(arrays), lengths.max()), arrays[0].dtype)
-    rows[positions(lengths)] = np.concatenate(arrays)
-    return rows
+    def _by_group(self, score: Callable[..., Tensor]) -> Tensor:
+        """Weights are added as scaled integers, so the order of the sum never decides a tie."""
+        scores = [score(*group).double() for group in self._groups]
+        if len(scores) > 1:
+            order = torch.cat([torch.as_tensor(group.trials) for group in self._groups]).argsort()
+            scores = [torch.cat(scores)[order]]
+        return scores[0] / self.scale[:, None]
 
 
 def _skill_matrices(games: Sequence[Game], sizes: NDArray[Any]) -> list[NDArray[np.bool_]]:

@@ -33,6 +33,8 @@ class EvaluationCounter(Protocol):
 
     def swaps(self, partitions: Any, agents: Any, partners: Any, step: "Step") -> Tensor: ...
 
+    def coalitions(self, members: Any, step: "Step") -> Tensor: ...
+
     def fitness(self, bits: Tensor, step: "Step") -> Tensor: ...
 
 
@@ -76,6 +78,14 @@ class Step:
     def evaluate_swaps(self, partitions: Tensor, agents: Tensor, partners: Tensor) -> Tensor:
         """As `evaluate_moves`, but each agent and its partner exchange their rows."""
         return self._running_counter().swaps(partitions, agents, partners, self)
+
+    def coalition_values(self, members: Tensor) -> Tensor:
+        """The (batch, k) float64 values of coalitions, given as (batch, k, n) booleans.
+
+        Two are charged as one evaluation, since a move changes two. Past the budget, a value is
+        −inf. Only a whole partition can be a trial's best.
+        """
+        return self._running_counter().coalitions(members, self)
 
     @property
     def progress(self) -> float:

@@ -5,17 +5,19 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
 
+import numpy as np
 import torch
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
-from csgtorch.algorithms.anneal import Anneal
 from csgtorch.algorithms.random_search import RandomSearch
 from csgtorch.algorithms.trial_batch import Budget, Part, Runner, TrialBatch
 from csgtorch.encoding.repair import MAX_PROPOSALS
 from csgtorch.encoding.scoring import TASKS_AT_ONCE
 from csgtorch.engine.tensor_runner import TensorRunner
+from csgtorch.games.characteristic.game import CharacteristicGame
+from csgtorch.games.function_game import FunctionGame
 from csgtorch.games.game import Game, Size
-from csgtorch.games.generators import random_skill_game
+from csgtorch.games.generators import GeneratorOptions, random_game_of, random_skill_game
 from csgtorch.kernels.cuda.occupancy import GpuProperties, Workload
 from csgtorch.kernels.table import Fused, fused_entry
 
@@ -41,6 +43,7 @@ class Backend:
         fused: the search's entry in the table of runners, if a kernel runs its own steps too.
         in_partitions: whether it is known that no bits are made.
         gpu: a worker's card, when this machine only plans the batches.
+        form: the games' form, for which kernels are compiled.
     """
 
     device: torch.device
@@ -49,6 +52,7 @@ class Backend:
     fused: Fused | None = None
     in_partitions: bool = False
     gpu: GpuProperties | None = None
+    form: str | None = "skill"
 
     @property
     def name(self) -> str:
@@ -96,7 +100,8 @@ class Backend:
             return in_partitions if self.in_partitions else definition_bytes(algorithm, size)
         if self.kernels == "cuda":
             skills = min(r, _TYPICAL_SKILLS)
-            return Workload(algorithm, size, n * skills, m * skills).state_bytes()
+            summaries = 0 if self.form in ("skill", "graph") else 64 * pop * n
+            return Workload(algorithm, size, n * skills, m * skills).state_bytes() + summaries
         per_column = 160 + rows * self.fused.cost.bit_bytes  # with a thread's scratch
         return (pop * n + 32) * per_column + pop * 128 + (n + m + rows) * (64 + r // 8)
 
@@ -112,13 +117,13 @@ class Backend:
             gpu = self.gpu or GpuProperties.of(self.device)
             in_one_launch = Workload.of(algorithm, game).trial_generations(gpu)
             return min(_GPU_COLUMNS // (pop * (game.n + 16)), in_one_launch)
-        work = game.n + 16 + self.fused.runner("cpu").pack((game,), rows).scoring_work // 4
+        work = self.fused.runner("cpu").evaluation_work(game, rows)
         return self.threads * max(1, _CPU_KERNEL_WORK // (work * budget.total_evaluations(pop)))
 
     def compile(self) -> None:
         """Compiles any CPU kernels ahead of time, so that no batch's time includes that."""
         if self.kernels == "cpu":
-            _compile_for_cpu(self.fused_search, self.device)
+            _compile_for_cpu(self.fused_search, self.form)
 
     def precompiling(self) -> AbstractContextManager[Callable[[], object]]:
         """May start `compile`'s work in another process. It gives a function that waits for it."""
@@ -127,7 +132,7 @@ class Backend:
         from csgtorch.runtime.compiling import precompiling
 
         search, kernels = self.fused.search, [self.fused.runner("cpu").advance_kernel]
-        work = partial(_compile_for_cpu, search, self.device)
+        work = partial(_compile_for_cpu, search, self.form)
         return precompiling(search.name, kernels, work, self.threads)
 
 
@@ -144,14 +149,31 @@ def definition_bytes(algorithm: Algorithm, size: Size) -> int:
     return pop * per_individual + 5 * r * (n + m)
 
 
+def example_of(form: str | None, size: GeneratorOptions) -> Game:
+    """A random game of that form. A table has at most 12 agents."""
+    if form == "function":
+        return FunctionGame(random_skill_game(*size[:6]), lambda tasks: tasks.sum(-1) ** 2)
+    if form == "recipe":
+        return random_game_of("characteristic", size._replace(distribution="ndcs"))
+    if form == "table":
+        n = min(size.n, 12)
+        return CharacteristicGame(n, np.append(0, size.integers(0, -9, 99, 2**n - 1)))
+    return random_game_of(str(form), size)
+
+
 @cache
-def _compile_for_cpu(search: type[Algorithm] | None, device: torch.device) -> None:
-    """Compiles a search's fused kernel or, given None, those for repair and fitness."""
+def _compile_for_cpu(search: type[Algorithm] | None, form: str | None) -> None:
+    """Compiles a search's fused kernel or, given None, those that any search's tensor ops call."""
     from csgtorch.runtime.compiling import announcing_compilation
 
-    backend = Backend(device, 1, "cpu", fused_entry(search()) if search else None)
-    with announcing_compilation(search.name if search else "repair and fitness"):
-        # Between them, the last two ask for bits and for partitions.
-        for algorithm in [search()] if search else [RandomSearch(), Anneal()]:
-            one_trial = Part(0, random_skill_game(2, 1, 1), 0, algorithm, range(1))
-            backend.runner(TrialBatch((one_trial,), 0, Budget.of(0))).advance(1)
+    algorithm = (search or RandomSearch)()
+    backend = Backend(torch.device("cpu"), 1, "cpu", fused_entry(algorithm) if search else None)
+    one_trial = Part(0, example_of(form, GeneratorOptions(2, 1, 1)), 0, algorithm, range(1))
+    what = search.name if search else "repair and fitness"
+    with announcing_compilation(what if form == "skill" else f"{what} on {form} games"):
+        runner = backend.runner(TrialBatch((one_trial,), 0, Budget.of(evaluations=99)))
+        if isinstance(runner, TensorRunner):
+            step, agents = runner.step, torch.zeros((1, 2), dtype=torch.int64)
+            step.evaluate_swaps(agents, agents, agents)
+            step.coalition_values(agents[None] == 0)
+        runner.advance(1)

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.trial_batch import Part
-from csgtorch.encoding.game_batch import batch_kind
+from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.game import Game, Size
-from csgtorch.kernels.table import valued_kind
+from csgtorch.kernels.table import valued_form
 
 # Padding may add at most this share to a game's cost.
 _MAX_PADDING = 0.3
@@ -27,9 +27,8 @@ def setting_groups(settings: Sequence[Algorithm]) -> list[list[int]]:
 def game_groups(games: Sequence[Game], pad: bool) -> list[list[int]]:
     """The indices of games of one kind that share a shape, or nearly do if they may be padded."""
     groups: list[list[int]] = []
-    min_cost, size, kinds = 0, Size(0, 0, 0), list(map(_shared_kind, games))
-    sharing = [number for number, kind in enumerate(kinds) if kind]
-    for number in sorted(sharing, key=lambda number: (kinds[number], games[number].size)):
+    min_cost, size, kinds = 0, Size(0, 0, 0), list(map(_sharing_key, games))
+    for number in sorted(range(len(games)), key=lambda at: (kinds[at], games[at].size)):
         own = games[number].size
         joined = padded_size([size, own])
         cheap = _cost(joined) <= (1 + _MAX_PADDING) * min(min_cost, _cost(own))
@@ -39,15 +38,14 @@ def game_groups(games: Sequence[Game], pad: bool) -> list[list[int]]:
         else:
             groups.append([number])
             min_cost, size = _cost(own), own
-    return groups + [[number] for number, kind in enumerate(kinds) if not kind]
+    return groups
 
 
 def size_groups(games: Sequence[Game]) -> list[list[int]]:
     """The indices of games that have one kind and size, in order of first appearance."""
     groups: dict[object, list[int]] = {}
     for number, game in enumerate(games):
-        kind = _shared_kind(game)
-        groups.setdefault((kind, game.size) if kind else number, []).append(number)
+        groups.setdefault((_sharing_key(game), game.size), []).append(number)
     return list(groups.values())
 
 
@@ -73,9 +71,10 @@ def batched(parts: Iterable[Part], batch_size: int) -> Iterator[tuple[Part, ...]
         yield tuple(batch)
 
 
-def _shared_kind(game: Game) -> str:
-    """Empty for a game that has its batches to itself. Those that share one share a backend."""
-    return batch_kind(game) or "" if valued_kind(game) else ""
+def _sharing_key(game: Game) -> tuple[str, str, str]:
+    """Games that have the same one have one backend, and one valuer."""
+    recipe = game.recipe if isinstance(game, CharacteristicGame) else None
+    return game.kind, valued_form(game, "cpu") or "", recipe.distribution if recipe else ""
 
 
 def _cost(size: Size) -> int:

@@ -34,6 +34,7 @@ class Counter:
         self.schedule_position = 0.0
         self.made_bits, self.running = False, True
         self._spent_before_first = 0
+        self._paid_coalitions = 0  # 1 if the second half of an evaluation is yet to be used
 
         targets = batch.targets()
         self._may_stop = self.patience is not None or bool(np.isfinite(targets).any())
@@ -99,6 +100,15 @@ class Counter:
         moves = self.checks.moves(partitions, agents, partners, swaps=True)
         return self._moves(moves, step).view(agents.shape)
 
+    def coalitions(self, members: Any, step: Step) -> Tensor:
+        members, paid = self.checks.coalitions(members), self._paid_coalitions
+        evaluations = self.allowed((members.shape[1] - paid + 1) // 2)
+        count = min(members.shape[1], paid + 2 * evaluations)
+        self._paid_coalitions = paid + 2 * evaluations - count
+        self._spend(evaluations)
+        values = self.evaluator.coalitions(members, count, step) if count else None
+        return self._padded(values, members.shape[1])
+
     def fitness(self, bits: Tensor, step: Step) -> Tensor:
         """Only a repaired individual is a partition, and can be its trial's best."""
         self.made_bits = True
@@ -108,8 +118,7 @@ class Counter:
             eligible = torch.where(valid[:, : values.shape[1]], values, -math.inf)
             self.charge(eligible, decode(bits, step))
         else:  # some rows or trials alone
-            none = values.new_full((step.batch, values.shape[1]), -math.inf)
-            self._record(none, lambda _: self.best)
+            self._spend(values.shape[1])
         return self._padded(values, bits.shape[1])
 
     def charge(self, values: Tensor | None, partitions: Tensor) -> Tensor:
@@ -156,6 +165,11 @@ class Counter:
         if self._may_stop:
             self._stop_at.masked_fill_(improved, self.spent + (self.patience or _NEVER))
             self._stop_at.masked_fill_(self.best_value >= self._targets, 0)
+
+    def _spend(self, evaluations: int) -> None:
+        """Charges for candidates that cannot be a trial's best."""
+        none = self._targets.new_full((len(self._trial), evaluations), -math.inf)
+        self._record(none, lambda _: self.best)
 
     def _evaluations(self) -> Tensor:
         return self._charged if self._may_stop else torch.full_like(self._charged, self.spent)
@@ -215,6 +229,19 @@ class CandidateChecks:
         if step.games.padded:
             partitions = partitions.long() * step.games.real_agents()[:, 0]
         return self._rows(source, partitions)
+
+    def coalitions(self, members: Any) -> Tensor:
+        step = self.step
+        if not (
+            isinstance(members, Tensor)
+            and (members.dtype, members.device, members.dim()) == (torch.bool, step.device, 3)
+            and members.shape[::2] == (step.batch, step.n)
+        ):
+            raise InputError(
+                f"step.coalition_values: members must be torch.bool of shape (batch, k, n) = "
+                f"({step.batch}, k, {step.n}) on {step.device}, not {_described(members)}"
+            )
+        return members & step.games.real_agents()[:, 0] if step.games.padded else members
 
     def moves(self, partitions: Any, agents: Any, others: Any, swaps: bool) -> Moves:
         """`others` are the partners of swaps, or else the rows."""

@@ -17,7 +17,7 @@ from csgtorch.engine.backends import Backend
 from csgtorch.engine.batching import batched
 from csgtorch.engine.devices import is_out_of_memory
 from csgtorch.engine.per_game import Pair
-from csgtorch.engine.planning import MAX_CHUNK, TrialGroup
+from csgtorch.engine.planning import TrialGroup, max_chunk
 from csgtorch.engine.threads import torch_threads
 from csgtorch.engine.timing import ChunkSizer, Stopwatch
 from csgtorch.errors import InputError, quoted
@@ -155,7 +155,7 @@ class _BatchSearch:
             self.runner.stop(np.full(len(self.batch), mask))
 
     def _next_chunk(self) -> int:
-        limit = min(self.sizer.generations(self.batch), MAX_CHUNK)
+        limit = min(self.sizer.generations(self.batch), max_chunk(self.batch.algorithm))
         if self.observer.callback is None:
             return limit
         return min(-self.runner.generation % self.observer.every + 1, limit)

@@ -27,7 +27,7 @@ from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.engine.timing import piloted_budget
 from csgtorch.errors import InputError, notices
 from csgtorch.games.game import Game
-from csgtorch.kernels.table import valued_kind, why_not_fused
+from csgtorch.kernels.table import valued_form, why_not_fused
 
 
 class Runtime(NamedTuple):
@@ -53,7 +53,8 @@ class Job(BatchPlanner):
         error in a user's code shows before any result does.
         """
         self.check_all_fit(games)
-        started, examples = time.perf_counter(), {(x.kind, valued_kind(x)): x for x in games}
+        examples = {(game.kind, valued_form(game, self.kernels)): game for game in games}
+        started = time.perf_counter()
         if not examples.keys() <= self._compiled:
             self._compile(list(examples.values()))
             self.check_all_fit(games)  # a fallback can need more memory
@@ -111,7 +112,7 @@ class Job(BatchPlanner):
     def _compile(self, examples: list[Game]) -> None:
         pairs = list(itertools.product(self.groups, examples))
         for game in examples:
-            if valued_kind(game) is None:
+            if valued_form(game, self.kernels) is None:
                 game.value(range(game.n))  # compiles whatever its values need
         messages = self._check_cuda_kernels(pairs) if self.kernels == "cuda" else []
         _compile_in_parallel([self.backend_for(*pair) for pair in pairs])
@@ -125,7 +126,8 @@ class Job(BatchPlanner):
         failed = [
             (group, backend, f"the CUDA kernels cannot be used ({cause})")
             for group, backend in backends
-            if backend.kernels and (cause := kernel_problem(backend.fused_search, self.device))
+            if backend.kernels
+            and (cause := kernel_problem(backend.fused_search, backend.form, self.device))
         ]
         can_leave = self.device.type == "cuda" and self.options.backend != "triton"
         for _, backend, problem in failed if can_leave else ():
@@ -178,7 +180,8 @@ class Job(BatchPlanner):
 
 def _compile_in_parallel(backends: list[Backend]) -> None:
     """Compiles the first kernel in this process, and meanwhile the others on any free cores."""
-    distinct = list({one.fused_search: one for one in backends if one.kernels == "cpu"}.values())
+    on_cpu = [one for one in backends if one.kernels == "cpu"]
+    distinct = list({(one.fused_search, one.form): one for one in on_cpu}.values())
     with ExitStack() as stack:
         waits = [stack.enter_context(backend.precompiling()) for backend in distinct[1:]]
         for backend, wait in zip(distinct, [lambda: None, *waits], strict=False):

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import torch
 
 from csgtorch.algorithms.algorithm import DEFAULT_POP, MAX_POP, UnknownParameterError
+from csgtorch.algorithms.partitions import Initialiser, checked_initialiser
 from csgtorch.algorithms.trial_batch import Budget
 from csgtorch.engine.devices import checked_device
 from csgtorch.engine.per_game import Target
@@ -36,8 +37,10 @@ class Options:
         target: a trial stops at this value. "best" is the value that `solve` finds for its game,
             and "95%" that share of it.
         patience: a trial stops after this many evaluations that do not improve its best.
-        start: the first population: a `Solution`, a partition (n,), or several (k, n), which are
-            repeated to fill it; or a mapping from each game, or its name, to one of those.
+        initialiser: what makes the first population of algorithms that set none: see `Algorithm`.
+        start: instead, the first population itself: a `Solution`, a partition (n,), or several
+            (k, n), which are repeated to fill it; or a mapping from each game, or its name, to one
+            of those.
         seed: with the game and the trial's number, it fixes every draw.
         time_limit: the seconds for each reference solve, as for a target, and for each baseline.
         device: "auto", "cpu", "cuda" or "cuda:N". Without CUDA, the CPU is used.
@@ -62,6 +65,7 @@ class Options:
     seconds: float | None = None
     target: float | str | None = None
     patience: int | None = None
+    initialiser: Initialiser | None = None
     start: Any = None
     seed: int = 0
     time_limit: float = 1
@@ -92,6 +96,12 @@ class Options:
         }
         if self.target is not None:
             checked["target"] = str(Target.of(self.target))
+        if self.initialiser is not None:
+            is_count = isinstance(self.initialiser, str) and self.initialiser.isdecimal()
+            given = int(str(self.initialiser)) if is_count else self.initialiser
+            checked["initialiser"] = checked_initialiser(given)
+            if self.start is not None:
+                raise InputError("give either an initialiser or a start, not both")
         if self.batch_size is not None:
             checked["batch_size"] = checked_integer("batch size", self.batch_size, 1)
         vars(self).update(checked)
@@ -118,7 +128,7 @@ class Options:
         """The options of one batch on a cluster. Its start travels with the batch."""
         # By default, Dask gives a worker a thread for each core, and each runs a batch.
         threads = self.thread_count // self.workers if self.workers else self.threads
-        local: Any = dict.fromkeys(("workers", "scheduler", "client", "start"))
+        local: Any = dict.fromkeys(("workers", "scheduler", "client", "initialiser", "start"))
         return replace(self, threads=threads or 1, **local)
 
     def _check_cluster(self) -> None:

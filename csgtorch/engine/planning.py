@@ -11,6 +11,7 @@ import torch
 from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.trial_batch import Budget, Part
 from csgtorch.encoding.draws import PLANE_SIDE
+from csgtorch.encoding.scoring import needs_bits, table_bytes
 from csgtorch.engine.backends import Backend, definition_bytes, shape_of
 from csgtorch.engine.batching import batched, game_groups, padded_size, setting_groups, size_groups
 from csgtorch.engine.devices import choose_device, free_memory
@@ -18,19 +19,17 @@ from csgtorch.engine.options import Options
 from csgtorch.engine.per_game import Pair, PerGame
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.game import Game, Size
-from csgtorch.games.registry import part_for
 from csgtorch.kernels.cuda.occupancy import GpuProperties
-from csgtorch.kernels.table import RUNNERS, valued_kind, why_not_fused
+from csgtorch.kernels.table import fused_entry, valued_form, why_not_fused
 from csgtorch.runtime.resources import bytes_text
 
 MAX_AGENTS = PLANE_SIDE
 MAX_CELLS = 2**31  # within one trial, the kernels' offsets are 32-bit
-MAX_CHUNK = 512  # generations in one call of a runner, which bounds the history held
 
 _SHARE_OF_FREE_MEMORY = 0.8
 # A larger batch gains nothing, and this keeps a long sweep's memory flat and small.
 _HOST_BATCH_BYTES = 2**28
-_HISTORY_BYTES = 4 * 8 * MAX_CHUNK
+_HISTORY_BYTES = 32  # for each generation of a chunk
 
 # The trial numbers that are still to run, in order. A pair that is left out has none.
 PendingTrials = Mapping[Pair, Sequence[range]]
@@ -97,16 +96,13 @@ class BatchPlanner:
 
     def backend_for(self, group: SettingGroup, game: Game | None) -> Backend:
         """The fastest that covers the search and the game. None stands for a skill game."""
-        algorithm, kind = group.algorithm, "skill" if game is None else valued_kind(game)
-        kernels = self.kernels if kind and group.has_kernels else None
-        fused = None
-        if kind and kernels and not why_not_fused(algorithm, kernels):
-            fused = RUNNERS.get((type(algorithm), kind, kernels))
-        # Plain tensor ops encode partitions to value them, unless the kind has a way of its own.
-        encodes = not kernels and not (game and part_for(game, "partition_scorer"))
-        in_partitions = group.in_partitions and not encodes
+        algorithm, form = group.algorithm, valued_form(game, self.kernels) if game else "skill"
+        kernels = self.kernels if form and group.has_kernels else None
+        is_fused = kernels and not why_not_fused(algorithm, kernels)
+        fused = fused_entry(algorithm) if is_fused else None
+        in_partitions = group.in_partitions and bool(kernels or (game and not needs_bits(game)))
         threads = self.options.thread_count
-        return Backend(self.device, threads, kernels, fused, in_partitions, self.gpu)
+        return Backend(self.device, threads, kernels, fused, in_partitions, self.gpu, form)
 
     def check_fits(self, name: str, size: Size, game: Game | None = None) -> None:
         """Refuses a game that one trial could not be run on. A random one need not be drawn."""
@@ -173,8 +169,12 @@ class BatchPlanner:
             size = self.memory_limit // 4 // trial_bytes  # one state should hold all the trials
         elif size is None:
             size = backend.best_batch_size(group.algorithm, games[-1], budget)
-            host_bytes = _HISTORY_BYTES + 64 * games[-1].n if backend.on_gpu else trial_bytes
+            history = _HISTORY_BYTES * max_chunk(group.algorithm)
+            host_bytes = history + 64 * games[-1].n if backend.on_gpu else trial_bytes
             size = min(size, max(_HOST_BATCH_BYTES // host_bytes, backend.threads))
+        if stored := table_bytes(games[-1]):  # a batch copies its games' tables into one array
+            games_at_once = max(1, _HOST_BATCH_BYTES // stored)
+            size = min(size, games_at_once * self.options.trials * len(group.numbers))
         return max(1, min(size, self.memory_limit // trial_bytes))
 
     def _game_groups(self, group: SettingGroup, games: Sequence[Game]) -> list[list[int]]:
@@ -207,7 +207,12 @@ class BatchPlanner:
         needed = backend.trial_bytes(group.algorithm, size)
         if self.needs_state and not group.in_partitions:
             needed = max(needed, definition_bytes(group.algorithm, size))
-        return needed + _HISTORY_BYTES
+        return needed + _HISTORY_BYTES * max_chunk(group.algorithm)
+
+
+def max_chunk(algorithm: Algorithm) -> int:
+    """The generations in one call of a runner, which bounds the history that is held."""
+    return 4096 if algorithm.sequential else 512
 
 
 def usable_memory(device: torch.device) -> int:

@@ -4,7 +4,6 @@ import os
 import shutil
 import sys
 import sysconfig
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
@@ -14,7 +13,7 @@ from typing import Any
 import torch
 
 from csgtorch.algorithms.algorithm import Algorithm
-from csgtorch.algorithms.anneal import Anneal
+from csgtorch.algorithms.ga import GA
 from csgtorch.algorithms.partitions import initial_partitions
 from csgtorch.algorithms.trial_batch import Budget, Part, Runner, TrialBatch
 from csgtorch.encoding.draws import Draws
@@ -22,18 +21,21 @@ from csgtorch.encoding.evaluator import Evaluator
 from csgtorch.encoding.fitness import fitness
 from csgtorch.encoding.population import decode, encode
 from csgtorch.encoding.repair import kept_rows, repair_rows
+from csgtorch.engine.backends import example_of
 from csgtorch.engine.devices import GUIDE, cause_of
 from csgtorch.errors import notices
-from csgtorch.games.generators import GeneratorOptions, random_game_of
-from csgtorch.kernels.table import RUNNERS, VALUED_KINDS, fused_entry
+from csgtorch.games.generators import GeneratorOptions
+from csgtorch.kernels.table import fused_entry
 
 _TRIALS_ON_A_GPU = 32  # of each game, since a race may be rare
 _MIN_MAJOR_CAPABILITY = 7  # below it, Triton's compiler fails and prints all of its PTX
 
 
 @cache
-def kernel_problem(search: type[Algorithm] | None, device: torch.device) -> str | None:
-    """Why a search's fused CUDA kernels cannot be used, if they cannot. The result is cached.
+def kernel_problem(
+    search: type[Algorithm] | None, form: str | None, device: torch.device
+) -> str | None:
+    """Why a search's CUDA kernels for a form of game cannot be used, or None. It is cached.
 
     None stands for the kernel that values any search's partitions.
     """
@@ -46,7 +48,7 @@ def kernel_problem(search: type[Algorithm] | None, device: torch.device) -> str 
         elsewhere = ": it is released for Linux only, and triton-windows is untested"
         return f"Triton is not installed{elsewhere * (sys.platform != 'linux')}; {GUIDE}"
     try:
-        _check(search, device) if search else _check_evaluator(device)
+        _check(search, form, device) if search else _check_evaluator(form, device)
     except Exception as error:  # Triton's errors have no common base
         return f"{(gpu and _missing_tool()) or cause_of(error)}; {GUIDE}"
     return None
@@ -62,43 +64,39 @@ def _missing_tool() -> str | None:
     return None
 
 
-def _check(search: type[Algorithm], device: torch.device) -> None:
+def _check(search: type[Algorithm], form: str | None, device: torch.device) -> None:
     """Compiles, and compares single steps with the definition, and whole chunks with those.
 
     The batch is padded, and its larger game spreads each phase over several warps. So a
     barrier that failed would show, within a generation or between two.
     """
-    entry = RUNNERS[search, "skill", "cuda"]
-    runner_type = entry.runner("cuda")
+    entry = fused_entry(search())
+    assert entry
     notices.warning("Compiling and checking the CUDA kernels for %s.", search.name)
-    for batch in _batches(search(**entry.checked_with), entry.kinds, device):
-        _check_runner(runner_type, batch, device)
+    _check_runner(entry.runner("cuda"), _batch(search(**entry.checked_with), form, device), device)
 
 
-def _check_evaluator(device: torch.device) -> None:
+def _check_evaluator(form: str | None, device: torch.device) -> None:
     from csgtorch.kernels.cuda.evaluator import CudaEvaluator
 
     notices.warning("Compiling and checking the CUDA kernels for partitions.")
-    for batch in _batches(Anneal(), VALUED_KINDS, device):
-        step = batch.first_step(device)
-        partitions = initial_partitions(step) * step.games.real_agents()[:, 0]
-        evaluators = CudaEvaluator(batch, device), Evaluator()
-        if not torch.equal(*(one.partitions(partitions, step.pop, step) for one in evaluators)):
-            raise DisagreementError("a partition's value differs from the definition's")
+    batch = _batch(GA(), form, device)
+    step = batch.first_step(device)
+    partitions = initial_partitions(step) * step.games.real_agents()[:, 0]
+    evaluators = CudaEvaluator(batch, device), Evaluator()
+    if not torch.equal(*(one.partitions(partitions, step.pop, step) for one in evaluators)):
+        raise DisagreementError("a partition's value differs from the definition's")
 
 
-def _batches(
-    algorithm: Algorithm, kinds: tuple[str, ...], device: torch.device
-) -> Iterator[TrialBatch]:
+def _batch(algorithm: Algorithm, form: str | None, device: torch.device) -> TrialBatch:
     from triton import knobs
 
     n, pop = (17, 5) if knobs.runtime.interpret else (36, 40)  # the interpreter has no warps
     trials = range(_TRIALS_ON_A_GPU if device.type == "cuda" else 1)
     sizes = GeneratorOptions(n, 9, 6, density=0.4, seed=1), GeneratorOptions(5, 3, 4, seed=1)
-    for kind in kinds:
-        games, setting = (random_game_of(kind, size) for size in sizes), algorithm.with_pop(pop)
-        parts = tuple(Part(at, game, 0, setting, trials) for at, game in enumerate(games))
-        yield TrialBatch(parts, 0, Budget.of(evaluations=4 * pop + 3))
+    games, setting = (example_of(form, size) for size in sizes), algorithm.with_pop(pop)
+    parts = tuple(Part(at, game, 0, setting, trials) for at, game in enumerate(games))
+    return TrialBatch(parts, 0, Budget.of(evaluations=pop * (2 if setting.sequential else 4) + 3))
 
 
 def _check_runner(runner_type: Any, batch: TrialBatch, device: torch.device) -> None:
@@ -135,11 +133,13 @@ def check_step(runner: Runner, batch: TrialBatch) -> int:
                 f"{what} differs from the definition's in generation {generation}"
             )
 
-    step = batch.first_step(after.values.device)
+    step = batch.first_step(after[0].device)
     step = replace(step, start=batch.start(step))
     before = before or algorithm.init(step)
     step = replace(step, draws=Draws(step.draws.keys, generation))
     asked, state = algorithm.ask(before, step)
+    if algorithm.asks_partitions:  # as the engine does, it puts padded agents in row 0
+        asked = asked * step.games.real_agents()[:, 0]
     if step.start is not None and not generation:
         asked = step.start if algorithm.asks_partitions else encode(step.start, step)
     bits = encode(asked, step) if algorithm.asks_partitions else asked
@@ -150,7 +150,8 @@ def check_step(runner: Runner, batch: TrialBatch) -> int:
     require(not unexplained.any(), "a repaired column")
 
     values = fitness(position, step)
-    values[:, batch.budget.total_evaluations(step.pop) - generation * step.pop :] = -torch.inf
+    spent = step.pop + (generation - 1) * batch.generation_size if generation else 0
+    values[:, batch.budget.total_evaluations(step.pop) - spent :] = -torch.inf
     told = decode(position, step) if algorithm.asks_partitions else position
     expected = algorithm.tell(state, told, values, step)
     for name, ours, theirs in zip(expected._fields, after, expected, strict=True):

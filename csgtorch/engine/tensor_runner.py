@@ -74,7 +74,7 @@ class TensorRunner:
         chunk = self.counter.chunk()
         if np.isneginf(chunk.best_values).any():
             raise InputError(
-                f"{self.algorithm.name} spent its budget on csgtorch.fitness of unrepaired bits, "
+                f"{self.algorithm.name} spent its budget on single coalitions or unrepaired bits, "
                 "before it scored any partition"
             )
         return chunk

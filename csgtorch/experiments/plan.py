@@ -48,8 +48,9 @@ class Plan:
                     f"the algorithm {quoted(label)} is given twice; each needs a name of its own, "
                     "so name them in a dict"
                 )
-            needs_pop = isinstance(entry, Algorithm) and not entry.pop
-            algorithms[label] = entry.with_pop(options.pop) if needs_pop else entry
+            if isinstance(entry, Algorithm):
+                entry = entry.with_defaults(options.pop, options.initialiser)
+            algorithms[label] = entry
         if not algorithms:
             raise InputError("there are no algorithms to run")
         return cls(algorithms, options, **facts)

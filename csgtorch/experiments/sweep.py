@@ -179,7 +179,8 @@ class Sweep:
         """
         executor, given = self.pipeline.executor, self.plan.options.target
         if evaluations is not None:
-            last = (evaluations - 1) // (self.plan.searches[label].pop or 1)
+            search = self.plan.searches[label]
+            last = (evaluations - 1) // (1 if search.sequential else search.pop or 1)
 
             def stop(generation: int, _: object) -> None:
                 if generation >= last:

@@ -15,9 +15,7 @@ class Kind(NamedTuple):
 
     file_format: Any = None  # a `Format`: its JSON keys, reader and writer
     generator: Any = None  # from `GeneratorOptions` to a game
-    scorer: Any = None  # from a game and a device to its batched value function
-    batch_scorer: Any = None  # in its place, one for several games, which then share batches
-    partition_scorer: Any = None  # or one that values partitions, so that no bits are made
+    scorer: Any = None  # for a user's kind, from a game and a device to its batched value function
     tabulator: Any = None  # from a game to a `Fill` of its table of values, or to None
     plugins: Any = None  # from a `Request` to the `Plugins` that solve it
     formulation: Any = None  # from a simple game to the MIP of its winning coalitions
@@ -36,14 +34,12 @@ KINDS = {
     "threshold": Kind(
         file_format="files.game_formats:THRESHOLD",
         generator="games.generators:threshold",
-        scorer="encoding.scoring:threshold",
         tabulator="games.tabulators:threshold",
         plugins="solvers.simple.threshold:plugins",
         formulation="solvers.simple.threshold:formulation",
         payoffs="payoff_division.kinds.skill:ThresholdMethods",
     ),
     "function": Kind(
-        scorer="encoding.scoring:function",
         tabulator="games.tabulators:function",
         plugins="solvers.function:plugins",
         payoffs="payoff_division.kinds.skill:FunctionMethods",
@@ -51,7 +47,6 @@ KINDS = {
     "voting": Kind(
         file_format="files.game_formats:VOTING",
         generator="games.generators:voting",
-        batch_scorer="encoding.scoring:voting_games",
         tabulator="games.tabulators:voting",
         plugins="solvers.simple.voting:plugins",
         formulation="solvers.simple.voting:formulation",
@@ -60,7 +55,6 @@ KINDS = {
     "graph": Kind(
         file_format="files.game_formats:GRAPH",
         generator="games.generators:graph",
-        batch_scorer="encoding.scoring:graph_games",
         tabulator="games.tabulators:graph",
         plugins="solvers.graph.plugins:plugins",
         payoffs="payoff_division.kinds.graph:GraphMethods",
@@ -76,7 +70,6 @@ KINDS = {
     "characteristic": Kind(
         file_format="files.game_formats:CHARACTERISTIC",
         generator="games.generators:characteristic",
-        partition_scorer="encoding.characteristic:partition_scorer",
         tabulator="games.tabulators:characteristic",
         plugins="solvers.characteristic.plugins:plugins",
         payoffs="payoff_division.kinds.characteristic:CharacteristicMethods",

@@ -40,3 +40,17 @@ def positions(lengths: ArrayLike) -> tuple[NDArray[np.int64], NDArray[np.int64]]
     starts = starts_of(lengths)
     run = np.arange(len(starts) - 1).repeat(np.diff(starts))
     return run, np.arange(len(run)) - starts[run]
+
+
+def stacked(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """One-dimensional arrays as rows, padded with 0."""
+    lengths = np.array(list(map(len, arrays)))
+    rows = np.zeros((len(arrays), lengths.max()), arrays[0].dtype)
+    rows[positions(lengths)] = np.concatenate(arrays)
+    return rows
+
+
+def joined(tables: Sequence[NDArray[Any]]) -> tuple[NDArray[Any], NDArray[np.int64]]:
+    """One-dimensional arrays end to end, and where each starts. A single one is not copied."""
+    starts = starts_of(list(map(len, tables)))[:-1]
+    return np.concatenate(tables) if len(tables) > 1 else tables[0], starts

@@ -1,4 +1,4 @@
-"""A batch's skill games, reduced to the tasks and skills that can add to a score."""
+"""A batch's games with tasks, reduced to the tasks and skills that can add to a score."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,14 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.games.game import Game
-from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.stacking import Cells, positions, starts_of
-
-
-def as_skill_game(game: Game) -> SkillGame:
-    """The engine hands a kernel no other kind."""
-    assert isinstance(game, SkillGame)
-    return game
 
 
 class FeasibleTasks(NamedTuple):
@@ -34,7 +27,7 @@ class FeasibleTasks(NamedTuple):
 
     @classmethod
     def of(cls, given: Sequence[Game]) -> "FeasibleTasks":
-        games = list(map(as_skill_game, given))
+        games: list[Any] = [getattr(game, "skill_game", game) for game in given]
         owns = Cells.of([game.owns for game in games])
         needs = Cells.of([game.needs for game in games])
         m, r = np.array([(game.m, game.r) for game in games]).T

@@ -10,12 +10,14 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from csgtorch.algorithms.anneal import Chain
 from csgtorch.algorithms.partitions import Population, initial_partitions
 from csgtorch.algorithms.random_search import Sample
+from csgtorch.algorithms.tabu import Trajectory
 from csgtorch.algorithms.trial_batch import Chunk, Improvements, TrialBatch
-from csgtorch.encoding.game_batch import scale_of
 from csgtorch.encoding.population import encode
 from csgtorch.encoding.repair import repair_rows
+from csgtorch.encoding.scoring import scale_of
 from csgtorch.encoding.step import Step
 from csgtorch.games.stacking import positions
 from csgtorch.kernels.constants import UNSCORED
@@ -52,10 +54,10 @@ class FusedRunner(ABC):
     def __init__(self, batch: TrialBatch, device: torch.device) -> None:
         self.batch, self.device, self.generation = batch, device, 0
         self.evaluations = batch.budget.total_evaluations(batch.pop)
-        self.last_generation = batch.budget.last_generation(batch.pop)
+        self.last_generation = batch.last_generation
         self.scales = scales_of(batch)
         patience = batch.budget.patience  # in generations:
-        self.patience = -(-patience // batch.pop) if patience else self.last_generation
+        self.patience = -(-patience // batch.generation_size) if patience else self.last_generation
         self.has_start = batch.has_start or batch.algorithm.asks_partitions
         self._stops = np.full(len(batch), self.last_generation + 1)  # the host's copy
 
@@ -122,7 +124,8 @@ class FusedRunner(ABC):
         return Chunk(best_scores / self.scales, spent, improvements)
 
     def _spent(self, generations: Any) -> Any:
-        return np.minimum(self.batch.pop * generations, self.evaluations)
+        spent = self.batch.pop + self.batch.generation_size * (generations - 1)
+        return np.minimum(spent, self.evaluations) * (generations > 0)
 
     def best_partitions(self) -> NDArray[Any]:
         return self._view(self.trials.best).cpu().numpy()
@@ -139,6 +142,24 @@ class FusedRunner(ABC):
 
     def state_with(self, position: Tensor, values: Tensor) -> Any:
         return Sample(position, values)
+
+    def chain(self, median_loss: Any) -> Chain:
+        """Annealing's state. The chain is a trial's first individual."""
+        values = self.as_values(self.trials.scores)[:, :1]
+        return Chain(self._current(), values, self._view(median_loss)[:, None].clone())
+
+    def tenures(self) -> NDArray[np.int64]:
+        """(batch,): tabu search's tenure, in generations."""
+        sizes = np.array([game.n for game in self.batch.distinct_games])[self.batch.game_of_trial()]
+        return np.ceil(self.batch.parameter("tenure") * sizes).astype(np.int64)
+
+    def trajectory(self, tabu_until: Any) -> Trajectory:
+        """Tabu search's state, from a (batch, n + 1) array."""
+        until = self._view(tabu_until)[:, None, :-1].double()
+        return Trajectory(self._current(), until, self.as_values(self.trials.best_score))
+
+    def _current(self) -> Tensor:
+        return self._by_individual(self.trials.position)[:, :1].long()
 
     def as_bits(self, rows: Any) -> Tensor:
         """An array of agents' rows as repaired (batch, individuals, rows, n + m) bits."""

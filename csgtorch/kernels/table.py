@@ -1,9 +1,10 @@
-"""The table of fused runners, by search, kind of game and device.
+"""The table of fused runners. Each runs on both devices, over any valuer.
 
 It holds what a plan needs to know before any kernel is imported, since the machine that plans may
 have neither a GPU nor Triton.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -15,19 +16,23 @@ from csgtorch.algorithms.algorithm import Algorithm
 from csgtorch.algorithms.anneal import Anneal
 from csgtorch.algorithms.ga import GA
 from csgtorch.algorithms.random_search import RandomSearch
+from csgtorch.algorithms.tabu import Tabu
+from csgtorch.encoding.scoring import form_of, scale_of
 from csgtorch.encoding.step import Step
+from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
-from csgtorch.games.skill_game import SkillGame
-from csgtorch.games.voting_game import VotingGame
+from csgtorch.kernels.valuers import VALUERS
 
-VALUED_KINDS = "skill", "graph", "voting"  # kernels value any search's partitions of these
-# Kernels compare scores, and tensor ops values. Past this, two scores could round to one value.
+_CPU_ONLY_FORMS = ("flow",)
+# Kernels compare scores, and tensor ops values. Past this, dividing two scores by anything but a
+# power of two could give one value.
 _MAX_SCORE = 2**51
+_MAX_POP_TO_RANK = 4096  # the GA's CUDA kernel compares every pair of individuals
 
 
 class Cost(NamedTuple):
-    """What a search adds for each individual, for each of its agents' columns, and for each bit.
+    """What a search adds for each individual, column and bit, and for each agent of a trial.
 
     Work is in one GPU thread's instructions, in the worst case.
     """
@@ -35,6 +40,7 @@ class Cost(NamedTuple):
     individual_bytes: int = 0
     column_bytes: int = 0
     bit_bytes: int = 0
+    agent_bytes: int = 0
     column_work: int = 600
     bit_work: int = 25
     float64_bit_work: int = 0
@@ -48,17 +54,15 @@ class Fused(NamedTuple):
         module: the file in `kernels/cpu` and in `kernels/cuda` that defines its `Runner`.
         tolerance: from the state after `ask` and the step, the (batch, pop, n) columns whose draws
             lie within rounding of a threshold. None if its trials equal the tensor ops' exactly.
-        uncovered: from a setting, the name of a variant that the kernels lack, or None.
+        uncovered: from a setting and the device, the variant that the kernels lack, or None.
         checked_with: parameters that take the self-check through every branch.
     """
 
     search: type[Algorithm]
     module: str
-    kinds: tuple[str, ...] = ("skill",)
-    devices: tuple[str, ...] = ("cpu", "cuda")
     cost: Cost = Cost()
     tolerance: Callable[[Any, Step], Tensor] | None = None
-    uncovered: Callable[[Any], str | None] = lambda _: None
+    uncovered: Callable[[Any, str], str | None] = lambda *_: None
     checked_with: Mapping[str, Any] = {}
 
     def runner(self, device: str) -> Any:
@@ -72,7 +76,7 @@ _FUSED = (
         "bpso",
         cost=Cost(column_bytes=4, bit_bytes=4),
         tolerance=bpso.near_threshold,
-        uncovered=lambda setting: None if setting.write_back else "write_back=false",
+        uncovered=lambda setting, _: None if setting.write_back else "write_back=false",
         checked_with={"inertia": (0.5, 1.5), "clamp": 2},  # the lazy step and the dense one
     ),
     Fused(
@@ -84,38 +88,48 @@ _FUSED = (
     Fused(
         RandomSearch,
         "random_search",
-        uncovered=lambda setting: setting.initialiser and "random search with an initialiser",
+        uncovered=lambda setting, _: (
+            None if setting.initialiser in (None, "paper") else "random search with an initialiser"
+        ),
     ),
-    Fused(Anneal, "anneal", VALUED_KINDS, cost=Cost(8, 4, column_work=100, bit_work=0)),
-    Fused(GA, "ga", VALUED_KINDS, devices=("cpu",)),
+    Fused(Anneal, "anneal", Cost(agent_bytes=64, column_work=0, bit_work=0)),
+    Fused(Tabu, "tabu", Cost(agent_bytes=72, column_work=0, bit_work=0)),
+    Fused(
+        GA,
+        "ga",
+        Cost(individual_bytes=32, column_bytes=8, column_work=200, bit_work=0),
+        uncovered=lambda setting, device: (
+            f"a GA with a pop above {_MAX_POP_TO_RANK:,} on a GPU"
+            if device == "cuda" and (setting.pop or 0) > _MAX_POP_TO_RANK
+            else None
+        ),
+    ),
 )
-RUNNERS = {
-    (one.search, kind, device): one
-    for one in _FUSED
-    for kind in one.kinds
-    for device in one.devices
-}
 
 
-def valued_kind(game: Game) -> str | None:
-    """The kind as which kernels value this game's partitions, or None if they cannot."""
-    if isinstance(game, GraphGame) and game.total_weight > _MAX_SCORE:
+def valued_form(game: Game, device: str) -> str | None:
+    """The game's form if kernels on "cpu" or "cuda" have a valuer for it, and otherwise None."""
+    form = form_of(game)
+    if form not in VALUERS or (device != "cpu" and form in _CPU_ONLY_FORMS):
         return None
-    built_in = SkillGame, GraphGame, VotingGame
-    return next((one.kind for one in built_in if isinstance(game, one)), None)
+    if math.frexp(scale_of(game))[0] == 0.5:  # a power of two
+        return form
+    if isinstance(game, CharacteristicGame):
+        return form if game.n * game.search_source.largest <= _MAX_SCORE else None
+    return None if isinstance(game, GraphGame) and game.total_weight > _MAX_SCORE else form
 
 
 def fused_entry(algorithm: Algorithm) -> Fused | None:
-    """The entry of this search's class, whatever kinds and devices it covers."""
+    """The entry of this search's class, if it has one."""
     return next((one for one in _FUSED if one.search is type(algorithm)), None)
 
 
 def why_not_fused(algorithm: Algorithm, device: str) -> str | None:
     """The part of this search that no fused kernel on "cpu" or "cuda" covers, or None."""
-    if (entry := fused_entry(algorithm)) is None or device not in entry.devices:
+    if (entry := fused_entry(algorithm)) is None:
         return algorithm.name
     if algorithm.repair is not None:
         return "a replaced repair"
     if callable(algorithm.initialiser):
         return "an initialiser that is a function"
-    return entry.uncovered(algorithm)
+    return entry.uncovered(algorithm, device)

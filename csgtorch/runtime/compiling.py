@@ -12,7 +12,7 @@ import re
 import subprocess
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
@@ -24,7 +24,7 @@ from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
 from csgtorch.errors import notices
 
@@ -99,6 +99,20 @@ def inlined(function: Callable[..., Any]) -> Any:
 def phase(function: Callable[..., Any]) -> Any:
     """A helper with loops of its own: large enough that a copy for each caller would not pay."""
     return _helper(forceinline=False)(function)
+
+
+def by_first_argument(helpers: Mapping[type, Callable[..., Any]]) -> Any:
+    """A helper that stands for one of these, by the named tuple that is its first argument.
+
+    A kernel that calls it is compiled for each class on first use, with that helper alone.
+    """
+
+    def generic(*arguments: Any) -> Any:
+        raise TypeError("only a kernel can call this")
+
+    options = {"pipeline_class": _HelperCompiler, "forceinline": True, **_OPTIONS}
+    overload(generic, options, strict=False)(lambda *types: helpers[types[0].instance_class])
+    return generic
 
 
 @intrinsic

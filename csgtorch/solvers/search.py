@@ -31,7 +31,7 @@ def search_plugins(algorithm: Algorithm, request: Request) -> Plugins:
     # The clock is read between generations, so a slow function gets few trials at once.
     if (fitting := game.coalitions_at_once // (options.pop * game.n) + 1) < options.trials:
         options = replace(options, batch_size=fitting)
-    settings = {algorithm.name: algorithm.with_pop(algorithm.pop or options.pop)}
+    settings = {algorithm.name: algorithm.with_defaults(options.pop, None)}
     job = Job(settings, options)
     starts = {} if request.start is None else checked_starts(request.start, [game], settings)
 

@@ -15,9 +15,8 @@ from triton.backends.compiler import GPUTarget
 from triton.runtime import JITFunction
 
 import csgtorch as csg
-from csgtorch.games.generators import GeneratorOptions, random_game_of
 from csgtorch.kernels.cuda.evaluator import CudaEvaluator
-from tests.helpers import CPU, batch_of, runner_for
+from tests.helpers import CPU, batch_of, game_of_kind, runner_for
 
 
 class NoGpu:
@@ -35,8 +34,8 @@ def launched_kernels(capability):
 
     def compile_only(kernel, *arguments, **options):
         compiled = run(kernel, *arguments, **options | {"warmup": True})
-        functions = [one for one in arguments if isinstance(one, JITFunction)]  # `ask`, `score`
-        name = " ".join(one.__name__ for one in functions[:2]) or kernel.__name__
+        functions = [one for one in arguments if isinstance(one, JITFunction)]
+        name = " ".join(one.__name__ for one in functions) or kernel.__name__
         assert binaries.setdefault(name, compiled) is compiled, "compiled twice"
 
     JITFunction.run = compile_only
@@ -45,10 +44,11 @@ def launched_kernels(capability):
             batch = batch_of(csg.random_game(*size), algorithm)
             for groups in 1, 2:
                 runner_for(algorithm, "cuda")(batch, CPU, groups).start(3)
-    for kind in "skill", "graph", "voting":
+    for kind in "skill", "graph", "voting", "threshold", "ndcs":
         for n in 30, 1:
-            batch = batch_of(random_game_of(kind, GeneratorOptions(n)), csg.Anneal(pop=n))
-            runner_for(batch.algorithm, "cuda")(batch, CPU).start(3)
+            for search in csg.Anneal, csg.Tabu, csg.GA, csg.BPSO, csg.BDE:
+                batch = batch_of(game_of_kind(kind, n), search(pop=max(n, search.min_pop)))
+                runner_for(batch.algorithm, "cuda")(batch, CPU).start(3)
             step = batch.first_step(CPU)
             CudaEvaluator(batch, CPU).partitions(csg.initial_partitions(step), n, step)
     return binaries

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import csgtorch as csg
-from csgtorch.encoding.characteristic import partition_scorer
+from csgtorch.encoding.game_batch import GameBatch
 from csgtorch.games.characteristic.distributions import DISTRIBUTIONS
 from csgtorch.solvers.baselines import idp, idp_tensors
 from csgtorch.solvers.core.clock import NEVER
@@ -21,8 +21,10 @@ def test_a_recipe_gives_the_same_integers_on_every_backend(name, n, device):
     partitions = random.integers(random.integers(1, n + 1, (60, 1)), size=(60, n))
     wanted = game.coalition_values(game.members(partitions))
     wanted = np.add.reduceat(wanted, n * np.arange(60))
-    scores = partition_scorer(game, device)(torch.tensor(partitions, device=device))
-    assert scores.tolist() == wanted.tolist()
+    values = GameBatch([game], device).partition_values(
+        torch.tensor(partitions, device=device)[None]
+    )
+    assert (values[0] * game.denominator).tolist() == wanted.tolist()
 
 
 @pytest.mark.parametrize("search", [csg.BPSO(), csg.Anneal(), csg.Tabu()], ids=lambda one: one.name)

@@ -38,7 +38,7 @@ class CudaRules(TorchDispatchMode):
 
 def guarded_run(batch):
     runner = TensorRunner(batch, META)
-    _ = runner.step.games.owns, runner.step.games.score  # uploaded once, on first use
+    _ = runner.step.games.owns, runner.step.games._groups  # uploaded once, on first use
     with CudaRules():
         while not runner.finished():
             runner.run_generation()
@@ -62,19 +62,20 @@ def guarded_run(batch):
 def test_a_generation_never_synchronises_with_the_host(algorithm):
     games = [weighted_game(9, 3, 4), weighted_game(7, 200, 70)]
     runner = guarded_run(batch_of(games, algorithm, evaluations=50, patience=30))
-    assert (runner.generation, runner.counter.best.device) == (3, META)
+    assert (runner.counter.spent, runner.counter.best.device) == (50, META)
 
 
 @pytest.mark.parametrize(
     "game",
     [
         *(random_game_of(kind, GeneratorOptions(9)) for kind in ("threshold", "voting", "graph")),
-        *(csg.FunctionGame(weighted_game(9, m, 4), lambda tasks: tasks.sum(-1)) for m in (3, 30)),
+        csg.FunctionGame(weighted_game(9, 3, 4), lambda tasks: tasks.sum(-1)),
         *(csg.random_game(9, kind="characteristic", distribution=name) for name in DISTRIBUTIONS),
-        *(csg.CharacteristicGame(n, lambda members: members.sum(-1) ** 2) for n in (3, 30)),
+        csg.CharacteristicGame(3, lambda members: members.sum(-1) ** 2),
     ],
 )
 def test_nor_does_another_kind_of_game(game):
+    """A function that is not tabled does, to find the coalitions that it must be given."""
     runner = guarded_run(batch_of(game, csg.BPSO(), generations=1))
     assert runner.counter.best_value.device == META
 

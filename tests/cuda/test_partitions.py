@@ -1,4 +1,4 @@
-"""Annealing, the partitions' kernel and the stop rules in Triton, against the definition."""
+"""The valuers, the searches over them and the stop rules in Triton, against the definition."""
 
 import numpy as np
 import pytest
@@ -9,33 +9,68 @@ from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.encoding.evaluator import Evaluator
 from csgtorch.encoding.step import Moves
 from csgtorch.engine.tensor_runner import TensorRunner
+from csgtorch.games.characteristic.distributions import DISTRIBUTIONS
 from csgtorch.kernels.cuda.evaluator import CudaEvaluator
 from tests.cuda.test_agreement import assert_whole_run_agrees, fused, improvements_of
-from tests.helpers import batch_of, game_of_kind, weighted_game
+from tests.helpers import KINDS_ON_CUDA, batch_of, game_of_kind, weighted_game
 
-each_kind = pytest.mark.parametrize("kind", ["skill", "graph", "voting"])
+each_kind = pytest.mark.parametrize("kind", KINDS_ON_CUDA)
+SETTINGS = {
+    "anneal": csg.grid(csg.Anneal, pop=3, hot=[0.1, 30], rows=40),
+    "tabu": csg.grid(csg.Tabu, pop=3, tenure=[0, 0.5], rows=40),
+    "ga": csg.grid(csg.GA, pop=3, crossover=[0.9], rows=40),
+}
+
+
+def assert_same_trials(batch, device, generations, groups=None):
+    ours, definition = fused(batch, device, groups), TensorRunner(batch, device)
+    assert improvements_of(ours, generations) == improvements_of(definition, generations)
+    for found, wanted in zip(ours.state(), definition.state(), strict=True):
+        assert torch.equal(found, wanted)
+    assert ours.best_partitions().tolist() == definition.best_partitions().tolist()
 
 
 @each_kind
-@pytest.mark.parametrize("sizes", [(1,), (31, 33), (32, 5), (65, 64)])
-def test_annealing_equals_the_definition(kind, sizes, device):
-    games = [game_of_kind(kind, n) for n in sizes]
-    settings = csg.grid(csg.Anneal, pop=5, hot=[0.1, 30], rows=40)
-    assert_whole_run_agrees(batch_of(games, settings, trials=1, evaluations=18), device)
+@pytest.mark.parametrize("search", SETTINGS)
+def test_each_search_on_each_kind(search, kind, device):
+    games = [game_of_kind(kind, n) for n in (7, 4)]
+    assert_same_trials(batch_of(games, SETTINGS[search], trials=1, evaluations=14), device, 4)
 
 
 @each_kind
-def test_programs_can_share_a_trials_chains(kind, device):
-    batch = batch_of(game_of_kind(kind, 12), csg.Anneal(pop=7), evaluations=40)
-    shared, definition = fused(batch, device, 3), TensorRunner(batch, device)
-    assert improvements_of(shared, 4) == improvements_of(definition, 4)
-    assert all(map(torch.equal, shared.state(), definition.state()))
+@pytest.mark.parametrize("search", [csg.BPSO, csg.BDE, csg.RandomSearch])
+def test_the_papers_searches_on_each_kind(search, kind, device):
+    games = [game_of_kind(kind, n) for n in (7, 4)]
+    assert_whole_run_agrees(batch_of(games, search(pop=4), trials=1, evaluations=11), device)
+
+
+@pytest.mark.parametrize("search", SETTINGS)
+@pytest.mark.parametrize("sizes", [(1,), (31, 33), (65, 64)])
+def test_sizes_around_a_word(search, sizes, device):
+    games = [game_of_kind("voting", n) for n in sizes]
+    assert_same_trials(batch_of(games, SETTINGS[search], trials=1, evaluations=11), device, 99)
+
+
+@pytest.mark.parametrize("search", [csg.Anneal(pop=2, hot=1), csg.Tabu(pop=2)], ids=str)
+@pytest.mark.parametrize("kind", ["agent-uniform", "skill"])
+def test_more_trials_than_a_warp_has_lanes(kind, search, device):
+    game = weighted_game(6, 17, 40) if kind == "skill" else game_of_kind(kind, 6)
+    assert_same_trials(batch_of(game, search, trials=33, evaluations=24), device, 15, groups=2)
+
+
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
+def test_each_distribution_is_valued_as_defined(name, device):
+    batch = batch_of([game_of_kind(name, n) for n in (33, 9)], csg.GA(pop=5), trials=1)
+    step = batch.first_step(device)
+    partitions = csg.initial_partitions(step) * step.games.real_agents()[:, 0]
+    ours, defined = CudaEvaluator(batch, device), Evaluator()
+    assert torch.equal(*(one.partitions(partitions, 5, step) for one in (ours, defined)))
 
 
 @each_kind
 @pytest.mark.parametrize("sizes", [(1,), (33, 31), (130,)])
 def test_partitions_and_moves_are_valued_as_defined(kind, sizes, device):
-    batch = batch_of([game_of_kind(kind, n) for n in sizes], csg.Anneal(pop=3), trials=1)
+    batch = batch_of([game_of_kind(kind, n) for n in sizes], csg.GA(pop=3), trials=1)
     step = batch.first_step(device)
     partitions = csg.initial_partitions(step) * step.games.real_agents()[:, 0]
     agents = step.draws.integers("agent", step.games.agent_counts, 3, 3)
@@ -51,7 +86,9 @@ def test_partitions_and_moves_are_valued_as_defined(kind, sizes, device):
 
 
 @pytest.mark.parametrize("groups", [1, 2])
-@pytest.mark.parametrize("kind", [csg.BPSO, csg.BDE, csg.RandomSearch, csg.Anneal])
+@pytest.mark.parametrize(
+    "kind", [csg.BPSO, csg.BDE, csg.RandomSearch, csg.Anneal, csg.Tabu, csg.GA]
+)
 def test_stop_rules_and_a_start(kind, groups, device):
     game, start = weighted_game(9, 6, 9), np.arange(9)[None]
     plain = batch_of([game, game], kind(pop=4), trials=2, generations=9, patience=7)

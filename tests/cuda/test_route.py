@@ -162,4 +162,4 @@ def test_the_self_check_finds_a_fault_between_generations(device, monkeypatch, u
         compiling.launch(kernel, programs, *rest, start, stop - (stop - start > 1))
 
     monkeypatch.setattr(runner, "launch", skipping)
-    assert "differs from its single steps" in kernel_problem(csg.RandomSearch, device)
+    assert "differs from its single steps" in kernel_problem(csg.RandomSearch, "skill", device)

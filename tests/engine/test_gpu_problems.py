@@ -151,13 +151,13 @@ def test_a_missing_tool_is_named(missing, monkeypatch, tmp_path):
     if missing == "triton-windows":
         monkeypatch.setattr(self_check, "find_spec", lambda _: None)
         monkeypatch.setattr(self_check, "sys", SimpleNamespace(platform="win32"))
-    assert missing in self_check.kernel_problem(csg.BPSO, GPU)
+    assert missing in self_check.kernel_problem(csg.BPSO, "skill", GPU)
 
 
 def test_nothing_is_compiled_below_compute_capability_7(monkeypatch):
     Machine(((6, 0),)).install(monkeypatch)
     monkeypatch.setattr(self_check, "_check", lambda *_: pytest.fail("it compiled"))
-    assert "7.0, and the Card has 6.0" in self_check.kernel_problem(csg.BPSO, GPU)
+    assert "7.0, and the Card has 6.0" in self_check.kernel_problem(csg.BPSO, "skill", GPU)
 
 
 def test_a_machine_with_no_gpu_plans_batches_for_its_workers_cards():

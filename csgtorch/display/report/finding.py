@@ -35,6 +35,8 @@ def finding(style: Style, comparisons: Comparisons, control: int | None) -> str:
     if control is not None and control != ranking[0]:
         mean = percent(results.mean_gap(results.games_run).mean[control])
         text += f" The control, {_named(style, [control])}, has a mean gap of {mean}."
+    if any(one.from_start and one.leader is not None for one in comparisons.overall()):
+        text += " To compare the searches alone, give them one start with --initialiser."
     if len(searches) > 1:
         if len({results.allowance(one) for one in searches}) > 1:
             text += " The searches' budgets were unequal."
@@ -76,17 +78,21 @@ def _standing(style: Style, ranking: Sequence[int], tests: Sequence[Comparison])
         return f"{_named(style, ranking)} have the same {gap}."
     text = f"{_named(style, [leader, *tied])} {'share' if tied else 'has'} the smallest {gap}"
     tested = {one: own[one] for one in rest if one not in tied and one in own and own[one].outcome}
-    unclear = [one for one, test in tested.items() if test.winner is None]
+    unclear = [one for one, test in tested.items() if test.leader is None]
+    beaten = [one for one in tested if tested[one].winner == leader]
+    by_start = {one: test.leader for one, test in tested.items() if test.from_start}
     groups = {
-        "is significantly better than": [one for one in tested if tested[one].winner == leader],
-        "does not differ significantly from": [x for x in unclear if not tested[x].underpowered],
-        "usually loses to": [one for one in tested if tested[one].winner == one],
-        "has too small a sample to be tested against": [
+        "is significantly better than {}": beaten,
+        "leads {} by no more than its start did": [x for x in by_start if by_start[x] == leader],
+        "does not differ significantly from {}": [x for x in unclear if not tested[x].underpowered],
+        "usually loses to {}": [one for one in tested if tested[one].winner == one],
+        "usually trails {}, as its start did": [x for x in by_start if by_start[x] == x],
+        "has too small a sample to be tested against {}": [
             x for x in unclear if tested[x].underpowered
         ],
     }
-    clauses = [f"{claim} {_named(style, some)}" for claim, some in groups.items() if some]
-    if len(rest) > 2 and len(groups["is significantly better than"]) == len(rest):
+    clauses = [claim.format(_named(style, some)) for claim, some in groups.items() if some]
+    if len(rest) > 2 and len(beaten) == len(rest):
         clauses = [f"is significantly better than each of the other {len(rest):,}"]
     if clauses:
         subject = _named(style, [leader]) if tied else "it"

@@ -25,6 +25,8 @@ def friedman_section(style: Style) -> Section | None:
     )
     if found.unit == "trial":
         text += " With one instance, its blocks are the trials, so it ranks only the searches."
+    if not results.start_alike(found.ranks.index):
+        text += " The searches' starts may differ, and the ranks include what those gave."
     if count == MAX_RANKED < len(results.ranking):
         text += f" It takes the {count} with the smallest mean gaps."
     if (results.games_with_value[results.ranking] < results.games_with_value.max()).any():

@@ -15,6 +15,7 @@ from csgtorch.display.report.components import Chart, ReportTable, Section
 from csgtorch.display.report.style import COLOURS, Style, from_zero, panels
 from csgtorch.display.wording import MISSING, exact, interval, p_equals, p_value, percent
 from csgtorch.experiments.analysis.comparisons import ALPHA, Comparison, Comparisons
+from csgtorch.experiments.analysis.estimates import pooled
 from csgtorch.experiments.analysis.rank_tests import RANK_SUM
 from csgtorch.experiments.analysis.results import Results
 from csgtorch.runtime.wording import counted
@@ -59,7 +60,7 @@ def ranking_section(style: Style, comparisons: Comparisons) -> Section:
         "halves, so 0.5 is no effect."
     )
     paragraphs = [f"{_design(results)} {method * bool(family_size)}"]
-    if any(one.underpowered and one.winner is None for one in overall):
+    if any(one.underpowered and one.leader is None for one in overall):
         needed = math.floor(math.log2(2 * family_size / ALPHA)) + 1
         unit = "instances" if results.instance_count(results.games_run) > 1 else "trials"
         paragraphs.append(f"At that level, a paired test needs at least {needed} {unit}.")
@@ -121,13 +122,15 @@ def _claim(found: Comparison, first: str, second: str) -> tuple[str, list[str]]:
         return f"{first} {verb} {second}", ["no trials to pair, so no test"]
     if outcome.ties == outcome.pairs:
         return f"{first} and {second} tie in every {unit}", []
-    if found.winner is None and found.underpowered:
+    if found.leader is None and found.underpowered:
         return f"There are too few {unit}s to tell {first} from {second}", []
     a12 = f"A12 = {found.a12:.2f}".replace(" ", "\N{NO-BREAK SPACE}")
     evidence = [a12, p_equals(found.adjusted_p)]
     across = f" across {found.instances:,} instances" * (found.instances > 1)
-    if found.winner is None:
+    if found.leader is None:
         return f"{first} and {second} do not differ significantly{across}", evidence
+    if found.from_start:
+        return f"{first} leads {second}{across}, but no further than its start did", evidence
     if found.gaps[0] > found.gaps[1]:
         return f"{first} usually beats {second}{across}, though its mean is worse", evidence
     return f"{first} is better than {second}{across}", evidence
@@ -185,6 +188,10 @@ def _ranking_table(style: Style, caption: str) -> ReportTable:
             "evaluations": results.budgets[:, 1],
             **{"gap": gap.mean, "gap_low": gap.low, "gap_high": gap.high},
             **{"reached": success.mean, "reached_low": success.low, "reached_high": success.high},
+            "start": [one.start for one in results.methods],
+            "first_population_gap": pooled(
+                results.first_gap.at(results.games_run), results.instances[results.games_run]
+            ).mean,
         }
     ).iloc[results.ranking]
     if any(one.stop_rules or one.seconds for one in results.methods):
@@ -198,6 +205,8 @@ def _ranking_table(style: Style, caption: str) -> ReportTable:
     columns = {
         "algorithm": data["algorithm"],
         **{name: map(exact, data[name]) for name in data.columns[1:5]},
+        "start": (name or MISSING for name in data["start"]),
+        "first population's gap": map(percent, data["first_population_gap"]),
         "gap": map(percent, data["gap"]),
         "gap, 95%": map(partial(interval, percent), data.gap_low, data.gap_high),
         "success rate": map(percent, data["reached"]),
@@ -220,6 +229,7 @@ def _test_table(
             "better": "" if one.winner is None else titles[one.winner],
             **_test_columns(one),
             "p_holm": one.adjusted_p,
+            "lead_from_start": one.from_start and one.leader is not None,
             "first_gap": one.gaps[0],
             "second_gap": one.gaps[1],
             **({} if by_game else {"games": len(one.games), "instances": one.instances}),

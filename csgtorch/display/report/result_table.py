@@ -19,6 +19,7 @@ _MAX_COLUMNS = 12
 MAX_SIZES = 80
 _ENOUGH_INSTANCES = 9
 _MARKS = {"better": "+", "equal": "=", "worse": "−"}
+_START_MARKS = {"better start": "(+)", "worse start": "(−)"}
 
 
 def groupings(results: Results) -> dict[str, list[Group]]:
@@ -57,6 +58,8 @@ def result_section(style: Style, comparisons: Comparisons, control: int | None) 
     tables[0].latex_names.insert(0, "results")
     for table in tables[1:]:
         table.collapsed = True
+    if not results.baselines[[control, *others]].all():
+        tables.insert(1, _start_table(style, tables[0].data, [control, *others]))
     return Section("Results", tables=tables)
 
 
@@ -69,15 +72,17 @@ def _figures(
         group_of[group.games] = at
     trials = results.trials[results.trials["method"].isin(methods)]
     # Gaps, since the squares of values can overflow.
-    gaps = trials.groupby([group_of[trials["game"]], "method"])["gap"].agg(["count", "mean", "std"])
+    cell = trials.groupby([group_of[trials["game"]], "method"])
+    gaps = cell["gap"].agg(["count", "mean", "std"]).join(cell["first_gap"].mean())
     index = pd.MultiIndex.from_product([range(len(groups)), methods])
-    count, gap, spread = gaps.reindex(index).to_numpy().T
+    count, gap, spread, first_gap = gaps.reindex(index).to_numpy().T
     if unit == "size":
-        mean, sd = 100 * (1 - gap), 100 * spread
+        mean, sd, first = 100 * (1 - gap), 100 * spread, 100 * (1 - first_gap)
     else:
         games = np.concatenate([group.games for group in groups])
         mean = results.value.mean[games[:, None], methods].ravel()
-        sd = spread * results.scale[games].repeat(len(methods))
+        scale = results.scale[games].repeat(len(methods))
+        sd, first = spread * scale, results.best[games].repeat(len(methods)) - first_gap * scale
     cells = [(group.games[:, None], methods) for group in groups]
     data = pd.DataFrame(
         {
@@ -87,6 +92,8 @@ def _figures(
             "games_with_value": np.ravel([(results.gap.trials[x] > 0).sum(axis=0) for x in cells]),
             "timeouts": np.ravel([results.timeouts[one].sum(axis=0) for one in cells]),
             **{"trials": np.nan_to_num(count), "mean": mean, "sd": sd},
+            "start": [results.methods[one].start for one in methods] * len(groups),
+            "first_population": first,
         }
     )
     complete = np.where(data["games_with_value"] == data["games"], gap.round(GAP_DIGITS), np.inf)
@@ -97,7 +104,9 @@ def _figures(
 def _verdict(test: Comparison, control: int) -> str:
     if test.outcome is None:
         return ""
-    return "equal" if test.winner is None else "worse" if test.winner == control else "better"
+    if test.leader is None:
+        return "equal"
+    return ("worse" if test.leader == control else "better") + " start" * test.from_start
 
 
 def _caption(
@@ -117,7 +126,12 @@ def _caption(
             f"({' or '.join(names)} test across {across}, at {ALPHA:.0%}, with Holm's correction "
             f"for {family})."
         )
-    if any(one.underpowered and one.winner is None for one in tests):
+    if any(one.from_start and one.leader is not None for one in tests):
+        text += (
+            " A mark in brackets is a difference that the first populations already had; it is "
+            "not counted."
+        )
+    if any(one.underpowered and one.leader is None for one in tests):
         text += " Some rows have too small a sample for any difference to be significant."
     if len(style.order) > _MAX_COLUMNS:
         text += f" It shows {_MAX_COLUMNS} of {len(style.order):,} settings."
@@ -155,6 +169,33 @@ def _table(
     return ReportTable(f"results-by-{unit}", caption, data, columns, totals=totals * (step > 1))
 
 
+def _start_table(style: Style, figures: pd.DataFrame, methods: list[int]) -> ReportTable:
+    """Each search's first population beside its result, for the rows of the main table."""
+    results, unit, step = style.results, figures.columns[0], len(methods)
+    columns = [(unit, list(figures[unit][::step]))]
+    for at, method in enumerate(methods):
+        if not results.baselines[method]:
+            pairs = figures[["first_population", "mean"]][at::step].to_numpy().tolist()
+            heading = f"{style.titles[method]} ({results.methods[method].start})"
+            columns.append((heading, list(map(_from_and_to, pairs))))
+    what = "" if unit == "game" else f", as percentages of the {style.reference}"
+    caption = (
+        f"Each search's start, the mean of its first population's best value, and its mean result"
+        f"{what}."
+    )
+    data = figures.loc[
+        figures["start"] != "", [unit, "algorithm", "start", "first_population", "mean"]
+    ]
+    return ReportTable("starts", caption, data, columns, collapsed=results.start_alike(methods))
+
+
+def _from_and_to(pair: list[float]) -> str:
+    if np.isnan(pair).any():
+        return MISSING
+    form = _number_format(pair, [])
+    return " to ".join(f"{value:{form}}" for value in pair).replace("-", "−")
+
+
 def _cells(row: Sequence[pd.Series]) -> Iterator[str]:
     form = _number_format([one.mean for one in row], [one.sd for one in row])
     for one in row:
@@ -163,7 +204,8 @@ def _cells(row: Sequence[pd.Series]) -> Iterator[str]:
             continue
         text = f"{one.mean:{form}}" + f" ± {one.sd:{form}}" * (one.trials > 1)
         text += f" ({one.games_with_value:,})" * (one.games_with_value < one.games)
-        text = f"{text.replace('-', '−')} {_MARKS.get(one.versus_control, '')}".rstrip()
+        mark = (_MARKS | _START_MARKS).get(one.versus_control, "")
+        text = f"{text.replace('-', '−')} {mark}".rstrip()
         yield Bold(text) if one.is_best else text
 
 

@@ -36,9 +36,16 @@ class Comparison:
     a12: float = np.nan  # Vargha and Delaney's, within each game and then averaged by instance
     adjusted_p: float = np.nan
     family_size: int = 1  # the number of tests that it was corrected for
+    from_start: bool = False  # whether the first populations account for the test's direction
 
     @property
     def winner(self) -> int | None:
+        """The `leader`, unless its lead was there before any search."""
+        return None if self.from_start else self.leader
+
+    @property
+    def leader(self) -> int | None:
+        """The one whose results are significantly better, if either's are."""
         if self.outcome is None:
             direction = np.sign(np.nan_to_num(round(self.gaps[1] - self.gaps[0], GAP_DIGITS)))
         else:
@@ -50,8 +57,8 @@ class Comparison:
         """Whether even winning every pair would not be significant after the correction."""
         return self.outcome is not None and self.outcome.min_p * self.family_size >= ALPHA
 
-    def winner_first(self) -> "Comparison":
-        if self.winner != self.second:
+    def leader_first(self) -> "Comparison":
+        if self.leader != self.second:
             return self
         outcome, gaps = self.outcome and self.outcome.reversed(), self.gaps[::-1]
         return replace(
@@ -118,7 +125,24 @@ class Comparisons:
         else:
             outcome = self._across_trials(first, second, games)
         a12 = instance_means(self._a12(first, second)[games], results.instances[games]).mean()
-        return Comparison(first, second, games, len(gaps), tuple(gaps.mean(axis=0)), outcome, a12)
+        found = Comparison(first, second, games, len(gaps), tuple(gaps.mean(axis=0)), outcome, a12)
+        if outcome and outcome.p < ALPHA and not results.start_alike((first, second)):
+            return replace(found, from_start=self._is_from_start(found, gaps, outcome.direction))
+        return found
+
+    def _is_from_start(self, found: Comparison, gaps: Array, direction: int) -> bool:
+        """Whether the leader led at the start, and its search did not widen that significantly."""
+        results, games, pair = self._results, found.games, [found.first, found.second]
+        firsts = results.first_gap.mean[games[:, None], pair]
+        firsts = instance_means(firsts, results.instances[games])
+        if not round(direction * np.diff(firsts).mean(), GAP_DIGITS) > 0:
+            return False
+        widened: RankTest | None
+        if len(gaps) > 1:
+            widened = rank_tests.signed_rank(np.diff(gaps - firsts)[:, 0].round(GAP_DIGITS))
+        else:
+            widened = self._across_trials(found.first, found.second, games, gains=True)
+        return not (widened and widened.direction == direction and widened.p < ALPHA)
 
     def _a12_by_game(self, first: int, second: int) -> Array:
         """The chance that a trial of the first beats one of the second, with ties as halves."""
@@ -131,10 +155,13 @@ class Comparisons:
         pairs = (trials[:, first] * trials[:, second]).clip(1)
         return np.bincount(keys >> 32, wins, len(trials)) / pairs
 
-    def _across_trials(self, first: int, second: int, games: Array) -> RankTest | None:
+    def _across_trials(
+        self, first: int, second: int, games: Array, gains: bool = False
+    ) -> RankTest | None:
         """On one instance. Trials of one seed and number share random numbers, so they are pairs.
 
-        Over several games, a pair is the mean of that trial's differences.
+        Over several games, a pair is the mean of that trial's differences. With `gains`, it
+        compares what two searches added to their first populations.
         """
         one, other = self._results.methods[first], self._results.methods[second]
         if one.baseline and other.baseline:
@@ -143,7 +170,7 @@ class Comparisons:
             outcome = self._across_trials(second, first, games)
             return outcome and outcome.reversed()
         (keys, values), (other_keys, other_values) = (
-            self._rows(method, games) for method in (first, second)
+            self._rows(method, games, gains) for method in (first, second)
         )
         if other.baseline:
             differences = values - self._results.value.mean[keys >> 32, second]
@@ -159,16 +186,19 @@ class Comparisons:
             differences = np.round(instance_means(relative, keys & 0xFFFFFFFF), GAP_DIGITS)
         return (rank_tests.sign if other.baseline else rank_tests.signed_rank)(differences)
 
-    def _rows(self, method: int, games: Array) -> tuple[Array, Array]:
-        keys, values = self._trials(method)
+    def _rows(self, method: int, games: Array, gains: bool) -> tuple[Array, Array]:
+        keys, values = self._trials(method, gains)
         start, stop = np.searchsorted(keys, [games[0] << 32, games[-1] + 1 << 32])
         chosen = start + np.flatnonzero(np.isin(keys[start:stop] >> 32, games))
         return keys[chosen], values[chosen]
 
-    def _trials_of(self, method: int) -> tuple[Array, Array]:
-        """Sorted keys, each `game << 32 | trial`, and their values."""
+    def _trials_of(self, method: int, gains: bool = False) -> tuple[Array, Array]:
+        """Sorted keys, each `game << 32 | trial`, and their values or their gains."""
         trials = self._results.trials_of(method).dropna(subset="value")
         keys = trials["game"].to_numpy(np.int64) << 32 | trials["trial"].to_numpy()
+        if gains:
+            gained = (trials["first_gap"] - trials["gap"]).to_numpy().round(GAP_DIGITS)
+            return keys, gained * self._results.scale[keys >> 32]
         return keys, trials["value"].to_numpy()
 
 
@@ -178,4 +208,4 @@ def _holm_adjusted(found: Sequence[Comparison], untested: int) -> Iterator[Compa
     adjusted = iter(rank_tests.holm(p_values, family_size))
     for one in found:
         p = next(adjusted) if one.outcome else np.nan
-        yield replace(one, adjusted_p=p, family_size=family_size).winner_first()
+        yield replace(one, adjusted_p=p, family_size=family_size).leader_first()

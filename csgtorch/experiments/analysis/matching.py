@@ -72,6 +72,12 @@ class Method:
         return self.run.manifest["configuration"]["seed"]
 
     @property
+    def start(self) -> str:
+        """The name of what made its first population. Empty for a baseline."""
+        is_given = self.run.manifest["configuration"]["start"] and not self.baseline
+        return "given" if is_given else str(self.entry.get("start", ""))
+
+    @property
     def backend(self) -> str:
         """On skill games."""
         return self.backend_on("skill")
@@ -112,7 +118,7 @@ class Method:
         budget = ("time_limit",) if self.baseline else _SEARCH_LIMITS
         machine = self.run.manifest.get("device_name"), self.run.manifest.get("threads")
         code = self.name, self.entry.get("source") or self.entry.get("code")
-        return *code, self.seed, self.backend, *machine, *map(options.get, budget)
+        return *code, self.start, self.seed, self.backend, *machine, *map(options.get, budget)
 
 
 def folder_names(runs: Sequence[SavedRun]) -> list[str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from csgtorch.algorithms.partitions import OWN_START
 from csgtorch.algorithms.settings import as_text
 from csgtorch.experiments.analysis.estimates import (
     Array,
@@ -79,6 +80,8 @@ class Results:
         # The error comes from the gaps, whose squares cannot overflow.
         error = self.gap.sem * self.scale[:, None]
         self.value = SampleMeans(self._aggregate("value", "mean"), error, self.gap.trials)
+        trials["first_gap"] = self._first_gaps()
+        self.first_gap = self._sample_means("first_gap")
         self.games_run = np.flatnonzero(self.run_counts.any(axis=1))  # those with any trial
 
     def trace_chunks(self) -> Iterator[TraceRows]:
@@ -93,6 +96,11 @@ class Results:
                 is_first = np.append(True, np.diff([game, method, trial]).any(axis=0))
                 runtime = spent * self.evaluation_cost[game, method]
                 yield TraceRows(game, method, trial, spent, runtime, value, gap, is_first)
+
+    def start_alike(self, methods: Iterable[int]) -> bool:
+        """Whether the searches among these are known to draw their first populations alike."""
+        starts = [self.methods[one].start for one in methods if not self.baselines[one]]
+        return len(starts) < 2 or (len(set(starts)) == 1 and starts[0] != OWN_START)
 
     def trials_of(self, method: int) -> pd.DataFrame:
         """In order of game and trial."""
@@ -199,6 +207,15 @@ class Results:
         trials = pd.concat(map(self._read_folder, range(len(self.runs))))
         trials["batch"] = trials.pop("starts_batch").cumsum()
         return trials
+
+    def _first_gaps(self) -> Array:
+        """For each of `trials`, the gap of its first population's best. NaN for a baseline."""
+        keys = ["method", "game", "trial"]
+        firsts = [pd.DataFrame(columns=[*keys, "gap"], dtype=int)]
+        for rows in self.trace_chunks():
+            kept = rows.is_first & ~self.baselines[rows.method]
+            firsts.append(pd.DataFrame({name: getattr(rows, name)[kept] for name in firsts[0]}))
+        return self.trials[keys].merge(pd.concat(firsts), "left", keys)["gap"].to_numpy(float)
 
     def _keep(self, methods: Sequence[int]) -> None:
         """Numbers these from 0, and any other −1."""

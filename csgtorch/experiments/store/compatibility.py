@@ -119,6 +119,8 @@ def _algorithms(stored: Manifest, new: Manifest) -> Iterator[str]:
             yield from _changed(label, before["name"], now["name"])
         elif changes := list(_parameters(label, before["parameters"], now["parameters"])):
             yield from changes
+        elif before.get("start") != now.get("start"):
+            yield from _changed(f"the start of {label}", before["start"], now["start"])
         elif "file" in before and "file" in now and before["source"] != now["source"]:
             yield f"the source of {label} has changed"
 

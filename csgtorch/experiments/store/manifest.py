@@ -11,6 +11,7 @@ from typing import Any
 
 import csgtorch
 from csgtorch.algorithms.algorithm import Algorithm
+from csgtorch.algorithms.partitions import DEFAULT_INITIALISER, OWN_START, PAPER_STARTS
 from csgtorch.algorithms.settings import as_text
 from csgtorch.encoding.draws import DRAWS_VERSION
 from csgtorch.engine.job import Runtime
@@ -23,6 +24,7 @@ from csgtorch.experiments.store.limits import check_limits, keeping_budgets
 from csgtorch.experiments.store.migrations import migrate
 from csgtorch.experiments.store.provenance import Provenance, provenance_of
 from csgtorch.files.algorithm_file import source_of
+from csgtorch.files.algorithm_specs import BUILT_IN
 from csgtorch.files.game_file import why_no_file
 from csgtorch.games.game import Game
 
@@ -116,7 +118,7 @@ def merged(old: Manifest | None, new: dict[str, Any]) -> dict[str, Any]:
     algorithms = {entry["label"]: entry for entry in old["algorithms"]}
     for entry in new["algorithms"]:
         before = algorithms.get(entry["label"])
-        backends = (before["backends"] if before else {}) | entry["backends"]
+        backends = _merged_backends(before["backends"] if before else {}, entry["backends"])
         algorithms[entry["label"]] = keeping_budgets(before, entry | {"backends": backends})
     lists = {
         "history": [*old.get("history", ()), {key: new[key] for key in _KEPT_IN_HISTORY}],
@@ -200,12 +202,20 @@ def _algorithm_entry(label: str, setting: Algorithm | str) -> dict[str, Any]:
     if isinstance(setting, str):
         return {"label": label, "name": setting, "parameters": {}, "baseline": True}
     parameters = {key: _plain(value) for key, value in setting.parameters().items()}
-    entry = {"label": label, "name": setting.name, "parameters": parameters}
+    entry: dict[str, Any] = {"label": label, "name": setting.name, "parameters": parameters}
+    entry["start"] = parameters.get("initialiser") or _default_start(setting)
     if source := source_of(type(setting)):
         entry |= {"file": source.path, "source": source.digest}
     if code := bytecode_hash(setting):
         entry["code"] = code
     return entry
+
+
+def _default_start(setting: Algorithm) -> str:
+    """A search of the user's, even a subclass, may make its first population in any way."""
+    if type(setting) not in BUILT_IN.values():
+        return OWN_START
+    return PAPER_STARTS.get(setting.name, DEFAULT_INITIALISER)
 
 
 def _plain(value: object) -> object:
@@ -231,6 +241,13 @@ def _merged_games(old: Sequence[Manifest], new: Sequence[Manifest]) -> list[Mani
         else:
             games[name] = game
     return list(games.values())
+
+
+def _merged_backends(old: Manifest, new: Manifest) -> dict[str, str]:
+    """By kind of game. A kind can gain kernels between two sweeps, and its times are then mixed."""
+    names = ([*old.get(kind, "").split(" and "), new.get(kind)] for kind in {**old, **new})
+    joined = (" and ".join(dict.fromkeys(filter(None, some))) for some in names)
+    return dict(zip({**old, **new}, joined, strict=True))
 
 
 def _backends_used(manifest: Manifest) -> str:

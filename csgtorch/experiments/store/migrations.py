@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from csgtorch.algorithms.partitions import OWN_START, PAPER_STARTS
 from csgtorch.games.game import Size
 from csgtorch.games.weights import plain_number
 
@@ -31,6 +32,8 @@ def migrate(manifest: dict[str, Any]) -> None:
     manifest.setdefault("requests", [everything])
     for entry in algorithms:
         kinds = "skill", *(game["kind"] for game in games)
+        if not entry.get("baseline"):
+            entry.setdefault("start", entry["parameters"].get("initialiser") or _start_of(entry))
         entry.setdefault("backends", {kind: _backend_on(kind, entry) for kind in kinds})
 
 
@@ -74,3 +77,11 @@ def _backend_on(kind: str, entry: Manifest) -> str:
     if kind not in ("graph", "voting") or backend == "tensor":
         return "tensor"
     return backend if entry["name"] in ("anneal", "ga") else "tensor+kernels"
+
+
+def _start_of(entry: Manifest) -> str:
+    """The default first population of a search whose start was not recorded."""
+    if entry.get("file") or entry.get("code"):
+        return OWN_START
+    earlier = {"memetic": "paper", **dict.fromkeys(("anneal", "ga", "tabu", "aco"), "few")}
+    return (PAPER_STARTS | earlier).get(entry["name"], OWN_START)

@@ -29,11 +29,11 @@ def value_rows(recipe: RecipeArrays, indptr: Array, members: Array, out: Array) 
         for at in range(indptr[row], indptr[row + 1]):
             key += recipe.keys[members[at]]
             total += recipe.means[members[at]]
-        word, size = _mixed(key), indptr[row + 1] - indptr[row]
+        word, size = mixed(key), indptr[row + 1] - indptr[row]
         if len(recipe.ranges):
             for at in range(indptr[row], indptr[row + 1]):
-                total += _share(word, recipe.keys[members[at]], recipe.ranges[members[at]])
-        out[row] = _value(recipe, word, size, total)
+                total += member_draw(word, recipe.keys[members[at]], recipe.ranges[members[at]])
+        out[row] = recipe_value(recipe, word, size, total)
 
 
 @kernel
@@ -48,18 +48,21 @@ def value_masks(recipe: RecipeArrays, low_sums: Array, first: int, out: Array) -
             if high >> agent & 1:
                 key, mean, size = key + recipe.keys[agent], mean + recipe.means[agent], size + 1
         for low in range(len(keys)):
-            words[low], totals[low] = _mixed(key + keys[low]), mean + means[low]
+            words[low], totals[low] = mixed(key + keys[low]), mean + means[low]
         for agent in range(len(recipe.ranges)):
             if (high | len(keys) - 1) >> agent & 1:
                 own_key, limit = recipe.keys[agent], recipe.ranges[agent]
                 for low in range(len(keys)):
-                    totals[low] += _share(words[low], own_key, limit) & -(high + low >> agent & 1)
+                    totals[low] += member_draw(words[low], own_key, limit) & -(
+                        high + low >> agent & 1
+                    )
         for low in range(len(keys)):
-            totals[low] = _value(recipe, words[low], size + sizes[low], totals[low])
+            totals[low] = recipe_value(recipe, words[low], size + sizes[low], totals[low])
 
 
 @inlined
-def _value(recipe: RecipeArrays, word: int, size: int, total: int) -> int:
+def recipe_value(recipe: Any, word: int, size: int, total: int) -> int:
+    """Of a coalition, from the hash of its members' keys and the total that they add."""
     cut = recipe.cuts[np.uint64(size)]
     variate = _quantile(recipe.quantiles, cut + _uniform(word) * (1 - cut))
     if recipe.twice:
@@ -72,9 +75,9 @@ def _value(recipe: RecipeArrays, word: int, size: int, total: int) -> int:
 
 
 @inlined
-def _share(word: int, key: int, limit: int) -> int:
+def member_draw(word: int, key: int, limit: int) -> int:
     """A member's uniform draw."""
-    return (_mixed(word + key) >> 32 & 0xFFFFFFFF) * limit >> RANGE_BITS
+    return (mixed(word + key) >> 32 & 0xFFFFFFFF) * limit >> RANGE_BITS
 
 
 @inlined
@@ -93,11 +96,12 @@ def _uniform(word: int) -> float:
 
 @inlined
 def _second_uniform(word: int) -> float:
-    return _uniform(_mixed(np.uint64(word) + np.uint64(GOLDEN_64)))
+    return _uniform(mixed(np.uint64(word) + np.uint64(GOLDEN_64)))
 
 
 @inlined
-def _mixed(key: Any) -> Any:
+def mixed(key: Any) -> Any:
+    """SplitMix64's finaliser."""
     word = np.uint64(key)
     word = (word ^ word >> np.uint64(30)) * np.uint64(MIX_64[0])
     word = (word ^ word >> np.uint64(27)) * np.uint64(MIX_64[1])

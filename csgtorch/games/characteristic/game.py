@@ -80,8 +80,8 @@ class CharacteristicGame(Game):
 
     @property
     def rule(self) -> str:
-        if isinstance(self.source, RecipeSource):
-            return f"Values are drawn from the {self.source.recipe.distribution} distribution."
+        if self.recipe:
+            return f"Values are drawn from the {self.recipe.distribution} distribution."
         by = "your function" if isinstance(self.source, FunctionSource) else "a table"
         return f"Each coalition's value is given by {by}."
 
@@ -96,6 +96,16 @@ class CharacteristicGame(Game):
     @property
     def calls_user_code(self) -> bool:
         return isinstance(self.source, FunctionSource)
+
+    @property
+    def recipe(self) -> Recipe | None:
+        """What a game of a standard distribution is drawn from."""
+        return self.source.recipe if isinstance(self.source, RecipeSource) else None
+
+    @property
+    def search_source(self) -> Source:
+        """Where searches get values. A slow function of few agents is tabled on the first call."""
+        return (isinstance(self.source, FunctionSource) and self.source.tabled) or self.source
 
     @property
     def stored_table(self) -> Any:
@@ -126,9 +136,7 @@ class CharacteristicGame(Game):
 
     def exact_table(self) -> NDArray[Any]:
         """As `table`, but a table of integers stays int64, which holds more digits than floats."""
-        source = self.source
-        if isinstance(source, FunctionSource):
-            source = source.tabled or source
+        source = self.search_source
         if source.table is not None:
             return (
                 source.table / float(source.denominator) if source.denominator > 1 else source.table

@@ -46,6 +46,12 @@ class Source(ABC):
     def table_from(self, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
         return make() if self.table is None else self.table
 
+    @cached_property
+    def largest(self) -> int:
+        """The largest magnitude in `table`."""
+        assert self.table is not None
+        return max(int(self.table.max()), -int(self.table.min()))
+
 
 class TableSource(Source):
     table: Integers

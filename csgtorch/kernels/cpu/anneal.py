@@ -1,18 +1,18 @@
-"""Simulated annealing, fused. A neighbour is valued by its gain, and built only if accepted."""
+"""Simulated annealing, fused."""
 
 import math
 from typing import NamedTuple
 
-from csgtorch.algorithms.anneal import ACCEPT
+import numpy as np
+
+from csgtorch.algorithms.anneal import ACCEPT, FALL, RISE, Chain
 from csgtorch.encoding.step import linear_schedule
+from csgtorch.kernels.cpu.coalitions import draw_move, try_move
 from csgtorch.kernels.cpu.draws import generation_key, one_uniform, purpose, stream
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays
-from csgtorch.kernels.cpu.neighbours import draw_move, move_streams
-from csgtorch.kernels.cpu.partition_games import PartitionGames, partition_game_at, partition_games
-from csgtorch.kernels.cpu.partition_scoring import apply_move, score_after, score_partitions
-from csgtorch.kernels.cpu.runner import CpuRunner
-from csgtorch.kernels.cpu.scoring import record_best, within_budget
+from csgtorch.kernels.cpu.trajectory import TrajectoryRunner, resume, step_to, suspend
 from csgtorch.kernels.fused_runner import Trace
+from csgtorch.kernels.valuers import Valuer
 from csgtorch.runtime.compiling import inlined, kernel
 
 _ACCEPT = purpose(ACCEPT)
@@ -25,19 +25,20 @@ class Chains(NamedTuple):
     hot: Array
     cold: Array
     scale: Array
+    median_loss: Array
 
 
 @inlined
-def _accepts_loss(old: float, new: float, per_agent: float, draw: float) -> bool:
+def _accepts(loss: float, temperature: float, draw: float) -> bool:
     """The Metropolis rule, rounded as the definition's. Most losses fail without a logarithm."""
-    if (old - new) * (1 - draw) > 1.001 * draw * per_agent * abs(old) + 1e-12 * abs(old):
+    if loss * (1 - draw) > 1.001 * draw * temperature:
         return False  # as −log(1 − u) ≤ u / (1 − u)
-    return new >= old - -math.log1p(-draw) * per_agent * abs(old)
+    return loss <= temperature * -math.log1p(-draw)
 
 
 @kernel
 def advance(
-    games: PartitionGames,
+    valuer: Valuer,
     config: KernelConfig,
     trials: TrialArrays,
     chains: Chains,
@@ -46,37 +47,39 @@ def advance(
     generation_range: tuple[int, int],
     trace: Trace,
 ) -> None:
+    coalitions, (first, last) = scratch.coalitions, generation_range
     for trial in range(*trial_range):
-        game = partition_game_at(games, trials.game[trial], config.n)
-        position, scores, scale = trials.position[trial], trials.scores[trial], chains.scale[trial]
+        if first >= trials.stop[trial]:
+            continue
+        game, scale, median = trials.game[trial], chains.scale[trial], chains.median_loss[trial]
         hot, cold = chains.hot[trial], chains.cold[trial]
-        for generation in range(*generation_range):
+        score = resume(valuer, config, trials, scratch, trial, first, trace)
+        for generation in range(max(first, 1), last):
             if generation >= trials.stop[trial]:
                 break
-            count = within_budget(config, generation)
-            if generation == 0:
-                score_partitions(game, config, position, scores[:count], scratch)
-                record_best(config, trials, trial, generation, trace)
-                continue
             key = generation_key(trials.keys[trial], generation)
-            streams, accept_draws = move_streams(key), stream(key, _ACCEPT)
-            per_agent = _linear_schedule(hot, cold, generation, config.last_generation) / config.n
-            for chain in range(count):
-                rows, old = position[chain * config.n :], scores[chain]
-                move = draw_move(config, streams, chain, rows)
-                new = score_after(game, config, rows, old, move, scratch)
-                if new >= old or _accepts_loss(
-                    old / scale, new / scale, per_agent, one_uniform(accept_draws, chain)
-                ):
-                    apply_move(rows, move)
-                    scores[chain] = new
-            # A neighbour that beats the best also beats its chain, which now holds it.
-            record_best(config, trials, trial, generation, trace)
+            move = draw_move(config, key, 0, coalitions.position)
+            outcome = try_move(valuer, game, coalitions, move)
+            loss = score / scale - (score + outcome.gain) / scale
+            if loss > 0:
+                median = median * (RISE if loss > median else FALL) if median > 0 else loss
+                heat = _linear_schedule(hot, cold, generation, config.last_generation)
+                if not _accepts(loss, heat * median, one_uniform(stream(key, _ACCEPT), 0)):
+                    continue
+            score += outcome.gain
+            step_to(
+                valuer, config, trials, coalitions, trial, generation, trace, move, outcome, score
+            )
+        chains.median_loss[trial] = median
+        suspend(trials, coalitions, trial, score, trace)
 
 
-class Runner(CpuRunner):
+class Runner(TrajectoryRunner):
     advance_kernel = staticmethod(advance)
-    pack = staticmethod(partition_games)
 
     def new_search(self) -> Chains:
-        return Chains(self.batch.parameter("hot"), self.batch.parameter("cold"), self.scales)
+        hot, cold = map(self.batch.parameter, ("hot", "cold"))
+        return Chains(hot, cold, self.scales, np.zeros(len(self.batch)))
+
+    def state(self) -> Chain:
+        return self.chain(self.search.median_loss)

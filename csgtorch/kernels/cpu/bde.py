@@ -24,9 +24,8 @@ from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays
 from csgtorch.kernels.cpu.packed_columns import repair_constant
-from csgtorch.kernels.cpu.packed_game import PackedGames, game_at
 from csgtorch.kernels.cpu.runner import CpuRunner
-from csgtorch.kernels.cpu.scoring import score_generation
+from csgtorch.kernels.cpu.scoring import Games, score_generation
 from csgtorch.kernels.fused_runner import Trace
 from csgtorch.runtime.compiling import inlined, kernel
 
@@ -147,7 +146,7 @@ def _decode(
 
 @kernel
 def advance(
-    games: PackedGames,
+    games: Games,
     config: KernelConfig,
     trials: TrialArrays,
     vectors: BdeArrays,
@@ -157,7 +156,6 @@ def advance(
     trace: Trace,
 ) -> None:
     for trial in range(*trial_range):
-        game = game_at(games, trials.game[trial], config.n)
         targets, candidates = vectors.targets[trial], vectors.candidates[trial]
         scores, target_scores = trials.scores[trial], vectors.target_scores[trial]
         for generation in range(*generation_range):
@@ -172,7 +170,7 @@ def advance(
             decoded = generation > 0 or not config.has_start
             if decoded:
                 _decode(config, key, candidates, trials.position[trial], scratch)
-            score_generation(game, config, trials, scratch, trial, generation, trace)
+            score_generation(games, config, trials, scratch, trial, generation, trace)
             for individual in range(config.pop):
                 if decoded and scores[individual] > target_scores[individual]:
                     target_scores[individual] = scores[individual]

@@ -23,10 +23,9 @@ from csgtorch.kernels.cpu.layout import (
     aligned_zeros,
     round_up_to_width,
 )
-from csgtorch.kernels.cpu.packed_game import PackedGames, game_at
 from csgtorch.kernels.cpu.random_search import random_positions
 from csgtorch.kernels.cpu.runner import CpuRunner
-from csgtorch.kernels.cpu.scoring import score_generation
+from csgtorch.kernels.cpu.scoring import Games, score_generation
 from csgtorch.kernels.cpu.velocities import (
     EXTRA_ROWS,
     LOG2_E,
@@ -153,7 +152,7 @@ def _update_bests(
 
 @kernel
 def advance(
-    games: PackedGames,
+    games: Games,
     config: KernelConfig,
     trials: TrialArrays,
     particles: Particles,
@@ -164,7 +163,6 @@ def advance(
 ) -> None:
     columns, density = config.pop * config.n, 0.5
     for trial in range(*trial_range):
-        game = game_at(games, trials.game[trial], config.n)
         position, bests = trials.position[trial], particles.bests[trial]
         velocities = Velocities(
             particles.velocity[trial], bests, config.rows, particles.as_odds[trial]
@@ -195,7 +193,7 @@ def advance(
                 sampler = _Sampler(velocities.stored, config.rows, decay * LOG2_E, r3_draws)
                 arguments = sampler, span, config, key, density, position, scratch.repair
                 density = _sample_odds(*arguments) if as_odds else _sample_velocities(*arguments)
-            new_best = score_generation(game, config, trials, scratch, trial, generation, trace)
+            new_best = score_generation(games, config, trials, scratch, trial, generation, trace)
             _update_bests(config, trials, particles, velocities, trial, new_best)
 
 

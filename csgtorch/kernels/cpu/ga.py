@@ -6,6 +6,7 @@ import numpy as np
 
 from csgtorch.algorithms.ga import COALITION, CROSSOVER, MATE, MUTATION
 from csgtorch.kernels.constants import UNSCORED
+from csgtorch.kernels.cpu.coalitions import draw_move
 from csgtorch.kernels.cpu.draws import (
     Key,
     counters_along,
@@ -20,11 +21,8 @@ from csgtorch.kernels.cpu.lanes import lane_numbers, where
 from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays, aligned_zeros
-from csgtorch.kernels.cpu.neighbours import draw_move, move_streams
-from csgtorch.kernels.cpu.partition_games import PartitionGames, partition_game_at, partition_games
-from csgtorch.kernels.cpu.partition_scoring import apply_move, score_after, score_partitions
 from csgtorch.kernels.cpu.runner import CpuRunner
-from csgtorch.kernels.cpu.scoring import record_best, within_budget
+from csgtorch.kernels.cpu.scoring import Games, record_best, score_population, within_budget
 from csgtorch.kernels.fused_runner import Trace
 from csgtorch.runtime.compiling import inlined, kernel
 
@@ -112,7 +110,7 @@ def _select(
 
 @kernel
 def advance(
-    games: PartitionGames,
+    games: Games,
     config: KernelConfig,
     trials: TrialArrays,
     offspring: Offspring,
@@ -123,45 +121,36 @@ def advance(
 ) -> None:
     n, pop = config.n, config.pop
     for trial in range(*trial_range):
-        game = partition_game_at(games, trials.game[trial], n)
         parents, scores = trials.position[trial], trials.scores[trial]
         children, new = offspring.children[trial], offspring.scores[trial]
         for generation in range(*generation_range):
             if generation >= trials.stop[trial]:
                 break
             key = generation_key(trials.keys[trial], generation)
-            streams, mates, coalitions = (
-                move_streams(key),
-                stream(key, _MATE),
-                stream(key, _COALITION),
-            )
+            mates, coalitions = stream(key, _MATE), stream(key, _COALITION)
             crossovers, mutations = stream(key, _CROSSOVER), stream(key, _MUTATION)
             _copy(parents, children, pop * n)
-            for at in range(pop):
-                child, new[at] = children[at * n :], UNSCORED
-                if at >= within_budget(config, generation):
-                    continue
+            for at in range(pop if generation else 0):
+                child = children[at * n :]
                 crosses = one_uniform(crossovers, at) < offspring.crossover[trial]
-                if generation and crosses:
+                if crosses:
                     mate = min(one_integer(mates, at, 0, pop), one_integer(mates, at, 1, pop))
                     ranks = offspring.ranks[trial]
                     _recombine(config, coalitions, at, parents[mate * n :], child, ranks)
-                if generation and (
-                    not crosses or one_uniform(mutations, at) < offspring.mutation[trial]
-                ):
-                    move = draw_move(config, streams, at, child)
-                    if not crosses:
-                        new[at] = score_after(game, config, child, scores[at], move, scratch)
-                    apply_move(child, move)
-                if new[at] == UNSCORED:
-                    score_partitions(game, config, child, new[at : at + 1], scratch)
+                if not crosses or one_uniform(mutations, at) < offspring.mutation[trial]:
+                    move = draw_move(config, key, at, child)
+                    child[move.agent] = move.target
+                    if move.partner != n:
+                        child[move.partner] = move.source
+            score_population(games, trials.game[trial], config, children, new, scratch)
+            for at in range(within_budget(config, generation), pop):
+                new[at] = UNSCORED
             _select(n, parents, scores, children, new, offspring.order[trial])
             record_best(config, trials, trial, generation, trace)
 
 
 class Runner(CpuRunner):
     advance_kernel = staticmethod(advance)
-    pack = staticmethod(partition_games)
 
     def new_search(self) -> Offspring:
         batch, config = len(self.batch), self.config

@@ -15,8 +15,10 @@ from csgtorch.algorithms.bde import DIMENSION
 from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.encoding.draws import COLUMN_STRIDE, INDIVIDUAL_STRIDE
 from csgtorch.encoding.repair import proposal_count
+from csgtorch.games.max_flow import NONE
 from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cpu.lanes_type import WIDTH
+from csgtorch.kernels.valuers import Flows, Valuer
 
 Array = NDArray[Any]
 
@@ -24,6 +26,8 @@ SEGMENTS = 17  # up to nine for the rounds' results, a spare, and seven for pend
 QUEUE_CAPACITY = 16 * WIDTH
 QUEUE_STRIDE = QUEUE_CAPACITY + WIDTH
 QUEUE_HEADER = 2  # a queued column's slot and counter, before its words
+SIZE, VALUE = 2, 3  # in `Coalitions.summaries`
+NEXT, PREVIOUS = 0, 1  # in `Coalitions.links`
 _CACHE_LINE = 64
 _MAX_FALLBACK_SHARE = 0.15  # the share of columns that may reject every proposal
 
@@ -116,24 +120,54 @@ class VelocityTerms(NamedTuple):
     cells: Array  # uint32: the offset of the velocity in the position's row
 
 
+class Coalitions(NamedTuple):
+    """One partition, as `kernels.valuers` describes, and the valuers' scratch."""
+
+    position: Array  # (n,) uint32: each agent's row
+    summaries: Array  # (rows, 4) int64: the two totals, SIZE and VALUE
+    links: Array  # (n + rows, 2) uint32: circular lists of members, each with its head at n + row
+    stamps: Array  # (n,) int32: see `trajectory`
+    in_use: Array  # (n,) int64: the rows that have members
+    members: Array  # (n + 1,) int64
+    lacking: Array  # (words,) uint32: the skills that a coalition lacks
+    network: Array  # (5, 2n + 2) int64: the scratch of a `Network`
+
+    @classmethod
+    def of(cls, n: int, rows: int, valuer: Any) -> "Coalitions":
+        return cls(
+            aligned_zeros(n, np.uint32),
+            aligned_zeros((rows, VALUE + 1), np.int64),
+            aligned_zeros((n + rows, 2), np.uint32),
+            aligned_zeros(n, np.int32),
+            aligned_zeros(n, np.int64),
+            aligned_zeros(n + 1, np.int64),
+            aligned_zeros(getattr(valuer, "words", 0), np.uint32),
+            np.full((5, (2 * n + 2) * isinstance(valuer, Flows)), NONE, np.int64),
+        )
+
+
 class Scratch(NamedTuple):
-    """One thread's working memory. Nothing in it outlives a generation."""
+    """One thread's working memory. Nothing in it outlives a call of a kernel."""
 
     repair: RepairScratch
     held: Array  # uint32: each coalition's skills, packed
-    last_task: Array  # (rows,) int64: the last task counted for each row, or its votes
+    last_task: Array  # (rows,) int64: the last task counted for each row
     drawn: Array  # (DIMENSION, pop) float64: BDE's draws for each individual
     terms: VelocityTerms
+    coalitions: Coalitions
 
     @classmethod
-    def of(cls, config: KernelConfig, held_words: int) -> "Scratch":
+    def of(cls, config: KernelConfig, games: Any) -> "Scratch":
+        """`games` are `PackedGames`, or a valuer."""
         columns = len(config.counters)
+        held_words = 0 if isinstance(games, Valuer) else games.held_words(config)
         return cls(
             RepairScratch.of(config),
             aligned_zeros(held_words, np.uint32),
             aligned_zeros(config.rows, np.int64),
             aligned_zeros((DIMENSION, with_spare_vector(config.pop)), np.float64),
             VelocityTerms(*(aligned_zeros(columns, dtype) for dtype in ("f4", "f4", "f4", "u4"))),
+            Coalitions.of(config.n, config.rows, games),
         )
 
 

@@ -6,9 +6,8 @@ from csgtorch.kernels.cpu.lanes import mul_high
 from csgtorch.kernels.cpu.lanes_memory import load, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays
-from csgtorch.kernels.cpu.packed_game import PackedGames, game_at
 from csgtorch.kernels.cpu.runner import CpuRunner
-from csgtorch.kernels.cpu.scoring import score_generation
+from csgtorch.kernels.cpu.scoring import Games, score_generation
 from csgtorch.kernels.fused_runner import Trace
 from csgtorch.runtime.compiling import inlined, kernel
 
@@ -25,7 +24,7 @@ def random_positions(config: KernelConfig, key: Key, position: Array) -> None:
 
 @kernel
 def advance(
-    games: PackedGames,
+    games: Games,
     config: KernelConfig,
     trials: TrialArrays,
     search: None,
@@ -35,14 +34,13 @@ def advance(
     trace: Trace,
 ) -> None:
     for trial in range(*trial_range):
-        game = game_at(games, trials.game[trial], config.n)
         for generation in range(*generation_range):
             if generation >= trials.stop[trial]:
                 break
             key = generation_key(trials.keys[trial], generation)
             if generation or not config.has_start:
                 random_positions(config, key, trials.position[trial])
-            score_generation(game, config, trials, scratch, trial, generation, trace)
+            score_generation(games, config, trials, scratch, trial, generation, trace)
 
 
 class Runner(CpuRunner):

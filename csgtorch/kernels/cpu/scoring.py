@@ -1,33 +1,73 @@
-"""Row repair and fitness, on bit-packed skills."""
+"""Scores a population of any form of game, and keeps each trial's best."""
+
+from functools import lru_cache
+from typing import get_args
 
 import numpy as np
 
+from csgtorch.encoding.scoring import form_of
+from csgtorch.games.game import Game
+from csgtorch.games.graph_game import GraphGame
+from csgtorch.games.skill_game import SkillGame
 from csgtorch.kernels.constants import UNSCORED
-from csgtorch.kernels.cpu.lanes import broadcast, count_true, movemask, reduce_add, where
-from csgtorch.kernels.cpu.lanes_memory import load, store
-from csgtorch.kernels.cpu.lanes_type import WIDTH
+from csgtorch.kernels.cpu.coalitions import load_partition, rounded
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays
-from csgtorch.kernels.cpu.packed_game import START, STOP, PackedGame
+from csgtorch.kernels.cpu.packed_game import PackedGames, packed_once
+from csgtorch.kernels.cpu.skill_scoring import score_by_skills
 from csgtorch.kernels.fused_runner import Trace
-from csgtorch.runtime.compiling import inlined, never_inline, phase
+from csgtorch.kernels.valuers import VALUERS, Valuer
+from csgtorch.runtime.compiling import by_first_argument, inlined
+
+Games = PackedGames | Valuer
 
 
-@inlined
-def score_population(
-    game: PackedGame, config: KernelConfig, position: Array, scores: Array, scratch: Scratch
+@lru_cache(maxsize=2)
+def valuer_for(games: tuple[Game, ...]) -> Valuer:
+    """A large game's batches follow one another, and can share it."""
+    return VALUERS[form_of(games[0])](games)
+
+
+def for_populations(games: tuple[Game, ...], rows: int) -> Games:
+    """A skill game's tasks are tested on 16 coalitions at once, which beats its valuer."""
+    return packed_once(games, rows) if isinstance(games[0], SkillGame) else valuer_for(games)
+
+
+def coalition_work(game: Game) -> int:
+    """Roughly, the vector operations that value one coalition."""
+    degree = game.matrix.nnz // game.n if isinstance(game, GraphGame) else 0
+    return 8 + degree // 4 + game.m * -(-game.r // 32) // 16
+
+
+def partition_work(game: Game, rows: int) -> int:
+    """The same for a whole partition."""
+    if isinstance(game, SkillGame):
+        return packed_once((game,), rows).scoring_work
+    return 4 * game.n + rows * coalition_work(game)
+
+
+def _score_by_valuer(
+    valuer: Valuer,
+    number: int,
+    config: KernelConfig,
+    position: Array,
+    scores: Array,
+    scratch: Scratch,
 ) -> None:
-    """Scores as many individuals as `scores` holds."""
-    if game.scan:
-        _score_by_scan(game, config, position, scores, scratch.held)
-    else:
-        for individual in range(len(scores)):
-            rows = position[individual * config.n : (individual + 1) * config.n]
-            scores[individual] = _score_by_rarest_skill(game, rows, scratch.held, scratch.last_task)
+    for individual in range(len(scores)):
+        rows = position[individual * config.n :]
+        scores[individual] = rounded(load_partition(valuer, number, scratch.coalitions, rows))
+
+
+# score_population(games, number, config, position, scores, scratch) scores as many individuals
+# as `scores` holds, which is at most `config.pop`, in the game with that number.
+score_population = by_first_argument(
+    dict.fromkeys(get_args(Valuer), _score_by_valuer) | {PackedGames: score_by_skills}
+)
 
 
 @inlined
 def score_generation(
-    game: PackedGame,
+    games: Games,
     config: KernelConfig,
     trials: TrialArrays,
     scratch: Scratch,
@@ -36,15 +76,16 @@ def score_generation(
     trace: Trace,
 ) -> bool:
     """Scores a trial's population within the budget, and says whether its best improved."""
-    score_population(game, config, trials.position[trial], trials.scores[trial], scratch)
+    position, scores = trials.position[trial], trials.scores[trial]
+    score_population(games, trials.game[trial], config, position, scores, scratch)
     for individual in range(within_budget(config, generation), config.pop):
-        trials.scores[trial, individual] = UNSCORED
+        scores[individual] = UNSCORED
     return record_best(config, trials, trial, generation, trace)
 
 
 @inlined
 def within_budget(config: KernelConfig, generation: int) -> int:
-    """How many of a generation's individuals are."""
+    """The number of a generation's individuals that the budget lets it score."""
     return min(config.evaluations - generation * config.pop, config.pop)
 
 
@@ -52,7 +93,7 @@ def within_budget(config: KernelConfig, generation: int) -> int:
 def record_best(
     config: KernelConfig, trials: TrialArrays, trial: int, generation: int, trace: Trace
 ) -> bool:
-    """If the population beats the trial's best, it updates that, the trace and the stop."""
+    """If the population beats the trial's best, it records that and returns True."""
     position, scores = trials.position[trial], trials.scores[trial]
     fittest, best_score = -1, trials.best_score[trial]
     for individual in range(config.pop):
@@ -60,120 +101,18 @@ def record_best(
             fittest, best_score = individual, scores[individual]
     if fittest < 0:
         return False
-    trials.best_score[trial] = trace.scores[trace.counts[trial], trial] = best_score
-    trace.generations[trace.counts[trial], trial] = generation
-    trace.counts[trial] += 1
-    trials.stop[trial] = generation + 1 + config.patience * (best_score < trials.target[trial])
+    record_score(config, trials, trial, generation, best_score, trace)
     for agent in range(np.uint64(config.n)):
         trials.best[trial][agent] = position[np.uint64(fittest * config.n) + agent]
     return True
 
 
 @inlined
-def _clear(held: Array) -> None:
-    for at in range(0, len(held), WIDTH):
-        store(held, at, broadcast(0))
-
-
-@inlined
-def _score_by_scan(
-    game: PackedGame, config: KernelConfig, position: Array, scores: Array, held: Array
+def record_score(
+    config: KernelConfig, trials: TrialArrays, trial: int, generation: int, score: int, trace: Trace
 ) -> None:
-    """`held` is (pop, words, rows): a vector holds one word of 16 coalitions' skills."""
-    n, words = config.n, game.words
-    rows = (config.rows + WIDTH - 1) // WIDTH * WIDTH
-    pop = len(scores)
-    _union_skills(game.owned, position, held[: pop * words * rows], n, pop, words, rows)
-    for individual in range(pop):
-        first, score = individual * words * rows, 0
-        if game.single_word:
-            scores[individual] = _single_word_score(game, held, first, first + rows)
-            continue
-        for task in range(len(game.weights)):
-            covering = 0
-            for at in range(first, first + rows, WIDTH):
-                unmet = broadcast(0)
-                for word in range(words):
-                    needed = game.needed[np.uint64(task * words + word)]
-                    unmet |= ~load(held, at + word * rows) & needed
-                covering += count_true(unmet == 0)
-            score += covering * game.weights[task]
-        scores[individual] = score
-
-
-@phase
-def _union_skills(
-    owned: Array, position: Array, held: Array, n: int, pop: int, words: int, rows: int
-) -> None:
-    never_inline()
-    _clear(held)
-    for word in range(words):
-        for individual in range(0, pop, 2):
-            # Two at a time, so that a store seldom depends on the one before.
-            other = min(individual + 1, pop - 1)
-            first, second = position[individual * n :], position[other * n :]
-            first_held = held[(individual * words + word) * rows :]
-            second_held = held[(other * words + word) * rows :]
-            for agent in range(np.uint64(n)):
-                skills = owned[agent * np.uint64(words) + np.uint64(word)]
-                first_held[first[agent]] |= skills
-                second_held[second[agent]] |= skills
-
-
-@inlined
-def _single_word_score(game: PackedGame, held: Array, start: int, stop: int) -> int:
-    totals = broadcast(0)
-    for at in range(start, stop, WIDTH):
-        lacking = ~load(held, at)
-        for task in range(len(game.weights)):
-            totals += where(lacking & game.needed[task] == 0, game.weights[task], 0)
-    return reduce_add(totals)
-
-
-@phase
-def _score_by_rarest_skill(game: PackedGame, rows: Array, held: Array, last_task: Array) -> int:
-    """`held` is (rows, words): a vector holds 16 words of one coalition's skills."""
-    never_inline()
-    words, owners, ends = game.words, game.owners, game.rarest_owners
-    _clear(held)
-    for row in range(len(last_task)):
-        last_task[row] = -1
-    for word in range(0, words, WIDTH):
-        for agent in range(len(rows)):
-            at = rows[agent] * words + word
-            store(held, at, load(held, at) | load(game.owned, agent * words + word))
-    score = 0
-    for task in range(len(game.weights)):
-        first_needed, covering = load(game.needed, task * words), 0
-        for owner in range(ends[task, START], ends[task, STOP]):
-            row = rows[owners[np.uint64(owner)]]
-            # The rarest skills come first, so the first vector nearly always decides.
-            if movemask(~load(held, row * words) & first_needed != 0) == 0:
-                unmet = broadcast(0)
-                for word in range(WIDTH, words, WIDTH):
-                    lacking = ~load(held, row * words + word)
-                    unmet |= lacking & load(game.needed, task * words + word)
-                # Two owners may share a row, which must count once.
-                covering += (movemask(unmet != 0) == 0) & (last_task[row] != task)
-                last_task[row] = task
-        score += game.weights[task] * covering
-    return score
-
-
-@phase
-def mark_tasks(
-    game: PackedGame, config: KernelConfig, rows: Array, held: Array, bits: Array
-) -> None:
-    """Row repair: sets the task bits of one individual's (rows, n + m) bits, which start as 0."""
-    words = game.words
-    for at in range(config.rows * words):
-        held[at] = 0
-    for agent in range(config.n):
-        for word in range(words):
-            held[rows[agent] * words + word] |= game.owned[agent * words + word]
-    for task in range(len(game.weights)):
-        for owner in range(game.rarest_owners[task, START], game.rarest_owners[task, STOP]):
-            row, unmet = rows[game.owners[owner]], 0
-            for word in range(words):
-                unmet |= game.needed[task * words + word] & ~held[row * words + word]
-            bits[row, config.n + game.task_numbers[task]] = unmet == 0
+    """Updates a trial's best score, its trace and its stop."""
+    trials.best_score[trial] = trace.scores[trace.counts[trial], trial] = score
+    trace.generations[trace.counts[trial], trial] = generation
+    trace.counts[trial] += 1
+    trials.stop[trial] = generation + 1 + config.patience * (score < trials.target[trial])

@@ -33,8 +33,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     return triton.jit(function, do_not_specialize=sizes)
 
 
-def launch(compiled: Any, programs: int, *arguments: Any) -> None:
-    compiled[(programs,)](*arguments, **LAUNCH_OPTIONS)
+def launch(compiled: Any, programs: int, *arguments: Any, **options: Any) -> None:
+    compiled[(programs,)](*arguments, **LAUNCH_OPTIONS | options)
 
 
 @triton.jit

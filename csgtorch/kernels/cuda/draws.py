@@ -7,7 +7,7 @@ from csgtorch.encoding import draws
 from csgtorch.kernels.cuda.compiling import Value
 
 # Constants are written signed and reinterpreted, which every version of Triton reads alike.
-_GOLDEN = tl.constexpr(draws.signed(draws.GOLDEN_64, 64))
+GOLDEN = tl.constexpr(draws.signed(draws.GOLDEN_64, 64))
 _MIX_64_FIRST, _MIX_64_SECOND = (tl.constexpr(draws.signed(mix, 64)) for mix in draws.MIX_64)
 _MIX_32_FIRST, _MIX_32_SECOND = map(tl.constexpr, draws.MIX_32)
 _INDIVIDUAL_STRIDE = tl.constexpr(draws.signed(draws.INDIVIDUAL_STRIDE, 32))
@@ -31,12 +31,17 @@ def _mul32(index: Value, stride: tl.constexpr) -> Value:
 
 @triton.jit
 def generation_key(trial_key: Value, generation: Value) -> Value:
-    return trial_key.to(tl.uint64) + generation.to(tl.uint64) * _uint64(_GOLDEN)
+    return trial_key.to(tl.uint64) + generation.to(tl.uint64) * _uint64(GOLDEN)
 
 
 @triton.jit
 def stream(key: Value, purpose: tl.constexpr) -> Value:
-    word = key + _uint64(purpose)
+    return mixed(key + _uint64(purpose))
+
+
+@triton.jit
+def mixed(word: Value) -> Value:
+    """SplitMix64's finaliser, of uint64 words."""
     word = (word ^ (word >> 30)) * _uint64(_MIX_64_FIRST)
     word = (word ^ (word >> 27)) * _uint64(_MIX_64_SECOND)
     return word ^ (word >> 31)

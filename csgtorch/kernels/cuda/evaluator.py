@@ -7,7 +7,7 @@ from torch import Tensor
 from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.encoding.evaluator import Evaluator
 from csgtorch.encoding.step import Step
-from csgtorch.kernels.cuda.compiling import Value, divide, kernel, launch
+from csgtorch.kernels.cuda.compiling import Value, Values, divide, kernel, launch
 from csgtorch.kernels.cuda.generations import game_view
 from csgtorch.kernels.cuda.layout import GameTensors, Tile
 from csgtorch.kernels.cuda.runner import DeviceGames
@@ -19,6 +19,8 @@ _AGENTS_AT_ONCE = 2**26  # of the neighbours that are built to value moves
 @kernel
 def score_partitions(
     score: tl.constexpr,
+    value_of: tl.constexpr,
+    valuer: Values,
     games: GameTensors,
     game_of_trial: Value,
     partitions: Value,
@@ -45,13 +47,13 @@ def score_partitions(
         tile = Tile(zero, zero, zero, zero, size, size, padded_n, position, zero, zero, zero)
         clear_scores(tile, game, row_masks, scores + first, size)
         tl.debug_barrier()
-        score(tile, game, row_masks, scores + first, size)
+        score(value_of, valuer, tile, game, row_masks, scores + first, size)
         tl.debug_barrier()
         work += tl.num_programs(0)
 
 
 class CudaEvaluator(Evaluator):
-    """Bits are repaired and valued as defined."""
+    """Bits are repaired, and single coalitions valued, as defined."""
 
     def __init__(self, batch: TrialBatch, device: torch.device) -> None:
         self.games = games = DeviceGames(batch, device)
@@ -66,10 +68,10 @@ class CudaEvaluator(Evaluator):
             partitions.new_empty((step.batch, count)),
             position.new_empty((programs, self.cells)),
         )
-        tensors = games.tensors, games.game_of_trial, position, scores, pool
+        tensors = games.scoring_valuer, games.tensors, games.game_of_trial, position, scores, pool
         sizes = step.batch, count, step.n, self.tile_size, self.cells
         with games.current_device():
-            launch(score_partitions, programs, games.score, *tensors, *sizes)
+            launch(score_partitions, programs, games.score, games.value_of, *tensors, *sizes)
         return scores.double() / step.games.scale[:, None]
 
     def at_once(self, step: Step) -> int:

@@ -1,4 +1,4 @@
-"""The kernel of every search: a persistent loop over trials, and within each, over generations.
+"""The kernel of searches with a population: a persistent loop over trials and their generations.
 
 A program runs one trial for an entire chunk, so its working set stays in cache. Barriers separate
 a generation's phases. A few trials of a large game would leave the GPU underfilled: each is then
@@ -12,14 +12,14 @@ from csgtorch.kernels.cuda.column_repair import QUEUE_COUNTS
 from csgtorch.kernels.cuda.compiling import LANES, Value, Values, any_of, divide, kernel
 from csgtorch.kernels.cuda.draws import generation_key
 from csgtorch.kernels.cuda.layout import GameTensors, GameView, Scratch, Tile, TrialTensors
-from csgtorch.kernels.cuda.scoring import UNSCORED, clear_scores
+from csgtorch.kernels.cuda.scoring import UNSCORED, clear_scores, rounded
 from csgtorch.kernels.fused_runner import Trace
 
 
 @triton.jit
 def game_view(games: GameTensors, number: Value) -> GameView:
     owned, task = tl.load(games.owned_starts + number), tl.load(games.task_starts + number)
-    term = tl.load(games.term_starts + number)
+    edge = tl.load(games.edge_starts + number)
     return GameView(
         tl.load(games.n + number),
         tl.load(games.m + number),
@@ -32,11 +32,19 @@ def game_view(games: GameTensors, number: Value) -> GameView:
         games.weights + task,
         games.need_starts + task,
         games.needs,
-        tl.load(games.term_starts + number + 1) - term,
-        games.tails + term,
-        games.heads + term,
-        games.term_weights + term,
-        tl.load(games.quotas + number),
+        tl.load(games.edge_starts + number + 1) - edge,
+        games.tails + edge,
+        games.heads + edge,
+        games.edge_weights + edge,
+        number.to(tl.int64),
+    )
+
+
+@triton.jit
+def _part_of(whole: Tile, first: Value, count: Value) -> Tile:
+    trial, generation, key, _, _, pop, padded_n, position, improved, best, is_start = whole
+    return Tile(
+        trial, generation, key, first, count, pop, padded_n, position, improved, best, is_start
     )
 
 
@@ -44,8 +52,10 @@ def game_view(games: GameTensors, number: Value) -> GameView:
 def advance(
     ask: tl.constexpr,
     score: tl.constexpr,
+    value_of: tl.constexpr,
     tell: tl.constexpr,
     search: Values,
+    valuer: Values,
     games: GameTensors,
     trials: TrialTensors,
     trace: Trace,
@@ -67,9 +77,9 @@ def advance(
 ) -> None:
     """Runs generations [start, stop). `ask(search, tile, game, scratch)` fills `position`.
 
-    `tell(search, tile, game, scores)`, if it is not None, follows the tile's scoring. Programs take
-    further work from the atomic `work_counter`. The last generation scores only `last_pop`
-    individuals.
+    `tell(search, tile, game, scores)`, if it is not None, ends a generation that one program ran.
+    Programs take further work from the atomic `work_counter`. The last generation scores only
+    `last_pop` individuals.
     """
     program = tl.program_id(0).to(tl.int64)
     scratch = Scratch(
@@ -93,35 +103,35 @@ def advance(
             is_start = (generation == 0) & (has_start != 0)
             key, first = generation_key(trial_key, generation), group * group_size
             scored = tl.where(generation == last_generation, last_pop, pop)
+            whole = Tile(
+                trial,
+                generation,
+                key,
+                0 * pop,
+                pop,
+                pop,
+                padded_n,
+                position,
+                improved,
+                best,
+                is_start,
+            )
             while first < end:
-                count = tl.minimum(tile_size, end - first)
-                tile = Tile(
-                    trial,
-                    generation,
-                    key,
-                    first,
-                    count,
-                    pop,
-                    padded_n,
-                    position,
-                    improved,
-                    best,
-                    is_start,
-                )
+                tile = _part_of(whole, first, tl.minimum(tile_size, end - first))
                 clear_scores(tile, game, scratch.row_masks, scores, scored)
                 ask(search, tile, game, scratch)
                 tl.debug_barrier()
                 lane = tl.arange(0, LANES)
                 tl.store(scratch.counts + lane, 0, lane < QUEUE_COUNTS)
-                score(tile, game, scratch.row_masks, scores, scored)
+                score(value_of, valuer, tile, game, scratch.row_masks, scores, scored)
                 tl.debug_barrier()
-                if tell is not None:
-                    tell(search, tile, game, scores)
                 first += tile_size
             if groups == 1:
                 update_bests(
                     trials, trace, trial, generation, batch, pop, game.n, padded_n, patience
                 )
+                if tell is not None:
+                    tell(search, whole, game, scores)
                 tl.debug_barrier()
             generation += 1
         work = tl.num_programs(0) + tl.atomic_add(work_counter, 1, sem="relaxed")
@@ -144,7 +154,7 @@ def update_bests(
     while start < pop:
         individual = start + tl.arange(0, LANES)
         offset, active = trial * pop + individual, individual < pop
-        scores = tl.load(trials.scores + offset, active, UNSCORED)
+        scores = rounded(tl.load(trials.scores + offset, active, UNSCORED))
         improved = scores > tl.load(trials.own_best_scores + offset, active, UNSCORED)
         tl.store(trials.own_best_scores + offset, scores, improved)
         tl.store(trials.improved + offset, improved.to(tl.int32), active)

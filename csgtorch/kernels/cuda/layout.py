@@ -11,16 +11,15 @@ from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
 from csgtorch.games.stacking import starts_of
-from csgtorch.games.voting_game import VotingGame
 from csgtorch.kernels.feasible_tasks import FeasibleTasks
 
-_NO_TERMS = np.zeros(0, np.int64)
+_NO_EDGES = np.zeros(0, np.int64)
 
 
 class GameTensors(NamedTuple):
-    """A batch's games: their `FeasibleTasks`, and their terms, which are edges or voters.
+    """A batch's games: a skill game's `FeasibleTasks`, and a graph's edges.
 
-    All fields are int32 but the weights and quotas.
+    All fields are int32 but the weights.
     """
 
     n: Any  # (games,), like the next three
@@ -34,17 +33,16 @@ class GameTensors(NamedTuple):
     weights: Any  # (tasks,) int64
     need_starts: Any  # (tasks + 1,): CSR offsets into `needs`
     needs: Any
-    term_starts: Any  # (games + 1,): CSR offsets into the next three
+    edge_starts: Any  # (games + 1,): CSR offsets into the next three
     tails: Any
     heads: Any
-    term_weights: Any
-    quotas: Any  # (games,)
+    edge_weights: Any
 
     @classmethod
     def of(
         cls, batch: TrialBatch, tasks: FeasibleTasks, skills: Any, device: torch.device
     ) -> "GameTensors":
-        tails, heads, weights, quotas = zip(*map(_terms, batch.distinct_games), strict=True)
+        tails, heads, weights = zip(*map(_edges, batch.distinct_games), strict=True)
         int64 = partial(torch.tensor, dtype=torch.int64, device=device)
         n, m = np.array([(game.n, game.m) for game in batch.distinct_games]).T
         int32 = partial(torch.tensor, dtype=torch.int32, device=device)
@@ -60,22 +58,19 @@ class GameTensors(NamedTuple):
             weights=int64(tasks.weights),
             need_starts=int32(tasks.need_starts),
             needs=int32(tasks.needs),
-            term_starts=int32(starts_of(np.array(list(map(len, weights))))),
+            edge_starts=int32(starts_of(np.array(list(map(len, weights))))),
             tails=int32(np.concatenate(tails)),
             heads=int32(np.concatenate(heads)),
-            term_weights=int64(np.concatenate(weights)),
-            quotas=int64(quotas),
+            edge_weights=int64(np.concatenate(weights)),
         )
 
 
-def _terms(game: Game) -> tuple[Any, Any, Any, int]:
-    """(tails, heads, weights, quota)"""
-    if isinstance(game, GraphGame):
-        upper = sparse.triu(game.matrix, format="coo")
-        return upper.row, upper.col, upper.data, 0
-    if isinstance(game, VotingGame):
-        return np.arange(game.n), np.arange(game.n), *game.scaled
-    return _NO_TERMS, _NO_TERMS, _NO_TERMS, 0
+def _edges(game: Game) -> tuple[Any, Any, Any]:
+    """(tails, heads, weights)"""
+    if not isinstance(game, GraphGame):
+        return _NO_EDGES, _NO_EDGES, _NO_EDGES
+    upper = sparse.triu(game.matrix, format="coo")
+    return upper.row, upper.col, upper.data
 
 
 class TrialTensors(NamedTuple):
@@ -120,11 +115,11 @@ class GameView(NamedTuple):
     weights: Any
     need_starts: Any
     needs: Any
-    term_count: Any
+    edge_count: Any
     tails: Any
     heads: Any
-    term_weights: Any
-    quota: Any
+    edge_weights: Any
+    number: Any  # int64
 
 
 class Tile(NamedTuple):

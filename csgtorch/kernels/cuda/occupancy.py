@@ -7,13 +7,14 @@ import torch
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
 from csgtorch.games.game import Game, Size
 from csgtorch.games.graph_game import GraphGame
+from csgtorch.games.skill_game import SkillGame
 from csgtorch.kernels.table import Cost, fused_entry
 
 THREADS = 128  # of a program
 WARP_SIZE = 32
 QUEUE_COUNTS = 8  # queue lengths that a program keeps: the first, and one for each sampling round
-VOTE_CELLS = 64  # a word of 32 rows, each with an int64 total, in int32 cells
 
+_SUMMARY_CELLS = 8
 _TILE_COLUMNS = 2048
 _SHARE_OF_CACHE = 0.75
 # Programs for each multiprocessor: too few to hide latency, enough, and the resident maximum.
@@ -42,18 +43,26 @@ class GpuProperties(NamedTuple):
         return cls(gpu.multi_processor_count, gpu.L2_cache_size, 2 if fast_float64 else 64)
 
 
+def word_cells(game: Game, rows: int) -> int:
+    """The int32 cells that scoring takes for each 32 rows of an individual."""
+    if isinstance(game, SkillGame | GraphGame):
+        return game.r
+    return 32 * _SUMMARY_CELLS + 2 * -(-game.n // (2 * -(-rows // 32)))  # even, to align an int64
+
+
 class Workload(NamedTuple):
     """One trial's shape, padded to its batch's largest game."""
 
     algorithm: Algorithm
-    size: Size
-    owned: int  # (agent, skill) pairs, edges or voters
+    size: Size  # with `word_cells` as its r
+    owned: int  # (agent, skill) pairs, edges or agents
     needed: int  # (task, skill) pairs
 
     @classmethod
     def of(cls, algorithm: Algorithm, game: Game) -> "Workload":
         terms = game.matrix.nnz // 2 if isinstance(game, GraphGame) else game.owns.nnz or game.n
-        return cls(algorithm, game.size, terms, game.needs.nnz)
+        size = game.size._replace(r=word_cells(game, algorithm.rows_for(game.n)))
+        return cls(algorithm, size, terms, game.needs.nnz)
 
     @property
     def pop(self) -> int:
@@ -83,7 +92,8 @@ class Workload(NamedTuple):
         individual = 20 + cost.individual_bytes + n * column
         scratch = self.tile_size() * (2 * n + self.row_words * r) + self.row_words * THREADS
         game = 8 * self.owned + 4 * self.needed + 12 * m
-        return self.pop * individual + 4 * (n + scratch + QUEUE_COUNTS) + game + 128
+        trial = 4 * (n + scratch + QUEUE_COUNTS) + cost.agent_bytes * n + 128
+        return self.pop * individual + trial + game
 
     def work(self, float64_cost: int = 1) -> int:
         """A generation's instructions in the worst case, when every column is computed in full."""

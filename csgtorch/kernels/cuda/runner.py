@@ -2,6 +2,7 @@
 
 import contextlib
 from contextlib import AbstractContextManager
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from csgtorch.algorithms.trial_batch import TrialBatch
+from csgtorch.encoding.scoring import form_of
 from csgtorch.errors import InputError
 from csgtorch.games.game import Size
 from csgtorch.games.skill_game import SkillGame
@@ -20,16 +22,16 @@ from csgtorch.kernels.cuda.layout import GameTensors, Scratch, TrialTensors
 from csgtorch.kernels.cuda.occupancy import (
     QUEUE_COUNTS,
     THREADS,
-    VOTE_CELLS,
     GpuProperties,
     Workload,
 )
-from csgtorch.kernels.cuda.scoring import score, score_edges, score_votes
+from csgtorch.kernels.cuda.scoring import score_coalitions, score_edges, score_skills
+from csgtorch.kernels.cuda.valuers import VALUE_OF
 from csgtorch.kernels.feasible_tasks import FeasibleTasks
 from csgtorch.kernels.fused_runner import FusedRunner, Trace
-from csgtorch.kernels.table import valued_kind
+from csgtorch.kernels.valuers import VALUERS, Graphs
 
-_SCORES: dict[str | None, Any] = {"graph": score_edges, "voting": score_votes}
+_SCORES: dict[str | None, Any] = {"skill": score_skills, "graph": score_edges}
 
 
 class CudaRunner(FusedRunner):
@@ -69,6 +71,7 @@ class CudaRunner(FusedRunner):
             torch.zeros((self.programs, one), dtype=torch.int32, device=device) for one in cells
         )
         self.queued: Trace | None = None
+        self.last_size = self.evaluations - int(self._spent(self.last_generation))
 
     def search_tensors(self, generations: int) -> Any:
         """`ask`'s tensors, for `generations` generations from `self.generation`."""
@@ -93,49 +96,64 @@ class CudaRunner(FusedRunner):
         return Trace(counts, *(column.cpu().numpy() for column in in_use))
 
     def _launch(self, generations: int) -> Trace:
-        """Everything is copied to the GPU first, as a copy waits for the kernels before it."""
-        search = self.search_tensors(generations)
-        counters = torch.zeros(generations, dtype=torch.int32, device=self.device)
         trace = self.new_trace(generations)
-        state, scratch = (self.games.tensors, self.trials, trace), self.scratch
+        with self.games.current_device():
+            self.launch_generations(trace, self.generation, self.generation + generations)
+        return trace
+
+    def launch_generations(self, trace: Trace, start: int, stop: int) -> None:
+        """Everything is copied to the GPU first, as a copy waits for the kernels before it."""
+        search, games, scratch = self.search_tensors(stop - start), self.games, self.scratch
+        counters = torch.zeros(stop - start, dtype=torch.int32, device=self.device)
+        state = games.tensors, self.trials, trace
         arguments = (
-            *(type(self).ask, self.games.score, type(self).tell, search, *state, scratch),
+            *(type(self).ask, games.score, games.value_of, type(self).tell),
+            *(search, games.scoring_valuer, *state, scratch),
             *(self.count, self.pop, self.n, self.groups, self.tile_size),
             *(scratch.words.shape[1], scratch.row_masks.shape[1]),
-            *(self.last_generation, self.evaluations - self.last_generation * self.pop),
-            *(self.patience, int(self.has_start)),
+            *(self.last_generation, self.last_size, self.patience, int(self.has_start)),
         )
-        start, stop = self.generation, self.generation + generations
-        with self.games.current_device():
-            if self.groups == 1:
-                launch(advance, self.programs, *arguments, counters, start, stop)
-                return trace
-            for generation, counter in enumerate(counters, start):
-                launch(advance, self.programs, *arguments, counter, generation, generation + 1)
-                launch(select, self.count, *state, generation, self.pop, self.n, self.patience)
-        return trace
+        if self.groups == 1:
+            return launch(advance, self.programs, *arguments, counters, start, stop)
+        for generation, counter in enumerate(counters, start):
+            launch(advance, self.programs, *arguments, counter, generation, generation + 1)
+            launch(select, self.count, *state, generation, self.pop, self.n, self.patience)
 
 
 class DeviceGames:
-    """`score` is the Triton function that scores a tile of their kind."""
+    """`score` is the Triton function that scores a tile, from `value_of` and `scoring_valuer`."""
 
     def __init__(self, batch: TrialBatch, device: torch.device) -> None:
-        games = batch.distinct_games
-        self.score = _SCORES.get(valued_kind(games[0]), score)
-        no_tasks = [SkillGame([[0]], [[1]])] * len(games)
-        tasks = FeasibleTasks.of(games if self.score is score else no_tasks)
-        skills = np.diff(tasks.skill_starts) + VOTE_CELLS * (self.score is score_votes)
+        self.games = games = batch.distinct_games
+        self.score = _SCORES.get(form_of(games[0]), score_coalitions)
+        others = () if self.score is score_skills else games
+        loads = [Workload.of(batch.algorithm, game) for game in others]
+        tasks = FeasibleTasks.of([SkillGame([[0]], [[1]])] * len(games) if loads else games)
+        cells = [load.size.r for load in loads] or np.diff(tasks.skill_starts)
         self.device, self.gpu = device, GpuProperties.of(device)
-        self.tensors = GameTensors.of(batch, tasks, skills, device)
+        self.tensors = GameTensors.of(batch, tasks, cells, device)
         self.game_of_trial = torch.tensor(batch.game_of_trial(), dtype=torch.int32, device=device)
+        # An argument cannot be empty, so a way of scoring that needs no valuer gets any tensor.
+        unused: tuple[Any, Any] = self.tensors.n, None
+        needs_valuer = self.score is score_coalitions
+        self.scoring_valuer, self.value_of = self.valuer if needs_valuer else unused
 
         n, m, _ = np.max([game.size for game in games], axis=0).tolist()
-        owned = np.bincount(tasks.owns.matrix).max(initial=0)
-        if self.score is not score:
-            owned = max(Workload.of(batch.algorithm, game).owned for game in games)
-        needed = np.diff(tasks.need_starts[tasks.task_starts]).max()
-        size = Size(n, m, int(skills.max()))
-        self.workload = Workload(batch.algorithm, size, int(owned), int(needed))
+        owned = max([load.owned for load in loads] or np.bincount(tasks.owns.matrix, minlength=1))
+        needed = max([x.needed for x in loads] or np.diff(tasks.need_starts[tasks.task_starts]))
+        self.workload = Workload(
+            batch.algorithm, Size(n, m, int(max(cells))), int(owned), int(needed)
+        )
+
+    @cached_property
+    def valuer(self) -> tuple[Any, Any]:
+        """The valuer as tensors, and its Triton function."""
+        form = form_of(self.games[0])
+        host: Any = Graphs.of(self.games, False) if form == "graph" else VALUERS[form](self.games)
+        arrays = (np.array([one], np.int32) if isinstance(one, int) else one for one in host)
+        signed = (one.view(np.int32) if one.dtype == np.uint32 else one for one in arrays)
+        tensors = host._make(torch.tensor(one, device=self.device) for one in signed)
+        return tensors, VALUE_OF[type(host)]
 
     def row_mask_cells(self, tile_size: int) -> int:
         """The size of a program's `Scratch.row_masks`."""

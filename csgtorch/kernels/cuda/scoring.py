@@ -1,25 +1,31 @@
-"""The scores of skill games (row repair and fitness), graph games and voting games.
+"""The scores of a tile's partitions. Each `score_` function adds them into the trial's `scores`.
 
-Each skill gets a bit mask of the rows that hold it, and a task is done by the rows in the AND of
-its skills' masks. So one operation tests 32 coalitions, and sparse tasks are cheap.
+Skill games and graphs have ways of their own, which beat valuing one coalition at a time.
 """
 
 import triton
 import triton.language as tl
 
 from csgtorch.kernels import constants
-from csgtorch.kernels.cuda.compiling import LANES, Value, divide, popcount
+from csgtorch.kernels.cuda.compiling import LANES, Value, Values, divide, popcount
 from csgtorch.kernels.cuda.layout import GameView, Tile
+from csgtorch.kernels.cuda.valuers import HEAD, SIZE, SUMMARY, Coalition
 
 UNSCORED = tl.constexpr(constants.UNSCORED)
 _INDIVIDUAL_UNROLL = tl.constexpr(4)
 
 
 @triton.jit
+def rounded(scores: Value) -> Value:
+    """The definition compares values as float64, so kernels drop the same last bits."""
+    return scores.to(tl.float64).to(tl.int64)
+
+
+@triton.jit
 def clear_scores(
     tile: Tile, game: GameView, row_masks: Value, scores: Value, scored: Value
 ) -> None:
-    """Individuals from `scored` on are past the budget. A barrier must come before `score`."""
+    """Individuals from `scored` on are past the budget. A barrier must come before scoring."""
     start, cells = tl.zeros((), tl.int32), tile.count * _row_words(game) * game.skills
     while start < tl.maximum(cells, tile.count):
         at = start + tl.arange(0, LANES)
@@ -30,8 +36,17 @@ def clear_scores(
 
 
 @triton.jit
-def score(tile: Tile, game: GameView, row_masks: Value, scores: Value, scored: Value) -> None:
-    """Adds the tile's scores into the trial's `scores`."""
+def score_skills(
+    value_of: tl.constexpr,
+    valuer: Values,
+    tile: Tile,
+    game: GameView,
+    row_masks: Value,
+    scores: Value,
+    scored: Value,
+) -> None:
+    """Each skill gets a bit mask of the rows that hold it, and a task is done by the rows in the
+    AND of its skills' masks. So one operation tests 32 coalitions, and sparse tasks are cheap."""
     count, words = tl.minimum(tile.count, scored - tile.first), _row_words(game)
     position, start = tile.position + tile.first * tile.padded_n, tl.zeros((), tl.int32)
     while start < tl.cdiv(count, _INDIVIDUAL_UNROLL) * game.owned_count:
@@ -70,47 +85,71 @@ def _row_words(game: GameView) -> Value:
 
 
 @triton.jit
-def score_edges(tile: Tile, game: GameView, row_masks: Value, scores: Value, scored: Value) -> None:
+def score_edges(
+    value_of: tl.constexpr,
+    valuer: Values,
+    tile: Tile,
+    game: GameView,
+    row_masks: Value,
+    scores: Value,
+    scored: Value,
+) -> None:
     individual = tile.first
     while individual < tl.minimum(tile.first + tile.count, scored):
         rows, total = tile.position + individual * tile.padded_n, tl.zeros((LANES,), tl.int64)
         start = tl.zeros((), tl.int32)
-        while start < game.term_count:
+        while start < game.edge_count:
             edge = start + tl.arange(0, LANES)
-            active = edge < game.term_count
+            active = edge < game.edge_count
             tail, head = (
                 tl.load(game.tails + edge, active, 0),
                 tl.load(game.heads + edge, active, 0),
             )
             inside = tl.load(rows + tail) == tl.load(rows + head)
-            total += tl.load(game.term_weights + edge, active & inside, 0)
+            total += tl.load(game.edge_weights + edge, active & inside, 0)
             start += LANES
         tl.store(scores + individual, tl.sum(total, 0))
         individual += 1
 
 
 @triton.jit
-def score_votes(tile: Tile, game: GameView, row_masks: Value, scores: Value, scored: Value) -> None:
-    """`row_masks` holds each row's total weight, as (individuals, rows) int64."""
-    count, totals = (
-        tl.minimum(tile.count, scored - tile.first),
-        row_masks.to(tl.pointer_type(tl.int64)),
-    )
-    start = tl.zeros((), tl.int32)
+def score_coalitions(
+    value_of: tl.constexpr,
+    valuer: Values,
+    tile: Tile,
+    game: GameView,
+    row_masks: Value,
+    scores: Value,
+    scored: Value,
+) -> None:
+    """`row_masks` holds the (individuals, rows) summaries, and then the (individuals, n) links."""
+    count = tl.minimum(tile.count, scored - tile.first)
+    summaries = row_masks.to(tl.pointer_type(tl.int64))
+    links, start = row_masks + 2 * SUMMARY * tile.count * game.rows, tl.zeros((), tl.int32)
     while start < count * game.n:
-        at, agent = divide(start + tl.arange(0, LANES), game.n)
+        column = start + tl.arange(0, LANES)
+        at, agent = divide(column, game.n)
         row = tl.load(tile.position + ((tile.first + at) * tile.padded_n + agent), at < count, 0)
-        weight = tl.load(game.term_weights + agent)
-        tl.atomic_add(
-            totals + (at * game.rows + row), weight, at < count, sem="relaxed", scope="cta"
-        )
+        summary = summaries + SUMMARY * (at * game.rows + row)
+        amounts = valuer.amounts + 2 * (game.number * (tile.padded_n + 1) + agent)
+        for k in tl.static_range(2):
+            tl.atomic_add(summary + k, tl.load(amounts + k), at < count, sem="relaxed", scope="cta")
+        tl.atomic_add(summary + SIZE, 1, at < count, sem="relaxed", scope="cta")
+        link = (agent + 1).to(tl.int64)  # the members' order varies, and no value depends on it
+        link = tl.atomic_xchg(summary + HEAD, link, at < count, sem="relaxed", scope="cta")
+        tl.store(links + column, link, at < count)
         start += LANES
     tl.debug_barrier()
 
     start = tl.zeros((), tl.int32)
     while start < count * game.rows:
-        cell = start + tl.arange(0, LANES)
-        at = divide(cell, game.rows)[0]
-        wins = tl.load(totals + cell, at < count, 0) >= game.quota
-        tl.atomic_add(scores + (tile.first + at), 1, wins, sem="relaxed", scope="cta")
+        active = start + tl.arange(0, LANES) < count * game.rows
+        cell = tl.minimum(start + tl.arange(0, LANES), count * game.rows - 1)
+        at, row = divide(cell, game.rows)
+        summary, own_links = summaries + SUMMARY * cell, links + at * game.n
+        coalition = Coalition(game.number, tile.padded_n, row, summary, own_links, row, row)
+        nobody = tile.padded_n + tl.zeros_like(cell)
+        value = value_of(valuer, coalition, nobody, nobody)
+        total = scores + (tile.first + at)
+        tl.atomic_add(total, value, active & (value != 0), sem="relaxed", scope="cta")
         start += LANES
