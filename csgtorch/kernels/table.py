@@ -92,8 +92,8 @@ _FUSED = (
             None if setting.initialiser in (None, "paper") else "random search with an initialiser"
         ),
     ),
-    Fused(Anneal, "anneal", Cost(agent_bytes=64, column_work=0, bit_work=0)),
-    Fused(Tabu, "tabu", Cost(agent_bytes=72, column_work=0, bit_work=0)),
+    Fused(Anneal, "anneal", Cost(agent_bytes=64, column_work=20, bit_work=0)),
+    Fused(Tabu, "tabu", Cost(agent_bytes=72, column_work=20, bit_work=0)),
     Fused(
         GA,
         "ga",

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import torch
 
 import csgtorch as csg
+from csgtorch.algorithms.anneal import Chain
 from csgtorch.algorithms.ga import recombine
 from csgtorch.algorithms.partitions import Population, initial_partitions, neighbours
 from csgtorch.encoding.draws import Draws
@@ -49,16 +51,28 @@ def test_a_neighbour_is_one_move_or_one_swap_away():
     assert before[changed == 2].sort().values.equal(after[changed == 2].sort().values)
 
 
-@pytest.mark.parametrize(("temperature", "low", "high"), [(0, 0, 0), (1, 0.32, 0.42)])
-def test_a_chain_accepts_a_loss_by_the_metropolis_rule(temperature, low, high):
-    """At 12 agents and a value of 12, a loss of 1 is accepted with probability 1 / e."""
-    search = csg.Anneal(hot=temperature, cold=temperature)
-    step = step_of(search)
-    state = Population(initial_partitions(step), torch.full((50, 20), 12.0, dtype=torch.float64))
+@pytest.mark.parametrize(("heat", "low", "high"), [(0, 0, 0), (0.25, 0.32, 0.42)])
+def test_a_chain_accepts_a_loss_by_the_metropolis_rule(heat, low, high):
+    """At a quarter of a median loss of 4, a loss of 1 is accepted with probability 1 / e."""
+    search = csg.Anneal(hot=heat, cold=heat)
+    step, values = step_of(search, trials=1000), torch.full((1000, 1), 12.0, dtype=torch.float64)
+    state = Chain(initial_partitions(step)[:, :1], values, values / 3)
     asked = search.ask(state, step)[0]
-    taken = search.tell(state, asked, state.values - 1, step).values == 11
+    taken = search.tell(state, asked, values - 1, step).values == 11
     assert low <= taken.float().mean() <= high
-    assert search.tell(state, asked, state.values, step).partitions.equal(asked)
+    assert search.tell(state, asked, values, step).partitions.equal(asked)
+
+
+def test_the_temperature_follows_the_scale_of_the_losses_and_ignores_rare_penalties():
+    table = csg.random_game(12, kind="characteristic", distribution="ndcs").table().round(3)
+    penalised = np.where(np.arange(len(table)) % 8 == 7, -1e9, table)  # three must not be together
+    medians = []
+    for values in table, 1000 * table, penalised:
+        game = csg.CharacteristicGame(12, values)
+        state = csg.run(game, "anneal", trials=20, keep_state=True).state
+        medians.append(state.median_loss.median().item())
+    assert medians[1] == pytest.approx(1000 * medians[0], rel=0.2)
+    assert medians[2] == pytest.approx(medians[0], rel=0.3)
 
 
 def test_crossover_passes_on_coalitions_intact():

@@ -88,7 +88,7 @@ def test_the_local_search_hands_its_result_to_the_swarm():
 def test_with_no_local_search_it_is_bpso():
     both = csg.run(
         csg.random_game(12, 4, 5),
-        [csg.Memetic(local=0), csg.BPSO(inertia=1)],
+        [csg.Memetic(local=0), csg.BPSO(inertia=1, initialiser="varied")],
         trials=3,
         generations=9,
         backend="tensor",

@@ -51,11 +51,13 @@ def test_sizes_around_a_word(search, sizes, device):
     assert_same_trials(batch_of(games, SETTINGS[search], trials=1, evaluations=11), device, 99)
 
 
-@pytest.mark.parametrize("search", [csg.Anneal(pop=2, hot=1), csg.Tabu(pop=2)], ids=str)
+@pytest.mark.parametrize(
+    "search", [csg.Anneal(pop=2, hot=1), csg.Tabu(pop=2)], ids=["anneal", "tabu"]
+)
 @pytest.mark.parametrize("kind", ["agent-uniform", "skill"])
 def test_more_trials_than_a_warp_has_lanes(kind, search, device):
-    game = weighted_game(6, 17, 40) if kind == "skill" else game_of_kind(kind, 6)
-    assert_same_trials(batch_of(game, search, trials=33, evaluations=24), device, 15, groups=2)
+    game = weighted_game(6, 17, 33) if kind == "skill" else game_of_kind(kind, 6)
+    assert_same_trials(batch_of(game, search, trials=33, evaluations=12), device, 7, groups=2)
 
 
 @pytest.mark.parametrize("name", DISTRIBUTIONS)

@@ -43,11 +43,11 @@ def cause(request, monkeypatch, unchecked):
         monkeypatch.setitem(sys.modules, "triton", None)
         return "Triton is not installed"
 
-    def broken_launch(kernel, programs, ask, score, tell, particles, *rest):
+    def broken_launch(kernel, programs, ask, score, value_of, tell, particles, *rest):
         if request.param == "does not compile":
             raise RuntimeError("source\nptxas failed")
         wrong = particles._replace(c2=particles.c2 * 1.01)
-        compiling.launch(kernel, programs, ask, score, tell, wrong, *rest)
+        compiling.launch(kernel, programs, ask, score, value_of, tell, wrong, *rest)
 
     monkeypatch.setattr(runner, "launch", broken_launch)
     return "ptxas failed" if request.param == "does not compile" else "differs from the definition"

@@ -229,12 +229,13 @@ def test_a_released_folder_gets_every_figure():
 
 @pytest.mark.usefixtures("undrawn")
 def test_at_equal_time_runtimes_are_times_and_unequal_ones_are_flagged():
-    searches = {"a.py:(μ+λ)": csg.GA(), "tabu": csg.Tabu()}
+    searches = {"a.py:(μ+λ)": csg.GA(), "aco": csg.ACO()}
     swept(GAME, searches, trials=4, generations=None, seconds=0.002)
     results = Results([csg.SavedRun("out")])
     results.trials["seconds"] = results.trials["method"].map({0: 0.002, 1: 0.005})
+    del results.evaluation_cost  # it was computed from the measured times
     warnings = " ".join(conditions.warnings(results))
-    assert "on average 2.00 ms for (μ+λ) but 5.00 ms for tabu" in warnings
+    assert "on average 2.00 ms for (μ+λ) but 5.00 ms for aco" in warnings
     assert "At equal time, values reflect the backend" in warnings
     [ax] = convergence_section(Style(results)).charts[0].draw().axes
     assert [line.get_xdata()[-1] for line in ax.lines] == pytest.approx([2, 5])
@@ -246,7 +247,7 @@ def test_at_equal_time_runtimes_are_times_and_unequal_ones_are_flagged():
 
 @pytest.mark.usefixtures("undrawn")
 def test_each_kind_of_game_has_its_own_backend_budget_and_leader():
-    table = csg.random_game(8, kind="characteristic", distribution="ndcs")
+    table = csg.CharacteristicGame(21, lambda members: members.sum(-1).double().sqrt())
     text = text_of(csg.report(swept(table, ["ga", "tabu"], "table")))
     assert "Different backends" not in text
     assert set(pd.read_csv("table/tables/algorithms.csv")["backend"]) == {"tensor on cpu"}

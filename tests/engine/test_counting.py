@@ -8,6 +8,7 @@ import torch
 
 import csgtorch as csg
 from csgtorch.files.algorithm_specs import BUILT_IN
+from csgtorch.games.registry import KINDS, Kind
 from tests.helpers import game_of_kind, outcome, weighted_game
 from tests.own_algorithm import HillClimber, Peeker
 
@@ -15,16 +16,22 @@ GAME = weighted_game(9, 6, 9)
 
 
 class Counted(csg.Game):
-    """A kind with no scorer, so that every value goes through `coalition_values`."""
+    """A kind whose scorer counts the partitions that searches give it."""
 
-    kind, rule, digest, trivial_bound = "counted", "As a skill game.", "counted", 1000
+    kind, rule, digest, trivial_bound = "counted", "The squares of the sizes.", "counted", 1000
 
     def __init__(self):
         self.agents, self.partitions = GAME.agents, 0
 
     def coalition_values(self, members):
-        self.partitions += members.sum() / self.n
-        return GAME.coalition_values(members)
+        return members.sum(axis=1) ** 2
+
+    def scorer(self, device):
+        def score(members, tasks):
+            self.partitions += members.shape[0] * members.shape[1]
+            return (members.sum(dim=3) ** 2).sum(dim=2)
+
+        return score
 
 
 def probing(probe, **options):
@@ -41,11 +48,11 @@ def probing(probe, **options):
 
 @pytest.mark.parametrize("budget", [{"evaluations": 437}, {"generations": 9}], ids=str)
 @pytest.mark.parametrize("kind", [*BUILT_IN.values(), HillClimber, Peeker], ids=lambda x: x.name)
-def test_the_value_function_is_called_once_for_each_recorded_evaluation(kind, budget):
+def test_the_value_function_is_called_once_for_each_recorded_evaluation(kind, budget, monkeypatch):
+    monkeypatch.setitem(KINDS, "counted", Kind(scorer=Counted.scorer))
     game = Counted()
     trials = csg.run(game, kind(), trials=3, **budget)
-    checks = 1 + 3  # the warm-up, and the recomputing of each trial's result
-    assert game.partitions - checks == trials.evaluations.sum()
+    assert game.partitions == trials.evaluations.sum()
     peeked = 2 + 10 * (20 + 60 + 3) if kind is Peeker else 0
     assert set(trials.evaluations.flatten().tolist()) == {budget.get("evaluations", 200 + peeked)}
 

@@ -87,7 +87,8 @@ def test_a_callback_stops_some_trials_or_all_and_keeps_their_results(kind, backe
 
     options = {"trials": 3, "generations": 20, "backend": backend}
     stopped = csg.run(GAME, kind(), callback=callback, every=2, **options)
-    assert assert_is_prefix(stopped, csg.run(GAME, kind(), **options))[0].tolist() == [140, 60, 140]
+    spent = assert_is_prefix(stopped, csg.run(GAME, kind(), **options))[0].tolist()
+    assert spent == ([26, 22, 26] if kind.sequential else [140, 60, 140])
     assert seen == [0, 2, 4, 6]
 
 
@@ -119,7 +120,7 @@ def test_searches_with_one_initialiser_start_alike(initialiser):
 
 
 def test_the_default_initialisers_are_the_documented_ones():
-    defaults = {"paper": ("bpso", "random", "memetic"), "few": ("anneal", "ga", "tabu", "aco")}
+    defaults = {"paper": ("bpso", "random"), "varied": ("anneal", "ga", "tabu", "aco", "memetic")}
     for initialiser, names in defaults.items():
         for kind in map(BUILT_IN.get, names):
             both = csg.run(GAME, [kind(), kind(initialiser=initialiser)], trials=3, evaluations=20)

@@ -9,7 +9,6 @@ import pytest
 import torch
 
 import csgtorch as csg
-from csgtorch.algorithms import tabu
 from csgtorch.experiments.analysis.matching import matched_games
 from tests.sweeping import QUIET, contents
 
@@ -97,15 +96,15 @@ def test_a_changed_repair_function_is_refused():
 
 
 def test_a_built_in_search_that_a_later_release_changes_is_refused(monkeypatch):
-    swept(csg.Tabu())
-    init = tabu.Tabu.init
+    swept(csg.ACO())
+    init = csg.ACO.init
 
     def other_init(self, step):
         step.evaluate(csg.initial_partitions(step))
         return init(self, step)
 
-    monkeypatch.setattr(tabu.Tabu, "init", other_init)
-    assert_refused("no longer gives", csg.Tabu())
+    monkeypatch.setattr(csg.ACO, "init", other_init)
+    assert_refused("no longer gives", csg.ACO())
 
 
 @pytest.mark.parametrize("generator", ["", ", generator=torch.Generator().manual_seed(0)"])
@@ -207,7 +206,10 @@ def test_a_callback_that_changes_the_state_resumes_with_a_notice(caplog):
     def steer(generation, state):
         state.partitions.zero_()
 
-    options = {"game": csg.random_game(10, kind="characteristic"), "backend": "tensor"}
+    options = {
+        "game": csg.random_game(30, kind="characteristic", distribution="ndcs"),
+        "backend": "tensor",
+    }
     for trials in 4, 5:
         assert swept("ga", trials=trials, callback=steer, **options).trials_done == trials
     assert "without the callback" in caplog.text

@@ -189,7 +189,7 @@ def test_other_kinds_of_game_resume_and_python_code_is_known_by_its_values():
     options = {"trials": 3, "generations": 3, "threads": 1, **QUIET}
     games = other_kinds()
     whole = csg.sweep(games, "bpso", out="whole", **options)
-    assert whole.manifest["backend"] == "tensor, tensor+kernels"
+    assert whole.manifest["backend"] == "fused"
     assert whole.to_frame()["value"].min() < 0
     shutil.copytree("whole", "out")
     os.truncate("out/traces.csv", Path("out/traces.csv").stat().st_size // 2)

@@ -97,8 +97,9 @@ class CudaRunner(FusedRunner):
 
     def _launch(self, generations: int) -> Trace:
         trace = self.new_trace(generations)
-        with self.games.current_device():
-            self.launch_generations(trace, self.generation, self.generation + generations)
+        if self.generation <= self.last_generation:
+            with self.games.current_device():
+                self.launch_generations(trace, self.generation, self.generation + generations)
         return trace
 
     def launch_generations(self, trace: Trace, start: int, stop: int) -> None:
