@@ -36,7 +36,7 @@ def run_tests(card: Scorecard) -> None:
     card.show("    that fail", counts.get("failed", int(broken)), most=0)
 
 
-def rate_of(games: list[csg.SkillGame], algorithm: csg.Algorithm, seconds: float, **options):
+def rate_of(games: list[csg.Game], algorithm: csg.Algorithm, seconds: float, **options):
     """Trials per second of the whole of `csg.run`, from the first run that takes long enough."""
     ours(games[0], algorithm, 1, **options | {"generations": 0})()  # compiles
     trials, most = 1, MAX_TRIALS // len(games)
@@ -53,7 +53,7 @@ def measure_rates(card: Scorecard, seconds: float, on_gpu: bool, **options) -> f
     """Returns BPSO's on n = 30."""
     rate = partial(rate_of, seconds=seconds, backend="fused", threads=None, **options)
     games = [csg.random_game(30, 2, 5)]
-    searches = SEARCHES | {"anneal": csg.Anneal()}
+    searches = SEARCHES | {"anneal": csg.Anneal(), "tabu": csg.Tabu(), "ga": csg.GA()}
     fused = {label: rate(games, algorithm) for label, algorithm in searches.items()}
     for label, trials_per_second in fused.items():
         card.show(f"trials/s: {label}, n = 30", trials_per_second)
@@ -61,6 +61,9 @@ def measure_rates(card: Scorecard, seconds: float, on_gpu: bool, **options) -> f
     card.show("bpso: kernels / tensor ops", fused["bpso"] / tensor, 10 if on_gpu else None)
     for n in 5, 100, 300:
         card.show(f"trials/s: bpso, n = {n}", rate([csg.random_game(n, 2, 5)], csg.BPSO()))
+    ndcs = [csg.random_game(100, kind="characteristic", distribution="ndcs")]
+    for label in "bpso", "anneal":
+        card.show(f"trials/s: {label}, ndcs, n = 100", rate(ndcs, searches[label]))
     many = csg.random_games(2000, 10, 4, 6)
     card.show("trials/s: bpso, 2,000 games of n = 10", rate(many, csg.BPSO()))
     return fused["bpso"]

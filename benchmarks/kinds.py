@@ -11,7 +11,7 @@ import tracemalloc
 import torch
 
 import csgtorch as csg
-from benchmarks.measuring import Scorecard, ours, rates, stored_game
+from benchmarks.measuring import Scorecard, ours, rate_of, rates, stored_game
 from csgtorch.games.characteristic.distributions import DISTRIBUTIONS
 
 EVALUATIONS = 10_020
@@ -26,6 +26,7 @@ SEARCHES = {
     "aco": (256, 0.01, 0.05),
     "memetic": (256, 0.01, 0.05),
 }
+TENSOR_OPS = "aco", "memetic"
 
 
 def standard(distribution: str, n: int) -> csg.Game:
@@ -53,7 +54,13 @@ def show_rates(card: Scorecard, searches: list[str]) -> None:
         if search == "anneal":
             contenders["ndcs, n = 1,000"] = ours(standard("ndcs", 1000), search, trials)
         contenders["unit"] = ours(games["skill"], "bpso", 50)
-        found = rates(contenders, rounds=1 if search in ("aco", "memetic") else 3)
+        if search in TENSOR_OPS:  # a round takes minutes, so one trial does the warming up
+            for game in games.values():
+                ours(game, search, 1, evaluations=100)()
+            found = {kind: rate_of(contender) for kind, contender in contenders.items()}
+            found["unit"] = rates({"unit": contenders["unit"]})["unit"]
+        else:
+            found = rates(contenders)
         unit = found.pop("unit")
         card.show("the unit, in million evaluations a second", unit * EVALUATIONS / 1e6)
         for kind, rate in found.items():

@@ -36,14 +36,18 @@ def ours(games: Any, algorithm: Any, trials: int, **options: Any) -> Contender:
     return lambda: csg.run(games, algorithm, trials=trials, **options).values.numel()
 
 
+def rate_of(contender: Contender) -> float:
+    """Trials per second in one run."""
+    started = time.perf_counter()
+    return contender() / (time.perf_counter() - started)
+
+
 def rates(contenders: Mapping[Any, Contender], rounds: int = 3) -> dict[Any, float]:
     """Median trials per second. Contenders take turns, after a round that is not timed."""
     measured: dict[Any, list[float]] = {name: [] for name in contenders}
     for _ in range(1 + rounds):
         for name, contender in contenders.items():
-            started = time.perf_counter()
-            trials = contender()
-            measured[name].append(trials / (time.perf_counter() - started))
+            measured[name].append(rate_of(contender))
     return {name: statistics.median(timed[1:]) for name, timed in measured.items()}
 
 
