@@ -19,7 +19,7 @@ GameFile = Annotated[
     Path,
     Argument(
         metavar="GAME",
-        help="A JSON game, a workbook, the agents as CSV or TSV, a graph, or a table of values.",
+        help="A JSON game, a workbook, the agents as CSV, a graph, or a table of coalitions.",
     ),
 ]
 TasksFile = Annotated[
@@ -59,7 +59,18 @@ _FOR_BOTH: dict[str, tuple[Any, str, str]] = {
         "graph reads a table as edges. A sweep draws its random games of this kind.",
     ),
     "quota": (_TEXT, "51|60%|2/3|majority", "Read a table of names and weights as a voting game."),
-    "weight_column": (_TEXT, "COLUMN", "The weights of the tasks, edges or voters."),
+    "order": (_TEXT, "", "How a bare list of coalitions' values runs: 1,2,3,12... or 1,2,12,3..."),
+    "missing": (_TEXT, "", "What a coalition that a table does not list is worth."),
+    "costs": (
+        bool | None,
+        "",
+        "Minimise a table of coalitions.  [default: if its heading says cost]",
+    ),
+    "weight_column": (
+        _TEXT,
+        "COLUMN",
+        "The tasks', edges' or voters' weights, or coalitions' values.",
+    ),
     "min_level": (float | None, "LEVEL", "The minimum that counts.  [default: any above 0]"),
     "ignore_column": (
         _TEXTS,
@@ -112,7 +123,10 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _parameter(name: str, annotation: Any, placeholder: str, text: str) -> inspect.Parameter:
-    option = Option(flag_of(name), metavar=placeholder or "|".join(CHOICES[name]), help=text)
+    if annotation == bool | None:
+        option = Option(f"{flag_of(name)}/--no-{name}", help=text, show_default=False)
+    else:
+        option = Option(flag_of(name), metavar=placeholder or "|".join(CHOICES[name]), help=text)
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[annotation, option]
     )

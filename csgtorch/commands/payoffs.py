@@ -24,7 +24,7 @@ def payoffs(
     *,
     reading: ReadingOptions,
 ) -> None:
-    """Compute power indices, and the core or the cost of stability.
+    """Compute power indices, the core or the cost of stability, and the nucleolus.
 
     The indices are Shapley and Banzhaf values, with veto and dummy agents.
     Ctrl-C prints what is known so far.

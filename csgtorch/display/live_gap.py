@@ -16,10 +16,10 @@ _SECONDS_BETWEEN_LOG_LINES = 2
 
 def _line(progress: Progress) -> str:
     seconds, value, bound = progress
-    if bound == math.inf:
-        return f"{seconds:5.1f} s  value {number_text(value)}  {NO_BOUND}"
-    figures = f"value {number_text(value)}  bound {number_text(bound)}"
-    return f"{seconds:5.1f} s  {figures}  gap {gap_text(value, bound)}"
+    start = f"{seconds:5.1f} s  {'cost' if bound < value else 'value'} {number_text(value)}"
+    if math.isinf(bound):
+        return f"{start}  {NO_BOUND}"
+    return f"{start}  bound {number_text(bound)}  gap {gap_text(value, bound)}"
 
 
 @contextmanager

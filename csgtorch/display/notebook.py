@@ -55,11 +55,10 @@ def game_html(game: Game) -> str:
 
 @views.html.register(Solution)
 def solution_html(solution: Solution) -> str:
-    numbered = sorted(enumerate(solution.coalitions), key=lambda pair: -pair[1].value)
-    teams = {number: one for number, one in numbered if one.value}
+    teams = dict(solution.ranked())
     columns: dict[str, Iterable[Any]] = {
         "coalition": teams,
-        "value": (one.value for one in teams.values()),
+        solution.game.measure: (one.value for one in teams.values()),
         "members": (one.agents for one in teams.values()),
     }
     if solution.game.tasks:
@@ -74,7 +73,7 @@ def verdict_text(solution: Solution) -> str:
         return smallest_verdict(solution)
     if isinstance(solution, Assignment):
         return assignment_verdict(solution)
-    value = f"Value {number_text(solution.value)}"
+    value = f"{solution.game.measure.capitalize()} {number_text(solution.value)}"
     if solution.optimal:
         return f"{value}, proven optimal."
     return f"{value}; {bound_text(solution.value, solution.bound)}."

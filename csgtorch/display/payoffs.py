@@ -6,16 +6,16 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from rich.console import RenderableType
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
 from rich.text import Text
 
 from csgtorch.display.html_parts import html_table, html_view
 from csgtorch.display.teams import plain_table, some
-from csgtorch.display.text import number_text, printable
-from csgtorch.files.solution_file import bound_fields
+from csgtorch.display.text import bound_text, number_text, printable
+from csgtorch.files.solution_file import value_fields
 from csgtorch.games import views
 from csgtorch.games.payoffs import Payoffs, Values
-from csgtorch.runtime.wording import NO_BOUND
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +24,7 @@ FORMAT_VERSION = 1
 _MAX_AGENTS = 200
 _MAX_NAMES = 12
 _DIGITS = 6
+_GUTTER = 3  # characters between two columns
 _LARGEST_DENOMINATOR = 10**4
 
 
@@ -41,8 +42,7 @@ def payoffs_json(found: Payoffs) -> dict[str, Any]:
         "banzhaf_error": banzhaf.errors,
         "normalised_banzhaf": found.normalised_banzhaf,
         **{role: getattr(found, role) for role in ("veto", "dummy", "undecided")},
-        "value": solution.value,
-        **bound_fields(solution),
+        **value_fields(solution),
         "optimal": solution.optimal,
         "coalitions": [{"agents": one.agents, "value": one.value} for one in solution.coalitions],
         "stability": found.stability,
@@ -52,6 +52,8 @@ def payoffs_json(found: Payoffs) -> dict[str, Any]:
             None if one == math.inf else one for one in found.cost_of_stability_bounds
         ],
         "subsidised": found.subsidised,
+        "nucleolus": found.nucleolus,
+        "least_core_value": found.least_core_value,
         "seconds": round(found.seconds, 4),
     }
 
@@ -76,25 +78,43 @@ def payoffs_frame(found: Payoffs) -> "pd.DataFrame":
         role=[roles.get(agent, "") for agent in agents],
         coalition=found.solution.partition,
         normalised_banzhaf=list(shares.values()) if shares else math.nan,
+        nucleolus=list(map(float, found.nucleolus.values())) if found.nucleolus else math.nan,
     )
 
 
 def payoffs_view(found: Payoffs) -> Iterator[RenderableType]:
     """The verdict comes last, where a long table leaves it in sight."""
-    columns = _columns(found)
-    table = plain_table(list(columns), set(columns) - {"agent", "role"})
-    for row in zip(*columns.values(), strict=True):
-        table.add_row(*map(Text, row))
-    yield table
+    yield _AgentTables(_columns(found))
     if found.game.n > _MAX_AGENTS:
         yield f"and {found.game.n - _MAX_AGENTS:,} more agents; --json gives them all."
     yield ""
     yield from map(Text, _sentences(found))
 
 
+class _AgentTables:
+    """Columns that would squeeze the names go to a further table, which repeats the names."""
+
+    def __init__(self, columns: dict[str, list[str]]) -> None:
+        self.columns = columns
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        widths = {name: max(map(cell_len, [name, *cells])) for name, cells in self.columns.items()}
+        room = options.max_width - min(widths.pop("agent"), options.max_width // 2)
+        groups: list[list[str]] = [[]]
+        for name in widths:
+            if groups[-1] and sum(widths[one] + _GUTTER for one in (*groups[-1], name)) > room:
+                groups.append([])
+            groups[-1].append(name)
+        for group in groups:
+            table = plain_table(["agent", *group], set(group) - {"role"})
+            for row in zip(*(self.columns[name] for name in ("agent", *group)), strict=True):
+                table.add_row(*map(Text, row))
+            yield from [""] * (group is not groups[0])
+            yield table
+
+
 @views.html.register(Payoffs)
 def payoffs_html(found: Payoffs) -> str:
-
     table = html_table(_columns(found), found.game.n)
     return html_view(found.game.shown_name, " ".join(_sentences(found)), [table])
 
@@ -114,6 +134,8 @@ def _columns(found: Payoffs) -> dict[str, list[str]]:
         )
     if found.cost_of_stability is not None:
         writers["core" if found.core else "subsidised"] = lambda agent: _short(prices[agent])
+    if nucleolus := found.nucleolus:
+        writers["nucleolus"] = lambda agent: _short(nucleolus[agent])
     if any(agent in roles for agent in agents):
         writers["role"] = lambda agent: roles.get(agent, "")
     return {heading: list(map(write, agents)) for heading, write in writers.items()}
@@ -137,30 +159,36 @@ def _sentences(found: Payoffs) -> Iterator[str]:
         yield f"Values are estimates, ± one standard error ({found.method}; {counts})."
     else:
         yield f"Values are exact ({found.method})."
-    for title, agents in ("Veto agents", found.veto), ("Dummies", found.dummy):
-        nobody = "none proven" if found.undecided else "none"
-        yield f"{title}: {some(agents, _MAX_NAMES) or nobody}."
+    nobody = "none proven" if found.undecided else "none"
+    if found.game.costs:
+        yield "Each figure is the agent's share of the cost."
+    else:
+        yield f"Veto agents: {some(found.veto, _MAX_NAMES) or nobody}."
+    yield f"Dummies: {some(found.dummy, _MAX_NAMES) or nobody}."
     if found.undecided:
         yield f"Undecided, so perhaps dummies or veto agents: {some(found.undecided, _MAX_NAMES)}."
-    solution, (low, high) = found.solution, found.exact_subsidy_bounds
+    solution = found.solution
+    figure = f"{'costs' if found.game.costs else 'is worth'} {number_text(solution.value)}"
     if solution.optimal:
-        yield f"The best structure is worth {number_text(solution.value)}."
+        yield f"The best structure {figure}."
     else:
-        bound = (
-            NO_BOUND if solution.bound == math.inf else f"upper bound {number_text(solution.bound)}"
-        )
-        yield f"The best structure found is worth {number_text(solution.value)}; {bound}."
+        yield f"The best structure found {figure}; {bound_text(solution.value, solution.bound)}."
+    if found.least_core_value is not None:
+        yield f"The least core's value is {_short(found.least_core_value)}."
+    yield _stability_sentence(found)
+
+
+def _stability_sentence(found: Payoffs) -> str:
+    low, high = found.exact_subsidy_bounds
     if isinstance(high, float):
-        yield "Whether the core is empty is unknown: that needs the table of all values."
-        return
-    between = f"between {_bound_text(low, ROUND_FLOOR)} and {_bound_text(high, ROUND_CEILING)}"
+        return "Whether the core is empty is unknown: that needs the table of all values."
     if found.stability == "stable":
-        yield "The core is not empty: it holds the payoffs shown, which no coalition blocks."
-    elif found.stability == "unknown":
-        yield f"Whether the core is empty is unknown: the cost of stability is {between}."
-    else:
-        amount = _exact_text(low) if low == high else between
-        yield f"The core is empty: the cost of stability is {amount}."
+        return "The core is not empty: it holds the payoffs shown, which no coalition blocks."
+    between = f"between {_outwards(low, ROUND_FLOOR)} and {_outwards(high, ROUND_CEILING)}"
+    if found.stability == "unknown":
+        return f"Whether the core is empty is unknown: the cost of stability is {between}."
+    amount = _exact_text(low) if low == high else between
+    return f"The core is empty: the cost of stability is {amount}."
 
 
 def _exact_text(amount: Fraction) -> str:
@@ -168,7 +196,7 @@ def _exact_text(amount: Fraction) -> str:
     return _short(float(amount)) + f" ({amount})" * simple
 
 
-def _bound_text(bound: Fraction, rounding: str) -> str:
+def _outwards(bound: Fraction, rounding: str) -> str:
     """Rounded outwards, so that it is still a bound."""
     divide = Context(prec=_DIGITS, rounding=rounding).divide
     return _short(float(divide(Decimal(bound.numerator), Decimal(bound.denominator))))

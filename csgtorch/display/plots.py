@@ -51,13 +51,15 @@ def plot_game(game: Game, ax: Axes | None = None) -> Axes:
 @views.plot.register(Solution)
 def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     """A bar for each coalition that is worth something, under its members' names."""
-    teams = sorted((one for one in solution.coalitions if one.value), key=lambda one: -one.value)
+    teams = [team for _, team in solution.ranked()]
     shown = teams[:_MAX_BARS]
     ax = new_axes(ax, 1.3 + 0.25 * len(shown))
     ax.barh(range(len(shown)), [float(one.value) for one in shown])
     name_ticks(ax.yaxis, [some(one.agents, 4) for one in shown])
     rest = f" (the best {len(shown)} of {len(teams):,})" * (len(teams) > len(shown))
-    ax.set(xlabel="coalition's value" + rest, ylim=(max(len(shown), 1) - 0.5, -0.5))
+    ax.set(
+        xlabel=f"coalition's {solution.game.measure}{rest}", ylim=(max(len(shown), 1) - 0.5, -0.5)
+    )
     if not shown:
         ax.set_xlim(0, 1)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=all(one.value % 1 == 0 for one in shown)))

@@ -9,10 +9,9 @@ from rich.table import Table
 from rich.text import Text
 
 from csgtorch.display.text import gap_text, number_text, printable
-from csgtorch.files.results.tables import numbered_teams
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.solution import Smallest, Solution
-from csgtorch.runtime.wording import NO_BOUND, listed
+from csgtorch.runtime.wording import NO_BOUND, counted, listed
 
 _MAX_TEAMS = 200
 _MAX_AGENTS = 60
@@ -34,11 +33,11 @@ def solution_view(solution: Solution) -> Iterator[RenderableType]:
             yield from _impossible_tasks(solution.game.missing_skills())
         yield Text(smallest_verdict(solution))
         return
-    teams = [team for team in numbered_teams(solution) if team.value]
+    teams, measure = [team for _, team in solution.ranked()], solution.game.measure
     if teams:
         with_tasks = any(team.tasks for team in teams)
         table = plain_table(
-            ["team", "value", "members", *["tasks"] * with_tasks], {"team", "value"}
+            ["team", measure, "members", *["tasks"] * with_tasks], {"team", measure}
         )
         for number, team in enumerate(teams[:_MAX_TEAMS], start=1):
             tasks = some(team.tasks, _MAX_TASKS)
@@ -68,17 +67,17 @@ def plain_table(headings: Sequence[str], of_numbers: Container[str]) -> Table:
 
 def verdict(solution: Solution, teams: int) -> str:
     cap = f" of at most {solution.max_size:,}" if solution.max_size else ""
-    text = f"Value {number_text(solution.value)}, from {teams:,} team{'s' * (teams != 1)}{cap}. "
+    total = f"{solution.game.measure.capitalize()} {number_text(solution.value)}"
+    text = f"{total}, from {counted(teams, 'team')}{cap}. "
     if solution.optimal:
         return text + f"Proven optimal in {solution.seconds:.2f} s."
-    if solution.bound == math.inf:
+    if math.isinf(solution.bound):
         return (
             text + f"There is {NO_BOUND}, so it may be far from optimal ({solution.seconds:.1f} s)."
         )
+    bound = f"{'Lower' if solution.game.costs else 'Upper'} bound {number_text(solution.bound)}"
     gap = f"gap {gap_text(solution.value, solution.bound)}"
-    return (
-        text + f"Upper bound {number_text(solution.bound)} ({gap}, after {solution.seconds:.1f} s)."
-    )
+    return f"{text}{bound} ({gap}, after {solution.seconds:.1f} s)."
 
 
 def some(names: Sequence[str], limit: int) -> str:

@@ -29,7 +29,8 @@ def gap_text(value: float, bound: float) -> str:
 
 
 def bound_text(value: float, bound: float) -> str:
-    """Such as "upper bound 455 (gap 1.1%)"."""
-    if bound == math.inf:
+    """Such as "upper bound 455 (gap 1.1%)". A bound on a cost lies below it."""
+    if math.isinf(bound):
         return NO_BOUND
-    return f"upper bound {number_text(bound)} (gap {gap_text(value, bound)})"
+    side = "lower" if bound < value else "upper"
+    return f"{side} bound {number_text(bound)} (gap {gap_text(value, bound)})"

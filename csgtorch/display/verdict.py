@@ -36,7 +36,7 @@ def verdict_lines(claim: Claim, verdict: Verdict) -> Iterator[str]:
             f"{solution.game.m:,} tasks staffed, with {solution.people:,} people."
         )
     else:
-        yield f"{start}The partition's value is {value}."
+        yield f"{start}The partition's {solution.game.measure} is {value}."
 
 
 def _changed_teams(claim: Claim, solution: Solution) -> Iterator[str]:
@@ -46,6 +46,7 @@ def _changed_teams(claim: Claim, solution: Solution) -> Iterator[str]:
     changed = [(one, actual) for one, actual in pairs if (one.value or 0) != actual.value]
     for one, actual in changed[:_MAX_LINES]:
         tasks = f": {some(actual.tasks, _MAX_TASKS)}" if actual.tasks else ""
-        yield f"  {printable(one.place)} is now worth {number_text(actual.value)}{tasks}"
+        verb = "now costs" if solution.game.costs else "is now worth"
+        yield f"  {printable(one.place)} {verb} {number_text(actual.value)}{tasks}"
     if len(changed) > _MAX_LINES:
         yield f"  and {len(changed) - _MAX_LINES:,} more teams"

@@ -157,7 +157,7 @@ def example_of(form: str | None, size: GeneratorOptions) -> Game:
         return random_game_of("characteristic", size._replace(distribution="ndcs"))
     if form == "table":
         n = min(size.n, 12)
-        return CharacteristicGame(n, np.append(0, size.integers(0, -9, 99, 2**n - 1)))
+        return CharacteristicGame(n, np.append(0, size.integers(0, -9, 99, 2**n - 1)), order="mask")
     return random_game_of(str(form), size)
 
 

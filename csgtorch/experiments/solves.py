@@ -53,7 +53,7 @@ def baseline_rows(game: Game, label: str, method: str, time_limit: float, device
     if solution is None or solution.timed_out:
         status, value, seconds, partition = "timeout", math.nan, time_limit, ""
     else:
-        status, value, partition = "done", solution.value, _partition(solution)
+        status, value, partition = "done", game.stated(solution.value), _partition(solution)
         seconds = float(f"{solution.seconds:.6g}")
     cells = f"0,{status},{number_cell(value)},,{number_cell(seconds)},{partition}"
     entry = Entry((game.name, label), range(1), RunningStats.of(np.array([value], float), seconds))
@@ -65,7 +65,8 @@ def references_for(games: Sequence[Game], options: Options) -> Iterator[Referenc
     time_limit, threads = options.time_limit, options.thread_count
     request = Request(games[0], None, time_limit, 0, threads)
     for _, found in solutions_of(list(games), "auto", request):
-        figures = found.value, found.bound, found.optimal, found.seconds
+        value, bound = map(found.game.stated, (found.value, found.bound))
+        figures = value, bound, found.optimal, found.seconds
         yield Reference(found.game.name, *figures, time_limit, _partition(found))
 
 

@@ -52,6 +52,8 @@ def sweep_games(
         notices.warning("--density, --instances and --game-seed apply only to random games (-n).")
     if reading and reading.quota is not None and not files:
         raise InputError("--quota is for files of votes; `generate --quota` draws a game with one")
+    if reading and reading.is_for_coalitions and not files:
+        raise InputError("--order, --missing and --costs are for files, not for random games")
     densities = flags.density if isinstance(flags.density, list) else [flags.density]
     instances = checked_integer("instances", flags.instances, 1)
     distributions: Sequence[str | None] = flags.distributions or [None]

@@ -20,7 +20,14 @@ def error_context(source: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        error.args = (f"{source}: {error.args[0]}",)
+        raise error from None
+
+
+def game_name(*paths: Path) -> str | None:
+    """The default name of the game in these files."""
+    stems = dict.fromkeys(path.stem for path in paths)
+    return "+".join(stems).encode(errors="replace").decode().strip() or None
 
 
 def read_file(path: Path) -> bytes:

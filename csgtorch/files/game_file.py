@@ -5,11 +5,12 @@ import os
 from pathlib import Path
 from typing import Any
 
-from csgtorch.errors import InputError, checked_integer, checked_real, quoted, unknown
+from csgtorch.errors import InputError, checked_integer, checked_real, is_number, quoted, unknown
+from csgtorch.files.coalitions.value_lists import save_npy
 from csgtorch.files.file_text import decoded, error_context, read_file
 from csgtorch.files.game_formats import VALUED_BY_CODE
 from csgtorch.files.json_text import WrittenNumber, as_written, parsed_json
-from csgtorch.files.value_tables import save_npy
+from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.game import Game, Origin, checked_game
 from csgtorch.games.names import as_name
@@ -18,16 +19,9 @@ from csgtorch.games.registry import kinds_with, part_of
 
 def load(path: str | os.PathLike[str]) -> Game:
     """Reads a JSON game file. The game's name defaults to the file's stem."""
-    return game_in(read_file(Path(path)), Path(path))
-
-
-def game_in(
-    content: bytes, path: Path, encoding: str | None = None, kind: str | None = None
-) -> Game:
-    """`load`, for a file that has been read already. `kind` serves if the file names none."""
-    text = decoded(content, path, encoding)
+    text = decoded(read_file(Path(path)), path)
     with error_context(path):
-        return _game_from(parsed_json(text, WrittenNumber), path, kind)
+        return game_from(parsed_json(text, WrittenNumber), Path(path), ReadingOptions())
 
 
 def save(game: Game, path: str | os.PathLike[str]) -> None:
@@ -69,7 +63,11 @@ def game_text(game: Game) -> str:
     )
 
 
-def _game_from(content: Any, path: Path, expected: str | None) -> Game:
+def game_from(content: Any, path: Path, options: ReadingOptions) -> Game:
+    """From a game file's parsed JSON. The options can supply its kind, order and costs."""
+    expected = options.kind if options.quota is not None else options.meant_kind
+    if isinstance(content, list) and content and is_number(content[0]):
+        content = {"kind": CharacteristicGame.kind, "values": content}
     if not isinstance(content, dict):
         raise InputError('a game file holds one object, with "agents" and "tasks"')
     kind = content.get("kind", expected or "skill")
@@ -77,7 +75,9 @@ def _game_from(content: Any, path: Path, expected: str | None) -> Game:
     if not isinstance(kind, str) or kind not in formats:
         raise unknown("kind", kind, formats)
     if expected not in (None, kind):
-        raise InputError(f"it holds a {kind} game, but --kind is {expected}")
+        flags = f"--kind is {expected}"
+        flags = flags if options.kind else "--order, --missing and --costs are for coalition tables"
+        raise InputError(f"it holds a {kind} game, but {flags}")
     form = formats[kind]
     keys = ("name", "kind", "origin", *form.required, *form.optional)
     for key in content:
@@ -92,6 +92,8 @@ def _game_from(content: Any, path: Path, expected: str | None) -> Game:
         if content.get(key) is None:
             raise InputError(f"the game has no {key}")
     name = as_written(content.get("name"))
+    given = {"order": options.order, "costs": options.costs}
+    content |= {key: value for key, value in given.items() if value is not None}
     game = form.read(content, path.stem if name is None else name, path)
     if content.get("origin") is not None:
         game.origin = _origin_from(content["origin"])

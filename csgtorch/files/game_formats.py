@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from csgtorch.errors import InputError, notices, quoted, unknown
+from csgtorch.files.coalitions.value_lists import game_of_list
 from csgtorch.files.json_text import as_written
 from csgtorch.files.spellings import first_spellings, spelling_key
 from csgtorch.games.characteristic.distributions import Recipe
@@ -100,6 +101,7 @@ def _write_flow(game: FlowGame) -> Content:
 
 def _read_characteristic(content: Content, name: str, path: Path) -> Game:
     agents, values, recipe = (content.get(key) for key in ("agents", "values", "recipe"))
+    costs = content.get("costs", False)
     if (values is None) == (recipe is None):
         raise InputError('a characteristic game has either "values" or a "recipe"')
     if recipe is not None:
@@ -109,14 +111,14 @@ def _read_characteristic(content: Content, name: str, path: Path) -> Game:
             )
         for key in recipe.keys() - set(Recipe._fields):
             raise unknown("key of the recipe", key, Recipe._fields)
-        values = Recipe(**recipe)
-    elif not isinstance(values, list):
+        if agents is None:
+            raise InputError("the game has no agents")
+        return CharacteristicGame(as_written(agents), Recipe(**recipe), name=name, costs=costs)
+    if not isinstance(values, list):
         raise InputError(f'"values" must be a list of 2^n numbers, not {quoted(values)}')
-    elif agents is None:
-        agents = max(len(values).bit_length() - 1, 1)
-    if agents is None:
-        raise InputError("the game has no agents")
-    return CharacteristicGame(as_written(agents), values, name=name)
+    is_saved = {"name", "kind", "agents"} <= content.keys()  # as `save` writes every table
+    order = content.get("order", "mask" if is_saved and len(values) % 2 == 0 else None)
+    return game_of_list(values, as_written(agents), name, order, costs)
 
 
 def _write_characteristic(game: CharacteristicGame) -> Content:
@@ -124,7 +126,8 @@ def _write_characteristic(game: CharacteristicGame) -> Content:
     content, source = {"kind": game.kind, "agents": agents}, game.source
     if isinstance(source, RecipeSource):
         return content | {"recipe": source.recipe._asdict()}
-    table = game.exact_table()
+    table = game.stated(game.exact_table())
+    content |= {"costs": True} if game.costs else {}
     values = plain_numbers(table) if table.dtype.kind == "f" else table.tolist()
     return content | {"agents": game.agents, "values": tuple(values)}
 
@@ -146,7 +149,11 @@ VOTING = Format(("agents", "quota"), (), _read_voting, _write_voting)
 GRAPH = Format(("agents", "edges"), (), _read_graph, _write_graph)
 FLOW = Format(("agents", "source", "sink", "threshold"), (), _read_flow, _write_flow)
 CHARACTERISTIC = Format(
-    (), ("agents", "values", "recipe"), _read_characteristic, _write_characteristic, _why_no_json
+    (),
+    ("agents", "values", "recipe", "order", "costs"),
+    _read_characteristic,
+    _write_characteristic,
+    _why_no_json,
 )
 
 

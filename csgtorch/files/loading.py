@@ -1,37 +1,44 @@
-"""A game from whatever holds it: JSON, sheets, pandas frames, a graph or a table of values."""
+"""A game from whatever holds it: a file, a pandas frame, a dict, a graph or an array."""
 
 import dataclasses
-import io
 import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from csgtorch.errors import InputError, notices, quoted, unknown
-from csgtorch.files.file_text import decoded, error_context, read_file
-from csgtorch.files.game_file import game_in
-from csgtorch.files.graphs.edge_list import graph_of_sheet, warn_of_edge_header
-from csgtorch.files.graphs.matrix import graph_of_array, graph_of_triangle, is_triangle
-from csgtorch.files.graphs.network_files import graph_of_network_file, network_format
-from csgtorch.files.sheets.detection.sheet_choice import only_sheet, skill_sheets
+import numpy as np
+from scipy import sparse
+
+from csgtorch.errors import InputError, quoted, unknown
+from csgtorch.files.advice import Advice, NotSkills, Refusal, notices_muted, with_tried_advice
+from csgtorch.files.coalitions.keyed import Keyed, is_series, keyed_in, keyed_of_series
+from csgtorch.files.coalitions.table import Declared, game_of_coalitions, is_coalition_table
+from csgtorch.files.coalitions.value_lists import game_of_array, game_of_large_list
+from csgtorch.files.file_text import game_name, read_file
+from csgtorch.files.graphs.edge_list import graph_of_sheet
+from csgtorch.files.graphs.matrix import graph_of_array
+from csgtorch.files.sheets.detection.sheet_choice import only_sheet, skill_sheets, visible_sheets
 from csgtorch.files.sheets.options import ReadingOptions
-from csgtorch.files.sheets.reading import is_frame, read_sheets, sheet_of_frame
-from csgtorch.files.sheets.sheet import Sheet
+from csgtorch.files.sheets.reading import is_frame, read_sheets, sheet_of_frame, top_of_text
+from csgtorch.files.sheets.sheet import COALITION_LIMITS, SHEET_LIMITS, Sheet
 from csgtorch.files.sheets.sheet_game import game_of_sheets
-from csgtorch.files.spellings import warn_of_unowned_skills
-from csgtorch.files.value_tables import (
-    first_of_column,
-    game_of_large_table,
-    game_of_table,
-    is_npy,
-    npy_array,
-)
-from csgtorch.files.votes import game_of_votes, with_quota
-from csgtorch.games.characteristic.game import CharacteristicGame
+from csgtorch.files.votes import game_of_votes
+from csgtorch.files.whole_games import is_json, whole_game
+from csgtorch.games.characteristic.listing import BadListing
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame, is_networkx_graph
-from csgtorch.games.voting_game import VotingGame
 
-_BEFORE_JSON = b" \t\r\n\0\xef\xbb\xbf\xfe\xff"  # space and byte-order marks, in any width
+Books = list[list[Sheet]]  # the sheets of each file
+
+_OTHER_KINDS = (
+    Advice.of("quota", "majority", wording="{}, or a number, for votes"),
+    Advice.of("kind", "graph", wording="{} for a graph"),
+    Advice.of("kind", "characteristic", wording="{} for the values of coalitions"),
+)
+_TOP_ROWS, _TOP_CELLS = 1000, 50_000
 
 
 class LoadedGame(NamedTuple):
@@ -46,11 +53,13 @@ def load(agents: Any, tasks: Any = None, **options: Any) -> Game:
     Args:
         agents: a JSON game file; a workbook with a sheet of agents and one of tasks; or the
             agents alone, as a CSV, TSV, xlsx or ods file or a pandas frame. With `quota`, such a
-            table holds voters and their weights. A graph game can be a networkx graph, a file of
-            GML, GraphML or Pajek, a triangle of weights or, with `kind="graph"`, a table of edges
-            or a square matrix. A characteristic game can be a `.npy` file, or a value to a line.
+            table holds voters and their weights. A graph game can be a networkx graph, a sparse
+            matrix, a file of GML, GraphML, Pajek or Matrix Market, a triangle of weights or, with
+            `kind="graph"`, a table of edges or a square matrix. A characteristic game can be a
+            table with a row for each coalition; JSON, a dict or a series keyed by coalition; a
+            `.npz` file of coalitions and values; or a list of values, as `.npy` or text.
         tasks: the tasks, as such a file or frame. With none, one task needs every skill.
-        options: the flags for sheets as keywords, such as `min_level=3` or `name_column="id"`.
+        options: the reading flags as keywords, such as `min_level=3` or `costs=True`.
     """
     known = [field.name for field in dataclasses.fields(ReadingOptions)]
     for option in options.keys() - known:
@@ -61,70 +70,155 @@ def load(agents: Any, tasks: Any = None, **options: Any) -> Game:
 def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = None) -> LoadedGame:
     """`load`, with what else a command needs to know."""
     options = options or ReadingOptions()
-    is_votes = options.kind == "voting" or options.quota is not None
-    if is_votes and options.kind not in (None, "voting"):
-        raise InputError(f"--quota is for a voting game, but --kind is {options.kind}")
-    if tasks is not None and (is_votes or options.kind == "graph" or is_networkx_graph(agents)):
-        raise InputError(f"a {'voting' if is_votes else 'graph'} game has no tasks; give it alone")
-    if is_networkx_graph(agents):
-        return LoadedGame(GraphGame(agents, weight=options.weight_column))
-    if options.kind == "graph" and hasattr(agents, "__array__") and not is_frame(agents):
-        return LoadedGame(graph_of_array(agents, "the array", None))
-    books: list[list[Sheet]] = []
-    stems: list[str] = []
-    for entity, given in [("agent", agents)] + ([] if tasks is None else [("task", tasks)]):
-        if is_frame(given):
-            books.append([sheet_of_frame(given, f"the {entity}s frame")])
-            continue
-        if not isinstance(given, str | os.PathLike):
-            raise InputError(f"{entity}s must be a path or a pandas frame, not {quoted(given)}")
-        path = Path(given)
-        if tasks is None and (table := game_of_large_table(path)):
-            return LoadedGame(table)
-        content = read_file(path)  # once: it may be a pipe
-        if tasks is not None and _is_json(path, content):
-            raise InputError(f"{path}: a JSON file holds a whole game; give it alone")
-        if tasks is None and (game := _whole_game(path, content, options)):
-            return LoadedGame(game)
-        books.append(
-            read_sheets(content, path, options.encoding, options.for_table(entity).delimiter)
-        )
-        stems.append(path.stem)
-    name, own = _game_name(*stems), options.for_table("agent")
-    if is_votes:
-        return LoadedGame(game_of_votes(only_sheet(books[0], own), name, own))
-    if options.kind == "graph":
-        return LoadedGame(graph_of_sheet(only_sheet(books[0], own), name, options))
-    if options.kind not in (None, "skill"):
-        raise InputError(
-            f"a {options.kind} game is read from JSON; sheets hold skills, votes or edges"
-        )
-    if options.kind is None and tasks is None and len(books[0]) == 1:
-        warn_of_edge_header(books[0][0])
-    game, min_sizes = game_of_sheets(*skill_sheets(books, options), options, name)
-    return LoadedGame(game, from_sheets=True, min_sizes=min_sizes)
+    kind = "graph" if is_networkx_graph(agents) else options.meant_kind
+    if tasks is not None and kind in ("voting", "graph", "characteristic"):
+        raise InputError(f"a {kind} game has no tasks; give it alone")
+    given = {"agent": agents} if tasks is None else {"agent": agents, "task": tasks}
+    books: Books = []
+    for entity, source in given.items():
+        found = _content_of(source, entity, options, is_alone=tasks is None)
+        if isinstance(found, Game):
+            return LoadedGame(found)
+        books.append([found.sheet] if isinstance(found, Keyed) else found)
+    name, declared = game_name(*(Path(one) for one in given.values() if _is_path(one))), None
+    if isinstance(found, Keyed):
+        stated = {key: one for key, one in found.options.items() if getattr(options, key) is None}
+        options = replace(options, **stated, kind=kind or "characteristic", header_row=1)
+        name, declared = found.name or name, found.declared
+    return _with_advice(partial(_game_of_books, name=name, declared=declared), books, options)
 
 
-def _whole_game(path: Path, content: bytes, options: ReadingOptions) -> Game | None:
-    """From any file but a sheet."""
-    if _is_json(path, content):
-        return _json_game(path, content, options)
-    if options.quota is not None:
-        return None
-    if options.kind == "graph" and is_npy(content):
-        with error_context(path):
-            return graph_of_array(npy_array(io.BytesIO(content)), str(path), _game_name(path.stem))
-    if options.kind in (None, "graph") and (form := network_format(_start_of(content))):
-        return graph_of_network_file(content, path, form, _game_name(path.stem), options)
-    if _is_table(path, content, options):
-        return game_of_table(content, path, options.encoding)
-    if _is_triangle(path, content, options):
-        return graph_of_triangle(decoded(content, path, options.encoding), path)
+def _content_of(
+    given: Any, entity: str, options: ReadingOptions, is_alone: bool
+) -> Game | Keyed | list[Sheet]:
+    """A whole game, or else what is still to be read as a table."""
+    if is_frame(given):
+        source = f"the {entity}s frame"
+        is_long = is_alone and _has_coalitions(
+            lambda: [sheet_of_frame(given[:_TOP_ROWS], source)], options
+        )
+        return [sheet_of_frame(given, source, COALITION_LIMITS if is_long else SHEET_LIMITS)]
+    if not _is_path(given):
+        if is_alone and (found := _content_of_object(given, options)):
+            return found
+        raise InputError(f"{entity}s must be a path or a pandas frame, not {quoted(given)}")
+    path = Path(given)
+    if is_alone and (large := game_of_large_list(path, options)):
+        return large
+    content = read_file(path)  # once: it may be a pipe
+    if is_alone and (found := whole_game(path, content, options)):
+        return found
+    if is_json(path, content):
+        raise InputError(f"{path}: a JSON file holds a whole game; give it alone")
+    read = partial(
+        read_sheets,
+        path=path,
+        encoding=options.encoding,
+        delimiter=options.for_table(entity).delimiter,
+    )
+    top = top_of_text(content)
+    is_long = is_alone and top is not None and _has_coalitions(lambda: read(top), options)
+    return read(content, limits=COALITION_LIMITS if is_long else SHEET_LIMITS)
+
+
+def _content_of_object(given: Any, options: ReadingOptions) -> Game | Keyed | None:
+    kind = options.meant_kind
+    if is_networkx_graph(given):
+        return GraphGame(given, weight=options.weight_column)
+    if is_series(given):
+        return keyed_of_series(given, "the series")
+    is_array = hasattr(given, "__array__")
+    if (sparse.issparse(given) and kind in (None, "graph")) or (is_array and kind == "graph"):
+        return graph_of_array(given, "the array", None)
+    if isinstance(given, Mapping | list) and (keyed := keyed_in(given, "the values")):
+        return keyed
+    if kind == "characteristic" and (is_array or isinstance(given, list | tuple)):
+        return game_of_array(given, None, options)
     return None
 
 
-def _game_name(*stems: str) -> str | None:
-    return "+".join(dict.fromkeys(stems)).encode(errors="replace").decode().strip() or None
+def _is_path(given: object) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def _has_coalitions(book: Callable[[], list[Sheet]], options: ReadingOptions) -> bool:
+    """Whether the flags say so, or else the top of the named or the first sheet."""
+    if options.meant_kind is not None or options.is_for_skills:
+        return options.meant_kind == "characteristic"
+    with notices_muted(), suppress(InputError):
+        own, sheets = options.for_table("agent"), book()
+        first = visible_sheets(sheets)[:1] if options.sheet is None else []
+        return is_coalition_table(only_sheet(first or sheets, own), own)
+    return False
+
+
+def _game_of_books(
+    books: Books, options: ReadingOptions, name: str | None, declared: Declared
+) -> LoadedGame:
+    kind, own = options.meant_kind, options.for_table("agent")
+    if kind == "voting":
+        return LoadedGame(game_of_votes(only_sheet(books[0], own), name, own))
+    if kind == "graph":
+        return LoadedGame(graph_of_sheet(only_sheet(books[0], own), name, options))
+    if len(books) == 1 and _has_coalitions(lambda: books[0], options):
+        return LoadedGame(game_of_coalitions(only_sheet(books[0], own), name, own, declared))
+    if kind not in (None, "skill"):
+        raise InputError(
+            f"a {kind} game is read from JSON; sheets hold skills, votes, edges or coalitions"
+        )
+    try:
+        game, min_sizes = game_of_sheets(*skill_sheets(books, options), options, name)
+    except NotSkills as refusal:
+        refusal.advice += _OTHER_KINDS if kind is None and len(books) == 1 else ()
+        raise
+    return LoadedGame(game, from_sheets=True, min_sizes=min_sizes)
+
+
+def _with_advice(
+    read: Callable[[Books, ReadingOptions], LoadedGame], books: Books, options: ReadingOptions
+) -> LoadedGame:
+    """Reads the books. A refusal's flags are tried on their top rows, so that it stays quick."""
+    try:
+        return read(books, options)
+    except BadListing as error:
+        if options.meant_kind:
+            raise
+        as_skills = Advice.of("kind", "skill", wording="{} if its rows are agents")
+        refusal = Refusal(f"{error}, or", as_skills)
+    except Refusal as error:
+        refusal = error
+    tops = [list(map(_top_of, book)) for book in books]
+
+    def reads_plausibly(tried: ReadingOptions) -> bool:
+        try:
+            return _is_plausible(read(tops, tried).game, options, tried)
+        except BadListing:  # the top rows lack coalitions, but the flag has done its part
+            return tried.meant_kind == options.meant_kind
+
+    raise with_tried_advice(refusal, options, reads_plausibly) from None
+
+
+def _top_of(sheet: Sheet) -> Sheet:
+    top = sheet.rows[:_TOP_ROWS]
+    count = min(max(_TOP_CELLS // max([1, *map(len, top)]), 60), _TOP_ROWS)
+    return sheet if len(sheet.rows) <= 2 * count else replace(sheet, rows=top[:count])
+
+
+def _is_plausible(game: Game, options: ReadingOptions, tried: ReadingOptions) -> bool:
+    """Nearly any table can be forced into some game, so a flag that forces must give a real one."""
+    if isinstance(game, GraphGame):
+        on_both_sides = np.intersect1d(*game.ends.T)
+        return options.meant_kind == game.kind or len(on_both_sides) > 0
+    if not game.tasks:
+        return game.n > 1
+    if (tried.layout, tried.skills_column, tried.kind) == (
+        options.layout,
+        options.skills_column,
+        options.kind,
+    ):
+        return True
+    somebody_lacks_a_skill = game.owns.nnz < game.n * game.r
+    return somebody_lacks_a_skill and len(game.missing_skills()) < game.m
 
 
 def split_pair(argument: str | os.PathLike[str]) -> tuple[Path, Path | None]:
@@ -143,47 +237,3 @@ def split_pair(argument: str | os.PathLike[str]) -> tuple[Path, Path | None]:
     if len(found) > 1:
         raise InputError(f"{text}: it splits into two files in several ways; rename one")
     return Path(likely[0][0]), Path(likely[0][1]).expanduser()
-
-
-def _is_json(path: Path, content: bytes) -> bool:
-    return path.suffix.lower() == ".json" or content[:4096].lstrip(_BEFORE_JSON).startswith(b"{")
-
-
-def _is_triangle(path: Path, content: bytes, options: ReadingOptions) -> bool:
-    """In a CSV file, a column of numbers is likelier to be a list of ids."""
-    if options.kind != "graph" and (options.kind or path.suffix.lower() in (".csv", ".tsv")):
-        return False
-    return is_triangle(_start_of(content))
-
-
-def _is_table(path: Path, content: bytes, options: ReadingOptions) -> bool:
-    """A column of numbers that does not start with 0 may be a triangle, or in CSV a list of ids."""
-    if options.kind:
-        return options.kind == CharacteristicGame.kind
-    if (first := first_of_column(_start_of(content))) is None:
-        return is_npy(content)
-    is_csv = path.suffix.lower() in (".csv", ".tsv")
-    return first == 0 or not (is_csv or is_triangle(_start_of(content)))
-
-
-def _start_of(content: bytes) -> str:
-    """Enough of it to tell digits, in any encoding."""
-    return content[:4096].lstrip(_BEFORE_JSON).replace(b"\0", b"").decode("latin-1")
-
-
-def _json_game(path: Path, content: bytes, options: ReadingOptions) -> Game:
-    if options.size_column is not None:
-        raise InputError(f"{path}: --size-column needs a sheet of tasks, not a JSON game")
-    if options != ReadingOptions(encoding=options.encoding, kind=options.kind, quota=options.quota):
-        notices.warning("%s: the options for reading sheets do not apply to a JSON game.", path)
-    game = game_in(content, path, options.encoding, options.kind)
-    if options.quota is not None:
-        if not isinstance(game, VotingGame):
-            raise InputError(
-                f"{path}: --quota is for a voting game, and this is a {game.kind} game"
-            )
-        return with_quota(
-            dict(zip(game.agents, game.weights, strict=True)), options.quota, game.name
-        )
-    warn_of_unowned_skills(game, path)
-    return game

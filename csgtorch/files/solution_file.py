@@ -26,8 +26,7 @@ def solution_lines(solution: Solution, size_column: str | None = None) -> Iterat
         "format_version": FORMAT_VERSION,
         "kind": "partition",
         "game": solution.game.name,
-        "value": solution.value,
-        **bound_fields(solution),
+        **value_fields(solution),
         "optimal": solution.optimal,
         "seconds": round(solution.seconds, 4),
         "timed_out": solution.timed_out,
@@ -67,11 +66,12 @@ def solution_lines(solution: Solution, size_column: str | None = None) -> Iterat
     yield " ]\n}\n"
 
 
-def bound_fields(solution: Solution) -> dict[str, object]:
-    """JSON has no infinity."""
-    if solution.bound == math.inf:
-        return {"bound": None, "note": NO_BOUND}
-    return {"bound": solution.bound}
+def value_fields(solution: Solution) -> dict[str, object]:
+    """The value and its bound, and whether they are costs. JSON has no infinity."""
+    fields = {"costs": True} if solution.game.costs else {}
+    if math.isinf(solution.bound):
+        return {**fields, "value": solution.value, "bound": None, "note": NO_BOUND}
+    return {**fields, "value": solution.value, "bound": solution.bound}
 
 
 def json_claim(path: Path) -> Claim:

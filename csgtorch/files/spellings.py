@@ -34,18 +34,16 @@ def first_spellings(skills: Iterable[str]) -> dict[str, str]:
     return {skill: first.setdefault(spelling_key(skill), skill) for skill in dict.fromkeys(skills)}
 
 
-def warn_of_alike_names(names: Iterable[str], source: object) -> None:
-    """Where a name recurs from row to row, another spelling would silently be one more agent."""
+def alike_names(names: Iterable[str]) -> dict[str, str]:
+    """Each name that may be another spelling of an earlier one, with that one."""
+
+    def key(name: str) -> object:
+        is_number = re.fullmatch(r"\d+(\.0+|(\.\d+)?e\+\d\d)?", name, re.IGNORECASE)
+        return Decimal(name) if is_number else spelling_key(name)  # as 1.0 or 1E+00
+
     first: dict[object, str] = {}
-    for name in names:
-        key: object = spelling_key(name)
-        if re.fullmatch(r"\d+(\.0+|(\.\d+)?e\+\d\d)?", name, re.IGNORECASE):  # as 1.0 or 1E+00
-            key = Decimal(name)
-        if first.setdefault(key, name) != name:
-            notices.warning(
-                "%s: %s and %s count as two names.", source, quoted(first[key]), quoted(name)
-            )
-            return
+    pairs = ((name, first.setdefault(key(name), name)) for name in names)
+    return {name: earlier for name, earlier in pairs if name != earlier}
 
 
 def warn_of_unowned_skills(game: Game, source: object) -> None:

@@ -81,9 +81,7 @@ def verify(game: Game, claim: Claim, min_sizes: Sequence[int] | None = None) -> 
                 f"{one.place} has {len(one.agents)} agents; the maximum is {claim.max_size}"
             )
         if _differs(one.value, actual.value) and not edited:
-            faults.append(
-                f"{one.place}: the stated value is {one.value}, but it is worth {actual.value}"
-            )
+            faults.append(f"{one.place}: {_misstated(game, one.value, actual.value)}")
         if one.tasks and not claim.is_assignment and not set(actual.tasks).issuperset(one.tasks):
             done = set(actual.tasks)
             faults.append(f"{one.place} cannot do {_named(t for t in one.tasks if t not in done)}")
@@ -140,14 +138,21 @@ def _assigned(game: Game, claim: Claim, min_sizes: Sequence[int] | None) -> Assi
 
 
 def _total_faults(claim: Claim, solution: Solution) -> Iterator[str]:
+    game = solution.game
     if _differs(claim.value, solution.value):
-        yield f"the stated value is {claim.value}, but it is worth {solution.value}"
+        yield _misstated(game, claim.value, solution.value)
     if not _differs(claim.bound, solution.value) or claim.bound is None:
         return
-    if solution.value > claim.bound:
-        yield f"the stated bound, {claim.bound}, is below its value, {solution.value}"
+    if game.stated(solution.value) > game.stated(claim.bound):
+        side = "above" if game.costs else "below"
+        yield f"the stated bound, {claim.bound}, is {side} its {game.measure}, {solution.value}"
     elif claim.optimal:
         yield f"it is called optimal, but falls short of its stated bound, {claim.bound}"
+
+
+def _misstated(game: Game, stated: float | None, actual: float) -> str:
+    verb = "costs" if game.costs else "is worth"
+    return f"the stated {game.measure} is {stated}, but it {verb} {actual}"
 
 
 def _staffing_faults(claim: Claim, staffing: Assignment, edited: bool) -> Iterator[str]:

@@ -68,6 +68,7 @@ class Game(ABC):
     skills: tuple[str, ...] = ()
     instance: int = 0
     origin: Origin | None = None
+    costs: bool = False  # values are negated costs, and solutions and payoffs are stated in costs
 
     @cached_property
     def name(self) -> str:
@@ -121,7 +122,17 @@ class Game(ABC):
 
     def facts(self) -> dict[str, Sequence[Any]]:
         """Named columns that describe the agents. The default is each one's value alone."""
-        return {"value alone": [value for _, value in self.outcomes(np.arange(self.n))]}
+        alone = [value for _, value in self.outcomes(np.arange(self.n))]
+        return {f"{self.measure} alone": alone}
+
+    @property
+    def measure(self) -> str:
+        """What solutions and payoffs are stated in: "value" or "cost"."""
+        return "cost" if self.costs else "value"
+
+    def stated(self, value: Any) -> Any:
+        """A value as solutions state it, which in a cost game is negated; or the reverse."""
+        return 0 - value if self.costs else value
 
     @property
     def denominator(self) -> int:
@@ -188,7 +199,7 @@ class Game(ABC):
     def outcomes(self, partition: NDArray[Any]) -> list[Outcome]:
         """For each coalition of a partition that is numbered from 0 without gaps."""
         values = self.coalition_values(self.members(partition[None])).tolist()
-        return [((), plain_number(value / self.denominator)) for value in values]
+        return [((), plain_number(self.stated(value) / self.denominator)) for value in values]
 
     def members(self, partitions: NDArray[Any]) -> sparse.csr_array:
         """A row for each coalition of (k, n) partitions. Partition k's coalition c is k·n + c."""

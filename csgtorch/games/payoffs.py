@@ -1,4 +1,4 @@
-"""Power indices, the core and the cost of stability of a game."""
+"""Power indices, the core, the cost of stability and the nucleolus of a game."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.games import views
@@ -36,6 +37,19 @@ class Values(dict[str, float]):
         super().__init__(values)
         self.errors, self.samples, self._ratios = errors, samples, ratios
 
+    @classmethod
+    def exactly(cls, agents: Sequence[str], amounts: Sequence[Fraction]) -> "Values":
+        values = zip(agents, (plain_number(float(amount)) for amount in amounts), strict=True)
+        denominator = math.lcm(*(amount.denominator for amount in amounts))
+        numerators = np.array([int(amount * denominator) for amount in amounts], object)
+        return cls(values, dict.fromkeys(agents, 0), 0, (numerators, denominator))
+
+    def negated(self) -> "Values":
+        """Shares of a cost, from the values of its game."""
+        ratios = self._ratios and (-self._ratios[0], self._ratios[1])
+        pairs = ((agent, 0 - value) for agent, value in self.items())
+        return Values(pairs, self.errors, self.samples, ratios)
+
     @cached_property
     def fractions(self) -> dict[str, Fraction] | None:
         """None if they were sampled, or if their denominators would run to thousands of digits."""
@@ -60,6 +74,12 @@ class Payoffs:
         solution: the best structure that was found.
         stability: "stable" if the core is proven non-empty, and "impossible" if proven empty.
         cost_of_stability: the least subsidy that makes the core non-empty; None if it is not known.
+        nucleolus: the division of the best structure's value that leaves the coalitions' excesses
+            lexicographically least, and gives each agent at least its value alone. None if it was
+            not found.
+        least_core_value: the least that the greatest excess can be; None if it was not found.
+
+    In a cost game, every agent's figure is a share of the cost.
     """
 
     game: Game
@@ -74,6 +94,8 @@ class Payoffs:
     cost_of_stability: float | None
     exact_subsidy_bounds: tuple[Fraction, Fraction | float] = field(repr=False)  # up to math.inf
     exact_prices: Sequence[Fraction] = field(repr=False)  # `core` or `subsidised`, in order
+    nucleolus: Values | None = field(default=None, repr=False)
+    least_core_value: float | None = None
     seconds: float = field(default=0.0, compare=False)
 
     @property

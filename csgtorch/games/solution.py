@@ -34,7 +34,7 @@ class Solution:
     `bound` is an upper bound on any partition's value; `optimal` says that this one reaches it.
 
     With no bound, it is `math.inf`. With `max_size`, both speak of partitions whose coalitions are
-    at most that large.
+    at most that large. In a cost game, `value` is the total cost and `bound` a lower bound on it.
     """
 
     game: Game
@@ -59,17 +59,16 @@ class Solution:
         value, bound = game.exact_value(numbers[0]), game.trivial_bound if bound is None else bound
         if value > bound:
             raise RuntimeError("a partition is above its upper bound; this is a bug in csgtorch")
-        listed = tuple(numbers[0].tolist())
-        return cls(game, _rounded(value), _rounded(bound), value == bound, listed, **facts)
+        stated, limit = (plain_number(float(game.stated(figure))) for figure in (value, bound))
+        return cls(game, stated, limit, value == bound, tuple(numbers[0].tolist()), **facts)
 
     @property
     def gap(self) -> float:
-        """The share of the bound that the value falls short by. It is infinite with no bound."""
-        if self.bound == math.inf:
+        """The distance to the bound, over the larger of the two magnitudes. It may be infinite."""
+        if math.isinf(self.bound):
             return math.inf
-        if self.value < 0:  # of the larger magnitude, since the bound may be 0
-            return (self.bound - self.value) / max(abs(self.bound), -self.value)
-        return 1 - self.value / self.bound if self.bound else 0.0
+        larger = max(abs(self.bound), abs(self.value))
+        return abs(self.bound - self.value) / larger if larger else 0.0
 
     @cached_property
     def coalitions(self) -> tuple[Coalition, ...]:
@@ -85,9 +84,18 @@ class Solution:
 
     @property
     def spare(self) -> tuple[str, ...]:
-        """The agents whose coalitions are worth nothing."""
-        idle = {agent for one in self.coalitions if not one.value for agent in one.agents}
+        """The agents whose coalitions are worth nothing. A cost game has none."""
+        idle = {agent for one in self.coalitions if not self.is_team(one) for agent in one.agents}
         return tuple(agent for agent in self.game.agents if agent in idle)
+
+    def is_team(self, coalition: Coalition) -> bool:
+        """Whether its members matter to the result, and so are not spare."""
+        return bool(coalition.value) or self.game.costs
+
+    def ranked(self) -> list[tuple[int, Coalition]]:
+        """The teams with their places in `coalitions`, from the greatest value or cost down."""
+        teams = (pair for pair in enumerate(self.coalitions) if self.is_team(pair[1]))
+        return sorted(teams, key=lambda pair: -pair[1].value)
 
     def to_frame(self) -> "pd.DataFrame":
         """A pandas frame with a row for each agent, and its coalition."""
@@ -110,10 +118,6 @@ def renumbered(partitions: NDArray[Any]) -> NDArray[np.int32]:
     leader = first_member.take(coalitions)
     founded = np.cumsum(leader == cells, dtype=np.int32)
     return founded.take(leader).reshape(partitions.shape) - founded[starts, None]
-
-
-def _rounded(value: Fraction | float) -> float:
-    return plain_number(float(value))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,21 +4,27 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from csgtorch.errors import InputError, checked_integer
 from csgtorch.games.game import Game
-from csgtorch.games.payoffs import Payoffs
+from csgtorch.games.payoffs import Payoffs, Values
 from csgtorch.games.registry import part_for
 from csgtorch.games.skill_game import SkillGame
+from csgtorch.games.solution import Solution
+from csgtorch.games.subsets import MAX_TABLE_AGENTS, TableTooLarge
+from csgtorch.games.weights import plain_number
+from csgtorch.payoff_division.core.nucleolus import nucleolus
 from csgtorch.payoff_division.core.stability import StabilityTest, Undecided, first_bounds
 from csgtorch.payoff_division.methods import PayoffMethods
 from csgtorch.payoff_division.power_indices.closed_form import values_by_task
 from csgtorch.payoff_division.power_indices.indices import Sampling
 from csgtorch.payoff_division.power_indices.samplers import skill_samplers
 from csgtorch.runtime.compiling import announcing_compilation
-from csgtorch.solvers.core.clock import NEVER
+from csgtorch.solvers.core.clock import NEVER, Deadline, LimitReached
+from csgtorch.solvers.core.game_model import warm_up_tables
 from csgtorch.solvers.core.portfolio import Portfolio
 from csgtorch.solvers.core.request import Callback, Interrupted, Request
 from csgtorch.solvers.registry import plugins_for
@@ -45,7 +51,7 @@ def payoffs(
     threads: int | None = None,
     callback: Callback | None = None,
 ) -> Payoffs:
-    """Shapley and Banzhaf values, veto and dummy agents, and the core or the cost of stability.
+    """Shapley and Banzhaf values, the core or the cost of stability, and the nucleolus.
 
     Args:
         time_limit: in seconds, without imports and compilation.
@@ -64,6 +70,9 @@ def payoffs(
     if game.tasks:
         _warm_up()
     methods_class.warm_up()
+    if game.n <= MAX_TABLE_AGENTS:
+        with announcing_compilation("payoffs"):
+            warm_up_tables(game)
     portfolio = Portfolio(plugins_for("auto", request), request)
     methods: PayoffMethods[Game] = methods_class(game)
     methods.prepare(portfolio.deadline().share(_SHARE_TO_PREPARE), request.threads)
@@ -83,20 +92,46 @@ def payoffs(
         indices = indexing.result()
     decided = (indices.matters | methods.mask(vetoes)) & ~methods.mask(untested)
     names = np.array(game.agents, object)
+    findings, (shapley, banzhaf) = (
+        stability.findings(),
+        (indices.values(row, game.agents) for row in (0, 1)),
+    )
+    if game.costs:
+        shapley, banzhaf = shapley.negated(), banzhaf.negated()
+    try:
+        if not interrupted:
+            findings |= _nucleolus_fields(findings["solution"], deadline, request.threads)
+    except KeyboardInterrupt as caught:
+        interrupted = caught
     found = Payoffs(
         game,
-        shapley=indices.values(0, game.agents),
-        banzhaf=indices.values(1, game.agents),
+        shapley=shapley,
+        banzhaf=banzhaf,
         method=indices.method,
         veto=tuple(names[vetoes]),
         dummy=tuple(names[indices.dummy]),
         undecided=tuple(names[~decided & ~indices.dummy]),
-        **stability.findings(),
+        **findings,
         seconds=time.perf_counter() - portfolio.started,
     )
     if interrupted:
         raise InterruptedPayoffs(found) from interrupted
     return found
+
+
+def _nucleolus_fields(solution: Solution, deadline: Deadline, threads: int) -> dict[str, Any]:
+    """None of them unless the structure is proven best, and the table fits the memory and time."""
+    if not solution.optimal:
+        return {}
+    game = solution.game
+    try:
+        found = nucleolus(game, game.exact_value(np.array(solution.partition)), deadline, threads)
+    except (LimitReached, TableTooLarge):
+        return {}
+    return {
+        "nucleolus": Values.exactly(game.agents, game.stated(found.payoffs)),
+        "least_core_value": plain_number(float(found.least_core_value)),
+    }
 
 
 @cache

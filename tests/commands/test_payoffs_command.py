@@ -2,8 +2,10 @@ import json
 import signal
 
 import pytest
+from rich.console import Console, Group
 
 import csgtorch as csg
+from csgtorch.display.payoffs import payoffs_view
 from tests.command_line import invoke
 from tests.helpers import ROOT
 
@@ -90,3 +92,20 @@ def test_ctrl_c_prints_what_is_known(saved, monkeypatch):
     )
     shapley = json.loads(result.stdout)["shapley"]
     assert sum(shapley.values()) == pytest.approx(game.value([0] * game.n))
+
+
+def test_names_stay_whole_at_80_columns():
+    weights = {
+        f"The United Provinces of Zone {agent}": 10**9 + 7919 * agent**3 for agent in range(30)
+    }
+    game = csg.VotingGame(weights | {"Observer": 0}, sum(weights.values()) * 9 // 10)
+    found = csg.payoffs(game, samples=20_000, time_limit=0.5)
+    with (console := Console(width=80)).capture() as shown:
+        console.print(Group(*payoffs_view(found)))
+    rows = [
+        line
+        for line in shown.get().splitlines()
+        if line.startswith("The United Provinces of Zone 29")
+    ]
+    assert [row.count("±") for row in rows] == [2, 0]
+    assert "…" not in shown.get()

@@ -36,6 +36,42 @@ def test_votes_are_read_only_with_a_quota(text):
         load(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (SEATS + "Grey,\nPink,-\n", {}),
+        ("party,early,late\nRed,50,\nGrey,,7\nBlue,49,1\nGreen,1,1\n", {"weight_column": "early"}),
+        ("Red,Blue,Green\n50,49,1\n", {}),
+        ("party,Red,Blue,Grey,Green\nseats,50,49,,1\n", {}),
+        ("year,Red,Blue,Green,Total\n2031,50,49,1,100\n", {}),
+        ("Jahr,Red,Blue,Green\n2027,5,4,3\n2031,50,49,1\n", {"weight_column": "2031"}),
+        (
+            "house,Red,Blue,Green\nupper,5,4,3\nlower,50,49,1\n",
+            {"weight_column": "lower", "orientation": "columns"},
+        ),
+        (SEATS.replace("50", "49.9") + "Red,0.1\n", {"repeated_names": "merge"}),
+        ("ticker,holder,shares\nXYZ,Red,50\nXYZ,Blue,49\nXYZ,Green,1\n", {}),
+        ("bloc,party,seats\nLeft,Red,50\nRight,Blue,49\nLeft,Green,1\n", {}),
+        ("code,holder_name,shares\nr,Red,50\nb,Blue,49\ng,Green,1\n", {}),
+    ],
+)
+def test_other_layouts_of_the_same_votes(text, options):
+    game = load(text, quota=51, **options)
+    assert (game.agents, game.weights) == (("Red", "Blue", "Green"), (50, 49, 1))
+
+
+@pytest.mark.parametrize("text", ["50,49,1\n", "50 49 1\n", "50\n49\n1\n", "votes\n50\n49\n1\n"])
+def test_weights_with_no_names_are_numbered(text):
+    game = load(text, quota=51)
+    assert (game.agents, game.weights) == (("a1", "a2", "a3"), (50, 49, 1))
+
+
+def test_a_dict_or_a_series_of_votes():
+    votes = {"Red": 50, "Blue": 49, "Green": 1}
+    for given in votes, pd.Series(votes):
+        assert csg.load(given, quota="majority").digest == csg.VotingGame(votes, 51).digest
+
+
 def test_group_headings_above_the_votes_are_skipped():
     assert load("Details,Values\n" + SEATS, quota=51).weights == (50, 49, 1)
 
@@ -71,9 +107,9 @@ def test_quotas(weights, quota, wanted):
         (SEATS, {"quota": "120%"}, "above the total weight, 100"),
         (SEATS, {"kind": "voting"}, "votes need --quota"),
         (SEATS, {"kind": "graph", "quota": 1}, "--kind is graph"),
-        (SEATS + "Grey,\n", {"quota": 1}, "row 5, column 'seats': agent 'Grey' has no weight"),
+        (SEATS, {"quota": 0.5}, "would win alone; for that share of the total, give --quota 50%"),
+        (SEATS + "Grey,many\n", {"quota": 1}, "row 5, column 'seats': 'many' is not a number"),
         (SEATS + "Red,3\n", {"quota": 1}, "'Red' is also in row 2"),
-        (SEATS + "Red,3\n", {"quota": 1, "repeated_names": "merge"}, "has 3 here but 50 above"),
         (
             "party,2019,2024\nRed,5,6\nBlue,4,3\n",
             {"quota": 5, "header_row": 1},

@@ -114,6 +114,11 @@ def notes(results: Results) -> Iterator[str]:
             f"The optimum is proven for {proven.sum():,} of {counted(games, 'game')}. For the "
             "rest, gaps are measured from the best value known, and may understate the true gap."
         )
+    if costly := sum(results.games[game].costs for game in results.games_run):
+        yield (
+            f"In {counted(costly, 'cost game')}, every value is a negated cost, so that a greater "
+            "value is still better."
+        )
     if unbounded := int(np.isinf(results.bound[results.games_run]).sum()):
         yield (
             f"There is {NO_BOUND} for {counted(unbounded, 'game')}, whose table of values did not "

@@ -31,6 +31,7 @@ class GameEntry:
     instance: tuple[str, int, int] | str
     variant: str | None  # the generator's options that are not the paper's; None if unknown
     kind: str
+    costs: bool = False
 
     @property
     def family(self) -> str:
@@ -200,7 +201,7 @@ def _identity(entry: Mapping[str, Any]) -> str:
 def _game_entry(entry: Mapping[str, Any]) -> GameEntry:
     name, digest, size = entry["name"], _identity(entry), Size(entry["n"], entry["m"], entry["r"])
     if (provenance := stored_provenance(entry)) is None:
-        return GameEntry(name, digest, size, digest, None, entry["kind"])
+        return GameEntry(name, digest, size, digest, None, entry["kind"], "costs" in entry)
     generator, _, _, density, threshold = provenance
     options = [f"{generator} game"] * (generator != "skill")
     options += [f"density {density}"] * (density != DEFAULT_DENSITY)

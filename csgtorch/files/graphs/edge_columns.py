@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 
 from csgtorch.errors import InputError, quoted
+from csgtorch.files.advice import Advice, Refusal
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.detection.roles import Role
 from csgtorch.files.sheets.detection.table import Column, SheetTable, labels
@@ -39,7 +40,8 @@ def edge_columns(table: SheetTable) -> list[Column]:
     if not (is_known := bool(ends)):
         ends = [column for column in used if column not in weights][:2]
     if len(ends) != 2 or not set(ends) <= set(used):
-        raise table.error("edges need two columns of agents; give --name-column once for each")
+        again = "; give --name-column once for each" * bool(table.options.name_column)
+        raise table.error(f"edges need two columns of agents{again}")
     others = [column for column in used if column not in ends]
     numeric = [column for column in others if any(map(number_in, column.counts))]
     times = list(filter(_holds_times, numeric))
@@ -51,13 +53,9 @@ def edge_columns(table: SheetTable) -> list[Column]:
         if len(weights) > 1:
             raise table.any_of(weights, "weights", "weight_column")
         if not weights and times and not times[0].heading:
-            advice = (
-                table.advice("ignore_column", times[0]),
-                table.advice("weight_column", times[0]),
-            )
-            raise table.error(
-                "it may hold times; give {} if so, or {}".format(*advice), None, times[0]
-            )
+            ignore = table.advice("ignore_column", times[0], wording="{} if so")
+            weigh = table.advice("weight_column", times[0])
+            raise table.error("it may hold times", ignore, weigh, column=times[0])
     if unused := [column for column in numeric if column not in weights]:
         flag = table.advice("weight_column", unused[0])
         table.warn(f"the numbers in {labels(unused)} are not used; for weights, give {flag}")
@@ -70,9 +68,7 @@ def weights_in(texts: Collection[str], decimal: str | None) -> dict[str, float]:
     known = [number for number in numbers.values() if number]
     fitting = [mark for mark in ("point", "comma") if all(mark in x.by_decimal for x in known)]
     if not decimal and len(fitting) == 2 and any(number.is_ambiguous for number in known):
-        raise InputError(
-            "its weights may be in either form; give --decimal point or --decimal comma"
-        )
+        raise Refusal("its weights may be in either form", Advice.of("decimal", "point", "comma"))
     decimal, weights = decimal or (fitting[0] if fitting else "point"), {}
     for text, number in numbers.items():
         if number is None or decimal not in number.by_decimal:

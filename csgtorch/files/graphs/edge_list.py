@@ -2,28 +2,32 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import dropwhile, islice, zip_longest
 
-from csgtorch.errors import InputError, notices, quoted
+from csgtorch.errors import InputError, checked_integer, notices, quoted
+from csgtorch.files.advice import Advice, Refusal
 from csgtorch.files.file_text import error_context
 from csgtorch.files.graphs.edge_columns import BadWeight, edge_columns, end_places, weights_in
-from csgtorch.files.graphs.matrix import graph_of_matrix_rows
+from csgtorch.files.graphs.matrix import MAX_VERTICES, graph_of_matrix_rows
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.detection.roles import is_total_label
 from csgtorch.files.sheets.detection.table import Column, SheetTable
 from csgtorch.files.sheets.detection.table_finding import find_header, is_units_row
+from csgtorch.files.sheets.layouts.names import merged_spellings
 from csgtorch.files.sheets.options import ReadingOptions, TableOptions
 from csgtorch.files.sheets.sheet import ERROR_VALUES, Rows, Sheet, column_letter, count_filled
-from csgtorch.files.spellings import normalised_name, warn_of_alike_names
+from csgtorch.files.spellings import normalised_name
 from csgtorch.games.graph_game import GraphGame, without_loops
 from csgtorch.runtime.wording import counted, listed
 
 _OPTIONS = (
     *("kind", "sheet", "header_row", "decimal", "delimiter", "encoding"),
-    *("name_column", "weight_column", "ignore_column"),
+    *("name_column", "weight_column", "ignore_column", "repeated_names"),
 )
 _COMMENT = re.compile(r"[#%]+(\s|$)")  # as in SNAP and KONECT; #tag may be a name
+_INTEGER = re.compile("[0-9]{1,18}")
 _MALFORMED_WEIGHT = re.compile(r"(?i).*\d|(nan|-?inf|n/?a|null|none|\W+)$")
 
 
@@ -41,6 +45,8 @@ def graph_of_sheet(sheet: Sheet, name: str | None, options: ReadingOptions) -> G
             return game
     if sheet.is_frame:
         rows = {at: row[:-1] if rows[1][-1] == "index" else row for at, row in rows.items()}
+    if vertices := _declared_vertices(rows, own.header_row, sheet.source):
+        rows, own = dict(islice(rows.items(), 1, None)), replace(own, header_row=None)
     table = _edge_table(sheet, rows, own)
     columns = edge_columns(table)
     table.check_error_values(*columns[:2])
@@ -51,30 +57,27 @@ def graph_of_sheet(sheet: Sheet, name: str | None, options: ReadingOptions) -> G
         del cells[last]
     for row in cells.values():
         row[:2] = map(normalised_name, row[:2])
-    agents = dict.fromkeys(end for row in cells.values() for end in row[:2] if end)
+    ends = list(dict.fromkeys(end for row in cells.values() for end in row[:2] if end))
+    merged = merged_spellings(table, ends)
+    for row in cells.values() if merged else ():
+        row[:2] = (merged.get(end, end) for end in row[:2])
+    agents = _with_isolated([end for end in ends if end not in merged], vertices, table)
     with error_context(sheet.source):
         edges = without_loops(_edges(cells, own.decimal))
-        game = GraphGame(list(agents), edges, name=name)
+        game = GraphGame(agents, edges, name=name)
     top = table.row_labels[0]
     table.warn(
         f"{counted(len(edges), 'edge')} between {counted(game.n, 'agent')}, from row {top} of "
         f"columns {columns[0].letter} and {columns[1].letter}, "
         + (f"with weights from {columns[2].letter}" if weight else "each of weight 1")
     )
-    is_guess = own.header_row is None and not (weight or columns[0].heading)
+    is_guess = own.header_row is None and not (vertices or weight or columns[0].heading)
     if is_guess and _first_edge_is_doubtful(list(cells.values())):
         table.warn(
             f"row {top} is read as an edge; if it is not one, give --header-row {top} for it"
         )
     _warn_of_stray_agents(agents, edges, sheet.source)
     return game
-
-
-def warn_of_edge_header(sheet: Sheet) -> None:
-    """Read as skills, such a table would make a game, and the wrong one."""
-    _, top = find_header(enumerate(sheet.rows), lambda row: count_filled(row) > 1)
-    if end_places(top) == [0, 1]:
-        notices.warning("%s: if it lists a graph's edges, give --kind graph.", sheet.source)
 
 
 def _index_first(rows: Rows) -> Rows:
@@ -85,8 +88,6 @@ def _index_first(rows: Rows) -> Rows:
 
 
 def _edge_table(sheet: Sheet, rows: Rows, options: TableOptions) -> SheetTable:
-    if options.header_row is None:
-        rows = _without_counts(rows)
     top = _header_row(rows) if options.header_row is None else options.header_row
     top = top or sheet.is_frame
     body = {at: row for at, row in rows.items() if at > top} if top else _below_titles(rows)
@@ -102,16 +103,43 @@ def _edge_table(sheet: Sheet, rows: Rows, options: TableOptions) -> SheetTable:
     return SheetTable(sheet, options, Marks({}), columns, list(body))
 
 
-def _without_counts(rows: Rows) -> Rows:
-    """A first line may count the vertices and edges. It is told by being narrower than an edge."""
-    if len(rows) < 2:
-        return rows
-    first, second = islice(rows, 2)
-    counts = " ".join(rows[first]).split()
-    is_narrow = count_filled(rows[first]) < count_filled(rows[second])
-    if is_narrow and all(map(str.isdecimal, counts)) and str(len(rows) - 1) in counts[1:]:
-        return {number: row for number, row in rows.items() if number != first}
-    return rows
+def _declared_vertices(rows: Rows, header_row: int | None, source: str) -> int:
+    """Their number, if the first line counts the vertices and the edges; or else 0."""
+    if len(rows) < 2 or header_row not in (None, min(rows)):
+        return 0
+    (number, first), (_, second) = islice(rows.items(), 2)
+    counts = " ".join(first).split()
+    if not all(map(_INTEGER.fullmatch, counts)) or str(len(rows) - 1) not in counts[1:3]:
+        return 0
+    vertices = int(counts[0])
+    if count_filled(first) >= count_filled(second) and header_row is None:
+        ends = (end for row in islice(rows.values(), 1, None) for end in row[:2] if end)
+        if not all(_INTEGER.fullmatch(end) and int(end) <= vertices for end in ends):
+            return 0
+        if len(counts) == 2 and int(counts[1]) <= vertices:
+            raise Refusal(
+                f"{source}: row {number} may count the vertices and the edges",
+                Advice.of("header_row", number, wording="{} if so"),
+                Advice.of("header_row", 0, wording="{} if it is an edge"),
+            )
+        if len(counts) > 2 and (counts[0], str(len(rows) - 1)) != tuple(counts[1:]):
+            return 0
+    with error_context(source):
+        return checked_integer("the number of vertices", vertices, 0, MAX_VERTICES)
+
+
+def _with_isolated(agents: list[str], vertices: int, table: SheetTable) -> list[str]:
+    """Adds the declared vertices that no edge names. They count from 0 if an edge has a 0."""
+    if len(agents) >= vertices:
+        return agents
+    first = int("0" not in agents)
+    numbers = list(map(str, range(first, first + vertices)))
+    if not set(agents) <= set(numbers):
+        raise table.error(
+            f"it counts {vertices:,} vertices, but its edges name {len(agents):,} and do not "
+            "number them; add a row with the name of each other"
+        )
+    return list(dict.fromkeys(agents + numbers))
 
 
 def _edge_rows(sheet: Sheet) -> Rows:
@@ -176,8 +204,7 @@ def _first_edge_is_doubtful(rows: list[list[str]]) -> bool:
 def _warn_of_stray_agents(
     agents: Iterable[str], edges: list[tuple[str, str, float]], source: str
 ) -> None:
-    """A title, a note or a name in another case would silently be one more agent."""
+    """A title or a note would silently be one more agent."""
     endpoints = {end for edge in edges for end in edge[:2]}
     if isolated := [quoted(agent) for agent in agents if agent not in endpoints]:
         notices.warning("%s: agents with no edge: %s.", source, listed(isolated))
-    warn_of_alike_names(agents, source)

@@ -1,5 +1,6 @@
 """Graph games from a square matrix of weights, or its upper triangle as in CP-Lib."""
 
+import io
 import re
 from collections.abc import Sequence
 from itertools import dropwhile, takewhile
@@ -8,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
 
 from csgtorch.errors import InputError, notices, quoted
+from csgtorch.files.advice import Advice, Refusal
 from csgtorch.files.file_text import error_context
-from csgtorch.files.graphs.edge_columns import weights_in
+from csgtorch.files.graphs.edge_columns import end_places, weights_in
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.options import TableOptions
 from csgtorch.files.sheets.sheet import Rows
@@ -24,35 +26,16 @@ _NO_EDGE = "", "-", "–"
 _NOISE = 1e-6  # relative; it allows for float32
 _MAX_NOISE_SCALE = 100  # so that a huge penalty does not make other weights look like noise
 
-
 MAX_TRIANGLE_AGENTS = 3000
+MAX_VERTICES = 10**6  # of a format that need not list them
 
 
 def graph_of_array(
     given: Any, source: str, name: str | None, names: Sequence[str] = ()
 ) -> GraphGame:
-    """A symmetric matrix gives each pair once. In any other, a pair's two entries add up."""
-    matrix: NDArray[Any] = np.asarray(given.detach().cpu() if hasattr(given, "detach") else given)
-    if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or matrix.dtype.kind not in "biuf":
-        raise InputError(
-            f"a graph is a square matrix of numbers, not {matrix.dtype} {matrix.shape}"
-        )
-    if len(matrix) > MAX_TRIANGLE_AGENTS:
-        raise InputError(f"a matrix can have at most {MAX_TRIANGLE_AGENTS:,} agents")
-    names = names or [str(agent + 1) for agent in range(len(matrix))]
-    matrix = np.where(np.eye(len(matrix), dtype=bool), 0, matrix)
-    if not np.isfinite(matrix).all():
-        first, second = np.argwhere(~np.isfinite(matrix))[0]
-        raise InputError(
-            f"{quoted(names[first])} and {quoted(names[second])} have no finite weight"
-        )
-    if is_symmetric := _is_symmetric(matrix):
-        matrix = np.triu(np.where(matrix.T == 0, 0, matrix))
-    firsts, seconds = np.nonzero(matrix)
-    weights = matrix[firsts, seconds]
-    weights = weights.astype(str).astype(float) if weights.dtype == np.float32 else weights
-    ends = ([names[at] for at in end.tolist()] for end in (firsts, seconds))
-    game = GraphGame(names, zip(*ends, weights.tolist(), strict=True), name=name)
+    """From a square matrix, dense or sparse. Agents with no names are named 1 to n."""
+    edges, names, is_symmetric = edges_of_matrix(given, names)
+    game = GraphGame(names, edges, name=name)
     shape = "symmetric" if is_symmetric else "not symmetric, so a pair's two entries add up"
     notices.warning(
         "%s: a matrix of %s, %s; its diagonal is not used.", source, counted(game.n, "agent"), shape
@@ -60,10 +43,49 @@ def graph_of_array(
     return game
 
 
+def edges_of_matrix(
+    given: Any, names: Sequence[str] = ()
+) -> tuple[list[tuple[str, str, float]], Sequence[str], bool]:
+    """The edges, the names, and whether it is symmetric, in which case a pair has one edge."""
+    given = given.detach().cpu() if hasattr(given, "detach") else given
+    given = given if sparse.issparse(given) else np.asarray(given)
+    shape, dtype = given.shape, given.dtype
+    if len(shape) != 2 or shape[0] != shape[1] or dtype.kind not in "biuf":
+        raise InputError(f"a graph is a square matrix of numbers, not {dtype} {shape}")
+    if shape[0] > (limit := MAX_VERTICES if sparse.issparse(given) else MAX_TRIANGLE_AGENTS):
+        raise InputError(f"a matrix can have at most {limit:,} agents")
+    names = names or [str(agent + 1) for agent in range(shape[0])]
+    entries = sparse.coo_array(
+        given.astype({"?": np.int64, "e": np.float32}.get(dtype.char, dtype))
+    )
+    matrix = sparse.csr_array(sparse.triu(entries, 1) + sparse.tril(entries, -1))
+    entries = matrix.tocoo()
+    for at in np.flatnonzero(~np.isfinite(entries.data))[:1]:
+        first, second = names[entries.row[at]], names[entries.col[at]]
+        raise InputError(f"{quoted(first)} and {quoted(second)} have no finite weight")
+    if is_symmetric := _is_symmetric(matrix):
+        entries = sparse.triu(matrix.multiply(matrix.T != 0), format="csr").tocoo()
+    weights = entries.data
+    weights = weights.astype(str).astype(float) if weights.dtype == np.float32 else weights
+    ends = ([names[at] for at in end.tolist()] for end in (entries.row, entries.col))
+    return list(zip(*ends, weights.tolist(), strict=True)), names, is_symmetric
+
+
+def graph_of_sparse_file(content: bytes, source: str, name: str | None) -> GraphGame:
+    """From what `scipy.sparse.save_npz` writes."""
+    try:
+        matrix = sparse.load_npz(io.BytesIO(content))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format()
+    except (ValueError, KeyError, TypeError, NotImplementedError):
+        raise InputError("it does not hold a sparse matrix as SciPy saves one") from None
+    return graph_of_array(matrix, source, name)
+
+
 def graph_of_matrix_rows(
     rows: Rows, source: str, name: str | None, options: TableOptions
 ) -> GraphGame | None:
-    """None unless the rows have the columns' names, or are a square of numbers alone."""
+    """None unless the rows are a square of numbers, with names on both sides, on one or on none."""
     table = list(dropwhile(lambda row: not any(row[1:]), rows.values()))  # below any title
     margin = min((len(list(takewhile(not_, row))) for row in table), default=0)
     table = [row[margin:] for row in table]
@@ -73,11 +95,14 @@ def graph_of_matrix_rows(
         numbering = list(map(str, range(len(cells))))
         if options.header_row is None and len(cells) > 3 and cells[0] == numbering:
             number = list(rows)[-len(cells)]
-            raise InputError(
-                f"row {number} may name the agents; give --header-row {number} if so, "
-                "or --header-row 0 if it holds weights"
+            raise Refusal(
+                f"row {number} may name the agents",
+                Advice.of("header_row", number, wording="{} if so"),
+                Advice.of("header_row", 0, wording="{} if it holds weights"),
             )
-    elif options.header_row != 0 and (named := _named_cells(table)):
+    elif named := (options.header_row != 0 and _named_cells(table)) or _named_on_one_side(
+        table, options
+    ):
         names, cells = named
     else:
         return None
@@ -110,15 +135,53 @@ def _named_cells(table: list[list[str]]) -> tuple[list[str], list[list[str]]] | 
     )
 
 
+def _named_on_one_side(
+    table: list[list[str]], options: TableOptions
+) -> tuple[list[str], list[list[str]]] | None:
+    """The names and the cells. The other side may number the rows or the columns."""
+    if len(table) < 2 or len(table) > MAX_TRIANGLE_AGENTS + 1 or end_places(table[0]):
+        return None
+    top, body, n = _trimmed(table[0]), table[1:], len(table) - 1
+    readings = []
+    if options.header_row != 0:
+        is_numbered = _counts_up([row[0] for row in body]) and max(map(len, body)) > n
+        readings.append((top[is_numbered and len(top) > n :], [row[is_numbered:] for row in body]))
+    rows = body if len(top) == n + 1 and _counts_up(top[1:]) else table
+    readings.append(([row[0] for row in rows], [row[1:] for row in rows]))
+    for names, rows in readings:
+        n, names = len(rows), list(map(normalised_name, names))
+        cells = [_trimmed(row) for row in rows]
+        if len(set(names) - {""}) != n or len(names) != n or not n - 1 <= max(map(len, cells)) <= n:
+            continue
+        cells = [row + [""] * (n - len(row)) for row in cells]
+        if not all(cell in _NO_EDGE or number_in(cell) for cell in set().union(*cells)):
+            continue
+        # A few rows and columns may as well be edges, which have no pattern.
+        is_hollow = all(not _weight_of(cells[at][at]) for at in range(n))
+        evidence = is_hollow + _are_symmetric(cells) + (n > 4)
+        if n > 1 and evidence > (n == 2 or all(map(number_in, names))):
+            return names, cells
+    return None
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return any(cells == list(map(str, range(first, first + len(cells)))) for first in (0, 1))
+
+
+def _weight_of(cell: str) -> float:
+    return min(number.by_decimal.values()) if (number := number_in(cell)) else 0
+
+
 def _trimmed(row: list[str]) -> list[str]:
     return row[: max((at + 1 for at, cell in enumerate(row) if cell), default=0)]
 
 
-def _is_symmetric(matrix: NDArray[Any]) -> bool:
+def _is_symmetric(given: Any) -> bool:
     """Up to rounding, which in a computed matrix also turns zeros into tiny numbers."""
-    scale = min(np.abs(matrix.astype(float)).max(initial=0), _MAX_NOISE_SCALE)
-    is_float = matrix.dtype.kind == "f"
-    return np.allclose(matrix, matrix.T, rtol=_NOISE * is_float, atol=_NOISE * scale)
+    matrix = sparse.csr_array(given).astype(float)
+    scale = min(np.abs(matrix.data).max(initial=0), _MAX_NOISE_SCALE)
+    excess = abs(matrix - matrix.T) - _NOISE * (given.dtype.kind == "f") * abs(matrix.T)
+    return bool(excess.data.max(initial=0) <= _NOISE * scale)
 
 
 def _are_symmetric(cells: list[list[str]]) -> bool:
@@ -155,12 +218,9 @@ def graph_of_triangle(text: str, path: Path) -> GraphGame:
             )
         entries, expected = "".join(rest).replace("−", "-").split(), n * (n - 1) // 2
         if len(entries) != expected:
-            is_a_table = 1 in ((len(entries) + 1).bit_count(), (len(entries) + 2).bit_count())
             raise InputError(
                 f"the triangle for {counted(n, 'agent')} has {counted(expected, 'weight')}, "
                 f"but this one has {len(entries):,}"
-                + "; a table of 2^n values starts with the empty coalition's 0"
-                * is_a_table
             )
         weights = {entry: _parse_weight(entry) for entry in set(entries)}
         names, (firsts, seconds) = [str(agent + 1) for agent in range(n)], np.triu_indices(n, 1)

@@ -1,4 +1,4 @@
-"""Graph games from GML, GraphML, Pajek and networkx's own edge lists, through its readers."""
+"""Graph games from GML, GraphML, Pajek, Matrix Market and networkx's own edge lists."""
 
 import io
 import re
@@ -7,15 +7,18 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from csgtorch.errors import InputError, checked_integer, notices
 from csgtorch.files.file_text import decoded, error_context
 from csgtorch.files.graphs.edge_columns import WEIGHT
+from csgtorch.files.graphs.matrix import MAX_VERTICES, edges_of_matrix, graph_of_array
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.games.graph_game import GraphGame, numeric_attributes
 from csgtorch.runtime.wording import counted
 
-_MAX_VERTICES = 10**6  # of a Pajek file, which need not list them
 _FORMATS = {
+    "Matrix Market": re.compile(r"\A%%?MatrixMarket", re.IGNORECASE),
     "GML": re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE),
     "GraphML": re.compile(r"\A\s*<(?s:.*?)\bgraphml\b"),
     "Pajek": re.compile(r"^\*vertices\s+\d", re.IGNORECASE | re.MULTILINE),
@@ -35,9 +38,15 @@ def graph_of_network_file(
     source = content if form == "GraphML" else decoded(content, path, options.encoding)
     with error_context(path):
         try:
-            graph = _labelled(_parsed(form, source))
+            graph = (
+                _matrix(str(source))
+                if form == "Matrix Market"
+                else _labelled(_parsed(form, source))
+            )
         except Exception as error:  # the readers let through whatever their parsing raises
             raise InputError(f"it cannot be read as {form} ({str(error)[:200]})") from None
+        if form == "Matrix Market":
+            return graph_of_array(graph, str(path), name)
         likely = [one for one in numeric_attributes(graph) if WEIGHT.fullmatch(one.lower())]
         weight = options.weight_column or (likely[0] if len(likely) == 1 else None)
         game = GraphGame(graph, name=name, weight=weight)
@@ -48,6 +57,22 @@ def graph_of_network_file(
         f"with weights from {weight!r}" if weight else "each of weight 1",
     )
     return game
+
+
+def _matrix(text: str) -> Any:
+    from scipy.io import mminfo, mmread
+
+    banner, *lines = (line.strip() for line in text.splitlines() if line.strip())
+    lines = [line for line in lines if not line.startswith("%")]
+    # SciPy would read 2,5 as 2, and also 2.5 under a banner that says integer.
+    if stray := next((line for line in lines if re.search(r"[^-+\d.eE\s]", line)), None):
+        raise ValueError(f"the line {stray!r} does not hold plain numbers")
+    banner = "%%MatrixMarket " + " ".join(banner.lower().split()[1:]).replace("integer", "real")
+    content = "\n".join([banner, *lines, ""]).encode()
+    rows, _, entries, *_ = mminfo(io.BytesIO(content))
+    if rows > MAX_VERTICES or entries > 2 * len(content):
+        raise ValueError(f"it declares more entries than it has, or over {MAX_VERTICES:,} rows")
+    return mmread(io.BytesIO(content))
 
 
 def _parsed(form: str, source: Any) -> Any:
@@ -80,12 +105,17 @@ def _pajek(lines: list[str]) -> Any:
     for heading, *rows in sections[1:]:
         kind, *arguments = heading.lower().split()
         if kind == "*vertices":
-            count = checked_integer("the number of vertices", int(arguments[0]), 1, _MAX_VERTICES)
+            count = checked_integer("the number of vertices", int(arguments[0]), 1, MAX_VERTICES)
             labels = {row[0]: row[1] for row in map(shlex.split, rows) if row[1:]}
         elif kind in ("*edges", "*arcs"):
             edges += rows
+        elif kind == "*matrix":
+            if len(entries := " ".join(rows).split()) != count**2:
+                raise ValueError(f"its *Matrix has {len(entries):,} entries for {count:,} vertices")
+            found = edges_of_matrix(np.array(entries, float).reshape(count, count))[0]
+            edges += [" ".join(map(str, edge)) for edge in found]
         elif kind != "*network":
-            raise ValueError(f"only *Edges and *Arcs are read, not {heading.split()[0]}")
+            raise ValueError(f"only *Edges, *Arcs and *Matrix are read, not {heading.split()[0]}")
     vertices = (f"{number} {number}" for number in range(1, count + 1))
     graph = nx.parse_pajek([f"*vertices {count}", *vertices, "*edges", *edges])
     if graph.number_of_edges() < len(edges) or len(graph) > count:

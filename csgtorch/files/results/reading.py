@@ -34,7 +34,8 @@ _HEADINGS = {
         tables.AGENT: ("Name", "Person", "Member", "Employee"),
         tables.TEAM: ("Coalition", "Group"),
         tables.TASK: ("Project",),
-        **dict.fromkeys((tables.TEAM_VALUE, *_SUMMARY_FIELDS), ()),
+        **dict.fromkeys(_SUMMARY_FIELDS, ()),
+        **{value: (tables.IN_COSTS[value],) for value in (tables.TEAM_VALUE, tables.VALUE)},
     }.items()
     for spelling in (heading, *others)
 }

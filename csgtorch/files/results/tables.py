@@ -14,6 +14,7 @@ Cell = str | float | None
 TEAM, TASK, AGENT, TEAM_VALUE = "Team", "Task", "Agent", "Team value"
 VALUE, BOUND, OPTIMAL = "Total value", "Bound", "Proven optimal"
 MAX_SIZE, SIZE_COLUMN, CODE = "Max size", "Size column", "Check code"
+IN_COSTS = {TEAM_VALUE: "Team cost", VALUE: "Total cost", "Value": "Cost"}
 
 _MAX_LIST_LENGTH = 32_000  # Excel's cells hold 32,767 characters
 _MAX_REPEATED_LIST_LENGTH = 1000
@@ -34,13 +35,13 @@ class ResultDocument(NamedTuple):
 
 def numbered_teams(solution: Solution) -> list[Coalition]:
     """The coalitions by decreasing value, from team 1. A singleton of value 0 is no team."""
-    teams = (one for one in solution.coalitions if one.value or len(one.agents) > 1)
+    teams = (one for one in solution.coalitions if solution.is_team(one) or len(one.agents) > 1)
     return sorted(teams, key=lambda one: (not one.value, -one.value))
 
 
 def result_document(solution: Solution, size_column: str | None = None) -> ResultDocument:
-    bound = NO_BOUND if solution.bound == math.inf else solution.bound
-    summary: dict[str, Cell] = {VALUE: solution.value, BOUND: bound}
+    bound = NO_BOUND if math.isinf(solution.bound) else solution.bound
+    summary: dict[str, Cell] = {_heading(solution, VALUE): solution.value, BOUND: bound}
     if isinstance(solution, Assignment):
         summary |= {"People placed": solution.people, "Bound on people": solution.people_bound}
         kind, tables = "Staffing", _assignment_tables(solution)
@@ -57,11 +58,16 @@ def result_document(solution: Solution, size_column: str | None = None) -> Resul
     return ResultDocument(f"{kind} for {solution.game.name}", stated, tables[0], others)
 
 
+def _heading(solution: Solution, for_values: str) -> str:
+    return IN_COSTS[for_values] if solution.game.costs else for_values
+
+
 def _team_tables(solution: Solution) -> list[ResultTable]:
     game, teams = solution.game, numbered_teams(solution)
     tasks_heading = ["Tasks"] if any(team.tasks for team in teams) else []
-    people = ResultTable("People", [TEAM, AGENT, TEAM_VALUE, *tasks_heading], [])
-    overview = ResultTable("Teams", [TEAM, "Value", "Size", "Members", *tasks_heading], [])
+    team_value, value = _heading(solution, TEAM_VALUE), _heading(solution, "Value")
+    people = ResultTable("People", [TEAM, AGENT, team_value, *tasks_heading], [])
+    overview = ResultTable("Teams", [TEAM, value, "Size", "Members", *tasks_heading], [])
     for number, team in enumerate(teams, start=1):
         tasks = [_joined(team.tasks)] * len(tasks_heading)
         overview.rows.append([number, team.value, len(team.agents), _joined(team.agents), *tasks])

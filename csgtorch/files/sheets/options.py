@@ -1,7 +1,7 @@
 """What a user can say about how sheets are read. Light enough for `--help` to import."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,10 +13,13 @@ CHOICES = {
     "repeated_names": ("merge", "separate"),
     "kind": ("skill", "threshold", "voting", "graph", "flow", "characteristic"),
     "decimal": ("point", "comma"),
+    "order": ("size", "mask"),
+    "missing": ("zero",),
     **dict.fromkeys(("last_row", "task_last_row"), ("read", "skip")),
 }
 # A value of these is for both tables, or for one if it starts with `agents:` or `tasks:`.
 FOR_EITHER = "ignore_column", "mark", "repeated_names", "skill_separators", "delimiter"
+_NUMBERS = {"header_row": int, "min_level": float}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,10 +59,47 @@ class ReadingOptions:
     encoding: str | None = None
     kind: str | None = None
     quota: str | None = None
+    order: str | None = None
+    missing: str | None = None
+    costs: bool | None = None
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
             object.__setattr__(self, name, _checked(name, value))
+
+    @property
+    def is_for_coalitions(self) -> bool:
+        return bool(self.order or self.missing or self.costs)
+
+    @property
+    def is_for_skills(self) -> bool:
+        """Whether any option is given that only sheets of skills take."""
+        own = "task_", "layout", "skill", "level_", "min_level", "size_", "orientation"
+        return any(value for option, value in vars(self).items() if option.startswith(own))
+
+    @property
+    def meant_kind(self) -> str | None:
+        """`kind`, or else the one that the other options are for."""
+        if self.quota is not None and self.kind not in (None, "voting"):
+            raise InputError(f"--quota is for a voting game, but --kind is {self.kind}")
+        kind = self.kind if self.quota is None else "voting"
+        if self.is_for_coalitions and kind not in (None, "characteristic"):
+            raise InputError(
+                f"--order, --missing and --costs are for coalition tables, not for a {kind} game"
+            )
+        return "characteristic" if self.is_for_coalitions else kind
+
+    def with_flags(self, flags: Iterable[tuple[str, str]]) -> "ReadingOptions":
+        """As if each option were given once more, with that value."""
+        options = dict(vars(self))
+        for option, value in flags:
+            if option == "mark":
+                options[option] = {**options[option], **_marks(value)}
+            elif isinstance(options[option], tuple):
+                options[option] = tuple(dict.fromkeys([*options[option], value]))
+            else:
+                options[option] = _NUMBERS.get(option.removeprefix("task_"), str)(value)
+        return ReadingOptions(**options)
 
     def for_table(self, entity: str) -> "TableOptions":
         """The options for the table of each `agent`, or of each `task`."""
@@ -81,9 +121,13 @@ class TableOptions(ReadingOptions):
     def __post_init__(self) -> None:
         pass
 
-    def flag(self, option: str) -> str:
+    def own(self, option: str) -> str:
+        """The name that the option has for this table."""
         is_own = self.entity == "task" and hasattr(self, f"task_{option}")
-        return flag_of(f"task_{option}" if is_own else option)
+        return f"task_{option}" if is_own else option
+
+    def flag(self, option: str) -> str:
+        return flag_of(self.own(option))
 
     def accepts(self, level: float) -> bool:
         """Whether a skill at this level counts."""
@@ -124,6 +168,10 @@ def _checked_one(name: str, value: Any) -> Any:
         return checked_real(flag, value, 0, 1e9)
     if name.endswith("header_row"):
         return checked_integer(flag, value, 0)
+    if name == "costs":
+        if value not in (True, False):
+            raise InputError(f"costs must be True or False, not {quoted(value)}")
+        return bool(value)
     text = str(value)
     if name in CHOICES and text not in CHOICES[name]:
         raise unknown(flag, text, CHOICES[name])

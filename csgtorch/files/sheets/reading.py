@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import re
 import sys
 from collections import Counter
@@ -19,15 +20,15 @@ from csgtorch.files.file_text import decoded, error_context
 from csgtorch.files.sheets.detection.roles import Role, role_of
 from csgtorch.files.sheets.sheet import (
     MAX_CELL_LENGTH,
-    MAX_CELLS,
-    MAX_ROWS,
+    SHEET_LIMITS,
+    Limits,
     Sheet,
     StoredNumber,
     cell_text,
     check_extent,
+    gc_paused,
 )
 
-MAX_TEXT_BYTES = 2**26
 _ZIP, _OLD_OFFICE, _PDF = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF-"
 
 
@@ -37,7 +38,11 @@ _SAMPLE_ROWS = 100
 
 
 def read_sheets(
-    content: bytes, path: Path, encoding: str | None, delimiter: str | None
+    content: bytes,
+    path: Path,
+    encoding: str | None,
+    delimiter: str | None,
+    limits: Limits = SHEET_LIMITS,
 ) -> list[Sheet]:
     """A workbook's sheets in order, or a text file as one sheet with no name.
 
@@ -54,14 +59,23 @@ def read_sheets(
             (b"<?xml", b"<html", b"<!doctype", b"<table")
         ):
             raise InputError("it is a PDF, HTML or XML document; save it as CSV or .xlsx")
-        if len(content) > MAX_TEXT_BYTES:
-            raise InputError(f"a CSV or TSV file can be at most {MAX_TEXT_BYTES >> 20} MiB")
+        if len(content) > limits.text_bytes:
+            raise InputError(f"a CSV or TSV file can be at most {limits.text_bytes >> 20} MiB")
     text = decoded(content, path, encoding)
     with error_context(path):
-        return [Sheet(str(path), delimited_rows(text, delimiter))]
+        return [Sheet(str(path), _delimited_rows(text, delimiter, limits))]
 
 
-def delimited_rows(text: str, delimiter: str | None) -> list[list[str]]:
+def top_of_text(content: bytes) -> bytes | None:
+    """The first lines of a long text file. None for a workbook, or a file that is short."""
+    if len(content) <= _SAMPLE_LENGTH or content.startswith(_ZIP):
+        return None
+    end = max(content.rfind(mark, 0, _SAMPLE_LENGTH) for mark in b"\r\n") + 1
+    return content[: end + (end % 2 if b"\0" in content[:100] else 0)]  # UTF-16 has zeros
+
+
+@gc_paused()
+def _delimited_rows(text: str, delimiter: str | None, limits: Limits) -> list[list[str]]:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\0", "").replace("\ufeff", "").removesuffix("\x1a")
     # Lines that are not data are blanked, not dropped, so that rows keep their numbers.
@@ -69,18 +83,18 @@ def delimited_rows(text: str, delimiter: str | None) -> list[list[str]]:
         text = re.sub(r"(?m)^```\w*$", "", text)
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=\n)', text):
         text, delimiter = text[declared.end() :], delimiter or declared[1].replace('"', ",")
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"a sheet can have at most {MAX_ROWS:,} lines")
+    if text.count("\n") > limits.rows:
+        raise InputError(f"a sheet can have at most {limits.rows:,} lines")
     sample = text[:_SAMPLE_LENGTH]
     delimiter = delimiter or max(_DELIMITERS, key=lambda tried: _delimiter_score(sample, tried))
-    if text.count(delimiter) > MAX_CELLS:
-        raise InputError(f"a sheet can have at most {MAX_CELLS:,} cells")
+    if text.count(delimiter) > limits.cells:
+        raise InputError(f"a sheet can have at most {limits.cells:,} cells")
     try:
         rows = list(_strict_rows(text, delimiter))
     except InputError:  # perhaps only for the spaces that line up typed columns
         unpadded = re.sub(f'" +(?=[{re.escape(delimiter)}\n]|$)', '"', text)
         rows = list(_strict_rows(unpadded, delimiter))
-    check_extent(len(rows), max(map(len, rows), default=0))
+    check_extent(len(rows), max(map(len, rows), default=0), limits)
     return rows
 
 
@@ -122,12 +136,13 @@ def is_frame(given: object) -> bool:
     return pandas is not None and isinstance(given, pandas.DataFrame)
 
 
-def sheet_of_frame(frame: Any, source: str) -> Sheet:
+@gc_paused()
+def sheet_of_frame(frame: Any, source: str, limits: Limits = SHEET_LIMITS) -> Sheet:
     """Its index leads, as in a saved file; one that only numbers the rows comes last."""
     with error_context(source):
-        check_extent(len(frame), frame.shape[1])
+        check_extent(len(frame), frame.shape[1], limits)
     columns = [
-        [_text(heading[-1] if isinstance(heading, tuple) else heading), *_texts(values)]
+        [text_of(heading[-1] if isinstance(heading, tuple) else heading), *_texts(values)]
         for heading, values in frame.items()
     ]
     for level, name in enumerate(frame.index.names):
@@ -135,18 +150,24 @@ def sheet_of_frame(frame: Any, source: str) -> Sheet:
         if name is None and labels.dtype.kind in "iu":
             columns.append(["index", *_texts(labels)])
         else:
-            columns.insert(level, ["name" if name is None else _text(name), *_texts(labels)])
+            columns.insert(level, ["name" if name is None else text_of(name), *_texts(labels)])
     return Sheet(source, [list(row) for row in zip(*columns, strict=True)], is_frame=True)
 
 
 def _texts(values: Any) -> list[str]:
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biu":
+        distinct, places = np.unique(values.to_numpy(), return_inverse=True)
+        return np.array(list(map(cell_text, distinct.tolist())), object)[places].tolist()
     pairs = zip(values.to_numpy(), np.asarray(values.isna()).tolist(), strict=True)
-    return ["" if missing else _text(value) for value, missing in pairs]
+    return ["" if missing else text_of(value) for value, missing in pairs]
 
 
-def _text(value: Any) -> str:
+def text_of(value: Any) -> str:
+    """A cell for a Python object. None and NaN are blank, and a collection is a JSON list."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
     if isinstance(value, list | tuple | set | frozenset | np.ndarray):
-        items = [cell_text(item) for item in value if item is not None]
+        items = [text for text in map(text_of, value) if text]
         return json.dumps(sorted(items) if isinstance(value, set | frozenset) else items)
     if isinstance(value, np.floating):  # by its own shortest digits: float32's 0.1 stays 0.1
         return StoredNumber(cell_text(float(str(value))))

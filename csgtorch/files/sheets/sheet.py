@@ -6,10 +6,10 @@ import numbers
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from csgtorch.errors import InputError, quoted
 
-MAX_ROWS = 2**20
 MAX_COLUMNS = 2**14
 MAX_CELLS = 10_000_000
 MAX_CELL_LENGTH = 2**17  # the csv module's own limit
@@ -21,6 +21,16 @@ ERROR_VALUES = frozenset(
 _PADDING = " \t\r\n\0\xa0\u2003\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 Rows = dict[int, list[str]]  # by row number
+
+
+class Limits(NamedTuple):
+    text_bytes: int
+    rows: int
+    cells: int
+
+
+SHEET_LIMITS = Limits(2**26, 2**20, MAX_CELLS)
+COALITION_LIMITS = Limits(2**28, 2_100_000, 5 * MAX_CELLS)  # every coalition of 21 agents
 
 
 class StoredNumber(str):
@@ -45,10 +55,10 @@ class Sheet:
 
     def filled_rows(self, limit: int | None = None) -> Rows:
         """The rows that are not blank, trimmed. A frame's are numbered as `iloc` has them."""
-        rows = {}
+        rows, has_index = {}, self.is_frame and self.rows[0][-1] == "index"
         for number, cells in enumerate(self.rows, -1 if self.is_frame else 1):
             row = [cell.strip(_PADDING) if type(cell) is str else cell for cell in cells]
-            if any(row[:-1] if self.is_frame and row[-1].isdigit() else row):
+            if any(row[:-1] if has_index and row[-1].isdigit() else row):
                 rows[number] = row
                 if len(rows) == limit:
                     break
@@ -89,10 +99,10 @@ def column_letter(index: int) -> str:
     return (column_letter(before - 1) if before else "") + chr(ord("A") + last)
 
 
-def check_extent(rows: int, columns: int) -> None:
+def check_extent(rows: int, columns: int, limits: Limits = SHEET_LIMITS) -> None:
     """Empty cells count too: every reader lays out the whole rectangle."""
-    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+    if rows > limits.rows or columns > MAX_COLUMNS or rows * columns > limits.cells:
         raise InputError(
-            f"its cells reach row {rows:,} and column {columns:,}; the limits are {MAX_ROWS:,} "
-            f"rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells, empty ones included"
+            f"its cells reach row {rows:,} and column {columns:,}; the limits are {limits.rows:,} "
+            f"rows, {MAX_COLUMNS:,} columns and {limits.cells:,} cells, empty ones included"
         )

@@ -5,9 +5,16 @@ from itertools import chain
 
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import error_context
-from csgtorch.files.sheets.detection.roles import SKILL_ROLES, Role, entity_named, words_of
+from csgtorch.files.sheets.detection.roles import (
+    NAME_ROLES,
+    SKILL_ROLES,
+    Role,
+    entity_named,
+    words_of,
+)
 from csgtorch.files.sheets.detection.table import SEPARATOR, Column, SheetTable, labels
 from csgtorch.files.sheets.detection.table_finding import find_table
+from csgtorch.files.sheets.evidence import check_holds_skills, check_needs_are_owned, listing_any
 from csgtorch.files.sheets.layouts.amounts import amount_columns, read_sizes, read_weights
 from csgtorch.files.sheets.layouts.grid import may_be_a_skill, read_grid
 from csgtorch.files.sheets.layouts.lists import read_list_or_long
@@ -41,6 +48,8 @@ def game_of_sheets(
     agents = _with_a_row_per_name(agents, ignored)
     owned = read_layout(agents)
     _check_levels(agents, owned)
+    if not tasks:
+        check_holds_skills(agents, owned)
     tables, needs = [(agents, owned)], {_ONLY_TASK: owned.all_skills}
     weights = sizes = None
     if tasks:
@@ -48,6 +57,7 @@ def game_of_sheets(
         tasks = _with_a_row_per_name(tasks, ignored)
         needed, weights, sizes = _read_tasks(tasks)
         _check_not_swapped(agents, owned, needed)
+        check_needs_are_owned(agents, owned, tasks, needed)
         tables.append((tasks, needed))
         needs = needed.by_name()
     for column in {one for table, _ in tables for one in table.options.ignore_column} - ignored:
@@ -112,7 +122,7 @@ def _read_tasks(
     for task, skills in needed.by_name().items():
         if not skills:
             cause = f"task {quoted(task)} needs no skills; give it one or delete it"
-            raise table.error(cause, needed.names.index(task))
+            raise table.error(cause, row=needed.names.index(task))
     if (needed.max_level or 0) > 1:
         table.warn("any number above 0 means only that the task needs the skill")
     weights = sizes = None
@@ -138,8 +148,8 @@ def _check_not_swapped(agents: SheetTable, owned: SkillRows, needed: SkillRows) 
     first, second = (rows.columns["names"][0] for rows in (owned, needed))
     is_swapped = entity_named(first.heading) == "task" and entity_named(second.heading) != "task"
     if is_swapped and not agents.options.name_column:
-        cause = "it seems to hold the tasks; give the agents first, or "
-        raise agents.error(cause + agents.advice("name_column", first), column=first)
+        cause = "it seems to hold the tasks; give the agents first, or"
+        raise agents.error(cause, agents.advice("name_column", first), column=first)
 
 
 def _summary(table: SheetTable, rows: SkillRows) -> str:
@@ -174,7 +184,8 @@ def read_layout(table: SheetTable) -> SkillRows:
     if columns := _list_columns(table):
         return read_list_or_long(table, columns)
     if layout:
-        raise table.error(f"no column seems to list skills; give {table.advice('skills_column')}")
+        texts = [column for column in table.unreserved[1:] if not table.holds_marks(column)]
+        raise table.error("no column seems to list skills", table.advice("skills_column", *texts))
     return read_grid(table)
 
 
@@ -192,6 +203,11 @@ def _list_columns(table: SheetTable) -> list[Column]:
         if not _holds_skill_ids(column, headed)
     ]
     possible = table.with_role(Role.MAYBE_SKILLS)
+    # Of a table of tasks with unfamiliar headings, the one column that names the agents' skills.
+    if not (headed or any(column.key in table.known_skills for column in free)):
+        texts = [c for c in free if c not in numeric and c.role not in NAME_ROLES]
+        if len(known := listing_any(texts, table.known_skills)) == 1:
+            return known
     # Of a skill's id and its name, the one that the other table uses.
     spelt = [c for c in free if c not in numeric and "skill" in words_of(c.heading)]
     shared = [c for c in spelt if table.skills_elsewhere & set(map(spelling_key, c.counts))]
@@ -220,8 +236,11 @@ def _list_columns(table: SheetTable) -> list[Column]:
     found = [c for c in hinted if c not in numeric] or hinted or lists or ([] if grid else texts)
     if len(found) > 1 or (found and grid and not hinted):
         cause = f"any of {labels(found + grid)} may hold the skills"
-        flags, marks = table.advice("skills_column", *found), mark_advice(table, found)
-        raise table.error(f"{cause}; give {flags}, or for a grid, {marks}")
+        flags, marks = (
+            table.advice("skills_column", *found),
+            mark_advice(table, found, "for a grid, "),
+        )
+        raise table.not_skills(cause, flags, marks)
     return found
 
 
@@ -231,8 +250,8 @@ def _has_lists(column: Column) -> bool:
 
 def _list_or_grid_error(table: SheetTable, lists: list[Column], grid: list[Column]) -> InputError:
     return table.error(
-        f"the skills may be listed in {labels(lists)} or marked in {labels(grid)}; "
-        f"give {table.advice('layout', 'list', 'grid')}"
+        f"the skills may be listed in {labels(lists)} or marked in {labels(grid)}",
+        table.advice("layout", "list", "grid"),
     )
 
 

@@ -12,6 +12,7 @@ from csgtorch.games.characteristic.scaling import (
     MAX_MAGNITUDE,
     MAX_TOTAL,
     finest_denominator,
+    flat_array,
     relative_noise,
 )
 from csgtorch.games.characteristic.sources import Source, UnroundedSource, table_source
@@ -109,8 +110,9 @@ class FunctionSource(UnroundedSource):
         return np.concatenate([np.zeros(0, bool), *(_called(self.function, one) for one in blocks)])
 
 
-def function_source(n: int, function: TensorFunction) -> Source:
+def function_source(n: int, function: TensorFunction, costs: bool) -> Source:
     """Checks the function, and tables it at once if the agents are few and that is quick."""
+    function = partial(_negated, function) if costs else function
     at_once, seconds_each = measured_batch(partial(_called, function), n)
     check_function(partial(_called, function), n, at_once, "the empty coalition")
     if n > MAX_TABLED_AGENTS or 2**n * seconds_each > _MAX_SECONDS_TO_TABLE_AT_ONCE:
@@ -122,7 +124,12 @@ def _table(n: int, function: TensorFunction) -> NDArray[Any]:
     blocks = np.array_split(np.arange(2**n), max(1, 2**n * n // _CELLS_AT_ONCE))
     values = np.concatenate([_called(function, bits_of(masks, n)) for masks in blocks])
     values[0] = 0
-    return values
+    return flat_array(values)
+
+
+def _negated(function: TensorFunction, members: Any) -> Any:
+    costs = checked_call(function, members)
+    return -(costs if costs.is_floating_point() else costs.long())
 
 
 def _called(function: TensorFunction, members: NDArray[np.bool_]) -> NDArray[Any]:

@@ -18,6 +18,13 @@ from csgtorch.games.characteristic.function_source import (
     FunctionSource,
     function_source,
 )
+from csgtorch.games.characteristic.listing import (
+    Listing,
+    is_keyed,
+    listing_of_mapping,
+    table_of_listing,
+)
+from csgtorch.games.characteristic.orders import in_mask_order
 from csgtorch.games.characteristic.scaling import agents_in, largest_by_size, numerators_of
 from csgtorch.games.characteristic.sources import (
     RecipeSource,
@@ -38,15 +45,31 @@ class CharacteristicGame(Game):
 
     Args:
         n: the number of agents, or a list of their names.
-        values: a list, array or tensor of 2^n numbers by bit mask, agent 0 being bit 0. Or a
-            function from a (coalitions, n) boolean tensor to (coalitions,) values. It is called
-            with CPU tensors too, so move its constants with `.to(members.device)`.
+        values: a dict or pandas series from coalitions to their values, where a coalition is a
+            tuple or frozenset of names, or of positions counted from 0. Or a list, array or tensor
+            of 2^n numbers by bit mask, agent 0 being bit 0. Or a function from a (coalitions, n)
+            boolean tensor to (coalitions,) values. It is called with CPU tensors too, so move its
+            constants with `.to(members.device)`.
         name: the game's name in results. The default is made from its content.
+        order: "size" for a list that runs 1, 2, 3, 12, 13, 23, 123, or "mask". A list that leaves
+            out the empty coalition needs one of them.
+        missing: "zero" gives the value 0 to the coalitions that a dict lacks.
+        costs: whether the numbers are costs. A coalition's value is then minus its cost, and
+            solutions and payoffs are stated in costs.
     """
 
     kind = "characteristic"
 
-    def __init__(self, n: Any, values: Any, *, name: str | None = None) -> None:
+    def __init__(
+        self,
+        n: Any,
+        values: Any,
+        *,
+        name: str | None = None,
+        order: str | None = None,
+        missing: str | None = None,
+        costs: bool = False,
+    ) -> None:
         if is_listing(n) and getattr(n, "shape", None) != ():
             self.agents = distinct_names("agent", [as_name("agents", agent) for agent in n])
         elif isinstance(n, numbers.Integral):
@@ -55,17 +78,30 @@ class CharacteristicGame(Game):
             raise InputError(f"the agents are a count or a list of names, not {quoted(n)}")
         self._settle(name)
         checked_integer("the number of agents", self.n, 1, MAX_AGENTS)
-        self.source: Source
+        if not isinstance(costs, bool | np.bool_):
+            raise InputError(f"costs must be True or False, not {quoted(costs)}")
+        self.costs = bool(costs)
+        self.source = self._source_of(values, order, missing)
+
+    def _source_of(self, values: Any, order: str | None, missing: str | None) -> Source:
         if isinstance(values, Recipe):
-            self.source = RecipeSource(self.n, values)
-        elif callable(values):
-            self.source = function_source(self.n, values)
-        else:
-            self.source = table_source(values)
-            if (held := agents_in(self.stored_table)) != self.n:
-                raise InputError(
-                    f"the table has 2^{held} values, which is for {held} agents, not {self.n}"
-                )
+            if self.costs:
+                raise InputError("a standard distribution draws values, so it takes no --costs")
+            return RecipeSource(self.n, values)
+        if callable(values):
+            return function_source(self.n, values, self.costs)
+        if is_keyed(values):
+            values = listing_of_mapping(values, self.agents)
+        if isinstance(values, Listing):
+            values, order = table_of_listing(values, self.agents, missing, self.costs), "mask"
+        table = in_mask_order(values, order)
+        if (held := agents_in(table)) != self.n:
+            raise InputError(
+                f"the table has 2^{held} values, which is for {held} agents, not {self.n}"
+            )
+        if self.costs:
+            table = 0 - (table if table.dtype.kind == "f" else table.astype(np.int64))
+        return table_source(table)
 
     @cached_property
     def name(self) -> str:
@@ -83,6 +119,8 @@ class CharacteristicGame(Game):
         if self.recipe:
             return f"Values are drawn from the {self.recipe.distribution} distribution."
         by = "your function" if isinstance(self.source, FunctionSource) else "a table"
+        if self.costs:
+            return f"Each coalition's cost is given by {by}, and its value is minus that cost."
         return f"Each coalition's value is given by {by}."
 
     @property

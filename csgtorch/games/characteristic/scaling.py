@@ -20,14 +20,11 @@ _AT_ONCE, _LOW_BITS = 2**16, 14
 _MAX_ROUNDING = 1e-12  # of a typical value
 
 
-def checked_table(given: Any) -> NDArray[Any]:
-    """A flat array of 2^n finite numbers that starts with 0, and may be `given` itself."""
-    values = _as_array(given)
+def checked_table(values: NDArray[Any]) -> NDArray[Any]:
+    """2^n finite numbers that start with 0. The result may be `values` itself."""
     if len(values) < 2 or len(values) & len(values) - 1:
-        above = 1 << max(len(values).bit_length(), 1)
         raise InputError(
             f"a table has 2^n values, one for each coalition, but this one has {len(values):,}"
-            + "; it must start with the empty coalition's 0" * (len(values) == above - 1)
         )
     check_table_fits(agents_in(values))
     for start, chunk in _chunks(values):
@@ -97,7 +94,19 @@ def largest_by_size(table: NDArray[Any]) -> list[Any]:
     return largest.tolist()
 
 
-def _as_array(given: Any) -> NDArray[Any]:
+def less_the_first(values: NDArray[Any]) -> NDArray[Any]:
+    """Each value less the first. Short decimals stay short, so 0.3 less 0.1 is 0.2."""
+    span = 2 * float(np.abs(values.astype(np.float64)).max())
+    if values.dtype.kind != "f" and span < 2**63:
+        return values.astype(np.int64) - int(values[0])
+    if span < EXACT_IN_FLOAT64 and (denominator := _decimal_denominator(values, span)):
+        integers = _times(values, denominator)
+        return (integers - integers[0]) / denominator
+    return values.astype(np.float64) - float(values[0])
+
+
+def flat_array(given: Any) -> NDArray[Any]:
+    """A user's list, array or tensor of numbers."""
     if hasattr(given, "detach"):  # a torch tensor, perhaps on a GPU or of a type that numpy lacks
         given = given.detach().cpu()
         given = given.double() if given.is_floating_point() and given.element_size() < 4 else given

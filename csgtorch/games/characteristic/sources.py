@@ -13,7 +13,6 @@ from scipy import sparse
 from csgtorch.games.characteristic.distributions import DENOMINATOR, Recipe, RecipeArrays
 from csgtorch.games.characteristic.scaling import (
     UNROUNDED_BITS,
-    checked_table,
     numerators_of,
     relative_noise,
     scaled_table,
@@ -132,9 +131,8 @@ class RecipeSource(Source):
         return table
 
 
-def table_source(given: Any) -> Source:
-    """Checks a table of 2^n numbers, and holds it as 64-bit integers if those keep its digits."""
-    values = checked_table(given)
+def table_source(values: NDArray[Any]) -> Source:
+    """Holds a checked table of 2^n numbers, as 64-bit integers if those keep its digits."""
     scaled = scaled_table(values)
     return TableSource(*scaled, relative_noise(values)) if scaled else UnroundedSource(values)
 

@@ -30,32 +30,67 @@ MakeOracle = Callable[[Component, Deadline], Oracle]
 
 
 def solve_exactly(component: Component, oracle: Oracle, deadline: Deadline) -> None:
-    """The revised simplex method. If time runs out, the component still gets its packing so far."""
-    size = len(component.counts)
-    # Times `scale`: the basic solution and the basis's inverse, above the objective and duals.
-    table, scale = np.eye(size + 1, k=1, dtype=np.int64).astype(object), 1
-    table[:size, 0] = component.counts.tolist()
-    columns, values = np.zeros((0, size), object), np.zeros(0, object)
+    """If time runs out, the component still gets its packing so far."""
+    simplex = ExactSimplex(component.counts.tolist())
     try:
+        simplex.solve(oracle, deadline)
+        component.offer_payoffs(simplex.duals())
+    finally:
+        component.offer_value(Fraction(simplex.table[-1, 0], simplex.scale))
+
+
+class ExactSimplex:
+    """The revised simplex method for: maximise c·y with A y ≤ `limits` and y ≥ 0.
+
+    The limits are integers, 0 or more, and an oracle gives the columns. Times `scale`, `table`
+    holds the basic solution and the basis's inverse, above the objective and the duals.
+    """
+
+    def __init__(self, limits: list[int]) -> None:
+        size = len(limits)
+        self.table, self.scale = np.eye(size + 1, k=1, dtype=np.int64).astype(object), 1
+        self.table[:size, 0] = limits
+        self.basis: list[Array | None] = [None] * size  # None for a slack
+
+    def solve(self, oracle: Oracle, deadline: Deadline) -> None:
+        columns, values = np.zeros((0, len(self.basis)), object), np.zeros(0, object)
         while True:
             deadline.check()
-            duals = table[-1, 1:]
-            if duals.min() < 0:  # a slack enters
-                table, scale = _pivoted(table, scale, table[:, 1 + duals.argmin()])
+            duals = self.table[-1, 1:]
+            if duals.min() < 0:
+                self._pivot(self.table[:, 1 + duals.argmin()], None)
                 continue
-            reduced_costs = values * scale - columns @ duals
+            reduced_costs = values * self.scale - columns @ duals
             if reduced_costs.max(initial=0) > 0:
                 best = reduced_costs.argmax()
                 members = np.flatnonzero(columns[best])
-                entering = table[:, 1 + members] @ columns[best, members]
+                entering = self.table[:, 1 + members] @ columns[best, members]
                 entering[-1] = -reduced_costs[best]
-                table, scale = _pivoted(table, scale, entering)
-            elif (found := _improving(oracle, duals, scale)) is None:
-                return component.offer_payoffs(fractions(duals, scale))
+                self._pivot(entering, columns[best])
+            elif (found := _improving(oracle, duals, self.scale)) is None:
+                return
             else:
                 columns, values = found
-    finally:
-        component.offer_value(Fraction(table[-1, 0], scale))
+
+    def duals(self) -> Array:
+        """A fraction for each row."""
+        return fractions(self.table[-1, 1:], self.scale)
+
+    def used_columns(self) -> list[Array]:
+        """Those that are positive in the solution."""
+        pairs = zip(self.basis, self.table[:-1, 0], strict=True)
+        return [column for column, amount in pairs if column is not None and amount]
+
+    def _pivot(self, entering: Array, column: Array | None) -> None:
+        """Bareiss's update divides exactly. Ties break lexicographically, so it never cycles."""
+        table, rows = self.table, np.flatnonzero(entering[:-1] > 0)
+        for entries in table.T:
+            ratios = np.array(list(map(Fraction, entries[rows], entering[rows])), object)
+            if len(rows := rows[ratios == ratios.min()]) == 1:
+                break
+        row = rows[0]
+        self.table = (table * entering[row] - np.outer(entering, table[row])) // self.scale
+        self.table[row], self.scale, self.basis[row] = table[row], entering[row], column
 
 
 def _improving(oracle: Oracle, duals: Array, scale: int) -> tuple[Array, Array] | None:
@@ -69,19 +104,6 @@ def _improving(oracle: Oracle, duals: Array, scale: int) -> tuple[Array, Array] 
         if found := asked((duals / scale).astype(float), 1):
             return found
     return asked(duals, scale)
-
-
-def _pivoted(table: Array, scale: int, entering: Array) -> tuple[Array, int]:
-    """Bareiss's update, which divides exactly. Ties break lexicographically, so it never cycles."""
-    rows = np.flatnonzero(entering[:-1] > 0)
-    for column in table.T:
-        ratios = np.array(list(map(Fraction, column[rows], entering[rows])), object)
-        if len(rows := rows[ratios == ratios.min()]) == 1:
-            break
-    row = rows[0]
-    updated = (table * entering[row] - np.outer(entering, table[row])) // scale
-    updated[row] = table[row]
-    return updated, entering[row]
 
 
 def by_subsets(component: Component, deadline: Deadline) -> Oracle:

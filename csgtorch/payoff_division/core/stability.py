@@ -106,7 +106,7 @@ class StabilityTest:
             "stability": "stable" if not high else "impossible" if low else "unknown",
             "cost_of_stability": plain_number(float(low)) if known else None,
             "exact_subsidy_bounds": (low, high),
-            "exact_prices": tuple(payoffs),
+            "exact_prices": tuple(game.stated(payoffs)),
         }
 
     def _value(self) -> Fraction:

@@ -161,7 +161,8 @@ class Portfolio:
 
     def _report(self) -> None:
         if self.request.callback is not None:
-            value, bound = (plain_number(float(exact)) for exact in self.progress_bounds())
+            stated = map(self.request.game.stated, self.progress_bounds())
+            value, bound = (plain_number(float(exact)) for exact in stated)
             self.request.callback(Progress(time.perf_counter() - self.started, value, bound))
 
 

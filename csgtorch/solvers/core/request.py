@@ -31,7 +31,8 @@ class Interrupted(KeyboardInterrupt):
     solutions: Sequence[Solution | None] = ()
 
     def __init__(self, solution: Solution) -> None:
-        super().__init__(f"the best value so far is {solution.value}; see this error's .solution")
+        best = f"the best {solution.game.measure} so far is {solution.value}"
+        super().__init__(f"{best}; see this error's .solution")
         self.solution = solution
 
 

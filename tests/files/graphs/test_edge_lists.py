@@ -46,17 +46,52 @@ def test_unfamiliar_headings_get_a_notice_and_can_be_named(load, caplog):
     assert load("x,start\nstart,end\n").agents == ("x", "start", "end")
 
 
-def test_edges_read_as_skills_get_a_notice(tmp_path, caplog):
-    (tmp_path / "g.csv").write_text("source,target\nann,bo\nbo,cy\n")
-    csg.load(tmp_path / "g.csv")
-    assert "give --kind graph" in caplog.text
-
-
 def test_stray_agents_and_unused_options_get_notices(load, caplog):
-    game = load("My friends\n#x,Bo\nBO,#x\n", min_level=2)
-    assert game.agents == ("My friends", "#x", "Bo", "BO")
-    for words in "no edge: 'My friends'.", "'Bo' and 'BO' count as two", "do not apply":
-        assert words in caplog.text
+    assert load("My friends\n#x,Bo\nCy,#x\n", min_level=2).agents == (
+        "My friends",
+        "#x",
+        "Bo",
+        "Cy",
+    )
+    assert "no edge: 'My friends'." in caplog.text
+    assert "do not apply" in caplog.text
+
+
+@pytest.mark.parametrize("names", [("Ann", "ANN"), ("1", "1E+00"), ("1", "1.0"), ("1", "\uff11")])
+def test_two_spellings_of_a_name_need_a_flag(load, names):
+    text = "source,target\n{},Bo\n{},Cy\n".format(*names)
+    with pytest.raises(csg.InputError, match=r"may be one agent; give --repeated-names merge if"):
+        load(text)
+    assert load(text, repeated_names="merge").agents == (names[0], "Bo", "Cy")
+    assert load(text, repeated_names="separate").n == 4
+
+
+@pytest.mark.parametrize("weight", ["(2.25)", "($2.25)", "$ (2.25)", "-$2.25", '"(2,25)"'])
+def test_negative_weights_as_accountants_write_them(load, weight):
+    assert load(f"a,b,{weight}\nb,c,3\n").weights == (-2.25, 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "agents"),
+    [
+        ("4\t2\n0\t1\t1\n1\t3\t-1\n", "0132"),
+        ("4 2\n1 2 1\n2 3 -1\n", "1234"),
+        ("4 4 2\n1 2 1\n2 3 -1\n", "1234"),
+        ("5 6\n1 2\n1 3\n1 4\n2 3\n2 4\n3 4\n", "12345"),
+    ],
+)
+def test_a_line_of_counts_declares_vertices_with_no_edge(load, text, agents):
+    assert load(text).agents == tuple(agents)
+
+
+def test_a_line_of_counts_that_could_be_an_edge_needs_a_flag(load):
+    text = "4 2\n1 2\n2 3\n"
+    with pytest.raises(csg.InputError, match="--header-row 1 if so, or --header-row 0 if it is an"):
+        load(text)
+    assert [len(load(text, header_row=row).weights) for row in (1, 0)] == [2, 3]
+    assert load(text, header_row=1).n == 4
+    with pytest.raises(csg.InputError, match="counts 4 vertices, but its edges name 3"):
+        load("4 2\na b 1\nb c 1\n")
 
 
 def test_one_edge_is_counted_in_the_singular(load, caplog):

@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import csgtorch as csg
 
@@ -129,7 +130,11 @@ def test_nodes_of_one_label_stay_apart():
         ("<graphml><graph>", "cannot be read as GraphML"),
         ("*Vertices 2\n*Edges\n1 3 1\n", "does not join two of its vertices"),
         ("*Vertices 2\n*Edges\n1 2 1,5\n", "cannot be read as Pajek"),
-        ("*Vertices 2\n*Matrix\n0 1\n1 0\n", "not \\*Matrix"),
+        ("*Vertices 2\n*Matrix\n0 1\n1\n", "Matrix has 3 entries for 2 vertices"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 2,5\n", "plain numbers"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 2\n", "as Matrix Market"),
+        ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 2 2\n", "a square matrix"),
+        ("%%MatrixMarket matrix array real general\n99999 99999\n1\n", "more entries than"),
         ("*Vertices 99999999999\n", "at most 1,000,000"),
         ("a b {}\nc\n", "'c' is no edge"),
         (",a,b\na,1,high\nb,high,1\n", "must be a number, not 'high'"),
@@ -153,10 +158,53 @@ def test_a_row_of_units_is_no_edge_and_an_error_value_no_agent():
         load("Source,Target,Weight\n#N/A,b,3\n", kind="graph")
 
 
-@pytest.mark.parametrize("other", ["1E+00", "1.0", "\uff11"])
-def test_two_spellings_of_an_id_get_a_notice(other, caplog):
-    assert load(f"Source,Target\n1,2\n{other},3\n", kind="graph").n == 4
-    assert f"'1' and '{other}' count as two" in caplog.text
+BANNER = "%%MatrixMarket matrix "
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        BANNER + "coordinate real symmetric\n% a comment, or two\n3 3 3\n2 1 3\n3 2 2\n3 1 -4\n",
+        BANNER + "coordinate integer general\r\n3 3 4\r\n1 2 3\r\n2 3 2\r\n3 1 -4\r\n1 1 9",
+        BANNER + "array real general\n3 3\n0\n3\n-4\n3\n0\n2\n-4\n2\n0\n",
+        "*Vertices 3\n*Matrix\n0 3 -4\n3 0 2\n-4 2 0\n",
+        "*Vertices 3\n*Matrix\n0 1 -4\n2 0 2\n0 0 0\n",
+    ],
+)
+def test_matrix_market_and_pajeks_matrix(text):
+    game = load(text, kind=None)
+    assert (game.agents, game.digest) == (("1", "2", "3"), TRIANGLE.digest)
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.coo_matrix])
+def test_a_sparse_matrix_is_never_made_dense(form):
+    matrix = form(([2.5, 2.5], ([0, 49_999], [49_999, 0])), shape=(50_000, 50_000))
+    sparse.save_npz("m.npz", matrix)
+    for game in csg.load(matrix), csg.load("m.npz"):
+        assert (game.n, game.weights) == (50_000, (2.5,))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,c\n0,3,-4\n3,0,2\n-4,2,0\n",
+        "a,b,c\n,3,-4\n,,2\n-,-,-\n",
+        "a,b,c\n7,3,-4\n3,8,2\n-4,2,9\n",
+        ",a,b,c\n0,0,3,-4\n1,3,0,2\n2,-4,2,0\n",
+        "a b c\n1 0 3 -4\n2 3 0 2\n3 -4 2 0\n",
+        "a,0,3,-4\nb,3,0,2\nc,-4,2,0\n",
+        "a,0\nb,3,0\nc,-4,2,0\n",
+        ",0,1,2\na,0,3,(4)\nb,3,0,2\nc,(4),2,0\n",
+    ],
+)
+def test_a_matrix_that_is_named_along_one_side(text):
+    game = load(text)
+    assert (game.agents, game.digest) == (TRIANGLE.agents, TRIANGLE.digest)
+
+
+def test_a_frame_that_is_named_along_one_side():
+    for labels in {"columns": list("abc")}, {"index": list("abc")}:
+        assert csg.load(pd.DataFrame(CORRELATIONS, **labels), kind="graph").agents == tuple("abc")
 
 
 @pytest.mark.parametrize("n", [3, 8])

@@ -8,7 +8,7 @@ import pytest
 import csgtorch as csg
 from csgtorch.files.file_text import MAX_BYTES
 from csgtorch.files.sheets import workbooks
-from csgtorch.files.sheets.reading import MAX_TEXT_BYTES
+from csgtorch.files.sheets.sheet import SHEET_LIMITS
 from tests.files.sheets.writing import (
     OWNED,
     PEOPLE,
@@ -33,7 +33,7 @@ def ods_row(rows, columns, content=None):
     )
 
 
-@pytest.mark.parametrize("size", [MAX_TEXT_BYTES, MAX_BYTES])
+@pytest.mark.parametrize("size", [SHEET_LIMITS.text_bytes, MAX_BYTES])
 def test_file_size(size):
     with Path("a.csv").open("wb") as file:
         file.truncate(size + 1)

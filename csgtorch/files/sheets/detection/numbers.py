@@ -1,4 +1,4 @@
-"""Numbers as they are typed: 1,234.5 or 1.234,5 or €1 200."""
+"""Numbers as they are typed: 1,234.5 or 1.234,5 or €1 200, and (2.25) for a negative one."""
 
 import math
 import re
@@ -8,12 +8,15 @@ from functools import cache
 from typing import NamedTuple
 
 from csgtorch.files.sheets.sheet import StoredNumber
+from csgtorch.games.weights import plain_number
 
 _CURRENCY = "[$€£¥₹₩円]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL"
 _NUMBER = re.compile(
     rf"(?P<before>{_CURRENCY})? ?(?P<sign>[-+]?)(?P<digits>[0-9.,][0-9.,' ]*?)"
     rf"(?P<exponent>[eE][-+]?[0-9]{{1,3}})? ?(?P<after>%|{_CURRENCY})?"
 )
+_PLAIN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]{1,15}(\.[0-9]{1,30})?")
+_NEGATIVE = re.compile(rf"({_CURRENCY})? ?\(([^-+()]+)\)|-((?:{_CURRENCY})[^-+]+)")
 _SEPARATORS = {"point": (".", ","), "comma": (",", ".")}  # of decimals, and of thousands
 _MAX_LENGTH = 60
 
@@ -41,6 +44,12 @@ def number_in(text: str) -> Number | None:
         return Number(dict.fromkeys(_SEPARATORS, int(text) if text.isdecimal() else float(text)))
     if len(text) > _MAX_LENGTH:
         return None
+    if simple := _PLAIN.fullmatch(text):  # most numbers, and quick
+        value = plain_number(float(text))
+        return Number({"point": value} if simple[1] else {"point": value, "comma": value})
+    if negative := _NEGATIVE.fullmatch(text):
+        number = number_in("".join(filter(None, negative.groups())).strip())
+        return number and number._replace(by_decimal={k: -x for k, x in number.by_decimal.items()})
     plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u2019", "'")
     match = _NUMBER.fullmatch(plain)
     # Normalising would turn 2² into 22.

@@ -41,11 +41,11 @@ def words_of(heading: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+|^#", text)
 
 
-def _vocabulary(text: str) -> frozenset[str]:
+def vocabulary(text: str) -> frozenset[str]:
     return frozenset(word for entry in text.split() for word in words_of(entry))
 
 
-_AGENT = _vocabulary(
+_AGENT = vocabulary(
     """agent agents person persons people employee employees emp staff member members worker
     workers player players expert experts user users student students volunteer volunteers
     candidate candidates consultant consultants contributor participant resource resources robot
@@ -53,56 +53,56 @@ _AGENT = _vocabulary(
     employé salarié personne empleado persona dipendente funcionário medewerker pracownik
     сотрудник сотрудники 社員 従業員 社員名 员工 직원"""
 )
-_TASK = _vocabulary(
+_TASK = vocabulary(
     """task tasks project projects job jobs shift shifts mission missions assignment assignments
     aufgabe aufgaben projekt projekte projet projets tâche tâches proyecto proyectos tarea tareas
     progetto progetti projeto taak задача задачи проект проекты タスク プロジェクト
     案件 任务 项目"""
 )
-_NAME = _vocabulary(
+_NAME = vocabulary(
     """name names fullname username nom nombre nome naam namn navn имя фио 名前 氏名 姓名 名称
     이름"""
 )
-_FIRST = _vocabulary("first given firstname forename vorname prénom voornaam imię")
-_LAST = _vocabulary(
+_FIRST = vocabulary("first given firstname forename vorname prénom voornaam imię")
+_LAST = vocabulary(
     "last family lastname surname nachname apellido apellidos cognome achternaam nazwisko фамилия"
 )
-_ID = _vocabulary("id uid uuid identifier matricule personalnummer 社員番号 工号")
-_NUMBER = _vocabulary("# no nr num number n")
-_COUNTER = _vocabulary("index idx row line serial sr sl")
-_SKILL = _vocabulary(
+_ID = vocabulary("id uid uuid identifier matricule personalnummer 社員番号 工号")
+_NUMBER = vocabulary("# no nr num number n")
+_COUNTER = vocabulary("index idx row line serial sr sl")
+_SKILL = vocabulary(
     """skill competency competence capability ability fähigkeit kompetenz habilidad competencia
     competenza vaardigheid навык スキル スキル名 技能 기술"""
 )
-_SKILLS = _vocabulary(
+_SKILLS = vocabulary(
     """skills skillset skillsets competencies competences capabilities abilities fähigkeiten
     kenntnisse kompetenzen habilidades competencias competenze vaardigheden umiejętności навыки"""
 )
-_SKILL_QUALIFIERS = _vocabulary(
+_SKILL_QUALIFIERS = vocabulary(
     """required needed req name names list set key primary secondary technical tech soft hard core
     main other additional benötigte erforderliche requises requeridas"""
 )
-_MAYBE_SKILLS = _vocabulary(
+_MAYBE_SKILLS = vocabulary(
     """expertise requirements requirement requires required needs needed qualifications
     qualification certifications tags technologies technology tools tool languages roles
     positions specialties specialities strengths knows anforderungen qualifikationen"""
 )
-_LEVEL = _vocabulary(
+_LEVEL = vocabulary(
     "level lvl proficiency rating niveau nivel livello stufe poziom уровень レベル 熟練度 等级"
 )
-_WEIGHT = _vocabulary(
+_WEIGHT = vocabulary(
     """weight weights weighting value reward gewicht gewichtung wert poids valeur peso valor valore
     waarde waga вес 重み 权重"""
 )
-_TOTAL = _vocabulary(
+_TOTAL = vocabulary(
     """total totals subtotal sum average avg mean count summe gesamt gesamtergebnis totale totaal
     somme razem итого всего 合計 総計 合计 总计 합계"""
 )
-_NOTE = _vocabulary(
+_NOTE = vocabulary(
     """note notes comment comments remark remarks description category group type bemerkung
     kommentar 備考"""
 )
-_ATTRIBUTE = _vocabulary(
+_ATTRIBUTE = vocabulary(
     """department dept division unit team site location city country region floor room title role
     position grade rank seniority status gender sex age year years yrs experience exp tenure date
     due deadline start end duration day days week weeks month months hour hours hrs workload load
@@ -112,7 +112,7 @@ _ATTRIBUTE = _vocabulary(
     parttime abteilung alter standort stunden auslastung anzahl priorität département
     departamento edad 部署 年齢"""
 )
-_STOP_WORDS = _vocabulary(
+_STOP_WORDS = vocabulary(
     """of the per in at is current min max minimum maximum least most est estimated full part time
     grand overall hourly daily weekly monthly annual eur usd gbp s what which how many are do you
     your have please enter select all that apply"""
@@ -144,8 +144,8 @@ def role_of(heading: str) -> Role:
         return Role.AGENT if words & _AGENT else Role.TASK if words & _TASK else Role.NAME
     if words & _TASK and rest == {"title"}:
         return Role.TASK
-    for role, vocabulary in (Role.FIRST_NAME, _FIRST), (Role.LAST_NAME, _LAST):
-        if words & vocabulary and rest <= vocabulary | _NAME:
+    for role, known in (Role.FIRST_NAME, _FIRST), (Role.LAST_NAME, _LAST):
+        if words & known and rest <= known | _NAME:
             return role
     if words <= _NUMBER | _COUNTER:
         return Role.UNKNOWN if words == {"n"} else Role.COUNTER
@@ -184,13 +184,13 @@ def _measure_role(in_order: list[str], words: set[str]) -> Role:
     if rest <= _MAYBE_SKILLS and not words & _AGENT:
         return Role.MAYBE_SKILLS
     is_range = sum(map(str.isdigit, words)) == 2  # as `Level 1-5`, unlike `Level 1`
-    for role, vocabulary, qualifiers in (
+    for role, known, qualifiers in (
         (Role.LEVEL, _LEVEL, {"required", "needed", *["to", "10", *"012345"] * is_range}),
         (Role.WEIGHT, _WEIGHT, set()),
         (Role.TOTAL, _TOTAL, set()),
         (Role.NOTE, _NOTE, set()),
     ):
-        if rest & vocabulary and rest <= vocabulary | qualifiers:
+        if rest & known and rest <= known | qualifiers:
             return role
     counts = in_order[0] in _NUMBER and bool(words & (_ENTITY | _MEASURES))
     if counts or (len(in_order) > 1 and in_order[-1] in _ID | {"count", "number", "date"}):

@@ -1,8 +1,7 @@
 """Which of a workbook's sheets hold the agents and the tasks, or the edges."""
 
-import shlex
-
 from csgtorch.errors import InputError, notices, quoted, unknown
+from csgtorch.files.advice import Advice, Refusal
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.roles import NAME_ROLES, Role, entity_named, role_of
 from csgtorch.files.sheets.detection.table_finding import TOP_ROWS, best_header
@@ -22,43 +21,42 @@ def skill_sheets(books: list[list[Sheet]], options: ReadingOptions) -> tuple[She
     if len(books) == 2:
         tasks = tasks or _likeliest(books[1], for_tasks)
     elif tasks is None:
-        others = [sheet for sheet in _visible(books[0]) if sheet is not agents]
+        others = [sheet for sheet in visible_sheets(books[0]) if sheet is not agents]
         entities = [_entity_in(sheet, options) for sheet in others]
         if "task" in entities:
             tasks = _likeliest(others, for_tasks)
         elif options.sheet is None and "either" in entities:
             unsure = others[entities.index("either")]
-            raise InputError(
-                f"{unsure.source}: it may hold the tasks; give {_advice('--task-sheet', unsure)} "
-                f"if so, or {_advice('--sheet', agents)} to read the agents alone"
+            raise Refusal(
+                f"{unsure.source}: it may hold the tasks",
+                _advice("task_sheet", [unsure], "{} if so"),
+                _advice("sheet", [agents], "{} to read the agents alone"),
             )
     if tasks is agents:
         raise InputError(f"{agents.source}: one sheet cannot hold both the agents and the tasks")
     used = {sheet.source for sheet in (agents, tasks) if sheet}
     for book in {book[0].file: book for book in books}.values():
-        if unread := [sheet for sheet in _visible(book) if sheet.source not in used]:
+        if unread := [sheet for sheet in visible_sheets(book) if sheet.source not in used]:
             notices.warning("%s: sheets not read: %s.", book[0].file, _names(unread))
     return agents, tasks
 
 
 def only_sheet(book: list[Sheet], options: TableOptions) -> Sheet:
-    """Of edges or votes: the one that is named, or else the only one that is visible and filled."""
-    if options.sheet is None and len(visible := _visible(book)) > 1:
-        raise InputError(
-            f"{book[0].file}: it has several sheets; give {_advice('--sheet', *visible)}"
-        )
-    return _named(book, options) or (_visible(book) or book)[0]
+    """For a game of one table: the named sheet, or else the only one that is visible and filled."""
+    if options.sheet is None and len(visible := visible_sheets(book)) > 1:
+        raise Refusal(f"{book[0].file}: it has several sheets", _advice("sheet", visible))
+    return _named(book, options) or (visible_sheets(book) or book)[0]
 
 
-def _advice(flag: str, *sheets: Sheet) -> str:
-    return " or ".join(f"{flag} {shlex.quote(sheet.name or '')}" for sheet in sheets[:4])
+def _advice(option: str, sheets: list[Sheet], wording: str = "{}") -> Advice:
+    return Advice.of(option, *(sheet.name for sheet in sheets[:4]), wording=wording)
 
 
 def _names(sheets: list[Sheet]) -> str:
     return listed(quoted(sheet.name) for sheet in sheets)
 
 
-def _visible(book: list[Sheet]) -> list[Sheet]:
+def visible_sheets(book: list[Sheet]) -> list[Sheet]:
     return [sheet for sheet in book if not sheet.hidden and any(map(any, sheet.rows))]
 
 
@@ -76,16 +74,17 @@ def _named(book: list[Sheet], options: TableOptions) -> Sheet | None:
 
 
 def _likeliest(book: list[Sheet], options: TableOptions) -> Sheet:
-    visible = _visible(book)
+    visible = visible_sheets(book)
     if len(visible) < 2:
         return (visible or book)[0]
     entities = [_entity_in(sheet, options) for sheet in visible]
     wanted = options.entity if options.entity in entities else "either"
     found = [sheet for sheet, entity in zip(visible, entities, strict=True) if entity == wanted]
     if len(found) != 1:
-        raise InputError(
+        raise Refusal(
             f"{book[0].file}: any of the sheets {_names(found or visible)} may hold the "
-            f"{options.entity}s; give {_advice(options.flag('sheet'), *(found or visible))}"
+            f"{options.entity}s",
+            _advice(options.own("sheet"), found or visible),
         )
     return found[0]
 

@@ -1,13 +1,13 @@
-"""A table of agents or tasks: its columns, and errors and notices that point into its sheet."""
+"""A table in a sheet: its columns, and errors and notices that point into it."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from csgtorch.errors import InputError, notices, quoted, unknown
+from csgtorch.errors import notices, quoted, unknown
+from csgtorch.files.advice import Advice, NotSkills, Refusal
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.roles import Role, role_of
 from csgtorch.files.sheets.options import FOR_EITHER, TableOptions
@@ -112,7 +112,7 @@ class SheetTable:
             headings = [column.heading for column in self.columns if column.heading]
             raise self.error(f"{self.options.flag(option)}: {unknown('column', given, headings)}")
         if len(found) > 1:
-            flags = self.advice(option, *found)
+            flags = self.advice(option, *found)  # it would replace a flag, so it cannot be tried
             raise self.error(f"several are headed {quoted(given)}; give {flags}")
         return found[0]
 
@@ -125,12 +125,11 @@ class SheetTable:
             found += self.columns[min(at) : max(at) + 1]
         return list(dict.fromkeys(found))
 
-    def advice(self, option: str, *values: str | Column) -> str:
-        """Flags to choose among. Each can be pasted into a shell, and affects this table alone."""
+    def advice(self, option: str, *values: str | Column, wording: str = "{}") -> Advice:
+        """Flags to choose among, each of which affects this table alone."""
         scope = f"{self.options.entity}s:" * (option in FOR_EITHER and bool(self.other_columns))
         texts = (one if isinstance(one, str) else self._name_of(one) for one in values[:4])
-        flag = self.options.flag(option)
-        return " or ".join(f"{flag} {shlex.quote(scope + text)}" for text in texts) or flag
+        return Advice.of(self.options.own(option), *(scope + x for x in texts), wording=wording)
 
     def _name_of(self, column: Column) -> str:
         names = column.heading, column.letter, f"{column.letter}:{column.letter}"
@@ -139,16 +138,22 @@ class SheetTable:
     def row_label(self, row: int) -> str:
         return f"{'column' if self.transposed else 'row'} {self.row_labels[row]}"
 
-    def error(self, cause: str, row: int | None = None, column: Column | None = None) -> InputError:
-        return InputError(f"{self._location(row, column)}: {cause}")
+    def error(
+        self, cause: str, *advice: Advice, row: int | None = None, column: Column | None = None
+    ) -> Refusal:
+        cause = f"{self._location(row, column)}: {cause}"
+        return Refusal(cause, *advice, is_in_a_row=row is not None)
 
-    def any_of(self, columns: Sequence[Column], what: str, option: str) -> InputError:
+    def not_skills(self, cause: str, *advice: Advice) -> NotSkills:
+        return NotSkills(f"{self.sheet.source}: {cause}", *advice)
+
+    def any_of(self, columns: Sequence[Column], what: str, option: str, *more: Advice) -> Refusal:
         advice = self.advice(option, *columns)
-        return self.error(f"any of {labels(columns)} may hold the {what}; give {advice}")
+        return self.error(f"any of {labels(columns)} may hold the {what}", advice, *more)
 
-    def cell_error(self, column: Column, text: str, cause: str) -> InputError:
+    def cell_error(self, column: Column, text: str, cause: str, *advice: Advice) -> Refusal:
         """An error at the column's first cell that holds `text`."""
-        return self.error(cause, column.cells.index(text), column)
+        return self.error(cause, *advice, row=column.cells.index(text), column=column)
 
     def warn(self, text: str, row: int | None = None, column: Column | None = None) -> None:
         notices.warning("%s: %s.", self._location(row, column), text)
@@ -165,8 +170,8 @@ class SheetTable:
         if self.long_row is not None:
             raise self.error(
                 "it has more cells than there are headings; put quotes around a cell that holds "
-                "the delimiter, or give --delimiter",
-                self.long_row,
+                "the delimiter",
+                row=self.long_row,
             )
 
     def _location(self, row: int | None, column: Column | None) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from itertools import islice, zip_longest
 
 from csgtorch.errors import InputError, notices
+from csgtorch.files.advice import Advice, NotSkills, Refusal
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.detection.roles import (
@@ -35,11 +36,15 @@ _WEIGHT = re.compile(r"(?!(19|20)\d\d$)\d[\d.,% ]*")  # of a voter; a year heads
 
 def find_table(sheet: Sheet, options: TableOptions) -> SheetTable:
     """The sheet's table of agents or tasks, with a record of the rows that were skipped."""
-    rows, marks = sheet.filled_rows(), Marks(options.mark)
-    if not rows:
+    if not (rows := sheet.filled_rows()):
         raise InputError(f"{sheet.source}: it is empty")
     header = min(rows) if sheet.is_frame else skills_header(rows, sheet.source, options)
-    headings = [_heading(cell) for cell in rows.get(header, [])]
+    return table_below(sheet, rows, header, options)
+
+
+def table_below(sheet: Sheet, rows: Rows, header: int, options: TableOptions) -> SheetTable:
+    """`header` is the number of the row of headings. With none, it is that of no filled row."""
+    headings, marks = [_heading(cell) for cell in rows.get(header, [])], Marks(options.mark)
     body = {number: row for number, row in rows.items() if number > header}
     skipped = {number: "title" for number in rows if number < header}
     if headings and body and (joined := _two_row_header(headings, body, marks)):
@@ -48,7 +53,7 @@ def find_table(sheet: Sheet, options: TableOptions) -> SheetTable:
     skipped |= _non_data_rows(body, rows.get(header, []), sheet, options)
     body = {number: row for number, row in body.items() if number not in skipped}
     if not body:
-        raise InputError(f"{sheet.source}: there are no {options.entity}s below the headings")
+        raise NotSkills(f"{sheet.source}: there are no {options.entity}s below the headings")
     by_column = zip_longest(headings, zip_longest(*body.values(), fillvalue=""))
     items = _grid_items(headings)
     columns = [
@@ -129,7 +134,9 @@ def _non_data_rows(
         if all(number_in(cell) for cell in row if cell):
             skipped[data[-1]] = "totals"
         elif match == "sums":
-            raise InputError(f"{place}; give {flag} skip if it is a total, or {flag} read if not")
+            skip = Advice.of(options.own("last_row"), "skip", wording="{} if it is a total")
+            read = Advice.of(options.own("last_row"), "read", wording="{} if not")
+            raise Refusal(place, skip, read)
         else:
             notices.warning("%s; if it is a total, give %s skip.", place, flag)
     return skipped
@@ -207,9 +214,11 @@ def skills_header(rows: Rows, source: str, options: TableOptions) -> int:
     header = rows[number]
     above = [rows.get(number - step, []) for step in (1, 2)]
     if score == 1 and min(map(count_filled, above)) >= count_filled(header):
-        raise InputError(
-            f"{source}: row {number}: it may hold the headings, but the rows above it look "
-            f"like data; give {flag} with the headings' row, or 0 if there are none"
+        option = options.own("header_row")
+        raise Refusal(
+            f"{source}: row {number}: it may hold the headings, but rows above it look like data",
+            Advice.of(option, number, min(rows), wording="{} for the row of headings"),
+            Advice.of(option, 0, wording="{} if there are none"),
         )
     if score or Role.MAYBE_SKILLS in map(role_of, header) or not header[0]:
         return number
@@ -226,7 +235,8 @@ def skills_header(rows: Rows, source: str, options: TableOptions) -> int:
 
 
 def _heads_votes(row: list[str]) -> bool:
-    return any(cell.lower() in VOTE_HEADINGS for cell in row) and not _is_title(row)
+    is_heading = not (_is_title(row) or any(map(_WEIGHT.fullmatch, row)))
+    return is_heading and any(cell.lower() in VOTE_HEADINGS for cell in row)
 
 
 def best_header(rows: Rows, marks: Marks) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Tasks' weights and head counts."""
+"""Columns of numbers, such as tasks' weights and head counts."""
 
 from collections.abc import Sequence
 
@@ -22,19 +22,18 @@ def amount_columns(table: SheetTable) -> tuple[Column | None, Column | None]:
 
 
 def read_weights(table: SheetTable, column: Column, names: Sequence[str]) -> dict[str, float]:
-    weights = _by_name(table, column, names, _numbers(table, column))
+    weights = _by_name(table, column, names, read_numbers(table, column))
     for row, name in enumerate(names):
         if name not in weights:
-            cause = f"{table.options.entity} {quoted(name)} has no weight; fill it in"
-            if table.options.entity == "task":
-                cause += f", or give {table.advice('ignore_column', column)} to weigh each 1"
-            raise table.error(cause, row, column)
+            advice = table.advice("ignore_column", column, wording="{} to weigh each 1")
+            cause = f"task {quoted(name)} has no weight; fill it in, or"
+            raise table.error(cause, advice, row=row, column=column)
     return weights
 
 
 def read_sizes(table: SheetTable, column: Column, names: Sequence[str]) -> dict[str, int]:
     """Each task's minimum head count. An empty cell is 1."""
-    numbers = _numbers(table, column)
+    numbers = read_numbers(table, column)
     for text, number in numbers.items():
         if number != int(number):
             cause = f"a head count must be an integer, not {quoted(text)}"
@@ -50,36 +49,41 @@ def _by_name(
     found: dict[str, float] = {}
     for row, (name, text) in enumerate(zip(names, column.cells, strict=True)):
         if text and found.setdefault(name, numbers[text]) != numbers[text]:
-            raise table.error(
-                f"{table.options.entity} {quoted(name)} has {text} here but {found[name]} above; "
-                f"make them agree, or give {table.advice('ignore_column', column)}",
-                *(row, column),
+            cause = (
+                f"task {quoted(name)} has {text} here but {found[name]} above; make them agree, or"
             )
+            raise table.error(cause, table.advice("ignore_column", column), row=row, column=column)
     return found
 
 
-def _numbers(table: SheetTable, column: Column) -> dict[str, float]:
+def read_numbers(table: SheetTable, column: Column, negative: bool = False) -> dict[str, float]:
     """Each distinct cell's value. One decimal mark holds for the column, so 2,5 settles 1.200."""
     table.check_error_values(column)
-    numbers: dict[str, Number] = {}
+    values: dict[str, float] = {}
+    ambiguous: dict[str, Number] = {}
     decimal, unit = table.options.decimal, ""
     for text in column.counts:
         number = number_in(text)
-        if number is None or min(number.by_decimal.values()) < 0:
-            cause = "is not a number, 0 or more"
+        if number is None or not (negative or min(number.by_decimal.values()) >= 0):
+            cause = "is not a number" + ", 0 or more" * (not negative)
         elif decimal and decimal not in number.by_decimal:
             cause = f"does not have the decimal {decimal} of the other numbers, or of --decimal"
         elif unit and number.unit not in ("", unit):
             cause = f"is in another unit than the numbers above, which are in {unit}"
         else:
-            numbers[text], unit = number, unit or number.unit
+            unit = unit or number.unit
             if len(number.by_decimal) == 1:
                 [decimal] = number.by_decimal
+            elif number.is_ambiguous:
+                ambiguous[text] = number
+            values[text] = number.by_decimal[decimal or "point"]
             continue
         raise table.cell_error(column, text, f"{quoted(text)} {cause}")
-    for text, number in numbers.items():
-        if number.is_ambiguous and not decimal:
+    for text, number in ambiguous.items():
+        if not decimal:
             point, comma = number.by_decimal.values()
-            cause = f"is {point} with --decimal point, or {comma} with --decimal comma"
-            raise table.cell_error(column, text, f"{quoted(text)} {cause}; give one of them")
-    return {text: number.by_decimal[decimal or "point"] for text, number in numbers.items()}
+            cause = f"is {point} with a decimal point, or {comma} with a decimal comma"
+            advice = table.advice("decimal", "point", "comma")
+            raise table.cell_error(column, text, f"{quoted(text)} {cause}", advice)
+        values[text] = number.by_decimal[decimal]
+    return values

@@ -3,10 +3,11 @@
 from collections import Counter
 from enum import Enum, auto
 
-from csgtorch.errors import InputError, quoted
+from csgtorch.errors import quoted
+from csgtorch.files.advice import Advice
 from csgtorch.files.sheets.detection.marks import MAX_USUAL_LEVEL, MarkType
-from csgtorch.files.sheets.detection.roles import SKILL_ROLES, VOTE_HEADINGS, Role, words_of
-from csgtorch.files.sheets.detection.table import Column, SheetTable
+from csgtorch.files.sheets.detection.roles import SKILL_ROLES, Role, words_of
+from csgtorch.files.sheets.detection.table import Column, SheetTable, labels
 from csgtorch.files.sheets.layouts.names import find_name_columns, read_names
 from csgtorch.files.sheets.layouts.skill_rows import SkillRows, mark_advice, read_levels
 
@@ -45,7 +46,7 @@ def read_grid(table: SheetTable) -> SkillRows:
         others = rows[:short] + rows[short + 1 :]
         if others and all(map(all, others)):
             cause = "it has fewer cells than the other rows, so its marks may have shifted left"
-            raise table.error(cause, short)
+            raise table.error(cause, row=short)
     levels = read_levels(table, columns)
     accepted = {text for text, level in levels.items() if table.options.accepts(level)}
     headings = [_skill_name(table, column) for column in columns]
@@ -81,13 +82,9 @@ def _skill_columns(table: SheetTable, besides: list[Column | None]) -> list[Colu
     usual = Counter(types[column] for column in grid).most_common(1)
     # `Total rewards` can be a skill, but not with numbers where the others have marks.
     grid = [c for c in grid if not c.key.startswith("total") or types[c] is usual[0][0]]
-    amounts = [c for c in grid if types[c] is _Type.LARGE_NUMBERS or c.key in VOTE_HEADINGS]
-    amounts += [c for c in grid if types[c] is _Type.LEVELS and c.heading.isdigit()]  # no header
-    is_lone = len(grid) == 1 == len(amounts) and not table.is_named_elsewhere(grid[0].key)
-    if not grid or (is_lone and not table.options.layout):
-        raise _implausible(table, types, grid)
+    _check_is_a_grid(table, types, grid)
     grid = _within_scale(table, grid, types)
-    flag = table.advice("skills_column")
+    _check_is_a_grid(table, types, grid)
     inside = set(free[free.index(grid[0]) : free.index(grid[-1]) + 1])
     has_blanks = any("" in column.cells for column in grid)
     chosen = set(grid)
@@ -100,21 +97,30 @@ def _skill_columns(table: SheetTable, besides: list[Column | None]) -> list[Colu
             chosen.add(column)
     for column in sorted(inside.difference(likely), key=free.index):
         if types[column] in (_Type.SYMBOLS, _Type.BITS, _Type.LEVELS):
+            flag = table.options.flag("skills_column")
             table.warn(f"it is not read as a skill; if it is one, give {flag}", column=column)
     chosen -= _mismatched_ends(table, grid, types)
     return [column for column in likely if column in chosen]
 
 
-def _implausible(table: SheetTable, types: _Types, grid: list[Column]) -> InputError:
-    """With the likeliest other readings."""
+def _check_is_a_grid(table: SheetTable, types: _Types, grid: list[Column]) -> None:
+    """One column of numbers is a skill only if the other table or a flag says so."""
+    if len(grid) > 1 or (grid and (table.options.layout or types[grid[0]] is _Type.SYMBOLS)):
+        return
+    if grid and table.is_named_elsewhere(grid[0].key):
+        return
+    # Beside tasks, `check_needs_are_owned` finds a column that should have been read instead.
+    usual = (_Type.BITS, _Type.LEVELS) if table.options.entity == "agent" else (_Type.BITS,)
+    if grid and table.other_columns and types[grid[0]] in usual:
+        return
     texts = [c for c in types if types[c] is _Type.TEXT and c.role not in (Role.EMAIL, Role.TIME)]
-    advice = [f"{table.advice('skills_column', *texts)} for a list"]
-    if table.options.entity == "agent" and {_Type.LEVELS, _Type.LARGE_NUMBERS} & {*types.values()}:
-        advice.insert(bool(texts), "--quota majority, or a number, for votes")
-    levels = f"{table.advice('layout', 'levels')} for levels"
-    advice.append(levels if grid else mark_advice(table, texts))
-    cause = f"{grid[0].label} would be the only skill" if grid else "no column seems to hold skills"
-    return table.error(f"{cause}; give {', or '.join(advice)}")
+    raise table.not_skills(
+        f"{grid[0].label} would be the only skill" if grid else "no column seems to hold skills",
+        table.advice("skills_column", *texts, wording="{} for a list"),
+        table.advice("layout", "levels", wording="{} if it is one")
+        if grid
+        else mark_advice(table, texts),
+    )
 
 
 def _type_of(table: SheetTable, column: Column) -> _Type:
@@ -143,10 +149,13 @@ def _within_scale(table: SheetTable, grid: list[Column], types: _Types) -> list[
     percentages = sum(MAX_USUAL_LEVEL < level <= 100 for level, _ in maxima.values())
     max_level = 100 if 2 * percentages > len(grid) else MAX_USUAL_LEVEL
     kept = [column for column in grid if maxima[column][0] <= max_level]
+    if not kept:
+        cause = f"the numbers in {labels(grid)} are too high for levels"
+        raise table.not_skills(cause, table.advice("layout", "levels", wording="{} if they are"))
     for column, (level, text) in maxima.items():
-        if level > max_level and (types[column] is not _Type.LARGE_NUMBERS or not kept):
-            cause = f"{quoted(text)} is too high for a level; correct it, or give "
-            raise table.cell_error(column, text, cause + _either(table, column))
+        if level > max_level and types[column] is not _Type.LARGE_NUMBERS:
+            cause = f"{quoted(text)} is too high for a level; correct it, or"
+            raise table.cell_error(column, text, cause, *_either(table, column))
     return kept
 
 
@@ -195,24 +204,25 @@ def _mismatched_ends(table: SheetTable, grid: list[Column], types: _Types) -> se
         else:
             continue
         if is_tasks or not table.other_columns or column.key in table.other_headings:
-            raise table.error(f"it holds {holds}; give {_either(table, column)}", column=column)
+            raise table.error(f"it holds {holds}", *_either(table, column), column=column)
         mismatched.add(column)
     return mismatched
 
 
-def _either(table: SheetTable, column: Column) -> str:
-    ignore, levels = table.advice("ignore_column", column), table.advice("layout", "levels")
-    return f"{ignore} if it is not a skill, or {levels} if it is"
+def _either(table: SheetTable, column: Column) -> tuple[Advice, Advice]:
+    ignore = table.advice("ignore_column", column, wording="{} if it is not a skill")
+    return ignore, table.advice("layout", "levels", wording="{} if it is")
 
 
 def _check_headings(table: SheetTable, columns: list[Column]) -> None:
     first: dict[str, Column] = {}
     for column in columns:
         if not column.heading:
-            ways = f"{table.advice('ignore_column', column)} or {table.advice('header_row')}"
-            raise table.error(f"it has marks but no heading; add one, or give {ways}", None, column)
+            ignore = table.advice("ignore_column", column)
+            raise table.error("it has marks but no heading; add one, or", ignore, column=column)
         if (earlier := first.setdefault(column.key, column)) is not column:
             raise table.error(
                 f"the skill {quoted(column.heading)} is in both {earlier.letter} and "
-                f"{column.letter}; rename one, or give {table.advice('ignore_column', column)}"
+                f"{column.letter}; rename one, or",
+                table.advice("ignore_column", column),
             )

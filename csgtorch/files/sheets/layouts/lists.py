@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from itertools import chain
 
 from csgtorch.errors import quoted
+from csgtorch.files.advice import Advice
 from csgtorch.files.sheets.detection.marks import MAX_USUAL_LEVEL, Marks, MarkType
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.detection.roles import Role, words_of
@@ -60,10 +61,9 @@ def _level_column(table: SheetTable, columns: list[Column]) -> Column | None:
     if len(found) > 1 and len(columns) == 1 and not _share_of_lists(columns[0]):
         raise table.any_of(found, "levels", "level_column")
     if len(found) == len(columns) > 1:
-        advice = " ".join(table.advice("ignore_column", column) for column in found)
-        raise table.error(
-            f"it has several columns of levels; use a row per skill, or give {advice}"
-        )
+        flags = tuple(table.advice("ignore_column", column).choices[0][0] for column in found)
+        cause = "it has several columns of levels; use a row per skill, or"
+        raise table.error(cause, Advice((flags,)))
     return found[0] if found else None
 
 
@@ -104,8 +104,8 @@ def _read_list(table: SheetTable, name_columns: NameColumns, columns: list[Colum
     # Nobody lists one skill twice, but a scale's few answers recur across a row.
     repeats = sum(len(set(row)) < len(row) <= len(columns) for row in skills)
     if 4 * repeats >= len(skills) and len(all_skills) <= 7 and not table.options.layout:
-        advice = f"{mark_advice(table, columns)}, or {table.advice('layout', 'list')}"
-        raise table.error(f"the same few answers stand under {labels(columns)}; give {advice}")
+        advice = mark_advice(table, columns), table.advice("layout", "list")
+        raise table.error(f"the same few answers stand under {labels(columns)}", *advice)
     rows = SkillRows("list", names, skills, all_skills, {"names": used, "skills": columns})
     if rated := inline_levels(all_skills, table.marks):
         accepted = {text: skill for text, (skill, at) in rated.items() if table.options.accepts(at)}
@@ -163,9 +163,11 @@ def _check_unrecognised_levels(table: SheetTable, names: list[str], used: list[C
             continue
         zeros = [text for text in column.counts if (m := table.marks.read(text)) and not m.level]
         if zeros and len(set(zip(names, column.cells, strict=True))) > len(set(names)):
-            yes, no = (table.advice(one, column) for one in ("level_column", "ignore_column"))
-            cause = f"may mean that the skill is not held; give {yes} if so, or {no}"
-            raise table.cell_error(column, zeros[0], f"{quoted(zeros[0])} {cause}")
+            cause = f"{quoted(zeros[0])} may mean that the skill is not held"
+            yes = table.advice("level_column", column, wording="{} if so")
+            raise table.cell_error(
+                column, zeros[0], cause, yes, table.advice("ignore_column", column)
+            )
 
 
 def _rows_without_skill(column: Column, level: Column) -> list[int]:
@@ -292,7 +294,7 @@ def _skills_with_commas(
         if any(elsewhere) or commas_alone:
             advice = table.advice("skill_separators", others, others + COMMAS[0])
             raise table.cell_error(
-                column, cell, f"{quoted(piece)} may be one skill or several; give {advice}"
+                column, cell, f"{quoted(piece)} may be one skill or several", advice
             )
         if not unsplit:
             advice = table.advice("skill_separators", others + COMMAS[0])

@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from csgtorch.errors import quoted
-from csgtorch.files.sheets.detection.roles import VOTE_HEADINGS, Role, entity_named, words_of
+from csgtorch.files.advice import Advice
+from csgtorch.files.sheets.detection.roles import Role, entity_named, words_of
 from csgtorch.files.sheets.detection.table import Column, SheetTable
-from csgtorch.files.spellings import normalised_name, warn_of_alike_names
+from csgtorch.files.spellings import alike_names, normalised_name
 from csgtorch.runtime.wording import counted
 
 
@@ -64,9 +65,8 @@ def find_name_columns(table: SheetTable, besides: Sequence[Column]) -> NameColum
         ids or first(own, Role.NAME) or leading or texts(others) or unknown or corner
     ) or first(Role.COUNTER, Role.ID, others, Role.TIME)
     if not columns:
-        flag = table.advice("name_column", *free)
-        flag += ", or --quota for votes" * any(column.key in VOTE_HEADINGS for column in free)
-        raise table.error(f"no column seems to hold the {entity}s' names; add one, or give {flag}")
+        cause = f"no column seems to hold the {entity}s' names; add one, or"
+        raise table.not_skills(cause, table.advice("name_column", *texts(*Role)))
     return NameColumns(columns[:1])
 
 
@@ -86,13 +86,23 @@ def read_names(table: SheetTable, found: NameColumns, long: bool) -> tuple[list[
     first_rows: dict[str, int] = {}
     for row, name in enumerate(names):
         if first_rows.setdefault(name, row) != row:
-            raise table.error(
-                f"{quoted(name)} is also in {table.row_label(first_rows[name])}; give "
-                f"{table.advice('repeated_names', 'merge')} if they are one, "
-                f"or {table.advice('repeated_names', 'separate')} if not",
-                row,
-            )
+            cause = f"{quoted(name)} is also in {table.row_label(first_rows[name])}"
+            raise table.error(cause, *_one_or_two(table), row=row)
     return names, used
+
+
+def merged_spellings(table: SheetTable, names: Iterable[str]) -> dict[str, str]:
+    """Each name that stands for an earlier one, where names recur and `Ann` may be `ANN`."""
+    alike, choice = alike_names(names), table.options.repeated_names
+    for name, earlier in alike.items() if choice is None else ():
+        cause = f"{quoted(earlier)} and {quoted(name)} may be one agent"
+        raise table.error(cause, *_one_or_two(table))
+    return alike if choice == "merge" else {}
+
+
+def _one_or_two(table: SheetTable) -> tuple[Advice, Advice]:
+    merge = table.advice("repeated_names", "merge", wording="{} if they are one")
+    return merge, table.advice("repeated_names", "separate", wording="{} if not")
 
 
 def _ids_disambiguate(
@@ -110,8 +120,9 @@ def _ids_disambiguate(
         name = Counter(names).most_common(1)[0][0]
         raise table.error(
             f"{quoted(name)} has several ids, so {ids.label} may number rows or "
-            f"{table.options.entity}s; give {table.advice('name_column', named, ids)}",
-            names.index(name),
+            f"{table.options.entity}s",
+            table.advice("name_column", named, ids),
+            row=names.index(name),
         )
     return table.options.repeated_names != "merge"
 
@@ -130,7 +141,9 @@ def _fill_down(table: SheetTable, names: list[str], column: Column, long: bool) 
     """Merged cells and pivot tables give each name once, at the head of its rows."""
     row, given = names.index(""), list(filter(None, names))
     if not long or row == 0 or len(set(given)) < len(given):
-        raise table.error("the name is missing; fill it in or delete the row", row, column)
+        raise table.error(
+            "the name is missing; fill it in or delete the row", row=row, column=column
+        )
     blanks = counted(len(names) - len(given), "row")
     table.warn(f"an empty name is read as the name above it, in {blanks}", row)
     filled = names[:1]
@@ -150,5 +163,6 @@ def _unify_case(table: SheetTable, names: list[str]) -> list[str]:
                 row,
             )
             break
-    warn_of_alike_names(dict.fromkeys(unified), table.sheet.source)
+    for name, earlier in list(alike_names(dict.fromkeys(unified)).items())[:1]:
+        table.warn(f"{quoted(earlier)} and {quoted(name)} count as two names")
     return unified

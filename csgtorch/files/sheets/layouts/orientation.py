@@ -39,7 +39,7 @@ def skill_labels(table: SheetTable) -> Column | None:
 def transpose(table: SheetTable, labels: Column) -> SheetTable:
     """The grid to the right of `labels`, with their cells as its headings."""
     if table.long_row is not None:
-        raise table.error("it has more cells than headings", table.long_row)
+        raise table.error("it has more cells than headings", row=table.long_row)
     after = table.columns[table.columns.index(labels) + 1 :]
     kept = [column for column in after if column.role not in _NEVER_A_NAME]
     if not kept:
@@ -73,10 +73,12 @@ def _labels_are_skills(table: SheetTable, labels: Column, grid: list[Column]) ->
     unclear = not labels.heading or labels.role is Role.MAYBE_SKILLS
     named = any(column.role in NAME_ROLES for column in table.columns)
     if names_both_axes(labels.heading) or (unclear and not named):
-        flag = table.advice("orientation")
+        each = f"{{}} if each {table.options.entity} has a row"
         raise table.error(
-            f"the grid may be either way up: {labels.cells[0][:40]!r} may be a skill or a name; "
-            f"give {flag} rows if each {table.options.entity} has a row, or {flag} columns",
-            *(0, labels),
+            f"the grid may be either way up: {labels.cells[0][:40]!r} may be a skill or a name",
+            table.advice("orientation", "rows", wording=each),
+            table.advice("orientation", "columns"),
+            row=0,
+            column=labels,
         )
     return False

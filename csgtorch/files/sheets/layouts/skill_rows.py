@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from csgtorch.errors import quoted
+from csgtorch.files.advice import Advice
 from csgtorch.files.sheets.detection.marks import Mark, MarkType
 from csgtorch.files.sheets.detection.table import Column, SheetTable
 
@@ -30,12 +31,12 @@ class SkillRows:
         return skills
 
 
-def mark_advice(table: SheetTable, columns: Sequence[Column]) -> str:
+def mark_advice(table: SheetTable, columns: Sequence[Column], purpose: str = "") -> Advice:
     """Flags for the first marks that cannot be read, at a level for the user to correct."""
     texts = dict.fromkeys(text for c in columns for text in c.counts if not table.marks.read(text))
     levels = (f"{text}={int(not _NEGATIVE.search(text))}" for text in list(texts)[:_MAX_ANSWERS])
-    flags = " ".join(table.advice("mark", one) for one in levels) or "--mark good=2"
-    return f"each mark's level, 0 for not held, as {flags}"
+    flags = tuple(table.advice("mark", one).choices[0][0] for one in levels)
+    return Advice((flags,) * bool(flags), purpose + "each mark's level, 0 for not held, as {}")
 
 
 def read_levels(table: SheetTable, columns: Sequence[Column]) -> dict[str, float]:
@@ -46,9 +47,10 @@ def read_levels(table: SheetTable, columns: Sequence[Column]) -> dict[str, float
         table.check_error_values(column)
         for text in column.counts:
             if (mark := table.marks.read(text)) is None:
-                cause = f"cannot read the mark {quoted(text)}; give {mark_advice(table, columns)}"
-                cause += f", or {table.advice('ignore_column', column)}"
-                raise table.cell_error(column, text, cause)
+                advice = mark_advice(table, columns), table.advice("ignore_column", column)
+                raise table.cell_error(
+                    column, text, f"cannot read the mark {quoted(text)}", *advice
+                )
             marks[text] = mark
             first_columns.setdefault(text, column)
     types = {mark.type for mark in marks.values()}
@@ -59,11 +61,13 @@ def read_levels(table: SheetTable, columns: Sequence[Column]) -> dict[str, float
     for text, mark in marks.items():
         levels[text] = 0 if cross_means_no and mark.type is MarkType.CROSS else mark.level
         if x_is_ambiguous and mark.type is MarkType.LETTER_X:
-            cause = f"beside ticks, {quoted(text)} may mean yes or no; give "
-            cause += table.advice("mark", f"{text}=1", f"{text}=0")
-            raise table.cell_error(first_columns[text], text, cause)
+            cause = f"beside ticks, {quoted(text)} may mean yes or no"
+            meanings = table.advice("mark", f"{text}=1", f"{text}=0")
+            raise table.cell_error(first_columns[text], text, cause, meanings)
         if mark.type is not MarkType.NUMBER and levels[text] and not table.options.accepts(1):
-            cause = f"{quoted(text)} is no level for --min-level; give one, as "
-            cause += table.advice("mark", f"{text}=3")
-            raise table.cell_error(first_columns[text], text, cause)
+            cause = f"{quoted(text)} is no level for --min-level"
+            level = table.advice(
+                "mark", f"{text}={table.options.min_level:g}", wording="one, as {}"
+            )
+            raise table.cell_error(first_columns[text], text, cause, level)
     return levels

@@ -1,0 +1,144 @@
+"""Coalitions whose members stand in one cell, as `{a, b}`, `(0,)`, `a|b`, `AB` or `011`."""
+
+import json
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import count
+from operator import methodcaller
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from csgtorch.files.spellings import normalised_name
+from csgtorch.games.names import numbered
+
+Splitter = Callable[[str], list[str]]
+
+_SAMPLE_SIZE = 1000
+_BRACKETED = re.compile(r"(?s)(?:frozenset|set|tuple|list|array|[cvCV] ?)?[({\[<](.*)[)}\]>]")
+_QUOTED = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'""")
+_BIT = re.compile(r"(?i)true|false|[01](?:\.0*)?")
+_NUMBERED_NAME = re.compile(r"[^\W\d]+\d+")
+_SEPARATORS: list[Splitter] = [
+    *(methodcaller("split", mark) for mark in ",;|+&/\n\t、"),
+    re.compile(r"[,;|+&/\n\t]|\sand\s").split,
+    str.split,
+]
+_NOBODY = frozenset(["", "∅", "ø", "-", "none", "null", "empty", "empty set", "nobody"])
+_EVERYBODY = frozenset(["n", "all", "everyone", "grand", "grand coalition"])
+
+
+class Members(NamedTuple):
+    agents: Sequence[str]
+    matrix: sparse.csr_array  # (coalitions, agents) booleans
+
+    def among(self, agents: Sequence[str], places: Sequence[int]) -> "Members":
+        """The same coalitions, where this one's agent i is `agents[places[i]]`."""
+        indices = np.array(places, np.int32)[self.matrix.indices]
+        shape = self.matrix.shape[0], len(agents)
+        matrix = sparse.csr_array((self.matrix.data, indices, self.matrix.indptr), shape, copy=True)
+        matrix.sum_duplicates()
+        return Members(agents, matrix)
+
+
+def is_bracketed(cell: str) -> bool:
+    return bool(_BRACKETED.fullmatch(cell))
+
+
+def members_in(cells: Sequence[str]) -> Members:
+    """Agents come in order of first mention, or of their numbers. One notation holds throughout."""
+    texts = list(map(_unbracketed, cells))
+    sample = texts[:: len(texts) // _SAMPLE_SIZE + 1]
+    if _are_bit_vectors(sample) and (len(sample) == len(texts) or _are_bit_vectors(texts)):
+        bits = np.array([[bit[0] in "1tT" for bit in _BIT.findall(text)] for text in texts])
+        return Members(numbered("a", bits.shape[1]), sparse.csr_array(bits))
+    split, code_of = _splitter(sample), defaultdict[str, int](count().__next__)
+    codes, starts = array("i"), array("q", [0])
+    for text in texts:
+        codes.extend(map(code_of.__getitem__, split(text)))
+        starts.append(len(codes))
+    entries = np.ones(len(codes), bool), np.asarray(codes), np.asarray(starts)
+    names = list(map(_name_in, code_of))
+    named = [at for at, name in enumerate(names) if name]
+    matrix = sparse.csr_array(entries, (len(texts), len(names)))[:, named]
+    agents = list(dict.fromkeys(filter(None, names)))
+    if all(agent.isdecimal() and len(agent) < 19 for agent in agents):
+        agents.sort(key=int)
+    place = {agent: at for at, agent in enumerate(agents)}
+    return _with_shorthands(
+        Members(names, matrix).among(agents, [place[names[at]] for at in named])
+    )
+
+
+def _unbracketed(cell: str) -> str:
+    while found := _BRACKETED.fullmatch(cell):
+        cell = found[1]
+    return cell
+
+
+def _are_bit_vectors(texts: list[str]) -> bool:
+    if any(_BIT.sub("", text).strip(",; \n") for text in texts):
+        return False
+    lengths = {len(_BIT.findall(text)) for text in texts}
+    return len(lengths) == 1 and min(lengths) > 1 and len(texts) > 1
+
+
+def _splitter(texts: list[str]) -> Splitter:
+    """Of the ways to split the texts that repeat no member, the one with the fewest agents."""
+    filled = [text for text in texts if _name_in(text)]
+
+    def covers(pattern: re.Pattern[str], between: str) -> bool:
+        return not any(pattern.sub("", text).strip(between) for text in filled)
+
+    def agents_by(split: Splitter) -> int | None:
+        lists = [list(filter(None, map(_name_in, split(text)))) for text in filled]
+        splits = any(len(members) > 1 for members in lists)
+        repeats = sum(len(set(members)) < len(members) for members in lists)
+        return len(set().union(*lists)) if splits and not repeats else None
+
+    if filled and covers(_QUOTED, ", \n"):
+        return _QUOTED.findall
+    found = [(agents, split) for split in _SEPARATORS if (agents := agents_by(split))]
+    # These also occur inside names, so they count only if many rows share few agents.
+    doubtful: list[Splitter] = [methodcaller("split", mark) for mark in "-_."]
+    doubtful += [_NUMBERED_NAME.findall] * covers(_NUMBERED_NAME, "")
+    doubtful += [_characters] * all(map(str.isalnum, filled))
+    counted = ((agents_by(split), split) for split in doubtful)
+    found += [(agents, split) for agents, split in counted if agents and agents < len(set(filled))]
+    return min(found, key=lambda pair: pair[0])[1] if found else _SEPARATORS[0]
+
+
+def _characters(text: str) -> list[str]:
+    return list(text) if _name_in(text) else []
+
+
+def _name_in(text: str) -> str:
+    """Without its quotes, or NumPy's type around it. Empty if it names nobody."""
+    text = re.sub(r"^np\.\w+\((.*)\)$", r"\1", text.strip())
+    if not _QUOTED.fullmatch(text):
+        return "" if text.lower() in _NOBODY else normalised_name(text)
+    with suppress(ValueError):
+        return normalised_name(json.loads(text))
+    return normalised_name(re.sub(r"\\(.)", r"\1", text[1:-1]))
+
+
+def _with_shorthands(members: Members) -> Members:
+    """`0` for nobody and `N` for everybody, where the table is complete only in that reading."""
+    agents, matrix = members
+    joined = set(matrix[np.diff(matrix.indptr) > 1].indices.tolist()) if len(agents) < 40 else None
+    words = _EVERYBODY | {"0"}
+    short = [
+        at
+        for at, agent in enumerate(agents)
+        if joined and at not in joined and agent.lower() in words
+    ]
+    kept = [at for at in range(len(agents)) if at not in short]
+    if not short or 2 ** len(kept) - matrix.shape[0] not in (0, 1):
+        return members
+    is_grand = matrix[:, [at for at in short if agents[at] != "0"]].toarray().any(axis=1)
+    rows = matrix[:, kept].toarray() | is_grand[:, None]
+    return Members([agents[at] for at in kept], sparse.csr_array(rows))

@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(in_an_empty_folder):
+    pass
