@@ -12,9 +12,10 @@ from benchmarks.measuring import ROOT, Scorecard
 
 # Prints the seconds, and the megabytes above those that the imports take.
 READER = """
-import resource, sys, time
+import re, sys, time
 import csgtorch as csg, chardet
-load, peak = csg.load, lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+load = csg.load
+peak = lambda: int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]) / 1024
 before, started = peak(), time.process_time()
 try:
     load(sys.argv[1])

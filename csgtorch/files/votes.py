@@ -106,7 +106,7 @@ def _with_a_row_per_voter(table: SheetTable) -> SheetTable:
     """Transposed if it has one row of weights, or a row for each year, or if the options say so."""
     options = table.options
     table.reserved = table.given_columns("ignore_column")
-    voters = [c for c in table.unreserved if table.holds_marks(c) and not _labels_the_rows(c)]
+    voters = [c for c in table.unreserved if _holds_weights(table, c) and not _labels_the_rows(c)]
     others = [column for column in table.unreserved if column.counts and column not in voters]
     texts = [column for column in others if not table.holds_marks(column)]
     is_by_year = others and not texts and all(map(_YEAR.fullmatch, others[0].counts))
@@ -119,6 +119,13 @@ def _with_a_row_per_voter(table: SheetTable) -> SheetTable:
     dropped = [f"column {one.label}" for one in table.columns if one not in voters + labelling]
     table = replace(table, columns=labelling + voters, reserved=[], skipped=table.skipped + dropped)
     return transpose(table, labelling[0])
+
+
+def _holds_weights(table: SheetTable, column: Column) -> bool:
+    """Also faulty ones, so that their voter is refused and not left out."""
+    is_label = (column is table.columns[0] and column.heading) or column.role is not Role.UNKNOWN
+    faulty = r"(?i)#.*|nan|-?inf\w*" + "|.*[0-9].*" * (not is_label)
+    return table.holds_marks(column) or any(re.fullmatch(faulty, cell) for cell in column.counts)
 
 
 def _labels_the_rows(column: Column) -> bool:

@@ -108,6 +108,12 @@ def test_quotas(weights, quota, wanted):
         (SEATS, {"kind": "voting"}, "votes need --quota"),
         (SEATS, {"kind": "graph", "quota": 1}, "--kind is graph"),
         (SEATS, {"quota": 0.5}, "would win alone; for that share of the total, give --quota 50%"),
+        (
+            "year,Red,Blue,Green\n2031,#REF!,4,3\n",
+            {"quota": 1},
+            "column B: the cell holds the error",
+        ),
+        ("6,about 5,4\n", {"quota": 1}, "'about 5' is not a number"),
         (SEATS + "Grey,many\n", {"quota": 1}, "row 5, column 'seats': 'many' is not a number"),
         (SEATS + "Red,3\n", {"quota": 1}, "'Red' is also in row 2"),
         (

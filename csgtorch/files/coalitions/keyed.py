@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from csgtorch.errors import InputError, is_number, quoted, unknown
+from csgtorch.errors import InputError, is_number, quoted
 from csgtorch.files.coalitions.columns import measure_named
 from csgtorch.files.coalitions.table import Declared
 from csgtorch.files.json_text import as_written
+from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.reading import sheet_of_frame, text_of
 from csgtorch.files.sheets.sheet import Sheet
 from csgtorch.games.names import as_name, distinct_names
 
 _AGENTS = "agents", "players", "n", "n_players", "n_agents", "num_players"
+_MAX_KEYS = 100
 _OF_OTHER_FILES = {"tasks", "weights", "skills", "quota", "edges", "recipe", "format_version"}
 
 
@@ -64,7 +66,7 @@ def keyed_in(content: Any, source: str) -> Keyed | None:
 def _sheet_in(part: Any, heading: str, source: str) -> Sheet | None:
     """From a mapping of coalitions to numbers, a list of such pairs, or a list of records."""
     if isinstance(part, Mapping):
-        numbers = sum(is_number(value) or isinstance(value, bool) for value in part.values())
+        numbers = sum(map(_is_amount, part.values()))
         is_keyed = 2 * numbers > len(part) and not {*_AGENTS[:2], "kind"} & part.keys()
         is_keyed &= not (_OF_OTHER_FILES | {"values"}) & part.keys()
         return _sheet(part.items(), heading, source) if is_keyed else None
@@ -72,14 +74,22 @@ def _sheet_in(part: Any, heading: str, source: str) -> Sheet | None:
         return None
     if all(isinstance(record, Mapping) for record in part):
         keys = list(dict.fromkeys(key for record in part for key in record))
-        if len(keys) > 100:
-            raise unknown("key of a record", keys[-1], ())
+        if len(keys) > _MAX_KEYS:
+            raise InputError(f"its records have {len(keys):,} keys; the limit is {_MAX_KEYS}")
         rows = [[text_of(record.get(key)) for key in keys] for record in part]
         return Sheet(source, [list(map(str, keys)), *rows])
     is_pairs = all(isinstance(one, list | tuple) and len(one) == 2 for one in part)
     if is_pairs and all(not is_number(members) and is_number(value) for members, value in part):
         return _sheet(part, heading, source)
     return None
+
+
+def _is_amount(value: Any) -> bool:
+    return (
+        bool(number_in(value))
+        if isinstance(value, str)
+        else is_number(value) or isinstance(value, bool)
+    )
 
 
 def _sheet(pairs: Any, heading: str, source: str) -> Sheet:

@@ -6,6 +6,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from itertools import count
 from operator import methodcaller
 from typing import NamedTuple
@@ -116,6 +117,7 @@ def _characters(text: str) -> list[str]:
     return list(text) if _name_in(text) else []
 
 
+@lru_cache(maxsize=4096)
 def _name_in(text: str) -> str:
     """Without its quotes, or NumPy's type around it. Empty if it names nobody."""
     text = re.sub(r"^np\.\w+\((.*)\)$", r"\1", text.strip())

@@ -15,6 +15,7 @@ _SOURCE = re.compile(r"source|src|from|start|u|i|a|(node|vertex|agent|person|nam
 _TARGET = re.compile(
     r"target|dst|destination|to|end|v|j|b|(node|vertex|agent|person|name)[ _-]?(2|b)"
 )
+_NO_ID = re.compile(r"-[0-9]+([.,][0-9]+)?")
 _TIME = re.compile(r"(?i)time|date")
 _UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?(\.\d+)?|[89]\d{8}")
 
@@ -42,6 +43,10 @@ def edge_columns(table: SheetTable) -> list[Column]:
     if len(ends) != 2 or not set(ends) <= set(used):
         again = "; give --name-column once for each" * bool(table.options.name_column)
         raise table.error(f"edges need two columns of agents{again}")
+    for column in () if is_known else ends:
+        for cell in filter(_NO_ID.fullmatch, column.counts):
+            cause = f"{quoted(cell)} looks like a weight; head the names' columns source and target"
+            raise table.cell_error(column, cell, cause)
     others = [column for column in used if column not in ends]
     numeric = [column for column in others if any(map(number_in, column.counts))]
     times = list(filter(_holds_times, numeric))

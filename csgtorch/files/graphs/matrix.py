@@ -16,6 +16,7 @@ from csgtorch.files.advice import Advice, Refusal
 from csgtorch.files.file_text import error_context
 from csgtorch.files.graphs.edge_columns import end_places, weights_in
 from csgtorch.files.sheets.detection.numbers import number_in
+from csgtorch.files.sheets.detection.table_finding import is_units_row
 from csgtorch.files.sheets.options import TableOptions
 from csgtorch.files.sheets.sheet import Rows
 from csgtorch.files.spellings import normalised_name
@@ -87,6 +88,8 @@ def graph_of_matrix_rows(
 ) -> GraphGame | None:
     """None unless the rows are a square of numbers, with names on both sides, on one or on none."""
     table = list(dropwhile(lambda row: not any(row[1:]), rows.values()))  # below any title
+    if len(table) > 2 and is_units_row(table[1]) and not any(map(number_in, table[0])):
+        table = table if len(table) == len(_trimmed(table[0])) + 1 else [table[0], *table[2:]]
     margin = min((len(list(takewhile(not_, row))) for row in table), default=0)
     table = [row[margin:] for row in table]
     names: list[str] = []
@@ -154,13 +157,19 @@ def _named_on_one_side(
         if len(set(names) - {""}) != n or len(names) != n or not n - 1 <= max(map(len, cells)) <= n:
             continue
         cells = [row + [""] * (n - len(row)) for row in cells]
-        if not all(cell in _NO_EDGE or number_in(cell) for cell in set().union(*cells)):
+        texts = {cell for cell in set().union(*cells) if not (cell in _NO_EDGE or number_in(cell))}
+        if n < 2 or 8 * sum(cell in texts for row in cells for cell in row) > n**2:
             continue
         # A few rows and columns may as well be edges, which have no pattern.
         is_hollow = all(not _weight_of(cells[at][at]) for at in range(n))
-        evidence = is_hollow + _are_symmetric(cells) + (n > 4)
-        if n > 1 and evidence > (n == 2 or all(map(number_in, names))):
+        is_doubtful = n == 2 or all(map(number_in, names))
+        if is_hollow + _are_symmetric(cells) + (n > 4) > is_doubtful:
             return names, cells
+        if not is_doubtful:
+            raise Refusal(
+                "it may be a matrix or a list of edges; name a matrix along both sides, or",
+                Advice.of("weight_column", "C", wording="{} for edges"),
+            )
     return None
 
 

@@ -28,6 +28,7 @@ MEMBERS = np.array([[firm in one for firm in FIRMS] for one in coalitions()])
     [
         (BY_NAME, FIRMS),
         ({"": 0, **BY_NAME}, FIRMS),
+        ({key: str(value) for key, value in BY_NAME.items()}, FIRMS),
         ({"n": 3, "values": BY_NUMBER}, "012"),
         ({"players": FIRMS, "v": BY_NUMBER, "source": "a book"}, FIRMS),
         (

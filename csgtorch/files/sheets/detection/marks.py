@@ -66,7 +66,7 @@ def _usual_mark(text: str) -> Mark | None:
     for level, degree in enumerate(_DEGREES):
         if re.fullmatch(f"({degree}){_MEASURE}", key):
             return Mark(MarkType.NUMBER, level)
-    if "(" not in text and (number := number_in(text)):  # beside levels, (1) is a footnote
+    if not text.endswith((")", "-")) and (number := number_in(text)):  # (1) is no level of −1
         # No scale of levels runs to thousands, so 1,250 is one and a quarter.
         return Mark(MarkType.NUMBER, min(number.by_decimal.values(), key=abs))
     return None

@@ -16,7 +16,7 @@ _NUMBER = re.compile(
     rf"(?P<exponent>[eE][-+]?[0-9]{{1,3}})? ?(?P<after>%|{_CURRENCY})?"
 )
 _PLAIN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]{1,15}(\.[0-9]{1,30})?")
-_NEGATIVE = re.compile(rf"({_CURRENCY})? ?\(([^-+()]+)\)|-((?:{_CURRENCY})[^-+]+)")
+_NEGATIVE = re.compile(rf"({_CURRENCY})? ?\(([^-+()]+)\)|-((?:{_CURRENCY})[^-+]+)|([^-+]+)-")
 _SEPARATORS = {"point": (".", ","), "comma": (",", ".")}  # of decimals, and of thousands
 _MAX_LENGTH = 60
 

@@ -220,9 +220,10 @@ def skills_header(rows: Rows, source: str, options: TableOptions) -> int:
             Advice.of(option, number, min(rows), wording="{} for the row of headings"),
             Advice.of(option, 0, wording="{} if there are none"),
         )
-    if score or Role.MAYBE_SKILLS in map(role_of, header) or not header[0]:
+    has_weights = options.quota and any(map(_WEIGHT.fullmatch, header))
+    if score or Role.MAYBE_SKILLS in map(role_of, header) or not (header[0] or has_weights):
         return number
-    if _looks_like_data(number, rows) or (options.quota and any(map(_WEIGHT.fullmatch, header))):
+    if _looks_like_data(number, rows) or has_weights:
         notices.warning(
             "%s: row %d is read as data, not as headings; if it is not, give %s.",
             *(source, number, flag),
@@ -265,8 +266,10 @@ def best_header(rows: Rows, marks: Marks) -> tuple[int, int]:
 
 
 def is_units_row(row: list[str]) -> bool:
-    """Units in brackets, or a rule of dashes."""
-    return all(re.fullmatch(r":?-+:?|\(.*\)", cell) for cell in row if cell)
+    """Units in brackets or as signs, or a rule of dashes."""
+    return all(
+        re.fullmatch(r":?-+:?|\(.*\)|[$€£%]", cell) and not number_in(cell) for cell in row if cell
+    )
 
 
 def _is_title(row: list[str]) -> bool:
