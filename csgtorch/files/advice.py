@@ -9,6 +9,7 @@ from csgtorch.errors import InputError, notices
 from csgtorch.files.sheets.options import ReadingOptions, flag_of
 
 _MAX_TRIALS = 25  # for one choice, with the further flags that it turns out to need
+_ONLY_PICKS = "weight_column", "sheet", "decimal"  # the others would force a table into a game
 
 Flags = tuple[tuple[str, str], ...]  # options with their values, to be given together
 
@@ -45,8 +46,8 @@ class Refusal(InputError):
         return f"{cause}{'' if cause.endswith(', or') else ';'} give {flags}"
 
 
-class NotSkills(Refusal):
-    """Nothing shows that the table holds skills, so it may hold another kind of game."""
+class NoEvidence(Refusal):
+    """Nothing shows that the table holds the kind of game that was tried."""
 
 
 @contextmanager
@@ -63,36 +64,43 @@ def with_tried_advice(
 ) -> InputError:
     """The refusal, with only those flags under which the file reads plausibly.
 
-    A flag also counts if it leads to another refusal whose own flags work. If all lead to one
-    fault in a row, or show that the table holds no skills, that is the refusal to give first.
+    A flag also counts if it leads to another refusal whose own flags work. One that changes the
+    kind of game is then offered together with them. If all lead to one fault in a row, or show
+    that the table holds no skills, that is the refusal to give first.
     """
 
-    def obstacle(flags: Flags) -> InputError | None:
-        waiting, first = [options.with_flags(flags)], None
+    def outcome(flags: Flags) -> Flags | InputError:
+        waiting, first = [flags], None
         for _ in range(_MAX_TRIALS):
             if not waiting:
                 break
             try:
-                if reads_plausibly(tried := waiting.pop()):
-                    return None
+                if reads_plausibly(options.with_flags(tried := waiting.pop())):
+                    return tried if _changes_kind(flags) else flags
             except InputError as error:
                 first = first or error
-                advice = () if isinstance(error, NotSkills) else getattr(error, "advice", ())
-                further = [tried.with_flags(more) for one in advice for more in one.choices]
-                waiting += [one for one in reversed(further) if one != tried]
+                advice = () if isinstance(error, NoEvidence) else getattr(error, "advice", ())
+                further = [more for one in advice for more in one.choices if set(more) - set(tried)]
+                if _changes_kind(flags):
+                    further = [more for more in further if more[0][0] in _ONLY_PICKS]
+                waiting += [tried + more for more in reversed(further)]
         return first or refusal
 
     with notices_muted():
-        obstacles = {flags: obstacle(flags) for one in refusal.advice for flags in one.choices}
-    changes_kind = any(option in ("kind", "quota") for flags in obstacles for option, _ in flags)
-    if len(set(map(str, obstacles.values()))) == 1 and not changes_kind:
-        later = next(iter(obstacles.values()))
-        if isinstance(later, NotSkills) and not isinstance(refusal, NotSkills):
+        outcomes = {flags: outcome(flags) for one in refusal.advice for flags in one.choices}
+    if len(set(map(str, outcomes.values()))) == 1 and not any(map(_changes_kind, outcomes)):
+        later = next(iter(outcomes.values()))
+        if isinstance(later, NoEvidence) and not isinstance(refusal, NoEvidence):
             return with_tried_advice(later, options, reads_plausibly)
         if isinstance(later, Refusal) and later.is_in_a_row and not later.advice:
             return later
+    working = {flags: found for flags, found in outcomes.items() if isinstance(found, tuple)}
     refusal.advice = tuple(
-        one._replace(choices=tuple(flags for flags in one.choices if not obstacles[flags]))
+        one._replace(choices=tuple(working[flags] for flags in one.choices if flags in working))
         for one in refusal.advice
     )
     return refusal
+
+
+def _changes_kind(flags: Flags) -> bool:
+    return flags[0][0] in ("kind", "quota")

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from csgtorch.errors import InputError, quoted, unknown
-from csgtorch.files.advice import Advice, NotSkills, Refusal, notices_muted, with_tried_advice
+from csgtorch.files.advice import Advice, NoEvidence, Refusal, notices_muted, with_tried_advice
 from csgtorch.files.coalitions.keyed import Keyed, is_series, keyed_in, keyed_of_series
 from csgtorch.files.coalitions.table import Declared, game_of_coalitions, is_coalition_table
 from csgtorch.files.coalitions.value_lists import game_of_array, game_of_large_list
@@ -25,7 +25,7 @@ from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.files.sheets.reading import is_frame, read_sheets, sheet_of_frame, top_of_text
 from csgtorch.files.sheets.sheet import COALITION_LIMITS, SHEET_LIMITS, Sheet
 from csgtorch.files.sheets.sheet_game import game_of_sheets
-from csgtorch.files.votes import game_of_votes
+from csgtorch.files.votes.table import game_of_votes
 from csgtorch.files.whole_games import is_json, whole_game
 from csgtorch.games.characteristic.listing import BadListing
 from csgtorch.games.game import Game
@@ -34,7 +34,7 @@ from csgtorch.games.graph_game import GraphGame, is_networkx_graph
 Books = list[list[Sheet]]  # the sheets of each file
 
 _OTHER_KINDS = (
-    Advice.of("quota", "majority", wording="{}, or a number, for votes"),
+    Advice.of("quota", "majority", wording="{} for votes"),
     Advice.of("kind", "graph", wording="{} for a graph"),
     Advice.of("kind", "characteristic", wording="{} for the values of coalitions"),
 )
@@ -130,7 +130,7 @@ def _content_of_object(given: Any, options: ReadingOptions) -> Game | Keyed | No
     is_array = hasattr(given, "__array__")
     if (sparse.issparse(given) and kind in (None, "graph")) or (is_array and kind == "graph"):
         return graph_of_array(given, "the array", None)
-    if isinstance(given, Mapping | list) and (keyed := keyed_in(given, "the values")):
+    if isinstance(given, Mapping | list) and (keyed := keyed_in(given, "the values", kind)):
         return keyed
     if kind == "characteristic" and (is_array or isinstance(given, list | tuple)):
         return game_of_array(given, None, options)
@@ -168,7 +168,7 @@ def _game_of_books(
         )
     try:
         game, min_sizes = game_of_sheets(*skill_sheets(books, options), options, name)
-    except NotSkills as refusal:
+    except NoEvidence as refusal:
         refusal.advice += _OTHER_KINDS if kind is None and len(books) == 1 else ()
         raise
     return LoadedGame(game, from_sheets=True, min_sizes=min_sizes)
@@ -191,7 +191,7 @@ def _with_advice(
 
     def reads_plausibly(tried: ReadingOptions) -> bool:
         try:
-            return _is_plausible(read(tops, tried).game, options, tried)
+            return _is_plausible(read(tops, tried).game, tops[0][0], options, tried)
         except BadListing:  # the top rows lack coalitions, but the flag has done its part
             return tried.meant_kind == options.meant_kind
 
@@ -204,11 +204,12 @@ def _top_of(sheet: Sheet) -> Sheet:
     return sheet if len(sheet.rows) <= 2 * count else replace(sheet, rows=top[:count])
 
 
-def _is_plausible(game: Game, options: ReadingOptions, tried: ReadingOptions) -> bool:
+def _is_plausible(game: Game, top: Sheet, options: ReadingOptions, tried: ReadingOptions) -> bool:
     """Nearly any table can be forced into some game, so a flag that forces must give a real one."""
     if isinstance(game, GraphGame):
         on_both_sides = np.intersect1d(*game.ends.T)
-        return options.meant_kind == game.kind or len(on_both_sides) > 0
+        is_matrix = any(set(row) >= set(game.agents) for row in top.rows[:30]) and game.n > 2
+        return options.meant_kind == game.kind or len(on_both_sides) > 0 or is_matrix
     if not game.tasks:
         return game.n > 1
     if (tried.layout, tried.skills_column, tried.kind) == (

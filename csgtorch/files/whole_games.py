@@ -21,7 +21,7 @@ from csgtorch.files.json_text import WrittenNumber, parsed_json
 from csgtorch.files.numpy_files import is_npy, is_npz, npy_array, npz_arrays
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.files.spellings import warn_of_unowned_skills
-from csgtorch.files.votes import with_quota
+from csgtorch.files.votes.quota import with_quota
 from csgtorch.games.game import Game
 from csgtorch.games.voting_game import VotingGame
 
@@ -65,9 +65,10 @@ def _is_triangle(path: Path, content: bytes, kind: str | None) -> bool:
     """With no `kind`, it must not be in CSV, nor have the length of a list of values instead."""
     if kind not in (None, "graph") or not is_triangle(start := _start_of(content)):
         return False
-    if kind == "graph":
-        return True
     n, count = int(start.split()[0][:18]), len(content.replace(b"\0", b"").split())
+    if kind == "graph":  # a count may also head a list of edges, or a whole matrix
+        widths = {len(line.split()) for line in start.strip().splitlines()[1:-1]}
+        return count == n * (n - 1) // 2 + 1 or widths not in ({2}, {3}, {n})
     is_list = 1 in (count.bit_count(), (count + 1).bit_count()) and count != n * (n - 1) // 2 + 1
     return bool(n) and not (is_list or _is_csv(path))
 
@@ -94,9 +95,7 @@ def _json_game(path: Path, content: bytes, options: ReadingOptions) -> Game | Ke
     text = decoded(content, path, options.encoding)
     with error_context(path):
         parsed = parsed_json(text, WrittenNumber)
-        if options.meant_kind in (None, "characteristic") and (
-            keyed := keyed_in(parsed, str(path))
-        ):
+        if keyed := keyed_in(parsed, str(path), options.meant_kind):
             return keyed
         game = game_from(parsed, path, options)
     if options != ReadingOptions(**{option: getattr(options, option) for option in _OPTIONS}):

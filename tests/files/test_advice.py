@@ -31,18 +31,29 @@ def offered(*texts, **options):
     [
         ("party,seats,left_right\nAmber,41,5.5\nTeal,33,3.2\nPlum,18,8.1\n", {VOTES}),
         ("party,n\nAmber,4\nTeal,3\nPlum,2\nLime,2\n", {VOTES}),
-        ("party,before,after\nAmber,410,380\nTeal,330,360\n", {VOTES}),
-        ("party,seats 2027,seats 2031\nAmber,4,0\nTeal,3,6\n", {VOTES, "--kind skill"}),
-        ("party,then,now\nAmber,41,38\nTeal,33,36\n", {VOTES}),
+        ("party,before,after\nAmber,410,380\nTeal,330,360\n", {VOTES, "--weight-column before"}),
+        (
+            "party,seats 2027,seats 2031\nAmber,4,0\nTeal,3,6\n",
+            {VOTES, "--weight-column 'seats", "--kind skill"},
+        ),
+        ("party,then,now\nAmber,41,38\nTeal,33,36\n", {VOTES, "--weight-column then"}),
+        ("source,target,weight\na,b,2\nb,c,1\na,c,3\n", {GRAPH}),
         ("Name,SQL\nAnn,1\nBo,0\nCy,1\nDi,1\n", {VOTES, "--layout levels"}),
         ("source,target\nann,bo\nbo,cy\n", {GRAPH, "--kind skill"}),
         ("Person,Friend\nann,bo\nbo,cy\ncy,ann\n", {GRAPH, "--kind skill"}),
-        ("Name,ann,bo,cy\nann,0,1,2\nbo,1,0,3\ncy,2,3,0\n", {GRAPH, VOTES, "--kind skill"}),
+        (
+            "Name,ann,bo,cy\nann,0,1,2\nbo,1,0,3\ncy,2,3,0\n",
+            {GRAPH, VOTES, "--weight-column ann", "--kind skill"},
+        ),
         ("Name,Remarks\n", set()),
     ],
 )
 def test_a_table_with_no_evidence_of_skills_is_refused(text, flags):
     assert offered(text) == flags
+
+
+def test_percentages_beside_names_are_levels():
+    assert load("Name,sql,ux\nAnn,80,60\nBo,55,90\n").skills == ("sql", "ux")
 
 
 def test_the_tasks_column_that_names_the_agents_skills_is_read():

@@ -42,6 +42,10 @@ def test_votes_are_read_only_with_a_quota(text):
         (SEATS + "Grey,\nPink,-\n", {}),
         ("party,early,late\nRed,50,\nGrey,,7\nBlue,49,1\nGreen,1,1\n", {"weight_column": "early"}),
         ("Red,Blue,Green\n50,49,1\n", {}),
+        ("Red: 50\nBlue: 49\nGreen: 1\n", {}),
+        (SEATS + "Total seats,100\nMajority,51\n", {}),
+        (SEATS.replace("Green", "Government total,99\nGreen") + "Total,100\n", {}),
+        ("Wahljahr,Red,Blue,Green,Seats,Majority\n2031,50,49,1,100,51\n", {}),
         ("party,Red,Blue,Grey,Green\nseats,50,49,,1\n", {}),
         ("year,Red,Blue,Green,Total\n2031,50,49,1,100\n", {}),
         ("Jahr,Red,Blue,Green\n2027,5,4,3\n2031,50,49,1\n", {"weight_column": "2031"}),
@@ -64,6 +68,23 @@ def test_other_layouts_of_the_same_votes(text, options):
 def test_weights_with_no_names_are_numbered(text):
     game = load(text, quota=51)
     assert (game.agents, game.weights) == (("a1", "a2", "a3"), (50, 49, 1))
+
+
+def test_a_firm_may_be_called_total():
+    assert load("holder,shares\nAnn,7\nTotal Energies,30\nBo,5\n", quota=20).n == 3
+
+
+def test_merged_rows_with_no_weights_are_counted():
+    text = "name,party,district\nAnn,Red,1\nBo,Red,2\nCy,Blue,3\n"
+    assert load(text, quota=2, name_column="party", repeated_names="merge").weights == (2, 1)
+
+
+@pytest.mark.parametrize(
+    "content", [{"a": 5, "b": 4}, [5, 4], [{"party": "a", "seats": 5}, {"party": "b", "seats": 4}]]
+)
+def test_votes_in_json(content):
+    Path("votes.json").write_text(json.dumps(content))
+    assert csg.load("votes.json", quota=5).weights == csg.load(content, quota=5).weights == (5, 4)
 
 
 def test_a_dict_or_a_series_of_votes():
@@ -114,6 +135,15 @@ def test_quotas(weights, quota, wanted):
             "column B: the cell holds the error",
         ),
         ("6,about 5,4\n", {"quota": 1}, "'about 5' is not a number"),
+        (SEATS + "Chamber,100\n", {"quota": 1}, "sum of the other weights; give --last-row skip"),
+        (SEATS.replace("Red", "Left,99\nRed") + "Total,100\n", {"quota": 1}, "add up to 199, but"),
+        (
+            "name,age\nAnn,31\nBo,45\n",
+            {"quota": 1},
+            "the voters' weights; give --weight-column age",
+        ),
+        ("party,seats\nRed,45 (+3)\nBlue,9 (-2)\n", {"quota": 1}, "row 2, column 'seats'"),
+        ("holder,stake\nAnn,60%\nBo,40%\n", {"quota": 51}, "for a share, give --quota 51%"),
         (SEATS + "Grey,many\n", {"quota": 1}, "row 5, column 'seats': 'many' is not a number"),
         (SEATS + "Red,3\n", {"quota": 1}, "'Red' is also in row 2"),
         (

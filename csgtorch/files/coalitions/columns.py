@@ -34,12 +34,13 @@ _COST = vocabulary(
     """cost costs expense expenses kosten coût coûts coste costes costo costi custo koszt
     стоимость затраты 費用 コスト 成本"""
 )
-_SAVING = vocabulary("saving savings saved reduction")
-_VALUE = _SAVING | vocabulary(
-    """value values worth payoff payoffs profit utility gain benefit revenue win wins winning wert
-    valeur valor valore waarde wartość"""
+_SAVING = vocabulary("saving savings saved reduction avoided net after minus less")
+_VALUE = vocabulary(
+    """value values saving savings worth payoff payoffs profit utility gain benefit revenue win wins
+    winning wert valeur valor valore waarde wartość"""
 )
 _SIZE = vocabulary("size cardinality")
+_NO_MEASURE = vocabulary("p q t z shapley banzhaf marginal per std error")
 _MAX_MARKS = 6
 _MAX_DENSE_AGENTS = 22
 
@@ -54,9 +55,16 @@ class CoalitionColumns(NamedTuple):
 def measure_named(heading: str) -> str | None:
     """Either "cost" or "value", if the heading says so, as `Total cost` and `v(S)` do."""
     words = set(words_of(heading[:200]))
-    if (words & _COST and not words & _SAVING) or re.fullmatch(r"(?i)c ?\(\w\)", heading):
+    if words & _NO_MEASURE:
+        return None
+    is_a_gain = words & (_SAVING | _VALUE - {"value", "values"})
+    if (words & _COST and not is_a_gain) or re.fullmatch(r"(?i)c ?\(\w\)", heading):
         return "cost"
-    return "value" if words & _VALUE or re.fullmatch(r"(?i)v ?\(\w\)", heading) else None
+    return "value" if words & (_VALUE | _COST) or re.fullmatch(r"(?i)v ?\(\w\)", heading) else None
+
+
+def holds_sizes(column: Column) -> bool:
+    return not _SIZE.isdisjoint(words_of(column.heading[:200]))
 
 
 def coalition_columns(table: SheetTable) -> CoalitionColumns:
@@ -67,18 +75,22 @@ def coalition_columns(table: SheetTable) -> CoalitionColumns:
     if values:
         return CoalitionColumns(members, values)
     numeric = [column for column in free if column not in members and _holds_numbers(column)]
-    wanted = "cost" if table.options.costs else None
-    if headed := [column for column in numeric if measure_named(column.heading)]:
-        headed = _preferring(headed, lambda column: measure_named(column.heading) == wanted)
-        return CoalitionColumns(members, headed)
+    wanted = "cost" if table.options.costs else "value"
+    headed = [column for column in numeric if measure_named(column.heading)]
+    if headed and (table.options.costs or all(measure_named(c.heading) == wanted for c in headed)):
+        return CoalitionColumns(
+            members, _preferring(headed, lambda c: measure_named(c.heading) == wanted)
+        )
     if members:
         sizes = read_members(table, members, SAMPLE_ROWS).matrix.sum(axis=1).astype(str).tolist()
-        numeric = [column for column in numeric if _SIZE.isdisjoint(words_of(column.heading))]
+        numeric = [column for column in numeric if not holds_sizes(column)]
         numeric = _preferring(numeric, lambda column: list(column.cells[:SAMPLE_ROWS]) != sizes)
     numeric = [column for column in numeric if not _is_index(table, column)]
     numeric = _preferring(numeric, lambda column: len(column.counts) > 1)
     numeric = _preferring(numeric, lambda column: not _holds_bits(table, column))
     numeric = _preferring(numeric, lambda column: numbering(column) is None)
+    # Beside other figures, a cost may be only one side of a coalition's value.
+    numeric = [column for column in free if column in numeric + headed]
     # In a simple game, the values are marks like the others.
     return CoalitionColumns(members, numeric or members[:0:-1])
 
@@ -133,9 +145,10 @@ def holds_coalitions(table: SheetTable) -> bool:
     )
     if len(members) == 1:
         is_plain = _is_headed_as_coalitions(members[0]) and 2 * rows > matrix.shape[0]
-        is_bracket = all(map(is_bracketed, members[0].counts)) and is_headed
+        is_bracket = all(map(is_bracketed, members[0].counts))
         is_only_text = not texts and members[0].role is not Role.MAYBE_SKILLS
-        return is_plain or (is_only_text and (is_dense or is_bracket))
+        signs = is_dense + is_only_text + is_bracket
+        return is_plain or (signs > 1 and (is_dense or is_headed))
     if any(column.role in NAME_ROLES - {Role.ID} for column in texts):
         return is_headed and is_dense and rows + 1 >= 2 ** len(agents) > 4
     if texts or any(column.role is Role.ID for column in rest):
@@ -180,10 +193,10 @@ def _agent_columns(table: SheetTable, free: list[Column]) -> list[Column]:
     columns = [c for c in free if _holds_bits(table, c) and not measure_named(c.heading)]
     rows = len(table.row_labels)
     n = rows.bit_length() - (rows.bit_count() == 1)
-    if table.options.missing is None and rows + 1 >= 2**n and len(columns) > n > 2:
+    if rows + 1 >= 2**n and len(columns) > n > 2:
         levels = read_levels(table, columns)
         marked = {
-            c: sum(count for text, count in c.counts.items() if levels[text]) for c in columns
+            c: sum(count for text, count in c.counts.items() if levels[text] > 0) for c in columns
         }
         halves = [column for column in columns if marked[column] == 2 ** (n - 1)]
         columns = halves if len(halves) == n else columns
@@ -191,8 +204,10 @@ def _agent_columns(table: SheetTable, free: list[Column]) -> list[Column]:
 
 
 def _holds_bits(table: SheetTable, column: Column) -> bool:
-    marks = map(table.marks.read, column.counts)
-    return len(column.counts) <= _MAX_MARKS and all(mark and mark.level in (0, 1) for mark in marks)
+    if len(column.counts) > _MAX_MARKS:
+        return False
+    levels = {mark and mark.level for mark in map(table.marks.read, column.counts)}
+    return levels <= {0, 1} or levels == {-1, 1}
 
 
 def _holds_numbers(column: Column) -> bool:

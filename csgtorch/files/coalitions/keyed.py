@@ -34,8 +34,12 @@ def keyed_of_series(series: Any, source: str) -> Keyed:
     return Keyed(_sheet(series.items(), str(series.name), source))
 
 
-def keyed_in(content: Any, source: str) -> Keyed | None:
-    """None for content of another form, such as a game file of our own."""
+def keyed_in(content: Any, source: str, kind: str | None) -> Keyed | None:
+    """None for content of another form, such as a game file of our own. Votes come this way too."""
+    if kind not in (None, "characteristic", "voting"):
+        return None
+    if kind == "voting" and isinstance(content, list) and all(map(is_number, content)):
+        return Keyed(Sheet(source, [["weight"], *([text_of(weight)] for weight in content)]))
     if sheet := _sheet_in(content, "value", source):
         return Keyed(sheet)
     if not isinstance(content, Mapping) or _OF_OTHER_FILES & content.keys():
@@ -65,6 +69,14 @@ def keyed_in(content: Any, source: str) -> Keyed | None:
 
 def _sheet_in(part: Any, heading: str, source: str) -> Sheet | None:
     """From a mapping of coalitions to numbers, a list of such pairs, or a list of records."""
+    if (
+        isinstance(part, Mapping)
+        and len(part) > 2
+        and all(isinstance(x, Mapping) for x in part.values())
+    ):
+        part = [
+            {"coalition": members, **record} for members, record in part.items()
+        ] * _OF_OTHER_FILES.isdisjoint(part)
     if isinstance(part, Mapping):
         numbers = sum(map(_is_amount, part.values()))
         is_keyed = 2 * numbers > len(part) and not {*_AGENTS[:2], "kind"} & part.keys()

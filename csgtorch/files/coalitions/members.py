@@ -25,12 +25,14 @@ _QUOTED = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'""")
 _BIT = re.compile(r"(?i)true|false|[01](?:\.0*)?")
 _NUMBERED_NAME = re.compile(r"[^\W\d]+\d+")
 _SEPARATORS: list[Splitter] = [
-    *(methodcaller("split", mark) for mark in ",;|+&/\n\t、"),
+    *(methodcaller("split", mark) for mark in ",;|+&/>^*\n\t、"),
     re.compile(r"[,;|+&/\n\t]|\sand\s").split,
-    str.split,
+    methodcaller("split", " x "),
 ]
 _NOBODY = frozenset(["", "∅", "ø", "-", "none", "null", "empty", "empty set", "nobody"])
-_EVERYBODY = frozenset(["n", "all", "everyone", "grand", "grand coalition"])
+# These could be agents' names, so they count only where they complete the table.
+_MAYBE_NOBODY = frozenset(["0", "1", "baseline", "base", "intercept", "null model", "no features"])
+_EVERYBODY = frozenset(["n", "all", "everyone", "total", "grand", "grand coalition", "full model"])
 
 
 class Members(NamedTuple):
@@ -53,6 +55,9 @@ def is_bracketed(cell: str) -> bool:
 def members_in(cells: Sequence[str]) -> Members:
     """Agents come in order of first mention, or of their numbers. One notation holds throughout."""
     texts = list(map(_unbracketed, cells))
+    if "11" in texts and not "".join(texts).strip("01"):  # a spreadsheet drops leading zeros
+        width = max(map(len, texts))
+        texts = [text.zfill(width) for text in texts]
     sample = texts[:: len(texts) // _SAMPLE_SIZE + 1]
     if _are_bit_vectors(sample) and (len(sample) == len(texts) or _are_bit_vectors(texts)):
         bits = np.array([[bit[0] in "1tT" for bit in _BIT.findall(text)] for text in texts])
@@ -78,11 +83,11 @@ def members_in(cells: Sequence[str]) -> Members:
 def _unbracketed(cell: str) -> str:
     while found := _BRACKETED.fullmatch(cell):
         cell = found[1]
-    return cell
+    return cell.partition(" ~ ")[2] or cell  # as in the model y ~ a + b
 
 
 def _are_bit_vectors(texts: list[str]) -> bool:
-    if any(_BIT.sub("", text).strip(",; \n") for text in texts):
+    if any(_BIT.sub("", text).strip(',;" \n') for text in texts):
         return False
     lengths = {len(_BIT.findall(text)) for text in texts}
     return len(lengths) == 1 and min(lengths) > 1 and len(texts) > 1
@@ -104,8 +109,12 @@ def _splitter(texts: list[str]) -> Splitter:
     if filled and covers(_QUOTED, ", \n"):
         return _QUOTED.findall
     found = [(agents, split) for split in _SEPARATORS if (agents := agents_by(split))]
-    # These also occur inside names, so they count only if many rows share few agents.
-    doubtful: list[Splitter] = [methodcaller("split", mark) for mark in "-_."]
+    # Spaces and the next marks also occur inside names, so they need many rows for few agents.
+    words = {word for text in filled for word in text.split()}
+    are_ids = all(len(word) < 3 or word[-1].isdigit() or word in filled for word in words)
+    if (agents := agents_by(str.split)) and (are_ids or agents < len(set(filled))):
+        found.append((agents, str.split))
+    doubtful: list[Splitter] = [methodcaller("split", mark) for mark in "-_.:"]
     doubtful += [_NUMBERED_NAME.findall] * covers(_NUMBERED_NAME, "")
     doubtful += [_characters] * all(map(str.isalnum, filled))
     counted = ((agents_by(split), split) for split in doubtful)
@@ -132,7 +141,7 @@ def _with_shorthands(members: Members) -> Members:
     """`0` for nobody and `N` for everybody, where the table is complete only in that reading."""
     agents, matrix = members
     joined = set(matrix[np.diff(matrix.indptr) > 1].indices.tolist()) if len(agents) < 40 else None
-    words = _EVERYBODY | {"0"}
+    words = _EVERYBODY | _MAYBE_NOBODY
     short = [
         at
         for at, agent in enumerate(agents)
@@ -141,6 +150,8 @@ def _with_shorthands(members: Members) -> Members:
     kept = [at for at in range(len(agents)) if at not in short]
     if not short or 2 ** len(kept) - matrix.shape[0] not in (0, 1):
         return members
-    is_grand = matrix[:, [at for at in short if agents[at] != "0"]].toarray().any(axis=1)
+    is_grand = (
+        matrix[:, [at for at in short if agents[at].lower() in _EVERYBODY]].toarray().any(axis=1)
+    )
     rows = matrix[:, kept].toarray() | is_grand[:, None]
     return Members([agents[at] for at in kept], sparse.csr_array(rows))

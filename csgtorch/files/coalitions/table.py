@@ -12,6 +12,7 @@ from csgtorch.files.coalitions.columns import (
     SAMPLE_ROWS,
     coalition_columns,
     holds_coalitions,
+    holds_sizes,
     measure_named,
     numbering,
     read_members,
@@ -28,6 +29,7 @@ from csgtorch.files.sheets.options import TableOptions
 from csgtorch.files.sheets.sheet import Sheet, gc_paused
 from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.characteristic.listing import Listing, places_among
+from csgtorch.games.names import numbered
 from csgtorch.runtime.wording import counted, listed
 
 Declared = Sequence[str] | int | None  # the agents or their number, where a file states them
@@ -47,6 +49,12 @@ def game_of_coalitions(
     """A row whose value is blank is a coalition that the table lacks."""
     table = find_coalitions(sheet, options)
     columns, candidates = coalition_columns(table)
+    if not columns and _is_split_at_decimal_commas(table):
+        cells = [
+            ",".join(filter(None, parts))
+            for parts in zip(*(c.cells for c in table.columns), strict=True)
+        ]
+        table.columns = candidates = [Column("", table.columns[0].letter, cells)]
     if not candidates:
         raise table.error("no column seems to hold the coalitions' values")
     if len(candidates) > 1:
@@ -70,14 +78,23 @@ def game_of_coalitions(
         one for one in table.columns if one not in (*columns, column) and one.heading != "index"
     ]
     ignored = ", ".join([labels(unused)] * bool(unused) + table.skipped)
+    origin = "the headings" if table.transposed else labels(columns)
     table.warn(
         f"{counted(len(rows), 'coalition')} of {counted(game.n, 'agent')} "
-        f"({listed(map(quoted, agents), 6)}); members from {labels(columns)}; "
-        f"{game.measure}s from {column.label}"
+        f"({listed(map(quoted, agents), 6)}); members from {origin}; "
+        f"{game.measure}s from {'row ' * (table.transposed and not column.heading)}{column.label}"
         + ", which --costs would minimise" * (options.costs is None and not measure)
         + f"; ignored {ignored}" * bool(ignored)
     )
     return game
+
+
+def _is_split_at_decimal_commas(table: SheetTable) -> bool:
+    """Whether lines such as `10,5` are one number each, and not an index with a value."""
+    if len(table.columns) != 2 or table.sheet.name or any(one.heading for one in table.columns):
+        return False
+    is_indexed = numbering(table.columns[0]) is not None and table.options.decimal != "comma"
+    return all(map(str.isdecimal, table.columns[1].counts)) and not is_indexed
 
 
 def _ends_with_total(values: list[float], options: TableOptions) -> bool:
@@ -99,6 +116,8 @@ def _named(table: SheetTable, members: Members, declared: Declared) -> Members:
     elif declared is not None and not isinstance(declared, int):
         agents = declared
     keys: list[Any] = list(map(int, names)) if are_numbers and declared is not None else names
+    if tuple(names) == numbered("a", len(agents)) and not set(names) & set(agents):  # bit vectors
+        keys = list(agents)
     with error_context(table.sheet.source):
         return members.among(agents, places_among(keys, agents))
 
@@ -117,6 +136,8 @@ def _game_of_column(
         raise table.error(
             f"no cell of {labels(unknown)} lists several members, and no two columns mark them"
         )
+    if sized := [one for one in others if holds_sizes(one)]:
+        raise table.error(f"it has values by {labels(sized)}; list each coalition with its members")
     if "" in column.cells:
         raise table.cell_error(column, "", "a list of values cannot have a gap; fill it in")
     values, order = [numbers[cell] for cell in column.cells], table.options.order

@@ -1,5 +1,6 @@
 """Finds a table of coalitions in a sheet, also where it was typed by hand."""
 
+import math
 import re
 from dataclasses import replace
 from itertools import islice
@@ -7,7 +8,7 @@ from itertools import islice
 from csgtorch.errors import InputError
 from csgtorch.files.coalitions.columns import measure_named
 from csgtorch.files.sheets.detection.marks import Mark, Marks, MarkType
-from csgtorch.files.sheets.detection.numbers import number_in
+from csgtorch.files.sheets.detection.numbers import LABELLED_NUMBER, number_in
 from csgtorch.files.sheets.detection.roles import is_total_label
 from csgtorch.files.sheets.detection.table import Column, SheetTable
 from csgtorch.files.sheets.detection.table_finding import best_header, skills_header, table_below
@@ -23,9 +24,9 @@ def find_coalitions(sheet: Sheet, options: TableOptions, limit: int | None = Non
     if not (rows := sheet.filled_rows(limit)):
         raise InputError(f"{sheet.source}: it is empty")
     if not sheet.is_frame:
-        rows = _with_lines_split(_with_brackets_joined(rows))
+        rows = _with_members_joined(_with_lines_split(_with_brackets_joined(rows)))
     last = max(rows)
-    is_total = is_total_label(next(filter(None, rows[last]))) and options.last_row != "read"
+    is_total = _ends_with_a_total(rows) and options.last_row != "read"
     if (is_total or options.last_row == "skip") and len(rows) > 1:
         del rows[last]
     if sheet.is_frame:
@@ -51,6 +52,21 @@ def find_coalitions(sheet: Sheet, options: TableOptions, limit: int | None = Non
     return replace(table, columns=[headings, values], row_labels=letters, transposed=True)
 
 
+def _ends_with_a_total(rows: Rows) -> bool:
+    """`Total` may instead name the grand coalition, whose value is seldom the sum of the others."""
+    label, *figures = filter(None, rows[last := max(rows)])
+    if not is_total_label(label):
+        return False
+    if label.lower() != "total" or not figures or not (stated := number_in(figures[-1])):
+        return True
+    place = len(rows[last]) - 1 - rows[last][::-1].index(figures[-1])
+    cells = (row[place] for number, row in rows.items() if number != last and place < len(row))
+    above = [number.by_decimal for number in map(number_in, cells) if number]
+    sums = (math.fsum(one.get(mark, 0) for one in above) for mark in ("point", "comma"))
+    is_sum = any(math.isclose(x, y, rel_tol=1e-3) for x in sums for y in stated.by_decimal.values())
+    return is_sum or (len(above) + 2).bit_count() != 1
+
+
 class _Numbers(Marks):
     """Above a column of values, `x`, `y` and `n` are headings."""
 
@@ -62,6 +78,13 @@ class _Numbers(Marks):
 
 def _header_row(rows: Rows) -> int:
     """Its number; or with no headings, the number before the first row of data."""
+    first, second = [*islice(rows.values(), 2), []][:2]
+    is_one_row = len(rows) == 2 and len(first) == len(second) > 3 and not number_in(second[0])
+    if is_one_row or (first, second[:1]) == (
+        ["", "0"],
+        ["0"],
+    ):  # the second as pandas saves a series
+        return min(rows)
     number, score = best_header(rows, _Numbers({}))
     filled = list(filter(None, rows[number]))
     texts = [cell for cell in filled if not number_in(cell)]
@@ -93,16 +116,33 @@ def _with_brackets_joined(rows: Rows) -> Rows:
 
 
 def _with_lines_split(rows: Rows) -> Rows:
-    """Lines such as `v({a, b}) = 5` or `0 1 1 5`, where spaces separate the cells."""
+    """Lines such as `a, b: 5`, `{a, b} 5` or `0 1 1 5`."""
 
     def cells_of(line: str) -> list[str]:
         found = _COALITION_AND_VALUE.fullmatch(line)
         return list(found.groups()) if found else [line] if "=" in line else line.split()
 
     top = list(islice(rows.values(), _TOP_ROWS))
+    if all(LABELLED_NUMBER.fullmatch(",".join(row)) for row in top[1:] or top):
+        lines = {number: LABELLED_NUMBER.fullmatch(",".join(row)) for number, row in rows.items()}
+        return {at: list(found.groups()) if found else rows[at] for at, found in lines.items()}
     if any(len(row) > 1 for row in top):
         return rows
     last = cells_of(top[-1][0])
     if len(last) < 2 or not number_in(last[-1]) or number_in(top[-1][0]):
         return rows
     return {number: cells_of(row[0]) + row[1:] for number, row in rows.items()}
+
+
+def _with_members_joined(rows: Rows) -> Rows:
+    """Lines such as `a,5` and `a,b,9`, in which each member has a cell."""
+    top = [list(filter(None, row)) for row in islice(rows.values(), 1, _TOP_ROWS)]
+    lists = [cells[:-1] for cells in top if number_in(cells[-1])]
+    alone = {members[0] for members in lists if len(members) == 1}
+    alone |= {next(iter(rows.values()))[0]}
+    several = [members for members in lists if len(members) > 1]
+    is_set = all(len(set(members)) == len(members) and alone >= set(members) for members in several)
+    if not (several and is_set and len(lists) == len(top)):
+        return rows
+    filled = {number: list(filter(None, row)) for number, row in rows.items()}
+    return {number: [",".join(cells[:-1]), cells[-1]] for number, cells in filled.items()}

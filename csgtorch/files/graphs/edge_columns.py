@@ -10,13 +10,17 @@ from csgtorch.files.sheets.detection.roles import Role
 from csgtorch.files.sheets.detection.table import Column, SheetTable, labels
 
 WEIGHT = re.compile(r"weights?|w|value|score|synergy|rating|strength|sign")
+SIGNS = {
+    **dict.fromkeys(("+", "positive", "pos", "friend", "ally", "trust"), 1),
+    **dict.fromkeys(("-", "−", "negative", "neg", "enemy", "foe", "distrust"), -1),
+}
 
 _SOURCE = re.compile(r"source|src|from|start|u|i|a|(node|vertex|agent|person|name)[ _-]?(1|a)")
 _TARGET = re.compile(
     r"target|dst|destination|to|end|v|j|b|(node|vertex|agent|person|name)[ _-]?(2|b)"
 )
 _NO_ID = re.compile(r"-[0-9]+([.,][0-9]+)?")
-_TIME = re.compile(r"(?i)time|date")
+_TIME = re.compile(r"(?i)time|date|year")
 _UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?(\.\d+)?|[89]\d{8}")
 
 
@@ -36,6 +40,8 @@ def edge_columns(table: SheetTable) -> list[Column]:
     ignored = table.given_columns("ignore_column")
     used = [column for column in table.columns if column.counts and column not in ignored]
     weights = table.given_columns("weight_column")
+    if len(used) > 2 and used[1].heading and not used[0].heading and used[0] not in weights:
+        used = used[all(map(str.isdecimal, used[0].counts)) :]  # the row numbers of pandas or R
     headed = end_places([column.heading for column in table.columns])
     ends = table.given_columns("name_column") or [table.columns[at] for at in headed]
     if not (is_known := bool(ends)):
@@ -47,7 +53,7 @@ def edge_columns(table: SheetTable) -> list[Column]:
         for cell in filter(_NO_ID.fullmatch, column.counts):
             cause = f"{quoted(cell)} looks like a weight; head the names' columns source and target"
             raise table.cell_error(column, cell, cause)
-    others = [column for column in used if column not in ends]
+    others = [column for column in used if column not in ends and not holds_signs(column)]
     numeric = [column for column in others if any(map(number_in, column.counts))]
     times = list(filter(_holds_times, numeric))
     if not weights:
@@ -86,6 +92,11 @@ class BadWeight(InputError):
     def __init__(self, text: str) -> None:
         super().__init__(f"the weight must be a number, not {quoted(text)}")
         self.text = text
+
+
+def holds_signs(column: Column) -> bool:
+    """Whether every cell says in words that an edge is positive or negative."""
+    return "" not in column.cells and all(cell.lower() in SIGNS for cell in column.counts)
 
 
 def _holds_times(column: Column) -> bool:

@@ -8,12 +8,19 @@ from itertools import dropwhile, islice, zip_longest
 from csgtorch.errors import InputError, checked_integer, notices, quoted
 from csgtorch.files.advice import Advice, Refusal
 from csgtorch.files.file_text import error_context
-from csgtorch.files.graphs.edge_columns import BadWeight, edge_columns, end_places, weights_in
+from csgtorch.files.graphs.edge_columns import (
+    SIGNS,
+    BadWeight,
+    edge_columns,
+    end_places,
+    holds_signs,
+    weights_in,
+)
 from csgtorch.files.graphs.matrix import MAX_VERTICES, graph_of_matrix_rows
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.detection.roles import is_total_label
-from csgtorch.files.sheets.detection.table import Column, SheetTable
+from csgtorch.files.sheets.detection.table import Column, SheetTable, labels
 from csgtorch.files.sheets.detection.table_finding import find_header, is_units_row
 from csgtorch.files.sheets.layouts.names import merged_spellings
 from csgtorch.files.sheets.options import ReadingOptions, TableOptions
@@ -48,7 +55,7 @@ def graph_of_sheet(sheet: Sheet, name: str | None, options: ReadingOptions) -> G
     if vertices := _declared_vertices(rows, own.header_row, sheet.source):
         rows, own = dict(islice(rows.items(), 1, None)), replace(own, header_row=None)
     table = _edge_table(sheet, rows, own)
-    columns = edge_columns(table)
+    columns, ignored = edge_columns(table), table.given_columns("ignore_column")
     table.check_error_values(*columns[:2])
     by_row = zip(*(column.cells for column in columns), strict=True)
     cells = dict(zip(table.row_labels, map(list, by_row), strict=True))
@@ -63,13 +70,24 @@ def graph_of_sheet(sheet: Sheet, name: str | None, options: ReadingOptions) -> G
         row[:2] = (merged.get(end, end) for end in row[:2])
     agents = _with_isolated([end for end in ends if end not in merged], vertices, table)
     with error_context(sheet.source):
-        edges = without_loops(_edges(cells, own.decimal))
+        edges = _edges(cells, own.decimal)
+        signed = [c for c in table.columns if c not in columns + ignored and holds_signs(c)][:1]
+        for column in signed:
+            pairs = zip(table.row_labels, column.cells, strict=True)
+            signs = [SIGNS[cell.lower()] for at, cell in pairs if all(cells.get(at, [""])[:2])]
+            edges = [(u, v, sign * abs(w)) for (u, v, w), sign in zip(edges, signs, strict=True)]
+        edges = without_loops(edges)
         game = GraphGame(agents, edges, name=name)
     top = table.row_labels[0]
+    unused = [
+        column for column in table.columns if column.counts and column not in columns + signed
+    ]
     table.warn(
         f"{counted(len(edges), 'edge')} between {counted(game.n, 'agent')}, from row {top} of "
         f"columns {columns[0].letter} and {columns[1].letter}, "
         + (f"with weights from {columns[2].letter}" if weight else "each of weight 1")
+        + f", and signs from {labels(signed)}" * bool(signed)
+        + f"; ignored {labels(unused)}" * bool(unused)
     )
     is_guess = own.header_row is None and not (vertices or weight or columns[0].heading)
     if is_guess and _first_edge_is_doubtful(list(cells.values())):
@@ -109,10 +127,12 @@ def _declared_vertices(rows: Rows, header_row: int | None, source: str) -> int:
         return 0
     (number, first), (_, second) = islice(rows.items(), 2)
     counts = " ".join(first).split()
-    if not all(map(_INTEGER.fullmatch, counts)) or str(len(rows) - 1) not in counts[1:3]:
+    if not all(map(_INTEGER.fullmatch, counts)) or (
+        counts[1:] and str(len(rows) - 1) not in counts[1:3]
+    ):
         return 0
     vertices = int(counts[0])
-    if count_filled(first) >= count_filled(second) and header_row is None:
+    if (len(counts) == 1 or count_filled(first) >= count_filled(second)) and header_row is None:
         ends = (end for row in islice(rows.values(), 1, None) for end in row[:2] if end)
         if not all(_INTEGER.fullmatch(end) and int(end) <= vertices for end in ends):
             return 0

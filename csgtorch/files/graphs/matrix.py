@@ -16,6 +16,7 @@ from csgtorch.files.advice import Advice, Refusal
 from csgtorch.files.file_text import error_context
 from csgtorch.files.graphs.edge_columns import end_places, weights_in
 from csgtorch.files.sheets.detection.numbers import number_in
+from csgtorch.files.sheets.detection.roles import is_total_label
 from csgtorch.files.sheets.detection.table_finding import is_units_row
 from csgtorch.files.sheets.options import TableOptions
 from csgtorch.files.sheets.sheet import Rows
@@ -92,6 +93,10 @@ def graph_of_matrix_rows(
         table = table if len(table) == len(_trimmed(table[0])) + 1 else [table[0], *table[2:]]
     margin = min((len(list(takewhile(not_, row))) for row in table), default=0)
     table = [row[margin:] for row in table]
+    if len(table) > 2 and is_total_label(table[-1][0]):
+        del table[-1]
+    if len(table) > 2 and is_total_label((top := _trimmed(table[0]))[-1]) and len(top) > 3:
+        table = [row[: len(top) - 1] for row in table]
     names: list[str] = []
     if not options.header_row and _is_bare_matrix(table):
         cells = list(map(_trimmed, table))

@@ -6,7 +6,13 @@ from itertools import chain
 
 from csgtorch.files.graphs.edge_columns import end_places
 from csgtorch.files.sheets.detection.marks import MAX_USUAL_LEVEL
-from csgtorch.files.sheets.detection.roles import SKILL_ROLES, VOTE_HEADINGS, Role, words_of
+from csgtorch.files.sheets.detection.roles import (
+    NAME_ROLES,
+    SKILL_ROLES,
+    VOTE_HEADINGS,
+    Role,
+    words_of,
+)
 from csgtorch.files.sheets.detection.table import SEPARATOR, Column, SheetTable, labels
 from csgtorch.files.sheets.layouts.skill_rows import SkillRows, read_levels
 from csgtorch.files.spellings import spelling_key
@@ -28,7 +34,7 @@ def check_holds_skills(table: SheetTable, owned: SkillRows) -> None:
         cause = f"nothing shows that the numbers in {labels(columns)} are levels of skills"
     else:
         return
-    raise table.not_skills(cause, table.advice("kind", "skill", wording="{} for skills"))
+    raise table.no_evidence(cause, table.advice("kind", "skill", wording="{} for skills"))
 
 
 def check_needs_are_owned(
@@ -62,7 +68,7 @@ def listing_any(columns: Iterable[Column], skills: Collection[str]) -> list[Colu
 
 
 def _are_levels(table: SheetTable, owned: SkillRows) -> bool:
-    """Where nobody lacks a skill, only a short scale tells levels from other numbers."""
+    """Where nobody lacks a skill, it takes a short scale or a heading of people's names."""
     columns = owned.columns["skills"]
     levels = read_levels(table, columns)
     words = {word for column in table.columns for word in words_of(column.heading)}
@@ -70,4 +76,5 @@ def _are_levels(table: SheetTable, owned: SkillRows) -> bool:
     if are_years or not words.isdisjoint(VOTE_HEADINGS) or min(levels.values()) < -1:
         return False
     is_a_scale = all(2 * level % 1 == 0 and level <= MAX_USUAL_LEVEL for level in levels.values())
-    return is_a_scale or any(len(skills) < len(columns) for skills in owned.skills)
+    are_people = owned.columns["names"][0].role in NAME_ROLES
+    return is_a_scale or are_people or any(len(skills) < len(columns) for skills in owned.skills)

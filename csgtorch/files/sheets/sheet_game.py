@@ -240,7 +240,7 @@ def _list_columns(table: SheetTable) -> list[Column]:
             table.advice("skills_column", *found),
             mark_advice(table, found, "for a grid, "),
         )
-        raise table.not_skills(cause, flags, marks)
+        raise table.no_evidence(cause, flags, marks)
     return found
 
 

@@ -28,6 +28,14 @@ MEMBERS = np.array([[firm in one for firm in FIRMS] for one in coalitions()])
     [
         (BY_NAME, FIRMS),
         ({"": 0, **BY_NAME}, FIRMS),
+        ({key: {"accuracy": value} for key, value in BY_NAME.items()}, FIRMS),
+        (
+            {
+                "agents": FIRMS,
+                "values": {str(row): v for row, v in zip(1 * MEMBERS, BY_SIZE, strict=True)},
+            },
+            FIRMS,
+        ),
         ({key: str(value) for key, value in BY_NAME.items()}, FIRMS),
         ({"n": 3, "values": BY_NUMBER}, "012"),
         ({"players": FIRMS, "v": BY_NUMBER, "source": "a book"}, FIRMS),
@@ -62,6 +70,10 @@ def test_dicts_and_series(holder, key, agents):
     values = holder({key(one): value for one, value in keyed(agents).items()})
     assert_is_the_game(csg.load(values), agents)
     assert_is_the_game(csg.CharacteristicGame(FIRMS, values))
+
+
+def test_a_dict_keyed_by_bits():
+    assert csg.load({(0, 0): 0, (1, 0): 1, (0, 1): 2, (1, 1): 5}).table().tolist() == [0, 1, 2, 5]
 
 
 def test_the_constructor_names_what_is_wrong_with_a_dict():

@@ -22,6 +22,7 @@ FORMS = {
     "row.csv": lambda values: ",".join(map(str, values)),
     "spaces.txt": lambda values: " ".join(map(str, values)),
     "commas.csv": lambda values: ";".join(f"{value},0" for value in values),
+    "decimals.txt": lambda values: "\n".join(f"{value},00" for value in values),
     "titled.txt": lambda values: "players = 3\n" + ", ".join(map(str, values)),
     "vector.R": lambda values: f"v <- c({str(values)[1:-1]})\n",
     "written.csv": lambda values: (
@@ -46,6 +47,13 @@ def test_a_list_is_read_only_in_a_known_order(name):
 def test_the_order_of_size_is_lexicographic_within_a_size(n):
     masks = [sum(1 << agent for agent in one) for one in coalitions(range(n))]
     assert csg.CharacteristicGame(n, masks, order="size").table().tolist() == list(range(2**n))
+
+
+def test_decimal_commas_are_kept_and_values_by_size_are_no_list():
+    assert load("10,5\n20\n45,25\n", order="size").table().tolist() == [0, 10.5, 20, 45.25]
+    assert "give --decimal point or" in refusal("1,000\n3,000\n5,000\n", order="size")
+    assert "values by 'size'" in refusal("size,value\n1,10\n2,25\n3,45\n")
+    assert load(",0\n0,10\n1,20\n2,45\n", order="size").table().tolist() == [0, 10, 20, 45]
 
 
 def test_a_column_of_masks_orders_the_values():

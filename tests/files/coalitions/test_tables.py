@@ -55,7 +55,7 @@ NOTATIONS = {
         FIRMS,
         lambda members: " and ".join(filter(None, [", ".join(members[:-1]), members[-1]])),
     ),
-    **{f"by {mark!r}": (FIRMS, mark.join) for mark in (*",;|+&/-_ \n", " + ")},
+    **{f"by {mark!r}": (FIRMS, mark.join) for mark in (*",;|+&/-_:^ \n", " + ", " > ", " x ")},
 }
 
 
@@ -97,6 +97,15 @@ def test_members_in_one_cell(notation, headings):
         ("{},0\n" + lines(lambda s, v: f"{{{', '.join(s)}}},{v}"), FIRMS),
         (lines(lambda s, v: f"v({{{', '.join(s)}}}) = {v}"), FIRMS),
         ("n,S,y,note\n" + lines(lambda s, v: f"{len(s)},{'+'.join(s)},{v},ok"), FIRMS),
+        (lines(lambda s, v: f"{','.join(s)}: {v}"), FIRMS),
+        (lines(lambda s, v: f"{','.join(s)},{v}"), FIRMS),
+        ("p1,p2,p3,value\n" + lines(lambda s, v: f"{','.join((*s, '', '')[:3])},{v}"), FIRMS),
+        ("S,1,2,3,12,13,23,123\nv(S),120,60,30,330,180,150,342\n", "123"),
+        ("model,R2\ny ~ 1,0\n" + lines(lambda s, v: f"y ~ {' + '.join(s)},{v}"), FIRMS),
+        ("mill,dairy,forge,y\n" + lines(lambda s, v: f"{marks(s, '1', '-1')},{v}"), FIRMS),
+        ("coalition,value\n" + lines(lambda s, v: f"{int(marks(s, between=''))},{v}"), NUMBERED),
+        (BARS.replace("mill|dairy|forge", "Total"), FIRMS),
+        (BARS.replace("value", "Profit after cost") + "baseline,0\n", FIRMS),
         ("Alliances\n\n" + BARS + "Total,1212\n", FIRMS),
         (BARS + ",1212\n", FIRMS),
         (BARS + "dairy|mill,330\n", FIRMS),
@@ -150,7 +159,7 @@ def test_missing_costs_are_not_advised_to_be_zero():
         (BITS + "1,1,0,1\n", "{'mill', 'dairy'} is listed with the values 330 and 1"),
         (BARS.replace("180", "much"), "row 6, column 'value': 'much' is not a number"),
         (BARS.replace("180", "#DIV/0!"), "row 6, column 'value': the cell holds the error"),
-        (BARS.replace("mill|forge", "mill,forge"), "row 6: it has more cells than there are"),
+        (BARS.replace("180", "180,5"), "row 6: it has more cells than there are"),
         (BARS.replace("mill|forge", "Mill|forge"), "'mill' and 'Mill' may be one agent; give --r"),
         (BITS.replace("dairy", "mill"), "each agent's column needs a heading of its own"),
         (
@@ -168,6 +177,21 @@ def test_two_columns_of_numbers_need_a_flag():
     assert "give --weight-column cost or --weight-column revenue" in refusal(text)
     assert_is_the_game(load(text, weight_column="revenue"))
     assert load(text, costs=True).table()[-1] == -12
+
+
+@pytest.mark.parametrize("headings", ["auc,p_value", "conversions,cost", "sales,shapley value"])
+def test_a_heading_does_not_pick_among_figures_of_other_kinds(headings):
+    text = f"features,{headings}\n" + lines(lambda s, v: f"{'+'.join(s)},{v},{v / 7}")
+    assert "may hold the values; give --weight-column" in refusal(text)
+
+
+def test_missing_zero_does_not_change_who_the_agents_are():
+    converged = (
+        BITS.replace("value", "value,converged").replace("0\n", "0,1\n").replace("2\n", "2,1\n")
+    )
+    assert_is_the_game(load(converged, missing="zero"))
+    channels = "channels,conversions\nPaid Search,5\nOrganic Search,6\nPaid Social,3\n"
+    assert "lists several members" in refusal(channels, missing="zero")
 
 
 def test_a_simple_games_values_are_not_an_agent():

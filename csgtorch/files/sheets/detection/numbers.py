@@ -17,6 +17,7 @@ _NUMBER = re.compile(
 )
 _PLAIN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]{1,15}(\.[0-9]{1,30})?")
 _NEGATIVE = re.compile(rf"({_CURRENCY})? ?\(([^-+()]+)\)|-((?:{_CURRENCY})[^-+]+)|([^-+]+)-")
+LABELLED_NUMBER = re.compile(r"(.*?) ?[:=] ?([-+]?[0-9][0-9.eE+-]*%?)")  # as `Red: 45`
 _SEPARATORS = {"point": (".", ","), "comma": (",", ".")}  # of decimals, and of thousands
 _MAX_LENGTH = 60
 

@@ -29,7 +29,7 @@ class Role(Enum):
 
 NAME_ROLES = frozenset([Role.AGENT, Role.TASK, Role.NAME, Role.FIRST_NAME, Role.LAST_NAME, Role.ID])
 SKILL_ROLES = frozenset([Role.SKILL, Role.SKILLS])
-VOTE_HEADINGS = "votes", "seats", "shares", "mandates", "stimmen", "sitze", "voix", "sièges"
+VOTE_HEADINGS = "votes", "seats", "shares", "mandates", "mps", "stimmen", "sitze", "voix", "sièges"
 _MAX_HEADING_LENGTH = 200
 
 

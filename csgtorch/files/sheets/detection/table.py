@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from csgtorch.errors import notices, quoted, unknown
-from csgtorch.files.advice import Advice, NotSkills, Refusal
+from csgtorch.files.advice import Advice, NoEvidence, Refusal
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.roles import Role, role_of
 from csgtorch.files.sheets.options import FOR_EITHER, TableOptions
@@ -144,8 +144,8 @@ class SheetTable:
         cause = f"{self._location(row, column)}: {cause}"
         return Refusal(cause, *advice, is_in_a_row=row is not None)
 
-    def not_skills(self, cause: str, *advice: Advice) -> NotSkills:
-        return NotSkills(f"{self.sheet.source}: {cause}", *advice)
+    def no_evidence(self, cause: str, *advice: Advice) -> NoEvidence:
+        return NoEvidence(f"{self.sheet.source}: {cause}", *advice)
 
     def any_of(self, columns: Sequence[Column], what: str, option: str, *more: Advice) -> Refusal:
         advice = self.advice(option, *columns)

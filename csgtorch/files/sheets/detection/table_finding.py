@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from itertools import islice, zip_longest
 
 from csgtorch.errors import InputError, notices
-from csgtorch.files.advice import Advice, NotSkills, Refusal
+from csgtorch.files.advice import Advice, NoEvidence, Refusal
 from csgtorch.files.sheets.detection.marks import Marks
 from csgtorch.files.sheets.detection.numbers import number_in
 from csgtorch.files.sheets.detection.roles import (
@@ -53,7 +53,7 @@ def table_below(sheet: Sheet, rows: Rows, header: int, options: TableOptions) ->
     skipped |= _non_data_rows(body, rows.get(header, []), sheet, options)
     body = {number: row for number, row in body.items() if number not in skipped}
     if not body:
-        raise NotSkills(f"{sheet.source}: there are no {options.entity}s below the headings")
+        raise NoEvidence(f"{sheet.source}: there are no {options.entity}s below the headings")
     by_column = zip_longest(headings, zip_longest(*body.values(), fillvalue=""))
     items = _grid_items(headings)
     columns = [

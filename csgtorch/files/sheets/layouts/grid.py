@@ -114,7 +114,7 @@ def _check_is_a_grid(table: SheetTable, types: _Types, grid: list[Column]) -> No
     if grid and table.other_columns and types[grid[0]] in usual:
         return
     texts = [c for c in types if types[c] is _Type.TEXT and c.role not in (Role.EMAIL, Role.TIME)]
-    raise table.not_skills(
+    raise table.no_evidence(
         f"{grid[0].label} would be the only skill" if grid else "no column seems to hold skills",
         table.advice("skills_column", *texts, wording="{} for a list"),
         table.advice("layout", "levels", wording="{} if it is one")
@@ -151,7 +151,7 @@ def _within_scale(table: SheetTable, grid: list[Column], types: _Types) -> list[
     kept = [column for column in grid if maxima[column][0] <= max_level]
     if not kept:
         cause = f"the numbers in {labels(grid)} are too high for levels"
-        raise table.not_skills(cause, table.advice("layout", "levels", wording="{} if they are"))
+        raise table.no_evidence(cause, table.advice("layout", "levels", wording="{} if they are"))
     for column, (level, text) in maxima.items():
         if level > max_level and types[column] is not _Type.LARGE_NUMBERS:
             cause = f"{quoted(text)} is too high for a level; correct it, or"

@@ -66,7 +66,7 @@ def find_name_columns(table: SheetTable, besides: Sequence[Column]) -> NameColum
     ) or first(Role.COUNTER, Role.ID, others, Role.TIME)
     if not columns:
         cause = f"no column seems to hold the {entity}s' names; add one, or"
-        raise table.not_skills(cause, table.advice("name_column", *texts(*Role)))
+        raise table.no_evidence(cause, table.advice("name_column", *texts(*Role)))
     return NameColumns(columns[:1])
 
 

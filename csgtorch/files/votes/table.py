@@ -1,17 +1,18 @@
-"""Voting games from a table of names and weights."""
+"""Finds the voters and their weights in a table."""
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import compress
 
-from csgtorch.errors import InputError, quoted
+import numpy as np
+
+from csgtorch.errors import InputError
 from csgtorch.files.file_text import error_context
 from csgtorch.files.sheets.detection.marks import MarkType
+from csgtorch.files.sheets.detection.numbers import LABELLED_NUMBER
 from csgtorch.files.sheets.detection.roles import (
     NAME_ROLES,
     VOTE_HEADINGS,
@@ -26,34 +27,42 @@ from csgtorch.files.sheets.layouts.names import NameColumns, find_name_columns, 
 from csgtorch.files.sheets.layouts.orientation import transpose
 from csgtorch.files.sheets.options import TableOptions
 from csgtorch.files.sheets.sheet import Sheet
+from csgtorch.files.votes.quota import FORMS, as_weight, total_weight, with_quota
+from csgtorch.files.votes.totals import check_stated_total, total_rows
 from csgtorch.games.names import numbered
 from csgtorch.games.voting_game import VotingGame
-from csgtorch.games.weights import as_decimal, plain_number
+from csgtorch.games.weights import as_decimal
 from csgtorch.runtime.wording import counted, listed
 
 _YEAR = re.compile(r"(1[789]|20)\d\d")
 _NO_VOTER = vocabulary(
-    "year date period term election quota majority threshold total turnout jahr année año anno jaar"
-)
-_FORMS = "a number, a share such as 60% or 2/3, or majority"
+    """year date period term election congress parliament session quota majority threshold total
+    turnout vacant jahr année año anno jaar"""
+) | frozenset(VOTE_HEADINGS)
+_NO_WEIGHT = vocabulary("age year born district constituency ward zip postcode rank phone")
 
 
 def game_of_votes(sheet: Sheet, name: str | None, options: TableOptions) -> VotingGame:
     """A row or a column for each voter. Whoever has no weight is no member."""
     if options.quota is None:
-        raise InputError(f"{sheet.source}: votes need --quota: {_FORMS}")
+        raise InputError(f"{sheet.source}: votes need --quota: {FORMS}")
     if len(lines := [row for row in sheet.rows[:100] if any(row)]) == 1 == len(lines[0]):
         sheet = replace(sheet, rows=[lines[0][0].split()])  # weights between spaces
+    if lines and all(len(row) == 1 and LABELLED_NUMBER.fullmatch(row[0]) for row in lines):
+        found = ((LABELLED_NUMBER.fullmatch("".join(row)), row) for row in sheet.rows)
+        sheet = replace(sheet, rows=[list(one.groups()) if one else row for one, row in found])
     table = find_table(sheet, options)
     table.check_long_rows()
     table = _with_a_row_per_voter(table)
     table.reserved.append(column := _weight_column(table))
     table, column = _without_non_members(table, column)
-    names, used = _voters(table)
     numbers, totals = read_numbers(table, column), defaultdict[str, Fraction](Fraction)
+    table, column = _without(table, column, total_rows(table, column, numbers), "as totals")
+    check_stated_total(table, column, sum(numbers[cell] for cell in column.cells))
+    names, used = _voters(table)
     for voter, cell in zip(names, column.cells, strict=True):
         totals[voter] += as_decimal(numbers[cell])
-    weights = {voter: _plain(total) for voter, total in totals.items()}
+    weights = {voter: as_weight(total) for voter, total in totals.items()}
     with error_context(sheet.source):
         game = with_quota(weights, options.quota, name)
     unused = [one for one in table.columns[table.transposed :] if one not in (*used, column)]
@@ -62,51 +71,20 @@ def game_of_votes(sheet: Sheet, name: str | None, options: TableOptions) -> Voti
     table.warn(
         f"{counted(game.n, 'voter')}; {f'names from {origin}; ' * bool(used)}"
         f"weights from {'row ' * (table.transposed and not column.heading)}{column.label}; "
-        f"a quota of {game.quota:,} in {_total(weights):,}" + f"; ignored {ignored}" * bool(ignored)
+        f"a quota of {game.quota:,} in {total_weight(weights):,}"
+        + f"; ignored {ignored}"
+        * bool(ignored)
     )
     return game
-
-
-def with_quota(weights: dict[str, float], quota: str, name: str | None) -> VotingGame:
-    """A majority is more than half of the total. A share is at least that much of it."""
-    exact = [as_decimal(weight) for weight in weights.values()]
-    total, step = sum(exact, Fraction(0)), Fraction(1, math.lcm(*(x.denominator for x in exact)))
-    text, needed = quota.strip().lower(), None
-    with suppress(ValueError, ZeroDivisionError):
-        if text == "majority":
-            needed = (total / 2 // step + 1) * step
-        elif not re.fullmatch(r"[\d./]{1,40} ?%?", text):
-            pass
-        elif text.endswith("%") or "/" in text:
-            share = Fraction(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-            needed = math.ceil(total * share / step) * step
-        else:
-            needed = Fraction(text)
-    if needed is None:
-        raise InputError(f"--quota must be {_FORMS}, not {quoted(quota)}")
-    if 0 < needed < 1 == step and "%" not in text:
-        raise InputError(
-            f"--quota {text} is less than one vote, so any voter would win alone; for that share "
-            f"of the total, give --quota {float(100 * needed):g}%"
-        )
-    if needed > total:
-        raise InputError(f"--quota {text} is above the total weight, {_total(weights):,}")
-    return VotingGame(weights, plain_number(float(needed)), name=name)
-
-
-def _total(weights: dict[str, float]) -> float:
-    return _plain(sum(map(as_decimal, weights.values()), Fraction(0)))
-
-
-def _plain(amount: Fraction) -> float:
-    return int(amount) if amount.denominator == 1 else float(amount)
 
 
 def _with_a_row_per_voter(table: SheetTable) -> SheetTable:
     """Transposed if it has one row of weights, or a row for each year, or if the options say so."""
     options = table.options
     table.reserved = table.given_columns("ignore_column")
-    voters = [c for c in table.unreserved if _holds_weights(table, c) and not _labels_the_rows(c)]
+    voters = [
+        c for c in table.unreserved if _holds_weights(table, c) and not _labels_the_rows(table, c)
+    ]
     others = [column for column in table.unreserved if column.counts and column not in voters]
     texts = [column for column in others if not table.holds_marks(column)]
     is_by_year = others and not texts and all(map(_YEAR.fullmatch, others[0].counts))
@@ -128,13 +106,15 @@ def _holds_weights(table: SheetTable, column: Column) -> bool:
     return table.holds_marks(column) or any(re.fullmatch(faulty, cell) for cell in column.counts)
 
 
-def _labels_the_rows(column: Column) -> bool:
+def _labels_the_rows(table: SheetTable, column: Column) -> bool:
     """Whether a column of numbers is no voter's."""
     is_index = column.role in (Role.TOTAL, Role.ID, Role.COUNTER, Role.TIME)
+    numbers = (cell for other in table.columns[1:] for cell in other.counts if cell.isdecimal())
     are_years = (
-        column.letter == "A" and len(column.counts) > 1 and all(map(_YEAR.fullmatch, column.counts))
+        column is table.columns[0] and column.heading and all(map(_YEAR.fullmatch, column.counts))
     )
-    return is_index or are_years or not _NO_VOTER.isdisjoint(words_of(column.heading))
+    are_years = are_years and (len(column.counts) > 1 or all(len(cell) < 4 for cell in numbers))
+    return is_index or bool(are_years) or not _NO_VOTER.isdisjoint(words_of(column.heading))
 
 
 def _weight_column(table: SheetTable) -> Column:
@@ -143,9 +123,15 @@ def _weight_column(table: SheetTable) -> Column:
     marked = filter(table.holds_marks, table.unreserved[table.transposed :])
     numeric = [column for column in marked if column.role not in (Role.ID, Role.COUNTER)]
     headed = [c for c in numeric if c.key in VOTE_HEADINGS or c.role is Role.WEIGHT]
-    found = headed or [column for column in numeric if column.heading] or numeric
+    headed = headed or [c for c in table.unreserved if c.key in VOTE_HEADINGS and c.counts]
+    likely = [column for column in numeric if _NO_WEIGHT.isdisjoint(words_of(column.heading))]
+    found = headed or [column for column in likely if column.heading] or likely
+    if not found and table.options.repeated_names == "merge":  # each row is one member
+        table.columns.append(Column("one for each row", "", ["1"] * len(table.row_labels)))
+        return table.columns[-1]
     if not found:
-        raise table.error("no column seems to hold the voters' weights")
+        cause = "no column seems to hold the voters' weights"
+        raise table.no_evidence(cause, table.advice("weight_column", *numeric))
     if len(found) > 1:
         wide = table.advice("orientation", "columns", wording="{} if each voter has a column")
         raise table.any_of(
@@ -156,19 +142,25 @@ def _weight_column(table: SheetTable) -> Column:
 
 def _without_non_members(table: SheetTable, weights: Column) -> tuple[SheetTable, Column]:
     marks = {cell: table.marks.read(cell) for cell in {"", *weights.counts}}
-    is_member = [
-        not (mark := marks[cell]) or mark.type is not MarkType.BLANK for cell in weights.cells
-    ]
-    if not any(is_member):
+    blank = {cell for cell, mark in marks.items() if mark and mark.type is MarkType.BLANK}
+    if blank >= weights.counts.keys():
         raise table.error("nobody has a weight", column=weights)
-    columns = {c: replace(c, cells=list(compress(c.cells, is_member))) for c in table.columns}
-    others = [table.row_label(row) for row, member in enumerate(is_member) if not member]
+    rows = [row for row, cell in enumerate(weights.cells) if cell in blank]
+    return _without(table, weights, rows, "with no weight")
+
+
+def _without(
+    table: SheetTable, weights: Column, rows: list[int], reason: str
+) -> tuple[SheetTable, Column]:
+    """The table and its column of weights, less those rows."""
+    is_kept = np.isin(np.arange(len(table.row_labels)), rows, invert=True).tolist()
+    columns = {c: replace(c, cells=list(compress(c.cells, is_kept))) for c in table.columns}
     table = replace(
         table,
         columns=list(columns.values()),
         reserved=[columns[column] for column in table.reserved],
-        row_labels=list(compress(table.row_labels, is_member)),
-        skipped=table.skipped + [f"{listed(others, 7)}, with no weight"] * bool(others),
+        row_labels=list(compress(table.row_labels, is_kept)),
+        skipped=table.skipped + [f"{listed(map(table.row_label, rows), 7)}, {reason}"] * bool(rows),
     )
     return table, columns[weights]
 

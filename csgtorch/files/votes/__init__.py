@@ -1,0 +1,1 @@
+"""Voting games from a table of names and weights."""
