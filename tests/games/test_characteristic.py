@@ -12,7 +12,7 @@ from scipy import sparse, stats
 
 import csgtorch as csg
 from csgtorch.commands.game_arguments import DISTRIBUTIONS as HELP
-from csgtorch.files import value_tables
+from csgtorch.files.coalitions import value_lists
 from csgtorch.files.sheets.options import CHOICES
 from csgtorch.games import subsets
 from csgtorch.games.characteristic.distributions import DISTRIBUTIONS, RANGE_BITS
@@ -158,7 +158,7 @@ def test_decimals_add_as_written_and_other_floats_keep_their_digits():
     ("n", "values", "cause"),
     [
         (2, [0, 1, 2, 3, 4], r"2\^n values, one for each coalition, but this one has 5$"),
-        (2, [1, 2, 3], "must start with the empty coalition's 0"),
+        (2, [1, 2, 3], "its order is not known; give --order size"),
         (1, [], "but this one has 0"),
         (3, [0, 1, 2, 3], "for 2 agents, not 3"),
         (2, [5, 1, 2, 3], "empty coalition's, and must be 0, not 5"),
@@ -171,7 +171,7 @@ def test_decimals_add_as_written_and_other_floats_keep_their_digits():
         (2, [0, 1, 2, 1e151], r"at most 1e\+150"),
         (2, np.zeros((2, 2)), r"flat list of numbers, not float64 of shape \(2, 2\)"),
         (2, np.zeros(4, complex), "not complex128"),
-        (2, {0: 0}, "list of numbers or a function"),
+        (2, {0}, "list of numbers or a function"),
         (0, [0], "n must be at least 1"),
         (2.0, [0, 1, 2, 3], "a count or a list of names"),
         (["a", "a"], [0, 1, 2, 3], "repeated"),
@@ -258,16 +258,16 @@ def test_a_triangle_of_one_weight_a_line_is_still_a_graph(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b"0\n1\n2\n", "this one has 3"),
+        (b"0\n1\n2\n", "give --order size"),
         (b"0.5\n1\n2\n3\n", "must be 0, not 0.5"),
-        (b"5\n1\n2\n3\n", "starts with the empty coalition's 0"),
+        (b"5\n1\n2\n3\n", "must be 0, not 5"),
         (b"0\nNaN\n2\n3\n", "index 1 is nan"),
         (b"0\n" * 4095 + b"1,5\n", "line 4,096 must be a number, not '1,5'"),
         (b"\x93NUMPY\x01\x00", "not a whole .npy file"),
         (b'{"kind": "characteristic", "agents": 2}', 'either "values" or a "recipe"'),
         (b'{"agents": ["a"], "values": [0, 1]}', '"kind": "characteristic" meant'),
         (b'{"kind": "characteristic", "agents": ["a"], "values": [0, 1, 2, 3]}', "not 1"),
-        (b'{"kind": "characteristic", "values": {"a": 1}}', "must be a list of 2"),
+        (b'{"kind": "characteristic", "values": "a"}', "must be a list of 2"),
         (b'{"kind": "characteristic", "recipe": {"distribution": "beta"}}', "no agents"),
         (b'{"kind": "characteristic", "agents": 2, "recipe": "beta"}', "with a distribution"),
         (b'{"kind": "characteristic", "recipe": {"distribution": "beta", "sed": 1}}', "'seed'"),
@@ -281,7 +281,7 @@ def test_a_bad_file_is_refused(content, cause, tmp_path):
 
 @pytest.mark.parametrize("limit", [10, 2**28])
 def test_bare_tables_of_any_length_load_whole(limit, tmp_path, monkeypatch):
-    monkeypatch.setattr(value_tables, "MAX_BYTES", limit)
+    monkeypatch.setattr(value_lists, "MAX_BYTES", limit)
     game = drawn(9, "gamma")
     csg.save(game, tmp_path / "table.npy")
     np.savetxt(tmp_path / "table.txt", game.table())

@@ -170,7 +170,7 @@ def _named_on_one_side(
         is_doubtful = n == 2 or all(map(number_in, names))
         if is_hollow + _are_symmetric(cells) + (n > 4) > is_doubtful:
             return names, cells
-        if not is_doubtful:
+        if not is_doubtful and not any(all(map(_weight_of, row)) for row in cells):
             raise Refusal(
                 "it may be a matrix or a list of edges; name a matrix along both sides, or",
                 Advice.of("weight_column", "C", wording="{} for edges"),

@@ -140,7 +140,7 @@ def test_nodes_of_one_label_stay_apart():
         ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 2 2\n", "a square matrix"),
         ("%%MatrixMarket matrix array real general\n99999 99999\n1\n", "more entries than"),
         ("*Vertices 99999999999\n", "at most 1,000,000"),
-        ("p,q,r\n1,2,3\n2,3,4\n3,1,5\n", "a matrix or a list of edges; .* --weight-column C for"),
+        ("p,q,r\n2,0,3\n0,2,4\n4,3,0\n", "a matrix or a list of edges; .* --weight-column C for"),
         ("p,q,r\n0,4,2\n4,0,NaN\n2,5,0\n", "must be a number, not 'NaN'"),
         ("a,-2\nb,3\n", "'-2' looks like a weight"),
         ("a b {}\nc\n", "'c' is no edge"),
