@@ -60,7 +60,9 @@ class Anneal(Algorithm):
             return Chain(start, values.gather(1, best), state.median_loss)
         loss, median = state.values - values, state.median_loss
         moved = torch.where(loss > median, median * RISE, median * FALL)
-        median = torch.where(loss > 0, torch.where(median > 0, moved, loss), median)
+        # What an infeasible move loses says nothing of the values.
+        counts = (loss > 0) & (values >= step.games.infeasible)
+        median = torch.where(counts, torch.where(median > 0, moved, loss), median)
         heat = step.schedule(step.parameters["hot"], step.parameters["cold"])[:, None]
         # The Metropolis rule: accept a loss of up to the temperature times an Exp(1) draw.
         exponential = -torch.log1p(-step.draws.uniform(ACCEPT, 1).double())

@@ -162,13 +162,30 @@ class TrialBatch:
 
     @property
     def has_start(self) -> bool:
-        return self.parts[0].start is not None or self.algorithm.initialiser is not None
+        is_given = self.parts[0].start is not None or self.algorithm.initialiser is not None
+        return is_given or len(self._feasible_starts) > 0
+
+    @cached_property
+    def _feasible_starts(self) -> NDArray[Any]:
+        """(k, n) partitions within the search's rows. A constrained game shares no batch."""
+        game = self.parts[0].game
+        if game.constraints is None:
+            return np.zeros((0, game.n), np.int64)
+        from csgtorch.games.constraints.construction import feasible_starts  # it imports Numba
+
+        starts = feasible_starts(game)
+        return starts[starts.max(axis=1, initial=0) < self.algorithm.rows_for(game.n)]
 
     def start(self, step: Step) -> Tensor | None:
         """`Step.start`. A population larger than the partitions that are given repeats them."""
         if self.parts[0].start is None:
-            initialiser = self.algorithm.initialiser
-            return None if initialiser is None else drawn_by(initialiser, step)
+            if (initialiser := self.algorithm.initialiser) is not None:
+                return drawn_by(initialiser, step)
+            if not len(feasible := self._feasible_starts):
+                return None
+            drawn = step.draws.integers("feasible.start", len(feasible), step.pop)
+            drawn[:, -1] = 0  # it has the most coalitions, as the singletons do without constraints
+            return torch.tensor(feasible, device=step.device)[drawn]
         starts = np.zeros((len(self.parts), self.pop, step.n), np.int64)
         for start, part in zip(starts, self.parts, strict=True):
             assert part.start is not None

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rich.console import Console, Group
+from typer import Exit
 
 from csgtorch.display.live_gap import live_gap
-from csgtorch.display.teams import assignment_view, solution_view
+from csgtorch.display.teams import assignment_view, no_solution_text, solution_view
 from csgtorch.errors import notices
 from csgtorch.files.results.writing import write_result
 from csgtorch.files.solution_file import solution_lines
@@ -30,7 +31,7 @@ def answer(
             except Interrupted as stopped:
                 solution, interruption = stopped.solution, stopped
                 notices.warning("Interrupted; this is the best so far.")
-            if out:
+            if out and solution.partition:
                 with signals_deferred():
                     write_result(solution, out, size_column)
                     unwritten = None
@@ -43,6 +44,10 @@ def answer(
             _print(solution, as_json, size_column)
     if interruption:
         raise interruption
+    if not solution.partition:
+        if as_json:
+            notices.warning("%s", no_solution_text(solution))
+        raise Exit(1)
 
 
 def _print(solution: Solution, as_json: bool, size_column: str | None) -> None:

@@ -60,7 +60,7 @@ _FOR_BOTH: dict[str, tuple[Any, str, str]] = {
     ),
     "quota": (_TEXT, "51|60%|2/3|majority", "Read a table of names and weights as a voting game."),
     "order": (_TEXT, "", "How a bare list of coalitions' values runs: 1,2,3,12... or 1,2,12,3..."),
-    "missing": (_TEXT, "", "What a coalition that a table does not list is worth."),
+    "missing": (_TEXT, "", "Whether a coalition that a table lacks cannot form, or is worth 0."),
     "costs": (
         bool | None,
         "",

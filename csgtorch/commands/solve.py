@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+from csgtorch.commands import constraint_flags as flags
 from csgtorch.commands import game_arguments as shared
 from csgtorch.commands.game_arguments import with_reading_flags
 from csgtorch.errors import InputError, notices
@@ -25,6 +26,11 @@ def solve(
     ] = "auto",
     time_limit: shared.TimeLimit = 10,
     max_size: shared.MaxSize = None,
+    min_size: flags.MinSize = None,
+    coalitions: flags.Coalitions = None,
+    together: flags.Together = None,
+    apart: flags.Apart = None,
+    connected: flags.Connected = None,
     start: Annotated[
         Path | None,
         Option(metavar="FILE", help="An earlier result to continue from. It can also be --out."),
@@ -45,6 +51,7 @@ def solve(
     """Find the best partition of one game, with an upper bound on its value.
 
     A task counts once in every team that can do it. Ctrl-C prints the best so far.
+    Exits with 1 if it has no partition that obeys the constraints.
     """
     import csgtorch as csg
     from csgtorch.commands.answering import answer
@@ -52,10 +59,13 @@ def solve(
     from csgtorch.files.results.reading import read_partition
 
     files = shared.game_files(game, tasks)
-    out = shared.checked_out(out, *files)
+    out = shared.checked_out(out, *files, connected)
     if smallest and (max_size is not None or start or (out and out.suffix.lower() != ".json")):
         raise InputError("--smallest takes no --max-size or --start, and its --out is a .json file")
     read = read_game(*files, reading)
+    loaded = flags.constrained(
+        read.game, flags.constraints_of(min_size, max_size, coalitions, together, apart, connected)
+    )
     if read.from_sheets and not smallest:
         notices.warning(
             "A task counts once in every team that can do it, as for shifts; "
@@ -65,7 +75,7 @@ def solve(
     solver = partial(csg.solve, max_size=max_size, device=device, start=partition)
     search = partial(
         csg.smallest if smallest else solver,
-        read.game,
+        loaded,
         method=method,
         time_limit=time_limit,
         seed=seed,

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
-from csgtorch.commands.game_arguments import DISTRIBUTIONS, with_reading_flags
+from csgtorch.commands import constraint_flags as flags
+from csgtorch.commands.game_arguments import DISTRIBUTIONS, MaxSize, with_reading_flags
 from csgtorch.display.text import printable
 from csgtorch.files.sheets.options import ReadingOptions
 
@@ -43,6 +44,12 @@ def sweep(
     ] = None,
     instances: Annotated[int, Option(help="Random games of each size.")] = 1,
     game_seed: Annotated[int, Option(help="Fixes the random games.")] = 0,
+    max_size: MaxSize = None,
+    min_size: flags.MinSize = None,
+    coalitions: flags.Coalitions = None,
+    together: flags.Together = None,
+    apart: flags.Apart = None,
+    connected: flags.Connected = None,
     algorithms: Annotated[
         list[str] | None,
         Option(
@@ -146,13 +153,15 @@ def sweep(
     n = n or (str(DEFAULT_SIZE.n) if kind != "skill" and not files else n)
     densities, distributions = read_densities(density), read_distributions(distribution, kind)
     random_games = RandomGames(n, m, r, densities, instances, game_seed, kind, distributions)
-    paper = not (files or random_games.has_sizes)
+    constraints = flags.constraints_of(min_size, max_size, coalitions, together, apart, connected)
+    paper = not (files or random_games.has_sizes or constraints)
     game_options = {"game_files": list(map(str, files)), **random_games._asdict()}
     names = {field.name for field in fields(Options)}
     options = Options(**{name: context.params[name] for name in names & context.params.keys()})
     facts = {"report": not no_report, "paper": paper, "game_options": game_options}
     plan = Plan.of(algorithms, options, "-a", progress=True, **facts)
     loaded = sweep_games(files, random_games, plan, reading)
+    loaded = [game.constrained(**constraints) for game in loaded] if constraints else loaded
     run_sweep(plan, loaded, out, _show_results, _same_command)
 
 

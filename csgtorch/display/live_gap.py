@@ -16,6 +16,8 @@ _SECONDS_BETWEEN_LOG_LINES = 2
 
 def _line(progress: Progress) -> str:
     seconds, value, bound = progress
+    if math.isinf(value):
+        return f"{seconds:5.1f} s  no feasible partition yet"
     start = f"{seconds:5.1f} s  {'cost' if bound < value else 'value'} {number_text(value)}"
     if math.isinf(bound):
         return f"{start}  {NO_BOUND}"

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from csgtorch.display.html_parts import cell_text, html_table, html_view
-from csgtorch.display.teams import assignment_verdict, smallest_verdict
+from csgtorch.display.teams import assignment_verdict, no_solution_text, smallest_verdict
 from csgtorch.display.text import bound_text, number_text
 from csgtorch.games import views
 from csgtorch.games.assignment import Assignment
@@ -25,11 +25,12 @@ def game_frame(game: Game) -> pd.DataFrame:
 def solution_frame(solution: Solution) -> pd.DataFrame:
     """A row per agent. `coalition` is its place in `solution.coalitions`."""
     places = {agent: at for at, one in enumerate(solution.coalitions) for agent in one.agents}
-    numbers = [places[agent] for agent in solution.game.agents]
+    agents = solution.game.agents if solution.partition else ()
+    numbers = [places[agent] for agent in agents]
     own = [solution.coalitions[number] for number in numbers]
     return pd.DataFrame(
         {
-            "agent": solution.game.agents,
+            "agent": agents,
             "coalition": numbers,
             "coalition_value": [one.value for one in own],
             **({"tasks": [one.tasks for one in own]} if solution.game.tasks else {}),
@@ -48,9 +49,9 @@ def game_html(game: Game) -> str:
         if game.kind != "function":
             columns["weight"] = getattr(game, "skill_game", game).weights  # type: ignore[union-attr]
         tables.append(html_table(columns, game.m))
-    return html_view(
-        game.shown_name, f"A {game.kind} game of {', '.join(sizes)}. {game.rule}", tables
-    )
+    text = f"A {game.kind} game of {', '.join(sizes)}. {game.rule}"
+    text += f" Constraints: {game.constraints}." * bool(game.constraints)
+    return html_view(game.shown_name, text, tables)
 
 
 @views.html.register(Solution)
@@ -69,6 +70,8 @@ def solution_html(solution: Solution) -> str:
 
 
 def verdict_text(solution: Solution) -> str:
+    if not solution.partition:
+        return no_solution_text(solution)
     if isinstance(solution, Smallest):
         return smallest_verdict(solution)
     if isinstance(solution, Assignment):

@@ -20,12 +20,13 @@ def trials_html(trials: Trials) -> str:
     games, labels = [game.name for game in trials.games], list(trials.algorithms)
     values = trials.values.numpy().reshape(len(games) * len(labels), -1)
     shown, count = values[:MAX_ROWS], values.shape[1]
+    valued = [row[~np.isnan(row)] for row in shown]
     columns = {
         "game": (game for game in games for _ in labels),
         "algorithm": (label for _ in games for label in labels),
-        "mean": map(rounded, shown.mean(axis=1)),
-        "sd": (rounded(row.std(ddof=1) if count > 1 else np.nan) for row in shown),
-        "best": map(exact, shown.max(axis=1)),
+        "mean": (rounded(row.mean() if len(row) else np.nan) for row in valued),
+        "sd": (rounded(row.std(ddof=1) if len(row) > 1 else np.nan) for row in valued),
+        "best": (exact(row.max() if len(row) else np.nan) for row in valued),
     }
     text = (
         f"{counted(count, 'trial')} of {counted(len(labels), 'algorithm')} on "

@@ -12,6 +12,7 @@ from rich.text import Text
 
 from csgtorch.display.text import printable
 from csgtorch.display.wording import rounded
+from csgtorch.experiments.analysis.matching import BASELINE_TITLES
 from csgtorch.experiments.store.summary import SummaryRow
 from csgtorch.runtime.wording import NO_BOUND
 
@@ -39,11 +40,12 @@ def _by_game(rows: Sequence[SummaryRow], caption: str | None) -> Table:
             Text(printable(row.game)),
             _title(row.algorithm),
             f"{row.trials:,}",
-            "timeout" if _timed_out(row) else rounded(row.mean),
+            _why_no_value(row) if _timed_out(row) else rounded(row.mean),
             "" if row.sd is None else rounded(row.sd),
             "" if _timed_out(row) else _value_text(row.best),
             *[bound] * solved,
-            ">" * _timed_out(row) + rounded(1000 * row.seconds),
+            ">" * (_timed_out(row) and _why_no_value(row) == "timeout")
+            + rounded(1000 * row.seconds),
         )
     return table
 
@@ -56,10 +58,18 @@ def _by_algorithm(rows: Sequence[SummaryRow], games: int) -> Table:
     ratios = {label: fmean(map(_ratio_to_best, own)) for label, own in valued.items() if own}
     caption = f"Means over {games:,} games; summary.csv has each game."
     if timeouts := any(map(_timed_out, rows)):
-        caption += " Values leave out the games that timed out."
+        ended = {_why_no_value(row) for row in rows if _timed_out(row)}
+        cause = "timed out" if ended == {"timeout"} else "have none"
+        caption += f" Values leave out the games that {cause}."
     if len(valued) > _MAX_LINES:
         caption += f" The best {_MAX_LINES} of {len(valued):,} algorithms."
-    numbers = ["trials", *["timeouts"] * timeouts, "mean", "of best known", "ms/trial"]
+    numbers = [
+        "trials",
+        *["timeouts" if timeouts and ended == {"timeout"} else "no value"] * timeouts,
+        "mean",
+        "of best known",
+        "ms/trial",
+    ]
     table = _table(["algorithm"], numbers, caption)
     for label in sorted(valued, key=lambda label: -ratios.get(label, -math.inf))[:_MAX_LINES]:
         own, finished = by_algorithm[label], valued[label]
@@ -76,7 +86,13 @@ def _by_algorithm(rows: Sequence[SummaryRow], games: int) -> Table:
 
 def _value_text(value: float) -> str:
     """A long fraction is cut, to fit the screen."""
-    return NO_BOUND if value == math.inf else f"{value:,.{15 if abs(value) >= 1e7 else 8}g}"
+    if math.isinf(value):
+        return NO_BOUND if value > 0 else "infeasible"
+    return f"{value:,.{15 if abs(value) >= 1e7 else 8}g}"
+
+
+def _why_no_value(row: SummaryRow) -> str:
+    return "timeout" if row.algorithm.lower() in BASELINE_TITLES else "infeasible"
 
 
 def _timed_out(row: SummaryRow) -> bool:

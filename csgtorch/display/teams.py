@@ -26,6 +26,9 @@ _MAX_UNSTAFFED = 50
 
 def solution_view(solution: Solution) -> Iterator[RenderableType]:
     """The verdict comes last, where a long table leaves it in sight."""
+    if not solution.partition:
+        yield Text(no_solution_text(solution))
+        return
     if isinstance(solution, Smallest):
         if solution.agents:
             yield Text(printable(", ".join(solution.agents)))
@@ -53,6 +56,16 @@ def solution_view(solution: Solution) -> Iterator[RenderableType]:
         yield Text(f"Spare: {some(solution.spare, _MAX_AGENTS)}")
     yield from _impossible_tasks(solution.game.missing_skills())
     yield Text(verdict(solution, len(teams)))
+
+
+def no_solution_text(solution: Solution) -> str:
+    if solution.status == "unknown":
+        return (
+            f"No feasible partition was found in {solution.seconds:.1f} s, though there may be "
+            "one; a longer --time-limit may find it."
+        )
+    cause = solution.conflict or f"no partition obeys them all ({solution.game.constraints})"
+    return printable(f"The constraints are infeasible: {cause}.")
 
 
 def plain_table(headings: Sequence[str], of_numbers: Container[str]) -> Table:

@@ -54,9 +54,13 @@ class Evaluator:
         at_once = _BITS_AT_ONCE // (step.batch * (step.n + step.m)) + 1
         games, chunks = step.games, members[:, :count].split(at_once, dim=1)
         if not games.needs_bits:
-            return torch.cat([games.partition_values(step.n * ~one) for one in chunks], dim=1)
+            return torch.cat(
+                [games.partition_values(step.n * ~one, False) for one in chunks], dim=1
+            )
         alone = (with_task_columns(one[:, :, None], step) for one in chunks)
-        return torch.cat([values_of(repair_rows(bits, step), games) for bits in alone], dim=1)
+        return torch.cat(
+            [values_of(repair_rows(bits, step), games, False) for bits in alone], dim=1
+        )
 
     def at_once(self, step: Step) -> int:
         """A local search may value far more candidates than memory was reserved for."""

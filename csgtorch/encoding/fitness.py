@@ -28,5 +28,5 @@ def repair_and_evaluate(
     return repaired, fitness(repaired, step)
 
 
-def values_of(bits: Tensor, games: GameBatch) -> Tensor:
-    return games.values(bits[..., : games.n], bits[..., games.n :])
+def values_of(bits: Tensor, games: GameBatch, whole: bool = True) -> Tensor:
+    return games.values(bits[..., : games.n], bits[..., games.n :], whole)

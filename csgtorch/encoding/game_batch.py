@@ -9,8 +9,16 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from csgtorch.encoding.coalitions import Placement
-from csgtorch.encoding.scoring import Scorers, needs_bits, scale_of, scorer_key, scorers_for
+from csgtorch.encoding.coalitions import Placement, partitions_of
+from csgtorch.encoding.scoring import (
+    Scorers,
+    infeasible_value,
+    needs_bits,
+    ranked,
+    scale_of,
+    scorer_key,
+    scorers_for,
+)
 from csgtorch.errors import InputError
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
@@ -60,6 +68,7 @@ class GameBatch:
         self.agent_counts = self._per_trial(agent_counts)
         self.task_counts = self._per_trial(task_counts)
         self.row_counts = self._per_trial(agent_counts.clip(max=self.rows))
+        self._constrained = [at for at, game in enumerate(games) if game.constraints]
         self.scale = self._per_trial(list(map(scale_of, games)))
 
     @property
@@ -92,19 +101,31 @@ class GameBatch:
         """Whether partitions must be encoded to be valued, so that `partition_values` is barred."""
         return any(map(needs_bits, self._games))
 
-    def values(self, members: Tensor, tasks: Tensor) -> Tensor:
-        """(batch, pop) float64, from (batch, pop, rows, n) and (batch, pop, rows, m) bits."""
-        return self._by_group(
+    @cached_property
+    def infeasible(self) -> Tensor:
+        """(batch, 1): a partition that breaks a constraint has a value below this, and no other."""
+        return self._per_trial(list(map(infeasible_value, self._games)))[:, None]
+
+    def values(self, members: Tensor, tasks: Tensor, whole: bool = True) -> Tensor:
+        """(batch, pop) float64, from (batch, pop, rows, n) and (batch, pop, rows, m) bits.
+
+        Unless they are `whole` partitions, the number of coalitions is not constrained.
+        """
+        scores = self._by_group(
             lambda at, n, m, scorers: scorers.bits(members[at, ..., :n], tasks[at, ..., :m])
         )
+        if self._constrained:
+            scores = self._ranked(scores, partitions_of(members), whole)
+        return scores / self.scale[:, None]
 
-    def partition_values(self, partitions: Tensor) -> Tensor:
+    def partition_values(self, partitions: Tensor, whole: bool = True) -> Tensor:
         """(batch, k) float64, from (batch, k, n) rows. An agent in row n is in no coalition."""
         if self.padded:
             partitions = partitions.where(self.real_agents()[:, 0], self.n)
-        return self._by_group(
+        scores = self._by_group(
             lambda at, n, _, scorers: scorers.partitions(partitions[at, :, :n].clamp(max=n))
         )
+        return self._ranked(scores, partitions, whole) / self.scale[:, None]
 
     def real_agents(self) -> Tensor:
         """(batch, 1, 1, n) booleans: False at padding."""
@@ -143,7 +164,19 @@ class GameBatch:
         if len(scores) > 1:
             order = torch.cat([torch.as_tensor(group.trials) for group in self._groups]).argsort()
             scores = [torch.cat(scores)[order]]
-        return scores[0] / self.scale[:, None]
+        return scores[0]
+
+    def _ranked(self, scores: Tensor, partitions: Tensor, whole: bool) -> Tensor:
+        """Violations are counted on the host, so this waits for the device."""
+        for number in self._constrained:
+            game, trials = self._games[number], self._placement.game_of_trial == number
+            at = (
+                slice(None) if len(self._games) == 1 else torch.tensor(trials, device=scores.device)
+            )
+            own = partitions[at, :, : game.n].clamp(max=game.n).cpu().numpy()
+            found = game.violations(own.reshape(-1, game.n), whole).reshape(own.shape[:2])
+            scores[at] = ranked(scores[at], torch.from_numpy(found).to(scores.device), game)
+        return scores
 
 
 def _skill_matrices(games: Sequence[Game], sizes: NDArray[Any]) -> list[NDArray[np.bool_]]:

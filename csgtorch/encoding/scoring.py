@@ -13,6 +13,7 @@ from csgtorch.encoding.characteristic import RecipeScorer, by_function, by_numbe
 from csgtorch.encoding.coalitions import CoalitionCache, Placement, partitions_of
 from csgtorch.games.characteristic.function_source import FunctionSource
 from csgtorch.games.characteristic.game import CharacteristicGame
+from csgtorch.games.characteristic.sources import ListedSource
 from csgtorch.games.flow_game import FlowGame
 from csgtorch.games.function_game import FunctionGame
 from csgtorch.games.game import Game
@@ -33,6 +34,7 @@ PartitionScorer = Callable[[Tensor], Tensor]
 # Products with booleans widen them first, hence a few columns at a time.
 TASKS_AT_ONCE = 128
 _EDGE_TESTS_AT_ONCE = 2**20
+INFEASIBLE, VIOLATION, MAX_VIOLATIONS = -(2**61), 2**41, 2**19  # see `ranked`
 _BY_BITS = "skill", "threshold", "function", "voting"
 
 
@@ -71,6 +73,25 @@ def scorer_key(game: Game) -> object:
     return form if form in _BY_FORM else id(game)
 
 
+def ranked(scores: Tensor, violations: Tensor, game: Game) -> Tensor:
+    """Float64 scores, in which violations put a partition below every feasible one.
+
+    It then scores less for each violation, whatever its coalitions are worth.
+    """
+    lowest = INFEASIBLE - VIOLATION * violations.clamp(max=MAX_VIOLATIONS)
+    return torch.where(violations > 0, lowest.double() * _infeasible_scale(game), scores)
+
+
+def infeasible_value(game: Game) -> float:
+    """In a search, a partition that breaks a constraint has a value below this, and no other."""
+    return INFEASIBLE * _infeasible_scale(game) / scale_of(game) if game.constraints else -np.inf
+
+
+def _infeasible_scale(game: Game) -> float:
+    """Scores that are not 64-bit integers can be far larger, so `ranked` multiplies by this."""
+    return 1.0 if form_of(game) else 2.0**60 * scale_of(game)
+
+
 def needs_bits(game: Game) -> bool:
     """Whether tensor ops must encode a partition of this game to value it."""
     form = form_of(game)
@@ -90,6 +111,8 @@ def scorers_for(games: Sequence[Game], placement: Placement) -> Scorers:
         return _BY_FORM[form](games, placement)
     if isinstance(game, CharacteristicGame):
         source: Any = game.search_source
+        if isinstance(source, ListedSource):
+            return _on_the_host(game, placement, torch.float64)
         scorer = by_function if isinstance(source, FunctionSource) else by_numbers
         return Scorers.by_partitions(scorer(source, placement))
     if isinstance(game, FunctionGame):
@@ -165,12 +188,15 @@ def _task_function(game: FunctionGame, placement: Placement) -> Scorers:
     )
 
 
-def _on_the_host(game: Game, placement: Placement) -> Scorers:
+def _on_the_host(game: Game, placement: Placement, dtype: torch.dtype = torch.int64) -> Scorers:
     def of_members(members: Tensor) -> Tensor:
         values = game.coalition_values(sparse.csr_array(members.cpu().numpy()))
-        return torch.from_numpy(values).to(placement.device, torch.int64)
+        values = values.astype(float) if dtype.is_floating_point else values
+        return torch.from_numpy(values).to(placement.device, dtype)
 
-    cache = CoalitionCache(of_members, game.n, torch.int64, placement)
+    cache = CoalitionCache(of_members, game.n, dtype, placement)
+    if dtype.is_floating_point:  # sorted, so that the rows' order does not change the sum
+        return Scorers.by_partitions(lambda partitions: cache(partitions).sort().values.sum(dim=2))
     return Scorers(
         lambda members, tasks: _where_not_empty(of_members, members).sum(dim=2),
         lambda partitions: cache(partitions).sum(dim=2),

@@ -20,6 +20,7 @@ from csgtorch.games.game import Game, Size
 from csgtorch.games.generators import GeneratorOptions, random_game_of, random_skill_game
 from csgtorch.kernels.cuda.occupancy import GpuProperties, Workload
 from csgtorch.kernels.table import Fused, fused_entry
+from csgtorch.kernels.valuers import CONSTRAINED
 
 TENSOR_OPS = "tensor"
 
@@ -151,6 +152,8 @@ def definition_bytes(algorithm: Algorithm, size: Size) -> int:
 
 def example_of(form: str | None, size: GeneratorOptions) -> Game:
     """A random game of that form. A table has at most 12 agents."""
+    if form and form.startswith(CONSTRAINED):
+        return example_of(form.removeprefix(CONSTRAINED), size).constrained(coalitions=1)
     if form == "function":
         return FunctionGame(random_skill_game(*size[:6]), lambda tasks: tasks.sum(-1) ** 2)
     if form == "recipe":

@@ -74,7 +74,8 @@ def batched(parts: Iterable[Part], batch_size: int) -> Iterator[tuple[Part, ...]
 def _sharing_key(game: Game) -> tuple[str, str, str]:
     """Games that have the same one have one backend, and one valuer."""
     recipe = game.recipe if isinstance(game, CharacteristicGame) else None
-    return game.kind, valued_form(game, "cpu") or "", recipe.distribution if recipe else ""
+    variant = game.digest if game.constraints else recipe.distribution if recipe else ""
+    return game.kind, valued_form(game, "cpu") or "", variant
 
 
 def _cost(size: Size) -> int:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from csgtorch.algorithms.trial_batch import Improvements, Runner, TrialBatch
+from csgtorch.encoding.scoring import infeasible_value
 from csgtorch.engine.backends import Backend
 from csgtorch.engine.batching import batched
 from csgtorch.engine.devices import is_out_of_memory
@@ -177,16 +178,22 @@ def _unless_out_of_memory(batch: TrialBatch, backend: Backend) -> Iterator[None]
 
 
 def _checked(batch: TrialBatch, result: BatchResult) -> BatchResult:
-    """With each value recomputed from its partition by the game itself."""
+    """With each value recomputed from its partition by the game itself.
+
+    A trial that met no feasible partition gets NaN, and has no trace.
+    """
     partitions, values = renumbered(result.partitions), np.empty(len(batch))
     for game, place in batch.games:
         values[place] = game.values(partitions[place, : game.n])
     game_of_trial, differences = batch.game_of_trial(), np.abs(values - result.values)
     errors = np.array([game.search_error for game in batch.distinct_games])[game_of_trial]
+    floors = np.array(list(map(infeasible_value, batch.distinct_games)))[game_of_trial]
+    differences[np.isnan(values) & (result.values < floors)] = 0
     for at in np.flatnonzero(~(differences <= errors)):
         game = batch.distinct_games[game_of_trial[at]]
         _check_difference(game, partitions[at, : game.n], differences[at])
-    found = _clamped_traces(values, *result.improvements)
+    is_feasible = result.improvements.values >= floors[result.improvements.places]
+    found = _clamped_traces(values, *(column[is_feasible] for column in result.improvements))
     return result._replace(values=values, partitions=partitions, improvements=found)
 
 

@@ -160,7 +160,8 @@ class Job(BatchPlanner):
         how = "tensor ops" + ", with kernels for repair and fitness" * bool(backend.kernels)
         if backend.kernels and (part := why_not_fused(group.algorithm, backend.kernels)):
             return f"No fused kernel covers {part}; it runs as {how}."
-        return f"No fused kernel covers {game.kind} games; they run as {how}."
+        kind = f"constrained {game.kind}" if game.constraints else game.kind
+        return f"No fused kernel covers {kind} games; they run as {how}."
 
     def _bits_would_limit_batches(self, group: SettingGroup, games: Sequence[Game]) -> bool:
         """Whether the plan depends on a search's form, which only a dry run can tell."""

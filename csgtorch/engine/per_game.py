@@ -51,6 +51,8 @@ class Target(NamedTuple):
         """In decimals, so that 7% of 100 is 7 and no more. 95% of −100 is −105."""
         if not self.relative:
             return self.number
+        if math.isnan(best_known):  # no feasible partition is known
+            return math.inf
         best = Fraction(str(best_known))
         return float(best - abs(best) * (1 - Fraction(str(self.number)) / 100))
 

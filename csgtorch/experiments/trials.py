@@ -71,7 +71,7 @@ class Trials:
 
     @property
     def values(self) -> Tensor:
-        """Each trial's best value."""
+        """Each trial's best value, or NaN if it met no feasible partition."""
         return self._tensor(self._values)
 
     @property
@@ -101,7 +101,9 @@ class Trials:
     def best(self, game: Game | str | int | None = None) -> Solution:
         """The best partition that any trial found."""
         number = self._number_of(game)
-        at = np.unravel_index(self._values[number].argmax(), self._values.shape[1:])
+        at = np.unravel_index(
+            np.nan_to_num(self._values[number], nan=-np.inf).argmax(), self._values.shape[1:]
+        )
         return Solution.of(self.games[number], self._partitions[number][at])
 
     def to_frame(self) -> "pd.DataFrame":

@@ -12,6 +12,7 @@ from csgtorch.files.game_formats import VALUED_BY_CODE
 from csgtorch.files.json_text import WrittenNumber, as_written, parsed_json
 from csgtorch.files.sheets.options import ReadingOptions
 from csgtorch.games.characteristic.game import CharacteristicGame
+from csgtorch.games.constraints.constraints import KEYS
 from csgtorch.games.game import Game, Origin, checked_game
 from csgtorch.games.names import as_name
 from csgtorch.games.registry import kinds_with, part_of
@@ -58,6 +59,8 @@ def game_text(game: Game) -> str:
     if game.origin:
         parts["origin"] = game.origin._asdict()
     parts |= form.write(game)
+    if given := game.constraints and game.constraints.as_given():
+        parts["constraints"] = given
     return (
         "{\n" + ",\n".join(f' "{key}": {laid_out(part)}' for key, part in parts.items()) + "\n}\n"
     )
@@ -79,7 +82,7 @@ def game_from(content: Any, path: Path, options: ReadingOptions) -> Game:
         flags = flags if options.kind else "--order, --missing and --costs are for coalition tables"
         raise InputError(f"it holds a {kind} game, but {flags}")
     form = formats[kind]
-    keys = ("name", "kind", "origin", *form.required, *form.optional)
+    keys = ("name", "kind", "origin", "constraints", *form.required, *form.optional)
     for key in content:
         if key in keys:
             continue
@@ -97,7 +100,21 @@ def game_from(content: Any, path: Path, options: ReadingOptions) -> Game:
     game = form.read(content, path.stem if name is None else name, path)
     if content.get("origin") is not None:
         game.origin = _origin_from(content["origin"])
-    return game
+    return constrained_by(game, content.get("constraints"))
+
+
+def constrained_by(game: Game, given: Any) -> Game:
+    """`given` is what a file has under "constraints", or None."""
+    if given is None:
+        return game
+    if not isinstance(given, dict):
+        raise InputError('"constraints" must be an object, such as {"max_size": 4}')
+    for key in given.keys() - set(KEYS):
+        raise unknown("constraint", key, KEYS)
+    groups: dict[str, Any] = {
+        key: list(map(as_written, one)) for key, one in given.items() if isinstance(one, list)
+    }
+    return game.constrained(**given | groups)
 
 
 def _origin_from(given: Any) -> Origin:

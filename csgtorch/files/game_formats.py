@@ -1,9 +1,12 @@
 """Each kind of game, to and from the object in its file."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from csgtorch.errors import InputError, notices, quoted, unknown
 from csgtorch.files.coalitions.value_lists import game_of_list
@@ -12,11 +15,11 @@ from csgtorch.files.spellings import first_spellings, spelling_key
 from csgtorch.games.characteristic.distributions import Recipe
 from csgtorch.games.characteristic.function_source import MAX_TABLED_AGENTS
 from csgtorch.games.characteristic.game import CharacteristicGame
-from csgtorch.games.characteristic.sources import RecipeSource
+from csgtorch.games.characteristic.sources import ListedSource, RecipeSource
 from csgtorch.games.flow_game import FlowGame
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
-from csgtorch.games.names import in_natural_order, numbered
+from csgtorch.games.names import as_name, in_natural_order, numbered
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.task_set_game import ThresholdGame
 from csgtorch.games.voting_game import VotingGame
@@ -102,6 +105,8 @@ def _write_flow(game: FlowGame) -> Content:
 def _read_characteristic(content: Content, name: str, path: Path) -> Game:
     agents, values, recipe = (content.get(key) for key in ("agents", "values", "recipe"))
     costs = content.get("costs", False)
+    if content.get("listed") is not None and values is recipe is None:
+        return _read_listed(content["listed"], as_written(agents), name, costs)
     if (values is None) == (recipe is None):
         raise InputError('a characteristic game has either "values" or a "recipe"')
     if recipe is not None:
@@ -121,21 +126,40 @@ def _read_characteristic(content: Content, name: str, path: Path) -> Game:
     return game_of_list(values, as_written(agents), name, order, costs)
 
 
+def _read_listed(pairs: Any, agents: Any, name: str, costs: bool) -> Game:
+    if not isinstance(pairs, list) or not all(
+        isinstance(pair, list) and len(pair) == 2 and isinstance(pair[0], list) for pair in pairs
+    ):
+        raise InputError('"listed" must hold a pair of members and a value for each coalition')
+    values = {
+        tuple(map(partial(as_name, "listed"), as_written(one))): value for one, value in pairs
+    }
+    if len(values) < len(pairs):
+        raise InputError('"listed" has a coalition twice')
+    return CharacteristicGame(agents, values, name=name, missing="forbidden", costs=costs)
+
+
 def _write_characteristic(game: CharacteristicGame) -> Content:
     agents = game.n if game.agents == numbered("a", game.n) else game.agents
     content, source = {"kind": game.kind, "agents": agents}, game.source
     if isinstance(source, RecipeSource):
         return content | {"recipe": source.recipe._asdict()}
-    table = game.stated(game.exact_table())
     content |= {"costs": True} if game.costs else {}
+    if isinstance(source, ListedSource):
+        members = np.split(
+            np.array(game.agents, object)[source.members.indices], source.members.indptr[1:-1]
+        )
+        pairs = zip(members, game.stated(source.listed_numbers).tolist(), strict=False)
+        return content | {"agents": game.agents, "listed": [(list(one), x) for one, x in pairs]}
+    table = game.stated(game.exact_table())
     values = plain_numbers(table) if table.dtype.kind == "f" else table.tolist()
     return content | {"agents": game.agents, "values": tuple(values)}
 
 
 def _why_no_json(game: CharacteristicGame) -> str | None:
-    if game.calls_user_code and game.n > MAX_TABLED_AGENTS:
+    if game.calls_user_code and (game.n > MAX_TABLED_AGENTS or game.source.forbids):
         return VALUED_BY_CODE
-    if game.n > MAX_AGENTS_IN_JSON and not isinstance(game.source, RecipeSource):
+    if game.n > MAX_AGENTS_IN_JSON and not isinstance(game.source, RecipeSource | ListedSource):
         return f"has a table of over {MAX_AGENTS_IN_JSON} agents, which only a .npy file can hold"
     return None
 
@@ -150,7 +174,7 @@ GRAPH = Format(("agents", "edges"), (), _read_graph, _write_graph)
 FLOW = Format(("agents", "source", "sink", "threshold"), (), _read_flow, _write_flow)
 CHARACTERISTIC = Format(
     (),
-    ("agents", "values", "recipe", "order", "costs"),
+    ("agents", "values", "recipe", "listed", "order", "costs"),
     _read_characteristic,
     _write_characteristic,
     _why_no_json,

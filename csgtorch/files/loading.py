@@ -18,6 +18,7 @@ from csgtorch.files.coalitions.keyed import Keyed, is_series, keyed_in, keyed_of
 from csgtorch.files.coalitions.table import Declared, game_of_coalitions, is_coalition_table
 from csgtorch.files.coalitions.value_lists import game_of_array, game_of_large_list
 from csgtorch.files.file_text import game_name, read_file
+from csgtorch.files.game_file import constrained_by
 from csgtorch.files.graphs.edge_list import graph_of_sheet
 from csgtorch.files.graphs.matrix import graph_of_array
 from csgtorch.files.sheets.detection.sheet_choice import only_sheet, skill_sheets, visible_sheets
@@ -85,7 +86,8 @@ def read_game(agents: Any, tasks: Any = None, options: ReadingOptions | None = N
         stated = {key: one for key, one in found.options.items() if getattr(options, key) is None}
         options = replace(options, **stated, kind=kind or "characteristic", header_row=1)
         name, declared = found.name or name, found.declared
-    return _with_advice(partial(_game_of_books, name=name, declared=declared), books, options)
+    read = _with_advice(partial(_game_of_books, name=name, declared=declared), books, options)
+    return read._replace(game=constrained_by(read.game, getattr(found, "constraints", None)))
 
 
 def _content_of(

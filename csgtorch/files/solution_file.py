@@ -28,6 +28,7 @@ def solution_lines(solution: Solution, size_column: str | None = None) -> Iterat
         "game": solution.game.name,
         **value_fields(solution),
         "optimal": solution.optimal,
+        "status": solution.status,
         "seconds": round(solution.seconds, 4),
         "timed_out": solution.timed_out,
         "max_size": solution.max_size,
@@ -35,6 +36,10 @@ def solution_lines(solution: Solution, size_column: str | None = None) -> Iterat
         "spare": solution.spare,
     }
     extras: Iterator[dict[str, object]] = iter(())
+    if solution.conflict:
+        head["conflict"] = solution.conflict
+    if given := solution.game.constraints and solution.game.constraints.as_given():
+        head["constraints"] = given
     if solution.game.tasks:
         head["impossible_tasks"] = solution.game.missing_skills()
     if isinstance(solution, Smallest):
@@ -68,10 +73,11 @@ def solution_lines(solution: Solution, size_column: str | None = None) -> Iterat
 
 def value_fields(solution: Solution) -> dict[str, object]:
     """The value and its bound, and whether they are costs. JSON has no infinity."""
-    fields = {"costs": True} if solution.game.costs else {}
-    if math.isinf(solution.bound):
-        return {**fields, "value": solution.value, "bound": None, "note": NO_BOUND}
-    return {**fields, "value": solution.value, "bound": solution.bound}
+    fields: dict[str, object] = {"costs": True} if solution.game.costs else {}
+    fields["value"] = solution.value if solution.partition else None
+    fields["bound"] = None if math.isinf(solution.bound) else solution.bound
+    is_open = fields["bound"] is None and solution.status != "infeasible"
+    return fields | ({"note": NO_BOUND} if is_open else {})
 
 
 def json_claim(path: Path) -> Claim:
@@ -106,6 +112,7 @@ def _claim_from(content: Any) -> Claim:
         is_assignment=None if kind is None else kind == "assignment",
         size_column=_name(content, "size_column"),
         code=_name(content, "check_code"),
+        constraints=content.get("constraints"),
     )
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from csgtorch.errors import InputError, quoted
 from csgtorch.games.coverage import membership
+from csgtorch.games.game import check_is_unconstrained
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Coalition, Solution, renumbered
 from csgtorch.games.weights import plain_number
@@ -153,6 +154,7 @@ def assignable(game: object) -> SkillGame:
         raise InputError(
             f"an assignment needs a skill game with summed weights, not {quoted(game)}"
         )
+    check_is_unconstrained(game, "assign", takes_a_cap=True)
     return game
 
 

@@ -4,8 +4,8 @@ import hashlib
 import json
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,7 @@ class Claim(NamedTuple):
     size_column: str | None = None
     code: str | None = None  # see `check_code`
     from_sheet: bool = False
+    constraints: Mapping[str, Any] | None = None  # the arguments of `Game.constrained`
 
 
 class Verdict(NamedTuple):
@@ -65,6 +66,8 @@ def verify(game: Game, claim: Claim, min_sizes: Sequence[int] | None = None) -> 
         assignable(game)
     other_game = bool(claim.code) and f"g{game.digest[:8]}-" not in str(claim.code)
     if faults := list(placement_faults(game, claim)):
+        return Verdict(None, faults, other_game=other_game)
+    if not claim.is_assignment and (faults := list(_broken_constraints(game, claim))):
         return Verdict(None, faults, other_game=other_game)
     solution = _assigned(game, claim, min_sizes) if claim.is_assignment else _split(game, claim)
     edited = claim.from_sheet and check_code(solution)[-8:] != (claim.code or "")[-8:]
@@ -124,6 +127,16 @@ def claimed_partition(game: Game, claim: Claim) -> NDArray[np.int64]:
     claimed = [one for one in claim.coalitions if one.agents]
     number_of = {agent: number for number, one in enumerate(claimed) for agent in one.agents}
     return np.array([number_of[agent] for agent in game.agents])
+
+
+def _broken_constraints(game: Game, claim: Claim) -> Iterator[str]:
+    if game.constraints is None:
+        return
+    partition, claimed = claimed_partition(game, claim), [x for x in claim.coalitions if x.agents]
+    for agent, fault in game.constraints.broken_by(partition):
+        yield fault if agent is None else f"{claimed[partition[agent]].place} {fault}"
+    for number in np.flatnonzero(game.forbidden(game.members(partition[None]))):
+        yield f"{claimed[number].place} is a forbidden coalition: {_named(claimed[number].agents)}"
 
 
 def _split(game: Game, claim: Claim) -> Solution:

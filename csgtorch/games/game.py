@@ -1,12 +1,14 @@
 """What every kind of game has in common."""
 
+import copy
 import hashlib
+import math
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +16,7 @@ from scipy import sparse
 
 from csgtorch.errors import InputError, quoted
 from csgtorch.games import views
+from csgtorch.games.constraints.constraints import KEYS, Constraints
 from csgtorch.games.coverage import membership
 from csgtorch.games.names import as_name
 from csgtorch.games.user_functions import measured_batch
@@ -68,6 +71,7 @@ class Game(ABC):
     skills: tuple[str, ...] = ()
     instance: int = 0
     origin: Origin | None = None
+    constraints: Constraints | None = None
     costs: bool = False  # values are negated costs, and solutions and payoffs are stated in costs
 
     @cached_property
@@ -166,14 +170,81 @@ class Game(ABC):
     def digest(self) -> str:
         """A hash of all that values depend on. Names do not enter it."""
 
+    def constrained(
+        self,
+        *,
+        min_size: int | None = None,
+        max_size: int | None = None,
+        coalitions: int | tuple[int, int] | None = None,
+        together: Iterable[Iterable[Any]] | None = None,
+        apart: Iterable[Iterable[Any]] | None = None,
+        connected: Any = None,
+        name: str | None = None,
+    ) -> Self:
+        """A new game with the same values, in which every coalition must also obey these.
+
+        Agents are given by name, or by position.
+
+        Args:
+            min_size: the fewest agents in a coalition.
+            max_size: the most agents in a coalition.
+            coalitions: their number, or a pair with the fewest and the most.
+            together: groups of agents who must share a coalition.
+            apart: groups of which no two agents may share one.
+            connected: a networkx graph or a list of pairs. Each coalition must be connected in it.
+            name: the new game's. By default it keeps this one's, if that was given.
+        """
+        given = dict(
+            zip(KEYS, (min_size, max_size, coalitions, together, apart, connected), strict=True)
+        )
+        constraints = (self.constraints or Constraints(self.agents)).with_more(given)
+        base, game = self.unconstrained, copy.copy(self)
+        if constraints.as_given(by_name=False):
+            digest = self.hash_of(base.digest, constraints.as_given(by_name=False))
+            if isinstance(
+                getattr(type(base), "digest", None), property
+            ):  # which hides an attribute
+                game.__class__ = type(type(base).__name__, (type(base),), {"digest": digest})
+            vars(game).update(digest=digest, constraints=constraints, _unconstrained=base)
+            if vars(game).get("name") == f"game-{self.digest[:8]}":
+                del game.name
+        if name is not None:
+            game.name = as_name("name", name)
+        return game
+
+    @property
+    def unconstrained(self) -> Self:
+        """The game before `constrained`. It still forbids what its own values forbid."""
+        return vars(self).get("_unconstrained", self)
+
+    def forbidden(self, members: sparse.csr_array) -> NDArray[np.bool_]:
+        """Each row of a boolean (coalitions, n) matrix: whether the game's own values forbid it."""
+        return np.zeros(members.shape[0], bool)
+
+    def violations(self, partitions: NDArray[Any], whole: bool = True) -> NDArray[np.int64]:
+        """(k,): how far each of (k, n) partitions is from feasible, which is 0 if it is.
+
+        See `Constraints.violations`. A forbidden coalition is one more.
+        """
+        if self.constraints is None:
+            return np.zeros(len(partitions), np.int64)
+        found = self.constraints.violations(partitions, whole)
+        if self.constraints.forbids:
+            at, agents = np.nonzero(partitions < self.n)
+            rows, numbers = np.unique(at * self.n + partitions[at, agents], return_inverse=True)
+            is_forbidden = self.forbidden(membership(numbers, agents, self.n))
+            found += np.bincount(rows[is_forbidden] // self.n, minlength=len(found))
+        return found
+
     def table_from(self, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
         """The values of all 2^n coalitions, for a solver. A kind that holds them spares `make`."""
         return make()
 
     def value(self, partition: ArrayLike) -> float:
-        """The value of one partition, given as each agent's coalition number."""
+        """The value of one partition, given as each agent's coalition number; NaN if infeasible."""
         labels = self._checked_labels(getattr(partition, "cpu", lambda: partition)(), axes=1)
-        return plain_number(float(self.exact_value(np.unique(labels, return_inverse=True)[1])))
+        value = self.exact_value(numbers := np.unique(labels, return_inverse=True)[1])
+        return math.nan if self.violations(numbers[None])[0] else plain_number(float(value))
 
     def exact_value(self, partition: NDArray[Any]) -> Fraction:
         """The value, as a fraction, of a partition whose coalitions are numbered below n."""
@@ -184,6 +255,8 @@ class Game(ABC):
     def values(self, partitions: Any) -> Any:
         """The float64 values of (..., n) partitions numbered below n, each rounded once.
 
+        A partition that breaks a constraint has NaN.
+
         A torch tensor gives a tensor on its device, and anything else an array, of shape (...).
         """
         is_tensor = hasattr(partitions, "new_tensor")
@@ -192,7 +265,10 @@ class Game(ABC):
             raise InputError(f"a partition's coalitions are numbered from 0 to {self.n - 1}")
         rows = labels.reshape(-1, self.n).astype(np.int64, copy=False)
         at_once = max(1, _CELLS_VALUED_AT_ONCE // self._cells_per_partition())
-        chunks = (self._values(rows[at : at + at_once]) for at in range(0, len(rows), at_once))
+        blocks = (rows[at : at + at_once] for at in range(0, len(rows), at_once))
+        chunks = (
+            np.where(self.violations(some) > 0, np.nan, self._values(some)) for some in blocks
+        )
         values = np.concatenate([np.zeros(0), *chunks]).reshape(labels.shape[:-1])
         return partitions.new_empty(0).double().new_tensor(values) if is_tensor else values
 
@@ -256,6 +332,11 @@ class Game(ABC):
             raise InputError(f"a partition needs an integer for each of the {self.n} agents")
         return labels
 
+    @property
+    def cells_per_coalition(self) -> int:
+        """Roughly, the memory that valuing one small coalition takes."""
+        return self._cells_per_partition() // self.n
+
     def _cells_per_partition(self) -> int:
         return self.n * (self.m + self.r + 1)
 
@@ -277,6 +358,15 @@ def _check_values_are_its_kinds(game_class: type[Game]) -> None:
                 f"{built_in.__name__} do not call; subclass csgtorch.Game instead, and keep the "
                 f"{built_in.__name__} as an attribute"
             )
+
+
+def check_is_unconstrained(game: Game, what: str, takes_a_cap: bool = False) -> None:
+    """Refuses the constraints that `what` would ignore."""
+    if (constraints := game.constraints) and not (takes_a_cap and constraints.is_only_a_cap):
+        honoured = "only a max size" if takes_a_cap else "no constraints"
+        raise InputError(
+            f"{what} honours {honoured}, but {quoted(game.shown_name)} has: {constraints}"
+        )
 
 
 def checked_game(given: object) -> Game:

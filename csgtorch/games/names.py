@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from csgtorch.errors import InputError, quoted
+from csgtorch.errors import InputError, quoted, unknown
 
 
 def as_name(what: str, value: object) -> str:
@@ -58,3 +58,24 @@ def named_entries(agents: Any, entry: str) -> dict[str, Any]:
         raise InputError(f"agents must map each name to {entry}, not {quoted(agents)}")
     listed = agents.tolist() if hasattr(agents, "tolist") else list(agents)
     return dict(zip(numbered("a", len(listed)), listed, strict=True))
+
+
+def places_among(members: Sequence[Any], agents: Sequence[str]) -> list[int]:
+    """Their positions. Integers that are no names count from 0, or from 1 if they reach n."""
+    places = {name: at for at, name in enumerate(agents)}
+    texts = [str(int(member) if _is_integer(member) else member) for member in members]
+    are_numbers = all(text.isascii() and text.isdecimal() for text in texts)
+    are_named = all(type(member) is str for member in members) and any(map(str.isdecimal, agents))
+    if are_numbers and not (are_named or places.keys() >= set(texts)):
+        first = int(str(len(agents)) in texts and "0" not in texts)
+        places = {str(at + first): at for at in range(len(agents))}
+    for text in texts:
+        if text not in places:
+            raise unknown("agent", text, places)
+    return [places[text] for text in texts]
+
+
+def _is_integer(member: object) -> bool:
+    return isinstance(member, numbers.Integral) or (
+        isinstance(member, float) and member.is_integer()
+    )

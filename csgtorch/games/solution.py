@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,8 @@ from csgtorch.games.weights import plain_number
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,9 @@ class Solution:
 
     With no bound, it is `math.inf`. With `max_size`, both speak of partitions whose coalitions are
     at most that large. In a cost game, `value` is the total cost and `bound` a lower bound on it.
+
+    If no partition that obeys the game's constraints was found, `partition` is empty and `value`
+    is NaN. `status` then tells whether there is none, and `conflict` why, where that is plain.
     """
 
     game: Game
@@ -45,6 +50,7 @@ class Solution:
     seconds: float = field(default=0.0, compare=False)
     max_size: int | None = None
     timed_out: bool = False
+    conflict: str | None = None
 
     @classmethod
     def of(
@@ -57,15 +63,24 @@ class Solution:
         """Values a partition numbered below n. The default bound is the game's trivial one."""
         numbers = renumbered(partition[None])
         value, bound = game.exact_value(numbers[0]), game.trivial_bound if bound is None else bound
+        if game.violations(numbers)[0]:
+            return cls(game, math.nan, plain_number(float(game.stated(bound))), False, (), **facts)
         if value > bound:
             raise RuntimeError("a partition is above its upper bound; this is a bug in csgtorch")
         stated, limit = (plain_number(float(game.stated(figure))) for figure in (value, bound))
         return cls(game, stated, limit, value == bound, tuple(numbers[0].tolist()), **facts)
 
     @property
+    def status(self) -> Status:
+        """One of "optimal", "feasible", "infeasible" if that is proven, and "unknown"."""
+        if self.partition:
+            return "optimal" if self.optimal else "feasible"
+        return "infeasible" if self.game.stated(self.bound) == -math.inf else "unknown"
+
+    @property
     def gap(self) -> float:
         """The distance to the bound, over the larger of the two magnitudes. It may be infinite."""
-        if math.isinf(self.bound):
+        if math.isinf(self.bound) or not self.partition:
             return math.inf
         larger = max(abs(self.bound), abs(self.value))
         return abs(self.bound - self.value) / larger if larger else 0.0
@@ -73,6 +88,8 @@ class Solution:
     @cached_property
     def coalitions(self) -> tuple[Coalition, ...]:
         """In the order of their first members. Every agent is in exactly one."""
+        if not self.partition:
+            return ()
         outcomes = self.game.outcomes(np.array(self.partition))
         members: list[list[str]] = [[] for _ in outcomes]
         for agent, number in zip(self.game.agents, self.partition, strict=True):
@@ -84,13 +101,14 @@ class Solution:
 
     @property
     def spare(self) -> tuple[str, ...]:
-        """The agents whose coalitions are worth nothing. A cost game has none."""
+        """The agents whose coalitions are worth nothing. Costs and constraints leave none."""
         idle = {agent for one in self.coalitions if not self.is_team(one) for agent in one.agents}
         return tuple(agent for agent in self.game.agents if agent in idle)
 
     def is_team(self, coalition: Coalition) -> bool:
         """Whether its members matter to the result, and so are not spare."""
-        return bool(coalition.value) or self.game.costs
+        is_required = self.game.constraints is not None and not self.game.constraints.is_only_a_cap
+        return bool(coalition.value) or self.game.costs or is_required
 
     def ranked(self) -> list[tuple[int, Coalition]]:
         """The teams with their places in `coalitions`, from the greatest value or cost down."""

@@ -22,6 +22,8 @@ class TaskSetGame(Game):
     """`skill_game` says which tasks a coalition can do, and a subclass what they are worth."""
 
     def __init__(self, game: SkillGame) -> None:
+        if getattr(game, "constraints", None):
+            raise InputError("the skill game has constraints; constrain the new game instead")
         if not isinstance(game, SkillGame):
             raise InputError(f"{type(self).__name__} starts from a SkillGame, not {quoted(game)}")
         self.skill_game, self.instance, self.origin = game, game.instance, game.origin

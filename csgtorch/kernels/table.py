@@ -22,7 +22,7 @@ from csgtorch.encoding.step import Step
 from csgtorch.games.characteristic.game import CharacteristicGame
 from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
-from csgtorch.kernels.valuers import VALUERS
+from csgtorch.kernels.valuers import CONSTRAINED, VALUERS
 
 _CPU_ONLY_FORMS = ("flow",)
 # Kernels compare scores, and tensor ops values. Past this, dividing two scores by anything but a
@@ -110,8 +110,9 @@ _FUSED = (
 def valued_form(game: Game, device: str) -> str | None:
     """The game's form if kernels on "cpu" or "cuda" have a valuer for it, and otherwise None."""
     form = form_of(game)
-    if form not in VALUERS or (device != "cpu" and form in _CPU_ONLY_FORMS):
+    if form not in VALUERS or (device != "cpu" and (form in _CPU_ONLY_FORMS or game.constraints)):
         return None
+    form = CONSTRAINED * bool(game.constraints) + str(form)
     if math.frexp(scale_of(game))[0] == 0.5:  # a power of two
         return form
     if isinstance(game, CharacteristicGame):

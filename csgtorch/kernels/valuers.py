@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csgtorch.encoding.scoring import form_of
+from csgtorch.games.constraints.compiled import Rules
 from csgtorch.games.game import Game
 from csgtorch.games.stacking import joined, positions, stacked, starts_of
 from csgtorch.kernels.feasible_tasks import FeasibleTasks
@@ -141,7 +142,22 @@ class Flows(NamedTuple):
         return cls(_amounts(*at_ends), ends, capacities, _quotas(games)[1])
 
 
-Valuer = Sums | Tasks | Recipes | Graphs | Flows
+class Constrained(NamedTuple):
+    """Any other valuer, for one game with constraints."""
+
+    amounts: Array
+    inner: Any
+    rules: Rules
+
+    @classmethod
+    def of(cls, games: Sequence[Any]) -> "Constrained":
+        inner = VALUERS[form_of(games[0])](games)
+        return cls(inner.amounts, inner, Rules.of(games[0].constraints))
+
+
+PlainValuer = Sums | Tasks | Recipes | Graphs | Flows
+Valuer = PlainValuer | Constrained
+CONSTRAINED = "constrained "  # before the name of a form
 
 VALUERS: dict[str | None, Callable[[Sequence[Game]], Valuer]] = {
     "skill": Tasks.of,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from csgtorch.errors import InputError, checked_integer
-from csgtorch.games.game import Game
+from csgtorch.games.game import Game, check_is_unconstrained
 from csgtorch.games.payoffs import Payoffs, Values
 from csgtorch.games.registry import part_for
 from csgtorch.games.skill_game import SkillGame
@@ -62,6 +62,7 @@ def payoffs(
     """
     request = Request(game, None, time_limit, seed, threads, callback).checked()
     request = request._replace(time_limit=max(request.time_limit, _MIN_TIME_LIMIT))
+    check_is_unconstrained(game, "payoffs")
     sampling = Sampling(request.seed, checked_integer("samples", samples, 2))
     if (methods_class := part_for(game, "payoffs")) is None:
         raise InputError(

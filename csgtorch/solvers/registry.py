@@ -8,7 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from csgtorch.errors import InputError, notices, quoted
-from csgtorch.games.game import Game
+from csgtorch.games.constraints.enumeration import most_coalitions
+from csgtorch.games.game import Game, check_is_unconstrained
 from csgtorch.games.registry import part_for
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.runtime.compiling import announcing_compilation
@@ -16,6 +17,7 @@ from csgtorch.solvers.baselines import idp
 from csgtorch.solvers.baselines.clink import clink
 from csgtorch.solvers.baselines.faa import faa
 from csgtorch.solvers.baselines.fpta import fpta
+from csgtorch.solvers.constrained.plugins import constrained_plugins
 from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
 from csgtorch.solvers.core.game_model import VerbatimModel, game_plugins, warm_up_tables
@@ -44,6 +46,7 @@ class Baseline(NamedTuple):
     warm_up: Callable[[], object] = lambda: None
 
     def check(self, game: Game) -> None:
+        check_is_unconstrained(game, self.title, self.takes_a_cap)
         if not (self.any_kind or isinstance(game, SkillGame)):
             raise InputError(
                 f"{self.title} applies only to skill games with summed weights, "
@@ -82,6 +85,8 @@ def _singletons(problem: SkillProblem, given: Array | None) -> tuple[Array, Comp
     return agents, [(agents, problem.incumbent(agents))], 0
 
 
+_MAX_AGENTS_FOR_A_TABLE = 24
+_MAX_COLUMNS = {"characteristic": 10**8, "graph": 3 * 10**6}
 PORTFOLIOS = "auto", "exact"
 BASELINES = {
     "fpta": Baseline("fpta", fpta, takes_a_cap=False),  # a cap would tie its tree's branches
@@ -100,20 +105,46 @@ def resolved_device(method: str | None, device: str) -> str:
     return str(choose_device(device)) if method == "idp" else checked_device(device)
 
 
+def as_solved(request: Request, method: "str | Algorithm") -> Request:
+    """With the size cap where that method looks for it: in the request, or in the game.
+
+    A kind's own solver takes a cap. Set partitioning is for all other constraints, and for a cap
+    that leaves few enough coalitions where the kind's own bound would be weak.
+    """
+    request, name = request.with_the_games_cap(), method.lower() if isinstance(method, str) else ""
+    game = request.game
+    if request.max_size is None and game.constraints is None:
+        return request
+    capped = game.constrained(max_size=request.max_size)
+    assert capped.constraints is not None
+    columns = most_coalitions(capped.constraints) if capped.constraints.is_only_a_cap else 0
+    is_listed = game.n > _MAX_AGENTS_FOR_A_TABLE and columns <= _MAX_COLUMNS.get(game.kind, 0)
+    by_a_cap = name in BASELINES or (name in PORTFOLIOS and not is_listed)
+    if capped.constraints.is_only_a_cap and by_a_cap:
+        return request._replace(game=game.unconstrained)
+    return request._replace(game=capped, max_size=None)
+
+
+def _of_kind(request: Request) -> Plugins:
+    return (part_for(request.game, "plugins") or game_plugins)(request)
+
+
 def plugins_for(method: "str | Algorithm", request: Request) -> Plugins:
     """Refuses a method that cannot serve the request."""
     name = method.lower() if isinstance(method, str) else ""
     if name in PORTFOLIOS:
-        of_kind = part_for(request.game, "plugins") or game_plugins
-        return of_kind(request._replace(exact=name == "exact"))
+        request = request._replace(exact=name == "exact")
+        return (
+            constrained_plugins(request, _of_kind)
+            if request.game.constraints
+            else _of_kind(request)
+        )
     if name in BASELINES:
-        plugins, takes_a_cap = BASELINES[name].plugins(request), BASELINES[name].takes_a_cap
-    else:  # only the searches need torch, which takes seconds to import
-        from csgtorch.files.algorithm_specs import read_method
-        from csgtorch.solvers.search import search_plugins
+        if request.cap < request.game.n and not BASELINES[name].takes_a_cap:
+            raise InputError(f"{name} cannot cap a coalition's size; the auto method can")
+        return BASELINES[name].plugins(request)
+    # Only the searches need torch, which takes seconds to import.
+    from csgtorch.files.algorithm_specs import read_method
+    from csgtorch.solvers.search import search_plugins
 
-        algorithm = read_method(method, [*PORTFOLIOS, *BASELINES])
-        name, plugins, takes_a_cap = algorithm.name, search_plugins(algorithm, request), False
-    if request.cap < request.game.n and not takes_a_cap:
-        raise InputError(f"{name} cannot cap a coalition's size; the auto method can")
-    return plugins
+    return search_plugins(read_method(method, [*PORTFOLIOS, *BASELINES]), request)

@@ -11,6 +11,7 @@ from csgtorch.engine.job import Job
 from csgtorch.engine.options import Options
 from csgtorch.engine.per_game import PerGame, checked_starts
 from csgtorch.engine.threads import torch_threads
+from csgtorch.solvers.constrained.plugins import ConstrainedModel
 from csgtorch.solvers.core.clock import Deadline, StepSize
 from csgtorch.solvers.core.game_model import VerbatimModel
 from csgtorch.solvers.core.incumbent import Incumbent
@@ -18,9 +19,9 @@ from csgtorch.solvers.core.portfolio import Plugins
 from csgtorch.solvers.core.request import Request
 
 
-def _model(request: Request) -> VerbatimModel:
+def _model(request: Request) -> VerbatimModel | ConstrainedModel:
     """A search's partition must beat the grand coalition and the singletons."""
-    model = VerbatimModel(request)
+    model = ConstrainedModel(request) if request.game.constraints else VerbatimModel(request)
     model.incumbent.offer(np.zeros(request.game.n, int))
     return model
 

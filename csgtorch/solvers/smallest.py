@@ -28,7 +28,7 @@ from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.engine.threads import torch_threads
 from csgtorch.errors import InputError, quoted
 from csgtorch.files.algorithm_specs import read_method
-from csgtorch.games.game import Game
+from csgtorch.games.game import Game, check_is_unconstrained
 from csgtorch.games.registry import part_for
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Smallest, Solution
@@ -91,6 +91,7 @@ def smallest(
 
 
 def _as_simple(game: Game) -> Game:
+    check_is_unconstrained(game, "smallest")
     if isinstance(game, SkillGame) and game.m == 1 and game.weights[0]:
         return ThresholdGame(game, game.weights[0])
     if not game.is_simple:

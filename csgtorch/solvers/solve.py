@@ -4,6 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, overload
 
@@ -22,7 +23,7 @@ from csgtorch.solvers.core.portfolio import Portfolio
 from csgtorch.solvers.core.request import Callback, Interrupted, Request
 from csgtorch.solvers.core.table.subset_dp import best_partition, run_dp
 from csgtorch.solvers.core.table.tabulation import tabulate
-from csgtorch.solvers.registry import plugins_for, resolved_device
+from csgtorch.solvers.registry import as_solved, plugins_for, resolved_device
 
 if TYPE_CHECKING:
     from csgtorch.algorithms.algorithm import Algorithm
@@ -51,7 +52,8 @@ def solve(  # type: ignore[misc]
 ) -> Solution | list[Solution]:
     """The best partition that can be found in the time, and an upper bound on the optimum.
 
-    It stops as soon as the two meet. On Ctrl-C it raises `Interrupted`.
+    It obeys the game's constraints, and stops as soon as the two meet. On Ctrl-C it raises
+    `Interrupted`.
 
     Args:
         game: a game; or a list of them, which gives a list of solutions, far faster for small ones.
@@ -97,8 +99,12 @@ def solutions_of(
     starts = _checked_starts(starts, games, request.max_size)
 
     def alone(number: int) -> Solution:
-        own = request._replace(game=games[number], start=starts[number])
-        return Portfolio(plugins_for(method, own), own).solve()
+        own = as_solved(request._replace(game=games[number], start=starts[number]), method)
+        try:
+            return replace(Portfolio(plugins_for(method, own), own).solve(), game=games[number])
+        except Interrupted as stopped:
+            stopped.solution = replace(stopped.solution, game=games[number])
+            raise
 
     if together:
         return solve_each(games, request, name, alone)
@@ -124,7 +130,8 @@ def solve_each(
     largest = _MAX_AGENTS_ON_A_GPU if by_idp and request.device != "cpu" else _MAX_AGENTS
     by_size, left = defaultdict(list), set(range(len(games)))
     for number, game in enumerate(games if by_idp or method in ("auto", "exact") else ()):
-        if game.n <= largest and (by_idp or game.needs.nnz << game.n <= _MAX_CELLS):
+        is_small = game.n <= largest and game.constraints is None
+        if is_small and (by_idp or game.needs.nnz << game.n <= _MAX_CELLS):
             by_size[game.n].append(number)
     with announcing_compilation("small games"):
         for game in {

@@ -47,6 +47,15 @@ def warnings(results: Results) -> Iterator[str]:
                 "the algorithms alone, sweep with --evaluations, or with --backend tensor."
             )
         yield f"Different backends: {groups}. {effect}"
+    if short := [one for one in searches if results.feasible_shares[one] < 1]:
+        shares = (
+            f"{results.feasible_shares[one]:.1%} for {results.methods[one].short_title}"
+            for one in short
+        )
+        yield (
+            f"Not every trial met a feasible partition; the feasible share is {listed(shares, 6)}. "
+            "Means and gaps cover the feasible trials. Tests rank the others below them all."
+        )
     if results.is_timed:
         yield from _timed_budgets(results, searches)
     if len(results.runs) > 1:
@@ -114,12 +123,17 @@ def notes(results: Results) -> Iterator[str]:
             f"The optimum is proven for {proven.sum():,} of {counted(games, 'game')}. For the "
             "rest, gaps are measured from the best value known, and may understate the true gap."
         )
+    if kinds := sorted({results.games[game].constraints for game in results.games_run} - {""}):
+        yield (
+            f"Constraints: {listed(kinds, 3, ' | ')}. Unless it was given a start, each search "
+            "began from feasible partitions, where a construction found any."
+        )
     if costly := sum(results.games[game].costs for game in results.games_run):
         yield (
             f"In {counted(costly, 'cost game')}, every value is a negated cost, so that a greater "
             "value is still better."
         )
-    if unbounded := int(np.isinf(results.bound[results.games_run]).sum()):
+    if unbounded := int(np.isposinf(results.bound[results.games_run]).sum()):
         yield (
             f"There is {NO_BOUND} for {counted(unbounded, 'game')}, whose table of values did not "
             "fit in the memory or the time limit."

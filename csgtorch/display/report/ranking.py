@@ -179,6 +179,7 @@ def _coverage(valued: int, games: int) -> str:
 def _ranking_table(style: Style, caption: str) -> ReportTable:
     results = style.results
     gap, success = results.mean_gap(results.games_run), results.success_rate(results.games_run)
+    has_constraints = any(game.constraints for game in results.games)
     data = pd.DataFrame(
         {
             "algorithm": results.titles,
@@ -192,6 +193,7 @@ def _ranking_table(style: Style, caption: str) -> ReportTable:
             "first_population_gap": pooled(
                 results.first_gap.at(results.games_run), results.instances[results.games_run]
             ).mean,
+            **({"feasible": results.feasible_shares} if has_constraints else {}),
         }
     ).iloc[results.ranking]
     if any(one.stop_rules or one.seconds for one in results.methods):
@@ -205,6 +207,7 @@ def _ranking_table(style: Style, caption: str) -> ReportTable:
     columns = {
         "algorithm": data["algorithm"],
         **{name: map(exact, data[name]) for name in data.columns[1:5]},
+        **({"feasible": map(percent, data["feasible"])} if has_constraints else {}),
         "start": (name or MISSING for name in data["start"]),
         "first population's gap": map(percent, data["first_population_gap"]),
         "gap": map(percent, data["gap"]),

@@ -72,7 +72,7 @@ class Comparisons:
     def __init__(self, results: Results) -> None:
         self._results = results
         self._trials, self._a12 = cache(self._trials_of), cache(self._a12_by_game)
-        ranking = [one for one in results.ranking if results.games_with_value[one]]
+        ranking = [one for one in results.ranking if results.ranked_gap.trials[:, one].any()]
         self.pairs = list(itertools.combinations(ranking[:MAX_FOR_ALL_PAIRS], 2))
         self.all_pairs = len(ranking) <= MAX_FOR_ALL_PAIRS
         if not self.all_pairs:
@@ -104,20 +104,22 @@ class Comparisons:
         self, control: int, others: Sequence[int], games: Array, untested: int
     ) -> list[Comparison]:
         """Each of `others` against the control on some games, corrected as one family."""
-        known = ~np.isnan(self._results.gap.mean[games])
+        known = ~np.isnan(self._results.ranked_gap.mean[games])
         found = [
             self._compared(one, control, games[known[:, one] & known[:, control]]) for one in others
         ]
         return list(_holm_adjusted(found, untested))
 
     def _shared_games(self, first: int, second: int) -> Array:
-        return np.flatnonzero(~np.isnan(self._results.gap.mean[:, [first, second]]).any(axis=1))
+        return np.flatnonzero(
+            ~np.isnan(self._results.ranked_gap.mean[:, [first, second]]).any(axis=1)
+        )
 
     def _compared(self, first: int, second: int, games: Array) -> Comparison:
         if not len(games):
             return Comparison(first, second, games, 0, (np.nan, np.nan), None)
         results = self._results
-        gaps = results.gap.mean[games[:, None], [first, second]]
+        gaps = results.ranked_gap.mean[games[:, None], [first, second]]
         gaps = instance_means(gaps, results.instances[games])
         outcome: RankTest | None
         if len(gaps) > 1:
@@ -151,7 +153,7 @@ class Comparisons:
         own, others = (keys >> 32) + 1j * values, np.sort((other_keys >> 32) + 1j * other_values)
         earlier_games = np.searchsorted(other_keys >> 32, keys >> 32)
         wins = (others.searchsorted(own) + others.searchsorted(own, "right")) / 2 - earlier_games
-        trials = self._results.gap.trials
+        trials = self._results.ranked_gap.trials
         pairs = (trials[:, first] * trials[:, second]).clip(1)
         return np.bincount(keys >> 32, wins, len(trials)) / pairs
 
@@ -194,12 +196,14 @@ class Comparisons:
 
     def _trials_of(self, method: int, gains: bool = False) -> tuple[Array, Array]:
         """Sorted keys, each `game << 32 | trial`, and their values or their gains."""
-        trials = self._results.trials_of(method).dropna(subset="value")
-        keys = trials["game"].to_numpy(np.int64) << 32 | trials["trial"].to_numpy()
+        trials = self._results.trials_of(method).dropna(subset="ranked_gap")
+        game = trials["game"].to_numpy(np.int64)
+        keys = game << 32 | trials["trial"].to_numpy()
         if gains:
-            gained = (trials["first_gap"] - trials["gap"]).to_numpy().round(GAP_DIGITS)
+            gained = (trials["first_gap"] - trials["gap"]).fillna(0).to_numpy().round(GAP_DIGITS)
             return keys, gained * self._results.scale[keys >> 32]
-        return keys, trials["value"].to_numpy()
+        lowest = self._results.best[game] - trials["ranked_gap"] * self._results.scale[game]
+        return keys, trials["value"].fillna(lowest).to_numpy()
 
 
 def _holm_adjusted(found: Sequence[Comparison], untested: int) -> Iterator[Comparison]:

@@ -28,16 +28,18 @@ class Friedman(NamedTuple):
 
 def friedman(results: Results) -> Friedman | None:
     """Of the methods with a value in the most games. It needs three of them, and two blocks."""
-    valued = results.games_with_value
+    valued = np.count_nonzero(results.ranked_gap.trials, axis=0)
     methods = [one for one in results.ranking if valued[one] == valued.max()]
-    games = np.flatnonzero(~np.isnan(results.gap.mean[:, methods]).any(axis=1))
+    games = np.flatnonzero(~np.isnan(results.ranked_gap.mean[:, methods]).any(axis=1))
     unit = "instance" if results.instance_count(games) > 1 else "trial"
     methods = [one for one in methods if unit == "instance" or not results.baselines[one]]
     methods = methods[:MAX_RANKED]
     if len(methods) < 3 or not len(games):
         return None
     if unit == "instance":
-        gaps = instance_means(results.gap.mean[games[:, None], methods], results.instances[games])
+        gaps = instance_means(
+            results.ranked_gap.mean[games[:, None], methods], results.instances[games]
+        )
     else:
         gaps = _gaps_by_trial(results, games, methods)
     if len(gaps) < 2:
@@ -49,7 +51,7 @@ def _gaps_by_trial(results: Results, games: Array, methods: list[int]) -> Array:
     """(trials, methods), for the trial numbers that every method has in every game."""
     trials = results.trials
     trials = trials[trials["method"].isin(methods) & trials["game"].isin(games)]
-    cells = trials.groupby(["trial", "method"])["gap"]
+    cells = trials.groupby(["trial", "method"])["ranked_gap"]
     means = cells.mean()[cells.size() == len(games)]
     return means.unstack().reindex(columns=methods).dropna().to_numpy()
 

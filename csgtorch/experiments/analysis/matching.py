@@ -32,6 +32,7 @@ class GameEntry:
     variant: str | None  # the generator's options that are not the paper's; None if unknown
     kind: str
     costs: bool = False
+    constraints: str = ""
 
     @property
     def family(self) -> str:
@@ -200,15 +201,21 @@ def _identity(entry: Mapping[str, Any]) -> str:
 
 def _game_entry(entry: Mapping[str, Any]) -> GameEntry:
     name, digest, size = entry["name"], _identity(entry), Size(entry["n"], entry["m"], entry["r"])
+    constraints = entry.get("constraints", "")
     if (provenance := stored_provenance(entry)) is None:
-        return GameEntry(name, digest, size, digest, None, entry["kind"], "costs" in entry)
+        return GameEntry(
+            name, digest, size, digest, None, entry["kind"], "costs" in entry, constraints
+        )
     generator, _, _, density, threshold = provenance
     options = [f"{generator} game"] * (generator != "skill")
     options += [f"density {density}"] * (density != DEFAULT_DENSITY)
     options += [f"threshold {threshold}"] * (threshold is not None)
+    options += [constraints] * bool(constraints)
     # A game with no file is valued by Python code, which may differ from game to game.
     variant = None if entry["file"] is None else ", ".join(options)
-    return GameEntry(name, digest, size, provenance.streams, variant, entry["kind"])
+    return GameEntry(
+        name, digest, size, provenance.streams, variant, entry["kind"], False, constraints
+    )
 
 
 def _disambiguated(names: Sequence[str], folders: Sequence[str]) -> list[str]:

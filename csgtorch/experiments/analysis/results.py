@@ -77,6 +77,17 @@ class Results:
         self.timeouts = np.nan_to_num(self._aggregate("timeout", "sum")).astype(int)
         self.max_value = self._aggregate("value", "max")
         self.gap, self.success = self._sample_means("gap"), self._sample_means("success")
+        is_infeasible = trials["value"].isna() & ~trials["timeout"]
+        worst = trials.groupby("game")["gap"].transform("max").clip(lower=0) + 1
+        trials["feasible"], trials["ranked_gap"] = (
+            ~is_infeasible,
+            trials["gap"].mask(is_infeasible, worst),
+        )
+        # For ranks and tests, a trial that met no feasible partition is below all that did.
+        self.ranked_gap = self._sample_means("ranked_gap") if is_infeasible.any() else self.gap
+        self.feasible_shares = (
+            trials.groupby("method")["feasible"].mean().reindex(range(len(self.methods))).to_numpy()
+        )
         # The error comes from the gaps, whose squares cannot overflow.
         error = self.gap.sem * self.scale[:, None]
         self.value = SampleMeans(self._aggregate("value", "mean"), error, self.gap.trials)
@@ -159,7 +170,9 @@ class Results:
         if not len(self.games_run):
             return []
         gaps = np.nan_to_num(self.mean_gap(self.games_run).mean, nan=np.inf)
-        order = np.lexsort((gaps, self.games_with_value < self.games_with_value.max()))
+        order = np.lexsort(
+            (gaps, -self.feasible_shares, self.games_with_value < self.games_with_value.max())
+        )
         return order[self.run_counts.sum(axis=0)[order] > 0].tolist()
 
     @cached_property

@@ -98,7 +98,7 @@ class TrialIndex:
         best = {game: reference.value for game, reference in references.items()}
         for (game, _), stats in self.stats.items():
             if stats.count:
-                best[game] = max(stats.best, best.get(game, stats.best))
+                best[game] = float(np.fmax(stats.best, best.get(game, stats.best)))
         return [
             self.stats[game, label].row(game, label, bounds.get(game), best.get(game, math.nan))
             for game, label in pairs

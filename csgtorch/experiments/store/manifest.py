@@ -194,6 +194,7 @@ def _game_entry(game: Game, start: Any) -> dict[str, Any]:
     entry = {"name": game.name, "kind": game.kind, "instance": game.instance, **game.size._asdict()}
     entry |= {"digest": game.digest, "origin": provenance and provenance._asdict()}
     entry |= {"sample": sample_hash(game)} if game.calls_user_code else {}
+    entry |= {"constraints": str(game.constraints)} if game.constraints else {}
     entry |= {"costs": True} if game.costs else {}
     entry |= {} if start is None else {"start": game.hash_of(start)}
     return entry | {"file": None} if why_no_file(game) else entry

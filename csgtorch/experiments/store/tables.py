@@ -42,12 +42,14 @@ def gathered(texts: Sequence[str], index: NDArray[Any]) -> Column:
     encoded = [text.encode() for text in texts]
     width = -(-max(map(len, encoded)) // _WORD) * _WORD
     table = np.frombuffer(b"".join(text.ljust(width, _PADDING) for text in encoded), f"V{width}")
-    return table.take(index).view(np.uint8).reshape(len(index), -1)
+    return table.take(index).view(np.uint8).reshape(len(index), width * math.prod(index.shape[1:]))
 
 
 def formatted(numbers: NDArray[Any], text_of: Callable[[Any], str]) -> Column:
     """Each distinct number is formatted once."""
     distinct, index = np.unique(numbers, return_inverse=True)
+    if not len(numbers):  # no trial of the batch met a feasible partition
+        return np.zeros((0, 0), np.uint8)
     return gathered(list(map(text_of, distinct.tolist())), index)
 
 
@@ -101,7 +103,7 @@ class Reference(NamedTuple):
         """The better value and bound of the two. A longer solve is not always a better one."""
         if earlier is None or self.optimal:
             return self
-        better = max(self, earlier, key=lambda one: one.value)
+        better = max(self, earlier, key=lambda one: (bool(one.partition), one.value))
         bound = min(self.bound, earlier.bound)
         return self._replace(value=better.value, partition=better.partition, bound=bound)
 
@@ -138,7 +140,7 @@ def batch_rows(result: BatchResult, games: Mapping[str, Game]) -> Rows:
     trials = joined(
         gathered(starts, part_of_trial),
         trial_cells,
-        formatted(result.values, lambda value: f",done,{plain_number(value)},"),
+        formatted(result.values, _outcome_cells),
         formatted(result.evaluations, lambda count: f"{count},{seconds},"),
         _partition_column(result.partitions, np.array(sizes)[part_of_trial]),
     )
@@ -150,6 +152,10 @@ def batch_rows(result: BatchResult, games: Mapping[str, Game]) -> Rows:
         formatted(values, lambda value: f"{plain_number(value)}\n"),
     )
     return Rows(trials, traces, entries)
+
+
+def _outcome_cells(value: float) -> str:
+    return ",infeasible,," if math.isnan(value) else f",done,{plain_number(value)},"
 
 
 def _partition_column(partitions: NDArray[Any], n: NDArray[Any]) -> Column:

@@ -212,7 +212,9 @@ def _holds_bits(table: SheetTable, column: Column) -> bool:
 
 def _holds_numbers(column: Column) -> bool:
     texts = list(islice(column.counts, 50))
-    return 2 * sum(number_in(text) is not None for text in texts) > len(texts)
+    return 2 * sum(
+        bool(number_in(text)) or text.lower().lstrip("-") == "inf" for text in texts
+    ) > len(texts)
 
 
 def _is_headed_as_coalitions(column: Column) -> bool:

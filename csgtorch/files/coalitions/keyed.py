@@ -14,7 +14,16 @@ from csgtorch.games.names import as_name, distinct_names
 
 _AGENTS = "agents", "players", "n", "n_players", "n_agents", "num_players"
 _MAX_KEYS = 100
-_OF_OTHER_FILES = {"tasks", "weights", "skills", "quota", "edges", "recipe", "format_version"}
+_OF_OTHER_FILES = {
+    "tasks",
+    "weights",
+    "skills",
+    "quota",
+    "edges",
+    "recipe",
+    "listed",
+    "format_version",
+}
 
 
 class Keyed(NamedTuple):
@@ -22,6 +31,7 @@ class Keyed(NamedTuple):
     name: str | None = None
     declared: Declared = None
     options: Mapping[str, Any] = {}  # the reading options that the content itself states
+    constraints: Any = None
 
 
 def is_series(given: object) -> bool:
@@ -46,7 +56,9 @@ def keyed_in(content: Any, source: str, kind: str | None) -> Keyed | None:
         return None
     if content.get("kind", "characteristic") != "characteristic":
         return None
-    parts = {key: part for key, part in content.items() if key not in (*_AGENTS, "origin")}
+    parts = {
+        key: part for key, part in content.items() if key not in (*_AGENTS, "origin", "constraints")
+    }
     members = parts.get("coalitions")
     sheets = [sheet for key in parts if (sheet := _sheet_in(parts[key], str(key), source))]
     for key, part in parts.items() if isinstance(members, list) else ():
@@ -64,7 +76,7 @@ def keyed_in(content: Any, source: str, kind: str | None) -> Keyed | None:
     options = {key: content[key] for key in ("order", "missing") if key in content}
     options |= {"costs": content["costs"]} if isinstance(content.get("costs"), bool) else {}
     name = content.get("name") and as_name("name", as_written(content["name"]))
-    return Keyed(sheets[0], name, _declared(content), options)
+    return Keyed(sheets[0], name, _declared(content), options, content.get("constraints"))
 
 
 def _sheet_in(part: Any, heading: str, source: str) -> Sheet | None:

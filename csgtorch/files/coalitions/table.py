@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,13 @@ from csgtorch.files.sheets.layouts.names import merged_spellings
 from csgtorch.files.sheets.options import TableOptions
 from csgtorch.files.sheets.sheet import Sheet, gc_paused
 from csgtorch.games.characteristic.game import CharacteristicGame
-from csgtorch.games.characteristic.listing import Listing, places_among
-from csgtorch.games.names import numbered
+from csgtorch.games.characteristic.listing import Listing
+from csgtorch.games.names import numbered, places_among
 from csgtorch.runtime.wording import counted, listed
 
+_INFINITE = {
+    sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
+}
 Declared = Sequence[str] | int | None  # the agents or their number, where a file states them
 
 
@@ -61,7 +65,15 @@ def game_of_coalitions(
         raise table.any_of(candidates, "values", "weight_column")
     [column], measure = candidates, measure_named(candidates[0].heading)
     costs = measure == "cost" if options.costs is None else options.costs
-    numbers = read_numbers(table, column, negative=True)
+    infinite = {
+        text: _INFINITE[text.lower()] for text in column.counts if text.lower() in _INFINITE
+    }
+    finite = (
+        replace(column, cells=["" if x in infinite else x for x in column.cells])
+        if infinite
+        else column
+    )
+    numbers = read_numbers(table, finite, negative=True) | infinite
     if not columns:
         return _game_of_column(table, column, numbers, name, costs, declared)
     agents, matrix = _named(table, read_members(table, columns), declared)
@@ -99,7 +111,7 @@ def _is_split_at_decimal_commas(table: SheetTable) -> bool:
 
 def _ends_with_total(values: list[float], options: TableOptions) -> bool:
     """An unlabelled total would pass for the empty coalition's value."""
-    return options.last_row != "read" and math.isclose(math.fsum(values[:-1]), values[-1])
+    return options.last_row != "read" and math.isclose(sum(values[:-1]), values[-1])
 
 
 def _named(table: SheetTable, members: Members, declared: Declared) -> Members:

@@ -83,6 +83,10 @@ def game_of_array(values: Any, name: str | None, options: ReadingOptions) -> Cha
 def save_npy(game: CharacteristicGame, path: Path) -> None:
     if game.costs:
         raise InputError(f"a .npy file cannot say that {quoted(game.name)} has costs; save JSON")
+    if game.unconstrained is not game:
+        raise InputError(
+            f"a .npy file cannot hold the constraints of {quoted(game.name)}; save JSON"
+        )
     values = game.exact_table()
     with path.open("wb") as file:
         np.save(file, values)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.files.file_text import error_context, read_file
+from csgtorch.files.json_text import parsed_json
 from csgtorch.files.output import unguarded
 from csgtorch.files.results import tables
 from csgtorch.files.sheets.detection.numbers import number_in
@@ -26,7 +27,7 @@ _SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".h
 _NO_TEAM = ("-", "–", "n/a", "nan", "none", "free", "spare")
 _SUMMARY_FIELDS = (
     *(tables.VALUE, tables.BOUND, tables.OPTIMAL),
-    *(tables.MAX_SIZE, tables.SIZE_COLUMN, tables.CODE),
+    *(tables.MAX_SIZE, tables.SIZE_COLUMN, tables.CODE, tables.CONSTRAINTS),
 )
 _HEADINGS = {
     spelling_key(spelling): heading
@@ -166,6 +167,7 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], summary: dict[str
         size_column=summary.get(tables.SIZE_COLUMN),
         code=summary.get(tables.CODE),
         from_sheet=True,
+        constraints=parsed_json(summary.get(tables.CONSTRAINTS) or "null"),
     )
 
 

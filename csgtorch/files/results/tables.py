@@ -1,5 +1,6 @@
 """A result as plain tables, which every format for people is written from."""
 
+import json
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,6 +15,7 @@ Cell = str | float | None
 TEAM, TASK, AGENT, TEAM_VALUE = "Team", "Task", "Agent", "Team value"
 VALUE, BOUND, OPTIMAL = "Total value", "Bound", "Proven optimal"
 MAX_SIZE, SIZE_COLUMN, CODE = "Max size", "Size column", "Check code"
+CONSTRAINTS = "Constraints"
 IN_COSTS = {TEAM_VALUE: "Team cost", VALUE: "Total cost", "Value": "Cost"}
 
 _MAX_LIST_LENGTH = 32_000  # Excel's cells hold 32,767 characters
@@ -52,10 +54,18 @@ def result_document(solution: Solution, size_column: str | None = None) -> Resul
         MAX_SIZE: solution.max_size,
         SIZE_COLUMN: size_column,
         CODE: check_code(solution),
+        CONSTRAINTS: _constraints_cell(solution),
     }
     stated: dict[str, Cell] = {name: cell for name, cell in summary.items() if cell is not None}
     others = [table for table in tables[1:] if table.rows]
     return ResultDocument(f"{kind} for {solution.game.name}", stated, tables[0], others)
+
+
+def _constraints_cell(solution: Solution) -> str | None:
+    """As JSON, so that `check` needs no flags. It is left out if it is too long for a cell."""
+    given = solution.game.constraints and solution.game.constraints.as_given()
+    text = json.dumps(given, ensure_ascii=False)
+    return text if given and excel_length(text) <= _MAX_LIST_LENGTH else None
 
 
 def _heading(solution: Solution, for_values: str) -> str:

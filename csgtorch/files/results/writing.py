@@ -8,6 +8,7 @@ from pathlib import Path
 from csgtorch.errors import quoted
 from csgtorch.files.output import guarded, replacing
 from csgtorch.files.results.tables import (
+    CONSTRAINTS,
     Cell,
     ResultDocument,
     ResultTable,
@@ -56,8 +57,12 @@ def _write_csv(result: ResultDocument, path: Path) -> None:
     with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow([*result.people.headings, *result.summary])
-        for row in result.people.rows:
-            cells = [*row, *result.summary.values()]
+        for number, row in enumerate(result.people.rows):
+            # The constraints can be long, so only the first rows repeat them.
+            summary = result.summary | (
+                {CONSTRAINTS: None} if number > 9 and CONSTRAINTS in result.summary else {}
+            )
+            cells = [*row, *summary.values()]
             writer.writerow(guarded(cell) if isinstance(cell, str) else cell for cell in cells)
 
 

@@ -14,7 +14,7 @@ CHOICES = {
     "kind": ("skill", "threshold", "voting", "graph", "flow", "characteristic"),
     "decimal": ("point", "comma"),
     "order": ("size", "mask"),
-    "missing": ("zero",),
+    "missing": ("forbidden", "zero"),
     **dict.fromkeys(("last_row", "task_last_row"), ("read", "skip")),
 }
 # A value of these is for both tables, or for one if it starts with `agents:` or `tasks:`.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from csgtorch.errors import InputError, quoted
+from csgtorch.games.characteristic.listing import listing_of_table
 from csgtorch.games.characteristic.scaling import (
     MAX_MAGNITUDE,
     MAX_TOTAL,
@@ -15,7 +16,12 @@ from csgtorch.games.characteristic.scaling import (
     flat_array,
     relative_noise,
 )
-from csgtorch.games.characteristic.sources import Source, UnroundedSource, table_source
+from csgtorch.games.characteristic.sources import (
+    ListedSource,
+    Source,
+    UnroundedSource,
+    table_source,
+)
 from csgtorch.games.subsets import bits_of
 from csgtorch.games.user_functions import (
     FLOAT32_SLACK,
@@ -104,20 +110,61 @@ class FunctionSource(UnroundedSource):
         samples = _called(self.function, random_rows(max_sampled_rows(self.n), self.n))
         return np.concatenate([samples, self._singletons])
 
-    def _in_blocks(self, members: sparse.csr_array) -> NDArray[Any]:
-        step = _CELLS_AT_ONCE // self.n + 1
+    def _in_blocks(self, members: sparse.csr_array, function: Any = None) -> NDArray[Any]:
+        step, function = _CELLS_AT_ONCE // self.n + 1, function or self.function
         blocks = (members[at : at + step].toarray() for at in range(0, members.shape[0], step))
-        return np.concatenate([np.zeros(0, bool), *(_called(self.function, one) for one in blocks)])
+        return np.concatenate([np.zeros(0, bool), *(_called(function, one) for one in blocks)])
 
 
-def function_source(n: int, function: TensorFunction, costs: bool) -> Source:
-    """Checks the function, and tables it at once if the agents are few and that is quick."""
+class ForbiddingSource(FunctionSource):
+    """A function that gives −inf for the coalitions that cannot form."""
+
+    forbids, tabled = True, None
+
+    def __init__(self, n: int, function: TensorFunction) -> None:
+        super().__init__(n, partial(_without_infinities, function))
+        self._is_forbidden = partial(_is_forbidden, function)
+
+    def forbidden(self, members: sparse.csr_array) -> NDArray[np.bool_]:
+        return self._in_blocks(members, self._is_forbidden) & (np.diff(members.indptr) > 0)
+
+    def content(self) -> tuple[object, int]:
+        samples, denominator = super().content()
+        rows = sparse.csr_array(random_rows(max_sampled_rows(self.n), self.n))
+        return np.append(np.asarray(samples, np.int64), self.forbidden(rows)), denominator
+
+
+class _Forbidden(InputError):
+    """The function gave −inf."""
+
+
+def function_source(n: int, function: TensorFunction, costs: bool, forbids: bool) -> Source:
+    """Checks the function, and tables it at once if the agents are few and that is quick.
+
+    Without `forbids`, it is first taken to allow every coalition.
+    """
     function = partial(_negated, function) if costs else function
-    at_once, seconds_each = measured_batch(partial(_called, function), n)
-    check_function(partial(_called, function), n, at_once, "the empty coalition")
-    if n > MAX_TABLED_AGENTS or 2**n * seconds_each > _MAX_SECONDS_TO_TABLE_AT_ONCE:
-        return FunctionSource(n, function)
-    return table_source(_table(n, function))
+    finite = partial(_without_infinities, function) if forbids else function
+    try:
+        at_once, seconds_each = measured_batch(partial(_called, finite), n)
+        check_function(partial(_called, finite), n, at_once, "the empty coalition")
+        if n > MAX_TABLED_AGENTS or 2**n * seconds_each > _MAX_SECONDS_TO_TABLE_AT_ONCE:
+            return (ForbiddingSource if forbids else FunctionSource)(n, function)
+        table = _table(n, finite)
+    except _Forbidden:
+        return function_source(n, function, costs=False, forbids=True)
+    if forbids:
+        return ListedSource(listing_of_table(table, ~_table(n, partial(_is_forbidden, function))))
+    return table_source(table)
+
+
+def _is_forbidden(function: TensorFunction, members: Any) -> Any:
+    return checked_call(function, members) == -np.inf
+
+
+def _without_infinities(function: TensorFunction, members: Any) -> Any:
+    values = checked_call(function, members)
+    return values.masked_fill(values == -np.inf, 0)
 
 
 def _table(n: int, function: TensorFunction) -> NDArray[Any]:
@@ -139,6 +186,10 @@ def _called(function: TensorFunction, members: NDArray[np.bool_]) -> NDArray[Any
     if not (allowed := np.abs(values.astype(np.float64)) <= MAX_MAGNITUDE).all():
         agents = np.flatnonzero(members[allowed.argmin()]).tolist()
         who = f"the agents numbered {quoted(agents)}" if agents else "the empty coalition"
+        if values[~allowed][0] == -np.inf:
+            raise _Forbidden(
+                f'the function forbids {who}; to allow for that, give missing="forbidden"'
+            )
         raise InputError(
             f"the function gives {values[~allowed][0]} for {who}; it must be finite, and at most "
             f"{MAX_MAGNITUDE:g} in magnitude"

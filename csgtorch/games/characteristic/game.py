@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from csgtorch.errors import InputError, checked_integer, quoted
+from csgtorch.errors import InputError, checked_integer, quoted, unknown
 from csgtorch.games.characteristic.distributions import Recipe
 from csgtorch.games.characteristic.function_source import (
     MAX_TABLED_AGENTS,
@@ -19,22 +19,32 @@ from csgtorch.games.characteristic.function_source import (
     function_source,
 )
 from csgtorch.games.characteristic.listing import (
+    MISSING,
     Listing,
+    checked_listing,
     is_keyed,
     listing_of_mapping,
+    listing_of_table,
     table_of_listing,
 )
 from csgtorch.games.characteristic.orders import in_mask_order
-from csgtorch.games.characteristic.scaling import agents_in, largest_by_size, numerators_of
+from csgtorch.games.characteristic.scaling import (
+    agents_in,
+    flat_array,
+    largest_by_size,
+    numerators_of,
+)
 from csgtorch.games.characteristic.sources import (
+    ListedSource,
     RecipeSource,
     Source,
     UnroundedSource,
     table_source,
 )
+from csgtorch.games.constraints.constraints import Constraints
 from csgtorch.games.game import Game
 from csgtorch.games.names import as_name, distinct_names, is_listing, numbered
-from csgtorch.games.subsets import check_table_fits
+from csgtorch.games.subsets import bits_of, check_table_fits
 
 MAX_AGENTS = 10_000
 _MASKS_AT_ONCE = 2**16
@@ -53,7 +63,8 @@ class CharacteristicGame(Game):
         name: the game's name in results. The default is made from its content.
         order: "size" for a list that runs 1, 2, 3, 12, 13, 23, 123, or "mask". A list that leaves
             out the empty coalition needs one of them.
-        missing: "zero" gives the value 0 to the coalitions that a dict lacks.
+        missing: "zero" gives the value 0 to the coalitions that a dict lacks, and "forbidden" lets
+            only the others form. A value of −inf, or a cost of inf, forbids a coalition too.
         costs: whether the numbers are costs. A coalition's value is then minus its cost, and
             solutions and payoffs are stated in costs.
     """
@@ -81,7 +92,10 @@ class CharacteristicGame(Game):
         if not isinstance(costs, bool | np.bool_):
             raise InputError(f"costs must be True or False, not {quoted(costs)}")
         self.costs = bool(costs)
+        if missing not in (None, *MISSING):
+            raise unknown("--missing", missing, MISSING)
         self.source = self._source_of(values, order, missing)
+        self.constraints = Constraints(self.agents, forbids=True) if self.source.forbids else None
 
     def _source_of(self, values: Any, order: str | None, missing: str | None) -> Source:
         if isinstance(values, Recipe):
@@ -89,19 +103,39 @@ class CharacteristicGame(Game):
                 raise InputError("a standard distribution draws values, so it takes no --costs")
             return RecipeSource(self.n, values)
         if callable(values):
-            return function_source(self.n, values, self.costs)
+            return function_source(self.n, values, self.costs, missing == "forbidden")
+        never = np.inf if self.costs else -np.inf
         if is_keyed(values):
             values = listing_of_mapping(values, self.agents)
         if isinstance(values, Listing):
-            values, order = table_of_listing(values, self.agents, missing, self.costs), "mask"
-        table = in_mask_order(values, order)
+            members, given = listing = checked_listing(values, self.agents, self.costs)
+            if missing == "forbidden":
+                return ListedSource(
+                    Listing(members[given != never], self._negated(given[given != never]))
+                )
+            values, order = table_of_listing(listing, self.agents, missing, self.costs), "mask"
+        given = flat_array(values)
+        forbids = (
+            given.dtype.kind == "f"
+            and (given.max(initial=0) if self.costs else given.min(initial=0)) == never
+        )
+        table = in_mask_order(np.where(given == never, 0, given) if forbids else given, order)
         if (held := agents_in(table)) != self.n:
             raise InputError(
                 f"the table has 2^{held} values, which is for {held} agents, not {self.n}"
             )
-        if self.costs:
-            table = 0 - (table if table.dtype.kind == "f" else table.astype(np.int64))
-        return table_source(table)
+        if forbids:
+            is_forbidden = in_mask_order(
+                (given == never) & (np.arange(len(given)) + len(given) % 2 > 0), order or "mask"
+            )
+            return ListedSource(listing_of_table(self._negated(table), ~is_forbidden))
+        return table_source(self._negated(table))
+
+    def _negated(self, given: NDArray[Any]) -> NDArray[Any]:
+        """Values, from what may be costs."""
+        return self.stated(
+            given.astype(np.int64) if self.costs and given.dtype.kind != "f" else given
+        )
 
     @cached_property
     def name(self) -> str:
@@ -154,19 +188,36 @@ class CharacteristicGame(Game):
     def coalition_values(self, members: sparse.csr_array) -> NDArray[Any]:
         return self.source.values(members)
 
+    def forbidden(self, members: sparse.csr_array) -> NDArray[np.bool_]:
+        return self.source.forbidden(members)
+
+    @property
+    def listed_coalitions(self) -> sparse.csr_array | None:
+        """(coalitions, n): those that can form, if the game lists them."""
+        return self.source.members if isinstance(self.source, ListedSource) else None
+
     def table_from(self, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
         return self.source.table_from(make)
 
     def table(self) -> NDArray[np.float64]:
-        """(2^n,): every coalition's value, by bit mask. One too large for memory is refused."""
+        """(2^n,): every coalition's value, by bit mask, and −inf for one that is forbidden.
+
+        One too large for memory is refused.
+        """
         check_table_fits(self.n)
         source, stored = self.source, self.stored_table
+        if isinstance(source, ListedSource):
+            table = np.append(0, np.full(2**self.n - 1, -np.inf))
+            table[source.members @ (1 << np.arange(self.n))] = source.listed_numbers
+            return table
         if stored is not None:
             return stored / (1.0 if source.table is None else float(self.denominator))
         values, block = np.empty(2**self.n), np.empty(min(2**self.n, _MASKS_AT_ONCE), np.int64)
         for first in range(0, len(values), len(block)):
             if isinstance(source, FunctionSource):
                 values[first : first + len(block)] = source.numbers_of_masks(first, len(block))
+                masks = np.arange(first, first + len(block) * source.forbids)
+                values[masks[source.forbidden(sparse.csr_array(bits_of(masks, self.n)))]] = -np.inf
             elif isinstance(source, RecipeSource):
                 source.fill(block, first)
                 values[first : first + len(block)] = block / float(self.denominator)

@@ -1,6 +1,5 @@
 """Coalitions that are listed by their members, each with its value."""
 
-import numbers
 from collections.abc import Sequence
 from itertools import chain
 from typing import Any, NamedTuple
@@ -9,13 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from csgtorch.errors import InputError, notices, quoted, unknown
-from csgtorch.games.characteristic.scaling import MAX_MAGNITUDE, flat_array, less_the_first
-from csgtorch.games.names import is_listing
-from csgtorch.games.subsets import TableTooLarge, check_table_fits
+from csgtorch.errors import InputError, notices, quoted
+from csgtorch.games.characteristic.scaling import (
+    MAX_MAGNITUDE,
+    agents_in,
+    flat_array,
+    less_the_first,
+)
+from csgtorch.games.names import is_listing, places_among
+from csgtorch.games.subsets import TableTooLarge, bits_of, check_table_fits
 from csgtorch.runtime.wording import counted, listed
 
-MISSING = ("zero",)
+MISSING = "forbidden", "zero"
+_MAX_AGENTS_FOR_ZEROS = 27  # in advice; a larger table takes gigabytes
 
 
 class Listing(NamedTuple):
@@ -49,74 +54,79 @@ def listing_of_mapping(given: Any, agents: Sequence[str]) -> Listing:
     return Listing(members, [value for _, value in pairs])
 
 
-def places_among(members: Sequence[Any], agents: Sequence[str]) -> list[int]:
-    """Their positions. Integers that are no names count from 0, or from 1 if they reach n."""
-    places = {name: at for at, name in enumerate(agents)}
-    texts = [str(int(member) if _is_integer(member) else member) for member in members]
-    if not places.keys() >= set(texts) and all(map(_is_integer, members)):
-        first = int(len(agents) in members and 0 not in members)
-        places = {str(at + first): at for at in range(len(agents))}
-    for text in texts:
-        if text not in places:
-            raise unknown("agent", text, places)
-    return [places[text] for text in texts]
+def checked_listing(listing: Listing, agents: Sequence[str], costs: bool) -> Listing:
+    """Each coalition once, less the empty one's value. A forbidden one keeps its infinity."""
+    members, values, noun = (
+        listing.members,
+        flat_array(listing.values),
+        "cost" if costs else "value",
+    )
+    is_forbidden = values == (np.inf if costs else -np.inf)
+    for at in np.flatnonzero(~(is_forbidden | (np.abs(values.astype(float)) <= MAX_MAGNITUDE)))[:1]:
+        raise InputError(
+            f"the {noun} of {_named(members[[at]].indices, agents)} is {values[at]}; it must be "
+            f"finite, and at most {MAX_MAGNITUDE:g} in magnitude"
+        )
+    _, firsts, copies = np.unique(hashes_of(members), return_index=True, return_inverse=True)
+    for at in np.flatnonzero(values != values[firsts][copies])[:1]:
+        raise BadListing(
+            f"{_named(members[[at]].indices, agents)} is listed with the {noun}s "
+            f"{values[firsts[copies[at]]]} and {values[at]}; keep one of them"
+        )
+    is_empty = np.diff(members.indptr) == 0
+    if len(empty := values[is_empty & ~is_forbidden][:1]) and empty[0]:
+        notices.warning("The empty coalition's %s, %s, is taken off every other.", noun, empty[0])
+        less = less_the_first(np.append(empty, np.where(is_forbidden, 0, values)))[1:]
+        values = np.where(is_forbidden, values, less) if is_forbidden.any() else less
+    kept = np.sort(firsts[~is_empty[firsts]])
+    return Listing(members[kept], values[kept])
 
 
 def table_of_listing(
     listing: Listing, agents: Sequence[str], missing: str | None, costs: bool
 ) -> NDArray[Any]:
-    """(2^n,): the values by bit mask, less that of the empty coalition."""
-    if missing not in (None, *MISSING):
-        raise unknown("--missing", missing, MISSING)
-    n, values, noun = len(agents), flat_array(listing.values), "cost" if costs else "value"
+    """(2^n,): a checked listing's values by bit mask."""
+    n = len(agents)
+    if missing is None and listing.members.shape[0] < 2**n - 1:
+        raise _incomplete(listing.members, agents, costs)
     try:
         check_table_fits(n)
     except TableTooLarge as refusal:
         raise TableTooLarge(f"the coalitions have {n:,} agents; {refusal}") from None
-    masks = listing.members @ (1 << np.arange(n))
-    by_mask = np.argsort(masks, kind="stable")
-    masks, values = masks[by_mask], values[by_mask]
-    for at in np.flatnonzero(~(np.abs(values.astype(float)) <= MAX_MAGNITUDE))[:1]:
-        raise InputError(
-            f"the {noun} of {_named(masks[at], agents)} is {values[at]}; it must be finite, and at "
-            f"most {MAX_MAGNITUDE:g} in magnitude"
-        )
-    for at in np.flatnonzero((masks[1:] == masks[:-1]) & (values[1:] != values[:-1]))[:1]:
-        raise BadListing(
-            f"{_named(masks[at], agents)} is listed with the {noun}s {values[at]} and "
-            f"{values[at + 1]}; keep one of them"
-        )
-    if missing is None:
-        _check_is_complete(np.unique(np.append(0, masks)), agents, costs)
-    if len(masks) and masks[0] == 0 and values[0]:
-        notices.warning("The empty coalition's %s, %s, is taken off every other.", noun, values[0])
-        values = less_the_first(values)
-    table = np.zeros(2**n, values.dtype)
-    table[masks] = values
+    table = np.zeros(2**n, listing.values.dtype)
+    table[listing.members @ (1 << np.arange(n))] = listing.values
     return table
 
 
-def _check_is_complete(masks: NDArray[np.int64], agents: Sequence[str], costs: bool) -> None:
-    """`masks` is sorted and distinct."""
-    if not (count := 2 ** len(agents) - len(masks)):
-        return
-    first = np.append(masks != np.arange(len(masks)), True).argmax()
-    others = f" and {count - 1:,} more" * (count > 1)
-    remedy = "give --missing zero if whatever is not listed is worth 0"
-    if costs:
-        remedy = "add their costs, since --missing zero would make them cost nothing"
-    raise BadListing(
-        f"the table of {counted(len(agents), 'agent')} lacks {_named(first, agents)}{others}; "
-        f"{remedy}"
-    )
+def listing_of_table(table: NDArray[Any], is_allowed: NDArray[np.bool_]) -> Listing:
+    """The coalitions that a (2^n,) table allows."""
+    masks, n = np.flatnonzero(is_allowed[1:]) + 1, agents_in(table)
+    check_table_fits((len(masks) * n).bit_length())
+    blocks = np.array_split(masks, len(masks) // 2**16 + 1)
+    members = sparse.vstack([sparse.csr_array(bits_of(some, n)) for some in blocks], "csr")
+    return Listing(members, table[masks])
 
 
-def _named(mask: Any, agents: Sequence[str]) -> str:
-    members = [quoted(agent) for at, agent in enumerate(agents) if int(mask) >> at & 1]
-    return f"the coalition {{{listed(members)}}}" if members else "the empty coalition"
+def hashes_of(members: sparse.csr_array) -> NDArray[np.bytes_]:
+    """128 bits for each row: two sums of its members' random keys."""
+    keys = np.random.PCG64(0).random_raw((members.shape[1], 2)).view(np.int64)
+    return np.ascontiguousarray(members @ keys).view("S16").ravel()
 
 
-def _is_integer(member: object) -> bool:
-    return isinstance(member, numbers.Integral) or (
-        isinstance(member, float) and member.is_integer()
-    )
+def _incomplete(members: sparse.csr_array, agents: Sequence[str], costs: bool) -> BadListing:
+    n, first = len(agents), min(len(agents), 60)
+    among_the_first = members[np.diff(members[:, first:].indptr) == 0][:, :first]
+    masks = np.unique(np.append(0, among_the_first @ (1 << np.arange(first))))
+    lacking = bits_of(np.append(masks != np.arange(len(masks)), True).argmax(keepdims=True), first)
+    count = 2**n - 1 - members.shape[0]
+    others = f" and {count - 1:,} more" * (count > 1) if n <= first else " and many more"
+    remedy = "give --missing forbidden if whatever is not listed cannot form"
+    if not costs and n <= _MAX_AGENTS_FOR_ZEROS:
+        remedy += ", or --missing zero if it is worth 0"
+    coalition = _named(np.flatnonzero(lacking), agents)
+    return BadListing(f"the table of {counted(n, 'agent')} lacks {coalition}{others}; {remedy}")
+
+
+def _named(members: NDArray[Any], agents: Sequence[str]) -> str:
+    names = [quoted(agents[at]) for at in sorted(members)]
+    return f"the coalition {{{listed(names)}}}" if names else "the empty coalition"

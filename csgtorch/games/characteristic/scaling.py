@@ -69,6 +69,16 @@ def scaled_table(values: NDArray[Any]) -> tuple[NDArray[np.int64], int] | None:
     return table, finest
 
 
+def exact_integers(values: NDArray[Any], n: int) -> tuple[NDArray[Any], int]:
+    """Some coalitions' values as numerators and their denominator, with no digit lost."""
+    span = n * float(np.abs(values.astype(np.float64)).max(initial=0))
+    if span < MAX_TOTAL and values.dtype.kind != "f":
+        return values.astype(np.int64), 1
+    if span < EXACT_IN_FLOAT64 and (denominator := _decimal_denominator(values, span)):
+        return _times(values, denominator), denominator
+    return numerators_of(values), 2**UNROUNDED_BITS
+
+
 def finest_denominator(span: float) -> int:
     """The largest power of two that keeps totals of up to `span` within the limit."""
     return 2 ** min(MAX_TOTAL.bit_length() - 1 - math.frexp(span)[1], 1000)

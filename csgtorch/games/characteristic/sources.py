@@ -1,4 +1,4 @@
-"""Where a characteristic game's values come from: a table or a recipe."""
+"""Where a characteristic game's values come from: a table, a list or a recipe."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from csgtorch.games.characteristic.distributions import DENOMINATOR, Recipe, RecipeArrays
+from csgtorch.games.characteristic.listing import Listing, hashes_of
 from csgtorch.games.characteristic.scaling import (
     UNROUNDED_BITS,
+    exact_integers,
     numerators_of,
     relative_noise,
     scaled_table,
@@ -33,6 +35,10 @@ class Source(ABC):
     table: Integers | None = None
     noise = 0.0  # how far rounding can have moved the values, as a share of the largest
     relative_search_error = 0.0
+    forbids = False  # whether `forbidden` can be true. The value of such a coalition is 0.
+
+    def forbidden(self, members: sparse.csr_array) -> NDArray[np.bool_]:
+        return np.zeros(members.shape[0], bool)
 
     @abstractmethod
     def values(self, members: sparse.csr_array) -> NDArray[Any]:
@@ -94,6 +100,38 @@ class UnroundedSource(Source):
     def content(self) -> tuple[object, int]:
         assert self.numbers is not None
         return self.numbers.view(np.int64), 0
+
+
+class ListedSource(Source):
+    """Only the listed coalitions can form. They are kept in the order of their hashes."""
+
+    forbids, relative_search_error = True, UnroundedSource.relative_search_error
+
+    def __init__(self, listing: Listing) -> None:
+        order = np.argsort(hashes := hashes_of(listing.members))
+        self.members, self.hashes = listing.members[order], hashes[order]
+        self.listed_numbers = listing.values[order]
+        self.integers, self.denominator = exact_integers(self.listed_numbers, self.members.shape[1])
+
+    def forbidden(self, members: sparse.csr_array) -> NDArray[np.bool_]:
+        return (self._places(members) < 0) & (np.diff(members.indptr) > 0)
+
+    def values(self, members: sparse.csr_array) -> NDArray[Any]:
+        return self._padded[self._places(members)]
+
+    def content(self) -> tuple[object, int]:
+        is_small = self.integers.dtype != object
+        figures = self.integers if is_small else self.listed_numbers.astype(float).view(np.int64)
+        return np.append(self.hashes.view(np.int64), figures), self.denominator
+
+    @cached_property
+    def _padded(self) -> NDArray[Any]:
+        return np.append(self.integers, np.zeros(1, self.integers.dtype))
+
+    def _places(self, members: sparse.csr_array) -> NDArray[np.int64]:
+        """Each row's place in the list, or −1."""
+        places = np.searchsorted(self.hashes, hashes := hashes_of(members))
+        return np.where(np.searchsorted(self.hashes, hashes, "right") > places, places, -1)
 
 
 class RecipeSource(Source):

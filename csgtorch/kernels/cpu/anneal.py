@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from csgtorch.algorithms.anneal import ACCEPT, FALL, RISE, Chain
+from csgtorch.encoding.scoring import INFEASIBLE
 from csgtorch.encoding.step import linear_schedule
-from csgtorch.kernels.cpu.coalitions import draw_move, try_move
+from csgtorch.kernels.cpu.coalitions import draw_move
 from csgtorch.kernels.cpu.draws import generation_key, one_uniform, purpose, stream
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays
+from csgtorch.kernels.cpu.ranking import try_move
 from csgtorch.kernels.cpu.trajectory import TrajectoryRunner, resume, step_to, suspend
 from csgtorch.kernels.fused_runner import Trace
 from csgtorch.kernels.valuers import Valuer
@@ -62,7 +64,8 @@ def advance(
             outcome = try_move(valuer, game, coalitions, move)
             loss = score / scale - (score + outcome.gain) / scale
             if loss > 0:
-                median = median * (RISE if loss > median else FALL) if median > 0 else loss
+                if score + outcome.gain >= INFEASIBLE:
+                    median = median * (RISE if loss > median else FALL) if median > 0 else loss
                 heat = _linear_schedule(hot, cold, generation, config.last_generation)
                 if not _accepts(loss, heat * median, one_uniform(stream(key, _ACCEPT), 0)):
                     continue

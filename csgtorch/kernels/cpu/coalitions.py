@@ -1,4 +1,4 @@
-"""A partition as its coalitions, and the moves between them, over any valuer."""
+"""A partition as its coalitions, and the moves between them, over a valuer with no constraints."""
 
 from typing import NamedTuple
 
@@ -72,7 +72,7 @@ def _remove(amounts: Array, coalitions: Coalitions, agent: int, row: int) -> Non
 
 
 @phase
-def load_partition(valuer: Valuer, game: int, coalitions: Coalitions, position: Array) -> int:
+def load_plain(valuer: Valuer, game: int, coalitions: Coalitions, position: Array) -> int:
     """Makes `coalitions` those of the first n rows in `position`, and returns their total score."""
     never_inline()
     n, amounts, in_use = len(coalitions.position), valuer.amounts[game], coalitions.in_use
@@ -106,7 +106,7 @@ def draw_move(config: KernelConfig, key: Key, individual: int, position: Array) 
 
 
 @inlined
-def try_move(valuer: Valuer, game: int, coalitions: Coalitions, move: Move) -> Outcome:
+def try_plain(valuer: Valuer, game: int, coalitions: Coalitions, move: Move) -> Outcome:
     source, target = np.uint64(move.source), np.uint64(move.target)
     before = coalitions.summaries[source, VALUE], coalitions.summaries[target, VALUE]
     if source == target:
@@ -117,7 +117,10 @@ def try_move(valuer: Valuer, game: int, coalitions: Coalitions, move: Move) -> O
 
 
 @inlined
-def make_move(amounts: Array, coalitions: Coalitions, move: Move, outcome: Outcome) -> None:
+def make_plain(
+    valuer: Valuer, game: int, coalitions: Coalitions, move: Move, outcome: Outcome
+) -> None:
+    amounts = valuer.amounts[game]
     _remove(amounts, coalitions, move.agent, move.source)
     add(amounts, coalitions, move.agent, move.target)
     if move.partner != len(coalitions.position):

@@ -17,7 +17,7 @@ from csgtorch.encoding.draws import (
 from csgtorch.encoding.evaluator import Evaluator
 from csgtorch.encoding.step import Moves, Step
 from csgtorch.games.skill_game import SkillGame
-from csgtorch.kernels.cpu.coalitions import Move, add, empty, load_partition, try_move
+from csgtorch.kernels.cpu.coalitions import Move, add, empty
 from csgtorch.kernels.cpu.column_repair import Span, column_repair
 from csgtorch.kernels.cpu.draws import Key, generation_key, one_word, stream
 from csgtorch.kernels.cpu.lanes import lane_numbers, minimum
@@ -25,6 +25,7 @@ from csgtorch.kernels.cpu.lanes_memory import gather, store
 from csgtorch.kernels.cpu.lanes_type import WIDTH, Lanes
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, aligned_zeros
 from csgtorch.kernels.cpu.packed_game import PackedGames, game_at, packed_once
+from csgtorch.kernels.cpu.ranking import load_partition, score_alone, try_move
 from csgtorch.kernels.cpu.scoring import (
     Games,
     coalition_work,
@@ -34,7 +35,6 @@ from csgtorch.kernels.cpu.scoring import (
     valuer_for,
 )
 from csgtorch.kernels.cpu.skill_scoring import mark_tasks
-from csgtorch.kernels.cpu.valuers import value_of
 from csgtorch.kernels.fused_runner import scales_of
 from csgtorch.kernels.valuers import Valuer
 from csgtorch.runtime.compiling import inlined, kernel
@@ -183,7 +183,7 @@ def score_coalitions(
                 coalitions.position[agent] = n
                 if members[trial, at, agent]:
                     add(valuer.amounts[game], coalitions, agent, 0)
-            scores[trial, at] = value_of(valuer, game, coalitions, 0, n, n)
+            scores[trial, at] = score_alone(valuer, game, coalitions, 0)
 
 
 class CpuEvaluator(Evaluator):

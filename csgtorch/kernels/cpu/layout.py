@@ -15,10 +15,11 @@ from csgtorch.algorithms.bde import DIMENSION
 from csgtorch.algorithms.trial_batch import TrialBatch
 from csgtorch.encoding.draws import COLUMN_STRIDE, INDIVIDUAL_STRIDE
 from csgtorch.encoding.repair import proposal_count
+from csgtorch.games.constraints.compiled import new_marks
 from csgtorch.games.max_flow import NONE
 from csgtorch.kernels.constants import UNSCORED
 from csgtorch.kernels.cpu.lanes_type import WIDTH
-from csgtorch.kernels.valuers import Flows, Valuer
+from csgtorch.kernels.valuers import Constrained, Flows, Valuer
 
 Array = NDArray[Any]
 
@@ -131,9 +132,12 @@ class Coalitions(NamedTuple):
     members: Array  # (n + 1,) int64
     lacking: Array  # (words,) uint32: the skills that a coalition lacks
     network: Array  # (5, 2n + 2) int64: the scratch of a `Network`
+    ledger: Array  # (rows + 3,) int64, and the scratch of `violations_of`: see `ranking`
+    marks: Array
 
     @classmethod
     def of(cls, n: int, rows: int, valuer: Any) -> "Coalitions":
+        is_constrained, valuer = isinstance(valuer, Constrained), getattr(valuer, "inner", valuer)
         return cls(
             aligned_zeros(n, np.uint32),
             aligned_zeros((rows, VALUE + 1), np.int64),
@@ -143,6 +147,8 @@ class Coalitions(NamedTuple):
             aligned_zeros(n + 1, np.int64),
             aligned_zeros(getattr(valuer, "words", 0), np.uint32),
             np.full((5, (2 * n + 2) * isinstance(valuer, Flows)), NONE, np.int64),
+            aligned_zeros((rows + 3) * is_constrained, np.int64),
+            new_marks(n * is_constrained),
         )
 
 

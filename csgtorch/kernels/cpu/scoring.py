@@ -10,12 +10,13 @@ from csgtorch.games.game import Game
 from csgtorch.games.graph_game import GraphGame
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.kernels.constants import UNSCORED
-from csgtorch.kernels.cpu.coalitions import load_partition, rounded
+from csgtorch.kernels.cpu.coalitions import rounded
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays
 from csgtorch.kernels.cpu.packed_game import PackedGames, packed_once
+from csgtorch.kernels.cpu.ranking import load_partition
 from csgtorch.kernels.cpu.skill_scoring import score_by_skills
 from csgtorch.kernels.fused_runner import Trace
-from csgtorch.kernels.valuers import VALUERS, Valuer
+from csgtorch.kernels.valuers import VALUERS, Constrained, Valuer
 from csgtorch.runtime.compiling import by_first_argument, inlined
 
 Games = PackedGames | Valuer
@@ -24,12 +25,13 @@ Games = PackedGames | Valuer
 @lru_cache(maxsize=2)
 def valuer_for(games: tuple[Game, ...]) -> Valuer:
     """A large game's batches follow one another, and can share it."""
-    return VALUERS[form_of(games[0])](games)
+    return Constrained.of(games) if games[0].constraints else VALUERS[form_of(games[0])](games)
 
 
 def for_populations(games: tuple[Game, ...], rows: int) -> Games:
     """A skill game's tasks are tested on 16 coalitions at once, which beats its valuer."""
-    return packed_once(games, rows) if isinstance(games[0], SkillGame) else valuer_for(games)
+    is_packed = isinstance(games[0], SkillGame) and games[0].constraints is None
+    return packed_once(games, rows) if is_packed else valuer_for(games)
 
 
 def coalition_work(game: Game) -> int:
@@ -40,7 +42,7 @@ def coalition_work(game: Game) -> int:
 
 def partition_work(game: Game, rows: int) -> int:
     """The same for a whole partition."""
-    if isinstance(game, SkillGame):
+    if isinstance(game, SkillGame) and game.constraints is None:
         return packed_once((game,), rows).scoring_work
     return 4 * game.n + rows * coalition_work(game)
 

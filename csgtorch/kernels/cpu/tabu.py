@@ -6,9 +6,10 @@ import numpy as np
 
 from csgtorch.algorithms.tabu import Trajectory
 from csgtorch.kernels.constants import UNSCORED
-from csgtorch.kernels.cpu.coalitions import Move, Outcome, draw_move, rounded, try_move
+from csgtorch.kernels.cpu.coalitions import Move, Outcome, draw_move, rounded
 from csgtorch.kernels.cpu.draws import generation_key
 from csgtorch.kernels.cpu.layout import Array, KernelConfig, Scratch, TrialArrays
+from csgtorch.kernels.cpu.ranking import try_move
 from csgtorch.kernels.cpu.scoring import within_budget
 from csgtorch.kernels.cpu.trajectory import TrajectoryRunner, resume, step_to, suspend
 from csgtorch.kernels.fused_runner import Trace

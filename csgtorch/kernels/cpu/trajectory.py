@@ -8,8 +8,9 @@ number. An agent with an older stamp is still in its best row.
 from typing import Any, ClassVar
 
 from csgtorch.games.game import Game
-from csgtorch.kernels.cpu.coalitions import Move, Outcome, load_partition, make_move, rounded
+from csgtorch.kernels.cpu.coalitions import Move, Outcome, rounded
 from csgtorch.kernels.cpu.layout import Coalitions, KernelConfig, Scratch, TrialArrays
+from csgtorch.kernels.cpu.ranking import load_partition, make_move
 from csgtorch.kernels.cpu.runner import CpuRunner
 from csgtorch.kernels.cpu.scoring import coalition_work, record_score, score_generation, valuer_for
 from csgtorch.kernels.fused_runner import Trace
@@ -54,7 +55,7 @@ def step_to(
     for agent, row in (move.agent, move.source), (move.partner, move.target):
         if agent != config.n and coalitions.stamps[agent] != trace.counts[trial]:
             trials.best[trial, agent], coalitions.stamps[agent] = row, trace.counts[trial]
-    make_move(valuer.amounts[trials.game[trial]], coalitions, move, outcome)
+    make_move(valuer, trials.game[trial], coalitions, move, outcome)
     if rounded(score) > trials.best_score[trial]:
         record_score(config, trials, trial, generation, rounded(score), trace)
 

@@ -30,7 +30,7 @@ def _total(
 
 
 @inlined
-def _list_members(coalitions: Coalitions, row: int, leaving: int, joining: int) -> int:
+def list_members(coalitions: Coalitions, row: int, leaving: int, joining: int) -> int:
     """Writes them to `coalitions.members`, and returns their number."""
     nobody, members, count = len(coalitions.position), coalitions.members, np.uint64(0)
     agent = np.uint32(nobody + row)
@@ -87,7 +87,7 @@ def _by_recipe(
         len(coalitions.position),
     )
     if valuer.by_member:
-        for agent in coalitions.members[: _list_members(coalitions, row, leaving, joining)]:
+        for agent in coalitions.members[: list_members(coalitions, row, leaving, joining)]:
             total += member_draw(word, valuer.amounts[game, agent, 0], valuer.ranges[game, agent])
     size = coalitions.summaries[np.uint64(row), SIZE] - (leaving != nobody) + (joining != nobody)
     return recipe_value(valuer, word, size, total)
@@ -110,7 +110,7 @@ def _by_edges(
     """It adds to the coalition's present value, or with no mover computes that."""
     position, nobody, total = coalitions.position, len(coalitions.position), 0
     if leaving == joining:
-        members = coalitions.members[: _list_members(coalitions, row, nobody, nobody)]
+        members = coalitions.members[: list_members(coalitions, row, nobody, nobody)]
         if not len(valuer.matrices):
             for agent in members:
                 total += _edges_into(valuer, game, position, agent, row, nobody)
@@ -122,7 +122,7 @@ def _by_edges(
         return total
     if len(valuer.matrices):
         gained, lost = valuer.matrices[game, joining], valuer.matrices[game, leaving]
-        for other in coalitions.members[: _list_members(coalitions, row, leaving, nobody)]:
+        for other in coalitions.members[: list_members(coalitions, row, leaving, nobody)]:
             total += gained[np.uint64(other)] - lost[np.uint64(other)]
     else:
         total += _edges_into(valuer, game, position, joining, row, leaving)
@@ -139,7 +139,7 @@ def _by_flow(
             return 0
     ends, capacities = valuer.ends[game], valuer.capacities[game]
     network = Network(ends, capacities, spare[0], spare[1], spare[2], spare[3], spare[4])
-    edges = coalitions.members[: _list_members(coalitions, row, leaving, joining)]
+    edges = coalitions.members[: list_members(coalitions, row, leaving, joining)]
     return int(flow_through(network, edges, quota) >= quota)
 
 

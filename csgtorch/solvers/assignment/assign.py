@@ -57,6 +57,7 @@ def assign(
         callback: called with a `Progress` about ten times a second.
     """
     request = Request(assignable(game), max_size, time_limit, seed, 1, callback).checked()
+    request = request.with_the_games_cap()
     sizes = _head_counts(game, min_sizes)
     plugins = assignment_plugins(_kept_tasks(game, keep, request.max_size), sizes)
     return cast(Assignment, Portfolio(plugins, request).solve())

@@ -1,4 +1,4 @@
-"""LPs and MIPs on HiGHS: maximise c·x with A x ≤ b and 0 ≤ x ≤ u.
+"""LPs and MIPs on HiGHS: maximise c·x with A x ≤ b and 0 ≤ x ≤ u. Rows may have lower limits too.
 
 This is the one place that knows HiGHS's tolerances, and widens bounds by them.
 """
@@ -75,8 +75,10 @@ class LinearProgram:
         limits: Array,
         upper: ArrayLike = np.inf,
         repeatable: bool = False,
+        lower: ArrayLike = -np.inf,
     ) -> None:
-        self.highs = _loaded(costs, matrix, limits, upper, 0)
+        self.highs = _loaded(costs, matrix, (lower, limits), upper, 0)
+        self.least_duals = np.where(np.isinf(lower), 0, -np.inf)
         self.highs.setOptionValue("presolve", "off")
         self.highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
         self.slice_seconds = math.inf if repeatable else _LP_SLICE_SECONDS
@@ -105,7 +107,7 @@ class LinearProgram:
             status = self.highs.getModelStatus()
             if status == _Status.kOptimal:
                 found = self.highs.getSolution()
-                duals = np.maximum(found.row_dual, 0)
+                duals = np.maximum(found.row_dual, self.least_duals)
                 return LPResult(self.highs.getObjectiveValue(), np.array(found.col_value), duals)
             if status == _Status.kModelEmpty:
                 return LPResult(0.0, np.zeros(0), np.zeros(self.highs.getNumRow()))
@@ -122,11 +124,12 @@ def solve_mip(
     deadline: Deadline,
     binaries: int | None = None,
     start: Array | None = None,
+    lower: ArrayLike = -np.inf,
 ) -> MIPResult:
     """Every variable is an integer, or else only the first `binaries`. `start` is a solution."""
     if not deadline.left():
         return MIPResult([], math.inf, False)
-    highs, solutions = _loaded(costs, matrix, limits, upper, binaries or len(costs)), []
+    highs, solutions = _loaded(costs, matrix, (lower, limits), upper, binaries or len(costs)), []
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("time_limit", deadline.left())
     if matrix.nnz > _MAX_ENTRIES_TO_PRESOLVE:
@@ -140,6 +143,8 @@ def solve_mip(
     )
     _run(highs)
     status, info = highs.getModelStatus(), highs.getInfo()
+    if status == _Status.kInfeasible and start is None and np.isfinite(lower).any():
+        return MIPResult([], -math.inf, True)
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         solutions.append(np.array(highs.getSolution().col_value))
     has_bound = status in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt)
@@ -166,7 +171,9 @@ def _run(highs: Any) -> None:
         highs.run()
 
 
-def _loaded(costs: Array, matrix: Any, limits: Array, upper: ArrayLike, integers: int) -> Any:
+def _loaded(
+    costs: Array, matrix: Any, limits: tuple[ArrayLike, Array], upper: ArrayLike, integers: int
+) -> Any:
     columns, (rows, count) = sparse.csc_array(matrix, dtype=float), matrix.shape
     highs = highspy.Highs()
     highs.silent()
@@ -181,8 +188,8 @@ def _loaded(costs: Array, matrix: Any, limits: Array, upper: ArrayLike, integers
         costs,
         np.zeros(count),
         np.full(count, upper, float),
-        np.full(rows, -np.inf),
-        limits,
+        np.full(rows, limits[0], float),
+        limits[1],
         columns.indptr[:-1],
         columns.indices,
         columns.data,

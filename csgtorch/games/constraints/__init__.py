@@ -1,0 +1,1 @@
+"""Constraints on a partition, and what finds the partitions and coalitions that obey them."""

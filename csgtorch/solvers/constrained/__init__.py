@@ -1,0 +1,1 @@
+"""Solving a game with constraints: set partitioning over its columns, and local search."""

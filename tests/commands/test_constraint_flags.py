@@ -1,0 +1,91 @@
+"""Constraints in `solve`, `check`, `sweep` and `report`."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import csgtorch as csg
+from tests.command_line import invoke
+from tests.helpers import game_of_kind
+
+pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
+FLAGS = "--min-size", 2, "--max-size", 3, "--together", "ann,bo", "--apart", "ann, cy"
+
+
+@pytest.fixture(autouse=True)
+def _graph(in_an_empty_folder):
+    Path("ties.csv").write_text("from,to,weight\nann,cy,9\nbo,di,4\ncy,di,1\ned,di,2\nann,bo,-1\n")
+
+
+def solved(*arguments, status=0):
+    return json.loads(invoke("solve", *arguments, "--json", status=status).stdout)
+
+
+def test_solve_obeys_the_flags():
+    found = solved("ties.csv", *FLAGS)
+    teams = {frozenset(team["agents"]) for team in found["coalitions"]}
+    assert teams == {frozenset({"ann", "bo", "di"}), frozenset({"cy", "ed"})}
+    assert (found["value"], found["status"]) == (3, "optimal")
+
+
+def test_a_number_of_coalitions_and_a_graph():
+    Path("roads.csv").write_text("from,to\nann,bo\nbo,cy\ncy,di\ndi,ed\n")
+    found = solved("ties.csv", "--connected", "roads.csv", "--coalitions", "2:3")
+    assert (found["value"], len(found["coalitions"])) == (13, 2)
+
+
+def test_an_infeasible_game_exits_with_1_and_writes_nothing():
+    result = invoke("solve", "ties.csv", *FLAGS, "--apart", "bo,ann", "--out", "x.csv", status=1)
+    assert "both together and apart" in result.output
+    assert not Path("x.csv").exists()
+    found = solved("ties.csv", "--min-size", 2, "--max-size", 2, status=1)
+    assert (found["status"], found["value"], found["coalitions"]) == ("infeasible", None, [])
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
+def test_check_accepts_what_solve_wrote(suffix):
+    invoke("solve", "ties.csv", *FLAGS, "--out", f"teams.{suffix}")
+    assert "3" in invoke("check", "ties.csv", "--solution", f"teams.{suffix}").output
+    result = invoke("check", "ties.csv", "--solution", f"teams.{suffix}", "--apart", "cy,ed", status=1)
+    assert "must be apart" in result.output
+
+
+def test_check_knows_a_workbooks_constraints_after_a_person_is_moved():
+    import openpyxl
+
+    invoke("solve", "ties.csv", *FLAGS, "--out", "teams.xlsx")
+    book = openpyxl.load_workbook("teams.xlsx")
+    rows = {row[0].value: row for row in book.worksheets[0].iter_rows()}
+    rows["bo"][1].value = rows["cy"][1].value
+    book.save("teams.xlsx")
+    result = invoke("check", "ties.csv", "--solution", "teams.xlsx", status=1)
+    assert "must be together" in result.output
+
+
+def test_a_list_of_feasible_coalitions():
+    Path("rides.csv").write_text("coalition,cost\na b,7\nc,4\na,5\nb c,5\n")
+    found = solved("rides.csv", "--missing", "forbidden")
+    assert (found["value"], found["bound"], found["status"]) == (10, 10, "optimal")
+
+
+def test_a_sweep_keeps_its_constraints_and_refuses_others():
+    sweep = "sweep", "ties.csv", "-a", "anneal", "--generations", 9, "--out", "out", "--no-report"
+    invoke(*sweep, *FLAGS, "--trials", 2)
+    invoke(*sweep, *FLAGS, "--trials", 3)
+    assert pd.read_csv("out/trials.csv")["value"].le(3).sum() == 3
+    invoke(*sweep, "--min-size", 2, status=2)
+
+
+def test_the_report_shows_the_feasible_share(undrawn):
+    plain = game_of_kind("graph", 6)
+    none = plain.constrained(apart=[(0, 1), (1, 2), (0, 2)], coalitions=2, name="none")
+    games, options = [plain.constrained(min_size=2, name="some"), none], {"generations": 3}
+    for trials in 2, 3:
+        csg.sweep(games, ["anneal", "ga", "bpso"], out="out", trials=trials, **options)
+    values = pd.read_csv("out/trials.csv").groupby("game")["value"].count()
+    assert values.to_dict() == {"none": 0, "some": 9}
+    text = invoke("report", "out").output
+    assert "feasible" in text.lower()
+    assert "50%" in text
