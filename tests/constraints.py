@@ -77,7 +77,9 @@ def feasible_masks(game, rules):
 
 def brute_force(game, rules):
     """The optimum as a fraction, or −inf if no partition is feasible."""
-    worth = {mask: plain_coalition_value(game, x) for mask, x in feasible_masks(game, rules).items()}
+    worth = {
+        mask: plain_coalition_value(game, x) for mask, x in feasible_masks(game, rules).items()
+    }
     fewest, most = rules.get("coalitions", (1, game.n))
 
     @cache

@@ -94,9 +94,9 @@ class Payoffs:
     cost_of_stability: float | None
     exact_subsidy_bounds: tuple[Fraction, Fraction | float] = field(repr=False)  # up to math.inf
     exact_prices: Sequence[Fraction] = field(repr=False)  # `core` or `subsidised`, in order
+    seconds: float = field(default=0.0, compare=False)
     nucleolus: Values | None = field(default=None, repr=False)
     least_core_value: float | None = None
-    seconds: float = field(default=0.0, compare=False)
 
     @property
     def sampled(self) -> bool:

@@ -16,7 +16,8 @@ FLAGS = "--min-size", 2, "--max-size", 3, "--together", "ann,bo", "--apart", "an
 
 @pytest.fixture(autouse=True)
 def _graph(in_an_empty_folder):
-    Path("ties.csv").write_text("from,to,weight\nann,cy,9\nbo,di,4\ncy,di,1\ned,di,2\nann,bo,-1\n")
+    ties = [("ann", "cy", 9), ("bo", "di", 4), ("cy", "di", 1), ("ed", "di", 2), ("ann", "bo", -1)]
+    csg.save(csg.GraphGame(["ann", "bo", "cy", "di", "ed"], ties), "ties.json")
 
 
 def solved(*arguments, status=0):
@@ -24,7 +25,7 @@ def solved(*arguments, status=0):
 
 
 def test_solve_obeys_the_flags():
-    found = solved("ties.csv", *FLAGS)
+    found = solved("ties.json", *FLAGS)
     teams = {frozenset(team["agents"]) for team in found["coalitions"]}
     assert teams == {frozenset({"ann", "bo", "di"}), frozenset({"cy", "ed"})}
     assert (found["value"], found["status"]) == (3, "optimal")
@@ -32,35 +33,37 @@ def test_solve_obeys_the_flags():
 
 def test_a_number_of_coalitions_and_a_graph():
     Path("roads.csv").write_text("from,to\nann,bo\nbo,cy\ncy,di\ndi,ed\n")
-    found = solved("ties.csv", "--connected", "roads.csv", "--coalitions", "2:3")
+    found = solved("ties.json", "--connected", "roads.csv", "--coalitions", "2:3")
     assert (found["value"], len(found["coalitions"])) == (13, 2)
 
 
 def test_an_infeasible_game_exits_with_1_and_writes_nothing():
-    result = invoke("solve", "ties.csv", *FLAGS, "--apart", "bo,ann", "--out", "x.csv", status=1)
+    result = invoke("solve", "ties.json", *FLAGS, "--apart", "bo,ann", "--out", "x.csv", status=1)
     assert "both together and apart" in result.output
     assert not Path("x.csv").exists()
-    found = solved("ties.csv", "--min-size", 2, "--max-size", 2, status=1)
+    found = solved("ties.json", "--min-size", 2, "--max-size", 2, status=1)
     assert (found["status"], found["value"], found["coalitions"]) == ("infeasible", None, [])
 
 
 @pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
 def test_check_accepts_what_solve_wrote(suffix):
-    invoke("solve", "ties.csv", *FLAGS, "--out", f"teams.{suffix}")
-    assert "3" in invoke("check", "ties.csv", "--solution", f"teams.{suffix}").output
-    result = invoke("check", "ties.csv", "--solution", f"teams.{suffix}", "--apart", "cy,ed", status=1)
+    invoke("solve", "ties.json", *FLAGS, "--out", f"teams.{suffix}")
+    assert "3" in invoke("check", "ties.json", "--solution", f"teams.{suffix}").output
+    result = invoke(
+        "check", "ties.json", "--solution", f"teams.{suffix}", "--apart", "cy,ed", status=1
+    )
     assert "must be apart" in result.output
 
 
 def test_check_knows_a_workbooks_constraints_after_a_person_is_moved():
     import openpyxl
 
-    invoke("solve", "ties.csv", *FLAGS, "--out", "teams.xlsx")
+    invoke("solve", "ties.json", *FLAGS, "--out", "teams.xlsx")
     book = openpyxl.load_workbook("teams.xlsx")
     rows = {row[0].value: row for row in book.worksheets[0].iter_rows()}
     rows["bo"][1].value = rows["cy"][1].value
     book.save("teams.xlsx")
-    result = invoke("check", "ties.csv", "--solution", "teams.xlsx", status=1)
+    result = invoke("check", "ties.json", "--solution", "teams.xlsx", status=1)
     assert "must be together" in result.output
 
 
@@ -71,7 +74,7 @@ def test_a_list_of_feasible_coalitions():
 
 
 def test_a_sweep_keeps_its_constraints_and_refuses_others():
-    sweep = "sweep", "ties.csv", "-a", "anneal", "--generations", 9, "--out", "out", "--no-report"
+    sweep = "sweep", "ties.json", "-a", "anneal", "--generations", 9, "--out", "out", "--no-report"
     invoke(*sweep, *FLAGS, "--trials", 2)
     invoke(*sweep, *FLAGS, "--trials", 3)
     assert pd.read_csv("out/trials.csv")["value"].le(3).sum() == 3
@@ -86,6 +89,6 @@ def test_the_report_shows_the_feasible_share(undrawn):
         csg.sweep(games, ["anneal", "ga", "bpso"], out="out", trials=trials, **options)
     values = pd.read_csv("out/trials.csv").groupby("game")["value"].count()
     assert values.to_dict() == {"none": 0, "some": 9}
-    text = invoke("report", "out").output
+    text = Path("out/report.html").read_text()
     assert "feasible" in text.lower()
     assert "50%" in text

@@ -6,11 +6,12 @@ from fractions import Fraction
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from scipy import optimize
+from scipy import optimize, sparse
 
 import csgtorch as csg
+from csgtorch.games.constraints.conflicts import possible_sizes
 from csgtorch.games.constraints.enumeration import feasible_coalitions
 from csgtorch.solvers.constrained import columns, partitioning, plugins, relaxation
 from tests.constraints import (
@@ -65,14 +66,12 @@ def test_streamed_columns_and_small_pools(by_a_mip, data):
 def test_each_feasible_coalition_is_listed_once(data):
     game = csg.VotingGame([1] * data.draw(st.integers(2, 8)), 1)
     rules = data.draw(constraints_for(game.n))
-    blocks = feasible_coalitions(constrained(game, rules).constraints, 5)
+    assume(constraints := constrained(game, rules).constraints)
+    blocks = feasible_coalitions(constraints, 5)
     masks = [mask for block in blocks for mask in (block @ (1 << np.arange(game.n))).tolist()]
+    least, greatest = possible_sizes(constraints)
     allowed = feasible_masks(game, rules)
-    assert len(set(masks)) == len(masks)
-    assert set(masks) <= allowed.keys()
-    if not rules.keys() & {"coalitions", "min_size", "apart"}:  # these rule out more, by counting
-        fewest = -(-game.n // rules.get("max_size", game.n))
-        assert len(masks) == len(allowed) or fewest > 1 or "connected" in rules
+    assert sorted(masks) == [mask for mask in allowed if least <= mask.bit_count() <= greatest]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -93,7 +92,7 @@ def test_a_path_against_dynamic_programming():
     game, best = game_of_kind("ndcs", 40), [0]
     for stop in range(1, 41):
         members = np.arange(stop)[:, None] <= np.where(np.arange(40) < stop, np.arange(40), -1)
-        values = game.coalition_values(columns.sparse.csr_array(members)).tolist()
+        values = game.coalition_values(sparse.csr_array(members)).tolist()
         best.append(max(map(sum, zip(best, values, strict=True))))
     solution = csg.solve(game.constrained(connected=nx.path_graph(40)), time_limit=60)
     assert solution.optimal
@@ -177,6 +176,7 @@ def test_nothing_ignores_a_constraint(call):
 @pytest.mark.parametrize("method", ["auto", "idp", "clink"])
 def test_a_games_cap_is_the_max_size(method):
     game = game_of_kind("graph", 9)
-    capped, plain = csg.solve(game.constrained(max_size=2), method), csg.solve(game, method, max_size=2)
+    capped = csg.solve(game.constrained(max_size=2), method=method)
+    plain = csg.solve(game, method=method, max_size=2)
     assert capped.value == plain.value
     assert np.bincount(capped.partition).max() <= 2
