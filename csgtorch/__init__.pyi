@@ -4,6 +4,7 @@ from .algorithms.anneal import Anneal as Anneal
 from .algorithms.bde import BDE as BDE
 from .algorithms.bpso import BPSO as BPSO
 from .algorithms.ga import GA as GA
+from .algorithms.grasp import GRASP as GRASP
 from .algorithms.memetic import Memetic as Memetic
 from .algorithms.partitions import initial_partitions as initial_partitions
 from .algorithms.partitions import neighbours as neighbours

@@ -15,7 +15,7 @@ TOPICS = {
         FunctionGame Game random_game random_games skill_games load save register_kind""",
     "Experiments": "run Trials grid sweep SavedRun report",
     "Searches": """Algorithm Step initial_partitions neighbours BPSO BDE RandomSearch Anneal GA Tabu
-        ACO Memetic""",
+        ACO Memetic GRASP""",
     "Tensor ops": """random_individuals repair_columns repair_rows fitness repair_and_evaluate
         encode decode""",
     "Solvers": "solve Solution Coalition smallest Smallest assign Assignment payoffs Payoffs",

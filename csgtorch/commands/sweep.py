@@ -57,7 +57,7 @@ def sweep(
             "--algorithm",
             metavar="ALGORITHM",
             help="Repeatable: bpso, bpso:inertia=1, bde:f=0.4/0.8,pop=50 (a grid), random:rows=4, "
-            "anneal, ga, tabu, memetic, aco, mine.py:Mine; or the baselines fpta, faa "
+            "anneal, ga, tabu, memetic, aco, grasp, mine.py:Mine; or the baselines fpta, faa "
             "(FAA-style), idp and clink, which run once.  "
             "[default: bpso, bde, random; for the paper's experiments, also fpta and faa]",
         ),

@@ -70,6 +70,8 @@ class GameBatch:
         self.row_counts = self._per_trial(agent_counts.clip(max=self.rows))
         self._constrained = [at for at, game in enumerate(games) if game.constraints]
         self.scale = self._per_trial(list(map(scale_of, games)))
+        # A partition that breaks a constraint has a value below this, and no other has.
+        self.infeasible = self._per_trial(list(map(infeasible_value, games)))[:, None]
 
     @property
     def owns(self) -> Tensor:
@@ -100,11 +102,6 @@ class GameBatch:
     def needs_bits(self) -> bool:
         """Whether partitions must be encoded to be valued, so that `partition_values` is barred."""
         return any(map(needs_bits, self._games))
-
-    @cached_property
-    def infeasible(self) -> Tensor:
-        """(batch, 1): a partition that breaks a constraint has a value below this, and no other."""
-        return self._per_trial(list(map(infeasible_value, self._games)))[:, None]
 
     def values(self, members: Tensor, tasks: Tensor, whole: bool = True) -> Tensor:
         """(batch, pop) float64, from (batch, pop, rows, n) and (batch, pop, rows, m) bits.

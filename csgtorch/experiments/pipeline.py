@@ -9,15 +9,19 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Protocol
 
 from csgtorch.engine.execution import BatchResult
+from csgtorch.engine.forecast import expected_seconds
 from csgtorch.engine.job import Job
 from csgtorch.engine.per_game import Pair, PerGame, Target, checked_starts
 from csgtorch.engine.timing import pilot_groups
+from csgtorch.errors import notices
 from csgtorch.experiments.plan import Plan
 from csgtorch.games.game import Game
 from csgtorch.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
     from csgtorch.experiments.cluster.dispatcher import Dispatcher
+
+_MINUTES_TO_ANNOUNCE = 2
 
 
 class Sink(Protocol):
@@ -71,6 +75,8 @@ class Pipeline:
         pending = {pair: sink.missing(pair, trials) for pair in self.pairs(self.plan.searches)}
         if not (missing := sum(map(len, itertools.chain(*pending.values())))):
             return
+        if self.plan.progress and isinstance(self.executor, Job):
+            self._announce_a_long_run(self.executor, pending)
         total = len(pending) * trials
         with progress_bar(total, kept := total - missing, "trials", self.plan.progress) as show:
             for result in self.executor.run(
@@ -80,6 +86,16 @@ class Pipeline:
 
     def pairs(self, labels: Iterable[str]) -> list[Pair]:
         return list(itertools.product([game.name for game in self.games], labels))
+
+    def _announce_a_long_run(self, job: Job, pending: Mapping[Pair, list[range]]) -> None:
+        trials = {pair: sum(map(len, missing)) for pair, missing in pending.items()}
+        if (minutes := expected_seconds(job, self.games, trials) / 60) >= _MINUTES_TO_ANNOUNCE:
+            amount, unit = (minutes, "minutes") if minutes < 120 else (minutes / 60, "hours")
+            notices.warning(
+                "Expect about %s %s for %s trials, unless they stop early. Fewer --trials or "
+                "--evaluations take less.",
+                *(f"{amount:,.0f}", unit, f"{sum(trials.values()):,}"),
+            )
 
     def _piloted_budgets(self, sink: Sink, seconds: float) -> Mapping[Pair, int]:
         budgets, pilots = dict(sink.budgets()), []

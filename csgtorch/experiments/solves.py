@@ -55,7 +55,8 @@ def baseline_rows(game: Game, label: str, method: str, time_limit: float, device
     else:
         status, value, partition = "done", game.stated(solution.value), _partition(solution)
         seconds = float(f"{solution.seconds:.6g}")
-    cells = f"0,{status},{number_cell(value)},,{number_cell(seconds)},{partition}"
+    spent = solution.evaluations if solution and status == "done" else None
+    cells = f"0,{status},{number_cell(value)},{spent or ''},{number_cell(seconds)},{partition}"
     entry = Entry((game.name, label), range(1), RunningStats.of(np.array([value], float), seconds))
     return Rows(f"{trial_start(game, label)},{cells}\n".encode(), b"", [entry])
 

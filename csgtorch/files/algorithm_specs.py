@@ -12,6 +12,7 @@ from csgtorch.algorithms.anneal import Anneal
 from csgtorch.algorithms.bde import BDE
 from csgtorch.algorithms.bpso import BPSO
 from csgtorch.algorithms.ga import GA
+from csgtorch.algorithms.grasp import GRASP
 from csgtorch.algorithms.memetic import Memetic
 from csgtorch.algorithms.random_search import RandomSearch
 from csgtorch.algorithms.settings import grid, joined_label
@@ -26,7 +27,7 @@ _FROM_FILE = re.compile(r"(?P<name>(?P<path>.+?\.py):(?P<kind>\w+))(?:[:,](?P<pa
 
 
 BUILT_IN: dict[str, type[Algorithm]] = {
-    kind.name: kind for kind in (BPSO, BDE, RandomSearch, Anneal, GA, Tabu, Memetic, ACO)
+    kind.name: kind for kind in (BPSO, BDE, RandomSearch, Anneal, GA, Tabu, Memetic, ACO, GRASP)
 }
 
 

@@ -51,6 +51,7 @@ class Solution:
     max_size: int | None = None
     timed_out: bool = False
     conflict: str | None = None
+    evaluations: int | None = field(default=None, compare=False)  # C-Link's: two coalitions each
 
     @classmethod
     def of(

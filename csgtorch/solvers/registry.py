@@ -14,7 +14,7 @@ from csgtorch.games.registry import part_for
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.runtime.compiling import announcing_compilation
 from csgtorch.solvers.baselines import idp
-from csgtorch.solvers.baselines.clink import clink
+from csgtorch.solvers.baselines.clink import clink, warm_up_clink
 from csgtorch.solvers.baselines.faa import faa
 from csgtorch.solvers.baselines.fpta import fpta
 from csgtorch.solvers.constrained.plugins import constrained_plugins
@@ -92,7 +92,7 @@ BASELINES = {
     "fpta": Baseline("fpta", fpta, takes_a_cap=False),  # a cap would tie its tree's branches
     "faa": Baseline("FAA-style", faa),
     "idp": Baseline("idp", idp.idp, any_kind=True, warm_up=idp.warm_up),
-    "clink": Baseline("clink", clink, any_kind=True),
+    "clink": Baseline("clink", clink, any_kind=True, warm_up=warm_up_clink),
 }
 
 

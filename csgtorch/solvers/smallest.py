@@ -16,6 +16,7 @@ from torch import Tensor
 from csgtorch.algorithms.algorithm import DEFAULT_POP, Algorithm
 from csgtorch.algorithms.bde import BDE
 from csgtorch.algorithms.bpso import BPSO
+from csgtorch.algorithms.grasp import GRASP
 from csgtorch.algorithms.memetic import Memetic
 from csgtorch.algorithms.random_search import RandomSearch
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
@@ -181,7 +182,7 @@ def in_one_row(algorithm: Algorithm) -> Algorithm:
     rows = 2 if algorithm.asks_partitions else 1
     if algorithm.repair is not None or algorithm.rows not in (None, 1, rows):
         raise InputError("a search for one coalition has one row and no repair")
-    if type(algorithm) in (RandomSearch, Memetic):
+    if type(algorithm) in (RandomSearch, Memetic, GRASP):
         raise InputError(f"{algorithm.name} cannot search for one coalition; use bpso, bde or aco")
     return algorithm.with_pop(algorithm.pop or DEFAULT_POP).with_rows(rows)
 

@@ -17,7 +17,7 @@ FLAGS = "--min-size", 2, "--max-size", 3, "--together", "ann,bo", "--apart", "an
 @pytest.fixture(autouse=True)
 def _graph(in_an_empty_folder):
     ties = [("ann", "cy", 9), ("bo", "di", 4), ("cy", "di", 1), ("ed", "di", 2), ("ann", "bo", -1)]
-    csg.save(csg.GraphGame(["ann", "bo", "cy", "di", "ed"], ties), "ties.json")
+    csg.save(csg.GraphGame(["ann", "bo", "cy", "di", "ed"], ties, name="ties"), "ties.json")
 
 
 def solved(*arguments, status=0):
@@ -60,8 +60,8 @@ def test_check_knows_a_workbooks_constraints_after_a_person_is_moved():
 
     invoke("solve", "ties.json", *FLAGS, "--out", "teams.xlsx")
     book = openpyxl.load_workbook("teams.xlsx")
-    rows = {row[0].value: row for row in book.worksheets[0].iter_rows()}
-    rows["bo"][1].value = rows["cy"][1].value
+    rows = {row[1].value: row for row in book.worksheets[0].iter_rows()}
+    rows["bo"][0].value = rows["cy"][0].value
     book.save("teams.xlsx")
     result = invoke("check", "ties.json", "--solution", "teams.xlsx", status=1)
     assert "must be together" in result.output

@@ -56,6 +56,7 @@ def guarded_run(batch):
         csg.GA(),
         csg.Tabu(),
         csg.ACO(),
+        csg.GRASP(width=2, local=2),
         csg.Memetic(local=6, width=2, pop=11),
     ],
 )

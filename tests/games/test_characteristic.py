@@ -163,7 +163,7 @@ def test_decimals_add_as_written_and_other_floats_keep_their_digits():
         (3, [0, 1, 2, 3], "for 2 agents, not 3"),
         (2, [5, 1, 2, 3], "empty coalition's, and must be 0, not 5"),
         (2, [0, 1, math.nan, 3], "index 2 is nan"),
-        (2, [0, 1, 2, -math.inf], "index 3 is -inf"),
+        (2, [0, 1, 2, math.inf], "index 3 is inf"),
         (2, [0, 1, "2", 3], "must be a number, not '2'"),
         (2, [0, 1, None, 3], "must be a number, not None"),
         (2, [0, 1, True, 3], "must be a number, not True"),

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 import csgtorch as csg
-from csgtorch.games.constraints.conflicts import possible_sizes
+from csgtorch.games.constraints.conflicts import plain_conflict, possible_sizes
 from csgtorch.games.constraints.enumeration import feasible_coalitions
 from csgtorch.solvers.constrained import columns, partitioning, plugins, relaxation
 from tests.constraints import (
@@ -66,7 +66,8 @@ def test_streamed_columns_and_small_pools(by_a_mip, data):
 def test_each_feasible_coalition_is_listed_once(data):
     game = csg.VotingGame([1] * data.draw(st.integers(2, 8)), 1)
     rules = data.draw(constraints_for(game.n))
-    assume(constraints := constrained(game, rules).constraints)
+    constraints = constrained(game, rules).constraints
+    assume(constraints and not plain_conflict(constraints))
     blocks = feasible_coalitions(constraints, 5)
     masks = [mask for block in blocks for mask in (block @ (1 << np.arange(game.n))).tolist()]
     least, greatest = possible_sizes(constraints)
@@ -169,7 +170,7 @@ def test_a_search_as_the_method(method):
     ],
 )
 def test_nothing_ignores_a_constraint(call):
-    with pytest.raises(csg.InputError, match="constraints|1 group apart"):
+    with pytest.raises(csg.InputError, match=r"constraints|1 group apart"):
         call(game_of_kind("skill", 6).constrained(apart=[(0, 1)]))
 
 

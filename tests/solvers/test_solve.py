@@ -214,7 +214,7 @@ def test_above_4000_agents_blocks_improve_on_the_greedy_start(monkeypatch):
         ({"method": "exakt"}, "did you mean 'exact'"),
         ({"method": "bde:f=0.1/0.2"}, "one setting"),
         ({"method": "fpta"}, "applies only to skill games"),
-        ({"method": "bpso", "max_size": 1}, "cannot cap"),
+        ({"method": "fpta", "max_size": 1}, "cannot cap"),
         ({"time_limit": -1}, "time limit"),
         ({"max_size": 0}, "max size"),
     ],

@@ -85,6 +85,14 @@ class ReportTable:
         if next(rows, None):
             self.caption += f" These are the first {MAX_ROWS} rows; the CSV file has them all."
 
+    def tail_widths(self) -> list[int]:
+        """For each column, the longest text that follows a mean; 0 if no cell has a ±."""
+        return [
+            max(len(mean_and_tail(cell)[1]) for cell in cells)
+            * (at >= self.names and any(" ± " in cell for cell in cells))
+            for at, cells in enumerate(zip(*self.rows, strict=True))
+        ]
+
     def rename(self, names: Mapping[str, str]) -> None:
         """In the printed rows. The CSV file keeps the names that scripts match."""
         count = self.names
@@ -99,6 +107,12 @@ class Section:
     charts: Sequence[Chart] = ()
     tables: Sequence[ReportTable] = ()
     notes: Sequence[str] = ()  # they follow the charts
+
+
+def mean_and_tail(cell: str) -> tuple[str, str]:
+    """A column's means are aligned where the first ends. The second starts with its space."""
+    mean = cell.partition(" ")[0]
+    return mean, cell[len(mean) :]
 
 
 def csv_text(table: ReportTable) -> str:
@@ -128,22 +142,31 @@ def _latex_lines(table: ReportTable, label: str) -> Iterator[str]:
     names = list(dict.fromkeys([*table.headings, *cells]))
     short = dict(zip(names, shortened(names, _MAX_CHARACTERS), strict=True))
 
-    def line(row: Sequence[str]) -> str:
-        forms = (r"\textbf{\boldmath %s}" if isinstance(cell, Bold) else "%s" for cell in row)
-        texts = (_escaped(short.get(cell, cell)) for cell in row)
-        return " & ".join(form % text for form, text in zip(forms, texts, strict=True)) + r" \\"
+    is_split = [width > 0 for width in table.tail_widths()]
 
-    layout = "l" * table.names + "r" * (len(table.headings) - table.names)
+    def line(row: Sequence[str], is_body: bool = True) -> str:
+        texts = []
+        for cell, split in zip(row, is_split, strict=True):
+            form = r"\textbf{\boldmath %s}" if isinstance(cell, Bold) else "%s"
+            if split and is_body:
+                mean, tail = map(_escaped, mean_and_tail(cell))
+                texts += [form % mean, form % tail.replace(" ", "~", 1)]
+            else:
+                form = r"\multicolumn{2}{c}{%s}" if split else form
+                texts.append(form % _escaped(short.get(cell, cell)))
+        return " & ".join(texts) + r" \\"
+
+    layout = "l" * table.names + "".join("r@{}l" if x else "r" for x in is_split[table.names :])
     caption = rf"\caption{{{_escaped(table.caption)}}}\label{{tab:{label}}}"
-    environment = "table" + "*" * (len(layout) > _MAX_NARROW_COLUMNS)  # across both of two columns
+    environment = "table" + "*" * (len(is_split) > _MAX_NARROW_COLUMNS)  # across two columns
     size = math.ceil(len(table.rows) / math.ceil(len(table.rows) / _MAX_ROWS_ON_A_PAGE or 1)) or 1
     yield r"% Needs \usepackage{booktabs,graphicx}."
     for start in range(0, len(table.rows), size):
         yield rf"\begin{{{environment}}}[htbp]\centering\small"
         yield r"\addtocounter{table}{-1}\caption[]{continued}" if start else caption
         yield r"\smallskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-        yield from (rf"\begin{{tabular}}{{{layout}}}", r"\toprule", line(table.headings))
+        yield from (rf"\begin{{tabular}}{{{layout}}}", r"\toprule", line(table.headings, False))
         yield from (r"\midrule", *map(line, table.rows[start : start + size]))
         if table.totals and start + size >= len(table.rows):
-            yield from (r"\midrule", line(table.totals))
+            yield from (r"\midrule", line(table.totals, False))
         yield from (r"\bottomrule", r"\end{tabular}}", rf"\end{{{environment}}}")

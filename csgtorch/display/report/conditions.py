@@ -1,5 +1,6 @@
 """What was run and where, and whatever a reader must know before trusting a comparison."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -60,6 +61,12 @@ def warnings(results: Results) -> Iterator[str]:
         yield from _timed_budgets(results, searches)
     if len(results.runs) > 1:
         yield from _between_folders(results)
+
+
+def qualifications(results: Results) -> str:
+    """The first sentence of each warning, for the caption of a table that is printed alone."""
+    firsts = (re.split(r"(?<=\.) (?=[A-Z])", text)[0] for text in warnings(results))
+    return "".join(f" {sentence}" for sentence in firsts)
 
 
 def _backends(results: Results, method: int) -> str:
@@ -136,7 +143,8 @@ def notes(results: Results) -> Iterator[str]:
     if unbounded := int(np.isposinf(results.bound[results.games_run]).sum()):
         yield (
             f"There is {NO_BOUND} for {counted(unbounded, 'game')}, whose table of values did not "
-            "fit in the memory or the time limit."
+            "fit in the memory or the time limit. Gaps are then from the best value that any "
+            "trial, baseline or reference solve found in its time, which can be far from optimal."
         )
     if zeros := int(np.sum(results.best[results.games_run] == 0)):
         yield f"In {counted(zeros, 'game')} the best value is 0, and reaching it is a gap of 0."

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from csgtorch.display.plot_text import plot_name
@@ -56,9 +57,21 @@ def convergence_section(style: Style) -> Section | None:
         caption += " The mean of all games counts each instance once."
     points, gaps = convergence(results, games, searches)
     curves = [
-        (title, _mean_curves(results, searches, own, points, gaps.at(games.searchsorted(own))))
-        for title, own in groups
+        (
+            one,
+            _mean_curves(
+                results, searches, one.games, points, gaps.at(games.searchsorted(one.games))
+            ),
+        )
+        for one in groups
     ]
+    if any(results.baselines[style.shown]):
+        caption += f" A baseline is a marker at the {spent} that it spent, or else a level line."
+    # A panel of zeros shows nothing.
+    if len(drawn := [one for one in curves if (one[1].mean > 0).any()]) < len(curves):
+        caption += " It leaves out the panels in which every search starts with no gap."
+    if not (curves := drawn):
+        return None
     charts = [
         Chart(
             "convergence" + f"-{start // _PANELS + 1}" * bool(start),
@@ -83,20 +96,38 @@ def _mean_curves(
 
 
 def _figure(
-    style: Style, searches: list[int], points: Array, curves: Sequence[tuple[str, Estimate]]
+    style: Style, searches: list[int], points: Array, curves: Sequence[tuple[Group, Estimate]]
 ) -> Figure:
-    figure, axes = panel_grid(len(curves))
-    for ax, (title, means) in zip(axes, curves, strict=True):
+    (figure, axes), drawn = panel_grid(len(curves)), set(searches)
+    baselines = [one for one in style.shown if style.results.baselines[one]]
+    for ax, ((title, games), means) in zip(axes, curves, strict=True):
         for at, method in enumerate(searches):
             known = ~np.isnan(means.mean[at])
             own = int(known.sum())
             marked = sorted({*range(at % 8, own, 8), own - 1} - {-1})
             options = style.line(method) | {"markevery": marked, "markersize": 3.5}
             curve(ax, points[known], means.at((at, known)), options, 100)
+        drawn |= {one for one in baselines if _draw_baseline(ax, style, one, games)}
         ax.set(title=plot_name(title), xscale="log")
         plain_log_ticks(ax.xaxis, sparse=len(axes) > 1)
         from_zero(ax)
     figure.supxlabel(style.results.runtime_unit, size="medium")
     figure.supylabel(f"gap to {style.reference} (%)", size="medium")
-    style.legend(figure, searches)
+    style.legend(figure, sorted(drawn))
     return figure
+
+
+def _draw_baseline(ax: Axes, style: Style, method: int, games: Array) -> bool:
+    """Only if it has a value in each of the games, since its mean would not compare otherwise."""
+    results, options = style.results, style.line(method)
+    if np.isnan(results.gap.mean[games, method]).any():
+        return False
+    trials, gap = results.trials_of(method), 100 * results.mean_gap(games).mean[method]
+    trials = trials[trials["game"].isin(games)]
+    spent = (1000 * trials["seconds"] if results.is_timed else trials["evaluations"]).mean()
+    if spent > 0:
+        options |= {"markerfacecolor": options["color"], "markersize": 6}
+        ax.plot(spent, gap, **options)
+    else:
+        ax.axhline(gap, color=options["color"], linestyle=options["linestyle"])
+    return True

@@ -43,7 +43,10 @@ def fixed_target_section(style: Style) -> Section | None:
     if any(results.methods[one].stop_rules for one in searches):
         text += " A trial that a stop rule ended fails every target that it had not reached."
     charts, sizes = [], by_size(results, games, MAX_PANELS)
-    if shown := [one for one in style.shown if one in searches]:
+    shown = [one for one in style.shown if one in searches]
+    places = [searches.index(one) for one in shown]
+    # A panel in which no search reached any target would be empty.
+    if sizes := [one for one in sizes if (runtimes.ert(one.games)[1][places] > 0).any()]:
         caption = (
             "The runtime ECDF: the share of (trial, target) pairs that were reached within a "
             f"budget, averaged over instances.{style.left_out}"

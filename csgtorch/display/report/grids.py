@@ -16,6 +16,7 @@ from csgtorch.display.report.components import Chart, Section
 from csgtorch.display.report.style import (
     COLOURS,
     MAX_PANELS,
+    MAX_SHOWN,
     Style,
     curve,
     integer_ticks,
@@ -42,10 +43,8 @@ def grid_section(style: Style) -> Section | None:
         if axes:
             names = " and ".join(grid.parameters[at] for at in axes)
             caption = f"{grid.name}: value against {names}{bands}."
-            if any(len(grid.slices(axis)) > len(COLOURS) for axis in axes):
-                caption += (
-                    f" Of more than {len(COLOURS)} curves, those that peak highest are drawn."
-                )
+            if any(len(grid.slices(axis)) > MAX_SHOWN for axis in axes):
+                caption += f" Of more than {MAX_SHOWN} curves, those that peak highest are drawn."
             draw = partial(_curves, grid, axes[:MAX_PANELS], values, unit)
             charts.append(Chart(f"grid-{number}", caption, draw))
         planes = [pair for pair in itertools.combinations(axes, 2) if _is_plane(grid, pair)]
@@ -85,9 +84,7 @@ def _curves(grid: Grid, axes: Sequence[int], values: Estimate, unit: str) -> Fig
         levels, others = grid.levels(axis), [at for at in range(len(grid.parameters)) if at != axis]
         x = _positions(ax, levels)
         lines = [(fixed, line) for fixed, line in grid.slices(axis).items() if len(line) > 1]
-        lines = sorted(
-            lines[: len(COLOURS)], key=lambda line: [(type(v) is str, v) for v in line[0]]
-        )
+        lines = sorted(lines[:MAX_SHOWN], key=lambda line: [(type(v) is str, v) for v in line[0]])
         for at, (_, line) in enumerate(lines):
             places = [place for place, level in enumerate(levels) if (level,) in line]
             own = values.at([line[levels[place],] for place in places])

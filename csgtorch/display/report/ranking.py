@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from csgtorch.display.plot_text import shortened
 from csgtorch.display.report.components import Chart, ReportTable, Section
-from csgtorch.display.report.style import COLOURS, Style, from_zero, panels
+from csgtorch.display.report.style import COLOURS, Style, any_success, from_zero, panels
 from csgtorch.display.wording import MISSING, exact, interval, p_equals, p_value, percent
 from csgtorch.experiments.analysis.comparisons import ALPHA, Comparison, Comparisons
 from csgtorch.experiments.analysis.estimates import pooled
@@ -32,6 +32,8 @@ def ranking_chart(style: Style) -> Chart:
 
 def _caption(style: Style) -> str:
     measures = f"Mean gap to the {style.reference}, and the success rate (trials that reach it)"
+    if not any_success(style.results):
+        return f"Mean gap to the {style.reference}{style.bands()}. No trial reached it."
     return f"{measures}{style.bands()}."
 
 
@@ -152,9 +154,9 @@ def _caveat(results: Results, found: Comparison) -> str:
 
 def _figure(style: Style) -> Figure:
     results, methods = style.results, style.results.ranking[:_MAX_DRAWN]
-    figure, axes = panels(1, 2, 0.7 + 0.24 * len(methods), sharey=True)
     estimates = results.mean_gap(results.games_run), results.success_rate(results.games_run)
-    for ax, estimate in zip(axes[0], estimates, strict=True):
+    figure, axes = panels(1, 1 + any_success(results), 0.7 + 0.24 * len(methods), sharey=True)
+    for ax, estimate in zip(axes[0], estimates, strict=False):
         mean, _, low, high = (100 * array[methods] for array in estimate)
         ax.hlines(range(len(methods)), low, high, COLOURS[0], linewidth=1.4)
         ax.plot(mean, range(len(methods)), "o", color=COLOURS[0], markersize=4)
@@ -163,12 +165,13 @@ def _figure(style: Style) -> Figure:
         style.names[one] + f" ({_coverage(valued[one], games)})" * int(valued[one] < games)
         for one in methods
     ]
-    gap, success = axes[0]
+    gap = axes[0, 0]
     gap.set_yticks(range(len(methods)), names)
     gap.set(ylim=(len(methods) - 0.5, -0.5), xlabel=f"gap to {style.reference} (%)")
-    success.set(xlabel="success rate (%)")
     from_zero(gap, "x")
-    from_zero(success, "x", 100)
+    for success in axes[0, 1:]:
+        success.set(xlabel="success rate (%)")
+        from_zero(success, "x", 100)
     return figure
 
 

@@ -19,7 +19,7 @@ _MAX_COLUMNS = 12
 MAX_SIZES = 80
 _ENOUGH_INSTANCES = 9
 _MARKS = {"better": "+", "equal": "=", "worse": "−"}
-_START_MARKS = {"better start": "(+)", "worse start": "(−)"}
+_UNCOUNTED_MARKS = {"better start": "(+)", "worse start": "(−)", "too few": "?"}
 
 
 def groupings(results: Results) -> dict[str, list[Group]]:
@@ -105,8 +105,14 @@ def _verdict(test: Comparison, control: int) -> str:
     if test.outcome is None:
         return ""
     if test.leader is None:
-        return "equal"
+        return "too few" if _is_undecided(test) else "equal"
     return ("worse" if test.leader == control else "better") + " start" * test.from_start
+
+
+def _is_undecided(test: Comparison) -> bool:
+    """Whether its sample is too small for a test, and is not one of ties alone."""
+    outcome = test.outcome
+    return bool(outcome and test.underpowered and outcome.ties < outcome.pairs)
 
 
 def _caption(
@@ -131,8 +137,10 @@ def _caption(
             " A mark in brackets is a difference that the first populations already had; it is "
             "not counted."
         )
-    if any(one.underpowered and one.leader is None for one in tests):
-        text += " Some rows have too small a sample for any difference to be significant."
+    if any(map(_is_undecided, tests)):
+        text += (
+            " A ? marks too small a sample for any difference to be significant; it is not counted."
+        )
     if len(style.order) > _MAX_COLUMNS:
         text += f" It shows {_MAX_COLUMNS} of {len(style.order):,} settings."
     return text
@@ -204,7 +212,7 @@ def _cells(row: Sequence[pd.Series]) -> Iterator[str]:
             continue
         text = f"{one.mean:{form}}" + f" ± {one.sd:{form}}" * (one.trials > 1)
         text += f" ({one.games_with_value:,})" * (one.games_with_value < one.games)
-        mark = (_MARKS | _START_MARKS).get(one.versus_control, "")
+        mark = (_MARKS | _UNCOUNTED_MARKS).get(one.versus_control, "")
         text = f"{text.replace('-', '−')} {mark}".rstrip()
         yield Bold(text) if one.is_best else text
 

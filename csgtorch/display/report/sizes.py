@@ -15,6 +15,7 @@ from csgtorch.display.report.style import (
     BOUND,
     MAX_PANELS,
     Style,
+    any_success,
     curve,
     evenly_spaced,
     from_zero,
@@ -82,6 +83,11 @@ def _charts(style: Style, axis: str) -> Iterator[Chart]:
             f"Gap to the {style.reference_in(_games_in(chosen))} against {axis}, and the success "
             f"rate: the fraction of trials that reach it. {bands}{omitted}"
         )
+        if not any_success(results, _games_in(chosen)):
+            reference = style.reference_in(_games_in(chosen))
+            caption = (
+                f"Gap to the {reference} against {axis}; no trial reached it. {bands}{omitted}"
+            )
         yield Chart(f"gap-{axis}", caption, partial(_gaps, style, chosen))
 
 
@@ -127,16 +133,18 @@ def _mark_timeouts(ax: Axes, style: Style, series: Series) -> Artist | None:
 
 
 def _gaps(style: Style, chosen: Sequence[Series]) -> Figure:
-    results, (figure, axes) = style.results, panels(len(chosen), 2, 2.5)
-    for (left, right), series in zip(axes, chosen, strict=True):
-        for ax, estimate in (left, results.mean_gap), (right, results.success_rate):
+    results = style.results
+    figure, axes = panels(len(chosen), 1 + any_success(results, _games_in(chosen)), 2.5)
+    for row, series in zip(axes, chosen, strict=True):
+        for ax, estimate in zip(row, (results.mean_gap, results.success_rate), strict=False):
             values = stacked([estimate(point) for point in series.points])
             for method in style.shown:
                 options = line_in(style, series, method) | {"markersize": 3.5}
                 curve(ax, series.sizes, values.at((slice(None), method)), options, 100)
-        label_sizes(left, series, f"gap to {style.reference_in(_games_in(chosen))} (%)")
-        label_sizes(right, series, "success rate (%)")
-        from_zero(left)
-        from_zero(right, top=100)
+        label_sizes(row[0], series, f"gap to {style.reference_in(_games_in(chosen))} (%)")
+        from_zero(row[0])
+        for right in row[1:]:
+            label_sizes(right, series, "success rate (%)")
+            from_zero(right, top=100)
     style.legend(figure, style.shown)
     return figure

@@ -1,6 +1,7 @@
 """The style of the report's figures. Colour, marker and dashes all differ, for print in grey."""
 
 import math
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
 from csgtorch.display.plot_text import add_legend, fonts, needs_fallback, plot_names
 from csgtorch.experiments.analysis.estimates import Array, Estimate
@@ -18,8 +19,18 @@ from csgtorch.experiments.analysis.results import Results
 
 WIDTH = 7.0  # inches: the text width of a two-column page
 MAX_PANELS = 6
-# Okabe and Ito's colours, with a wine red in place of their pale yellow.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#666666")
+MAX_SHOWN = 8
+# Okabe and Ito's colours, without their pale yellow, and then Paul Tol's and some darker ones.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#666666"),
+    *("#332288", "#999933", "#44AA99", "#000000", "#AA4499"),
+    *("#CC3311", "#117733", "#8C6D31", "#7B68EE", "#EE3377", "#005F6B", "#6B8E23", "#B8860B"),
+)
+# Each of these has the colour at its place in every report.
+_BUILT_IN = (
+    *("bpso", "bde", "random", "fpta", "faa", "anneal", "ga"),
+    *("tabu", "aco", "memetic", "grasp", "clink", "idp"),
+)
 # Wide, so that it still shows behind a curve that reaches it.
 BEST: dict[str, Any] = {"color": "#c4c4c4", "linewidth": 5, "zorder": 0.9}
 BOUND: dict[str, Any] = {"color": "black", "linestyle": ":", "zorder": 1.5}
@@ -39,6 +50,18 @@ def line_style(at: int) -> dict[str, Any]:
     }
 
 
+def _style_places(labels: Sequence[str]) -> list[int]:
+    """A label decides its own, unless another label in the same report has taken that."""
+    places: list[int] = []
+    others = range(len(_BUILT_IN), len(COLOURS))
+    for label in labels:
+        first = zlib.crc32(label.encode(errors="replace"))
+        choices = [_BUILT_IN.index(label)] if label in _BUILT_IN else []
+        choices += [others[(first + at) % len(others)] for at in range(len(others))]
+        places.append(next(place for place in choices if place not in places))
+    return places
+
+
 class Style:
     """The methods that curves show, each with the same line style in every figure."""
 
@@ -51,14 +74,18 @@ class Style:
         # The best setting of each algorithm comes first, so that a grid cannot hide the others.
         best_settings = {results.methods[one].name: one for one in reversed(results.ranking)}
         self.order = sorted(results.ranking, key=lambda one: one not in best_settings.values())
-        self.shown = sorted(self.order[: len(COLOURS)])
+        self.shown = sorted(self.order[:MAX_SHOWN])
+        labels = [results.methods[one].entry["label"] for one in self.shown]
+        self._places = dict(zip(self.shown, _style_places(labels), strict=True))
         self.reference = self.reference_in(results.games_run)
 
     def reference_in(self, games: Array) -> str:
         """The name of the value that these games' gaps are measured from."""
         if self.results.proven[games].all():
             return "optimum"
-        return "best found" if np.isnan(self.results.bound[games]).all() else "best known"
+        # With no bound, nothing says that a longer solve would not find far more.
+        has_no_bound = np.isposinf(bound := self.results.bound[games]).any()
+        return "best found" if has_no_bound or np.isnan(bound).all() else "best known"
 
     @property
     def left_out(self) -> str:
@@ -98,7 +125,7 @@ class Style:
         }
 
     def line(self, method: int) -> dict[str, Any]:
-        return line_style(self.shown.index(method))
+        return line_style(self._places[method])
 
     def legend(
         self, figure: Figure, methods: Sequence[int], extra: dict[str, Artist] | None = None
@@ -106,6 +133,11 @@ class Style:
         extra = extra or {}
         handles = [*(Line2D([], [], **self.line(one)) for one in methods), *extra.values()]
         legend_above(figure, handles, [*(self.names[one] for one in methods), *extra])
+
+
+def any_success(results: Results, games: Array | slice = slice(None)) -> bool:
+    """Whether a panel of success rates would show anything but zeros."""
+    return bool((results.success.mean[games] > 0).any())
 
 
 def legend_above(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
@@ -167,12 +199,15 @@ def integer_ticks(axis: Axis, values: Sequence[float]) -> None:
 def plain_log_ticks(axis: Axis, sparse: bool = False) -> None:
     """Labels without exponents, and enough of them on a short axis. Small panels are `sparse`."""
     low, high = axis.get_view_interval()
-    steps = (1,) if high / low > 200 else (1, 2, 5) if high / low > 4 else range(1, 10)
-    steps = (1,) if sparse and high / low > 30 else steps
-    axis.set_major_locator(LogLocator(subs=steps, numticks=5 if sparse and len(steps) == 1 else 12))
+    decades = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for steps in (1,), (1, 3), (1, 2, 5), range(1, 10):
+        ticks = np.outer(decades, steps).ravel()
+        if len(ticks := ticks[(low <= ticks) & (ticks <= high)]) >= (3 if sparse else 4):
+            break
+    axis.set_major_locator(FixedLocator(ticks.tolist(), nbins=5 if sparse else 12))
     if sparse:  # ticks are the slowest part of a figure
         axis.set_minor_locator(NullLocator())
-    if high / low < 1.6:
+    if len(ticks) < 3:
         axis.set_major_locator(MaxNLocator(4))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value)))
     axis.set_minor_formatter(NullFormatter())

@@ -13,7 +13,14 @@ import matplotlib.style
 from markupsafe import Markup
 
 from csgtorch.display.report import conditions
-from csgtorch.display.report.components import Bold, Chart, Section, csv_text, latex_text
+from csgtorch.display.report.components import (
+    Bold,
+    Chart,
+    Section,
+    csv_text,
+    latex_text,
+    mean_and_tail,
+)
 from csgtorch.display.report.convergence import convergence_section
 from csgtorch.display.report.finding import finding
 from csgtorch.display.report.fixed_target import fixed_target_section
@@ -48,6 +55,7 @@ _LATER_SECTIONS = (
     time_section,
     game_section,
 )
+_COMPARING_TABLES = "results", "ranking", "comparisons", "friedman", "runtime-ecdf", "ert"
 _OURS = b'<meta name="generator" content="csgtorch">'
 _LINK = re.compile(rb'href="((?:figures|tables)/[a-z0-9-]+\.(?:png|pdf|csv|tex))"')
 
@@ -92,10 +100,12 @@ def report(
             for chart in (chart for section in sections for chart in section.charts):
                 written |= _drawn(chart)
     sections.append(conditions.condition_section(results))
+    # One paper can hold tables from several reports, and its labels must differ.
+    prefix = re.sub(r"[^A-Za-z0-9]+", "-", page.resolve().parent.name).strip("-") or "report"
     for table in (table for section in sections for table in section.tables):
         written[f"tables/{table.name}.csv"] = csv_text(table).encode(errors="backslashreplace")
         for name in table.latex_names:
-            written[f"tables/{name}.tex"] = latex_text(table, name).encode()
+            written[f"tables/{name}.tex"] = latex_text(table, f"{prefix}:{name}").encode()
     written[PAGE] = _page(results, lead, sections, written).encode()
     _replace_files(page, written)
     return page
@@ -109,9 +119,11 @@ def _sections(style: Style, comparisons: Comparisons, control: int | None) -> li
         ranking_section(style, comparisons),
         *(section for build in _LATER_SECTIONS if (section := build(style))),
     ]
+    qualifications = conditions.qualifications(style.results)
     short = dict(zip(style.results.titles, style.titles, strict=True))
     for table in (table for section in sections for table in section.tables):
         table.rename(short)
+        table.caption += qualifications * (table.name.startswith(_COMPARING_TABLES))
     return sections
 
 
@@ -175,6 +187,7 @@ def _page(
         warnings=list(conditions.warnings(results)),
         finding=lead,
         sections=sections,
+        mean_and_tail=mean_and_tail,
         images={
             Path(name).stem: base64.b64encode(image).decode()
             for name, image in written.items()

@@ -177,7 +177,7 @@ class Results:
 
     @cached_property
     def budgets(self) -> Array:
-        """(methods, 2): the minimum and maximum evaluations in a trial; NaN for a baseline."""
+        """(methods, 2): the minimum and maximum evaluations in a trial; NaN if not counted."""
         spent = self.trials.groupby("method")["evaluations"].agg(["min", "max"])
         return spent.reindex(range(len(self.methods))).to_numpy()
 
@@ -199,7 +199,7 @@ class Results:
 
     @cached_property
     def max_runtime(self) -> Array:
-        """(games, methods): of the longest trial. It is 0 for a baseline, or with no trial."""
+        """(games, methods): of the longest trial. It is 0 if none counted evaluations."""
         return np.nan_to_num(self._aggregate("evaluations", "max") * self.evaluation_cost)
 
     def allowance(self, method: int) -> str:

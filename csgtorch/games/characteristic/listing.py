@@ -117,12 +117,16 @@ def _incomplete(members: sparse.csr_array, agents: Sequence[str], costs: bool) -
     n, first = len(agents), min(len(agents), 60)
     among_the_first = members[np.diff(members[:, first:].indptr) == 0][:, :first]
     masks = np.unique(np.append(0, among_the_first @ (1 << np.arange(first))))
-    lacking = bits_of(np.append(masks != np.arange(len(masks)), True).argmax(keepdims=True), first)
+    lacking = bits_of(
+        np.append(masks != np.arange(len(masks)), True).argmax(0, keepdims=True), first
+    )
     count = 2**n - 1 - members.shape[0]
-    others = f" and {count - 1:,} more" * (count > 1) if n <= first else " and many more"
+    others = f" and {count - 1:,} more" * (count > 1) if n < first else " and many more"
     remedy = "give --missing forbidden if whatever is not listed cannot form"
     if not costs and n <= _MAX_AGENTS_FOR_ZEROS:
         remedy += ", or --missing zero if it is worth 0"
+    elif costs:
+        remedy += ", or else add their costs"
     coalition = _named(np.flatnonzero(lacking), agents)
     return BadListing(f"the table of {counted(n, 'agent')} lacks {coalition}{others}; {remedy}")
 

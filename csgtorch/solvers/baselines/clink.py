@@ -6,16 +6,32 @@ From the singletons, it merges the two coalitions that gain most by it, until no
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from csgtorch.runtime.compiling import kernel
 from csgtorch.solvers.core.clock import Deadline, LimitReached
-from csgtorch.solvers.core.csr import Array
+from csgtorch.solvers.core.csr import Array, from_rows
 from csgtorch.solvers.core.incumbent import Incumbent
-from csgtorch.solvers.core.labels import members_of
 from csgtorch.solvers.core.table.tabulation import in_time
 
 MAX_AGENTS = 5000
 _CELLS_AT_ONCE = 2**18
+
+
+@kernel
+def _list_unions(
+    agents: Array, starts: Array, sizes: Array, firsts: Array, seconds: Array, out: Array
+) -> None:
+    """The members of each pair's union, one union after another."""
+    end = 0
+    for pair in range(len(firsts)):
+        for coalition in firsts[pair], seconds[pair]:
+            for at in range(starts[coalition], starts[coalition] + sizes[coalition]):
+                out[end], end = agents[at], end + 1
+
+
+def warm_up_clink() -> None:
+    none = np.zeros(0, np.int64)
+    _list_unions(none, none, none, none, none, none)
 
 
 def clink(incumbent: Incumbent[Any], deadline: Deadline) -> None:
@@ -25,31 +41,39 @@ def clink(incumbent: Incumbent[Any], deadline: Deadline) -> None:
     labels, values = np.arange(n), incumbent.problem.alone.copy()
     gains = np.zeros((n, n), values.dtype)
 
-    def update_gains(members: sparse.csr_array, firsts: Array, seconds: Array) -> None:
-        sizes = np.diff(members.indptr)
-        gains[firsts, seconds] = gains[seconds, firsts] = 0
-        fit = np.flatnonzero(sizes[firsts] + sizes[seconds] <= incumbent.max_size)
-        cells = sizes.max() + incumbent.problem.game.m + incumbent.problem.game.r
-        at_once = min(_CELLS_AT_ONCE // cells + 1, incumbent.problem.game.coalitions_at_once)
+    game, sizes = incumbent.problem.game, np.ones(n, np.int64)
+    incumbent.problem.coalitions_valued = n
+
+    def update_gains(firsts: Array, seconds: Array) -> None:
+        fit = sizes[firsts] + sizes[seconds] <= incumbent.max_size
+        gains[firsts[~fit], seconds[~fit]] = gains[seconds[~fit], firsts[~fit]] = 0
+        firsts, seconds = firsts[fit], seconds[fit]
+        lists = np.argsort(labels, kind="stable"), sizes.cumsum() - sizes, sizes
+        cells = sizes.max() + game.m + game.r
+        at_once = min(_CELLS_AT_ONCE // cells + 1, game.coalitions_at_once)
 
         def merge(first: int) -> None:
-            some = fit[first : first + at_once]
-            one, other = firsts[some], seconds[some]
-            merged = incumbent.problem.coalition_values(members[one] + members[other])
+            one, other = firsts[first : first + at_once], seconds[first : first + at_once]
+            starts = np.append(0, (sizes[one] + sizes[other]).cumsum())
+            _list_unions(*lists, one, other, entries := np.empty(starts[-1], np.int64))
+            merged = game.coalition_values(from_rows(starts, entries, n))
             gains[one, other] = gains[other, one] = merged - values[one] - values[other]
+            incumbent.problem.coalitions_valued += len(one)
 
-        in_time(merge, range(0, len(fit), at_once), deadline)
+        in_time(merge, range(0, len(firsts), at_once), deadline)
 
     try:
-        update_gains(members_of(labels), *np.triu_indices(n, 1))
+        deadline.check()
+        update_gains(*np.triu_indices(n, 1))
         partners = gains.argmax(axis=1)
         while (best := gains[np.arange(n), partners]).max() > 0:
             kept = int(best.argmax())
             joined = int(partners[kept])
             values[kept] += values[joined] + gains[kept, joined]
             labels[labels == joined], gains[joined], gains[:, joined] = kept, 0, 0
-            others = np.setdiff1d(labels, kept)
-            update_gains(members_of(labels), np.full_like(others, kept), others)
+            sizes[kept], sizes[joined] = sizes[kept] + sizes[joined], 0
+            others = np.flatnonzero((sizes > 0) & (np.arange(n) != kept))
+            update_gains(np.full_like(others, kept), others)
             stale = (partners == joined) | (partners == kept) | (gains[:, kept] >= best)
             stale = np.flatnonzero(stale & ((best > 0) | (gains[:, kept] > 0)))
             partners[stale] = gains[stale].argmax(axis=1)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import Generic, TypeVar, cast
@@ -43,6 +44,8 @@ _warmed_up: set[str] = set()
 
 class GameModel(Generic[G]):
     """One component, with no presolve. Values are the game's times its denominator."""
+
+    coalitions_valued: int | None = None  # by a method that counts them
 
     def __init__(self, request: Request) -> None:
         self.request, self.game = request, cast(G, request.game)
@@ -95,7 +98,10 @@ class VerbatimModel(GameModel[Game]):
         return labels, int(self.coalition_values(members_of(partition_of(labels))).sum())
 
     def solution(self) -> Solution:
-        return self.solution_of(self.incumbent.labels)
+        count = self.coalitions_valued
+        return replace(
+            self.solution_of(self.incumbent.labels), evaluations=count and -(-count // 2)
+        )
 
 
 def game_plugins(

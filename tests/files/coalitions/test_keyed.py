@@ -80,7 +80,7 @@ def test_the_constructor_names_what_is_wrong_with_a_dict():
     game = csg.CharacteristicGame(["a", "b", "c"], {("a", "b"): 9, "c": 2}, missing="zero")
     assert game.table().tolist() == [0, 0, 0, 9, 2, 0, 0, 0]
     for values, options, cause in [
-        ({("a", "b"): 9}, {}, "lacks the coalition {'a'} and 1 more; give --missing zero"),
+        ({("a", "b"): 9}, {}, "lacks the coalition {'a'} and 1 more; give --missing forbidden"),
         ({("a", "bb"): 9}, {}, "unknown agent 'bb'"),
         ({("a", "b"): 9, ("b", "a"): 8}, {}, "with the values 9 and 8"),
         ({("a",): np.nan}, {}, "the value of the coalition {'a'} is nan"),

@@ -143,7 +143,7 @@ def test_the_empty_coalitions_value_is_taken_off(nobody, caplog):
 def test_a_missing_coalition_is_named_and_can_be_zero(text, gap):
     rows = [row for row in text.splitlines() if gap == "value" or not row.endswith(",180")]
     text = "\n".join(rows).replace(",180", ",")
-    assert "lacks the coalition {'mill', 'forge'}; give --missing zero" in refusal(text)
+    assert "lacks the coalition {'mill', 'forge'}; give --missing forbidden" in refusal(text)
     assert load(text, missing="zero").table().tolist() == [*BY_MASK[:5], 0, *BY_MASK[6:]]
 
 
@@ -164,7 +164,7 @@ def test_missing_costs_are_not_advised_to_be_zero():
         (BITS.replace("dairy", "mill"), "each agent's column needs a heading of its own"),
         (
             "coalition,value\n" + " ".join(map(str, range(60))) + ",1\n",
-            "have 60 agents; a table of",
+            "and many more; give --missing forbidden",
         ),
     ],
 )
