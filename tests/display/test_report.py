@@ -168,6 +168,9 @@ def test_the_result_table_has_bold_means_marks_and_totals():
     names = {"random:rows=6": "R_6", "ga": "GA"}
     page = csg.report(run, rename=names, control="R_6")
     lines = Path("out/tables/results.tex").read_text("utf-8").splitlines()
+    # A mean and its deviation are two columns, so that the ± are aligned.
+    lines = [re.sub(r"\\multicolumn\{2\}\{c\}\{(.*?)\}", r"\1", line) for line in lines]
+    lines = [line.replace(" & ~", " ").replace(r"} & \textbf{\boldmath ~", " ") for line in lines]
     heading, *rows, totals = (line[:-3].split(" & ") for line in lines if line.endswith(r" \\"))
     assert heading == ["game", r"R\_6", labels[0], labels[2], "GA"]
     assert totals == ["+ / = / $-$", "", "0 / 0 / 2", "0 / 2 / 0", "2 / 0 / 0"]
@@ -254,7 +257,8 @@ def test_each_kind_of_game_has_its_own_backend_budget_and_leader():
     text = text_of(csg.report(swept([GAME, table], ["ga", "random:rows=1"], "both")))
     assert re.search(r"lead goes to ga on skill games \(.*; and to ga on characteristic", text)
 
-    results = Results([swept([GAME, csg.random_game(3, 1, 1)], "ga", generations=50, patience=100)])
+    games = [GAME, weighted_game(5, 5, 6)]
+    results = Results([swept(games, "ga:initialiser=grand", generations=50, patience=100)])
     ends = [
         ax.lines[0].get_xdata()[-1]
         for ax in convergence_section(Style(results)).charts[0].draw().axes

@@ -12,8 +12,10 @@ from scipy import optimize, sparse
 
 import csgtorch as csg
 from csgtorch.games.constraints.conflicts import plain_conflict, possible_sizes
+from csgtorch.games.constraints.construction import constructed
 from csgtorch.games.constraints.enumeration import feasible_coalitions
 from csgtorch.solvers.constrained import columns, partitioning, plugins, relaxation
+from csgtorch.solvers.core.request import Request
 from tests.constraints import (
     KINDS,
     brute_force,
@@ -125,6 +127,20 @@ def test_a_plain_conflict_is_named(rules, conflict):
     solution = csg.solve(game_of_kind("ndcs", 10).constrained(**rules))
     assert solution.status == "infeasible"
     assert conflict in solution.conflict
+
+
+def test_few_coalitions_bound_the_uses_of_a_task():
+    game = csg.SkillGame(np.ones((120, 1)), [[1]]).constrained(min_size=10)
+    assert (solution := csg.solve(game)).value == solution.bound == 12
+
+
+def test_a_repaired_start_keeps_its_value():
+    """Each of ten teams has the five skills that the task needs; the other ten agents have none."""
+    game = csg.SkillGame(np.vstack([np.eye(5)] * 10 + [np.zeros((10, 5))]), np.ones((1, 5)))
+    model = plugins.ConstrainedModel(Request(game.constrained(min_size=4, max_size=5)))
+    start, rng = np.append(np.arange(50) // 5, np.arange(10, 20)), np.random.default_rng(0)
+    search, count = plugins._search_of(model, rng), plugins._count_near(model, start)
+    assert model.game.value(constructed(model.game, search, count, lambda: True, start)) == 10
 
 
 def test_finding_nothing_is_no_proof(monkeypatch):

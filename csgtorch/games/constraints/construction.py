@@ -14,6 +14,7 @@ from csgtorch.games.game import Game
 
 _STARTS, _MAX_ROUNDS, _MAX_FAILURES = 40, 400, 6
 _ROUNDS_BETWEEN_CHECKS, _PATIENCE = 4, 200
+_HEAT = 0.3  # a repair starts cold instead, so that it keeps the partition's value
 
 
 def constructed(
@@ -41,7 +42,8 @@ def constructed(
         if not goes_on():
             break
         # The count is only a wish, so it is given up once it holds the search back.
-        partition = search.step(partition, 0.3, count if stalled < _PATIENCE // 10 else None)
+        heat = _HEAT if like is None else _HEAT * min(stalled / _PATIENCE, 1)
+        partition = search.step(partition, heat, count if stalled < _PATIENCE // 10 else None)
     return np.unique(partition, return_inverse=True)[1]
 
 

@@ -16,6 +16,8 @@ from csgtorch.games.constraints.conflicts import plain_conflict, possible_counts
 from csgtorch.games.constraints.construction import constructed
 from csgtorch.games.constraints.enumeration import most_coalitions
 from csgtorch.games.constraints.local_search import PairSearch
+from csgtorch.games.game import Game
+from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.solution import Solution
 from csgtorch.runtime.compiling import announcing_compilation
 from csgtorch.solvers.constrained.columns import Columns, is_countable
@@ -41,7 +43,7 @@ class ConstrainedModel:
         self.request, self.game = request, (game := request.game)
         assert game.constraints is not None
         self.constraints, self.conflict = game.constraints, plain_conflict(game.constraints)
-        bound = -math.inf if self.conflict else game.trivial_bound * game.denominator
+        bound = -math.inf if self.conflict else _trivial_bound(game) * game.denominator
         bound = bound if abs(bound) == math.inf else math.floor(bound)
         self.incumbent = Incumbent(self, np.arange(game.n), bound, game.n)
         self.incumbents = [self.incumbent]
@@ -67,6 +69,15 @@ class ConstrainedModel:
         labels, bound = self.incumbent.best()[0], self.bounds()[1]
         found = Solution.of(self.game, labels, bound, max_size=self.constraints.max_size)
         return replace(found, conflict=self.conflict)
+
+
+def _trivial_bound(game: Game) -> Fraction | float:
+    """A task is done, and a simple game won, at most once in each coalition."""
+    assert game.constraints is not None
+    most = possible_counts(game.constraints)[1]
+    if isinstance(game, SkillGame):
+        return game.total_weight(np.minimum(game.max_uses, most))
+    return min(game.trivial_bound, most) if game.is_simple else game.trivial_bound
 
 
 def constrained_plugins(request: Request, unconstrained: Callable[[Request], Plugins]) -> Plugins:
@@ -152,7 +163,7 @@ def _improve(incumbent: Incumbent[ConstrainedModel], deadline: Deadline, rng: Ge
             run.within(_FIRST_SECONDS).wait()
         elif model.hints:
             hint = model.hints.pop()
-            _anneal(incumbent, search, start(len(np.unique(hint)), hint), _REHEATED, run)
+            _anneal(incumbent, search, start(_count_near(model, hint), hint), _COLD, run)
         elif counts or value == -math.inf:
             count = counts.pop() if counts else int(rng.integers(fewest, max(most, fewest) + 1))
             _anneal(incumbent, search, start(count, None), _HOT, run)
@@ -160,7 +171,13 @@ def _improve(incumbent: Incumbent[ConstrainedModel], deadline: Deadline, rng: Ge
             count = len(np.unique(partition)) + int(rng.integers(-1, 2))
             _anneal(incumbent, search, start(count, partition), _REHEATED, run)
         else:
-            _anneal(incumbent, search, partition, rng.choice([_HOT, _REHEATED]), run)
+            _anneal(incumbent, search, partition, rng.choice([_HOT, _REHEATED, 2 * _COLD]), run)
+
+
+def _count_near(model: ConstrainedModel, partition: Array) -> int:
+    """Its number of coalitions, once those that are too small have joined up."""
+    sizes, (least, greatest) = np.bincount(partition), model.constraints.sizes
+    return int(np.count_nonzero(sizes >= least) - (-sizes[sizes < least].sum() // greatest))
 
 
 def _anneal(
