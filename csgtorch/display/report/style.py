@@ -23,7 +23,7 @@ MAX_SHOWN = 8
 # Okabe and Ito's colours, without their pale yellow, and then Paul Tol's and some darker ones.
 COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#666666"),
-    *("#332288", "#999933", "#44AA99", "#000000", "#AA4499"),
+    *("#332288", "#44AA99", "#999933", "#000000", "#AA4499"),
     *("#CC3311", "#117733", "#8C6D31", "#7B68EE", "#EE3377", "#005F6B", "#6B8E23", "#B8860B"),
 )
 # Each of these has the colour at its place in every report.

@@ -121,7 +121,9 @@ def _incomplete(members: sparse.csr_array, agents: Sequence[str], costs: bool) -
         np.append(masks != np.arange(len(masks)), True).argmax(0, keepdims=True), first
     )
     count = 2**n - 1 - members.shape[0]
-    others = f" and {count - 1:,} more" * (count > 1) if n < first else " and many more"
+    others = (
+        f" and {count - 1:,} more" * (count > 1) if n <= _MAX_AGENTS_FOR_ZEROS else " and many more"
+    )
     remedy = "give --missing forbidden if whatever is not listed cannot form"
     if not costs and n <= _MAX_AGENTS_FOR_ZEROS:
         remedy += ", or --missing zero if it is worth 0"
