@@ -32,7 +32,7 @@ from csgtorch.solvers.core.request import Request
 _SHARE_TO_CONSTRUCT, _SHARE_TO_LIST, _SHARE_WITHOUT_CONSTRAINTS = 0.3, 0.4, 0.3
 _FEW_COLUMNS = 10**6
 _SHARE_TO_RECOUNT = 0.3  # of the runs, which try one coalition more or fewer
-_HOT, _REHEATED, _COLD = 0.3, 0.15, 0.03  # as shares of the typical loss
+_HOT, _REHEATED, _COLD = 0.13, 0.07, 0.02  # as shares of the typical loss
 _FIRST_SECONDS, _ROUNDS_BETWEEN_OFFERS = 0.02, 8
 
 
@@ -171,7 +171,7 @@ def _improve(incumbent: Incumbent[ConstrainedModel], deadline: Deadline, rng: Ge
             count = len(np.unique(partition)) + int(rng.integers(-1, 2))
             _anneal(incumbent, search, start(count, partition), _REHEATED, run)
         else:
-            _anneal(incumbent, search, partition, rng.choice([_HOT, _REHEATED, 2 * _COLD]), run)
+            _anneal(incumbent, search, partition, rng.choice([_HOT, _REHEATED]), run)
 
 
 def _count_near(model: ConstrainedModel, partition: Array) -> int:
