@@ -13,11 +13,11 @@ from .algorithms.settings import grid as grid
 from .algorithms.tabu import Tabu as Tabu
 from .display.report.writing import report as report
 from .display.sweep import sweep as sweep
-from .encoding.fitness import fitness as fitness
-from .encoding.fitness import repair_and_evaluate as repair_and_evaluate
 from .encoding.population import decode as decode
 from .encoding.population import encode as encode
 from .encoding.population import random_individuals as random_individuals
+from .encoding.repair import fitness as fitness
+from .encoding.repair import repair_and_evaluate as repair_and_evaluate
 from .encoding.repair import repair_columns as repair_columns
 from .encoding.repair import repair_rows as repair_rows
 from .encoding.step import Step as Step

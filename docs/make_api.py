@@ -27,7 +27,7 @@ _LEFT_OUT = """for_a_batch rows_for lower_limits search_error relative_search_er
 _HEADER = """# API reference
 
 Every public name of `import csgtorch as csg`. This page is generated from the docstrings by
-`python -m docs.make_api`; [Python](python.md) is the guide, with examples.
+`python -m docs.make_api`. The [README](../README.md#docs) lists the guides, which have examples.
 """
 
 

@@ -66,5 +66,5 @@ def undrawn(monkeypatch):
 def pytest_collection_modifyitems(items):
     """Rendering is tested in tests/display and the notebooks; elsewhere it only costs time."""
     for item in items:
-        if item.path.parent.name not in ("display", "cuda"):
+        if not {"display", "cuda"} & set(item.nodeid.split("/")):
             item.fixturenames.append("undrawn")

@@ -1,72 +1,92 @@
-"""The README and docs/: examples run, links lead somewhere, and the public names are there."""
+"""The README and docs/: examples run and print what is shown, and links lead somewhere."""
 
 import re
 import shlex
 import shutil
 import sys
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from unittest import mock
 
 import pytest
-from typer.main import get_command
+from distributed import LocalCluster
 
 import csgtorch as csg
-from csgtorch.commands.main import app
 from csgtorch.games.registry import KINDS
 from docs import make_api
 from tests.command_line import invoke
 from tests.helpers import ROOT
 
 PAGES = {path.name: path for path in [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]}
+EXAMPLE = re.compile(r"```(sh|python)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 # A later flag overrides an earlier one.
 SHORT_SWEEP = ["--trials", "2", "--generations", "2", "--threads", "1", "--no-report"]
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text("utf-8"), re.DOTALL)
+def examples(page):
+    """Each as (language, code, the output that the page shows for it)."""
+    return EXAMPLE.findall(PAGES[page].read_text("utf-8"))
 
 
-def commands(page):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("csgtorch ")]
+def what_repeats(output):
+    """Its words without times. Of an optimal solution, only the last line: others may tie."""
+    output = output.splitlines()[-1] if "Proven optimal" in output else output
+    return re.sub(r"[\d.]+ s\b", "", output).split()
 
 
-def python_examples(page):
-    return [block for block in blocks(page, "python") if "SLURMCluster" not in block]
+def local_cluster(**job):
+    """Stands in for a cluster of many machines."""
+    cluster = LocalCluster(n_workers=1, processes=False, dashboard_address=None)
+    cluster.scale = lambda jobs: None
+    return cluster
 
 
-@pytest.fixture
-def _in_a_clone(tmp_path, monkeypatch):
-    for folder in "examples", "benchmarks/games":
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.mark.usefixtures("_in_a_clone")
-@pytest.mark.parametrize("page", [page for page in PAGES if python_examples(page)])
-def test_python_examples_run(page, monkeypatch):
-    monkeypatch.setitem(sys.modules, "examples", ModuleType("examples"))
-    with mock.patch.dict(KINDS):  # an example registers one
-        exec("\n".join(python_examples(page)), vars(sys.modules["examples"]))
-
-
-@pytest.mark.usefixtures("_in_a_clone")
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
-def test_commands_run(page):
-    """Sweeps are cut short. One that needs a cluster, or games of the reader's, is only parsed."""
-    if page == "searches.md":
-        [example] = [block for block in blocks(page, "python") if "class Mine" in block]
-        imports = "from dataclasses import dataclass\nimport torch\nimport csgtorch as csg\n"
-        Path("mine.py").write_text(imports + example.partition("csg.run(")[0], "utf-8")
-    for name, *arguments in commands(page):
-        if {"--scheduler", "--workers", "GAME..."} & set(arguments):
-            get_command(app).commands[name].make_context(name, arguments)
+def run_commands(script):
+    """Runs the csgtorch commands, with sweeps cut short, and returns what they print."""
+    printed = ""
+    for line in script.replace("\\\n", " ").splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program != "csgtorch":  # .ci/run runs those that set a clone up
             continue
-        if name == "sweep":
-            has_budget = bool({"--evaluations", "--seconds"} & set(arguments))
-            arguments += SHORT_SWEEP[:2] + SHORT_SWEEP[2 + 2 * has_budget :]
-        invoke(name, *arguments)
+        if arguments[0] == "sweep":
+            arguments += SHORT_SWEEP
+        if "--scheduler" in arguments:
+            with local_cluster() as cluster:
+                printed += invoke(*arguments, "--scheduler", cluster.scheduler_address).stdout
+        else:
+            printed += invoke(*arguments).stdout
+    return printed
+
+
+@pytest.mark.usefixtures("in_an_empty_folder")
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
+def test_examples_run_and_print_what_is_shown(page, monkeypatch, capsys):
+    for folder in "examples", "benchmarks/games":
+        shutil.copytree(ROOT / folder, folder)
+    module = ModuleType("examples")
+    monkeypatch.setitem(sys.modules, "examples", module)
+    monkeypatch.setitem(sys.modules, "dask_jobqueue", SimpleNamespace(SLURMCluster=local_cluster))
+    with mock.patch.dict(KINDS):  # an example registers one
+        for language, code, shown in examples(page):
+            if language == "sh":
+                printed = run_commands(code)
+            else:
+                if "class Mine" in code:
+                    Path("mine.py").write_text(code, "utf-8")
+                exec(code.replace('"__main__"', "__name__").replace("1_000_000", "2"), vars(module))
+                printed = capsys.readouterr().out
+            if shown:
+                assert what_repeats(printed) == what_repeats(shown)
+
+
+def test_the_files_that_are_shown_load(tmp_path):
+    [games] = re.findall(r"```json\n(.*?)```", PAGES["reference.md"].read_text("utf-8"), re.DOTALL)
+    kinds = set()
+    for line in games.splitlines():
+        (tmp_path / "game.json").write_text(line, "utf-8")
+        kinds.add(csg.load(tmp_path / "game.json").kind)
+    assert kinds == set(KINDS) - {"function"}
+    assert (ROOT / "examples/pipes.csv").read_text("utf-8") in PAGES["games.md"].read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES)

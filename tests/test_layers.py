@@ -8,18 +8,8 @@ from csgtorch.games.registry import KINDS, Kind, part_of
 from tests.helpers import ROOT
 
 LAYERS = [
-    *(
-        "errors",
-        "runtime",
-        "games",
-        "encoding",
-        "algorithms",
-        "kernels",
-        "engine",
-        "files",
-        "solvers",
-    ),
-    *("payoff_division", "experiments", "display", "commands", "__main__"),
+    *("errors", "runtime", "games", "encoding", "algorithms", "kernels", "engine", "files"),
+    *("solvers", "payoff_division", "experiments", "display", "commands", "__main__"),
 ]
 
 

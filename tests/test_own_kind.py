@@ -1,4 +1,4 @@
-"""A new kind of game, by the recipe in docs/kinds.md and through public names alone."""
+"""A new kind of game, by the recipe in docs/games.md and through public names alone."""
 
 import itertools
 import sys
@@ -9,13 +9,13 @@ import pytest
 
 import csgtorch as csg
 from csgtorch.games.registry import KINDS
-from tests.test_docs import python_examples
+from tests.test_docs import examples
 
 
 @pytest.fixture
 def recipe(monkeypatch, in_an_empty_folder):
     """The names that the manual's own example defines."""
-    [example] = [block for block in python_examples("kinds.md") if "register_kind" in block]
+    [example] = [code for _, code, _ in examples("games.md") if "register_kind" in code]
     assert "._" not in example.replace(".__init__", "")
     monkeypatch.setitem(sys.modules, "recipe", module := ModuleType("recipe"))
     with mock.patch.dict(KINDS):

@@ -111,7 +111,7 @@ class Algorithm(_ChecksKeywords):
         """
 
     def parameters(self) -> dict[str, Any]:
-        """By name. An `initialiser` of None is left out."""
+        """The parameters by name. An `initialiser` of None is left out."""
         names = [name for name in parameter_names(type(self)) if hasattr(self, name)]
         if self.initialiser is None:
             names.remove("initialiser")
@@ -173,7 +173,7 @@ def parameter_names(kind: type) -> list[str]:
 
 @lru_cache(maxsize=64)
 def _keywords_of(kind: type[Any]) -> list[str] | None:
-    """None if it takes any."""
+    """The names of the constructor's arguments, or None if it takes `**keywords`."""
     _, *arguments = inspect.signature(kind.__init__).parameters.values()
     takes_any = any(one.kind == one.VAR_KEYWORD for one in arguments)
     return None if takes_any else [one.name for one in arguments]

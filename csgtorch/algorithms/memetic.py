@@ -82,13 +82,11 @@ class _LocalSearch:
     """`current` is (batch, n), and `value` (batch, 1). `shape` is (width, tournament)."""
 
     def __init__(self, current: Tensor, value: Tensor, step: Step, shape: tuple[int, int]) -> None:
-        self.current, self.value, self.step, self.shape, self.number = (
-            current,
-            value,
-            step,
-            shape,
-            0,
-        )
+        self.current = current
+        self.value = value
+        self.step = step
+        self.shape = shape
+        self.number = 0
         self.losses = value.new_zeros(current.shape)
         self.trial = torch.arange(step.batch, device=step.device)[:, None]
         self.owns = owns = step.games.owns.expand(step.batch, -1, -1)

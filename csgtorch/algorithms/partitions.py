@@ -53,7 +53,7 @@ def _uniform(step: Step, coalitions: Tensor) -> Tensor:
 
 
 def _few(step: Step) -> Tensor:
-    """From 1 to n / 2 rows. The product of two draws favours the small counts."""
+    """Partitions into 2 to n / 2 coalitions. Nesting two draws favours the small counts."""
     games, draws = step.games, step.draws
     max_rows = torch.minimum(games.row_counts, (games.agent_counts + 1) // 2)
     used = draws.integers("varied.most", max_rows, step.pop) + 1

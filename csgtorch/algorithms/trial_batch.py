@@ -108,7 +108,7 @@ class TrialBatch:
 
     @property
     def evaluation_limit(self) -> int | None:
-        """None if a trial runs its generations, however many evaluations they take."""
+        """A trial's evaluations, or None if its budget is a number of generations."""
         if self.algorithm.budget_in_evaluations or self.algorithm.sequential:
             return self.budget.total_evaluations(self.pop)
         return self.budget.evaluations
@@ -228,7 +228,7 @@ class Runner(Protocol):
 
     @property
     def generation(self) -> int:
-        """The next one to run."""
+        """The number of the next generation to run."""
 
     @property
     def progress(self) -> float:

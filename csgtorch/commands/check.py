@@ -37,7 +37,7 @@ def check(
 
     The constraints and --size-column default to those that the result was made with.
     """
-    from csgtorch.display.verdict import verdict_lines
+    from csgtorch.display.teams import verdict_lines
     from csgtorch.files.file_text import error_context
     from csgtorch.files.game_file import constrained_by
     from csgtorch.files.loading import read_game

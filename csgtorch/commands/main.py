@@ -20,7 +20,7 @@ from csgtorch.commands.payoffs import payoffs
 from csgtorch.commands.report import report
 from csgtorch.commands.solve import solve
 from csgtorch.commands.sweep import sweep
-from csgtorch.display.text import printable
+from csgtorch.display.wording import printable
 from csgtorch.errors import InputError, notices
 
 BAD_INPUT = 2
@@ -106,7 +106,7 @@ def main() -> None:
 
 
 class GuardedStream:
-    """Once a write fails, the rest is discarded. `failure` is the error, if text was wanted."""
+    """A stream that discards all after a failed write, and keeps the error in `failure`."""
 
     def __init__(self, stream: TextIO | None, descriptor: int) -> None:
         if stream is None:  # it is closed, and the next file to be opened would take its place

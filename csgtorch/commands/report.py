@@ -42,7 +42,7 @@ def report(
 ) -> None:
     """Write report.html, with its figures and tables, from what sweeps left in their folders."""
     import csgtorch as csg
-    from csgtorch.display.text import printable
+    from csgtorch.display.wording import printable
     from csgtorch.errors import notices
 
     runs = [csg.SavedRun(folder) for folder in folders]

@@ -11,7 +11,7 @@ from typer import Argument, Context, Option
 
 from csgtorch.commands import constraint_flags as flags
 from csgtorch.commands.game_arguments import DISTRIBUTIONS, MaxSize, with_reading_flags
-from csgtorch.display.text import printable
+from csgtorch.display.wording import printable
 from csgtorch.files.sheets.options import ReadingOptions
 
 if TYPE_CHECKING:
@@ -186,7 +186,7 @@ def _show_results(run: "Sweep") -> None:
 
 
 def _same_command(new_out: Path | None) -> str:
-    """As it was typed, with the folder if that was left to the default."""
+    """The command as it was typed, with the folder added if that was left to the default."""
     words = list(sys.orig_argv if sys.argv[0].endswith(".py") else sys.argv)
     if new_out:
         at = words.index("--") if "--" in words else len(words)

@@ -5,8 +5,7 @@ from html import escape
 from itertools import islice
 from typing import Any
 
-from csgtorch.display.text import printable
-from csgtorch.display.wording import exact
+from csgtorch.display.wording import exact, printable
 from csgtorch.runtime.wording import listed
 
 MAX_ROWS = 12

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.live import Live
 
-from csgtorch.display.text import gap_text, number_text
+from csgtorch.display.wording import gap_text, number_text
 from csgtorch.runtime.wording import NO_BOUND
 from csgtorch.solvers.core.request import Progress
 

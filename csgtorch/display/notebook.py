@@ -7,7 +7,7 @@ import pandas as pd
 
 from csgtorch.display.html_parts import cell_text, html_table, html_view
 from csgtorch.display.teams import assignment_verdict, no_solution_text, smallest_verdict
-from csgtorch.display.text import bound_text, number_text
+from csgtorch.display.wording import bound_text, number_text
 from csgtorch.games import views
 from csgtorch.games.assignment import Assignment
 from csgtorch.games.game import Game

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from csgtorch.display.html_parts import html_table, html_view
 from csgtorch.display.teams import plain_table, some
-from csgtorch.display.text import bound_text, number_text, printable
+from csgtorch.display.wording import bound_text, number_text, printable
 from csgtorch.files.solution_file import value_fields
 from csgtorch.games import views
 from csgtorch.games.payoffs import Payoffs, Values
@@ -120,7 +120,7 @@ def payoffs_html(found: Payoffs) -> str:
 
 
 def _columns(found: Payoffs) -> dict[str, list[str]]:
-    """Of the agents with the greatest Shapley values."""
+    """The table's columns, for the agents with the greatest Shapley values."""
     agents = sorted(found.game.agents, key=lambda agent: -found.shapley[agent])[:_MAX_AGENTS]
     prices, roles = found.core or found.subsidised or {}, found.roles()
     writers: dict[str, Callable[[str], str]] = {

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
-from csgtorch.display.text import printable
+from csgtorch.display.wording import printable
 
 MAX_CHARACTERS = 36
 
@@ -45,7 +45,7 @@ def shortened(names: Sequence[str], max_length: int = MAX_CHARACTERS) -> list[st
 
 
 def plot_names(names: Sequence[str], max_length: int = MAX_CHARACTERS) -> list[str]:
-    """To be drawn in `fonts()`. A character that none of them has is spelt out."""
+    """The names as they are drawn. A character that none of `fonts()` has is spelt out."""
     spelt = ["".join(map(_drawable, printable(name))) for name in names]
     return [name.replace("$", r"\$") for name in shortened(spelt, max_length)]
 

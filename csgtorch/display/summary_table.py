@@ -10,8 +10,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from csgtorch.display.text import printable
-from csgtorch.display.wording import rounded
+from csgtorch.display.wording import printable, rounded
 from csgtorch.experiments.analysis.matching import BASELINE_TITLES
 from csgtorch.experiments.store.summary import SummaryRow
 from csgtorch.runtime.wording import NO_BOUND

@@ -20,7 +20,7 @@ _MIN_STEPS = 2**30  # of a value that is rounded to a search's unit
 
 
 def by_tables(games: Sequence[Any], placement: Placement) -> Callable[[Tensor], Tensor]:
-    """From (batch, k, n) partitions to (batch, k) scores, like every scorer here."""
+    """A scorer from (batch, k, n) partitions to (batch, k) scores, by table look-ups."""
     values, firsts = joined([game.search_source.table for game in games])
     table = torch.from_numpy(values).to(placement.device)
     starts = placement.per_trial(firsts)[:, None, None]
@@ -29,12 +29,10 @@ def by_tables(games: Sequence[Any], placement: Placement) -> Callable[[Tensor], 
 
 
 def by_numbers(source: UnroundedSource, placement: Placement) -> Callable[[Tensor], Tensor]:
-    """For a table of unrounded numbers."""
+    """Such a scorer for a table of unrounded numbers."""
     assert source.numbers is not None
-    numbers, scale = (
-        torch.from_numpy(source.numbers).to(placement.device),
-        float(source.denominator),
-    )
+    numbers = torch.from_numpy(source.numbers).to(placement.device)
+    scale = float(source.denominator)
     bits = 2 ** torch.arange(agents_in(source.numbers), device=placement.device)
     return lambda partitions: _sorted_sum(numbers[totals(partitions, bits)].double()) * scale
 
@@ -62,7 +60,7 @@ def by_function(source: FunctionSource, placement: Placement) -> Callable[[Tenso
 
 
 class RecipeScorer:
-    """For recipes of one distribution.
+    """Scores partitions in games of one standard distribution.
 
     It takes the steps of `games/characteristic/compiled.py` in order, so it rounds alike.
     """

@@ -70,10 +70,8 @@ class CoalitionCache:
         """(..., n): the value of each row's coalition. It waits for the device."""
         n = partitions.shape[-1]
         flat = partitions.reshape(-1, n)
-        hashes, slots = (
-            totals(flat, self.keys[0]),
-            totals(flat, self.keys[1]) & len(self.hashes) - 1,
-        )
+        hashes = totals(flat, self.keys[0])
+        slots = totals(flat, self.keys[1]) & len(self.hashes) - 1
         values = self.values[slots].where(hashes != 0, 0)
         partition, row = ((self.hashes[slots] != hashes) & (hashes != 0)).nonzero().unbind(dim=1)
         if len(row):

@@ -4,9 +4,8 @@ import torch
 from torch import Tensor
 
 from csgtorch.encoding.draws import Draws
-from csgtorch.encoding.fitness import values_of
 from csgtorch.encoding.population import encode, with_task_columns
-from csgtorch.encoding.repair import kept_rows, repair_rows
+from csgtorch.encoding.repair import kept_rows, repair_rows, values_of
 from csgtorch.encoding.step import Moves, Step
 
 _BITS_AT_ONCE = 2**22
@@ -36,7 +35,7 @@ class Evaluator:
         return values_of(bits[:, :count], step.games)
 
     def partitions(self, partitions: Tensor, count: int, step: Step) -> Tensor:
-        """`count` is at least 1."""
+        """The values of each trial's first `count` partitions, of which there is at least 1."""
         chunks = partitions[:, :count].split(self.at_once(step), dim=1)
         if not step.games.needs_bits:
             return torch.cat(list(map(step.games.partition_values, chunks)), dim=1)
@@ -44,7 +43,7 @@ class Evaluator:
         return torch.cat([values_of(bits, step.games) for bits in repaired], dim=1)
 
     def moves(self, moves: Moves, count: int, step: Step) -> Tensor:
-        """`count` is at least 1."""
+        """The values after each trial's first `count` moves, of which there is at least 1."""
         index = torch.arange(count, device=step.device).expand(step.batch, -1)
         chunks = map(moves.applied, index.split(self.at_once(step), dim=1))
         return torch.cat([self.partitions(one, one.shape[1], step) for one in chunks], dim=1)

@@ -80,7 +80,7 @@ class GameBatch:
 
     @property
     def needs(self) -> Tensor:
-        """(batch, m, r) float32"""
+        """(batch, m, r) float32: the skills that each task needs."""
         return self._skills[1]
 
     @cached_property
@@ -129,11 +129,11 @@ class GameBatch:
         return length_mask(self.agent_counts, self.n)[:, None, None, :]
 
     def real_tasks(self) -> Tensor:
-        """(batch, 1, 1, m)"""
+        """(batch, 1, 1, m): which tasks are not padding."""
         return length_mask(self.task_counts, self.m)[:, None, None, :]
 
     def real_rows(self) -> Tensor:
-        """(batch, 1, rows, 1)"""
+        """(batch, 1, rows, 1): which rows are not padding."""
         return length_mask(self.row_counts, self.rows)[:, None, :, None]
 
     @cached_property

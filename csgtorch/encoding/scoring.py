@@ -83,7 +83,7 @@ def ranked(scores: Tensor, violations: Tensor, game: Game) -> Tensor:
 
 
 def infeasible_value(game: Game) -> float:
-    """In a search, a partition that breaks a constraint has a value below this, and no other."""
+    """The value in a search below which lie the infeasible partitions, and only those."""
     return INFEASIBLE * _infeasible_scale(game) / scale_of(game) if game.constraints else -np.inf
 
 
@@ -105,7 +105,7 @@ def table_bytes(game: Any) -> int:
 
 
 def scorers_for(games: Sequence[Game], placement: Placement) -> Scorers:
-    """For games that have one `scorer_key`."""
+    """The scorers for games that have the same `scorer_key`."""
     game = games[0]
     if (form := form_of(game)) in _BY_FORM:
         return _BY_FORM[form](games, placement)
@@ -133,7 +133,7 @@ def _skill(games: Sequence[SkillGame], placement: Placement) -> Scorers:
 
 
 def _quota(games: Sequence[VotingGame | ThresholdGame], placement: Placement) -> Scorers:
-    """In integers, which CUDA's matmul lacks: floats would misjudge a sum at the very quota."""
+    """Compares totals with the quota in integers, since floats would misjudge an exact tie."""
     weights = placement.stacked([game.scaled.weights for game in games])[:, None, None]
     quotas = placement.per_trial([game.scaled.quota for game in games])[:, None, None]
 

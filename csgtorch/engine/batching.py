@@ -54,7 +54,7 @@ def padded_size(sizes: Iterable[Size]) -> Size:
 
 
 def batched(parts: Iterable[Part], batch_size: int) -> Iterator[tuple[Part, ...]]:
-    """The same trials in the same order, `batch_size` at a time."""
+    """Splits the trials into batches of `batch_size`, in their order."""
     batch: list[Part] = []
     free = 0
     for part in parts:

@@ -62,11 +62,11 @@ class Counter:
         return self.generation > 0 and self.spent >= self.limit
 
     def all_stopped(self) -> bool:
-        """It waits for the device."""
+        """Whether every trial has met a stop rule. Asking makes the host wait for the device."""
         return self._may_stop and bool((self._stop_at <= self.spent).all())
 
     def end_generation(self) -> None:
-        """Under a budget of evaluations, the generations to come are taken to cost the mean."""
+        """Advances the schedule, assuming that later generations cost the mean so far."""
         done, self.generation = self.generation, self.generation + 1  # generation 0 is not counted
         if not done:
             self._spent_before_first = self.spent

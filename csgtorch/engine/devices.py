@@ -11,7 +11,7 @@ import torch
 from csgtorch.errors import InputError, notices, quoted
 from csgtorch.runtime.resources import free_host_memory
 
-GUIDE = "see GPU set-up in docs/backends.md"
+GUIDE = "see GPU set-up in docs/scaling.md"
 
 # Releases of torch after 2.13.0 have no build for cards below compute capability 7.5.
 _OLD_BUILD = "torch==2.13.0+cu126 --index-url https://download.pytorch.org/whl/cu126"
@@ -84,13 +84,13 @@ def free_memory(device: torch.device) -> int:
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """Only torch's CUDA allocator has a class for this. The host's messages differ by system."""
+    """Whether memory ran out. Only CUDA has a class for that, so messages are matched too."""
     matches = re.search("(out of|can't allocate|not enough) memory|ALLOC_FAILED", str(error))
     return isinstance(error, torch.OutOfMemoryError | MemoryError) or matches is not None
 
 
 def gpu_count() -> int:
-    """Before CUDA has started this is NVML's count, which may hold cards that CUDA cannot use."""
+    """The number of cards. Until CUDA has started, it may include some that CUDA cannot use."""
     with warnings.catch_warnings(action="ignore"):
         return torch.cuda.device_count()
 

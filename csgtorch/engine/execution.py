@@ -178,7 +178,7 @@ def _unless_out_of_memory(batch: TrialBatch, backend: Backend) -> Iterator[None]
 
 
 def _checked(batch: TrialBatch, result: BatchResult) -> BatchResult:
-    """With each value recomputed from its partition by the game itself.
+    """The result, with each value recomputed from its partition by the game itself.
 
     A trial that met no feasible partition gets NaN, and has no trace.
     """
@@ -216,7 +216,7 @@ def _check_difference(game: Game, partition: NDArray[Any], difference: float) ->
 def _clamped_traces(
     finals: NDArray[Any], places: NDArray[Any], evaluations: NDArray[Any], values: NDArray[Any]
 ) -> Improvements:
-    """Where weights had to be rounded, a trace must still rise to the reported value."""
+    """Makes each trace end at its reported value, where weights had to be rounded."""
     order = np.argsort(places, kind="stable")
     places, evaluations, values = places[order], evaluations[order], values[order]
     is_last = np.diff(places, append=-1) != 0

@@ -28,7 +28,7 @@ class Target(NamedTuple):
 
     @classmethod
     def of(cls, given: Any) -> "Target":
-        """From a number, "best", or a percentage such as "95%"."""
+        """Reads a number, "best", or a percentage such as "95%"."""
         text = given.strip().lower() if isinstance(given, str) else None
         if text == "best":
             return cls(100, True)
@@ -48,7 +48,7 @@ class Target(NamedTuple):
         return "best" if self == (100, True) else as_text(float(self.number)) + "%" * self.relative
 
     def value(self, best_known: float) -> float:
-        """In decimals, so that 7% of 100 is 7 and no more. 95% of −100 is −105."""
+        """The target's value. It uses decimals, so 7% of 100 is exactly 7. 95% of −100 is −105."""
         if not self.relative:
             return self.number
         if math.isnan(best_known):  # no feasible partition is known
@@ -58,7 +58,7 @@ class Target(NamedTuple):
 
 
 class PerGame(NamedTuple):
-    """By the game's name. A game that is left out has no target, or the job's own budget."""
+    """Options by game name. A game that is left out has no target, and the job's budget."""
 
     targets: Mapping[str, float] = {}
     budgets: Mapping[Pair, int] = {}  # in evaluations

@@ -18,9 +18,8 @@ from csgtorch.algorithms.partitions import initial_partitions
 from csgtorch.algorithms.trial_batch import Budget, Part, Runner, TrialBatch
 from csgtorch.encoding.draws import Draws
 from csgtorch.encoding.evaluator import Evaluator
-from csgtorch.encoding.fitness import fitness
 from csgtorch.encoding.population import decode, encode
-from csgtorch.encoding.repair import kept_rows, repair_rows
+from csgtorch.encoding.repair import fitness, kept_rows, repair_rows
 from csgtorch.engine.backends import example_of
 from csgtorch.engine.devices import GUIDE, cause_of
 from csgtorch.errors import notices

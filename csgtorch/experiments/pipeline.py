@@ -3,13 +3,14 @@
 Dask and the solver are slow to import, so each is imported only by a plan that uses it.
 """
 
+import copy
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Protocol
 
 from csgtorch.engine.execution import BatchResult
-from csgtorch.engine.forecast import expected_seconds
 from csgtorch.engine.job import Job
 from csgtorch.engine.per_game import Pair, PerGame, Target, checked_starts
 from csgtorch.engine.timing import pilot_groups
@@ -22,13 +23,15 @@ if TYPE_CHECKING:
     from csgtorch.experiments.cluster.dispatcher import Dispatcher
 
 _MINUTES_TO_ANNOUNCE = 2
+MIN_AGENTS = 200  # with fewer, a progress bar soon shows the rate
+_PILOT_SECONDS = 0.25
 
 
 class Sink(Protocol):
-    """Where results go. One that holds trials already also has their targets and budgets."""
+    """Where results go. A sink that holds trials also has their targets and budgets."""
 
     def missing(self, pair: Pair, count: int) -> list[range]:
-        """Those of the pair's first `count` trials that it lacks."""
+        """Which of the pair's first `count` trials the sink lacks."""
 
     def add(self, result: BatchResult) -> None: ...
 
@@ -112,3 +115,37 @@ class Pipeline:
                 show(done)
         sink.record_budgets(budgets)
         return budgets
+
+
+def expected_seconds(job: Job, games: Sequence[Game], trials: Mapping[Pair, int]) -> float:
+    """The time for so many trials of each pair, or 0 where a pilot run would not pay."""
+    largest, budget = max(games, key=lambda game: game.n), job.options.budget
+    if budget.seconds:
+        return budget.seconds * sum(trials.values())
+    # A few trials would say little of a GPU's rate.
+    if largest.n < MIN_AGENTS or job.device.type != "cpu":
+        return 0
+    pilot, total = copy.copy(job), 0.0
+    pilot.options = replace(job.options, trials=min(job.options.trials, job.options.thread_count))
+    for label, group in job.group_of.items():
+        power = 1 if group.in_partitions else 2  # an individual has n cells, or n²
+        count = sum(trials[game.name, label] * (game.n / largest.n) ** power for game in games)
+        pop = group.algorithm.pop or 1
+        total += count and count * _trial_seconds(
+            pilot, label, largest, budget.total_evaluations(pop)
+        )
+    return total
+
+
+def _trial_seconds(pilot: Job, label: str, game: Game, evaluations: int) -> float:
+    """Extrapolated from two budgets, so that the time to set a batch up counts only once."""
+    tried, before, earlier = pilot.group_of[label].algorithm.pop or 1, 0.0, 0
+    while True:
+        seconds, count = pilot.time_first_batch(label, [game], tried := min(tried, evaluations))
+        if tried == evaluations or (
+            earlier and seconds > _PILOT_SECONDS and seconds > 1.3 * before
+        ):
+            return (
+                seconds + (seconds - before) * (evaluations - tried) / (tried - earlier)
+            ) / count
+        tried, before, earlier = 3 * tried, seconds, tried

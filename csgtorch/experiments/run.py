@@ -76,4 +76,4 @@ class _Memory:
         return {}
 
     def record_budgets(self, budgets: Mapping[Pair, int]) -> None:
-        """No later run will need them."""
+        """Keeps nothing, since no later run will need the budgets."""

@@ -62,7 +62,7 @@ def baseline_rows(game: Game, label: str, method: str, time_limit: float, device
 
 
 def references_for(games: Sequence[Game], options: Options) -> Iterator[Reference]:
-    """As they end: the small games first."""
+    """Solves each game, and yields its reference. The small games come first."""
     time_limit, threads = options.time_limit, options.thread_count
     request = Request(games[0], None, time_limit, 0, threads)
     for _, found in solutions_of(list(games), "auto", request):

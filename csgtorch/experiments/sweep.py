@@ -125,7 +125,7 @@ class Sweep:
         self.writer.add(batch_rows(result, self.games))
 
     def targets(self, target: Target, games: Sequence[Game]) -> Mapping[str, float]:
-        """Those that the folder lacks are found and recorded. Its trials keep the others."""
+        """Each game's target. Those that the folder lacks are found and recorded."""
         if not (targets := self.writer.manifest.get("targets", {})).keys() >= self.games.keys():
             self.solve_references()
             new = {name: target.value(self.writer.references[name].value) for name in self.games}
@@ -173,7 +173,7 @@ class Sweep:
     def _rerun(
         self, earlier: SavedRun, game: Game, label: str, trials: range, evaluations: int | None
     ) -> Iterator[BatchResult]:
-        """Those trials, with the target and the budget that the folder's had.
+        """Runs those trials again, with the target and the budget that they had.
 
         A smaller budget would change a search's schedule, so a callback ends them at `evaluations`.
         """
@@ -233,7 +233,7 @@ class Sweep:
         self.writer.manifest["compile_seconds"] += time.perf_counter() - started
 
     def _missing_baselines(self) -> list[Pair]:
-        """Those with no row, and those that timed out under a shorter time limit."""
+        """The baseline runs that have no row, or that timed out under a shorter limit."""
 
         def is_missing(pair: Pair) -> bool:
             stats, limit = self.index.stats.get(pair), self.plan.options.time_limit

@@ -44,7 +44,7 @@ def sweep_games(
     plan: Plan,
     reading: ReadingOptions | None = None,
 ) -> list[Game]:
-    """With no file and no size, the paper's games. A file may be `agents.csv+tasks.csv`."""
+    """The games in those files and of those sizes; or with neither, the paper's."""
     sizes = _size_grid(*flags[:3]) if flags.has_sizes else []
     if not (files or sizes):
         sizes = paper_sizes()

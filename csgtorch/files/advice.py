@@ -33,7 +33,7 @@ class Advice(NamedTuple):
 
 
 class Refusal(InputError):
-    """A cause, with the flags that may settle it. One that names a remedy itself ends in ", or"."""
+    """An error with flags that may settle it. A cause that names a remedy ends in ", or"."""
 
     def __init__(self, cause: str, *advice: Advice, is_in_a_row: bool = False) -> None:
         super().__init__(cause)

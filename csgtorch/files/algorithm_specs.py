@@ -47,7 +47,7 @@ def read_algorithms(specs: Iterable[str], flag: str = "-a") -> dict[str, Algorit
 
 
 def read_method(method: object, other_names: Sequence[str]) -> Algorithm:
-    """One setting, from a spec or as it is. `other_names` are the caller's own methods."""
+    """The one algorithm that `method` is or names. `other_names` are the caller's methods."""
     if isinstance(method, Algorithm):
         return method
     if not isinstance(method, str):

@@ -36,7 +36,7 @@ def save(game: Game, path: str | os.PathLike[str]) -> None:
 
 
 def why_no_file(game: Game) -> str | None:
-    """The rest of a sentence about the game, or None if JSON can hold it."""
+    """Why JSON cannot hold the game, as words that follow its name; or None if it can."""
     form = part_of(game.kind, "file_format")
     return VALUED_BY_CODE if form is None else form.refusal(game)
 
@@ -67,7 +67,7 @@ def game_text(game: Game) -> str:
 
 
 def game_from(content: Any, path: Path, options: ReadingOptions) -> Game:
-    """From a game file's parsed JSON. The options can supply its kind, order and costs."""
+    """The game in a file's parsed JSON. The options can supply its kind, order and costs."""
     expected = options.kind if options.quota is not None else options.meant_kind
     if isinstance(content, list) and content and is_number(content[0]):
         content = {"kind": CharacteristicGame.kind, "values": content}
@@ -104,7 +104,7 @@ def game_from(content: Any, path: Path, options: ReadingOptions) -> Game:
 
 
 def constrained_by(game: Game, given: Any) -> Game:
-    """`given` is what a file has under "constraints", or None."""
+    """The game under the constraints that its file has, which may be None."""
     if given is None:
         return game
     if not isinstance(given, dict):

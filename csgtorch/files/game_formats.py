@@ -194,7 +194,7 @@ def _with_named_ends(edge: Any) -> Any:
 
 
 def _unify_spellings(given: list[Any], path: Path) -> None:
-    """In place. What is not a list of names is left for the game to refuse."""
+    """Gives each skill one spelling, in place. The game itself refuses malformed lists."""
     lists = [skills for skills in given if isinstance(skills, list)]
     first = first_spellings(s for s in chain.from_iterable(lists) if isinstance(s, str))
     if variants := [skill for skill in first if first[skill] != skill]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -144,7 +145,7 @@ def _is_path(given: object) -> bool:
 
 
 def _has_coalitions(book: Callable[[], list[Sheet]], options: ReadingOptions) -> bool:
-    """Whether the flags say so, or else the top of the named or the first sheet."""
+    """Whether the flags or the sheet's first rows show a table of coalitions."""
     if options.meant_kind is not None or options.is_for_skills:
         return options.meant_kind == "characteristic"
     with notices_muted(), suppress(InputError):
@@ -207,18 +208,15 @@ def _top_of(sheet: Sheet) -> Sheet:
 
 
 def _is_plausible(game: Game, top: Sheet, options: ReadingOptions, tried: ReadingOptions) -> bool:
-    """Nearly any table can be forced into some game, so a flag that forces must give a real one."""
+    """Whether a flag gave a real game. Nearly any table can be forced into some game."""
     if isinstance(game, GraphGame):
         on_both_sides = np.intersect1d(*game.ends.T)
         is_matrix = any(set(row) >= set(game.agents) for row in top.rows[:30]) and game.n > 2
         return options.meant_kind == game.kind or len(on_both_sides) > 0 or is_matrix
     if not game.tasks:
         return game.n > 1
-    if (tried.layout, tried.skills_column, tried.kind) == (
-        options.layout,
-        options.skills_column,
-        options.kind,
-    ):
+    forcing = attrgetter("layout", "skills_column", "kind")
+    if forcing(tried) == forcing(options):
         return True
     somebody_lacks_a_skill = game.owns.nnz < game.n * game.r
     return somebody_lacks_a_skill and len(game.missing_skills()) < game.m

@@ -101,7 +101,7 @@ def _claim_from(content: Any) -> Claim:
         for number, entry in enumerate(content["coalitions"], start=1)
     ]
     if kind == "smallest" and content.get("agents"):
-        _hold_to_first_coalition(content, coalitions)
+        _check_winners(content, coalitions)
     max_size = content.get("max_size")
     return Claim(
         coalitions,
@@ -116,8 +116,8 @@ def _claim_from(content: Any) -> Claim:
     )
 
 
-def _hold_to_first_coalition(content: dict[str, Any], coalitions: list[ClaimedCoalition]) -> None:
-    """Only coalitions are valued again, so winners who differ from them would pass unchecked."""
+def _check_winners(content: dict[str, Any], coalitions: list[ClaimedCoalition]) -> None:
+    """Refuses winners other than the first coalition, which alone is valued again."""
     winners = _coalition_from({"agents": content["agents"]}, "the winners").agents
     first = coalitions[0].agents if coalitions else ()
     if sorted(winners) != sorted(first) or content.get("size", len(first)) != len(first):

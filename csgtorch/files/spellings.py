@@ -16,7 +16,7 @@ _MAX_WARNINGS = 5
 
 
 def spelling_key(text: str) -> str:
-    """The same for texts that differ only in case, spacing, Unicode form or a final period."""
+    """A key that ignores case, spacing, Unicode form and a final period."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
         text = "".join(letter for letter in text if unicodedata.category(letter) != "Cf")
@@ -24,7 +24,7 @@ def spelling_key(text: str) -> str:
 
 
 def normalised_name(text: str) -> str:
-    """With single spaces and composed accents."""
+    """The name with single spaces and composed accents."""
     return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
@@ -47,7 +47,7 @@ def alike_names(names: Iterable[str]) -> dict[str, str]:
 
 
 def warn_of_unowned_skills(game: Game, source: object) -> None:
-    """A misspelt skill would silently make its tasks impossible."""
+    """Names needed skills that nobody has, since they may be misspelt."""
     unowned = np.setdiff1d(game.needs.indices, game.owns.indices)
     if not len(unowned):
         return

@@ -5,9 +5,13 @@ import re
 from pathlib import Path
 
 from csgtorch.errors import InputError, notices
-from csgtorch.files.coalitions.arrays import game_of_arrays
 from csgtorch.files.coalitions.keyed import Keyed, keyed_in
-from csgtorch.files.coalitions.value_lists import first_of_column, game_of_list_file, is_vector
+from csgtorch.files.coalitions.value_lists import (
+    first_of_column,
+    game_of_arrays,
+    game_of_list_file,
+    is_vector,
+)
 from csgtorch.files.file_text import decoded, error_context, game_name
 from csgtorch.files.game_file import game_from
 from csgtorch.files.graphs.matrix import (
@@ -31,7 +35,7 @@ _OPTIONS = "encoding", "kind", "quota", "order", "missing", "costs"
 
 
 def whole_game(path: Path, content: bytes, options: ReadingOptions) -> Game | Keyed | None:
-    """None for a sheet."""
+    """The game in a file of any format but a sheet, for which it returns None."""
     kind, start, name = options.meant_kind, _start_of(content), game_name(path)
     if is_json(path, content):
         return _json_game(path, content, options)
@@ -62,7 +66,7 @@ def is_json(path: Path, content: bytes) -> bool:
 
 
 def _is_triangle(path: Path, content: bytes, kind: str | None) -> bool:
-    """With no `kind`, it must not be in CSV, nor have the length of a list of values instead."""
+    """Whether it is a triangle of weights, and not CSV or a list of coalitions' values."""
     if kind not in (None, "graph") or not is_triangle(start := _start_of(content)):
         return False
     n, count = int(start.split()[0][:18]), len(content.replace(b"\0", b"").split())
@@ -74,7 +78,7 @@ def _is_triangle(path: Path, content: bytes, kind: str | None) -> bool:
 
 
 def _is_list(path: Path, content: bytes, kind: str | None) -> bool:
-    """In a CSV file, a column of numbers that does not start with 0 may be a list of ids."""
+    """Whether it is a list of values. In CSV it must start with 0, as it could be ids."""
     if (first := first_of_column(start := _start_of(content))) is None:
         return is_npy(content) or is_vector(start)
     return bool(kind) or first == 0 or not _is_csv(path)
@@ -85,7 +89,7 @@ def _is_csv(path: Path) -> bool:
 
 
 def _start_of(content: bytes) -> str:
-    """Enough of it to tell digits, in any encoding."""
+    """The start of a file, decoded well enough to find digits in any encoding."""
     return content[:4096].lstrip(_BEFORE_JSON).replace(b"\0", b"").decode("latin-1")
 
 

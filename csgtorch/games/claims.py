@@ -32,7 +32,7 @@ class ClaimedCoalition(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """None stands for what was not stated."""
+    """What a result file states. A field is None if the file does not state it."""
 
     coalitions: Sequence[ClaimedCoalition]
     value: float | None = None

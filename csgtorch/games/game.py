@@ -47,7 +47,7 @@ class Size(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """Of a generated game. Those that agree in the first three fields share random streams."""
+    """How a game was generated. Games that agree in the first three fields share random streams."""
 
     generator: str  # the kind that drew it
     seed: int
@@ -273,7 +273,7 @@ class Game(ABC):
         return partitions.new_empty(0).double().new_tensor(values) if is_tensor else values
 
     def outcomes(self, partition: NDArray[Any]) -> list[Outcome]:
-        """For each coalition of a partition that is numbered from 0 without gaps."""
+        """Each coalition's tasks and value, for a partition numbered from 0 without gaps."""
         values = self.coalition_values(self.members(partition[None])).tolist()
         return [((), plain_number(self.stated(value) / self.denominator)) for value in values]
 

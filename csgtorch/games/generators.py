@@ -137,7 +137,7 @@ def skill(options: GeneratorOptions) -> Game:
 
 
 def threshold(options: GeneratorOptions) -> Game:
-    """By default, half of the tasks win."""
+    """A random threshold game. By default, a coalition wins with half of the tasks."""
     return ThresholdGame(random_skill_game(*options[:6]), options.quota((options.m + 1) // 2))
 
 

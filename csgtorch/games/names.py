@@ -61,7 +61,7 @@ def named_entries(agents: Any, entry: str) -> dict[str, Any]:
 
 
 def places_among(members: Sequence[Any], agents: Sequence[str]) -> list[int]:
-    """Their positions. Integers that are no names count from 0, or from 1 if they reach n."""
+    """The members' positions. Integers that are no names count from 0, or 1 if they reach n."""
     places = {name: at for at, name in enumerate(agents)}
     texts = [str(int(member) if _is_integer(member) else member) for member in members]
     are_numbers = all(text.isascii() and text.isdecimal() for text in texts)

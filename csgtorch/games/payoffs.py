@@ -52,7 +52,7 @@ class Values(dict[str, float]):
 
     @cached_property
     def fractions(self) -> dict[str, Fraction] | None:
-        """None if they were sampled, or if their denominators would run to thousands of digits."""
+        """The exact values, or None if they were sampled or would run to thousands of digits."""
         if self._ratios is None:
             return None
         numerators, denominator = self._ratios
@@ -132,7 +132,7 @@ class Payoffs:
         return plain_number(below), plain_number(above)
 
     def roles(self) -> dict[str, str]:
-        """Of the agents who have one: "veto", "dummy" or "undecided"."""
+        """ "veto", "dummy" or "undecided", for each agent who has such a role."""
         return {one: role for role in ("undecided", "dummy", "veto") for one in getattr(self, role)}
 
     def to_frame(self) -> "pd.DataFrame":

@@ -90,7 +90,7 @@ def part_of(kind: str, part: str) -> Any:
 
 
 def part_for(game: Game, part: str) -> Any:
-    """As `part_of`. A subclass gets its base class's, unless it has values of its own."""
+    """That part of the game's kind. A subclass inherits it, unless it has its own values."""
     for base in type(game).__mro__:
         if vars(base).get("kind") in KINDS:
             return part_of(vars(base)["kind"], part)

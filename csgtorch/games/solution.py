@@ -88,7 +88,7 @@ class Solution:
 
     @cached_property
     def coalitions(self) -> tuple[Coalition, ...]:
-        """In the order of their first members. Every agent is in exactly one."""
+        """The coalitions, in the order of their first members. Every agent is in exactly one."""
         if not self.partition:
             return ()
         outcomes = self.game.outcomes(np.array(self.partition))
@@ -162,5 +162,5 @@ class Smallest(Solution):
 
     @cached_property
     def coalitions(self) -> tuple[Coalition, ...]:
-        """The winners come first."""
+        """The coalitions, with the winning one first."""
         return tuple(sorted(super().coalitions, key=lambda one: one.agents != self.agents))

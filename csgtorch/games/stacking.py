@@ -26,7 +26,7 @@ class Cells(NamedTuple):
         return cls(matrix.repeat(lengths), row.repeat(lengths), columns)
 
     def where(self, kept: NDArray[np.bool_]) -> "Cells":
-        """Those that a (cells,) mask keeps."""
+        """The cells that a (cells,) mask keeps."""
         return Cells(self.matrix[kept], self.row[kept], self.column[kept])
 
 

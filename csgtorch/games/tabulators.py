@@ -15,6 +15,7 @@ from csgtorch.games.skill_game import SkillGame
 from csgtorch.games.subsets import bits_of, subset_sums
 from csgtorch.games.task_set_game import ThresholdGame
 from csgtorch.games.voting_game import VotingGame
+from csgtorch.runtime.compiling import kernel
 
 Integers = NDArray[np.int64]
 # It fills an array with the values of the masks from a given one, times the denominator. The
@@ -22,6 +23,7 @@ Integers = NDArray[np.int64]
 Fill = Callable[[Integers, int], None]
 
 _BLOCK = 512
+Array = NDArray[Any]
 
 
 def characteristic(game: CharacteristicGame) -> Fill | None:
@@ -85,7 +87,6 @@ def _split(game: Game, out: Integers, first: int) -> tuple[int, NDArray[np.bool_
 
 def by_task_weights(game: Any, weights: NDArray[Any]) -> Fill:
     """The summed weights of a coalition's tasks. `game` has `n`, `r`, `owns` and `needs`."""
-    from csgtorch.games.task_totals import task_totals
 
     owners, owns, needs = np.zeros(game.r, np.int64), game.owns, game.needs
     np.add.at(owners, owns.indices, (1 << np.arange(game.n)).repeat(np.diff(owns.indptr)))
@@ -93,3 +94,40 @@ def by_task_weights(game: Any, weights: NDArray[Any]) -> Fill:
     return lambda out, first: task_totals(
         *tasks, first, np.empty(min(len(out), _BLOCK), np.int64), out
     )
+
+
+@kernel
+def task_totals(
+    starts: Array, owners: Array, weights: Array, first: int, gains: Array, out: Array
+) -> None:
+    """`owners[starts[t] : starts[t + 1]]` has the mask of the owners of each skill of task t.
+
+    `gains` is scratch for one block. Its length is a power of two that divides `len(out)`.
+    """
+    width = len(gains)
+    for start in range(0, len(out), width):
+        block, high, sure = out[start : start + width], first + start, 0
+        for low in range(width):
+            block[low] = 0
+        for task in range(len(weights)):
+            needed, weight = owners[starts[task] : starts[task + 1]], weights[task]
+            lacking = last = before = 0  # the skills that the low bits must bring; seldom over two
+            for mask in needed:
+                if not mask & high:
+                    lacking, last, before = lacking + 1, mask, last if lacking else mask
+                    weight *= mask & width - 1 != 0
+            if not lacking or not weight:
+                sure += weight
+            elif lacking <= 2:
+                for low in range(width):
+                    block[low] += weight * ((last & low != 0) & (before & low != 0))
+            else:
+                for low in range(width):
+                    gains[low] = weight
+                for mask in needed:
+                    for low in range(0 if mask & high else width):
+                        gains[low] = gains[low] if mask & low else 0
+                for low in range(width):
+                    block[low] += gains[low]
+        for low in range(width):
+            block[low] += sure

@@ -32,7 +32,7 @@ class TaskSetGame(Game):
 
     @abstractmethod
     def task_set_values(self, done: NDArray[np.bool_]) -> NDArray[np.int64]:
-        """From (coalitions, m) task bits."""
+        """The integer value of each row of (coalitions, m) task bits."""
 
     def coalition_values(self, members: sparse.csr_array) -> NDArray[np.int64]:
         blocks = tasks_done(members @ self.owns, self.needs)

@@ -47,7 +47,7 @@ class VotingGame(Game):
 
     @cached_property
     def trivial_bound(self) -> Fraction:
-        """Those who win alone, and as many coalitions as the others' weight and number allow."""
+        """The agents who win alone, plus as many coalitions as the others could form."""
         weights, quota = self.scaled
         others = np.sort(weights[(weights > 0) & (weights < quota)])[::-1].cumsum()
         min_size = int(np.searchsorted(others, quota)) + 1

@@ -90,14 +90,14 @@ class FusedRunner(ABC):
         return low + 1
 
     def load_start(self) -> None:
-        """With `has_start`, generation 0 scores the partitions that this puts in `position`."""
+        """Puts any given first population into `position`, for generation 0 to score."""
         if self.has_start:
             step = replace(self._step, start=self.batch.start(self._step))
             start = initial_partitions(step) * step.games.real_agents()[:, 0]
             self._by_individual(self.trials.position).copy_(start)
 
     def start(self, generations: int) -> None:  # noqa: B027
-        """Only a GPU runs asynchronously."""
+        """Starts so many generations without waiting. Only a GPU runs asynchronously."""
 
     def new_trace(self, generations: int) -> Trace:
         counts = torch.zeros(len(self.batch), dtype=torch.int32, device=self.device)

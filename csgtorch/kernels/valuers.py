@@ -143,7 +143,7 @@ class Flows(NamedTuple):
 
 
 class Constrained(NamedTuple):
-    """Any other valuer, for one game with constraints."""
+    """Wraps another valuer, for one game with constraints."""
 
     amounts: Array
     inner: Any
@@ -174,7 +174,7 @@ _NO_TABLE = np.zeros(0, np.int64)
 
 
 def _amounts(*columns: Sequence[Array]) -> Array:
-    """From one or two lists that each have an array for each game."""
+    """Stacks one or two lists, each of which has an array for each game."""
     by_column = np.stack([stacked(column) for column in columns], axis=2)
     return np.pad(by_column.astype(np.int64), [(0, 0), (0, 1), (0, 2 - len(columns))])
 

@@ -80,7 +80,7 @@ class PayoffMethods(Generic[G]):
         return self.active
 
     def power_indices(self, sampling: Sampling, deadline: Deadline) -> PowerIndices:
-        """By the first exact method that fits the game and the time, or else by sampling."""
+        """The indices by the first exact method that fits the game and the time, or by sampling."""
         zeros, for_exact = ExactValues.zeros(self.game.n), deadline.share(_SHARE_FOR_EXACT)
         if not len(self.active):
             return PowerIndices.exactly("closed form", zeros)
@@ -96,7 +96,7 @@ class PayoffMethods(Generic[G]):
     def inexact_indices(
         self, sampling: Sampling, for_exact: Deadline, deadline: Deadline
     ) -> PowerIndices:
-        """When no exact method fits. Any exact part keeps to `for_exact`."""
+        """The indices when no exact method fits. Any exact part keeps to `for_exact`."""
         zeros, active = ExactValues.zeros(self.game.n), self.active
         indices = PowerIndices("sampling", zeros, ~self.mask(active), self.mask([]))
         estimates = sampling.run(self.samplers(), self.types[active], deadline)
@@ -115,7 +115,7 @@ class PayoffMethods(Generic[G]):
         return self.payoffs_without_vetoes()
 
     def max_value(self) -> int:
-        """Of any coalition."""
+        """An upper bound on any coalition's value."""
         return self.grand_value
 
     def payoffs_without_vetoes(self) -> tuple[Array, int]:
@@ -126,7 +126,7 @@ class PayoffMethods(Generic[G]):
         return np.zeros(self.game.n, np.int64)
 
     def oracles(self, agents: Array) -> list[tuple[Array, MakeOracle]]:
-        """For the exact simplex method on a component: types to count agents by, with an oracle."""
+        """Ways to price a component's exact simplex method: agents' types, each with an oracle."""
         return [(np.arange(len(agents)), by_subsets)]
 
     def generate_columns(
@@ -142,9 +142,9 @@ class PayoffMethods(Generic[G]):
             everyone.bound_by_column_generation(master, 1, deadline)
 
     def types_of(self, agents: Array) -> Array:
-        """Numbered from 0."""
+        """Those agents' types, numbered from 0."""
         return np.unique(self.types[agents], return_inverse=True)[1]
 
     def mask(self, agents: Any) -> Array:
-        """(n,) booleans."""
+        """(n,) booleans that mark those agents."""
         return np.isin(np.arange(self.game.n), agents)

@@ -93,10 +93,8 @@ def payoffs(
         indices = indexing.result()
     decided = (indices.matters | methods.mask(vetoes)) & ~methods.mask(untested)
     names = np.array(game.agents, object)
-    findings, (shapley, banzhaf) = (
-        stability.findings(),
-        (indices.values(row, game.agents) for row in (0, 1)),
-    )
+    findings = stability.findings()
+    (shapley, banzhaf) = (indices.values(row, game.agents) for row in (0, 1))
     if game.costs:
         shapley, banzhaf = shapley.negated(), banzhaf.negated()
     try:
@@ -121,7 +119,7 @@ def payoffs(
 
 
 def _nucleolus_fields(solution: Solution, deadline: Deadline, threads: int) -> dict[str, Any]:
-    """None of them unless the structure is proven best, and the table fits the memory and time."""
+    """The nucleolus and the least core's value, if the optimum is proven and the table fits."""
     if not solution.optimal:
         return {}
     game = solution.game

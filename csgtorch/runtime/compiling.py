@@ -54,7 +54,7 @@ def _source(module: str) -> tuple[str, list[str]]:
 
 @cache
 def _source_digest(module: str) -> str:
-    """It covers every file from which a helper or a constant can reach that module's kernels."""
+    """A hash of every file from which a helper or a constant can reach a module's kernels."""
     reached, unread = set(), [module]
     while unread:
         if (name := unread.pop()) not in reached:
@@ -239,13 +239,13 @@ def precompiling(
 
 
 def _is_missing(kernel: Any) -> bool:
-    """False too if there is no cache, since another process could then pass nothing on."""
+    """Whether the cache lacks the kernel. With no cache, another process could not help."""
     folder = kernel.stats.cache_path
     return bool(folder) and not any(Path(folder).glob(f"*.{kernel.py_func.__qualname__}-*.nbi"))
 
 
 def _started(call: Callable[[], object]) -> subprocess.Popen[bytes]:
-    """Not by multiprocessing, which would run the user's script again."""
+    """Runs the call in a new process. `multiprocessing` would run the user's script again."""
     process = subprocess.Popen(
         [sys.executable, "-P", "-c", _PROGRAM],
         stdin=subprocess.PIPE,

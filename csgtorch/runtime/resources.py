@@ -27,7 +27,7 @@ _CPU_FILES = ("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us")
 
 
 def free_host_memory() -> int:
-    """In bytes, within the limits of a container, a cluster job and `ulimit -v` or `-d`."""
+    """The free bytes, within the limits of a container, a cluster job and `ulimit`."""
     free, process = min(psutil.virtual_memory().available, _cgroup_free_memory()), psutil.Process()
     if psutil.LINUX:
         used = process.memory_info()
@@ -52,7 +52,7 @@ def usable_core_numbers() -> set[int]:
 
 
 def usable_cores() -> int:
-    """Those that this process may run on, or fewer under a CPU quota."""
+    """How many cores this process may run on, or fewer under a CPU quota."""
     return math.ceil(min(len(usable_core_numbers()), _cgroup_cores()))
 
 

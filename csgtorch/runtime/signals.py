@@ -27,7 +27,7 @@ def signals_deferred() -> Iterator[None]:
 
 @contextmanager
 def second_signal_ignored() -> Iterator[None]:
-    """It would cut short the answer to the first. A third still stops a block that hangs."""
+    """Ignores a second signal, so that the first is answered in full. A third stops."""
     handlers, count = _handlers(), itertools.count(1)
     with _handled_by(lambda number, frame: next(count) == 2 or handlers[number](number, frame)):
         yield
@@ -38,7 +38,7 @@ def is_stop_handler(frame: FrameType) -> bool:
 
 
 def _handlers() -> dict[int, Any]:
-    """Those that are Python functions, and none in a thread where no handler runs."""
+    """The stop signals' Python handlers. Only the main thread has any."""
     if threading.current_thread() is not threading.main_thread():
         return {}
     return {number: one for number in _STOP_SIGNALS if callable(one := signal.getsignal(number))}

@@ -32,7 +32,7 @@ def plugins(request: Request) -> Plugins:
 
 
 def search(incumbent: FunctionIncumbent, deadline: Deadline, rng: Generator) -> None:
-    """Every third run is the surrogate's."""
+    """Alternates one run of the skill solver on surrogate weights with two of annealing."""
     surrogate = _surrogate(incumbent, _mean_gains(incumbent.problem.game))
     for number, run in enumerate(growing_runs(deadline, 0.05, 0.02 * incumbent.n)):
         if number % 3:

@@ -106,7 +106,7 @@ def resolved_device(method: str | None, device: str) -> str:
 
 
 def as_solved(request: Request, method: "str | Algorithm") -> Request:
-    """With the size cap where that method looks for it: in the request, or in the game.
+    """Moves the size cap to where that method looks for it: the request, or the game.
 
     A kind's own solver takes a cap. Set partitioning is for all other constraints, and for a cap
     that leaves few enough coalitions where the kind's own bound would be weak.
@@ -134,11 +134,9 @@ def plugins_for(method: "str | Algorithm", request: Request) -> Plugins:
     name = method.lower() if isinstance(method, str) else ""
     if name in PORTFOLIOS:
         request = request._replace(exact=name == "exact")
-        return (
-            constrained_plugins(request, _of_kind)
-            if request.game.constraints
-            else _of_kind(request)
-        )
+        if request.game.constraints:
+            return constrained_plugins(request, _of_kind)
+        return _of_kind(request)
     if name in BASELINES:
         if request.cap < request.game.n and not BASELINES[name].takes_a_cap:
             raise InputError(f"{name} cannot cap a coalition's size; the auto method can")

@@ -21,9 +21,8 @@ from csgtorch.algorithms.memetic import Memetic
 from csgtorch.algorithms.random_search import RandomSearch
 from csgtorch.algorithms.trial_batch import Budget, Part, TrialBatch
 from csgtorch.encoding.evaluator import Evaluator
-from csgtorch.encoding.fitness import values_of
 from csgtorch.encoding.population import with_task_columns
-from csgtorch.encoding.repair import repair_rows
+from csgtorch.encoding.repair import repair_rows, values_of
 from csgtorch.encoding.step import Step
 from csgtorch.engine.tensor_runner import TensorRunner
 from csgtorch.engine.threads import torch_threads
@@ -123,7 +122,7 @@ class _Model:
         return labels, -int(np.count_nonzero(labels == 0)) if wins else -math.inf
 
     def offer(self, members: sparse.csr_array) -> None:
-        """The smallest row that wins, if it improves on the incumbent."""
+        """Offers the smallest winning row, if it improves on the incumbent."""
         members = members[np.diff(members.indptr) < -self.incumbent.value]
         winners = members[self.simple.coalition_values(members) > 0]
         if winners.shape[0]:
@@ -148,7 +147,7 @@ def _search(
     deadline: Deadline,
     rng: Generator,
 ) -> None:
-    """Beside the MIP, it runs until the deadline, and makes its coalitions minimal."""
+    """Runs the searches. Beside the MIP they go on to the deadline, and are made minimal."""
     model, seed = incumbent.problem, int(rng.integers(2**32)) if beside_mip else request.seed
     runs = [best_coalitions(model.simple, one, seed, beside_mip) for one in searches]
     with torch_threads(max(request.threads - beside_mip, 1)):

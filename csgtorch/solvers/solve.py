@@ -1,16 +1,20 @@
 """`csgtorch.solve`"""
 
+import os
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from csgtorch.errors import InputError
+from csgtorch.files.file_text import error_context
+from csgtorch.games.claims import Claim, ClaimedCoalition, claimed_partition
 from csgtorch.games.game import Game, checked_game
 from csgtorch.games.names import is_listing
 from csgtorch.games.solution import Solution
@@ -114,8 +118,6 @@ def solutions_of(
 def _checked_starts(given: Any, games: list[Game], max_size: int | None) -> list[Any]:
     if given is None:
         return [None] * len(games)
-    from csgtorch.solvers.start import checked_start  # the readers of sheets are slow to import
-
     if not is_listing(given) or len(given := list(given)) != len(games):
         raise InputError(f"start must be a list with an entry for each of {len(games):,} games")
     pairs = zip(given, games, strict=True)
@@ -134,9 +136,8 @@ def solve_each(
         if is_small and (by_idp or game.needs.nnz << game.n <= _MAX_CELLS):
             by_size[game.n].append(number)
     with announcing_compilation("small games"):
-        for game in {
-            games[at].kind: games[at] for some in by_size.values() for at in some
-        }.values():
+        by_kind = {games[at].kind: games[at] for some in by_size.values() for at in some}
+        for game in by_kind.values():
             warm_up_tables(game)
         if by_idp:
             idp.warm_up()
@@ -153,7 +154,7 @@ def solve_each(
 
 
 def _by_dp(games: Sequence[Game], request: Request, by_idp: bool) -> list[Solution]:
-    """Games of one size. Each one's `seconds` is its share of their time."""
+    """Solves games of one size. Each one's `seconds` is its share of their time."""
     started, cap = time.perf_counter(), request._replace(game=games[0]).cap
     deadline = Deadline.after(max(request.time_limit * len(games), _MIN_SECONDS))
     tables = [tabulate(game, deadline) for game in games]
@@ -170,3 +171,25 @@ def _by_dp(games: Sequence[Game], request: Request, by_idp: bool) -> list[Soluti
         Solution.of(game, partition, Fraction(int(best[-1]), game.denominator), **facts)
         for game, partition, best in zip(games, partitions, bests, strict=True)
     ]
+
+
+def checked_start(given: Any, game: Game, max_size: int | None) -> Array:
+    """(n,) coalition numbers from 0, from a partition, a `Solution` or a result file."""
+    if isinstance(given, str | os.PathLike):
+        from csgtorch.files.results.reading import read_partition  # it is slow to import
+
+        partition = read_partition(Path(given), game)
+    elif isinstance(given, Solution):
+        teams = [ClaimedCoalition("", one.agents) for one in given.coalitions]
+        with error_context("the start is for another game"):
+            partition = claimed_partition(game, Claim(teams))
+    else:
+        with error_context("the start"):
+            game.value(given)
+        partition = np.asarray(getattr(given, "cpu", lambda: given)())
+    _, partition, sizes = np.unique(partition, return_inverse=True, return_counts=True)
+    if max_size is not None and sizes.max() > max_size:
+        raise InputError(
+            f"the start has a coalition of {sizes.max():,} agents; the max size is {max_size:,}"
+        )
+    return partition

@@ -55,7 +55,7 @@ def test_whole_trials_are_the_definitions_and_feasible(kind):
     fused, ops = (
         csg.run(game, searches, trials=2, evaluations=203, backend=x) for x in ("auto", "tensor")
     )
-    exact = fused.to_frame()["algorithm"].str.match("anneal|tabu|ga|random").to_numpy()
+    exact = fused.to_frame()["algorithm"].str.match("anneal|tabu|ga|random").to_list()
     assert fused.values.flatten()[exact].tolist() == ops.values.flatten()[exact].tolist()
     for trials in fused, ops:
         partitions = trials.partitions(game).reshape(-1, 9).tolist()

@@ -1,5 +1,6 @@
 """Constraints in `solve`, `check`, `sweep` and `report`."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import csgtorch as csg
+from csgtorch.files.results.reading import read_claim
 from tests.command_line import invoke
 from tests.helpers import game_of_kind
 
@@ -65,6 +67,18 @@ def test_check_knows_a_workbooks_constraints_after_a_person_is_moved():
     book.save("teams.xlsx")
     result = invoke("check", "ties.json", "--solution", "teams.xlsx", status=1)
     assert "must be together" in result.output
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_check_knows_constraints_that_are_too_long_for_one_cell(suffix):
+    names = [f"{number} {'x ' * 200}end" for number in range(20)]
+    game = csg.VotingGame(dict.fromkeys(names, 1), 1)
+    csg.save(game, "plain.json")
+    csg.save(game.constrained(apart=list(itertools.combinations(names, 2))), "apart.json")
+    invoke("solve", "apart.json", "--out", f"teams.{suffix}")
+    given = read_claim(Path(f"teams.{suffix}")).constraints
+    assert given == json.loads(Path("apart.json").read_text())["constraints"]
+    invoke("check", "plain.json", "--solution", f"teams.{suffix}")
 
 
 def test_a_list_of_feasible_coalitions():

@@ -28,7 +28,8 @@ class Counted(csg.Game):
 
     def scorer(self, device):
         def score(members, tasks):
-            self.partitions += members.shape[0] * members.shape[1]
+            # A single coalition comes as one row, and two of those are one evaluation.
+            self.partitions += members.shape[0] * members.shape[1] / (1 + (members.shape[2] == 1))
             return (members.sum(dim=3) ** 2).sum(dim=2)
 
         return score

@@ -96,7 +96,7 @@ def test_an_unusable_gpu(machine, words, is_unexpected, monkeypatch, caplog, cap
     assert len(caplog.messages) == is_unexpected
     assert devices.choose_device("cuda") == CPU
     assert words in caplog.messages[-1]
-    assert "docs/backends.md" in caplog.messages[-1]
+    assert "docs/scaling.md" in caplog.messages[-1]
     lines = printed_by_info(capsys)
     assert words in lines.get("cuda", lines.get("cuda:0"))
     assert lines["backend"] == "fused on cpu"

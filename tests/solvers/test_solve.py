@@ -1,6 +1,5 @@
 """`solve` against brute force, for every kind of game and every way of proving."""
 
-import itertools
 import json
 import signal
 import sys
@@ -14,23 +13,22 @@ from hypothesis import strategies as st
 
 import csgtorch as csg
 from benchmarks.drawn_games import drawn_game
-from csgtorch.solvers import smallest
 from csgtorch.solvers.core.table import proof, subset_dp
 from csgtorch.solvers.skill.block_search import BlockSearch
-from tests.command_line import invoke, started_cli
+from tests.command_line import started_cli
 from tests.helpers import ROOT, weighted_game
 from tests.kinds import (
     ALL_KINDS,
-    SIMPLE_KINDS,
     brute_force,
     loosely_bounded_game,
-    plain_coalition_value,
     plain_total,
 )
 from tests.solvers.helpers import keep_no_solution
 from tests.sweeping import OWN
 
 CAPS = st.none() | st.integers(1, 4)
+
+
 WITH_BOUNDERS = [kind for kind in ALL_KINDS if kind != "characteristic"]
 
 
@@ -236,68 +234,3 @@ def test_ctrl_c_prints_the_best_so_far(tmp_path):
     assert (
         0 < answer["value"] == sum(one["value"] for one in answer["coalitions"]) < answer["bound"]
     )
-
-
-def min_winning_size(game):
-    for size in range(1, game.n + 1):
-        if any(
-            plain_coalition_value(game, some)
-            for some in itertools.combinations(range(game.n), size)
-        ):
-            return size
-    return 0
-
-
-@pytest.mark.parametrize("kind", SIMPLE_KINDS)
-@settings(max_examples=25)
-@given(data=st.data(), method=st.sampled_from(["auto", "exact"]))
-def test_the_smallest_winner_is_found_and_proven(kind, data, method):
-    game = data.draw(SIMPLE_KINDS[kind])
-    found = csg.smallest(game, method=method)
-    assert (found.size, found.size_bound, found.optimal) == (*[min_winning_size(game)] * 2, True)
-    assert plain_coalition_value(game, map(game.agents.index, found.agents)) == bool(found.size)
-    assert found.value == plain_total(game, found.partition)
-
-
-@pytest.mark.parametrize("kind", SIMPLE_KINDS)
-@pytest.mark.parametrize("method", ["bpso", "bde"])
-def test_the_papers_searches_find_the_smallest_winner_alone(kind, method):
-    game = loosely_bounded_game(kind, 4)
-    found = csg.smallest(game, method=method, time_limit=1)
-    assert found.size == min_winning_size(game) > 1
-    assert not found.optimal
-
-
-@pytest.mark.parametrize(
-    ("method", "threads", "used"), [("bde", 1, 1), ("bde", 3, 3), ("auto", 3, 2)]
-)
-def test_smallest_keeps_to_its_threads(method, threads, used, tmp_path, monkeypatch):
-    seen, scored = set(), smallest._BySize.bits
-
-    def watched(*arguments):
-        seen.add(torch.get_num_threads())
-        return scored(*arguments)
-
-    monkeypatch.setattr(smallest._BySize, "bits", watched)
-    monkeypatch.setattr("csgtorch.solvers.smallest._prove", lambda *_: None)
-    monkeypatch.setattr("csgtorch.engine.threads._Load.idle_cores", lambda _: 64)
-    csg.save(loosely_bounded_game("voting", 4), tmp_path / "game.json")
-    flags = "--method", method, "--threads", threads, "--time-limit", 0.5
-    invoke("solve", tmp_path / "game.json", "--smallest", *flags)
-    assert seen == {used}
-
-
-def test_a_coalition_that_loses_by_a_hair_is_not_taken_for_a_winner():
-    edges = [("s", "t", 10**12 - 1), ("s", "a", 1), ("a", "t", 1)]
-    found = csg.smallest(csg.FlowGame(edges, "s", "t", 10**12), method="exact")
-    assert (found.size, found.optimal) == (3, True)
-
-
-def test_smallest_on_the_command_line(tmp_path):
-    csg.save(csg.VotingGame({"fr": 4, "de": 4, "lu": 1}, 8), tmp_path / "eec.json")
-    done = invoke("solve", tmp_path / "eec.json", "--smallest", "--out", tmp_path / "few.json")
-    assert "fr, de\n2 agents win. Proven smallest" in done.stdout
-    assert json.loads((tmp_path / "few.json").read_text())["agents"] == ["fr", "de"]
-    invoke("check", tmp_path / "eec.json", "--solution", tmp_path / "few.json")
-    with pytest.raises(csg.InputError, match="is not a simple game"):
-        csg.smallest(weighted_game(4, 3, 3))

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from csgtorch.display.plot_text import shortened
-from csgtorch.display.text import printable
+from csgtorch.display.wording import printable
 from csgtorch.experiments.store.tables import name_cell
 from csgtorch.games.weights import plain_number
 
@@ -94,7 +94,7 @@ class ReportTable:
         ]
 
     def rename(self, names: Mapping[str, str]) -> None:
-        """In the printed rows. The CSV file keeps the names that scripts match."""
+        """Renames the printed rows. The CSV file keeps the names that scripts match."""
         count = self.names
         self.rows = [(*(names.get(x, x) for x in row[:count]), *row[count:]) for row in self.rows]
 

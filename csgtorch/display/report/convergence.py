@@ -118,7 +118,7 @@ def _figure(
 
 
 def _draw_baseline(ax: Axes, style: Style, method: int, games: Array) -> bool:
-    """Only if it has a value in each of the games, since its mean would not compare otherwise."""
+    """Draws a baseline if it has a value in every game, and returns whether it did."""
     results, options = style.results, style.line(method)
     if np.isnan(results.gap.mean[games, method]).any():
         return False

@@ -23,7 +23,7 @@ _UNCOUNTED_MARKS = {"better start": "(+)", "worse start": "(−)", "too few": "?
 
 
 def groupings(results: Results) -> dict[str, list[Group]]:
-    """By `game` unless they are too many, and by `size` if that differs. The main one is first."""
+    """The rows by `game` and by `size`, where each is useful. The main grouping is first."""
     games = results.games_run
     sizes, each = by_size(results, games, MAX_SIZES), by_game(results, games)
     if len(sizes) == len(games):

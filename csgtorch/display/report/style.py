@@ -149,7 +149,7 @@ def legend_above(figure: Figure, handles: Sequence[Artist], names: Sequence[str]
 
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Array]:
-    """`height` is each row's."""
+    """A figure and its grid of axes. `height` is each row's, in inches."""
     figure = Figure(figsize=(WIDTH, rows * height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 

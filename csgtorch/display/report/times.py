@@ -14,10 +14,9 @@ from csgtorch.display.report.sizes import label_sizes, line_in, series_to_plot
 from csgtorch.display.report.style import Style, curve, panel_grid, panels, plain_log_ticks
 from csgtorch.display.wording import MISSING, exact, interval, significant
 from csgtorch.experiments.analysis.designs import AXES, Series, size_series
-from csgtorch.experiments.analysis.estimates import Estimate
+from csgtorch.experiments.analysis.estimates import Array, Estimate, t_interval
 from csgtorch.experiments.analysis.matching import Method
 from csgtorch.experiments.analysis.results import Results
-from csgtorch.experiments.analysis.timing import times
 
 _PAPER_MACHINE = "a 1.6 GHz Pentium Dual with 2 GB, with the paper's games and its FPTA and FAA"
 _PAPER_SIZES = {"n": {"m": 2, "r": 5}, "m": {"n": 5, "r": 5}, "r": {"n": 5, "m": 2}}
@@ -38,6 +37,36 @@ _SHARED = (
     "error of each one's own, sweep with a --batch-size that divides --trials."
 )
 _NOT_ITS_OWN = " Some of these shared batches with others, so their times are not their own."
+
+
+def times(results: Results, points: Sequence[Array]) -> pd.DataFrame:
+    """A row for each (point, method) that ran, where a point is some games.
+
+    `shared` says that a batch also held other games or settings, whose cost is mixed in.
+    """
+    point_of = np.full(len(results.games), -1)
+    for point, games in enumerate(points):
+        point_of[games] = point
+    trials = results.trials[["method", "batch", "seconds", "timeout"]]
+    trials = trials.assign(point=point_of[results.trials["game"]])
+    batches = (
+        trials[trials["point"] >= 0]
+        .groupby(["point", "method", "batch"])
+        .agg(trials=("seconds", "size"), total=("seconds", "sum"), timeouts=("timeout", "sum"))
+    )
+    sizes = results.batch_sizes[batches.index.get_level_values("batch")]
+    batches["shared"] = batches["trials"] < sizes
+    cells = batches.groupby(["point", "method"])
+    mean = cells["total"].transform("sum") / cells["trials"].transform("sum")
+    batches["squares"] = (batches["total"] - mean * batches["trials"]) ** 2
+    sums = batches.assign(batches=1).groupby(["point", "method"]).sum()
+    # The standard error of a ratio estimator, which is the usual one when batches are of one size.
+    dof = (sums["batches"] - 1).where(sums["batches"] > 1)
+    sem = np.sqrt(sums["squares"] * sums["batches"] / dof) / sums["trials"]
+    mean = sums["total"] / sums["trials"]
+    seconds = t_interval(mean.to_numpy(), sem.to_numpy(), dof.to_numpy()).clipped(0)
+    counts = sums[["trials", "batches", "timeouts"]]
+    return counts.assign(**seconds._asdict(), shared=sums["shared"] > 0)
 
 
 def time_section(style: Style) -> Section:
@@ -148,7 +177,7 @@ def _draw(ax: Axes, own: pd.DataFrame, options: dict[str, object]) -> None:
 
 
 def _published_seconds(series: Series, method: Method, evaluations: float) -> pd.Series | None:
-    """By size, if the paper ran that algorithm at that budget on such games. NaN: not given."""
+    """The paper's times by size, or None if it did not run that algorithm and budget."""
     table, label = _published_tables().loc[series.axis], method.label
     if series.fixed != _PAPER_SIZES[series.axis] or series.variant or label not in table:
         return None

@@ -32,7 +32,7 @@ from csgtorch.display.report.result_table import result_section
 from csgtorch.display.report.sizes import size_section
 from csgtorch.display.report.style import Style
 from csgtorch.display.report.times import time_section
-from csgtorch.display.text import printable
+from csgtorch.display.wording import printable
 from csgtorch.errors import InputError, quoted
 from csgtorch.experiments.analysis.comparisons import Comparisons
 from csgtorch.experiments.analysis.matching import Renaming, folder_names, only_match

@@ -61,7 +61,7 @@ def targets_reached(gaps: Array) -> Array:
 
 
 class Runtimes:
-    """Of some searches. An axis of methods is in their order.
+    """The runtimes of some searches to reach the targets, by method in the order given.
 
     Attributes:
         ecdf: (methods, points), the share of (trial, target) pairs that were reached within each

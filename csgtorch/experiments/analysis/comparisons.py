@@ -160,7 +160,7 @@ class Comparisons:
     def _across_trials(
         self, first: int, second: int, games: Array, gains: bool = False
     ) -> RankTest | None:
-        """On one instance. Trials of one seed and number share random numbers, so they are pairs.
+        """Tests two methods on one instance. Trials of one seed and number are pairs.
 
         Over several games, a pair is the mean of that trial's differences. With `gains`, it
         compares what two searches added to their first populations.

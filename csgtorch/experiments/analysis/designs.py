@@ -110,16 +110,14 @@ def _pooled_series(results: Results, games: list[int], axis: str) -> list[Series
     fixed = {name: int(size[0]) for name, size in sizes.items() if not np.ptp(size)}
     pooled = " and ".join(name for name in sizes if name not in fixed)
     title = results.games[games[0]].family + f", pooled over {pooled}" * bool(pooled)
-    means, points = (
-        [round(own[one].mean()) for one in members],
-        [np.array(games)[one] for one in members],
-    )
+    means = [round(own[one].mean()) for one in members]
+    points = [np.array(games)[one] for one in members]
     scattered = bool(pooled) and len(games) < 3 * len(points)
     return [Series(axis, fixed, title, means, points, scattered)] * (len(points) > 1)
 
 
 def parameter_grids(results: Results) -> list[Grid]:
-    """Only among settings that ran under the same conditions, on the same games."""
+    """The grids among settings that ran under the same conditions, on the same games."""
     families = defaultdict(list)
     for number in results.ranking:
         method, games = results.methods[number], np.isnan(results.gap.mean[:, number]).tobytes()

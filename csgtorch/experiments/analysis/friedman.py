@@ -27,7 +27,7 @@ class Friedman(NamedTuple):
 
 
 def friedman(results: Results) -> Friedman | None:
-    """Of the methods with a value in the most games. It needs three of them, and two blocks."""
+    """Ranks the methods with a value in the most games. It needs three, and two blocks."""
     valued = np.count_nonzero(results.ranked_gap.trials, axis=0)
     methods = [one for one in results.ranking if valued[one] == valued.max()]
     games = np.flatnonzero(~np.isnan(results.ranked_gap.mean[:, methods]).any(axis=1))
@@ -69,7 +69,7 @@ def _tested(gaps: pd.DataFrame, unit: str) -> Friedman:
 
 
 def _statistic_and_p(ranks: Array) -> tuple[float, float]:
-    """From (blocks, methods) ranks. With few blocks that differ, χ² is far from the true law.
+    """Friedman's test of (blocks, methods) ranks. With few blocks, χ² is a poor fit.
 
     The p-value then comes from permuting ranks within blocks: in every way, or in seeded ones.
     """

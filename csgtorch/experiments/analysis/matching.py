@@ -62,7 +62,7 @@ class Method:
 
     @property
     def short_title(self) -> str:
-        """Without the file that a user's algorithm came from."""
+        """The title without the file that a user's algorithm came from."""
         return re.sub(r"^.*?\.py:(?=.)", "", self.title)
 
     @property
@@ -81,7 +81,7 @@ class Method:
 
     @property
     def backend(self) -> str:
-        """On skill games."""
+        """The backend that it uses on skill games."""
         return self.backend_on("skill")
 
     def backend_on(self, kind: str) -> str:
@@ -107,7 +107,7 @@ class Method:
 
     @property
     def planned_evaluations(self) -> int:
-        """For a search whose budget is not a time."""
+        """A trial's evaluations, for a search whose budget is not a time."""
         options, pop = self.run.manifest["configuration"], self.entry["parameters"].get("pop")
         return Budget(options["generations"], options["evaluations"]).total_evaluations(
             pop or options["pop"]
@@ -232,7 +232,7 @@ def selected(methods: Sequence[Method], wanted: str | Iterable[str]) -> list[int
 
 
 def matching(methods: Sequence[Method], text: str) -> list[int]:
-    """By title; else by label, which several folders may share; else by a pattern such as bde:*."""
+    """The methods with that title; or else that label; or else a match of it as a pattern."""
     if not isinstance(text, str):
         raise InputError(f"an algorithm is named by its label, not by {quoted(text)}")
     found = (
@@ -273,7 +273,7 @@ def rename(methods: Sequence[Method], names: Renaming, shown: Sequence[int]) -> 
 
 
 def _split(methods: Sequence[Method], text: str) -> tuple[str, str]:
-    """Both sides may hold `=`, so the longest known label decides."""
+    """Splits LABEL=NAME after the longest known label, since both sides may hold `=`."""
     known = {name for one in methods for name in _names(one)}
     label = max((one for one in known if text.startswith(f"{one}=")), key=len, default=None)
     label = label or text.rpartition("=")[0]

@@ -54,7 +54,7 @@ def signed_rank(differences: Numbers) -> RankTest:
 
 
 def sign(differences: Numbers) -> RankTest:
-    """For a sample against a fixed number, where nothing makes the differences symmetric."""
+    """The sign test, for a sample against one number. It assumes no symmetry."""
     wins, losses = np.count_nonzero(differences > 0), np.count_nonzero(differences < 0)
     p = min(1.0, 2 * stats.binom.cdf(min(wins, losses), wins + losses, 0.5))
     return _paired(SIGN, p, int(wins) - int(losses), differences)

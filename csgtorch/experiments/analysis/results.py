@@ -114,7 +114,7 @@ class Results:
         return len(starts) < 2 or (len(set(starts)) == 1 and starts[0] != OWN_START)
 
     def trials_of(self, method: int) -> pd.DataFrame:
-        """In order of game and trial."""
+        """The method's trials, in order of game and trial."""
         start, stop = np.searchsorted(self.trials["method"].to_numpy(), [method, method + 1])
         return self.trials.iloc[start:stop]
 
@@ -134,8 +134,10 @@ class Results:
         return clopper_pearson(success.mean[0], np.where(trials > 1, trials, np.nan))
 
     def mean_value(self, games: Array) -> Estimate:
-        """Only of methods with a value in each game. Instances differ far more in their optima
-        than in how close a method comes, so the interval is the gap's, scaled to values.
+        """The mean value of each method that has one in all of those games.
+
+        Instances differ far more in their optima than in how close a method comes, so the interval
+        is the gap's, scaled to values.
         """
         gap = pooled(self.gap.at(games), self.instances[games])
         mean, scale = self.value.mean[games].mean(axis=0), np.abs(self.best[games]).mean()

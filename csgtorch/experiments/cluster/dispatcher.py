@@ -124,7 +124,7 @@ class Dispatcher:
         )
 
     def pilot(self, label: str, games: Sequence[Game], seconds: float) -> int:
-        """On one worker, while the others are idle."""
+        """Runs a pilot on one worker while the others are idle, and returns its budget."""
         with self._plain_failures():
             self._submit(self.tasks.pilot(label, games, seconds, self.planner.memory_limit))
             while not (results := list(self._results())):

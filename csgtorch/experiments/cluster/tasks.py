@@ -208,7 +208,7 @@ class TaskSerialiser:
         self._full_spec = self._spec(tuple(settings))  # fails before any worker is started
 
     def probe(self, games: Sequence[Game]) -> bytes:
-        """With the smallest game of each kind."""
+        """A task that tries the searches on the smallest game of each kind."""
         smallest = {game.kind: game for game in sorted(games, key=lambda game: game.size)[::-1]}
         pickled = list(map(self._game, smallest.values()))
         return pickle.dumps(partial(probe, self._full_spec, pickled))

@@ -90,7 +90,7 @@ class TrialIndex:
     def summary(
         self, manifest: Mapping[str, Any], references: Mapping[str, Reference]
     ) -> list[SummaryRow]:
-        """In the manifest's order, whatever order the batches finished in."""
+        """The summary's rows in the manifest's order, whatever order the batches finished in."""
         games = {game["name"]: at for at, game in enumerate(manifest["games"])}
         labels = {algorithm["label"]: at for at, algorithm in enumerate(manifest["algorithms"])}
         pairs = sorted(self.stats, key=lambda pair: (games[pair[0]], labels[pair[1]]))

@@ -246,7 +246,7 @@ def _merged_games(old: Sequence[Manifest], new: Sequence[Manifest]) -> list[Mani
 
 
 def _merged_backends(old: Manifest, new: Manifest) -> dict[str, str]:
-    """By kind of game. A kind can gain kernels between two sweeps, and its times are then mixed."""
+    """The backends by kind of game. A kind that gained kernels between sweeps has both."""
     names = ([*old.get(kind, "").split(" and "), new.get(kind)] for kind in {**old, **new})
     joined = (" and ".join(dict.fromkeys(filter(None, some))) for some in names)
     return dict(zip({**old, **new}, joined, strict=True))

@@ -60,7 +60,7 @@ def batch_starts_by_time(seconds: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 
 def have_the_default_budget(old: Manifest, new: Manifest) -> bool:
-    """It was stored as 500 generations, which equal it for searches that have the sweep's pop."""
+    """Whether both have the default budget, which was stored as 500 generations."""
     options = [manifest["configuration"] for manifest in (old, new)]
     pop = options[0]["pop"]
     if {(x["generations"], x["evaluations"]) for x in options} != {(500, None), (None, 501 * pop)}:
@@ -70,7 +70,7 @@ def have_the_default_budget(old: Manifest, new: Manifest) -> bool:
 
 
 def _backend_on(kind: str, entry: Manifest) -> str:
-    """Only the backend for skill games was recorded. The others followed from it by this rule."""
+    """The backend on that kind of game, for a folder that recorded only the skill games'."""
     backend: str = entry["backend"]
     if entry.get("baseline") or kind == "skill":
         return backend

@@ -68,7 +68,7 @@ class SavedRun:
 
     @cached_property
     def trials_planned(self) -> int:
-        """Those that are done, and those that were asked for and are not."""
+        """The number of trials that are done or were asked for."""
         return self.ledger.count + self.ledger.count_missing(planned_trials(self.manifest))
 
     @property

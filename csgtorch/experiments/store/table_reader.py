@@ -129,7 +129,7 @@ class TableReader:
         return frame.astype({name: str for name in self.names if name in frame})
 
     def checked_columns(self, columns: Sequence[str] | None) -> list[str]:
-        """None stands for all of them."""
+        """The columns that were asked for, or all of them for None. Unknown ones are refused."""
         chosen = [columns] if isinstance(columns, str) else list(columns or self.columns)
         for column in chosen:
             if column not in self.columns:

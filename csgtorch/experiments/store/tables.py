@@ -54,7 +54,7 @@ def formatted(numbers: NDArray[Any], text_of: Callable[[Any], str]) -> Column:
 
 
 def digits(numbers: NDArray[np.int64]) -> Column:
-    """Of integers from 0 up."""
+    """The decimal digits of integers from 0 up, as a padded column of bytes."""
     column = np.empty((len(numbers), len(str(numbers.max()))), np.uint8)
     column[:, -1], rest = ord("0") + numbers % 10, numbers // 10
     for place in reversed(range(column.shape[1] - 1)):

@@ -46,7 +46,7 @@ _MAX_DENSE_AGENTS = 22
 
 
 class CoalitionColumns(NamedTuple):
-    """With no column of members, the values are a bare list."""
+    """A table's columns by role. With no column of members, the values are a bare list."""
 
     members: list[Column]  # one that lists them, or one of marks for each agent
     values: list[Column]  # any of them may hold the values
@@ -68,7 +68,7 @@ def holds_sizes(column: Column) -> bool:
 
 
 def coalition_columns(table: SheetTable) -> CoalitionColumns:
-    """As the options give them, or else as their headings and cells show."""
+    """The columns that the options name, or else those that headings and cells point to."""
     values, members = table.given_columns("weight_column"), table.given_columns("name_column")
     free = [column for column in table.columns if column.counts and column not in values]
     members = members or _listing_columns(table, free)[:1] or _agent_columns(table, free)
@@ -96,7 +96,7 @@ def coalition_columns(table: SheetTable) -> CoalitionColumns:
 
 
 def read_members(table: SheetTable, columns: list[Column], limit: int | None = None) -> Members:
-    """Of the first `limit` rows, or of all."""
+    """The coalitions of the first `limit` rows, or of all rows."""
     table.check_error_values(*columns)
     if len(columns) == 1:
         return members_in(columns[0].cells[:limit])
@@ -122,17 +122,11 @@ def holds_coalitions(table: SheetTable) -> bool:
         return False
     members, values = coalition_columns(table)
     rest = [column for column in table.columns if column.counts and column not in members]
-    texts = [column for column in rest if not _holds_numbers(column)]
-    texts = [
-        column
-        for column in texts
-        if column.role not in (Role.NOTE, Role.TIME) and len(column.counts) > 1
-    ]
+    varying = [c for c in rest if c.role not in (Role.NOTE, Role.TIME) and len(c.counts) > 1]
+    texts = [column for column in varying if not _holds_numbers(column)]
     is_headed = any(measure_named(column.heading) for column in values)
-    if (
-        table.transposed and table.columns[-1].heading and not is_headed
-    ):  # one agent's row of skills
-        return False
+    if table.transposed and table.columns[-1].heading and not is_headed:
+        return False  # it is one agent's row of skills
     if not members:
         return not texts and _is_list_of_values(values, is_headed)
     if not values or values[0] in members:
@@ -165,7 +159,7 @@ def _is_list_of_values(values: list[Column], is_headed: bool) -> bool:
 
 
 def _listing_columns(table: SheetTable, free: list[Column]) -> list[Column]:
-    """Those that list several members in some cell, the likeliest first."""
+    """The columns that list several members in some cell, the likeliest first."""
 
     def agents_and_rows(column: Column) -> tuple[int, int] | None:
         cells = list(dict.fromkeys(column.cells[:SAMPLE_ROWS]))
@@ -212,9 +206,8 @@ def _holds_bits(table: SheetTable, column: Column) -> bool:
 
 def _holds_numbers(column: Column) -> bool:
     texts = list(islice(column.counts, 50))
-    return 2 * sum(
-        bool(number_in(text)) or text.lower().lstrip("-") == "inf" for text in texts
-    ) > len(texts)
+    numbers = [text for text in texts if number_in(text) or text.lower().lstrip("-") == "inf"]
+    return 2 * len(numbers) > len(texts)
 
 
 def _is_headed_as_coalitions(column: Column) -> bool:

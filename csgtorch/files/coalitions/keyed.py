@@ -14,16 +14,8 @@ from csgtorch.games.names import as_name, distinct_names
 
 _AGENTS = "agents", "players", "n", "n_players", "n_agents", "num_players"
 _MAX_KEYS = 100
-_OF_OTHER_FILES = {
-    "tasks",
-    "weights",
-    "skills",
-    "quota",
-    "edges",
-    "recipe",
-    "listed",
-    "format_version",
-}
+_OTHER_GAMES_KEYS = {"tasks", "weights", "skills", "quota", "edges", "recipe", "listed"}
+_OF_OTHER_FILES = _OTHER_GAMES_KEYS | {"format_version"}
 
 
 class Keyed(NamedTuple):
@@ -45,7 +37,7 @@ def keyed_of_series(series: Any, source: str) -> Keyed:
 
 
 def keyed_in(content: Any, source: str, kind: str | None) -> Keyed | None:
-    """None for content of another form, such as a game file of our own. Votes come this way too."""
+    """The values in a dict or parsed JSON as a sheet, or None if they are in another form."""
     if kind not in (None, "characteristic", "voting"):
         return None
     if kind == "voting" and isinstance(content, list) and all(map(is_number, content)):
@@ -80,15 +72,11 @@ def keyed_in(content: Any, source: str, kind: str | None) -> Keyed | None:
 
 
 def _sheet_in(part: Any, heading: str, source: str) -> Sheet | None:
-    """From a mapping of coalitions to numbers, a list of such pairs, or a list of records."""
-    if (
-        isinstance(part, Mapping)
-        and len(part) > 2
-        and all(isinstance(x, Mapping) for x in part.values())
-    ):
-        part = [
-            {"coalition": members, **record} for members, record in part.items()
-        ] * _OF_OTHER_FILES.isdisjoint(part)
+    """A sheet from a mapping of coalitions to numbers, a list of such pairs, or records."""
+    if isinstance(part, Mapping) and all(isinstance(one, Mapping) for one in part.values()):
+        if len(part) < 3 or _OF_OTHER_FILES & part.keys():
+            return None
+        part = [{"coalition": members, **record} for members, record in part.items()]
     if isinstance(part, Mapping):
         numbers = sum(map(_is_amount, part.values()))
         is_keyed = 2 * numbers > len(part) and not {*_AGENTS[:2], "kind"} & part.keys()
@@ -109,11 +97,9 @@ def _sheet_in(part: Any, heading: str, source: str) -> Sheet | None:
 
 
 def _is_amount(value: Any) -> bool:
-    return (
-        bool(number_in(value))
-        if isinstance(value, str)
-        else is_number(value) or isinstance(value, bool)
-    )
+    if isinstance(value, str):
+        return bool(number_in(value))
+    return is_number(value) or isinstance(value, bool)
 
 
 def _sheet(pairs: Any, heading: str, source: str) -> Sheet:

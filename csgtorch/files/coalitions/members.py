@@ -53,7 +53,7 @@ def is_bracketed(cell: str) -> bool:
 
 
 def members_in(cells: Sequence[str]) -> Members:
-    """Agents come in order of first mention, or of their numbers. One notation holds throughout."""
+    """Reads the cells in one notation. Agents are in order of their numbers or first mention."""
     texts = list(map(_unbracketed, cells))
     if "11" in texts and not "".join(texts).strip("01"):  # a spreadsheet drops leading zeros
         width = max(map(len, texts))
@@ -94,7 +94,7 @@ def _are_bit_vectors(texts: list[str]) -> bool:
 
 
 def _splitter(texts: list[str]) -> Splitter:
-    """Of the ways to split the texts that repeat no member, the one with the fewest agents."""
+    """The way to split the texts that repeats no member and gives the fewest agents."""
     filled = [text for text in texts if _name_in(text)]
 
     def covers(pattern: re.Pattern[str], between: str) -> bool:
@@ -128,7 +128,7 @@ def _characters(text: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def _name_in(text: str) -> str:
-    """Without its quotes, or NumPy's type around it. Empty if it names nobody."""
+    """The name without quotes or NumPy's type around it, or "" if it names nobody."""
     text = re.sub(r"^np\.\w+\((.*)\)$", r"\1", text.strip())
     if not _QUOTED.fullmatch(text):
         return "" if text.lower() in _NOBODY else normalised_name(text)
@@ -138,15 +138,12 @@ def _name_in(text: str) -> str:
 
 
 def _with_shorthands(members: Members) -> Members:
-    """`0` for nobody and `N` for everybody, where the table is complete only in that reading."""
+    """Reads `0` as nobody and `N` as everybody, if only that makes the table complete."""
     agents, matrix = members
     joined = set(matrix[np.diff(matrix.indptr) > 1].indices.tolist()) if len(agents) < 40 else None
     words = _EVERYBODY | _MAYBE_NOBODY
-    short = [
-        at
-        for at, agent in enumerate(agents)
-        if joined and at not in joined and agent.lower() in words
-    ]
+    lone = [at for at in range(len(agents)) if joined and at not in joined]
+    short = [at for at in lone if agents[at].lower() in words]
     kept = [at for at in range(len(agents)) if at not in short]
     if not short or 2 ** len(kept) - matrix.shape[0] not in (0, 1):
         return members

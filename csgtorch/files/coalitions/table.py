@@ -40,7 +40,7 @@ Declared = Sequence[str] | int | None  # the agents or their number, where a fil
 
 
 def is_coalition_table(sheet: Sheet, options: TableOptions) -> bool:
-    """By its first rows."""
+    """Whether the sheet's first rows show that it has a row for each coalition."""
     with suppress(InputError):
         return holds_coalitions(find_coalitions(sheet, options, SAMPLE_ROWS))
     return False
@@ -50,14 +50,12 @@ def is_coalition_table(sheet: Sheet, options: TableOptions) -> bool:
 def game_of_coalitions(
     sheet: Sheet, name: str | None, options: TableOptions, declared: Declared = None
 ) -> CharacteristicGame:
-    """A row whose value is blank is a coalition that the table lacks."""
+    """Reads a table of coalitions. A row whose value is blank counts as missing."""
     table = find_coalitions(sheet, options)
     columns, candidates = coalition_columns(table)
     if not columns and _is_split_at_decimal_commas(table):
-        cells = [
-            ",".join(filter(None, parts))
-            for parts in zip(*(c.cells for c in table.columns), strict=True)
-        ]
+        halves = zip(*(column.cells for column in table.columns), strict=True)
+        cells = [",".join(filter(None, parts)) for parts in halves]
         table.columns = candidates = [Column("", table.columns[0].letter, cells)]
     if not candidates:
         raise table.error("no column seems to hold the coalitions' values")
@@ -68,11 +66,9 @@ def game_of_coalitions(
     infinite = {
         text: _INFINITE[text.lower()] for text in column.counts if text.lower() in _INFINITE
     }
-    finite = (
-        replace(column, cells=["" if x in infinite else x for x in column.cells])
-        if infinite
-        else column
-    )
+    finite = column
+    if infinite:
+        finite = replace(column, cells=["" if x in infinite else x for x in column.cells])
     numbers = read_numbers(table, finite, negative=True) | infinite
     if not columns:
         return _game_of_column(table, column, numbers, name, costs, declared)
@@ -110,7 +106,7 @@ def _is_split_at_decimal_commas(table: SheetTable) -> bool:
 
 
 def _ends_with_total(values: list[float], options: TableOptions) -> bool:
-    """An unlabelled total would pass for the empty coalition's value."""
+    """Whether the last value sums the others. It would pass for the empty coalition's."""
     return options.last_row != "read" and math.isclose(sum(values[:-1]), values[-1])
 
 
@@ -142,7 +138,7 @@ def _game_of_column(
     costs: bool,
     declared: Declared,
 ) -> CharacteristicGame:
-    """A bare list. A column that numbers the rows orders it, and may be headed as bit masks."""
+    """Reads a bare list, in the order of any column that numbers the rows."""
     others = {one: numbering(one) for one in table.columns if one is not column and one.counts}
     if unknown := [one for one in others if others[one] is None and len(one.counts) > 1]:
         raise table.error(

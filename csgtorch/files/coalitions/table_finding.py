@@ -53,7 +53,7 @@ def find_coalitions(sheet: Sheet, options: TableOptions, limit: int | None = Non
 
 
 def _ends_with_a_total(rows: Rows) -> bool:
-    """`Total` may instead name the grand coalition, whose value is seldom the sum of the others."""
+    """Whether the last row is a total, and not the grand coalition under that name."""
     label, *figures = filter(None, rows[last := max(rows)])
     if not is_total_label(label):
         return False
@@ -68,7 +68,7 @@ def _ends_with_a_total(rows: Rows) -> bool:
 
 
 class _Numbers(Marks):
-    """Above a column of values, `x`, `y` and `n` are headings."""
+    """Takes only numbers for marks, since above values, `x`, `y` and `n` are headings."""
 
     def read(self, text: str) -> Mark | None:
         if text and not number_in(text):
@@ -77,13 +77,11 @@ class _Numbers(Marks):
 
 
 def _header_row(rows: Rows) -> int:
-    """Its number; or with no headings, the number before the first row of data."""
+    """The header row's number, or the number before the first row of data if there is none."""
     first, second = [*islice(rows.values(), 2), []][:2]
     is_one_row = len(rows) == 2 and len(first) == len(second) > 3 and not number_in(second[0])
-    if is_one_row or (first, second[:1]) == (
-        ["", "0"],
-        ["0"],
-    ):  # the second as pandas saves a series
+    is_a_saved_series = first == ["", "0"] and second[:1] == ["0"]
+    if is_one_row or is_a_saved_series:
         return min(rows)
     number, score = best_header(rows, _Numbers({}))
     filled = list(filter(None, rows[number]))
@@ -99,7 +97,7 @@ def _header_row(rows: Rows) -> int:
 
 
 def _with_brackets_joined(rows: Rows) -> Rows:
-    """Typed without quotes, `{a,b},5` falls into three cells."""
+    """Rejoins a line such as `{a,b},5`, which falls into three cells without quotes."""
 
     def depth(cell: str) -> int:
         return sum(map(cell.count, "({[")) - sum(map(cell.count, ")}]"))
@@ -116,7 +114,7 @@ def _with_brackets_joined(rows: Rows) -> Rows:
 
 
 def _with_lines_split(rows: Rows) -> Rows:
-    """Lines such as `a, b: 5`, `{a, b} 5` or `0 1 1 5`."""
+    """Splits lines such as `a, b: 5`, `{a, b} 5` or `0 1 1 5` into cells."""
 
     def cells_of(line: str) -> list[str]:
         found = _COALITION_AND_VALUE.fullmatch(line)
@@ -135,7 +133,7 @@ def _with_lines_split(rows: Rows) -> Rows:
 
 
 def _with_members_joined(rows: Rows) -> Rows:
-    """Lines such as `a,5` and `a,b,9`, in which each member has a cell."""
+    """Joins the members of lines such as `a,b,9` into one cell."""
     top = [list(filter(None, row)) for row in islice(rows.values(), 1, _TOP_ROWS)]
     lists = [cells[:-1] for cells in top if number_in(cells[-1])]
     alone = {members[0] for members in lists if len(members) == 1}

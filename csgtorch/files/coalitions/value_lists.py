@@ -1,22 +1,25 @@
-"""Characteristic games from a bare list of values: NumPy's `.npy`, or text as from ODP-IP or R."""
+"""Characteristic games from arrays: a bare list of values, or shapiq's members and values."""
 
 import io
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from csgtorch.errors import InputError, quoted
 from csgtorch.files.file_text import MAX_BYTES, decoded, error_context, game_name
 from csgtorch.files.numpy_files import is_npy, npy_array
 from csgtorch.files.sheets.options import ReadingOptions
-from csgtorch.games.characteristic.game import CharacteristicGame
+from csgtorch.games.characteristic.game import MAX_AGENTS, CharacteristicGame
+from csgtorch.games.characteristic.listing import Listing
 from csgtorch.games.characteristic.orders import check_order_is_clear
 from csgtorch.games.subsets import check_table_fits
+from csgtorch.runtime.wording import listed
 
 _LINE = re.compile(
     r"\s*([-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)\s*)?", re.I | re.ASCII
@@ -39,7 +42,7 @@ def first_of_column(start: str) -> float | None:
 def game_of_list(
     values: Any, agents: Any, name: str | None, order: str | None, costs: bool
 ) -> CharacteristicGame:
-    """For a list that another program may have written. With no `agents`, they are numbered."""
+    """The game of a list that another program may have written, so its order is checked."""
     if order is None:
         check_order_is_clear(values)
     agents = _agents_for(len(values)) if agents is None else agents
@@ -47,7 +50,7 @@ def game_of_list(
 
 
 def game_of_list_file(content: bytes, path: Path, options: ReadingOptions) -> CharacteristicGame:
-    """In any of the formats."""
+    """Reads a list of values from `.npy`, a vector as R writes it, or one to a line."""
     if is_npy(content):
         return _game_of_npy(path, options, io.BytesIO(content))
     text = decoded(content, path, options.encoding)
@@ -57,7 +60,7 @@ def game_of_list_file(content: bytes, path: Path, options: ReadingOptions) -> Ch
 
 
 def game_of_large_list(path: Path, options: ReadingOptions) -> CharacteristicGame | None:
-    """None unless the file is a list past the limit for other files. Memory is its only limit."""
+    """Reads a list that is past the size limit of other files, or else returns None."""
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):  # noqa: PTH113, long names raise
         return None
     if (size := path.stat().st_size) <= MAX_BYTES:
@@ -75,7 +78,7 @@ def game_of_large_list(path: Path, options: ReadingOptions) -> CharacteristicGam
 
 
 def game_of_array(values: Any, name: str | None, options: ReadingOptions) -> CharacteristicGame:
-    """An array is by bit mask, as `save` writes it, unless it plainly is not."""
+    """Reads an array by bit mask, as `save` writes it, unless it is plainly by size."""
     agents, costs = _agents_for(np.prod(np.shape(values))), bool(options.costs)
     return CharacteristicGame(agents, values, name=name, order=options.order, costs=costs)
 
@@ -115,3 +118,31 @@ def _game_of_lines(lines: Iterable[str], path: Path, options: ReadingOptions) ->
 
 def _agents_for(count: Any) -> int:
     return max((int(count) + 1).bit_length() - 1, 1)
+
+
+def game_of_arrays(
+    arrays: Mapping[str, NDArray[Any]], name: str | None, options: ReadingOptions
+) -> CharacteristicGame:
+    """`coalitions` is (k, n) bits, and `values` or `costs` is (k,). Agents count from 0."""
+    key = "values" if "values" in arrays else "costs"
+    if not {"coalitions", key} <= arrays.keys():
+        found = listed(map(quoted, arrays))
+        raise InputError(f"a game's arrays are 'coalitions' and 'values', but it has {found}")
+    members, values = arrays["coalitions"], arrays[key]
+    is_matrix = (
+        members.ndim == 2 and members.dtype.kind in "biuf" and members.shape[1] <= MAX_AGENTS
+    )
+    if not (is_matrix and np.array_equal(members, members != 0)):
+        raise InputError("'coalitions' must have a row of 0s and 1s for each coalition")
+    if values.shape != members.shape[:1]:
+        raise InputError(f"it has {len(members):,} coalitions, but {key} of shape {values.shape}")
+    values = values.astype(np.float32) if values.dtype == np.float16 else values
+    empty = arrays.get("normalization_value", np.array(0))
+    if empty.shape == () and empty.dtype.kind in "iuf" and empty and members.any(axis=1).all():
+        members, values = np.pad(members, ((0, 1), (0, 0))), np.append(values, empty)
+    agents = np.ravel(arrays.get("player_names", range(members.shape[1]))).tolist()
+    if len(agents) != members.shape[1]:
+        raise InputError(f"it names {len(agents):,} of its {members.shape[1]:,} agents")
+    costs = key == "costs" if options.costs is None else options.costs
+    listing = Listing(sparse.csr_array(members != 0), values)
+    return CharacteristicGame(agents, listing, name=name, missing=options.missing, costs=costs)

@@ -25,7 +25,10 @@ _UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?(\.\d+)?|[89]\d{8}")
 
 
 def end_places(row: list[str]) -> list[int]:
-    """Of a header row. Single letters are likelier to be agents, unless a weight follows."""
+    """The places of a header row's source and target columns, or [] if it has none.
+
+    Single letters are likelier to be agents than headings, unless a weight's heading follows.
+    """
     sources, targets, weights = (
         [at for at, cell in enumerate(row) if pattern.fullmatch(cell.lower())]
         for pattern in (_SOURCE, _TARGET, WEIGHT)

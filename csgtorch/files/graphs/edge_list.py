@@ -39,7 +39,7 @@ _MALFORMED_WEIGHT = re.compile(r"(?i).*\d|(nan|-?inf|n/?a|null|none|\W+)$")
 
 
 def graph_of_sheet(sheet: Sheet, name: str | None, options: ReadingOptions) -> GraphGame:
-    """A square matrix; or a row for each edge. A row with one name adds an isolated agent."""
+    """Reads a square matrix or a list of edges. A row with one name adds a lone agent."""
     used = {key: getattr(options, key) for key in _OPTIONS}
     if options != ReadingOptions(**used):
         notices.warning("%s: the options for skills and tasks do not apply to edges.", sheet.source)
@@ -99,7 +99,7 @@ def graph_of_sheet(sheet: Sheet, name: str | None, options: ReadingOptions) -> G
 
 
 def _index_first(rows: Rows) -> Rows:
-    """A frame's index comes last if it only numbers the rows, but a matrix needs it."""
+    """Moves a frame's numeric index back to the front, where a matrix needs it."""
     if rows.get(1, [""])[-1] != "index":
         return rows
     return {number: [row[-1], *row[:-1]] for number, row in rows.items()}
@@ -122,7 +122,7 @@ def _edge_table(sheet: Sheet, rows: Rows, options: TableOptions) -> SheetTable:
 
 
 def _declared_vertices(rows: Rows, header_row: int | None, source: str) -> int:
-    """Their number, if the first line counts the vertices and the edges; or else 0."""
+    """The number of vertices that the first line declares, or 0 if it declares none."""
     if len(rows) < 2 or header_row not in (None, min(rows)):
         return 0
     (number, first), (_, second) = islice(rows.items(), 2)
@@ -172,7 +172,7 @@ def _edge_rows(sheet: Sheet) -> Rows:
 
 
 def _header_row(rows: Rows) -> int:
-    """Its number, or 0."""
+    """The header row's number, or 0 if there is none."""
     wide = {number: row for number, row in rows.items() if count_filled(row) > 1}
     width = max(map(count_filled, wide.values()), default=0)
     # A row of full width is no title, so a later "start,end" is an edge.
@@ -191,7 +191,7 @@ def _header_row(rows: Rows) -> int:
 
 
 def _below_titles(rows: Rows) -> Rows:
-    """With no headings, only a blank row sets a title apart from an isolated agent."""
+    """The rows below any title, which only a blank row tells from a lone agent."""
     start = next((number for number, row in rows.items() if count_filled(row) > 1), 0)
     while start - 1 in rows:
         start -= 1

@@ -35,7 +35,7 @@ MAX_VERTICES = 10**6  # of a format that need not list them
 def graph_of_array(
     given: Any, source: str, name: str | None, names: Sequence[str] = ()
 ) -> GraphGame:
-    """From a square matrix, dense or sparse. Agents with no names are named 1 to n."""
+    """The game of a square matrix, dense or sparse. Unnamed agents are named 1 to n."""
     edges, names, is_symmetric = edges_of_matrix(given, names)
     game = GraphGame(names, edges, name=name)
     shape = "symmetric" if is_symmetric else "not symmetric, so a pair's two entries add up"
@@ -74,7 +74,7 @@ def edges_of_matrix(
 
 
 def graph_of_sparse_file(content: bytes, source: str, name: str | None) -> GraphGame:
-    """From what `scipy.sparse.save_npz` writes."""
+    """Reads what `scipy.sparse.save_npz` writes."""
     try:
         matrix = sparse.load_npz(io.BytesIO(content))
         if hasattr(matrix, "check_format"):
@@ -87,7 +87,7 @@ def graph_of_sparse_file(content: bytes, source: str, name: str | None) -> Graph
 def graph_of_matrix_rows(
     rows: Rows, source: str, name: str | None, options: TableOptions
 ) -> GraphGame | None:
-    """None unless the rows are a square of numbers, with names on both sides, on one or on none."""
+    """The game of a square of numbers, with or without names; None for any other rows."""
     table = list(dropwhile(lambda row: not any(row[1:]), rows.values()))  # below any title
     if len(table) > 2 and is_units_row(table[1]) and not any(map(number_in, table[0])):
         table = table if len(table) == len(_trimmed(table[0])) + 1 else [table[0], *table[2:]]
@@ -136,11 +136,9 @@ def _named_cells(table: list[list[str]]) -> tuple[list[str], list[list[str]]] | 
     corner = table[0][0] * (len(headings) == len(table))
     if len(names) == 2 and number_in(corner):
         return None
-    return (
-        None
-        if len(names) <= 3 and corner == "index" and not _are_symmetric(cells)
-        else (names, cells)
-    )
+    if len(names) <= 3 and corner == "index" and not _are_symmetric(cells):
+        return None
+    return names, cells
 
 
 def _named_on_one_side(
@@ -191,7 +189,7 @@ def _trimmed(row: list[str]) -> list[str]:
 
 
 def _is_symmetric(given: Any) -> bool:
-    """Up to rounding, which in a computed matrix also turns zeros into tiny numbers."""
+    """Whether it is symmetric up to rounding, which also turns zeros into tiny numbers."""
     matrix = sparse.csr_array(given).astype(float)
     scale = min(np.abs(matrix.data).max(initial=0), _MAX_NOISE_SCALE)
     excess = abs(matrix - matrix.T) - _NOISE * (given.dtype.kind == "f") * abs(matrix.T)
@@ -207,7 +205,10 @@ def _are_symmetric(cells: list[list[str]]) -> bool:
 
 
 def _is_bare_matrix(table: list[list[str]]) -> bool:
-    """With one value on its diagonal. Up to four columns may be edges, unless symmetric."""
+    """Whether the rows are a square of numbers with a constant diagonal.
+
+    Up to four columns could also be a list of edges, so those must be symmetric too.
+    """
     n = len(table)
     if n < 3 or any(len(_trimmed(row)) != n for row in table) or not all(map(number_in, table[0])):
         return False
@@ -215,7 +216,7 @@ def _is_bare_matrix(table: list[list[str]]) -> bool:
 
 
 def is_triangle(text: str) -> bool:
-    """A count, then nothing but numbers, some of which share a line."""
+    """Whether the text is a count and then only numbers, as CP-Lib's files are."""
     start = text[:4096].strip()
     numbers_only = re.fullmatch(r"\d+(\s[-+−\d.eE\s]*)?", start)
     return bool(numbers_only) and len(start.splitlines()[0].split()) not in (2, 3)

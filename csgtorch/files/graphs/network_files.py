@@ -27,25 +27,22 @@ _FORMATS = {
 
 
 def network_format(start: str) -> str | None:
-    """By a file's first few thousand characters, since exports are often misnamed."""
+    """The format that a file's start shows, since exports are often misnamed."""
     return next((name for name, mark in _FORMATS.items() if mark.search(start)), None)
 
 
 def graph_of_network_file(
     content: bytes, path: Path, form: str, name: str | None, options: ReadingOptions
 ) -> GraphGame:
-    """The weights are the edges' `weight`; or else their one attribute of a name like `value`."""
+    """Reads the file. The weights are `weight`, or the one attribute like `value`."""
     source = content if form == "GraphML" else decoded(content, path, options.encoding)
     with error_context(path):
         try:
-            graph = (
-                _matrix(str(source))
-                if form == "Matrix Market"
-                else _labelled(_parsed(form, source))
-            )
+            is_matrix = form == "Matrix Market"
+            graph = _matrix(str(source)) if is_matrix else _labelled(_parsed(form, source))
         except Exception as error:  # the readers let through whatever their parsing raises
             raise InputError(f"it cannot be read as {form} ({str(error)[:200]})") from None
-        if form == "Matrix Market":
+        if is_matrix:
             return graph_of_array(graph, str(path), name)
         likely = [one for one in numeric_attributes(graph) if WEIGHT.fullmatch(one.lower())]
         weight = options.weight_column or (likely[0] if len(likely) == 1 else None)
@@ -127,7 +124,7 @@ def _pajek(lines: list[str]) -> Any:
 
 
 def _labelled(graph: Any) -> Any:
-    """Nodes take their labels as names. One that several share is followed by the node's id."""
+    """Names nodes by their labels. A label that several share is followed by the node's id."""
     import networkx as nx
 
     labels = {

@@ -1,6 +1,7 @@
 """Reads a result file back, also after it has been edited in a spreadsheet."""
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -25,9 +26,11 @@ from csgtorch.games.weights import plain_number
 
 _SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".html")
 _NO_TEAM = ("-", "–", "n/a", "nan", "none", "free", "spare")
+_CONSTRAINTS = list(islice(tables.constraints_headings(), 1000))
 _SUMMARY_FIELDS = (
     *(tables.VALUE, tables.BOUND, tables.OPTIMAL),
-    *(tables.MAX_SIZE, tables.SIZE_COLUMN, tables.CODE, tables.CONSTRAINTS),
+    *(tables.MAX_SIZE, tables.SIZE_COLUMN, tables.CODE),
+    *_CONSTRAINTS,
 )
 _HEADINGS = {
     spelling_key(spelling): heading
@@ -43,7 +46,7 @@ _HEADINGS = {
 
 
 def read_claim(path: Path, encoding: str | None = None) -> Claim:
-    """From JSON, or from a table with a column of agents and one of teams or tasks."""
+    """Reads JSON, or a table with a column of agents and one of teams or tasks."""
     if path.suffix.lower() not in _SHEET_SUFFIXES:
         return json_claim(path)
     sheets = read_sheets(read_file(path), path, encoding, None)
@@ -61,7 +64,7 @@ def read_claim(path: Path, encoding: str | None = None) -> Claim:
         field: row[1].strip()
         for other in sheets
         if other is not sheet
-        for row in other.rows[:TOP_ROWS]
+        for row in other.rows[: None if other.name == "Summary" else TOP_ROWS]
         if len(row) > 1 and (field := _HEADINGS.get(spelling_key(row[0]))) in _SUMMARY_FIELDS
     }
     with error_context(sheet.source):
@@ -94,7 +97,7 @@ def match_names(claim: Claim, agents: Sequence[str], tasks: Sequence[str]) -> Cl
 
 
 def _matcher(names: Sequence[str]) -> Callable[[str], str]:
-    """Users retype names in another case; Excel turns 007 into 7, and keeps a CSV's guards."""
+    """Finds a name that was retyped in another case, or that Excel changed from 007 to 7."""
 
     def key(name: str) -> str:
         text = spelling_key(name).lstrip("'")
@@ -127,6 +130,7 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], summary: dict[str
     group = min(columns.keys() & {tables.TEAM, tables.TASK}, key=columns.__getitem__)
     members: dict[str | int, list[str]] = {}
     values: dict[str | int, float | None] = {}
+    fields = [field for field in _SUMMARY_FIELDS if field in columns]
     for number, row in enumerate(sheet.rows[top:], start=top + 1):
         cells = {name: row[at] if at < len(row) else "" for name, at in columns.items()}
         if sheet.name is None:
@@ -137,7 +141,7 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], summary: dict[str
             continue
         if group == tables.TEAM and label.strip() in ERROR_VALUES:  # a task may have such a name
             raise InputError(f"row {number}: the {group} cell holds the error {label.strip()}")
-        for field in filter(cells.get, _SUMMARY_FIELDS):
+        for field in filter(cells.get, fields):
             summary.setdefault(field, cells[field].strip())
         if group == tables.TEAM:
             label = spelling_key(label).removeprefix("team").removesuffix(".0") or label.strip()
@@ -167,7 +171,7 @@ def _claim_in(sheet: Sheet, top: int, columns: dict[str, int], summary: dict[str
         size_column=summary.get(tables.SIZE_COLUMN),
         code=summary.get(tables.CODE),
         from_sheet=True,
-        constraints=parsed_json(summary.get(tables.CONSTRAINTS) or "null"),
+        constraints=parsed_json("".join(summary.get(x, "") for x in _CONSTRAINTS) or "null"),
     )
 
 
@@ -186,7 +190,7 @@ def fixed_assignments(
     size_column: str | None,
     max_size: int | None,
 ) -> dict[str, str]:
-    """Each placed agent's task. The size rules are this run's, to warn of any that it drops."""
+    """Each placed agent's task. It warns of size rules that this run has dropped."""
     claim = read_claim(path, reading.encoding)
     if claim.is_assignment is False:
         raise InputError(f"{path} holds teams without tasks; --keep needs what assign wrote")

@@ -1,8 +1,9 @@
 """A result as plain tables, which every format for people is written from."""
 
+import itertools
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from csgtorch.games.assignment import Assignment
@@ -54,18 +55,29 @@ def result_document(solution: Solution, size_column: str | None = None) -> Resul
         MAX_SIZE: solution.max_size,
         SIZE_COLUMN: size_column,
         CODE: check_code(solution),
-        CONSTRAINTS: _constraints_cell(solution),
+        **_constraints_cells(solution),
     }
     stated: dict[str, Cell] = {name: cell for name, cell in summary.items() if cell is not None}
     others = [table for table in tables[1:] if table.rows]
     return ResultDocument(f"{kind} for {solution.game.name}", stated, tables[0], others)
 
 
-def _constraints_cell(solution: Solution) -> str | None:
-    """As JSON, so that `check` needs no flags. It is left out if it is too long for a cell."""
+def _constraints_cells(solution: Solution) -> dict[str, str]:
+    """The constraints as JSON, so that `check` needs no flags. Long ones take several cells."""
     given = solution.game.constraints and solution.game.constraints.as_given()
-    text = json.dumps(given, ensure_ascii=False)
-    return text if given and excel_length(text) <= _MAX_LIST_LENGTH else None
+    cells, length = list[list[str]](), _MAX_LIST_LENGTH
+    for token in json.JSONEncoder(ensure_ascii=False).iterencode(given) if given else ():
+        if (length := length + excel_length(token)) > _MAX_LIST_LENGTH:
+            cells.append([])
+            length = excel_length(token)
+        cells[-1].append(token)
+    return dict(zip(constraints_headings(), map("".join, cells), strict=False))
+
+
+def constraints_headings() -> Iterator[str]:
+    """`Constraints`, `Constraints 2` and so on."""
+    yield CONSTRAINTS
+    yield from (f"{CONSTRAINTS} {number}" for number in itertools.count(2))
 
 
 def _heading(solution: Solution, for_values: str) -> str:

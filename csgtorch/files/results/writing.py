@@ -57,12 +57,10 @@ def _write_csv(result: ResultDocument, path: Path) -> None:
     with path.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow([*result.people.headings, *result.summary])
+        # The constraints can be long, so only the first rows repeat them.
+        brief = [None if name.startswith(CONSTRAINTS) else x for name, x in result.summary.items()]
         for number, row in enumerate(result.people.rows):
-            # The constraints can be long, so only the first rows repeat them.
-            summary = result.summary | (
-                {CONSTRAINTS: None} if number > 9 and CONSTRAINTS in result.summary else {}
-            )
-            cells = [*row, *summary.values()]
+            cells = [*row, *(result.summary.values() if number < 10 else brief)]
             writer.writerow(guarded(cell) if isinstance(cell, str) else cell for cell in cells)
 
 
@@ -100,7 +98,7 @@ def _write_xlsx(result: ResultDocument, path: Path) -> None:
 
 
 def _check_fits_a_sheet(table: ResultTable) -> None:
-    """XlsxWriter would leave out the rest, and raise no error."""
+    """Refuses a table that XlsxWriter would cut short without an error."""
     if len(table.rows) >= _XLSX_ROWS:
         raise _DoesNotFit(
             f"a sheet holds {_XLSX_ROWS:,} rows, and it needs {len(table.rows) + 1:,}"

@@ -19,7 +19,7 @@ from csgtorch.files.spellings import spelling_key
 
 
 def check_holds_skills(table: SheetTable, owned: SkillRows) -> None:
-    """For agents with no tasks to confirm their skills. A heading or a flag is evidence enough."""
+    """Refuses agents with no tasks, unless a heading, a flag or the cells show skills."""
     options, columns = table.options, owned.columns["skills"]
     if options.layout or options.skills_column or options.kind or options.min_level:
         return
@@ -40,11 +40,11 @@ def check_holds_skills(table: SheetTable, owned: SkillRows) -> None:
 def check_needs_are_owned(
     agents: SheetTable, owned: SkillRows, tasks: SheetTable, needed: SkillRows
 ) -> None:
-    """If the two tables share no skill while another column would, the wrong one was read."""
+    """Refuses two tables that share no skill, if another column of either would."""
     have, need = (set(map(spelling_key, rows.all_skills)) for rows in (owned, needed))
-    for table, rows, wanted in ((tasks, needed, have), (agents, owned, need)) * have.isdisjoint(
-        need
-    ):
+    if have & need:
+        return
+    for table, rows, wanted in (tasks, needed, have), (agents, owned, need):
         unused = [column for column in table.unreserved if column not in rows.columns["skills"]]
         if not table.options.skills_column and (others := listing_any(unused, wanted)):
             raise table.error(
@@ -68,7 +68,7 @@ def listing_any(columns: Iterable[Column], skills: Collection[str]) -> list[Colu
 
 
 def _are_levels(table: SheetTable, owned: SkillRows) -> bool:
-    """Where nobody lacks a skill, it takes a short scale or a heading of people's names."""
+    """Whether the numbers are levels: a short scale, people's names or a zero shows that."""
     columns = owned.columns["skills"]
     levels = read_levels(table, columns)
     words = {word for column in table.columns for word in words_of(column.heading)}

@@ -105,7 +105,7 @@ def _reader(text: str, delimiter: str, strict: bool) -> Any:
 
 
 def _strict_rows(text: str, delimiter: str) -> Iterator[list[str]]:
-    """Read leniently, one stray quote would swallow the rows below it."""
+    """Yields the rows. A lenient reader would let one stray quote swallow all that follow."""
     reader, line = _reader(text, delimiter, strict=True), 1
     try:
         for row in reader:
@@ -138,7 +138,7 @@ def is_frame(given: object) -> bool:
 
 @gc_paused()
 def sheet_of_frame(frame: Any, source: str, limits: Limits = SHEET_LIMITS) -> Sheet:
-    """Its index leads, as in a saved file; one that only numbers the rows comes last."""
+    """A frame as a sheet. Its index comes first, or last if it only numbers the rows."""
     with error_context(source):
         check_extent(len(frame), frame.shape[1], limits)
     columns = [

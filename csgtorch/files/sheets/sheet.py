@@ -71,7 +71,7 @@ def count_filled(row: list[str]) -> int:
 
 @contextmanager
 def gc_paused() -> Iterator[None]:
-    """Reading makes several lists for each row and no cycles; the collector would scan them all."""
+    """Pauses the garbage collector, which would scan every row's lists and find no cycles."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -100,7 +100,7 @@ def column_letter(index: int) -> str:
 
 
 def check_extent(rows: int, columns: int, limits: Limits = SHEET_LIMITS) -> None:
-    """Empty cells count too: every reader lays out the whole rectangle."""
+    """Refuses a sheet past the limits. Empty cells count, since readers lay them all out."""
     if rows > limits.rows or columns > MAX_COLUMNS or rows * columns > limits.cells:
         raise InputError(
             f"its cells reach row {rows:,} and column {columns:,}; the limits are {limits.rows:,} "

@@ -89,7 +89,7 @@ def _check_no_task_options(agents: Sheet, options: ReadingOptions) -> None:
 
 
 def _with_a_row_per_name(table: SheetTable, ignored: set[str]) -> SheetTable:
-    """Transposed if need be. `--ignore-column` applies both before that and after."""
+    """The table, transposed if need be. `--ignore-column` applies before and after."""
     table = _without_ignored(table, ignored)
     if skills := skill_labels(table):
         return _without_ignored(transpose(table, skills), ignored)
@@ -97,7 +97,7 @@ def _with_a_row_per_name(table: SheetTable, ignored: set[str]) -> SheetTable:
 
 
 def _without_ignored(table: SheetTable, ignored: set[str]) -> SheetTable:
-    """Adds the values of `--ignore-column` that match a column to `ignored`."""
+    """Drops the columns of `--ignore-column`, and adds the values that match to `ignored`."""
     found = {given: table.matching(given) for given in table.options.ignore_column}
     ignored.update(given for given, columns in found.items() if columns)
     dropped = list(dict.fromkeys(chain(*found.values())))
@@ -115,7 +115,7 @@ def _without_ignored(table: SheetTable, ignored: set[str]) -> SheetTable:
 def _read_tasks(
     table: SheetTable,
 ) -> tuple[SkillRows, dict[str, float] | None, dict[str, int] | None]:
-    """Their skills, and their weights and head counts if the table has them."""
+    """The tasks' skills, and their weights and head counts if the table has them."""
     weight, size = amount_columns(table)
     table.reserved = [column for column in (weight, size) if column]
     needed = read_layout(table)
@@ -236,10 +236,8 @@ def _list_columns(table: SheetTable) -> list[Column]:
     found = [c for c in hinted if c not in numeric] or hinted or lists or ([] if grid else texts)
     if len(found) > 1 or (found and grid and not hinted):
         cause = f"any of {labels(found + grid)} may hold the skills"
-        flags, marks = (
-            table.advice("skills_column", *found),
-            mark_advice(table, found, "for a grid, "),
-        )
+        flags = table.advice("skills_column", *found)
+        marks = mark_advice(table, found, "for a grid, ")
         raise table.no_evidence(cause, flags, marks)
     return found
 

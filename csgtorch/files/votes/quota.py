@@ -13,7 +13,7 @@ FORMS = "a number, a share such as 60% or 2/3, or majority"
 
 
 def with_quota(weights: dict[str, float], quota: str, name: str | None) -> VotingGame:
-    """A majority is more than half of the total. A share is at least that much of it."""
+    """The voting game. A majority is more than half of the total, and a share at least so much."""
     exact = [as_decimal(weight) for weight in weights.values()]
     total, step = sum(exact, Fraction(0)), Fraction(1, math.lcm(*(x.denominator for x in exact)))
     text, needed = quota.strip().lower(), None

@@ -1,18 +1,19 @@
 """Finds the voters and their weights in a table."""
 
+import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import compress
+from itertools import accumulate, compress
 
 import numpy as np
 
-from csgtorch.errors import InputError
+from csgtorch.errors import InputError, quoted
 from csgtorch.files.file_text import error_context
 from csgtorch.files.sheets.detection.marks import MarkType
-from csgtorch.files.sheets.detection.numbers import LABELLED_NUMBER
+from csgtorch.files.sheets.detection.numbers import LABELLED_NUMBER, number_in
 from csgtorch.files.sheets.detection.roles import (
     NAME_ROLES,
     VOTE_HEADINGS,
@@ -26,9 +27,8 @@ from csgtorch.files.sheets.layouts.amounts import read_numbers
 from csgtorch.files.sheets.layouts.names import NameColumns, find_name_columns, read_names
 from csgtorch.files.sheets.layouts.orientation import transpose
 from csgtorch.files.sheets.options import TableOptions
-from csgtorch.files.sheets.sheet import Sheet
+from csgtorch.files.sheets.sheet import Sheet, column_letter
 from csgtorch.files.votes.quota import FORMS, as_weight, total_weight, with_quota
-from csgtorch.files.votes.totals import check_stated_total, total_rows
 from csgtorch.games.names import numbered
 from csgtorch.games.voting_game import VotingGame
 from csgtorch.games.weights import as_decimal
@@ -40,6 +40,10 @@ _NO_VOTER = vocabulary(
     turnout vacant jahr année año anno jaar"""
 ) | frozenset(VOTE_HEADINGS)
 _NO_WEIGHT = vocabulary("age year born district constituency ward zip postcode rank phone")
+_TOTAL = vocabulary("total totals subtotal sum all gesamt insgesamt summe totale totaal")
+_QUOTA = vocabulary("majority quota threshold mehrheit majorité mayoría")
+_BESIDE_QUOTA = vocabulary("absolute simple qualified needed required for a votes seats")
+_ROUNDING = 1.02  # by which rounded shares can pass their total
 
 
 def game_of_votes(sheet: Sheet, name: str | None, options: TableOptions) -> VotingGame:
@@ -79,7 +83,7 @@ def game_of_votes(sheet: Sheet, name: str | None, options: TableOptions) -> Voti
 
 
 def _with_a_row_per_voter(table: SheetTable) -> SheetTable:
-    """Transposed if it has one row of weights, or a row for each year, or if the options say so."""
+    """Transposes a table with one row of weights or a row for each year."""
     options = table.options
     table.reserved = table.given_columns("ignore_column")
     voters = [
@@ -100,14 +104,14 @@ def _with_a_row_per_voter(table: SheetTable) -> SheetTable:
 
 
 def _holds_weights(table: SheetTable, column: Column) -> bool:
-    """Also faulty ones, so that their voter is refused and not left out."""
+    """Whether it holds weights. Faulty ones count, so that they are refused and not lost."""
     is_label = (column is table.columns[0] and column.heading) or column.role is not Role.UNKNOWN
     faulty = r"(?i)#.*|nan|-?inf\w*" + "|.*[0-9].*" * (not is_label)
     return table.holds_marks(column) or any(re.fullmatch(faulty, cell) for cell in column.counts)
 
 
 def _labels_the_rows(table: SheetTable, column: Column) -> bool:
-    """Whether a column of numbers is no voter's."""
+    """Whether a column of numbers holds labels, such as years, and not a voter's weights."""
     is_index = column.role in (Role.TOTAL, Role.ID, Role.COUNTER, Role.TIME)
     numbers = (cell for other in table.columns[1:] for cell in other.counts if cell.isdecimal())
     are_years = (
@@ -182,3 +186,50 @@ def _voters(table: SheetTable) -> tuple[Sequence[str], list[Column]]:
         texts = texts if table.options.repeated_names else distinct[:1] or texts
     named = NameColumns(texts) if len(texts) == 1 else find_name_columns(table, constant)
     return read_names(table, named, long=False)
+
+
+def total_rows(table: SheetTable, weights: Column, numbers: Mapping[str, float]) -> list[int]:
+    """The rows of totals and quotas. A firm may be called `Total`, so sums are checked."""
+    amounts = [numbers[cell] for cell in weights.cells]
+    texts = [column for column in table.unreserved if not table.holds_marks(column)]
+    labels = [" ".join(cells) for cells in zip(*(one.cells for one in texts), strict=True)]
+    words = [set(words_of(label[:200])) for label in labels]
+    quotas = [
+        row for row, own in enumerate(words) if own & _QUOTA and own <= _QUOTA | _BESIDE_QUOTA
+    ]
+    named = [row for row, own in enumerate(words) if own & _TOTAL][:100]
+    voters = sorted(set(range(len(amounts))).difference(quotas, named))
+
+    def sums_its_neighbours(row: int) -> bool:
+        sides = [at for at in reversed(voters) if at < row], [at for at in voters if at > row]
+        sums = (total for side in sides for total in accumulate(amounts[at] for at in side))
+        return any(math.isclose(total, amounts[row], rel_tol=_ROUNDING - 1) for total in sums)
+
+    found = sorted(quotas + list(filter(sums_its_neighbours, named)))
+    last = len(amounts) - 1
+    is_sum = len(voters) > 3 and math.isclose(2 * amounts[last], sum(amounts[at] for at in voters))
+    if labels and is_sum and last in voters and not (table.options.last_row or table.transposed):
+        raise table.error(
+            f"{quoted(labels[last])} has the sum of the other weights",
+            table.advice("last_row", "skip", wording="{} if it is a total"),
+            table.advice("last_row", "read", wording="{} if not"),
+            row=last,
+        )
+    return found
+
+
+def check_stated_total(table: SheetTable, weights: Column, total: float) -> None:
+    """Refuses weights that pass the table's own total, since some must be subtotals."""
+    if table.transposed:
+        return
+    for row in reversed(table.sheet.rows[-30:]):
+        cells = dict(zip(map(column_letter, range(len(row))), row, strict=True))
+        stated = number_in(cells.get(weights.letter, "").strip())
+        label = next(filter(None, row), "").strip().lower().rstrip(":")
+        if stated and label in ("total", "grand total"):
+            if total > _ROUNDING * max(stated.by_decimal.values()):
+                cause = (
+                    f"the weights add up to {total:,g}, but the total is {cells[weights.letter]}"
+                )
+                raise table.error(f"{cause}; delete the rows that are subtotals", column=weights)
+            return

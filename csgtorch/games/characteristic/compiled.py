@@ -23,7 +23,7 @@ Array = NDArray[Any]
 
 @kernel
 def value_rows(recipe: RecipeArrays, indptr: Array, members: Array, out: Array) -> None:
-    """Of each row of a CSR matrix."""
+    """Writes the value of each row of a CSR matrix to `out`."""
     for row in range(len(out)):
         key = total = 0
         for at in range(indptr[row], indptr[row + 1]):
@@ -38,8 +38,10 @@ def value_rows(recipe: RecipeArrays, indptr: Array, members: Array, out: Array) 
 
 @kernel
 def value_masks(recipe: RecipeArrays, low_sums: Array, first: int, out: Array) -> None:
-    """Of consecutive masks. `low_sums` holds the keys, means and sizes of the low bits' subsets,
-    and a row of scratch. Each step has a loop of its own, so that it is vectorised."""
+    """Writes the values of consecutive masks. Each step has its own loop, to be vectorised.
+
+    `low_sums` holds the keys, means and sizes of the low bits' subsets, and a row of scratch.
+    """
     keys, means, sizes, words = low_sums[0], low_sums[1], low_sums[2], low_sums[3]
     for start in range(0, len(out), len(keys)):
         high, totals = first + start, out[start : start + len(keys)]
@@ -62,7 +64,7 @@ def value_masks(recipe: RecipeArrays, low_sums: Array, first: int, out: Array) -
 
 @inlined
 def recipe_value(recipe: Any, word: int, size: int, total: int) -> int:
-    """Of a coalition, from the hash of its members' keys and the total that they add."""
+    """A coalition's value, from the hash of its members' keys and the total of their means."""
     cut = recipe.cuts[np.uint64(size)]
     variate = _quantile(recipe.quantiles, cut + _uniform(word) * (1 - cut))
     if recipe.twice:

@@ -69,7 +69,7 @@ class RecipeArrays(NamedTuple):
 
 
 class Recipe(NamedTuple):
-    """With the same recipe, a larger game extends a smaller one."""
+    """What a game's values are drawn from. With one recipe, a larger game extends a smaller."""
 
     distribution: str
     seed: int = 0
@@ -118,7 +118,7 @@ def _quantiles(law: str) -> NDArray[np.float64]:
 
 
 def _portable(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Without the last digits, in which mathematical libraries differ."""
+    """Drops the last digits, in which mathematical libraries differ."""
     return values.astype(np.float32).astype(np.float64)
 
 

@@ -56,11 +56,9 @@ def listing_of_mapping(given: Any, agents: Sequence[str]) -> Listing:
 
 def checked_listing(listing: Listing, agents: Sequence[str], costs: bool) -> Listing:
     """Each coalition once, less the empty one's value. A forbidden one keeps its infinity."""
-    members, values, noun = (
-        listing.members,
-        flat_array(listing.values),
-        "cost" if costs else "value",
-    )
+    members = listing.members
+    values = flat_array(listing.values)
+    noun = "cost" if costs else "value"
     is_forbidden = values == (np.inf if costs else -np.inf)
     for at in np.flatnonzero(~(is_forbidden | (np.abs(values.astype(float)) <= MAX_MAGNITUDE)))[:1]:
         raise InputError(

@@ -45,7 +45,7 @@ class Constraints:
     forbids: bool = False
 
     def with_more(self, given: Mapping[str, Any]) -> "Constraints":
-        """These and a user's further ones, as `Game.constrained` takes them."""
+        """These constraints and a user's further ones, given as `Game.constrained` takes them."""
         for key in given.keys() - set(KEYS):
             raise unknown("constraint", key, KEYS)
         new: dict[str, Any] = {key: one for key, one in given.items() if one is not None}
@@ -98,7 +98,7 @@ class Constraints:
 
     @cached_property
     def together_pairs(self) -> Array:
-        """(pairs, 2)"""
+        """(pairs, 2): the agents who must be together."""
         return _as_pairs(pair for group in self.together for pair in pairwise(group))
 
     @cached_property

@@ -70,7 +70,7 @@ def feasible_starts(game: Game) -> Array:
 
 
 def _first_guess(search: PairSearch, count: int, like: Array | None) -> Array:
-    """With a graph, coalitions grow from the units. Otherwise each unit joins the smallest."""
+    """A partition to repair. Each unit joins the smallest coalition, or with a graph, is one."""
     units, rng = search.constraints.units, search.rng
     if search.rules.has_graph or search.forbidden:
         return units if like is None else like[search.firsts][units]

@@ -91,10 +91,8 @@ def feasible_coalitions(constraints: Constraints, at_once: int) -> Iterator[spar
     """(at most `at_once`, n) boolean matrices. Each takes little time, so some may be empty."""
     n, units = constraints.n, constraints.units
     least, greatest = possible_sizes(constraints)
-    rules, count = (
-        Rules.of(constraints)._replace(min_size=least, max_size=greatest),
-        units.max() + 1,
-    )
+    rules = Rules.of(constraints)._replace(min_size=least, max_size=greatest)
+    count = units.max() + 1
     lists = (
         Lists.of(membership(units, np.arange(n), n)),
         Lists.of(adjacency(units[constraints.edges], count)),

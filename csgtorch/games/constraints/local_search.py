@@ -219,10 +219,8 @@ class PairSearch:
         shape, sizes = round_.violations.shape, np.diff(round_.starts)
         if self.value is None and self.forbidden is None:
             return np.zeros(shape)
-        starts, entries = (
-            np.append(0, sizes[sizes > 0].cumsum()),
-            round_.entries[: round_.starts[-1]],
-        )
+        starts = np.append(0, sizes[sizes > 0].cumsum())
+        entries = round_.entries[: round_.starts[-1]]
         size = len(starts) - 1, self.constraints.n
         members = sparse.csr_array((np.ones(len(entries), bool), entries.copy(), starts), size)
 

@@ -22,7 +22,7 @@ _linear_schedule = inlined(linear_schedule)
 
 
 class Chains(NamedTuple):
-    """Each is (batch,) float64."""
+    """The annealing chains' parameters and state. Each field is (batch,) float64."""
 
     hot: Array
     cold: Array

@@ -75,7 +75,7 @@ def uniform24(stream: Key, counters: Lanes, row: Any) -> Lanes:
 
 @inlined
 def one_word(stream: Key, counter: int) -> Any:
-    """As `words`. Numba widens each result, so each is narrowed again."""
+    """One draw of `words`. Numba widens each result, so each is narrowed again."""
     word = np.uint32(np.uint32(counter) + np.uint32(stream))
     word = np.uint32(np.uint32(word ^ (word >> 16)) * np.uint32(MIX_32[0]))
     word = np.uint32(word ^ (word >> 15) ^ np.uint32(stream >> np.uint64(32)))

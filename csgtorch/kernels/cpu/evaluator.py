@@ -187,7 +187,7 @@ def score_coalitions(
 
 
 class CpuEvaluator(Evaluator):
-    """For a batch of games of one form and size."""
+    """Repairs and values with kernels, for a batch of games of one form and size."""
 
     draws = CpuDraws
 

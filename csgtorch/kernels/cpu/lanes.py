@@ -125,13 +125,13 @@ def scalar_popcount(_: Any, word: Any) -> Any:
 
 @intrinsic
 def to_float32(_: Any, words: Any) -> Any:
-    """For words below 2^31."""
+    """Converts words below 2^31."""
     return _converted(words, _FLOATS, "sitofp", ir.FloatType())
 
 
 @intrinsic
 def to_float64(_: Any, words: Any) -> Any:
-    """Of words read as signed."""
+    """Converts words, which are read as signed."""
     return _converted(words, LanesType(types.float64), "sitofp", ir.DoubleType())
 
 

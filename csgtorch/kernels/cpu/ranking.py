@@ -26,7 +26,7 @@ def _rank(score: int, violations: int) -> int:
 def _violations_if(
     valuer: Constrained, coalitions: Coalitions, row: int, leaving: int, joining: int
 ) -> int:
-    """Of that row's coalition, if one agent left it and another joined."""
+    """The violations of that row's coalition, if one agent left it and another joined."""
     members = coalitions.members[: list_members(coalitions, row, leaving, joining)]
     return violations_of(valuer.rules, members, coalitions.marks)
 

@@ -41,7 +41,7 @@ def coalition_work(game: Game) -> int:
 
 
 def partition_work(game: Game, rows: int) -> int:
-    """The same for a whole partition."""
+    """Roughly the steps that valuing a whole partition takes."""
     if isinstance(game, SkillGame) and game.constraints is None:
         return packed_once((game,), rows).scoring_work
     return 4 * game.n + rows * coalition_work(game)

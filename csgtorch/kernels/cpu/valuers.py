@@ -82,10 +82,8 @@ def _by_recipe(
     valuer: Recipes, game: int, coalitions: Coalitions, row: int, leaving: int, joining: int
 ) -> int:
     word = mixed(_total(valuer, game, coalitions, row, leaving, joining, 0))
-    total, nobody = (
-        _total(valuer, game, coalitions, row, leaving, joining, 1),
-        len(coalitions.position),
-    )
+    total = _total(valuer, game, coalitions, row, leaving, joining, 1)
+    nobody = len(coalitions.position)
     if valuer.by_member:
         for agent in coalitions.members[: list_members(coalitions, row, leaving, joining)]:
             total += member_draw(word, valuer.amounts[game, agent, 0], valuer.ranges[game, agent])
@@ -107,7 +105,7 @@ def _edges_into(
 def _by_edges(
     valuer: Graphs, game: int, coalitions: Coalitions, row: int, leaving: int, joining: int
 ) -> int:
-    """It adds to the coalition's present value, or with no mover computes that."""
+    """The coalition's value after the move. With no mover, it is computed afresh."""
     position, nobody, total = coalitions.position, len(coalitions.position), 0
     if leaving == joining:
         members = coalitions.members[: list_members(coalitions, row, nobody, nobody)]

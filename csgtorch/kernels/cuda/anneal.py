@@ -17,7 +17,7 @@ _ACCEPT, _RISE, _FALL = purpose(ACCEPT), tl.constexpr(RISE), tl.constexpr(FALL)
 
 
 class Chains(NamedTuple):
-    """Each is (batch,) float64."""
+    """The annealing chains' parameters and state. Each field is (batch,) float64."""
 
     hot: Any
     cold: Any
@@ -29,7 +29,7 @@ class Chains(NamedTuple):
 def metropolis(
     value_of: tl.constexpr, valuer: Values, chains: Chains, lane: Lane, now: Generation
 ) -> Values:
-    """In float64 and in the definition's order, so that it is rounded alike."""
+    """The Metropolis rule, in float64 and in the definition's order, so it rounds alike."""
     zero, position = tl.zeros_like(lane.n), lane.partition.position
     move = draw_move(now.key, zero, position, lane.n, lane.rows, lane.nobody, zero == 0)
     outcome, scale = try_move(value_of, valuer, lane, move), tl.load(chains.scale + lane.trial)

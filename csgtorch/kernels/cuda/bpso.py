@@ -63,7 +63,7 @@ def _locate(velocities: _Velocities, individual: Value, agent: Value) -> Values:
 
 @triton.jit
 def _sampled_bits(located: Values, row: Value) -> Value:
-    """r3 < 1 / (1 + e^−v)"""
+    """Draws a row's bits, each of which is set if r3 < 1 / (1 + e^−v)."""
     velocities, column, individual, agent = located
     stored = tl.load(column + row * velocities.padded_n)
     odds_against = tl.exp(tl.minimum(-velocities.decay * stored, 64.0))

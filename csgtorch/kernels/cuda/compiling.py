@@ -24,7 +24,7 @@ LAUNCH_OPTIONS = {"num_warps": THREADS // WARP_SIZE, "enable_fp_fusion": False, 
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Not specialised on any size, so the binary that is checked is the one that runs.
+    """A kernel that is not specialised on any size, so the checked binary is the one that runs.
 
     Triton specialises a tuple's members regardless, so tuples hold only entire tensors.
     """

@@ -39,10 +39,8 @@ def score_partitions(
         trial, number = divide(work, tiles)
         game = game_view(games, tl.load(game_of_trial + trial))
         first = trial.to(tl.int64) * count + number * tile_size
-        size, position = (
-            tl.minimum(tile_size, count - number * tile_size),
-            partitions + first * padded_n,
-        )
+        size = tl.minimum(tile_size, count - number * tile_size)
+        position = partitions + first * padded_n
         # Scoring reads only the tile's extent and position.
         tile = Tile(zero, zero, zero, zero, size, size, padded_n, position, zero, zero, zero)
         clear_scores(tile, game, row_masks, scores + first, size)
@@ -64,10 +62,8 @@ class CudaEvaluator(Evaluator):
     def partitions(self, partitions: Tensor, count: int, step: Step) -> Tensor:
         games, position = self.games, partitions[:, :count].int().contiguous()
         programs = min(self.programs, step.batch * -(-count // self.tile_size))
-        scores, pool = (
-            partitions.new_empty((step.batch, count)),
-            position.new_empty((programs, self.cells)),
-        )
+        scores = partitions.new_empty((step.batch, count))
+        pool = position.new_empty((programs, self.cells))
         tensors = games.scoring_valuer, games.tensors, games.game_of_trial, position, scores, pool
         sizes = step.batch, count, step.n, self.tile_size, self.cells
         with games.current_device():

@@ -92,10 +92,8 @@ def advance(
     while work < batch * groups:
         number, group = divide(work, groups)
         trial, end = number.to(tl.int64), tl.minimum((group + 1) * group_size, pop)
-        game, trial_key = (
-            game_view(games, tl.load(trials.game + trial)),
-            tl.load(trials.keys + trial),
-        )
+        game = game_view(games, tl.load(trials.game + trial))
+        trial_key = tl.load(trials.keys + trial)
         position, scores = trials.position + trial * pop * padded_n, trials.scores + trial * pop
         improved, best = trials.improved + trial * pop, trials.best + trial * padded_n
         generation = start

@@ -66,7 +66,7 @@ class GameTensors(NamedTuple):
 
 
 def _edges(game: Game) -> tuple[Any, Any, Any]:
-    """(tails, heads, weights)"""
+    """A graph game's edges as (tails, heads, weights). Other games have none."""
     if not isinstance(game, GraphGame):
         return _NO_EDGES, _NO_EDGES, _NO_EDGES
     upper = sparse.triu(game.matrix, format="coo")

@@ -110,7 +110,7 @@ class Workload(NamedTuple):
         return -(-self.pop // -(-self.pop // wanted))  # none is left empty
 
     def programs(self, gpu: GpuProperties, trials: int, groups: int) -> int:
-        """As many as keep their trials in L2, unless those are too few to occupy the GPU."""
+        """How many programs to launch: those that fit in L2, unless they would idle the GPU."""
         limit = _MAX_PROGRAMS * gpu.multiprocessors
         in_cache = int(_SHARE_OF_CACHE * gpu.cache_bytes) // self.state_bytes()
         if groups == 1 and in_cache >= _FEW_PROGRAMS * gpu.multiprocessors:

@@ -101,10 +101,8 @@ def score_edges(
         while start < game.edge_count:
             edge = start + tl.arange(0, LANES)
             active = edge < game.edge_count
-            tail, head = (
-                tl.load(game.tails + edge, active, 0),
-                tl.load(game.heads + edge, active, 0),
-            )
+            tail = tl.load(game.tails + edge, active, 0)
+            head = tl.load(game.heads + edge, active, 0)
             inside = tl.load(rows + tail) == tl.load(rows + head)
             total += tl.load(game.edge_weights + edge, active & inside, 0)
             start += LANES

@@ -183,24 +183,18 @@ def advance(
     game = tl.load(trials.game + trial).to(tl.int64)
     lane = Lane(trial, game, tl.load(games.n + game), tl.load(games.rows + game), padded_n, own)
     position, best = trials.position + trial * pop * padded_n, trials.best + trial * padded_n
-    score, best_score = (
-        tl.load(totals + trial, is_own, 0),
-        tl.load(trials.best_score + trial, is_own, 0),
-    )
-    count, own_stop = (
-        tl.load(trace.counts + trial, is_own, 0),
-        tl.load(trials.stop + trial, is_own, 0),
-    )
+    score = tl.load(totals + trial, is_own, 0)
+    best_score = tl.load(trials.best_score + trial, is_own, 0)
+    count = tl.load(trace.counts + trial, is_own, 0)
+    own_stop = tl.load(trials.stop + trial, is_own, 0)
     trial_key, target = tl.load(trials.keys + trial), tl.load(trials.target + trial)
     _load(value_of, valuer, lane, position, count)
     tl.debug_barrier()  # spare lanes have read the last trial's position
 
     generation = start
     while generation < tl.minimum(stop, tl.max(own_stop, 0)):
-        key, size = (
-            generation_key(trial_key, generation),
-            tl.where(generation == last_generation, last_size, pop),
-        )
+        key = generation_key(trial_key, generation)
+        size = tl.where(generation == last_generation, last_size, pop)
         active = generation < own_stop
         now = Generation(generation, last_generation, key, size, active, score, best_score)
         move, outcome, moves = choose(value_of, valuer, search, lane, now)

@@ -131,7 +131,7 @@ def _member_draw(valuer: Values, coalition: Coalition, word: Value, agent: Value
 
 @triton.jit
 def by_recipe(valuer: Values, coalition: Coalition, leaving: Value, joining: Value) -> Value:
-    """It takes the steps of `games/characteristic/compiled.py` in order, so it rounds alike."""
+    """A drawn value, by the steps of `games/characteristic/compiled.py`, so it rounds alike."""
     word = _mixed(_total(valuer, coalition, leaving, joining, 0))
     total = _total(valuer, coalition, leaving, joining, 1)
     size = tl.load(coalition.summary + SIZE).to(tl.int32)

@@ -37,7 +37,7 @@ def total_of(amounts: Array) -> Fraction:
 
 
 class CoreBounds:
-    """No coalition blocks `payoffs`, whose total is `upper`. Values are multiples of `step`."""
+    """Bounds on the core's LP. No coalition blocks `payoffs`, whose total is `upper`."""
 
     def __init__(self, game: Game, payoffs: Array, step: int = 1) -> None:
         self.game, self.payoffs, self.step = game, payoffs, step
@@ -45,7 +45,7 @@ class CoreBounds:
         self.improved = np.zeros(game.n, bool)  # whose payoffs are no longer the first ones
 
     def symmetric_payoffs(self, types: Array) -> Array:
-        """In the game's own unit. Symmetric agents get their mean, which is not blocked either."""
+        """The payoffs in the game's unit, averaged over symmetric agents. None is blocked."""
         payoffs = self.payoffs.copy()
         uneven = np.flatnonzero(np.isin(types, types[self.improved]))
         for group in filter(len, groups_of(np.unique(types[uneven], return_inverse=True)[1])):
@@ -83,7 +83,7 @@ class Component:
             self.bounds.upper, self.upper = self.bounds.upper + upper - self.upper, upper
 
     def offer_value(self, value: Fraction) -> None:
-        """Of a fractional packing."""
+        """Raises the lower bound to the value of a fractional packing."""
         if value > self.lower:
             self.bounds.lower, self.lower = self.bounds.lower + value - self.lower, value
 

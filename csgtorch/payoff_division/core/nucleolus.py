@@ -124,7 +124,7 @@ class _Sequence:
         return shifted[n] - shift, shifted[:n] + floors, np.array(tight)
 
     def _greatest_excesses(self, payoffs: Array, excess: float) -> Array:
-        """In floats: the mask of greatest excess in each row of the table, if above `excess`."""
+        """The mask of greatest float excess in each row of the table, if above `excess`."""
         rows = self.values.reshape(min(_ROWS, len(self.values)), -1)
         low_bits = rows.shape[1].bit_length() - 1
         lows, highs = subset_sums(payoffs[:low_bits]), subset_sums(payoffs[low_bits:])

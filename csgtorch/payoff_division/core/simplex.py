@@ -30,7 +30,7 @@ MakeOracle = Callable[[Component, Deadline], Oracle]
 
 
 def solve_exactly(component: Component, oracle: Oracle, deadline: Deadline) -> None:
-    """If time runs out, the component still gets its packing so far."""
+    """Solves a component's LP. If time runs out, it still gets the packing so far."""
     simplex = ExactSimplex(component.counts.tolist())
     try:
         simplex.solve(oracle, deadline)
@@ -77,7 +77,7 @@ class ExactSimplex:
         return fractions(self.table[-1, 1:], self.scale)
 
     def used_columns(self) -> list[Array]:
-        """Those that are positive in the solution."""
+        """The columns that are positive in the solution."""
         pairs = zip(self.basis, self.table[:-1, 0], strict=True)
         return [column for column, amount in pairs if column is not None and amount]
 

@@ -113,7 +113,7 @@ class StabilityTest:
         return self.model.bounds()[0] * self.game.denominator - self.offset
 
     def _upper_bound(self) -> Fraction:
-        """On any structure's value. The total of unblocked payoffs is one too."""
+        """An upper bound on any structure's value. The total of unblocked payoffs is one too."""
         by_payoffs = self.bounds.upper // self.bounds.step * self.bounds.step + self.offset
         return min(self.model.bounds()[1], Fraction(by_payoffs, self.game.denominator))
 
@@ -123,7 +123,7 @@ class StabilityTest:
 
 
 class Undecided:
-    """In place of a `StabilityTest`, where no unblocked payoffs are known."""
+    """Stands in for a `StabilityTest` where no unblocked payoffs are known."""
 
     def __init__(self, portfolio: Portfolio) -> None:
         self.model = portfolio.model

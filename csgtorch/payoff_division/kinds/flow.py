@@ -12,7 +12,7 @@ from csgtorch.solvers.core.csr import Array
 
 class FlowMethods(PayoffMethods[FlowGame]):
     def presolve(self) -> None:
-        """Only edges on a path from the source to the sink can matter."""
+        """Keeps the edges on a path from the source to the sink, since no other can matter."""
         game, (starts, ends) = self.game, self.game.ends.T
         usable = (game.scaled.weights > 0) & (starts != ends) & (starts != SINK) & (ends != SOURCE)
         links = membership(starts[usable], ends[usable], len(game.vertices))

@@ -146,6 +146,6 @@ def spectral_duals(weights: Array, deadline: Deadline) -> Array:
 
 
 def _duals(matrix: Array) -> Array:
-    """With far more added than rounding can have taken off the eigenvalue."""
+    """Feasible duals from the least eigenvalue, with a wide margin for its rounding."""
     rounding = 1e-10 * np.abs(matrix).sum(axis=1).max()
     return matrix.diagonal() - np.linalg.eigvalsh(matrix)[0] + rounding

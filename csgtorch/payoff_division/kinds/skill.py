@@ -147,7 +147,7 @@ class FunctionMethods(TaskSetMethods[FunctionGame]):
         super().presolve()
 
     def max_value(self) -> int:
-        """With room for the function's own rounding, which need not be monotone."""
+        """An upper bound on a coalition's value, with room for the function's own rounding."""
         coalitions = min(self.game.n, int(self.game.skill_game.max_uses.sum()))
         return int(self.game.trivial_bound * self.game.denominator / coalitions)
 

@@ -96,7 +96,7 @@ def non_dummies(problem: SkillProblem, deadline: Deadline) -> tuple[Array, bool]
 def _independent_groups(
     skills: Sequence[int], owners: Owners, deadline: Deadline
 ) -> list[tuple[int, ...]]:
-    """No agent owns skills from two groups, so the chances of holding each multiply."""
+    """Groups of skills with no owner in common, so that their chances multiply."""
     groups: dict[int, tuple[int, ...]] = {}
     everyone = 0
     for skill in skills:
@@ -170,7 +170,7 @@ def values_of_skill_sets(game: TaskSetGame, deadline: Deadline) -> tuple[Array, 
 
 
 def values_by_skills(game: TaskSetGame, deadline: Deadline) -> ExactValues:
-    """For any function of the tasks, and any number of agents, if the skills are few."""
+    """Exact values for any function of the tasks and any n, if the skills are few."""
     skills, values = values_of_skill_sets(game, deadline)
     owners, rates = Owners(game.owns[:, skills]), Rates(game.n, len(skills))
     totals = np.zeros((2, len(owners.counts)), object)

@@ -6,7 +6,7 @@ import numpy as np
 
 from csgtorch.runtime.compiling import inlined, kernel, phase
 from csgtorch.solvers.core.csr import CSR, Array, entries, signed
-from csgtorch.solvers.skill.compiled.arrays import GameArrays
+from csgtorch.solvers.skill.compiled.partition import GameArrays
 
 NONE = -1
 

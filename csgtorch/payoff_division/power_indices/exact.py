@@ -30,7 +30,7 @@ class ExactValues(NamedTuple):
         return np.array([self.numerators[row] / self.denominators[row] for row in (0, 1)], float)
 
     def among(self, agents: Array, n: int) -> "ExactValues":
-        """In a game of n, whose other agents are dummies."""
+        """The same values in a game of n agents, whose others are dummies."""
         numerators = np.zeros((2, n), object)
         numerators[:, agents] = self.numerators
         return self._replace(numerators=numerators)
@@ -66,20 +66,20 @@ def from_swings(swings: Array, n: int, denominator: int = 1) -> ExactValues:
 
 
 def enumerated_values(game: Game, agents: Array, deadline: Deadline) -> Array:
-    """Of every subset of those agents, by bit mask."""
+    """The value of every subset of those agents, by bit mask."""
     if len(agents) > MAX_AGENTS:
         raise LimitReached
     return table_among(game, agents, deadline)
 
 
 def values_by_enumeration(game: Game, agents: Array, deadline: Deadline) -> ExactValues:
-    """Of a game in which only these agents can matter."""
+    """Exact indices of a game in which only these agents can matter."""
     table = enumerated_values(game, agents, deadline)
     return values_of_table(table, game.denominator, deadline).among(agents, game.n)
 
 
 def values_of_table(table: Array, denominator: int, deadline: Deadline) -> ExactValues:
-    """From the totals of the coalitions of each size: of all, and of those that hold each agent.
+    """Exact indices, from each size's total value over all coalitions and over each agent's.
 
     A mask is a row of high bits and a column of low ones, so those totals are matrix products.
     """

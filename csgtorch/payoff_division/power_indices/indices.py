@@ -55,7 +55,7 @@ class Estimate:
 
     @property
     def errors(self) -> Array:
-        """At least what one more draw could change: a gain never seen is not one ruled out."""
+        """The standard errors. None is below one draw's effect, so a sampled zero has one too."""
         spread = np.maximum(self.squares - self.sums**2 / self.count, 0) / (self.count - 1)
         errors = np.maximum(np.sqrt(spread / self.count), 1 / self.count)
         return errors[self.types] * self.sampler.max_gain
@@ -87,7 +87,7 @@ class PowerIndices(NamedTuple):
 
     @classmethod
     def exactly(cls, method: str, values: ExactValues) -> "PowerIndices":
-        """In a monotone game, only dummies have the value 0."""
+        """Indices that are all exact. In a monotone game, only dummies have the value 0."""
         matters = values.numerators[0] != 0
         return cls(method, values, ~matters, matters)
 

@@ -28,7 +28,7 @@ RangeValues = Callable[[Array, Array, Array], Array]
 
 
 def skill_samplers(problem: SkillProblem) -> tuple[Sampler, Sampler]:
-    """In the problem's float weights."""
+    """Samplers of a skill game's marginal contributions, in the problem's float weights."""
     arrays, n = problem.arrays, problem.n
     demand = problem.needs.T @ problem.float_weights
     chances = np.ldexp(1.0, 1 - np.diff(arrays.owners.indptr).astype(np.int32))
@@ -79,7 +79,7 @@ def task_set_samplers(game: TaskSetGame, agents: Array) -> tuple[Sampler, Sample
 def monotone_samplers(
     game: Game, agents: Array, prefixes: Callable[[Array], PrefixValues] | None = None
 ) -> tuple[Sampler, Sampler]:
-    """By bisection, in units of 1 / denominator. All but the given agents must be dummies."""
+    """Samplers that find contributions by bisection. All other agents must be dummies."""
     n, values_of = len(agents), values_among(game, agents)
     max_gain = np.full(n, float(values_of(sparse.csr_array(np.ones((1, n), bool)))[0]))
 
@@ -120,7 +120,7 @@ def monotone_samplers(
 
 
 def any_game_samplers(game: Game) -> tuple[Sampler, Sampler]:
-    """With n coalitions valued for each draw, in units of 1 / denominator.
+    """Samplers that value n coalitions for each draw, in units of 1 / denominator.
 
     No gain is known to be the largest, so the largest of a first draw sets the scale.
     """

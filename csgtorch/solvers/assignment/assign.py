@@ -83,7 +83,7 @@ def _head_counts(game: SkillGame, given: Any) -> Array:
 
 
 def _is_labelled(given: Any) -> bool:
-    """A pandas column that is indexed by names."""
+    """Whether it is a pandas column that is indexed by names."""
     return hasattr(given, "to_numpy") and all(isinstance(key, str) for key in given.index)
 
 
@@ -114,7 +114,7 @@ def assignment_plugins(kept: Array, min_sizes: Array) -> Plugins:
 
 
 def _started(kept: Array, min_sizes: Array, request: Request) -> AssignmentProblem:
-    """With a greedy solution, even if the time limit is 0."""
+    """The problem with a greedy solution, which it gets even if the time limit is 0."""
     problem = AssignmentProblem(cast(SkillGame, request.game), kept, min_sizes, request.max_size)
     if problem.m:
         search = Search(problem, np.random.default_rng(request.seed))

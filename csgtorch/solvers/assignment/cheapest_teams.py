@@ -22,12 +22,12 @@ class Requirements(NamedTuple):
 
 
 class Duals(NamedTuple):
-    """A team costs its members' duals, and `head` for each person that its task takes up."""
+    """A team costs its members' duals, plus the head-count constraint's for each person."""
 
     of_type: Array
-    head: float
+    head: float  # the dual of the constraint on the total head count
     ascending: Array  # the types, by dual
-    available: Array  # of each type, and last, of heads
+    available: Array  # how many agents of each type, and last, how many in all
     fix: bool  # whether each team that is found is taken from what is available
 
 
@@ -42,16 +42,16 @@ class TeamCosts(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """A mask has a bit for each skill of the task in hand. A candidate is an undominated type."""
+    """A mask has a bit for each of the current task's skills. Candidates are undominated types."""
 
     mask_of_type: Array
     seen: Array  # masks met lately
-    types: Array  # of the candidates, as are the next three
+    types: Array  # this and the next three have an entry for each candidate
     masks: Array
     costs: Array
     slack: Array
     shares: Array  # by bit: no candidate costs less than the shares of its bits
-    lacking: Array  # by depth, as are the next two
+    lacking: Array  # this and the next two have an entry for each depth
     tried: Array
     cost_so_far: Array
 
@@ -73,7 +73,7 @@ def price_teams(
     tasks: Array,
     effort: int,
 ) -> int:
-    """Returns how many tasks it did in some milliseconds. `effort` caps one task's steps."""
+    """Prices tasks for some milliseconds, and returns how many. `effort` caps a task's steps."""
     effort_spent, done = 0, 0
     while done < len(tasks) and effort_spent < 5_000_000:
         task = tasks[done]
@@ -137,7 +137,7 @@ def _candidates(
 
 @phase
 def _dual_ascent(work: Workspace, count: int, bits: int) -> bool:
-    """A solution of the covering LP's dual, by ascent. False if some skill has no candidate."""
+    """Finds a dual solution of the covering LP. Returns False if a skill has no candidate."""
     for bit in range(bits):
         work.shares[bit] = np.inf
     for one in range(count):
@@ -181,7 +181,7 @@ def _search(
     work: Workspace,
     effort: int,
 ) -> int:
-    """Branches on who brings the rarest skill still lacking. Returns the steps taken."""
+    """Branches on who brings the rarest skill still lacking, and returns the steps taken."""
     min_size, max_size = needs.min_sizes[task], needs.max_sizes[task]
     best, widest = result.lower[task], 1
     for one in range(count):

@@ -37,7 +37,7 @@ QUICK, THOROUGH, EXHAUSTIVE = 30_000, 300_000, 10_000_000
 
 
 class Stage(NamedTuple):
-    """Steps are shares of a typical dual. It ends after so many passes, or at its time."""
+    """A run of the subgradient method. Its step lengths are shares of a typical dual."""
 
     passes: int
     first_step: float
@@ -105,7 +105,7 @@ class LagrangianRelaxation:
         self.problem.incumbent.update_upper_bound((bound, 0))
 
     def solve_skill_lp(self, deadline: Deadline) -> None:
-        """First duals, from an LP in which a skill serves no more tasks than it has owners."""
+        """Finds first duals, from an LP in which no skill serves more tasks than it has owners."""
         problem, possible = self.problem, self.possible
         (uses, limits), gains = self._skill_limits(), problem.arrays.gains[possible]
         if solved := LinearProgram(gains, uses, limits, 1).solve(deadline):
@@ -115,7 +115,7 @@ class LagrangianRelaxation:
             self.problem.duals = Multipliers(self.duals[:-1], duals[-1], False)
 
     def choose_tasks(self, deadline: Deadline) -> Array:
-        """The best set of tasks within those limits. If people have one skill each, it is exact."""
+        """The best tasks that the skills' owner counts allow; exact if people have one skill."""
         problem, possible = self.problem, self.possible
         start = (problem.sizes(problem.incumbent.labels) > 0)[possible]
         costs = problem.costs[possible]
@@ -154,7 +154,7 @@ class LagrangianRelaxation:
         subproblem.available[:] = self.supply
 
     def bound_people(self, deadline: Deadline) -> None:
-        """A head costs 1, and the cheapest tasks that reach the incumbent's weight are taken."""
+        """Bounds the head count by the cheapest tasks that reach the incumbent's weight."""
         tasks, duals, cutoffs = self.possible, self.heads_only, np.full(len(self.sizes), np.inf)
         self.result.lower[:] = self.sizes
 
@@ -186,7 +186,7 @@ class LagrangianRelaxation:
         return subgradient_method(subgradient, duals, usual, tasks, stage, deadline)
 
     def _surplus(self, some: Array, shares: Array, of: int) -> Array:
-        """Scaled down for what is plentiful, whose dual bears on many teams."""
+        """The subgradient, scaled down for plentiful types, whose duals bear on many teams."""
         available = self.subproblem.available
         surplus = available * len(some) / of - self.subproblem.demand(some, shares)
         return surplus / np.maximum(np.append(np.sqrt(available[:-1]), available[-1]), 1)
@@ -233,7 +233,7 @@ class Subproblem:
         return tasks[:done]
 
     def demand(self, tasks: Array, shares: Array) -> Array:
-        """What these shares of the cheapest teams would use of each type, and of heads."""
+        """How many of each type, and how many people, these shares of the cheapest teams use."""
         sizes = self.result.sizes[tasks]
         of_types = np.bincount(self._members(tasks), np.repeat(shares, sizes), len(self.supply) - 1)
         heads = np.maximum(sizes, self.needs.min_sizes[tasks]) * (sizes > 0)

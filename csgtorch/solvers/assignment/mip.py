@@ -15,7 +15,7 @@ def mip_entries(problem: AssignmentProblem) -> int:
 
 
 class AssignmentMIP:
-    """Its variables: whether each type is on each task; each task is done; each task's people."""
+    """Its variables say which types are on each task, which tasks are done, and their sizes."""
 
     def __init__(self, problem: AssignmentProblem, min_sizes: Array) -> None:
         self.problem = problem

@@ -21,11 +21,11 @@ _SUMMING_ERROR = 1e-5  # of a Lagrangian bound, whose terms cancel
 
 
 class Multipliers(NamedTuple):
-    """The latest duals of each type and of a head, in gains or in people. They guide the search."""
+    """The latest duals of each type and of the head count, which guide the search."""
 
     of_type: Array
     head: float
-    in_people: bool
+    in_people: bool  # whether they are for the number of people, and not for the weight
 
 
 class AssignmentProblem:
@@ -98,17 +98,17 @@ class AssignmentProblem:
         return self.weight_is_proven() or self.weight_within_tolerance
 
     def update_weight_bound(self, cost: float) -> None:
-        """From an upper bound on the total of `costs`."""
+        """Takes an upper bound on the total of `costs`."""
         bound = integer_bound(cost + _SUMMING_ERROR, self.scale)
         self.incumbent.update_upper_bound((bound, self.incumbent.upper_bound[1]))
 
     def update_people_bound(self, people: float) -> None:
-        """From a lower bound for solutions whose objective is at least the incumbent's."""
+        """Takes a lower bound on the people in any solution as heavy as the incumbent."""
         bound = integer_bound(_SUMMING_ERROR - people)
         self.incumbent.update_upper_bound((self.weight_bound, bound))
 
     def sizes(self, labels: Array) -> Array:
-        """Each task's people, with those who only make up its head count."""
+        """Each task's number of people, including those who only make up its head count."""
         members = np.bincount(labels + 1, minlength=self.m + 1)[1:]
         return np.maximum(members, self.min_sizes) * (members > 0)
 
@@ -127,14 +127,14 @@ class AssignmentProblem:
         return labels
 
     def bounds(self, labels: Array | None = None) -> tuple[Fraction, Fraction]:
-        """In the game's weights. The bound is for solutions that complete as many begun tasks."""
+        """The value and its upper bound, among solutions that complete as many begun tasks."""
         done = self.sizes(self.incumbent.labels if labels is None else labels) > 0
         bound = self.weight_bound - self.bonus * int((done & self.begun).sum())
         value, bound = self.weights[done].sum(), min(bound, self.weights.sum())
         return self.fixed_value + self.unit * value, self.fixed_value + self.unit * bound
 
     def solution(self) -> Assignment:
-        """Head counts are made up by the free agents with the fewest skills."""
+        """The assignment. Free agents with the fewest skills make up the head counts."""
         min_people, labels = -self.incumbent.upper_bound[1], self.incumbent.labels.copy()
         short = self.sizes(labels) - np.bincount(labels + 1, minlength=self.m + 1)[1:]
         free, task_of = np.flatnonzero(labels == UNASSIGNED), self.kept.copy()

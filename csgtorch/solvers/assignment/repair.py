@@ -31,10 +31,10 @@ class AssignmentArrays(NamedTuple):
 
 
 class Repair(NamedTuple):
-    """The repair parameters. Members are picked by the skills that they add, over their cost."""
+    """The parameters of a repair, which picks members by the skills they add over their cost."""
 
     costs: Array  # (n,)
-    head: float  # what anyone costs
+    head: float  # the dual of the head count, which every member costs
     ejection: float  # the extra cost of taking someone from another task
     noise: float
     candidates: int  # the most that are compared for one place
@@ -45,7 +45,7 @@ class Staffing(NamedTuple):
     members: CSR  # each task's members come first
     sizes: Array  # (m,)
     free_owners: Array  # (r,)
-    holders: Array  # (r,), in the team in hand; -1 if it does not need the skill
+    holders: Array  # (r,), in the current team; -1 if it does not need the skill
     touched: Array  # (m,): twice the latest move that queued it, plus 1 once it is repaired
     queue: Array  # of tasks that have lost members
     log: Array  # rows of an agent and its earlier task
@@ -136,7 +136,7 @@ def _count_in(arrays: AssignmentArrays, state: Staffing, agent: int, step: int) 
 def complete(
     arrays: AssignmentArrays, state: Staffing, repair: Repair, task: int, stream: Array
 ) -> None:
-    """Adds members until it has every skill, or disbands it. Tasks that lose one are queued."""
+    """Adds members until the team has every skill, or disbands it. Queues teams that lose one."""
     needed, members = entries(arrays.needed, task), entries(state.members, task)
     state.touched[task] = 2 * state.counts[MOVE] + 1
     for skill in needed:

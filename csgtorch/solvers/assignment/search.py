@@ -48,7 +48,7 @@ class Search:
         self.rng, self.stream = rng, new_stream(rng)
 
     def greedy(self, deadline: Deadline, first: Array | None = None) -> None:
-        """Tasks go by gain for each person, as far as their skills and head counts foretell it."""
+        """Staffs the tasks in order of their estimated gain for each person."""
         arrays, state = self.arrays, Staffing.empty(self.arrays)
         people = np.maximum(arrays.min_sizes, np.sqrt(np.diff(arrays.needed.indptr)))
         order = np.argsort(-arrays.gains / people, kind="stable")
@@ -98,7 +98,7 @@ class Search:
 
 
 class Acceptance(NamedTuple):
-    """The acceptance parameters: the weights of gain, cost and head count in a move's merit."""
+    """The weights of gain, cost and head count in the objective of the Metropolis rule."""
 
     gain: float
     cost: float
@@ -202,7 +202,7 @@ def _move(arrays: AssignmentArrays, state: Staffing, repair: Repair, stream: Arr
 def _refill(
     arrays: AssignmentArrays, state: Staffing, repair: Repair, skill: int, stream: Array
 ) -> None:
-    """Tries a heavy task among those that a skill just set free may have made possible."""
+    """Tries to staff a heavy task that needs a skill which has just been freed."""
     users, chosen = entries(arrays.users, skill), -1
     start, spare = randint(stream, len(users)), len(state.task_of) - state.counts[PEOPLE]
     for step in range(min(len(users), _TASKS_COMPARED)):
@@ -218,7 +218,7 @@ def _refill(
 
 @phase
 def _drop_one(arrays: AssignmentArrays, state: Staffing, costs: Array, stream: Array) -> None:
-    """Head counts ask for more people than there are: a task that gains little by each goes."""
+    """Disbands a task of low gain for each person, when head counts exceed the people."""
     chosen, lowest = -1, np.inf
     for _ in range(_TASKS_COMPARED):
         task = signed(state.task_of[randint(stream, len(state.task_of))])

@@ -60,7 +60,7 @@ def decomposition(problem: SkillProblem, deadline: Deadline) -> Any:
 
 
 def walk_of(tree: Any) -> Walk:
-    """From the largest bag."""
+    """Walks the tree from its largest bag."""
     root, walk = max(tree, key=len), Walk([], [])
     last = {frozenset[int](): -1}
     for parent, bag in (frozenset(), root), *nx.dfs_edges(tree, root):
@@ -78,7 +78,7 @@ def _min_fill(deadline: Deadline, graph: Mapping[int, set[int]]) -> int | None:
 
 
 class _Watched(Mapping[int, set[int]]):
-    """networkx has no time limit, so each look at the graph is a look at the clock."""
+    """A graph that checks the deadline at each access, since networkx has no time limit."""
 
     def __init__(self, graph: Mapping[int, set[int]], deadline: Deadline) -> None:
         self.graph, self.deadline = graph, deadline
@@ -144,7 +144,7 @@ class Candidates:
         return sorted(best, reverse=True)
 
     def _all(self, can_improve: Callable[[int], bool]) -> Iterator[tuple[int, Candidate]]:
-        """Depth first. It skips candidates whose upper bound is too low."""
+        """Lists candidates depth first, and skips those whose upper bound is too low."""
         yield 0, ()
         every_task = (1 << len(self.needs)) - 1
         start: Candidate = ()
@@ -209,7 +209,7 @@ class Colouring:
         self.remembered = 0
 
     def labels(self, needs: Sequence[int]) -> Array | None:
-        """Each agent's colour, or None if there is no way. No skill may be needed too often."""
+        """Each agent's colour, or None if there is no colouring. No skill may be overused."""
         colours = [UNASSIGNED] * len(self.owns)
         stack = [(tuple(needs), self._choices(0, tuple(needs)))]
         while stack:

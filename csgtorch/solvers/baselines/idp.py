@@ -35,7 +35,7 @@ def idp(incumbent: Incumbent[Any], deadline: Deadline) -> None:
 
 
 def best_values(tables: Array, max_size: int, device: str, deadline: Deadline) -> Array:
-    """(games, 2^n) tables after IDP. `device` is a resolved name; a GPU runs the tensor ops."""
+    """Runs IDP on (games, 2^n) tables. On a GPU, it runs as tensor ops."""
     if device == "cpu" or tables.dtype == object:
         scratch = _scratch(tables.shape[1].bit_length() - 1)
         done = [run_dp(table, max_size, deadline, improved_dp, scratch) for table in tables]
@@ -51,7 +51,7 @@ def warm_up() -> None:
 
 
 def _scratch(n: int) -> tuple[Array, Array]:
-    """`improved_dp`'s `by_size` and `halves`."""
+    """The `by_size` and `halves` arrays that `improved_dp` takes."""
     return _by_size((n + 1) // 2), np.zeros((3, 2 ** ((n + 1) // 2)), np.uint32)
 
 

@@ -1,4 +1,4 @@
-"""IDP as batched tensor ops, which is its definition. `compiled.dp.improved_dp` must equal it."""
+"""IDP as batched tensor ops, which is its definition. `subset_dp.improved_dp` must equal it."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ _BYTES_PER_SPLIT, _BYTES_PER_MASK = 48, 40
 
 
 def on_device(tables: Array, max_size: int, name: str, deadline: Deadline) -> Array:
-    """From the host and back. It waits for the device after each step, to keep the deadline."""
+    """Runs IDP on that device, and waits for it after each step to keep the deadline."""
     device = torch.device(name)
     need = tables.nbytes + _BYTES_PER_MASK * tables.shape[1] + _BYTES_PER_SPLIT * _SPLITS_AT_ONCE
     if need > (free := free_memory(device)):
@@ -62,7 +62,7 @@ def idp_steps(best: Tensor, max_size: int) -> Iterator[None]:
 
 
 def _masks_by_size(n: int, device: torch.device) -> list[Tensor]:
-    """Each in rising order, so that those within the low k bits come first."""
+    """The masks of each size in rising order, so those within the low k bits come first."""
     sizes = torch.zeros(1, dtype=torch.int8, device=device)
     for _ in range(n):
         sizes = torch.cat([sizes, sizes + 1])

@@ -38,10 +38,8 @@ def dive(
     pool = ColumnPool(incumbent.problem.game, np.arange(n), incumbent.max_size, rng)
     labels, duals = np.append(np.full(n, UNASSIGNED), UNASSIGNED), pool.duals
     while free := len(pool.agents):
-        level, capacity = (
-            turn.share(_SHARE_FOR_A_LEVEL),
-            _COLUMNS_PER_AGENT * free + _FEWEST_COLUMNS,
-        )
+        level = turn.share(_SHARE_FOR_A_LEVEL)
+        capacity = _COLUMNS_PER_AGENT * free + _FEWEST_COLUMNS
         for share in _PASS_SHARES:
             if pool.unlisted_sizes() and deadline.left():
                 pool.sample(capacity, share * level.left(), deadline, threads)

@@ -48,7 +48,7 @@ def ruin_and_recreate(incumbent: Incumbent[Any], deadline: Deadline, rng: Genera
 
 
 def _within_64_bits(table: Array) -> Array:
-    """The compiled DP is far quicker than one in Python integers, and the incumbent checks it."""
+    """Rounds a table for the compiled DP, which is far quicker than Python's integers."""
     if table.dtype != object:
         return table
     numbers = np.ldexp(table.astype(float), -UNROUNDED_BITS)
@@ -66,10 +66,8 @@ class _Sampler:
     def __init__(self, incumbent: Incumbent[Any], rng: Generator) -> None:
         self.incumbent, self.rng, self.size, n = incumbent, rng, 2, incumbent.n
         self.at_once = incumbent.problem.game.coalitions_at_once
-        self.baseline, size = (
-            incumbent.problem.alone.astype(float),
-            min(_BASELINE_SIZE, n // 2 or 1),
-        )
+        self.baseline = incumbent.problem.alone.astype(float)
+        size = min(_BASELINE_SIZE, n // 2 or 1)
         count = min(_BASELINE_CELLS // size, _BASELINE_CALLS * self.at_once)
         if count * size >= _MIN_BASELINE_SAMPLES * n:
             rows = self._random_rows(np.arange(n), size, count)
@@ -81,7 +79,7 @@ class _Sampler:
                 self.baseline = totals / np.maximum(counts, 1) * (n - 1) / max(n - size, 1)
 
     def worst_first(self, partition: Array) -> Array:
-        """Its coalitions' numbers, in a noisy order."""
+        """The partition's coalition numbers, in noisy order of rising gain for each member."""
         members = members_of(partition)
         values = self.incumbent.problem.coalition_values(members).astype(float)
         gains = values - members @ self.baseline
@@ -89,7 +87,7 @@ class _Sampler:
         return np.argsort((ranks + 1) * self.rng.exponential(size=len(ranks)))
 
     def best_coalition(self, free: Array, turn: Deadline) -> Array:
-        """A coalition gets its share of the turn by size. Half the samples have the best's size."""
+        """The best sampled coalition of free agents. Its share of the turn grows with its size."""
         largest, started = min(self.incumbent.max_size, len(free)), turn.left()
         best, best_gain, size = free[:0], -math.inf, min(self.size, largest)
         # Even a slow function must leave each coalition the time to try several sizes.
@@ -108,7 +106,7 @@ class _Sampler:
         return best
 
     def _random_rows(self, agents: Array, size: int, count: int) -> Array:
-        """(count, size): random permutations, cut up."""
+        """(count, size) random coalitions, cut from permutations of those agents."""
         each = len(agents) // size
         orders = self.rng.permuted(np.tile(agents, (count // each + 1, 1)), axis=1)
         return orders[:, : each * size].reshape(-1, size)[:count]

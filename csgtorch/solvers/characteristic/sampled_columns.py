@@ -91,7 +91,7 @@ def _binomials(count: int) -> Array:
 
 
 def float_values(game: CharacteristicGame, members: sparse.csr_array) -> Array:
-    """In a unit that is the same for all of the game's coalitions."""
+    """The coalitions' values as floats, in a unit that is the same throughout the game."""
     source = game.source
     value = source.numbers_of if isinstance(source, UnroundedSource) else source.values
     return value(members).astype(float)
@@ -140,7 +140,7 @@ class ColumnPool:
         return [size for size, runs in self.runs.items() if self.listed[size] < runs]
 
     def sample(self, capacity: int, seconds: float, deadline: Deadline, threads: int) -> None:
-        """Shares the time among the sizes by how often each gave a good column last time."""
+        """Prices each size of coalition, with most time for those that gave good columns lately."""
         sizes = self.unlisted_sizes()
         weights = np.array([self.yields[size] for size in sizes]) ** 2 + 1e-300
         weights = weights / weights.sum() + _MIN_SHARE
@@ -162,7 +162,7 @@ class ColumnPool:
             self.yields[size] = 0.3 * self.yields[size] + 0.7 * rate
 
     def price(self, size: int, capacity: int, goes_on: Callable[[], object], threads: int) -> None:
-        """Adds the best of at least one block of further coalitions of that size."""
+        """Prices one or more blocks of further coalitions of that size, and keeps the best."""
         at_once = min(_COLUMNS_AT_ONCE // size * 2, self.game.coalitions_at_once) // _RUN + 1
         runs, found = self.runs[size], []
         firsts = iter(range(self.listed[size], runs, at_once))

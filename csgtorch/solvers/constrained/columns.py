@@ -47,11 +47,9 @@ class Columns:
         for members, values in self._valued(deadline):
             self.count, size = self.count + len(values), size + 5 * members.nnz + 12 * len(values)
             low, high = min(low, int(values.min())), max(high, int(values.max()))
-            self.step = (
-                self.step if self.step == 1 else math.gcd(self.step, int(np.gcd.reduce(values)))
-            )
-            kept = kept if size <= _MAX_KEPT_BYTES else []
-            kept += [(members, values)] * (size <= _MAX_KEPT_BYTES)
+            if self.step != 1:
+                self.step = math.gcd(self.step, int(np.gcd.reduce(values)))
+            kept = [*kept, (members, values)] if size <= _MAX_KEPT_BYTES else []
             if (spent := seconds - deadline.left()) > seconds / 20:
                 deadline.check(spent * (expected / self.count - 1))
         self.step, self.largest = self.step or 1, max(high, -low)
@@ -60,7 +58,7 @@ class Columns:
         self._kept = [Block(members, self.fine(values)) for members, values in kept]
 
     def blocks(self, deadline: Deadline) -> Iterator[Block]:
-        """Every column once. Raises `LimitReached` at the deadline."""
+        """Yields every column once. Raises `LimitReached` at the deadline."""
         fresh = (Block(members, self.fine(values)) for members, values in self._valued(deadline))
         for block in self._kept or fresh:
             deadline.check()
@@ -73,7 +71,7 @@ class Columns:
         return np.asarray(self.in_fine_unit(values), np.int64)
 
     def _expected_count(self, deadline: Deadline) -> int:
-        """Connected coalitions are counted, which is far quicker than valuing them."""
+        """Estimates the number of columns. Listing them is far quicker than valuing them."""
         if _listed(self.game) is not None:
             return 0
         limit = min(deadline.left() / _SECONDS_PER_COLUMN, MAX_COLUMNS)
@@ -122,9 +120,9 @@ def is_countable(game: Game) -> bool:
     assert constraints is not None
     if _listed(game) is not None or constraints.connected is not None:
         return True
-    return most_coalitions(constraints) <= MAX_COLUMNS * (
-        100 if constraints.apart and game.n < 64 else 1
-    )
+    # Pairs that must be apart can rule out most coalitions of a small game.
+    allowance = 100 if constraints.apart and game.n < 64 else 1
+    return most_coalitions(constraints) <= allowance * MAX_COLUMNS
 
 
 def _listed(game: Game) -> sparse.csr_array | None:

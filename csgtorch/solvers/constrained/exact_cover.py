@@ -43,7 +43,7 @@ class _Search(NamedTuple):
 
 @phase
 def _branching_agent(search: _Search, depth: int, room: int) -> int:
-    """Or `PRUNED`, if the agents' least shares of a column's slack already use up the room."""
+    """The agent with the fewest columns, or `PRUNED` if a bound rules the node out."""
     node, counts, shares, largest = search.nodes[depth], search.counts, search.shares, 0
     for agent in range(len(counts)):
         counts[agent], shares[agent] = 0, room
@@ -75,7 +75,7 @@ def _set_covered(search: _Search, column: int, is_covered: bool) -> None:
 
 @inlined
 def _filter(search: _Search, node: Array, chosen: int, room: int) -> int:
-    """Lists the node's columns that fit beside `chosen` after its own, and returns their end."""
+    """Appends the node's columns that fit beside `chosen` to the stack, and returns their end."""
     stack, masks, end = search.stack, search.masks, node[STOP]
     for column in stack[node[START] : node[STOP]]:
         if search.slacks[column] >= room:
@@ -90,7 +90,7 @@ def _filter(search: _Search, node: Array, chosen: int, room: int) -> int:
 
 @kernel
 def _advance(search: _Search, budget: int, work: int) -> int:
-    """Until it finds a partition, ends, or has done that work. Returns the work that is left."""
+    """Searches until it finds a partition, ends, or runs out of work. Returns the work left."""
     state, stack, nodes = search.state, search.stack, search.nodes
     while work > 0 and state[DEPTH] >= 0 and not state[FOUND]:
         depth = state[DEPTH]

@@ -24,13 +24,14 @@ from csgtorch.solvers.core.labels import labels_of, members_of
 _FIRST_COLUMNS, _MAX_COLUMNS, _MAX_MIP_COLUMNS = 500, 2**21, 200_000
 _MAX_MASK_WORDS = 2**25
 _FIRST_WORK, _WORK_GROWTH = 2**24, 4
-_MAX_AGENTS_WITHOUT_A_MIP = 30
-_SHARE_FOR_THE_LP, _SHARE_FOR_A_MIP = 0.7, 0.4
+# With few agents, exact cover usually beats the MIP, so it gets about two seconds first.
+_FEW_AGENTS, _WORK_BEFORE_A_MIP = 64, 2**30
+_SHARE_FOR_THE_LP, _SHARE_FOR_A_MIP, _SHARE_FOR_THE_LAST_MIP = 0.7, 0.4, 0.8
 _NEIGHBOURHOOD_COLUMNS, _NEIGHBOURHOOD_WORK, _FIRST_NEIGHBOURHOOD = 60_000, 2**22, 12
 
 
 class Partitioning:
-    """Any step may raise `LimitReached`."""
+    """Solves the LP and searches its pools. Any method may raise `LimitReached`."""
 
     def __init__(self, incumbent: Incumbent[Any], columns: Columns, deadline: Deadline) -> None:
         self.incumbent, self.columns, self.n = incumbent, columns, incumbent.n
@@ -45,7 +46,7 @@ class Partitioning:
         return self.relaxation.duals.bound - int(least) + 1 - spent
 
     def exclude(self, slack: int) -> None:
-        """Takes note that no partition with less slack improves on the incumbent."""
+        """Lowers the upper bound, given that no partition with less slack beats the incumbent."""
         (shift, step), value = (self.columns.shift, self.columns.step), self.incumbent.value
         fine = self.relaxation.duals.bound - slack
         bound = (fine >> shift if shift >= 0 else fine << -shift) // step * step
@@ -63,25 +64,25 @@ class Partitioning:
         capacity, work, n = max(_FIRST_COLUMNS, 3 * self.n), _FIRST_WORK, self.n
         most = min(_MAX_COLUMNS, _MAX_MASK_WORDS // -(-n // 64))
         self.nearby = self.relaxation.pool(self.cutoff(), _NEIGHBOURHOOD_COLUMNS, deadline)
-        pool, wants_a_mip = self.nearby, n > _MAX_AGENTS_WITHOUT_A_MIP
+        pool = self.nearby
+        work_before_a_mip: float = _WORK_BEFORE_A_MIP if n <= _FEW_AGENTS else 0
         while not self.incumbent.is_closed():
             deadline.check()
             if capacity > len(pool.slacks) and pool.limit < self.cutoff():
                 pool = self.relaxation.pool(self.cutoff(), capacity, deadline)
             some = _first(pool, capacity, self.cutoff())
             # With columns missing, a search up to the cutoff is only a heuristic.
-            for budget in dict.fromkeys([some.limit, self.cutoff()]):
-                if self._cover(some, budget, work, deadline):
+            for budget in dict.fromkeys([min(some.limit, self.cutoff()), self.cutoff()]):
+                if is_searched := self._cover(some, budget, work, deadline):
                     self.exclude(some.limit)
-            is_open = not self.incumbent.is_closed() and len(some.slacks) <= _MAX_MIP_COLUMNS
-            if is_open and (wants_a_mip or work >= _FIRST_WORK * _WORK_GROWTH**3):
-                is_all = some.limit >= self.cutoff()
-                is_solved = self._solve_mip(
-                    some, deadline.share(0.8 if is_all else _SHARE_FOR_A_MIP)
-                )
-                wants_a_mip = not (is_solved and some.limit >= self.cutoff())
             capacity = min(4 * capacity, most)
-            work *= 1 if wants_a_mip and n > _MAX_AGENTS_WITHOUT_A_MIP and is_open else _WORK_GROWTH
+            if is_searched:
+                continue
+            if by_mip := work >= work_before_a_mip and len(some.slacks) <= _MAX_MIP_COLUMNS:
+                share = _SHARE_FOR_THE_LAST_MIP if some.limit >= self.cutoff() else _SHARE_FOR_A_MIP
+                if self._solve_mip(some, deadline.share(share)) and some.limit >= self.cutoff():
+                    work_before_a_mip = math.inf  # only its tolerance has left a gap
+            work *= 1 if by_mip and n > _FEW_AGENTS else _WORK_GROWTH
 
     def search_neighbourhoods(self, deadline: Deadline, rng: Generator) -> None:
         """Dissolves a few coalitions that good columns link, and covers their agents afresh."""
@@ -123,13 +124,12 @@ class Partitioning:
             first, last = by_agent.indptr[(agent := free[rng.integers(len(free))]) : agent + 2]
             if last > first:
                 column = by_agent.indices[first + min(rng.geometric(0.2), last - first) - 1]
-                is_freed[
-                    labels[pool.members.indices[slice(*pool.members.indptr[column : column + 2])]]
-                ] = True
+                start, stop = pool.members.indptr[column : column + 2]
+                is_freed[labels[pool.members.indices[start:stop]]] = True
         return is_freed
 
     def _cover(self, pool: Pool, budget: int, work: int, deadline: Deadline) -> bool:
-        """Returns whether it came to its end."""
+        """Searches the pool by exact cover, and returns whether the search finished."""
         count_slacks = self.relaxation.duals.count_slacks
         cover = ExactCover(pool.members, pool.slacks, count_slacks, np.zeros(self.n, bool))
         for chosen in cover.partitions(lambda: min(budget, self.cutoff()), work, deadline):
@@ -137,7 +137,7 @@ class Partitioning:
         return cover.is_complete
 
     def _solve_mip(self, pool: Pool, deadline: Deadline) -> bool:
-        """Over the pool and the incumbent's columns. Returns whether it came to its end."""
+        """Solves the MIP over the pool and the incumbent, and returns whether it finished."""
         (labels, value), columns, members = self.incumbent.best(), self.columns, pool.members
         start = None
         if value > -math.inf:
@@ -162,7 +162,7 @@ class Partitioning:
 
 
 def _first(pool: Pool, capacity: int, cutoff: int) -> Pool:
-    """Its first columns, as far as they are below the cutoff."""
+    """The pool's first `capacity` columns, as far as their slack is below the cutoff."""
     count = min(capacity, int(np.searchsorted(pool.slacks, min(cutoff, 2**62))))
     limit = int(pool.slacks[count]) if count < len(pool.slacks) else pool.limit
     return Pool(pool.members[:count], pool.values[:count], pool.slacks[:count], limit)

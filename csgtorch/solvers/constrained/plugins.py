@@ -30,7 +30,7 @@ from csgtorch.solvers.core.portfolio import Plugins, Portfolio
 from csgtorch.solvers.core.request import Request
 
 _SHARE_TO_CONSTRUCT, _SHARE_TO_LIST, _SHARE_WITHOUT_CONSTRAINTS = 0.3, 0.4, 0.3
-_FEW_COLUMNS = 10**6
+_FEW_COLUMNS, _MAX_AGENTS_FOR_A_TABLE = 10**6, 27
 _SHARE_TO_RECOUNT = 0.3  # of the runs, which try one coalition more or fewer
 _HOT, _REHEATED, _COLD = 0.13, 0.07, 0.02  # as shares of the typical loss
 _FIRST_SECONDS, _ROUNDS_BETWEEN_OFFERS = 0.02, 8
@@ -87,7 +87,9 @@ def constrained_plugins(request: Request, unconstrained: Callable[[Request], Plu
     bounders: list[Any] = [_partition] * is_countable(game)
     warm_ups: list[Callable[[], object]] = [_warm_up, partial(game.value, range(game.n))]
     is_small = constraints.connected is None and most_coalitions(constraints) <= _FEW_COLUMNS
-    has_a_bound = not constraints.forbids and (game.trivial_bound < math.inf or game.n < 28)
+    has_a_bound = not constraints.forbids and (
+        game.trivial_bound < math.inf or game.n <= _MAX_AGENTS_FOR_A_TABLE
+    )
     if has_a_bound and not is_small and not plain_conflict(constraints):
         relaxed = request._replace(game=game.unconstrained, start=None, callback=None, threads=1)
         relaxed = relaxed._replace(max_size=possible_sizes(constraints)[1], exact=False)
@@ -123,7 +125,7 @@ def _solve_without_constraints(
     deadline: Deadline,
     rng: Generator,
 ) -> None:
-    """With the size cap alone. Its bound is valid, and its partition is one to start from."""
+    """Solves under the size cap alone, for a valid bound and a partition to repair."""
     portfolio, model = Portfolio(plugins, request), incumbent.problem
     portfolio.run(deadline.share(_SHARE_WITHOUT_CONSTRAINTS))
     if (bound := portfolio.model.bounds()[1]) < math.inf:
@@ -175,7 +177,7 @@ def _improve(incumbent: Incumbent[ConstrainedModel], deadline: Deadline, rng: Ge
 
 
 def _count_near(model: ConstrainedModel, partition: Array) -> int:
-    """Its number of coalitions, once those that are too small have joined up."""
+    """The partition's number of coalitions, once those that are too small have merged."""
     sizes, (least, greatest) = np.bincount(partition), model.constraints.sizes
     return int(np.count_nonzero(sizes >= least) - (-sizes[sizes < least].sum() // greatest))
 

@@ -24,8 +24,7 @@ _MIN_REDUCED_COST = 1e-7
 
 
 class Duals(NamedTuple):
-    """A partition of k coalitions has the value `bound`, less its columns' slacks, less
-    `count_slacks[k]`."""
+    """A partition of k columns is worth `bound` less their slacks and `count_slacks[k]`."""
 
     agents: Array  # (n,)
     per_coalition: int  # of the row that counts the coalitions
@@ -116,7 +115,7 @@ class Relaxation:
         return _least_slack(found, capacity)
 
     def _priced(self, duals: Array, deadline: Deadline, first: bool = False) -> list[Block]:
-        """One pass, which updates `duals`. Returns each agent's best column and other good ones."""
+        """Prices every column and updates `duals`. Returns good columns, with each agent's best."""
         n, limit = self.columns.game.n, 2**59 // (self.columns.game.n + 1)
         *agents, count = np.rint(duals * self.unit).clip(-limit, limit).astype(np.int64).tolist()
         rounded, shares, chosen = np.array(agents), np.full((2, n), NO_SHARE), []

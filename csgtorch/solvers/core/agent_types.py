@@ -9,7 +9,7 @@ from csgtorch.solvers.core.labels import UNASSIGNED
 
 
 class AgentTypes:
-    """`of_agent` is each agent's type, `firsts` one agent of each, and `owns` their skills."""
+    """`of_agent` is each agent's type, and `representatives` one agent of each type."""
 
     def __init__(self, owns: sparse.csr_array) -> None:
         self.of_agent, self.representatives = equal_rows(owns)
@@ -21,7 +21,7 @@ class AgentTypes:
         return membership(labels[assigned], self.of_agent[assigned], len(self.counts))
 
     def labels_of(self, types: Array, coalitions: Array) -> Array:
-        """Gives each coalition an agent of the type beside it, as long as there are any left."""
+        """Gives coalition `coalitions[i]` an agent of type `types[i]`, while any are left."""
         order = np.argsort(types, kind="stable")
         types, starts = types[order], np.cumsum(self.counts) - self.counts
         rank = np.arange(len(types)) - np.searchsorted(types, types)

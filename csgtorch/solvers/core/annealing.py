@@ -15,7 +15,7 @@ _CELLS_AT_ONCE = 2**17
 
 
 def anneal_pairs(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator) -> None:
-    """A heuristic for a `GameModel`."""
+    """The default heuristic for a `GameModel`: annealing runs of growing length."""
     for run in growing_runs(deadline, 0.05, 0.02 * incumbent.n):
         annealing_run(incumbent, run, rng)
 

@@ -27,7 +27,7 @@ class Deadline:
         return cls(time.perf_counter() + seconds)
 
     def left(self) -> float:
-        """In seconds, and 0 once it has passed."""
+        """The seconds that are left, which are 0 once it has passed."""
         if any(stop() for stop in self.stops):
             return 0.0
         return max(0.0, self.moment - time.perf_counter())
@@ -36,7 +36,7 @@ class Deadline:
         return Deadline(min(self.moment, time.perf_counter() + seconds), self.stops)
 
     def share(self, fraction: float, min_seconds: float = 0.0) -> "Deadline":
-        """After that fraction of the time that is left."""
+        """The deadline after that fraction of the time that is left."""
         return self.within(max(fraction * self.left(), min_seconds))
 
     def until(self, stop: Callable[[], object]) -> "Deadline":
@@ -56,7 +56,7 @@ NEVER = Deadline(math.inf)
 
 
 class StepSize:
-    """`with size as steps:` gives a number of steps that takes about `seconds`, from the last."""
+    """`with size as steps:` times a call, and sizes the next to take about `seconds`."""
 
     def __init__(self, steps: int, seconds: float = _CALL_SECONDS) -> None:
         self.steps, self.min_steps, self.seconds = steps, max(1, steps // 4), seconds
@@ -85,14 +85,11 @@ def paced(deadline: Deadline, steps: int = 100) -> Iterator[tuple[float, int]]:
 
 
 def growing_runs(deadline: Deadline, first: float, longest: float = math.inf) -> Iterator[Deadline]:
-    """One or more ever longer runs, so that an easy game ends at once. The last takes the rest."""
+    """Deadlines for ever longer runs, so that an easy game ends at once. There is at least one."""
     seconds = first
     while True:
-        yield (
-            deadline.within(seconds)
-            if deadline.left() > 2.5 * seconds
-            else deadline.share(0.95, 1e-3)
-        )
+        is_last = deadline.left() <= 2.5 * seconds
+        yield deadline.share(0.95, 1e-3) if is_last else deadline.within(seconds)
         if not deadline.left():
             return
         seconds = min(seconds * 1.5, longest)

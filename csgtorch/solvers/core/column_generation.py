@@ -42,7 +42,7 @@ class Pricer(ABC):
     repeatable = False  # whether to avoid pauses, which change which of equal optima is found
 
     def values(self, columns: sparse.csr_array) -> Array:
-        """c, in floats. The default is 1 for each."""
+        """The columns' objective coefficients c, as floats. The default is 1 for each."""
         return np.ones(columns.shape[0])
 
     def heuristic(
@@ -53,13 +53,13 @@ class Pricer(ABC):
 
     @abstractmethod
     def exact(self, duals: Array, deadline: Deadline) -> PricingResult:
-        """If it finishes without a column, there is no improving one."""
+        """Solves the pricing problem. If it finishes without a column, none is improving."""
 
     def no_columns(self) -> sparse.csr_array:
         return sparse.csr_array((0, len(self.rhs)), dtype=bool)
 
     def improving(self, columns: sparse.csr_array, duals: Array) -> sparse.csr_array:
-        """Those with a positive reduced cost."""
+        """The columns that have a positive reduced cost."""
         return columns[self.values(columns) - columns @ duals > TOLERANCE]
 
     def solve_pricing_mip(
@@ -109,7 +109,7 @@ class ColumnGeneration:
         return self.stage == len(self.smoothing)
 
     def run(self, deadline: Deadline, after_iteration: Callable[[], object] = lambda: None) -> None:
-        """Until the LP is solved, pricing can do no more, or the time is up."""
+        """Iterates until the LP is solved, pricing can do no more, or the time is up."""
         going = True
         while going:
             going = self.iterate(deadline)
@@ -152,7 +152,7 @@ class ColumnGeneration:
         return priced
 
     def add(self, *columns: sparse.csr_array) -> bool:
-        """Returns whether any of them is new to the pool."""
+        """Adds columns to the pool, and returns whether any of them is new."""
         known = len(self.values)
         if any(some.nnz for some in columns):
             self.columns = distinct_rows(self.columns, *columns)

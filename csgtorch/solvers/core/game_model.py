@@ -65,10 +65,8 @@ class GameModel(Generic[G]):
         unless members with negative values alone would then lose more."""
         partition = partition_of(labels)
         members = members_of(partition)
-        values, apart = (
-            self.coalition_values(members),
-            np.zeros_like(self.alone[: members.shape[0]]),
-        )
+        values = self.coalition_values(members)
+        apart = np.zeros_like(self.alone[: members.shape[0]])
         np.add.at(apart, partition, self.alone)
         kept = values > np.minimum(apart, 0)
         numbers = np.where(kept, np.cumsum(kept) - 1, UNASSIGNED)
@@ -79,7 +77,7 @@ class GameModel(Generic[G]):
         return self.incumbent.value * unit, self.incumbent.upper_bound * unit
 
     def solution(self) -> Solution:
-        """Members who add nothing are left alone, as far as time allows."""
+        """The incumbent, with members who add nothing set apart as far as time allows."""
         labels, costs = self.incumbent.labels, np.zeros(self.game.n)
         if self.alone.min() < 0:
             return self.solution_of(labels)
@@ -142,7 +140,7 @@ def minimal(
 
 
 def warm_up(game: Game, plugins: Sequence[Plugin] = ()) -> None:
-    """Given no time, a built-in plug-in still calls each of its compiled loops once."""
+    """Compiles the plug-ins. Given no time, each still calls its compiled loops once."""
     with announcing_compilation(f"{game.kind} games"):
         warm_up_tables(game)
         warm_up_pricing(game.n)

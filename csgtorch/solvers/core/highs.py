@@ -47,12 +47,12 @@ def float_scale(total: int) -> int:
 
 
 def margin(total: float) -> float:
-    """More than rounding can have taken off a total in floats."""
+    """An upper bound on the rounding error of a total in floats."""
     return abs(total) * 1e-9 + TOLERANCE
 
 
 def integer_bound(bound: float, unit: int = 1) -> Any:
-    """An upper bound in floats, as one on an integer objective. An infinite one stays so."""
+    """Widens an upper bound in floats, and floors it for an integer objective."""
     return math.floor(Fraction(bound + margin(bound)) * unit) if math.isfinite(bound) else bound
 
 
@@ -66,7 +66,7 @@ def shares_rounded_up(amounts: Any, total: int) -> Any:
 
 
 class LinearProgram:
-    """It keeps its basis between solves. A `repeatable` one never pauses."""
+    """An LP that keeps its basis between solves. A `repeatable` one is never paused."""
 
     def __init__(
         self,
@@ -84,7 +84,7 @@ class LinearProgram:
         self.slice_seconds = math.inf if repeatable else _LP_SLICE_SECONDS
 
     def add_columns(self, costs: Array, columns: sparse.csr_array) -> None:
-        """`columns` has a row for each."""
+        """Adds a column for each row of `columns`."""
         count = len(costs)
         entries = columns.indptr[:-1], columns.indices, columns.data.astype(float)
         self.highs.addCols(
@@ -98,7 +98,7 @@ class LinearProgram:
         self.highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
 
     def solve(self, deadline: Deadline) -> LPResult | None:
-        """None unless it is solved to the end: an unfinished LP says nothing."""
+        """The optimal solution, or None if the LP was not solved to the end."""
         # The limit applies to this object's total.
         while left := deadline.left():
             limit = self.highs.getRunTime() + min(left, self.slice_seconds)
@@ -126,7 +126,7 @@ def solve_mip(
     start: Array | None = None,
     lower: ArrayLike = -np.inf,
 ) -> MIPResult:
-    """Every variable is an integer, or else only the first `binaries`. `start` is a solution."""
+    """Solves a MIP, perhaps from `start`. With `binaries`, only so many are integer variables."""
     if not deadline.left():
         return MIPResult([], math.inf, False)
     highs, solutions = _loaded(costs, matrix, (lower, limits), upper, binaries or len(costs)), []

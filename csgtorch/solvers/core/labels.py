@@ -10,13 +10,13 @@ UNASSIGNED = -1
 
 
 def compacted(labels: Array, first: int = 0) -> Array:
-    """With the coalitions numbered from `first` without gaps."""
+    """The labels with their coalitions numbered from `first`, without gaps."""
     numbers = np.cumsum(np.bincount(labels + 1)[1:] > 0) - 1 + first
     return np.append(numbers, UNASSIGNED)[labels]
 
 
 def partition_of(labels: Array) -> Array:
-    """Numbered without gaps, with a singleton for each unassigned agent."""
+    """Each agent's coalition, numbered without gaps. Unassigned agents stand alone."""
     alone = np.where(labels == UNASSIGNED, -1 - np.arange(len(labels)), labels)
     return np.unique(alone, return_inverse=True)[1]
 
@@ -28,7 +28,7 @@ def members_of(labels: Array) -> sparse.csr_array:
 
 
 def labels_of(members: sparse.csr_array) -> Array:
-    """From disjoint rows."""
+    """The labels of a (coalitions, n) matrix with disjoint rows."""
     labels = np.full(members.shape[1], UNASSIGNED)
     labels[members.indices] = np.repeat(np.arange(members.shape[0]), np.diff(members.indptr))
     return labels

@@ -35,7 +35,7 @@ class Model(Protocol):
         """The game's best value so far, and its upper bound."""
 
     def solution(self) -> Solution:
-        """Postsolve."""
+        """The best solution in the game's own terms, after postsolve."""
 
 
 class Plugins(NamedTuple):
@@ -77,7 +77,7 @@ class Portfolio:
         return solution
 
     def deadline(self, reserve: float = 0.5) -> Deadline:
-        """Before the limit by `reserve` times the setup's time, which postsolve resembles."""
+        """The time limit, less time for postsolve, which is `reserve` times the setup's."""
         setup = time.perf_counter() - self.started
         return Deadline(self.started + self.request.time_limit - reserve * setup)
 
@@ -114,7 +114,7 @@ class Portfolio:
         self._stop.set()
 
     def prove(self, deadline: Deadline, rng: Generator) -> None:
-        """The bounders, in the calling thread, on the components that no other thread has taken."""
+        """Runs the bounders in this thread, on components that no other thread has taken."""
         while deadline.left():
             try:
                 incumbent = self._unproven.popleft()
@@ -126,7 +126,7 @@ class Portfolio:
                 self._call(bounder, incumbent, time_slice, rng)
 
     def search(self, deadline: Deadline, rng: Generator) -> None:
-        """The heuristics, in the calling thread. Components share the time by their sizes."""
+        """Runs the heuristics in this thread. Components share the time by their sizes."""
         heuristics = self.plugins.heuristics
         while heuristics and (left := deadline.left()):
             unclosed = [one for one in self.model.incumbents if not one.is_closed()]

@@ -53,12 +53,12 @@ class Request(NamedTuple):
         return min(self.max_size or self.game.n, self.game.n)
 
     def with_the_games_cap(self) -> "Request":
-        """With the smaller of `max_size` and any that the game's constraints have."""
+        """A copy with the smaller of `max_size` and the cap in the game's constraints."""
         caps = self.max_size, getattr(self.game.constraints, "max_size", None)
         return self._replace(max_size=min(filter(None, caps), default=None))
 
     def checked(self) -> "Request":
-        """With a user's arguments validated. No `threads` means every core."""
+        """A copy with the user's arguments validated. No `threads` means every core."""
         game, max_size, time_limit, seed, threads, callback, *_ = self
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function, not {quoted(callback)}")

@@ -44,7 +44,7 @@ class BranchAndCut:
 
     @property
     def cutoff(self) -> int:
-        """A node whose bound is below this has no better partition that floats can tell."""
+        """A node whose bound is below this has no partition that floats can tell is better."""
         value = max(self.found, self.incumbent.value) // self.step
         return value + math.ceil(8 * margin(self.total))
 
@@ -86,7 +86,7 @@ class BranchAndCut:
         return bound
 
     def _branch(self, node: _Node) -> None:
-        """On the pair whose value is most fractional, by weight. The likelier child comes first."""
+        """Branches on the most fractional pair, by weight. The likelier child comes first."""
         lower, upper, bound = node
         if bound < self.cutoff:
             return
@@ -100,13 +100,13 @@ class BranchAndCut:
         self.stack += (apart, joined) if x[pair] >= 0.5 else (joined, apart)
 
     def _offer(self, together: Array) -> None:
-        """The connected components of those pairs."""
+        """Offers the partition into the connected components of those pairs."""
         ends = tuple(end[together] for end in self.lp.ends)
         links = sparse.csr_array((np.ones(len(ends[0])), ends), (self.lp.n, self.lp.n))
         labels = connected_components(links, directed=False)[1]
         self.found = max(self.found, self.incumbent.offer(labels))
 
     def _report(self) -> None:
-        """All that was pruned or fixed away lies below the cutoff."""
+        """Updates the upper bound. Whatever was pruned or fixed lies below the cutoff."""
         bounds = [self.cutoff - 1, *(math.floor(node.bound) for node in self.stack)]
         self.incumbent.update_upper_bound(max(bounds) * self.step)

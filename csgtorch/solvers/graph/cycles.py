@@ -74,7 +74,7 @@ class CyclePricer(Pricer):
 def bound_by_triangles(
     incumbent: Incumbent[Any], graph: CyclePricer, deadline: Deadline, rng: Generator
 ) -> None:
-    """Packs them greedily."""
+    """Bounds the game by a greedy packing of conflicted triangles."""
     fine = max(1, min(64, 2**61 // max(int(np.abs(graph.weights).sum()), 1)))
     residual, marks, packed = np.abs(graph.weights) * fine, np.full(graph.n, -1), 0
     positive, edge_of = CSR.of(graph.edge_numbers), graph.edge_numbers.data - 1

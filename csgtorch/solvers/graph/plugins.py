@@ -28,7 +28,7 @@ def plugins(request: Request) -> Plugins:
 
 
 def bound(incumbent: GraphIncumbent, deadline: Deadline, rng: Generator, exact: bool) -> None:
-    """A greedy packing of triangles comes at once. Given no time, it calls every compiled loop."""
+    """Packs triangles for a first bound, and then runs branch and cut or the cycle LP."""
     n, matrix = incumbent.n, incumbent.problem.game.matrix
     cycles = CyclePricer(matrix)
     bound_by_triangles(incumbent, cycles, deadline, rng)

@@ -46,10 +46,8 @@ class Relaxation:
         self.lasting = self.n if max_size < self.n else 0
         entries = np.concatenate(self.ends), np.tile(np.arange(count), 2)
         self.cuts = sparse.csr_array((np.ones(2 * count, np.int8), entries))[: self.lasting]
-        self.limits, self.multipliers = (
-            np.full(self.lasting, max_size - 1.0),
-            np.zeros(self.lasting),
-        )
+        self.limits = np.full(self.lasting, max_size - 1.0)
+        self.multipliers = np.zeros(self.lasting)
         self._hashes = rng.integers(2**62, size=count)
 
     def improve(self, deadline: Deadline) -> float:

@@ -33,7 +33,7 @@ class _Elite(NamedTuple):
 
 
 def memetic_search(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator) -> None:
-    """A heuristic. A run takes its temperature from an elite, with a mutation, so they adapt."""
+    """Each run mutates the temperature of an elite solution, so the temperatures adapt."""
     n, matrix, stream = incumbent.n, incumbent.problem.game.matrix, new_stream(rng)
     search, ones = _Moves(matrix, incumbent.max_size, stream, deadline), np.ones(n)
     # A large graph has time for few runs: too few to adapt, or to keep a population.
@@ -44,7 +44,7 @@ def memetic_search(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator
     elites: list[_Elite] = []
 
     def admit(labels: Array, hot: float) -> tuple[Array, int]:
-        """After a descent. The elites are the best results, with distinct values."""
+        """Improves the labels by descent, and keeps them if they are among the best so far."""
         labels = search.multilevel_descent(labels)
         value = incumbent.offer(labels)
         if all(one.value != value for one in elites):
@@ -59,17 +59,13 @@ def memetic_search(incumbent: Incumbent[Any], deadline: Deadline, rng: Generator
         if (best := incumbent.best())[1] > elites[0].value:
             admit(partition_of(best[0]), elites[0].hot)
         parent, other = (elites[at] for at in rng.integers(len(elites), size=2))
-        hot, draw = (
-            (parent.hot if is_small else critical) * math.exp(rng.normal(0, 0.3)),
-            rng.random(),
-        )
+        hot = (parent.hot if is_small else critical) * math.exp(rng.normal(0, 0.3))
+        draw = rng.random()
         if draw < _RESTART_SHARE and is_small:
             labels, hot = np.arange(n), hot * math.exp(rng.exponential(0.3))
         elif draw > 1 - _RECOMBINING_SHARE and other is not parent:
-            labels, hot = (
-                search.recombined(parent.labels, other.labels, hot / 3, run.share(0.2)),
-                0.7 * hot,
-            )
+            labels = search.recombined(parent.labels, other.labels, hot / 3, run.share(0.2))
+            hot = 0.7 * hot
         else:
             labels = parent.labels
         seconds, labels = run.left(), search.anneal(matrix, ones, labels, hot, run.share(0.6))
@@ -115,7 +111,7 @@ class _Moves(NamedTuple):
         return self.anneal(self._contracted(blocks), np.bincount(blocks), start, hot, run)[blocks]
 
     def multilevel_descent(self, labels: Array) -> Array:
-        """Moves vertices while that gains; then contracted coalitions, which is how they merge."""
+        """Moves vertices while that gains, and then whole coalitions, which merges them."""
         ones = np.ones(len(labels))
         labels = self.descend(self.matrix, ones, labels)
         while self.deadline.left():

@@ -34,7 +34,7 @@ def plugins(request: Request) -> Plugins:
 
 
 def formulation(game: FlowGame) -> Formulation:
-    """Agents, and the flow on each one's edge as a share of the threshold."""
+    """The MIP's variables are the agents, and each edge's flow as a share of the threshold."""
     edges, shape = np.arange(game.n), (len(game.vertices), game.n)
     leaving, arriving = (
         sparse.csr_array((np.ones(game.n), (ends, edges)), shape=shape) for ends in game.ends.T
@@ -97,7 +97,7 @@ def _carry_flow(ends: Array, vertices: int) -> Array:
 
 
 def _paths(game: FlowGame, edges: Array) -> tuple[Array, Array]:
-    """Of a flow's edges, by rising capacity: those on a path, not a cycle, and its number."""
+    """Splits a flow's edges into paths. Returns those that are on one, and its number."""
     tails, heads = game.ends[edges].T
     # At each vertex, the edges in and the edges out pair off in order.
     arriving, leaving = (
@@ -161,7 +161,7 @@ def _find_path(routes: Routes, demand: int) -> bool:
 
 @phase
 def _build(routes: Routes, stream: Array, ejection_cost: float) -> int:
-    """Fills `chosen` with a winner, minimal unless it is huge. Returns its size, or 0."""
+    """Fills `chosen` with a winning coalition, made minimal if small. Returns its size, or 0."""
     network, chosen, size, demand = routes.network, routes.chosen, 0, routes.threshold
     for edge in range(len(routes.labels)):
         capacity = network.capacities[edge]

@@ -26,7 +26,7 @@ _RESTRICTED_MIP_COLUMNS = 3000
 
 
 class Formulation(NamedTuple):
-    """A coalition wins exactly if some z in [0, 1] that starts with its bits meets both."""
+    """A coalition wins exactly if its bits extend to a z in [0, 1] that meets these rows."""
 
     constraints: sparse.csr_array  # times z, at most 0
     quota_row: Array  # times z, at least 1
@@ -110,7 +110,7 @@ class WinnerPricer(Pricer):
         return sparse.block_array(blocks, format="csr"), rhs
 
     def minimal_winners(self, bits: Any, costs: Array, deadline: Deadline) -> sparse.csr_array:
-        """Those rows that win, made minimal, and within the cap."""
+        """Makes the winning rows minimal, and returns those that are within the cap."""
         members = sparse.csr_array(bits, dtype=bool)
         members = members[self.game.coalition_values(members) > 0]
         members = minimal(self.game, members, costs, deadline)
@@ -120,7 +120,7 @@ class WinnerPricer(Pricer):
 def winners_master(
     game: Game, labels: Array, max_size: int, deadline: Deadline, rng: Generator
 ) -> ColumnGeneration:
-    """Its first columns are the winning coalitions of a solution."""
+    """A master LP whose first columns are the winning coalitions of a solution."""
     master = ColumnGeneration(pricer := WinnerPricer(game, max_size, rng))
     master.add(pricer.minimal_winners(members_of(labels), np.zeros(game.n), deadline))
     return master

@@ -21,9 +21,9 @@ from csgtorch.solvers.core.rng import choice, new_stream, randint, uniform
 from csgtorch.solvers.simple.pricing import Formulation, bound_by_lp, quota_shares, target_runs
 from csgtorch.solvers.skill.annealing_run import MAX_CELLS
 from csgtorch.solvers.skill.compiled.annealing import nearby_partner
-from csgtorch.solvers.skill.compiled.arrays import GameArrays
 from csgtorch.solvers.skill.compiled.greedy import teams_for_all_tasks, teams_for_single_tasks
 from csgtorch.solvers.skill.compiled.partition import (
+    GameArrays,
     Partition,
     agent_count,
     exchange,
@@ -79,7 +79,7 @@ def _fill(
     deadline: Deadline,
     rng: Generator,
 ) -> None:
-    """Builds one winner after another."""
+    """Builds one winning coalition after another."""
     team = Partition.of(arrays, np.full(incumbent.n, UNASSIGNED), 1)
     team.penalties[:] = _FILLING_CREDIT ** np.arange(len(team.penalties))
     filling, quota = Filling.of(incumbent.n), float(incumbent.problem.game.scaled.quota)
@@ -140,7 +140,7 @@ class Filling(NamedTuple):
     labels: Array  # (n,)
     free: Array  # its first `counters[FREE]` are unassigned
     places: Array  # each agent's in `free`
-    members: Array  # the first `counters[SIZE]` are the team in hand
+    members: Array  # the first `counters[SIZE]` are the current team
     counters: Array
     value: Array  # (1,): that team's
 
@@ -169,7 +169,10 @@ def reach_threshold(
     temperature: float,
     losers: int,
 ) -> int:
-    """`totals` is (k + 1, 2): done and credited. Returns how many lose, at once if none does."""
+    """Anneals until every team wins or the steps run out, and returns how many lose.
+
+    `totals` is (k + 1, 2): each team's weight of tasks, without and with partial credit.
+    """
     n = agent_count(state)
     for _ in range(steps):
         if losers == 0:
@@ -214,7 +217,7 @@ def fill_teams(
     stream: Array,
     steps: int,
 ) -> bool:
-    """Adds the best of some candidates to the team in hand, and closes it once it wins.
+    """Adds the best of some candidates to the current team, and closes it once it wins.
 
     `team` has that one team's counts. Returns whether any agents are left.
     """
@@ -274,11 +277,9 @@ def _close(game: GameArrays, team: Partition, filling: Filling, threshold: float
         if filling.value[0] + gain >= threshold:
             filling.value[0] += gain
             left = filling.counters[FREE]
-            filling.labels[member], filling.free[left], filling.places[member] = (
-                UNASSIGNED,
-                member,
-                left,
-            )
+            filling.labels[member] = UNASSIGNED
+            filling.free[left] = member
+            filling.places[member] = left
             filling.counters[FREE] += 1
         else:
             exchange(game, team, 0, n, member)

@@ -36,7 +36,7 @@ def greedy(incumbent: VotingIncumbent, deadline: Deadline, rng: Generator) -> No
 
 
 def greedy_cover(weights: Array, quota: int, max_size: int) -> Array:
-    """Labels for the weights. The last coalition may lose."""
+    """Labels from greedy bin covering. The last coalition may lose."""
     order, labels = np.argsort(weights, kind="stable"), np.full(len(weights), UNASSIGNED)
     fill_greedily(weights[order], quota, max_size, np.arange(len(weights) + 1), labels)
     return labels[np.argsort(order)]
@@ -119,7 +119,7 @@ def anneal_deficits(
     temperature: float,
     losers: int,
 ) -> int:
-    """Minimises the weight that coalitions lack. Returns how many lose, at once if none does."""
+    """Anneals the weight that coalitions lack, and returns how many still lose."""
     n, coalitions = len(weights), len(sizes)
     for _ in range(steps):
         if losers == 0:

@@ -10,8 +10,7 @@ from csgtorch.solvers.core.csr import CSR, Array
 from csgtorch.solvers.core.labels import UNASSIGNED
 from csgtorch.solvers.core.rng import new_stream
 from csgtorch.solvers.skill.compiled.annealing import Scan, anneal
-from csgtorch.solvers.skill.compiled.arrays import GameArrays
-from csgtorch.solvers.skill.compiled.partition import Partition
+from csgtorch.solvers.skill.compiled.partition import GameArrays, Partition
 from csgtorch.solvers.skill.problem import SkillProblem
 
 MAX_CELLS = 2**24  # teams × (skills + tasks), which is 4 bytes each in each thread

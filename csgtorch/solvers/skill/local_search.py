@@ -54,7 +54,7 @@ class LocalSearch:
         self.reheating, self.stride, self.length = other.reheating, 0.02, other.length
 
     def step(self, deadline: Deadline, rng: Generator) -> None:
-        """One run. The deadline is the end of all the time that this problem can expect."""
+        """Makes one run. The deadline is the end of all the time that this problem can expect."""
         left = deadline.left()
         with self.lock:
             self.budget = max(self.budget, left)
@@ -71,7 +71,7 @@ class LocalSearch:
             self._restart(schedule, deadline.within(seconds), seconds, rng)
 
     def _next_short_run(self, left: float) -> tuple[bool, float]:
-        """Whether it reheats, and its seconds."""
+        """Whether the next run reheats the incumbent, and its length in seconds."""
         lagging = self.tuned_value >= 0 and self._lags(per_thousand=20)
         share = _REHEAT_SHARE_IF_AHEAD if lagging else _REHEAT_SHARE
         reheat = self.reheat_seconds < share * (self.restart_seconds + self.reheat_seconds)
@@ -87,7 +87,7 @@ class LocalSearch:
         return False, min((0.4 if on_trial else 0.85) * left, self._longest())
 
     def _lags(self, per_thousand: int) -> bool:
-        """In integers, as values can be past the range of floats."""
+        """Whether restarts trail the incumbent by that much. Values can be too large for floats."""
         return 1000 * self.best_restart_value < (1000 - per_thousand) * self.incumbent.value
 
     def _restart(

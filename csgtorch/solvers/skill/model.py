@@ -86,7 +86,7 @@ def _greedy_solution(problem: SkillProblem, component_of_agent: Array) -> Array:
 
 
 def _split(problem: SkillProblem, labels: Array, component_of_agent: Array) -> Array:
-    """The same value from minimal coalitions, each within one component."""
+    """Splits coalitions by component and makes them minimal, which keeps their value."""
     labels = labels.astype(np.int64)
     assigned = labels != UNASSIGNED
     apart = labels[assigned] * (component_of_agent.max() + 1) + component_of_agent[assigned]

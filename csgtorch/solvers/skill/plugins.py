@@ -24,7 +24,7 @@ from csgtorch.solvers.skill.compiled.annealing import anneal
 from csgtorch.solvers.skill.compiled.branching import branch
 from csgtorch.solvers.skill.compiled.greedy import teams_for_all_tasks, teams_for_single_tasks
 from csgtorch.solvers.skill.compiled.pricing_tree import explore
-from csgtorch.solvers.skill.enumeration import Enumeration
+from csgtorch.solvers.skill.enumeration import Enumeration, PoolNeighbourhoods
 from csgtorch.solvers.skill.local_search import LocalSearch
 from csgtorch.solvers.skill.master import SkillMaster
 from csgtorch.solvers.skill.model import SkillModel
@@ -32,7 +32,6 @@ from csgtorch.solvers.skill.pool import PoolSearch
 from csgtorch.solvers.skill.presolve import presolve
 from csgtorch.solvers.skill.problem import SkillIncumbent
 from csgtorch.solvers.skill.proof import Prover
-from csgtorch.solvers.skill.recombination import PoolNeighbourhoods
 
 LARGEST_KERNELS = [anneal, explore, branch]
 

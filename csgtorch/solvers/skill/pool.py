@@ -9,9 +9,8 @@ from scipy import sparse
 
 from csgtorch.solvers.core.clock import Deadline, LimitReached
 from csgtorch.solvers.core.csr import Array
-from csgtorch.solvers.skill.compiled import branching_state as state
-from csgtorch.solvers.skill.compiled.branching import branch
-from csgtorch.solvers.skill.compiled.branching_state import Branching
+from csgtorch.solvers.skill.compiled import branching
+from csgtorch.solvers.skill.compiled.branching import Branching, branch
 
 MAX_AGENTS = 256
 
@@ -45,7 +44,7 @@ class Pool(NamedTuple):
 
 
 def suits_branching(counts: Array) -> bool:
-    return len(counts) <= state.MAX_ROWS and counts.sum() <= MAX_AGENTS
+    return len(counts) <= branching.MAX_ROWS and counts.sum() <= MAX_AGENTS
 
 
 class PoolSearch:
@@ -58,10 +57,8 @@ class PoolSearch:
         self.pool, self.work = pool, 0
         # An agent who is left out is a column too.
         idle = sparse.eye_array(len(counts), dtype=bool)
-        columns, slacks = (
-            sparse.vstack([pool.columns, idle], "csr"),
-            np.append(pool.slacks, pool.duals),
-        )
+        columns = sparse.vstack([pool.columns, idle], "csr")
+        slacks = np.append(pool.slacks, pool.duals)
         max_step = 100 * float(pool.duals @ counts) + 1
         self.search = Branching.of(columns, slacks, counts, max_step, _MIN_COLUMNS_FOR_AN_LP)
 
@@ -76,11 +73,11 @@ class PoolSearch:
             deadline.check()
             work = math.ceil(min(_WORK_AT_ONCE, max_work / 8))
             status = branch(self.search, budget(), work)
-            if status == state.ENDED:
+            if status == branching.ENDED:
                 return
-            self.work += work * (status == state.PAUSED)
-            if status == state.OUT_OF_SPACE or self.work >= max_work:
+            self.work += work * (status == branching.PAUSED)
+            if status == branching.OUT_OF_SPACE or self.work >= max_work:
                 raise LimitReached
-            if status == state.FOUND:
-                chosen = self.search.nodes[: self.search.state[state.DEPTH], state.CHOSEN]
+            if status == branching.FOUND:
+                chosen = self.search.nodes[: self.search.state[branching.DEPTH], branching.CHOSEN]
                 yield self.pool.columns[chosen[chosen < len(self.pool.slacks)]]

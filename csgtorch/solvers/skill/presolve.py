@@ -12,7 +12,7 @@ from csgtorch.games.coverage import equal_rows
 from csgtorch.games.skill_game import SkillGame
 from csgtorch.runtime.compiling import kernel
 from csgtorch.solvers.core.csr import Array, entries
-from csgtorch.solvers.skill.compiled.arrays import GameArrays
+from csgtorch.solvers.skill.compiled.partition import GameArrays
 from csgtorch.solvers.skill.problem import SkillProblem
 
 _MAX_SKILL_PAIRS = 10**7

@@ -15,8 +15,7 @@ from csgtorch.solvers.core.csr import CSR, Array, entries, from_rows, signed
 from csgtorch.solvers.core.highs import TOLERANCE, LinearProgram
 from csgtorch.solvers.core.labels import UNASSIGNED
 from csgtorch.solvers.core.rng import new_stream, randint, uniform
-from csgtorch.solvers.skill.compiled.arrays import GameArrays
-from csgtorch.solvers.skill.compiled.partition import Partition, exchange, set_credit
+from csgtorch.solvers.skill.compiled.partition import GameArrays, Partition, exchange, set_credit
 from csgtorch.solvers.skill.compiled.pricing_tree import DEPTH, FOUND, Tree, explore, tree_cells
 from csgtorch.solvers.skill.problem import SkillProblem
 
@@ -38,7 +37,7 @@ def coverage_constraints(owns: sparse.csr_array, needs: sparse.csr_array) -> spa
 
 
 class SkillPricer(Pricer):
-    """Local search; then branch and bound, or a MIP. `problem` has one agent of each type."""
+    """Prices by local search, then branch and bound or a MIP, over one agent of each type."""
 
     def __init__(
         self, whole: SkillProblem, types: AgentTypes, rng: Generator, repeatable: bool = False

@@ -12,7 +12,7 @@ from csgtorch.solvers.core.csr import CSR, Array, entries
 from csgtorch.solvers.core.highs import float_scale
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.core.labels import UNASSIGNED, compacted, members_of
-from csgtorch.solvers.skill.compiled.arrays import GameArrays
+from csgtorch.solvers.skill.compiled.partition import GameArrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class SkillProblem:
         return GameArrays.of(self.owns, self.needs, self.float_weights, self.max_size)
 
     def incumbent(self, labels: Array) -> "SkillIncumbent":
-        """With that first solution, and the trivial bound."""
+        """An incumbent with that first solution and the trivial bound."""
         return Incumbent(self, labels, self.trivial_bound, self.max_size)
 
     def evaluate(self, labels: Array) -> tuple[Array, int]:
@@ -71,8 +71,10 @@ class SkillProblem:
         return labels, self.total(self.task_counts(labels))
 
     def minimal(self, labels: Array) -> Array:
-        """The same value, with each member who adds nothing unassigned."""
-        return compacted(unassign_redundant(self.arrays, CSR.of(members_of(labels)), labels))
+        """Unassigns each member who adds nothing, which keeps the value."""
+        kept, held = labels.astype(np.int32), np.zeros(self.r, np.int32)
+        _unassign_redundant(self.arrays, CSR.of(members_of(labels)), held, kept)
+        return compacted(kept)
 
     def total(self, counts: Array) -> int:
         return int(self.weights @ counts.astype(object))
@@ -81,7 +83,7 @@ class SkillProblem:
         return task_counts(members_of(labels) @ self.owns, self.needs)
 
     def coalition_values(self, members: sparse.csr_array) -> Array:
-        """Of each row of a (coalitions, n) matrix, exactly."""
+        """The exact value of each row of a (coalitions, n) matrix."""
         weights = self.weights.astype(np.int64 if self.trivial_bound < 2**63 else object)
         return np.concatenate(
             [weights @ done for done in tasks_done(members @ self.owns, self.needs)]
@@ -114,12 +116,6 @@ class SkillProblem:
 
 
 SkillIncumbent = Incumbent[SkillProblem]
-
-
-def unassign_redundant(game: GameArrays, members: CSR, labels: Array) -> Array:
-    result = labels.astype(np.int32)
-    _unassign_redundant(game, members, np.zeros(len(game.owners.indptr) - 1, np.int32), result)
-    return result
 
 
 @inlined

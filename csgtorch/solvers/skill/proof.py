@@ -20,7 +20,7 @@ from csgtorch.solvers.core.table.subset_dp import fits_subset_dp, solve_by_subse
 from csgtorch.solvers.core.table.tabulation import filled
 from csgtorch.solvers.skill.enumeration import Enumeration
 from csgtorch.solvers.skill.master import SkillMaster, suits_lp
-from csgtorch.solvers.skill.packing import close_gap, dive, solve_restricted_mip
+from csgtorch.solvers.skill.packing import dive, solve_restricted_mip
 from csgtorch.solvers.skill.pool import suits_branching
 from csgtorch.solvers.skill.problem import SkillIncumbent
 
@@ -87,8 +87,5 @@ class Prover:
                 enumeration.fill_pool(deadline.share(0.1))
         if len(enumeration.pool.slacks):
             self.on_pool(enumeration)
-        if not small:
-            close_gap(master, deadline)
-            return
         with suppress(LimitReached):
             enumeration.close_gap(deadline)

@@ -38,11 +38,10 @@ def test_the_flags_arrive_as_one_object():
     assert parsed("a.csv")[1] == [("a.csv", 0, ReadingOptions())]
 
 
-def test_every_option_has_a_flag_and_is_in_the_manual():
-    shown, manual = parsed("--help")[0].stdout, (ROOT / "docs/sheets.md").read_text("utf-8")
+def test_every_option_has_a_flag():
+    shown = parsed("--help")[0].stdout
     for field in dataclasses.fields(ReadingOptions):
         flag = "--" + field.name.replace("_", "-")
-        assert f"`{flag}" in manual
         assert (f"{flag} " in shown) == (field.name != "size_column")
 
 

@@ -34,7 +34,7 @@ _MAX_HEADING_LENGTH = 200
 
 
 def words_of(heading: str) -> list[str]:
-    """In lower case, without accents or bracketed units: `TaskValue (€)` is task, value."""
+    """The words in lower case, without accents or units: `TaskValue (€)` is task, value."""
     text = re.sub(r"\([^()]*\)|\[[^][]*\]", " ", heading)
     text = unicodedata.normalize("NFKD", re.sub("(?<=[a-z])(?=[A-Z])", " ", text)).casefold()
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
@@ -160,7 +160,7 @@ def row_roles(row: list[str]) -> set[Role]:
 
 
 def names_both_axes(heading: str) -> bool:
-    """As `Name / Skill` in a grid's corner, which people write either way round."""
+    """Whether it is like `Name / Skill`, which people write either way round in a grid."""
     halves = [set(words_of(half)) for half in re.split(r"[/\\]", heading)]
     named = any(half and half <= _NAME | _ENTITY for half in halves)
     return named and any(half & _ANY_SKILL for half in halves)
@@ -208,7 +208,7 @@ def entity_named(text: str) -> str | None:
 
 
 def is_total_label(text: str) -> bool:
-    """As `Total`, `Grand total:` or `Total: 25 people`, but not `Total rewards`."""
+    """Whether it is like `Total`, `Grand total:` or `Total: 25`, but not `Total rewards`."""
     if not _TOTAL_WITHIN.search(text.lower()):  # nearly every row, and far quicker to tell
         return False
     return role_of(text) is Role.TOTAL or bool(re.match(r"(?i)total\b.*[:(] ?\d", text))

@@ -42,7 +42,7 @@ def skill_sheets(books: list[list[Sheet]], options: ReadingOptions) -> tuple[She
 
 
 def only_sheet(book: list[Sheet], options: TableOptions) -> Sheet:
-    """For a game of one table: the named sheet, or else the only one that is visible and filled."""
+    """The named sheet, or else the only one that is visible and filled."""
     if options.sheet is None and len(visible := visible_sheets(book)) > 1:
         raise Refusal(f"{book[0].file}: it has several sheets", _advice("sheet", visible))
     return _named(book, options) or (visible_sheets(book) or book)[0]

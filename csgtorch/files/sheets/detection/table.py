@@ -33,7 +33,7 @@ class Column:
 
     @cached_property
     def role(self) -> Role:
-        """By its heading; or else by its cells, whatever the language."""
+        """The role that its heading shows, or else that its cells show in any language."""
         if (role := role_of(self.heading)) is Role.UNKNOWN and (cells := list(self.counts)[:20]):
             return next((r for r, form in _FORMS.items() if all(map(form.match, cells))), role)
         return role
@@ -44,7 +44,7 @@ class Column:
 
     @cached_property
     def counts(self) -> Counter[str]:
-        """Of the cells that are not empty."""
+        """How often each text occurs in the cells that are not empty."""
         return Counter(filter(None, self.cells))
 
     @property
@@ -183,5 +183,5 @@ class SheetTable:
 
 
 def labels(columns: Iterable[Column]) -> str:
-    """The ends of a long list, since that is where a stray column would be."""
+    """The columns' labels for a message. A long list keeps both ends, where strays would be."""
     return listed((column.label for column in columns), 7, tail=3)

@@ -43,7 +43,7 @@ def find_table(sheet: Sheet, options: TableOptions) -> SheetTable:
 
 
 def table_below(sheet: Sheet, rows: Rows, header: int, options: TableOptions) -> SheetTable:
-    """`header` is the number of the row of headings. With none, it is that of no filled row."""
+    """The table below row `header`, which is a blank row or 0 if there are no headings."""
     headings, marks = [_heading(cell) for cell in rows.get(header, [])], Marks(options.mark)
     body = {number: row for number, row in rows.items() if number > header}
     skipped = {number: "title" for number in rows if number < header}
@@ -78,7 +78,7 @@ def _heading(cell: str) -> str:
 
 
 def _grid_items(headings: list[str]) -> dict[str, str]:
-    """A form's grid repeats its question in each heading, before an item in brackets."""
+    """The item of each heading that repeats a form's question, as `Skills [Go]` does."""
     found = list(filter(None, map(re.compile(r"(.+) \[(.+)\]").fullmatch, headings)))
     questions = Counter(match[1] for match in found)
     return {match[0]: match[2] for match in found if questions[match[1]] > 1}
@@ -143,13 +143,13 @@ def _non_data_rows(
 
 
 def _is_unfilled(row: list[str]) -> bool:
-    """As a template's spare row: its number, and at most the zeros of formulas."""
+    """Whether it is a template's spare row, with only its number and formulas' zeros."""
     number, *rest = filter(None, row)
     return number.isdigit() and set(rest) <= {"0", "FALSE"}
 
 
 def _is_summary(row: list[str], is_label: Callable[[str], object]) -> bool:
-    """Such a label, then only numbers: a project may be called Total, but it lists skills."""
+    """Whether it is such a label and then only numbers. A project called Total lists skills."""
     label = next(filter(None, row))
     if label.isdigit() or not is_label(label):
         return False
@@ -266,14 +266,14 @@ def best_header(rows: Rows, marks: Marks) -> tuple[int, int]:
 
 
 def is_units_row(row: list[str]) -> bool:
-    """Units in brackets or as signs, or a rule of dashes."""
+    """Whether the row holds only units, in brackets or as signs, or a rule of dashes."""
     return all(
         re.fullmatch(r":?-+:?|\(.*\)|[$€£%]", cell) and not number_in(cell) for cell in row if cell
     )
 
 
 def _is_title(row: list[str]) -> bool:
-    """One cell, or a label and its value, as `Exported:` and `Monday`."""
+    """Whether the row is one cell, or a label and its value, as `Exported:` and `Monday`."""
     filled = list(filter(None, row))
     return len(filled) < 2 or (len(filled) == 2 and bool(re.search("^# |:$", filled[0])))
 

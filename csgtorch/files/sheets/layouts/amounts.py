@@ -45,7 +45,7 @@ def read_sizes(table: SheetTable, column: Column, names: Sequence[str]) -> dict[
 def _by_name(
     table: SheetTable, column: Column, names: Sequence[str], numbers: dict[str, float]
 ) -> dict[str, float]:
-    """A task with several rows may give its number once or on each."""
+    """Each task's number. A task with several rows may give it once or on each."""
     found: dict[str, float] = {}
     for row, (name, text) in enumerate(zip(names, column.cells, strict=True)):
         if text and found.setdefault(name, numbers[text]) != numbers[text]:

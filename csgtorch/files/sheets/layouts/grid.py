@@ -29,7 +29,7 @@ _Types = dict[Column, _Type]
 
 
 def may_be_a_skill(column: Column) -> bool:
-    """By its heading. A bare `Skills` over numbers is a count of them."""
+    """Whether its heading could name a skill. A bare `Skills` over numbers counts them."""
     is_count = column.role is Role.SKILLS and len(words_of(column.heading)) == 1 and not column.item
     return column.role in _MAY_BE_A_SKILL and not is_count
 
@@ -139,7 +139,7 @@ def _type_of(table: SheetTable, column: Column) -> _Type:
 
 
 def _within_scale(table: SheetTable, grid: list[Column], types: _Types) -> list[Column]:
-    """Without the columns of large numbers, unless the levels themselves run to 100."""
+    """Drops the columns of large numbers, unless the levels themselves run to 100."""
     if table.options.layout == "levels":
         return grid
     maxima = {

@@ -116,7 +116,7 @@ def _read_list(table: SheetTable, name_columns: NameColumns, columns: list[Colum
 
 
 def _overflow_columns(table: SheetTable, names: NameColumns, columns: list[Column]) -> list[Column]:
-    """Typed without quotes, `ann,sql,ux` runs on past the heading `skills`."""
+    """The unheaded columns that `ann,sql,ux` runs into when it is typed without quotes."""
     free = table.unreserved
     after = free[free.index(columns[-1]) + 1 :] if columns[-1] in free else []
     overflow = [column for column in after if column not in columns + names.columns]
@@ -154,7 +154,7 @@ def _read_long(
 
 
 def _check_unrecognised_levels(table: SheetTable, names: list[str], used: list[Column]) -> None:
-    """A grid that was unpivoted has a row for each skill that is not held, too."""
+    """Refuses an unread column with zeros, which may mark skills that are not held."""
     for column in table.unreserved:
         words = set(words_of(column.heading))
         unknown = column.role in (Role.UNKNOWN, Role.MAYBE_SKILLS, Role.WEIGHT) and words
@@ -171,7 +171,7 @@ def _check_unrecognised_levels(table: SheetTable, names: list[str], used: list[C
 
 
 def _rows_without_skill(column: Column, level: Column) -> list[int]:
-    """Where the skill's cell is empty, or is missing so that the level has shifted into it."""
+    """The rows whose skill is empty, or is missing so that the level took its cell."""
     numbers = {cell for cell in column.counts if number_in(cell)}
     if 2 * sum(column.counts[cell] for cell in numbers) > column.counts.total():
         numbers = set()  # the skills are numbered
@@ -228,7 +228,7 @@ def inline_levels(skills: Collection[str], marks: Marks) -> dict[str, tuple[str,
 
 
 def _parse_list_literal(cell: str) -> list[str]:
-    """As pandas writes a list to a file: ['sql', 'ux']."""
+    """The items of a list as pandas writes it to a file: ['sql', 'ux']."""
     items = []
     for item in re.findall(_QUOTED, cell):
         try:
@@ -242,7 +242,7 @@ def _parse_list_literal(cell: str) -> list[str]:
 
 
 def _split(text: str, separators: str) -> list[str]:
-    """Not inside brackets, so that `Office (Word, Excel)` is one skill."""
+    """Splits outside brackets only, so that `Office (Word, Excel)` is one skill."""
     if "(" in text or "[" in text or "\uff08" in text:
         segments = _BRACKETED.split(text)
         segments[::2] = [_separators_to_nul(segment, separators) for segment in segments[::2]]
@@ -268,7 +268,7 @@ def _skills_with_commas(
     pieces: dict[str, list[str]],
     parts: dict[str, list[str]],
 ) -> list[str]:
-    """In `Health, safety; SQL` the comma may or may not separate. Other cells may tell."""
+    """The pieces, such as `Health, safety`, whose comma other cells show is no separator."""
     mixed = {
         piece: cell
         for cell, listed in pieces.items()

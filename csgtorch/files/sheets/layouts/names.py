@@ -23,14 +23,14 @@ class NameColumns(NamedTuple):
 
 
 def _integer_ids(column: Column) -> Sequence[str]:
-    """pandas writes ids as 7.0 once their column has held a blank."""
+    """The cells without the `.0` that pandas adds to ids once a column has held a blank."""
     if all(re.fullmatch(r"\d+\.0", cell) for cell in column.counts):
         return [cell.removesuffix(".0") for cell in column.cells]
     return column.cells
 
 
 def find_name_columns(table: SheetTable, besides: Sequence[Column]) -> NameColumns:
-    """As given, or by a heading; else an id, a column of text, or row numbers."""
+    """The columns that are given or headed as names; else an id, text or row numbers."""
     if given := table.given_columns("name_column"):
         return NameColumns(given)
     free = [column for column in table.unreserved if column.counts and column not in besides]
@@ -128,7 +128,7 @@ def _ids_disambiguate(
 
 
 def _with_ids(names: list[str], ids: Sequence[str]) -> list[str]:
-    """Only a name that several share shows its id."""
+    """Adds its id to each name that several share."""
     pairs = list(zip(names, ids, strict=True))
     id_counts = Counter(name for name, _ in set(pairs))
     return [
@@ -138,7 +138,7 @@ def _with_ids(names: list[str], ids: Sequence[str]) -> list[str]:
 
 
 def _fill_down(table: SheetTable, names: list[str], column: Column, long: bool) -> list[str]:
-    """Merged cells and pivot tables give each name once, at the head of its rows."""
+    """Repeats each name down its rows, as merged cells and pivot tables give it only once."""
     row, given = names.index(""), list(filter(None, names))
     if not long or row == 0 or len(set(given)) < len(given):
         raise table.error(

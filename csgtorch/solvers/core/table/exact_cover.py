@@ -65,7 +65,7 @@ class Cover(NamedTuple):
 
 @kernel
 def search(table: PricedTable, cover: Cover, work: int) -> None:
-    """For about that much work. The depth is −1 once the search has ended."""
+    """Searches for about that much work. The depth is −1 once the search has ended."""
     state, masks, slacks = cover.state, cover.masks, cover.slacks
     while work > 0 and state[DEPTH] >= 0:
         depth = state[DEPTH]
@@ -114,7 +114,7 @@ def _limit(cover: Cover, room: int) -> int:
 
 @inlined
 def _branching_agent(cover: Cover, node: Array, room: int) -> int:
-    """Its bit; or 0, if the agents' least shares of a candidate's slack already use up the room."""
+    """The branching agent's bit, or 0 if the agents' least slacks rule the node out."""
     counts, shares = cover.counts, cover.shares
     for agent in range(len(counts)):
         counts[agent], shares[agent] = 0, room
@@ -176,7 +176,7 @@ def _filter(masks: Array, slacks: Array, first: int, stop: int, taken: int, end:
 
 
 class ExactCover:
-    """For feasible duals. Each round has more candidates, and more work to spend on them."""
+    """Searches in rounds at feasible duals. Each round has more candidates and more work."""
 
     def __init__(self, incumbent: Incumbent[Any], table: Table, scan: Scan) -> None:
         self.incumbent, self.table, self.scan = incumbent, table, scan
@@ -185,7 +185,7 @@ class ExactCover:
 
     @property
     def value(self) -> int:
-        """The best that this or any other search has found. Its bounds rest on that."""
+        """The best value that this or any other search has found."""
         return max(self._found, self.incumbent.value)
 
     @property
@@ -198,12 +198,12 @@ class ExactCover:
         return self.total - (self.value + self.table.step << self.table.shift) + 1
 
     def exclude(self, slack: int) -> None:
-        """Takes note that no partition with less slack improves on the incumbent."""
+        """Lowers the upper bound, given that no partition with less slack beats the incumbent."""
         bound = (self.total - slack >> self.table.shift) // self.table.step * self.table.step
         self.incumbent.update_upper_bound(max(bound, self.value))
 
     def run(self, deadline: Deadline) -> None:
-        """Until the gap is closed. Raises `LimitReached` at the deadline."""
+        """Runs until the gap is closed. Raises `LimitReached` at the deadline."""
         count, work, table = _FIRST_CANDIDATES, _FIRST_WORK, self.table
         self._offer(np.zeros(table.n, np.int64))  # the root has no look-up of its own
         self.exclude(0)
@@ -226,7 +226,7 @@ class ExactCover:
     def _search(
         self, by_agent: bool, found: Candidates, budget: int, work: int, deadline: Deadline
     ) -> bool:
-        """Returns whether it came to its end, among those candidates and within the budget."""
+        """Searches those candidates within the budget, and returns whether it finished."""
         if self.closed:
             return False
         threads = self.table.threads if work > _FIRST_WORK else 1

@@ -115,7 +115,7 @@ class Scan(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """By rising slack. Every undominated coalition of two or more below `limit` is here."""
+    """Every undominated coalition of two or more whose slack is below `limit`, least first."""
 
     masks: Array
     slacks: Array
@@ -148,7 +148,7 @@ class Table:
         return PricedTable(self.values, self.shift, self.max_size, self.low_bits, *sums)
 
     def scan(self, normalised_duals: Array, deadline: Deadline) -> Scan:
-        """One pass. The duals are floats, or integers in the fine unit, and at least 0."""
+        """Prices the whole table. The duals are at least 0, and in the fine unit."""
         duals = normalised_duals.clip(0, self.span << self.shift).astype(np.int64)
         duals += self.alone << self.shift
         table, sizes = self.priced(duals), subset_sizes(self.low_bits)
@@ -230,7 +230,7 @@ class TablePricer(Pricer):
 
 
 def made_feasible(scan: Scan) -> Scan:
-    """No singleton has a positive reduced cost, so raising each dual by half the greatest does."""
+    """Raises each dual by half the greatest reduced cost, which is never a singleton's."""
     return scan._replace(duals=scan.duals - (min(int(scan.row_slacks.min()), 0) >> 1))
 
 

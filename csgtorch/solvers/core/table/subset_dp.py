@@ -108,7 +108,7 @@ def fits_subset_dp(n: int, cells_per_subset: int, upper_bound: float) -> bool:
 
 
 def dp_seconds(n: int) -> float:
-    """A rough forecast."""
+    """A rough forecast of the dynamic program's time."""
     return 3**n / 6 * _SECONDS_PER_STEP
 
 
@@ -121,7 +121,7 @@ def solve_by_subset_dp(incumbent: Incumbent[Any], cells: int, deadline: Deadline
 def run_dp(
     table: Array, max_size: int, deadline: Deadline, dp: Any = plain_dp, scratch: Sequence[Any] = ()
 ) -> Array:
-    """A copy of the table after one of `compiled.dp`'s programs."""
+    """A copy of the table after one of this module's dynamic programs."""
     best = table.copy()
     at_once = _STEPS_AT_ONCE // (_SLOWDOWN_IN_PYTHON if best.dtype == object else 1)
     at_once = max(at_once >> len(best).bit_length() * 3 // 4, 1)
@@ -132,7 +132,7 @@ def run_dp(
 
 
 def close_with(incumbent: Incumbent[Any], best: Array) -> None:
-    """From a dynamic program's result."""
+    """Gives the incumbent the optimum and its bound, from a dynamic program's result."""
     incumbent.offer(best_partition(best))
     incumbent.update_upper_bound(int(best[-1]))
 
@@ -144,7 +144,7 @@ def best_partition(best: Array) -> Array:
 
 
 def labels_of_masks(masks: Array, n: int) -> Array:
-    """The masks must partition the agents."""
+    """(n,) labels from the bit masks of a partition's coalitions."""
     return bits_of(masks, n).argmax(axis=0)
 
 

@@ -85,7 +85,7 @@ def in_time(work: Callable[[int], object], blocks: range, deadline: Deadline) ->
 
 
 def in_threads(work: Callable[[T], object], shares: Sequence[T]) -> None:
-    """A thread for each share. The first is the caller's own."""
+    """Calls `work` on each share in a thread of its own. The first is the caller's."""
     if len(shares) == 1:
         work(shares[0])
         return
@@ -97,13 +97,13 @@ def in_threads(work: Callable[[T], object], shares: Sequence[T]) -> None:
 
 
 def split_range(whole: range, parts: int) -> list[range]:
-    """Into at most that many consecutive ranges."""
+    """Splits a range into at most that many consecutive ones."""
     size = -(-len(whole) // parts)
     return [whole[at : at + size] for at in range(0, len(whole), size)]
 
 
 def filled(fill: Fill, n: int, deadline: Deadline, threads: int) -> Array:
-    """A new table. It raises as `tabulate` does."""
+    """A new table of 2^n values from that tabulator. It raises as `tabulate` does."""
     check_table_fits(n)
     table, size = np.empty(2**n, np.int64), min(2**n, _MASKS_AT_ONCE)
     if size > _PROBED_MASKS:  # a game with many tasks is slow, and a block must end soon

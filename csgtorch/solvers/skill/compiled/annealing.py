@@ -25,8 +25,8 @@ from csgtorch.runtime.compiling import inlined, kernel
 from csgtorch.solvers.core.csr import Array, entries, signed
 from csgtorch.solvers.core.labels import UNASSIGNED
 from csgtorch.solvers.core.rng import choice, randint, uniform
-from csgtorch.solvers.skill.compiled.arrays import GameArrays
 from csgtorch.solvers.skill.compiled.partition import (
+    GameArrays,
     Partition,
     agent_count,
     exchange,
@@ -96,7 +96,7 @@ def note_agent(game: GameArrays, state: Partition, scan: Scan, team: int, agent:
 
 @inlined
 def refresh(game: GameArrays, state: Partition, scan: Scan, team: int, per_loss: float) -> None:
-    """Brings a team's members up to date. A skill is worth less, the more a team already lacks."""
+    """Updates the estimates of a team's members. A skill is worth less to a weaker team."""
     sentinel, slope = agent_count(state) + team, 0
     if team < len(state.losses):
         slope = max(1, int(FULL_SLOPE * (1 - per_loss * state.losses[team])))
@@ -140,7 +140,7 @@ def best_partner(state: Partition, scan: Scan, agent: int, stream: Array) -> tup
 
 @inlined
 def nearby_partner(game: GameArrays, state: Partition, agent: int, stream: Array) -> int:
-    """A blind choice, or one along the agent's skills."""
+    """A random partner, or one who shares or complements one of the agent's skills."""
     n, kind = agent_count(state), randint(stream, 4)
     if kind == 0:
         return randint(stream, n)

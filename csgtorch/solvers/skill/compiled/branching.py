@@ -9,37 +9,96 @@ A pivot moves the duals along a row of the basis's inverse. That keeps every par
 same whatever the row holds, so drift in the inverse can weaken a bound, but not make it wrong.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 
 from csgtorch.runtime.compiling import inlined, kernel, phase
 from csgtorch.solvers.core.csr import Array
-from csgtorch.solvers.skill.compiled.branching_state import (
-    BRANCHING,
-    CHOSEN,
-    DEPTH,
-    ENDED,
-    FOUND,
-    NEW,
-    OUT_OF_SPACE,
-    PAUSED,
-    PHASE,
-    PIVOTING,
-    PIVOTS,
-    RETURNED,
-    ROW,
-    SOLVED,
-    STAMP,
-    START,
-    STOP,
-    Branching,
-)
 
+MAX_ROWS = 128
+
+# A node's row: its range of columns, its phase, the pivots left for its LP (or −1 for no LP), and
+# the row and column that it branches on.
+START, STOP, PHASE, PIVOTS, ROW, CHOSEN = range(NODE_FIELDS := 6)
+NEW, PIVOTING, SOLVED, BRANCHING, RETURNED = range(5)
+DEPTH, STAMP = range(STATE_FIELDS := 2)
+PAUSED, FOUND, ENDED, OUT_OF_SPACE = range(4)
+
+_LISTS_HELD = 16  # as multiples of the root's; lists shrink fast with depth
 _TOLERANCE = 1e-7
+
+
+class Branching(NamedTuple):
+    members: Array  # (columns, width) uint8 rows, padded with the number of rows
+    sizes: Array  # (columns,)
+    max_step: float  # of the duals in one pivot, which keeps rounding errors within the margin
+    min_lp_columns: int  # a node with fewer solves no LP
+    counts: Array  # (rows + 1,): what is left of each row
+    state: Array
+    nodes: Array
+    spent: Array  # (levels,): a lower bound on a partition's slack, less its listed columns'
+    # Every open node's list, one range after another.
+    columns: Array
+    slacks: Array
+    masks: Array  # (2, places) uint64
+    # Each level's LP.
+    inverses: Array  # (levels, rows, rows + 1), with a last column of 0
+    basics: Array  # (levels, rows): columns, or −1
+    amounts: Array  # (levels, rows): the basic solution
+    stamps: Array  # (columns + 1,): equal to `state[STAMP]` for those in the current node
+    products: Array  # (columns,) scratch
+    scratch: Array  # (2, rows + 1)
+
+    @classmethod
+    def of(
+        cls,
+        matrix: sparse.csr_array,
+        slacks: Array,
+        counts: Array,
+        max_step: float,
+        min_lp_columns: int,
+    ) -> "Branching":
+        """At the root, for a (columns, rows) matrix, with an artificial basis."""
+        (count, rows), sizes, levels = matrix.shape, np.diff(matrix.indptr), int(counts.sum()) + 2
+        members = np.full((count, sizes.max()), rows, np.uint8)
+        members[np.arange(members.shape[1]) < sizes[:, None]] = matrix.indices
+        places = _LISTS_HELD * count + levels * min(count, 4096)
+        search = cls(
+            members=members,
+            sizes=sizes.astype(np.int64),
+            max_step=max_step,
+            min_lp_columns=min_lp_columns,
+            counts=np.append(counts, 0).astype(np.int64),
+            state=np.zeros(STATE_FIELDS, np.int64),
+            nodes=np.zeros((levels, NODE_FIELDS), np.int64),
+            spent=np.zeros(levels),
+            columns=np.empty(places, np.uint32),
+            slacks=np.empty(places),
+            masks=np.empty((2, places), np.uint64),
+            inverses=np.zeros((levels, rows, rows + 1)),
+            basics=np.full((levels, rows), -1),
+            amounts=np.zeros((levels, rows)),
+            stamps=np.full(count + 1, -1),
+            products=np.empty(count),
+            scratch=np.zeros((2, rows + 1)),
+        )
+        # Pricing has a tolerance, so the duals may be a little infeasible.
+        shortfall = max(-float(slacks.min()), 0)
+        search.slacks[:count] = slacks + shortfall * sizes
+        search.spent[0] = -shortfall * counts.sum()
+        search.columns[:count], search.nodes[0, STOP] = np.arange(count), count
+        search.inverses[0, :, :rows], search.amounts[0] = np.eye(rows), counts
+        words, bits = np.divmod(np.arange(rows, dtype=np.uint64), np.uint64(64))
+        for word, masks in enumerate(search.masks):
+            masks[:count] = matrix @ ((words == word).astype(np.uint64) << bits)
+        return search
 
 
 @kernel
 def branch(search: Branching, budget: float, work: int) -> int:
-    """For about that much work. After `FOUND`, the partition is the `CHOSEN` of the open nodes."""
+    """Searches for about that much work. After `FOUND`, the nodes' `CHOSEN` are a partition."""
     state = search.state
     while state[DEPTH] >= 0:
         if work <= 0:
@@ -84,7 +143,7 @@ def _begin(search: Branching, node: Array, room: float) -> None:
 
 @phase
 def _fix_columns(search: Branching, node: Array, room: float) -> None:
-    """Drops those whose slack is past the room."""
+    """Reduced-cost fixing: drops the columns whose slack exceeds the room."""
     everyone = ~np.uint64(0)
     node[STOP] = _copy_fitting(search, node, node[START], everyone, everyone, room)
     if node[STOP] - node[START] < search.min_lp_columns:
@@ -98,12 +157,10 @@ def _copy_fitting(search: Branching, node: Array, to: int, low: int, high: int, 
     end = np.uint64(to)
     for at in range(np.uint64(node[START]), np.uint64(node[STOP])):
         fits = (lows[at] & ~low | highs[at] & ~high == 0) & (slacks[at] <= room)
-        lows[end], highs[end], slacks[end], columns[end] = (
-            lows[at],
-            highs[at],
-            slacks[at],
-            columns[at],
-        )
+        lows[end] = lows[at]
+        highs[end] = highs[at]
+        slacks[end] = slacks[at]
+        columns[end] = columns[at]
         end += np.uint64(fits)
     return np.int64(end)  # type: ignore[return-value]
 
@@ -151,7 +208,7 @@ def _pivot(search: Branching, depth: int, budget: float) -> bool:
 
 @inlined
 def _leaving_row(search: Branching, depth: int) -> int:
-    """By steepest edge: a negative basic variable, or a positive one that is no longer listed."""
+    """Picks by steepest edge a basic variable that is negative, or positive but fixed."""
     best, best_score = -1, 0.0
     for row, amount in enumerate(search.amounts[depth]):
         is_listed = search.stamps[search.basics[depth, row]] == search.state[STAMP]
@@ -194,7 +251,7 @@ def _times_inverse(search: Branching, depth: int, column: int, out: Array) -> No
 
 @phase
 def _choose_row(search: Branching, node: Array, room: float) -> bool:
-    """Returns False if the rows' least shares of a column's slack already pass the room."""
+    """Picks the branching row. Returns False if the rows' least slacks rule the node out."""
     _fix_columns(search, node, room)
     weights, shares, members = search.scratch[0], search.scratch[1], search.members
     for row in range(len(weights)):

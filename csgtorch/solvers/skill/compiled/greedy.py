@@ -7,7 +7,7 @@ import numpy as np
 from csgtorch.runtime.compiling import inlined, kernel, phase
 from csgtorch.solvers.core.csr import CSR, Array, entries, signed
 from csgtorch.solvers.core.labels import UNASSIGNED
-from csgtorch.solvers.skill.compiled.arrays import GameArrays
+from csgtorch.solvers.skill.compiled.partition import GameArrays
 
 _SKILL_VISITS = 5 * 10**7  # about a tenth of a second
 
@@ -21,7 +21,7 @@ class _Construction(NamedTuple):
     possible: Array  # (m,)
     held_by: Array  # (r,): the latest team that holds it
     aimed_at_by: Array  # (r,): the latest team that was formed for a task that needs it
-    members: Array  # of the team in hand
+    members: Array  # of the current team
     candidates: int  # the most that are compared for one place
 
     @classmethod

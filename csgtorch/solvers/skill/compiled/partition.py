@@ -1,17 +1,30 @@
-"""A partition under local search, with the counts that value a move quickly.
+"""A skill game and a partition as compiled loops take them, with counts that value a move quickly.
 
 Teams 0 to k − 1 are open coalitions. Team k holds the unassigned agents: it has no value and no
 cap. Team c also has a sentinel, numbered n + c, so that a move to c is a swap with it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from csgtorch.runtime.compiling import inlined, kernel, phase
-from csgtorch.solvers.core.csr import Array, entries, signed
+from csgtorch.solvers.core.csr import CSR, Array, entries, signed
 from csgtorch.solvers.core.labels import UNASSIGNED
-from csgtorch.solvers.skill.compiled.arrays import GameArrays
+
+
+class GameArrays(NamedTuple):
+    owned: CSR  # each agent's skills
+    owners: CSR  # each skill's agents
+    needed: CSR  # each task's skills
+    users: CSR  # each skill's tasks
+    weights: Array  # (m,) float64
+    max_size: int
+
+    @classmethod
+    def of(cls, owns: Any, needs: Any, weights: Array, max_size: int) -> "GameArrays":
+        owned, owners, needed, users = map(CSR.of, (owns, owns.T, needs, needs.T))
+        return cls(owned, owners, needed, users, weights, max_size)
 
 
 class Partition(NamedTuple):

@@ -16,14 +16,14 @@ import numpy as np
 
 from csgtorch.runtime.compiling import inlined, kernel, phase
 from csgtorch.solvers.core.csr import Array, entries, signed
-from csgtorch.solvers.skill.compiled.arrays import GameArrays
+from csgtorch.solvers.skill.compiled.partition import GameArrays
 
 _UNVISITED, _EXHAUSTED, _NOBODY = -1, -2, -1
 DEPTH, FOUND, FILLED = range(3)
 
 
 class Tree(NamedTuple):
-    """Arrays with a level axis first are the stack."""
+    """The search's state. The arrays whose first axis is the level form its stack."""
 
     duals: Array  # (n,)
     cap_dual: float  # the multiplier of the size cap
@@ -32,7 +32,7 @@ class Tree(NamedTuple):
     slacks: Array  # (levels, n): dual less offers; infinite once forbidden
     bounds: Array  # (levels,)
     skills: Array  # (levels,): the one that is branched on
-    chosen: Array  # (levels,): the owner in hand
+    chosen: Array  # (levels,): the current owner
     held: Array  # (r,)
     residual: Array  # (m,), scratch
     offers: Array  # (r,), scratch
@@ -104,7 +104,7 @@ def _update_slacks(game: GameArrays, tree: Tree, level: int) -> None:
 
 @inlined
 def _raise_shares(game: GameArrays, tree: Tree, level: int, skill: int) -> float:
-    """Returns how much the bound falls."""
+    """Raises the shares that tasks offer to a skill, and returns how much the bound falls."""
     users, slacks, slack, on_offer = game.users, tree.slacks[level], np.inf, 0.0
     for agent in entries(game.owners, skill):
         slack = min(slack, slacks[agent])
@@ -125,7 +125,7 @@ def _raise_shares(game: GameArrays, tree: Tree, level: int, skill: int) -> float
 
 @phase
 def _branching_skill(game: GameArrays, tree: Tree, level: int, cost: float, size: int) -> int:
-    """Bounds a node. Returns the open skill with the min_owners owners left, or `_EXHAUSTED`."""
+    """Bounds a node. Returns the open skill with the fewest owners left, or `_EXHAUSTED`."""
     _update_slacks(game, tree, level)
     bound = tree.residual.sum() - cost + tree.cap_dual * (game.max_size - size)
     for skill in range(len(tree.held)):
@@ -149,7 +149,7 @@ def _branching_skill(game: GameArrays, tree: Tree, level: int, cost: float, size
 
 @phase
 def _record(game: GameArrays, tree: Tree, level: int, cost: float, best_only: bool) -> None:
-    """Keeps the coalition in hand, if it passes and every member is needed."""
+    """Keeps the current coalition if it reaches the threshold and needs every member."""
     done, reduced_cost = tree.residual, -cost
     for task in range(len(done)):
         done[task] = tree.alive[level, task]
