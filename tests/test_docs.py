@@ -29,8 +29,8 @@ def examples(page):
 
 
 def what_repeats(output):
-    """Its words without times. Of an optimal solution, only the last line: others may tie."""
-    output = output.splitlines()[-1] if "Proven optimal" in output else output
+    """Its words without times. Of an optimal solution, only the verdict: others may tie."""
+    output = re.split(r"(?m)^(?:Value|Cost) ", output)[-1]
     return re.sub(r"[\d.]+ s\b", "", output).split()
 
 
@@ -58,6 +58,7 @@ def run_commands(script):
     return printed
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("in_an_empty_folder")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
 def test_examples_run_and_print_what_is_shown(page, monkeypatch, capsys):

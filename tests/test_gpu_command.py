@@ -12,6 +12,7 @@ ABSENT = (
 )
 
 
+@pytest.mark.slow
 def test_it_needs_no_solver_sheet_or_terminal_library(tmp_path):
     hiding = f"import sys; sys.modules.update(dict.fromkeys({ABSENT.split()}))"
     (tmp_path / "sitecustomize.py").write_text(hiding)

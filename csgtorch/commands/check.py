@@ -9,7 +9,7 @@ from typer import Exit, Option
 from csgtorch.commands import constraint_flags as flags
 from csgtorch.commands import game_arguments as shared
 from csgtorch.commands.game_arguments import with_reading_flags
-from csgtorch.errors import InputError, checked_integer
+from csgtorch.errors import InputError, checked_integer, notices
 from csgtorch.files.sheets.options import ReadingOptions
 
 
@@ -67,5 +67,7 @@ def check(
     if out and verdict.solution is not None:
         with signals_deferred():
             write_result(verdict.solution, out, size_column)
+    elif out:
+        notices.warning("%s is not written, since these teams have no value.", out)
     if verdict.faults:
         raise Exit(1)

@@ -76,7 +76,7 @@ def _with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
 
 
 app = typer.Typer(
-    help="Split agents with skills into the coalitions that get the most tasks done.",
+    help="Split agents into the coalitions that are worth most, and divide what they gain.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,

@@ -161,7 +161,7 @@ def _sentences(found: Payoffs) -> Iterator[str]:
         yield f"Values are exact ({found.method})."
     nobody = "none proven" if found.undecided else "none"
     if found.game.costs:
-        yield "Each figure is the agent's share of the cost."
+        yield "Each figure is a cost that the agent bears."
     else:
         yield f"Veto agents: {some(found.veto, _MAX_NAMES) or nobody}."
     yield f"Dummies: {some(found.dummy, _MAX_NAMES) or nobody}."
@@ -173,8 +173,12 @@ def _sentences(found: Payoffs) -> Iterator[str]:
         yield f"The best structure {figure}."
     else:
         yield f"The best structure found {figure}; {bound_text(solution.value, solution.bound)}."
+    if (grand := found.game.stated(found.game.value([0] * found.game.n))) != solution.value:
+        yield f"The Shapley values add up to the grand coalition's {number_text(grand)} instead."
     if found.least_core_value is not None:
         yield f"The least core's value is {_short(found.least_core_value)}."
+    if found.cost_of_stability:
+        yield "The subsidised column is a split that no coalition blocks, given a subsidy."
     yield _stability_sentence(found)
 
 

@@ -57,6 +57,8 @@ def solution_view(solution: Solution) -> Iterator[RenderableType]:
     if solution.spare:
         yield Text(f"Spare: {some(solution.spare, _MAX_AGENTS)}")
     yield from _impossible_tasks(solution.game.missing_skills())
+    if (rules := solution.game.constraints) and not rules.is_only_a_cap:
+        yield Text(f"Constraints: {rules}.")
     yield Text(verdict(solution, len(teams)))
 
 
@@ -170,14 +172,17 @@ def _proof_text(staffing: Assignment) -> str:
 def verdict_lines(claim: Claim, verdict: Verdict) -> Iterator[str]:
     solution, faults = verdict.solution, verdict.faults
     if verdict.other_game:
-        yield "It was written for another game: the files or the reading flags have changed."
+        yield (
+            "It was written for another game: the files have changed, or a reading flag such as "
+            "--min-level is missing. What follows holds only for the game as it was read now."
+        )
     yield from (f"Wrong: {printable(fault)}." for fault in faults[:_MAX_LINES])
     if len(faults) > _MAX_LINES:
         yield f"There are {len(faults) - _MAX_LINES:,} more faults."
     if solution is None:
         return
     if verdict.edited and claim.code:
-        yield "People have been moved, so the figures in the file are stale; --out renews them."
+        yield "People have been moved, so the figures in the file are stale."
         if not claim.is_assignment:
             yield from _changed_teams(claim, solution)
     start = "" if faults else "Valid. " if verdict.edited else "Correct. "

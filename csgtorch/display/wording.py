@@ -42,7 +42,11 @@ def percent(fraction: float) -> str:
 def interval(formatter: Callable[[float], str], low: float, high: float) -> str:
     if math.isnan(low):
         return MISSING
-    return "zero width" if low == high else f"{formatter(low)} to {formatter(high)}"
+    return (
+        f"{formatter(low)}, with no spread"
+        if low == high
+        else f"{formatter(low)} to {formatter(high)}"
+    )
 
 
 def p_equals(p: float) -> str:

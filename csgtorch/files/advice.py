@@ -103,4 +103,4 @@ def with_tried_advice(
 
 
 def _changes_kind(flags: Flags) -> bool:
-    return flags[0][0] in ("kind", "quota")
+    return flags[0][0] in ("kind", "quota", "missing")

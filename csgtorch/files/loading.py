@@ -39,6 +39,7 @@ _OTHER_KINDS = (
     Advice.of("quota", "majority", wording="{} for votes"),
     Advice.of("kind", "graph", wording="{} for a graph"),
     Advice.of("kind", "characteristic", wording="{} for the values of coalitions"),
+    Advice.of("missing", "forbidden", wording="{} for a list of the coalitions that can form"),
 )
 _TOP_ROWS, _TOP_CELLS = 1000, 50_000
 
@@ -213,6 +214,8 @@ def _is_plausible(game: Game, top: Sheet, options: ReadingOptions, tried: Readin
         on_both_sides = np.intersect1d(*game.ends.T)
         is_matrix = any(set(row) >= set(game.agents) for row in top.rows[:30]) and game.n > 2
         return options.meant_kind == game.kind or len(on_both_sides) > 0 or is_matrix
+    if tried.missing != options.missing:  # a full table needs no such flag
+        return 1 < game.n < len(top.rows) < 2**game.n
     if not game.tasks:
         return game.n > 1
     forcing = attrgetter("layout", "skills_column", "kind")

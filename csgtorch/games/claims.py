@@ -44,6 +44,7 @@ class Claim(NamedTuple):
     code: str | None = None  # see `check_code`
     from_sheet: bool = False
     constraints: Mapping[str, Any] | None = None  # the arguments of `Game.constrained`
+    overview: Sequence[str] = ()  # a workbook's lists of each team's members, joined by "; "
 
 
 class Verdict(NamedTuple):
@@ -74,6 +75,9 @@ def verify(game: Game, claim: Claim, min_sizes: Sequence[int] | None = None) -> 
     coalition_of = {agent: one for one in solution.coalitions for agent in one.agents}
     if not edited:
         faults += _total_faults(claim, solution)
+        teams = {"; ".join(one.agents) for one in solution.coalitions}
+        if not (other_game or teams.issuperset(claim.overview)):
+            faults.append("the Teams sheet has been edited; move people in the People sheet")
     if isinstance(solution, Assignment):
         faults += _staffing_faults(claim, solution, edited)
     for one in claim.coalitions:

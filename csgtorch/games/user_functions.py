@@ -35,6 +35,8 @@ def checked_call(function: TensorFunction, bits: "Tensor", what: str = "member")
     values: Any = function(bits)
     if not isinstance(values, torch.Tensor) or values.shape != bits.shape[:1]:
         found = f"{type(values).__name__}; convert it with torch.as_tensor"
+        if isinstance(values, int | float):
+            found = "one number; each row of the bits is a coalition, and needs its own value"
         if isinstance(values, torch.Tensor):
             found = f"{tuple(values.shape)}; reduce with dim=-1"
         raise InputError(

@@ -36,6 +36,7 @@ class PayoffMethods(Generic[G]):
 
     step, rounding = 1, 0.0
     offsets: Array | None = None
+    symmetric: Array | None = None  # coarser types that the values have shown, if any
 
     def __init__(self, game: G) -> None:
         self.game, self.types, self.active = game, np.arange(game.n), np.arange(game.n)

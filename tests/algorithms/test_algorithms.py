@@ -102,6 +102,7 @@ def test_bde_donor_indices_are_distinct_and_uniform():
     assert stats.chisquare(counts).pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backend", "trials"), [("fused", 400), ("tensor", 16)])
 @pytest.mark.parametrize("name", REFERENCE)
 def test_means_match_an_independent_implementation(name, backend, trials):

@@ -23,6 +23,7 @@ def mine(line):
     return "mine.py:Mine"
 
 
+@pytest.mark.slow
 @each_exit
 @pytest.mark.parametrize(
     "place", ["", *(f"def {name}(*_):" for name in ("__post_init__", "init", "ask", "tell"))]

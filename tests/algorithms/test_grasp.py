@@ -12,6 +12,7 @@ def groups(partition):
     return {frozenset(torch.where(partition == row)[0].tolist()) for row in partition.unique()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS_ON_CUDA)
 @pytest.mark.parametrize("evaluations", [30, 700])
 def test_it_keeps_to_its_budget_and_repeats_in_any_batch(kind, evaluations):

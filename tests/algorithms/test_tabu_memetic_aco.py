@@ -34,6 +34,7 @@ def test_each_uses_the_public_api_alone(kind):
     assert {name for name in used - own if name.startswith("_")} <= {"_replace"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "game",
     [csg.random_game(30, 12, 15, 0.3, seed=5), game_of_kind("graph", 30)],
@@ -96,6 +97,7 @@ def test_with_no_local_search_it_is_bpso():
     assert torch.equal(*both.partitions())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["voting", "flow", "threshold"])
 def test_the_colony_finds_a_smallest_winning_coalition(kind):
     game = game_of_kind(kind, 16)

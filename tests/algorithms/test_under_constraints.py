@@ -26,6 +26,7 @@ RULES = {
 SEARCHES = "bpso", "bde", "random", "anneal", "tabu", "ga", "aco"
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(data=st.data())
 def test_fewer_violations_outrank_more_in_kernels_and_tensor_ops(data):
@@ -47,6 +48,7 @@ def test_fewer_violations_outrank_more_in_kernels_and_tensor_ops(data):
         assert torch.equal(kernels.moves(moves, 95, step), ops.moves(moves, 95, step))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*KINDS_ON_CUDA, "flow"])
 def test_whole_trials_are_the_definitions_and_feasible(kind):
     plain = game_of_kind(kind, 9)
@@ -63,6 +65,7 @@ def test_whole_trials_are_the_definitions_and_feasible(kind):
         assert trials.values.flatten().tolist() == list(map(plain.value, partitions))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", [*SEARCHES, "memetic", own_algorithm.Climber()])
 def test_every_trial_is_feasible_on_a_tree(search):
     plain, rules = game_of_kind("ndcs", 30), {"connected": nx.random_labeled_tree(30, seed=1).edges}

@@ -7,6 +7,7 @@ def teams_in(found):
     return {one["tasks"][0]: one["agents"] for one in found["coalitions"] if one["tasks"]}
 
 
+@pytest.mark.slow
 def test_json_has_the_shape_of_solves():
     found, solved = answer("assign", *GAME), answer("solve", *GAME)
     assert found.keys() > solved.keys()

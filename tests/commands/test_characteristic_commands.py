@@ -29,6 +29,7 @@ def test_negative_values_are_solved_written_and_checked(out, tmp_path):
     assert checked.stdout == "Correct. The partition's value is -6.75.\n"
 
 
+@pytest.mark.slow
 def test_no_bound_is_said_plainly_everywhere(tmp_path):
     invoke("generate", *KIND, "--distribution", "ndcs", "-n", 50, "--out", "game.json")
     quickly = "game.json", "--time-limit", 0.3
@@ -46,6 +47,7 @@ def test_no_bound_is_said_plainly_everywhere(tmp_path):
     assert "; no bound." in invoke("payoffs", *quickly).stdout
 
 
+@pytest.mark.slow
 def test_a_sweep_has_every_search_both_baselines_and_a_report(tmp_path):
     searches = "bpso", "bde", "random", "anneal", "ga", "tabu", "memetic", "aco"
     flags = [word for name in (*searches, "idp", "clink") for word in ("-a", name)]

@@ -33,6 +33,7 @@ def test_solve_obeys_the_flags():
     assert (found["value"], found["status"]) == (3, "optimal")
 
 
+@pytest.mark.slow
 def test_a_number_of_coalitions_and_a_graph():
     Path("roads.csv").write_text("from,to\nann,bo\nbo,cy\ncy,di\ndi,ed\n")
     found = solved("ties.json", "--connected", "roads.csv", "--coalitions", "2:3")
@@ -106,3 +107,20 @@ def test_the_report_shows_the_feasible_share(undrawn):
     text = Path("out/report.html").read_text()
     assert "feasible" in text.lower()
     assert "50%" in text
+
+
+def test_a_move_on_the_sheet_of_teams_is_not_called_correct():
+    import openpyxl
+
+    invoke("solve", "ties.json", *FLAGS, "--out", "teams.xlsx")
+    book = openpyxl.load_workbook("teams.xlsx")
+    book["Teams"]["D2"], book["Teams"]["D3"] = "ann; bo", "cy; di; ed"
+    book.save("teams.xlsx")
+    result = invoke("check", "ties.json", "--solution", "teams.xlsx", status=1)
+    assert "move people in the People sheet" in result.output
+
+
+def test_a_short_list_of_coalitions_under_any_heading_is_offered_its_flag():
+    Path("rides.csv").write_text("Riders,Fare\nann,5\nbo,6\ncy,4\nann+bo,7\n")
+    with pytest.raises(csg.InputError, match="--missing forbidden for a list"):
+        csg.load("rides.csv")

@@ -37,6 +37,7 @@ def test_solve_writes_its_file_when_nobody_reads(broken_pipe):
     assert len(rows_in("o.csv")) == 13
 
 
+@pytest.mark.slow
 def test_a_sweep_writes_its_report_when_nobody_reads(broken_pipe):
     status, errors = ended("sweep", "-n", 5, *QUICK, "--out", "out", stdout=broken_pipe)
     assert (status, "Error" in errors) == (0, False)

@@ -26,6 +26,7 @@ def long_tasks():
     return csg.random_game(80, 3, 90, density=0.4)
 
 
+@pytest.mark.slow
 def test_json_has_the_promised_fields(saved):
     found = json.loads(invoke("payoffs", saved(ANY_TWO), "--json").stdout)
     assert found["shapley"] == dict.fromkeys("abc", 1 / 3)
@@ -53,6 +54,7 @@ def test_sheets_are_read():
     assert json.loads(invoke("payoffs", *sheets, "--json").stdout)["optimal"]
 
 
+@pytest.mark.slow
 def test_names_stay_text(saved):
     game = {"kind": "voting", "agents": {"[red]\x1b[2J": 2, "<b>": 1}, "quota": 2}
     text = invoke("payoffs", saved(game)).stdout

@@ -9,6 +9,8 @@ from csgtorch.engine.tensor_runner import TensorRunner
 from tests.helpers import advance_to, batch_of, runner_for, weighted_game
 from tests.kernel_states import load
 
+pytestmark = pytest.mark.slow
+
 SEARCHES = [csg.BPSO(pop=2), csg.BDE(pop=4), csg.RandomSearch(pop=2)]
 each_search = pytest.mark.parametrize("algorithm", SEARCHES, ids=["bpso", "bde", "random"])
 

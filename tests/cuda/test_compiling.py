@@ -10,6 +10,8 @@ import pytest
 from csgtorch.kernels.constants import SINE
 from tests.helpers import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("capability", [75, 90])
 def test_every_kernel_compiles_to_a_cubin_without_spills(capability, tmp_path):

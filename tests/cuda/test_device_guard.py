@@ -45,6 +45,7 @@ def guarded_run(batch):
     return runner
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm",
     [

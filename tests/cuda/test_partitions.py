@@ -14,6 +14,8 @@ from csgtorch.kernels.cuda.evaluator import CudaEvaluator
 from tests.cuda.test_agreement import assert_whole_run_agrees, fused, improvements_of
 from tests.helpers import KINDS_ON_CUDA, batch_of, game_of_kind, weighted_game
 
+pytestmark = pytest.mark.slow
+
 each_kind = pytest.mark.parametrize("kind", KINDS_ON_CUDA)
 SETTINGS = {
     "anneal": csg.grid(csg.Anneal, pop=3, hot=[0.1, 30], rows=40),

@@ -17,6 +17,8 @@ from tests.command_line import started_cli
 from tests.helpers import batch_of, csv_rows, outcome, weighted_game
 from tests.own_algorithm import Climber
 
+pytestmark = pytest.mark.slow
+
 GAMES = [weighted_game(7, 4, 5), weighted_game(7, 3, 6)]
 SEARCHES = [csg.BPSO(), csg.BDE(), csg.RandomSearch()]
 

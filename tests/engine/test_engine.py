@@ -23,6 +23,7 @@ BUILT_IN = [csg.BPSO(), csg.BPSO(inertia=1), csg.BDE(), csg.RandomSearch(rows=4)
 both_backends = pytest.mark.parametrize("backend", ["fused", "tensor"])
 
 
+@pytest.mark.slow
 @both_backends
 def test_trials_do_not_depend_on_batches_threads_or_other_games(backend):
     def run(games, **options):

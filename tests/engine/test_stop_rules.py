@@ -28,6 +28,7 @@ def assert_is_prefix(stopped, full):
     return spent, last["evaluations"].to_numpy(), last["value"].to_numpy()
 
 
+@pytest.mark.slow
 @each_backend
 @each_search
 def test_a_stopped_trial_is_the_start_of_the_full_one_in_any_batch(kind, backend):
@@ -104,6 +105,7 @@ def test_every_search_begins_from_a_start(kind, backend):
     assert trials.traces()[["evaluations", "value"]].to_numpy().tolist() == [[4, best.value]] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "initialiser",
     ["paper", "few", "singletons", "grand", 3, lambda step: csg.initial_partitions(step, 2)],

@@ -51,6 +51,7 @@ def test_a_share_of_the_best_known_is_recorded_and_kept(monkeypatch):
     assert all(float(row["value"]) >= 0.9 * optima[row["game"]] for row in sweep(*arguments))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [(), ("--workers", 1)], ids=["local", "dask"])
 def test_stop_rules_give_the_trials_of_run(workers):
     rows = sweep(*GAMES, "-a", "bpso", "--target", 8, "--patience", 100, *workers)
@@ -60,6 +61,7 @@ def test_stop_rules_give_the_trials_of_run(workers):
     assert trials.evaluations.unique().numel() > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [(), ("--workers", 1)], ids=["local", "dask"])
 def test_piloted_budgets_are_recorded_so_that_trials_resume(workers, monkeypatch):
     arguments = *GAMES, "-a", "anneal", "-a", "tabu", "--seconds", 0.003
@@ -117,12 +119,14 @@ def test_the_report_tells_stopped_trials_from_unequal_budgets():
     assert set(peeked.to_frame()["evaluations"]) == {100, 100 + 2 + 5 * 83}
 
 
+@pytest.mark.slow
 def test_workers_learn_that_a_search_makes_no_bits():
     options = {"trials": 40, "generations": 1, "workers": 1, **QUIET}
     run = csg.sweep(csg.random_game(100, 3, 3), HillClimber(), out="out", **options)
     assert len(run.batches()) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["threshold", "voting", "graph", "flow"])
 def test_a_sweep_draws_the_games_that_generate_writes(kind):
     options = "--instances", 2, "--game-seed", 3, "--trials", 2, "--generations", 3

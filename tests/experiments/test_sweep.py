@@ -157,6 +157,7 @@ def test_an_own_algorithm_from_a_file_equals_the_same_from_python():
     assert csv_rows("python/trials.csv") == rows
 
 
+@pytest.mark.slow
 def test_names_stay_text():
     names = [
         "../../up",
@@ -332,6 +333,7 @@ def test_info():
     assert "fused on" in printed
 
 
+@pytest.mark.slow
 def test_cuda_falls_back_in_one_line():
     with started_cli(
         "sweep", "-n", 5, "--device", "cuda", "--no-report", "--out", "out", *QUICK

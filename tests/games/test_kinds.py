@@ -26,6 +26,7 @@ STORED_KINDS = ["threshold", "voting", "graph", "flow", "characteristic"]
 SEARCHES = [csg.BPSO(), csg.BDE(), csg.RandomSearch(rows=3), csg.Anneal(), csg.GA()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ALL_KINDS)
 @settings(max_examples=30)
 @given(data=st.data())
@@ -72,6 +73,7 @@ def test_digits_past_64_bits_are_rounded_with_a_notice(caplog):
     assert game.value([0, 0, 0]) == pytest.approx(1000.5 + 1e-3 / 7, rel=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", OTHER_KINDS)
 def test_every_search_runs_on_every_kind_whatever_shares_the_sweep(kind):
     skills = weighted_game(12, 4, 6)

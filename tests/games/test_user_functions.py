@@ -49,6 +49,7 @@ def test_float_noise_on_the_empty_coalition_counts_as_0(n):
     assert trials.values.item() == pytest.approx(n * n + 1e-9, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_float_noise_counts_as_0_in_a_table_and_for_no_tasks():
     assert csg.CharacteristicGame(2, [1e-16, 1, 2, 4]).table().tolist() == [0, 1, 2, 4]
     skills = csg.random_game(6, 3, 4)
@@ -68,6 +69,7 @@ class Triples:
         return (members.sum(-1) == 3) * 1.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [18, 24, 40, 300])
 def test_solve_sizes_its_calls_to_a_slow_function(n):
     game = csg.CharacteristicGame(n, function := Triples())

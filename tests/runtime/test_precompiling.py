@@ -34,6 +34,7 @@ def uncached(folder):
     return [SimpleNamespace(stats=SimpleNamespace(cache_path=folder), py_func=uncached)]
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_once_elsewhere_and_loaded_here(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, "-c", IN_A_NEW_CACHE]

@@ -41,6 +41,7 @@ def test_the_smallest_winner_is_found_and_proven(kind, data, method):
     assert found.value == plain_total(game, found.partition)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SIMPLE_KINDS)
 @pytest.mark.parametrize("method", ["bpso", "bde"])
 def test_the_papers_searches_find_the_smallest_winner_alone(kind, method):

@@ -47,6 +47,7 @@ def assert_sound(solution, optimum, cap=None):
     assert not solution.optimal or solution.value == float(optimum)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ALL_KINDS)
 @settings(max_examples=40)
 @given(data=st.data(), cap=CAPS)
@@ -68,6 +69,7 @@ def test_the_bound_holds_under_any_time_limit(kind, data, cap, limit):
     assert all(one.value <= float(optimum) <= one.bound for one in seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WITH_BOUNDERS)
 def test_the_methods_for_large_games_agree_with_the_subset_dp(kind, request):
     cases = [(loosely_bounded_game(kind, seed), [None, 3][seed % 3 == 0]) for seed in range(8)]
@@ -86,6 +88,7 @@ def test_the_methods_for_large_games_agree_with_the_subset_dp(kind, request):
     assert proofs > 0 or kind == "function"  # a convex function's majorant is never tight
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WITH_BOUNDERS)
 @pytest.mark.parametrize("cap", [None, 3])
 def test_no_bound_on_the_way_is_below_the_optimum(kind, cap, request, monkeypatch):
@@ -184,6 +187,7 @@ def test_no_method_breaks_the_cap(method, more):
     assert_sound(csg.solve(game, method=method, max_size=2), 2 * bool(more), 2)
 
 
+@pytest.mark.slow
 def test_above_4000_agents_blocks_improve_on_the_greedy_start(monkeypatch):
     game, steps, step = drawn_game(4500, 60, 40, 2, 3), [], BlockSearch.step
 
@@ -222,6 +226,7 @@ def test_a_bad_request_names_its_fault(options, cause):
         csg.solve(csg.VotingGame([1, 2], 2), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_ctrl_c_prints_the_best_so_far(tmp_path):
     game = csg.random_game(300, 40, 60, 0.2)

@@ -12,6 +12,7 @@ from tests.command_line import invoke
 from tests.kinds import ALL_KINDS, plain_total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ALL_KINDS)
 @settings(max_examples=20)
 @given(data=st.data())

@@ -26,6 +26,8 @@ def finding(style: Style, comparisons: Comparisons, control: int | None) -> str:
         )
     instances = results.instance_count(results.games_run)
     where = f"Across {instances:,} instances" if instances > 1 else "On this one instance"
+    if instances == 1 and len(results.games_run) > 1:
+        where = f"On these {len(results.games_run):,} games, which are one random instance"
     if len(complete) < len(ranking):
         where += ", of the algorithms with a value in the most games"
     text = f"{where}, {_standing(style, ranking, comparisons.overall())}"

@@ -20,7 +20,7 @@ def friedman_section(style: Style) -> Section | None:
     count, blocks = len(found.ranks), counted(found.blocks, found.unit)
     text = (
         f"Friedman's test over {blocks} finds {'a' if found.p < ALPHA else 'no'} significant "
-        f"difference among the {count} algorithms: χ²({count - 1}) = {found.statistic:,.2f}, "
+        f"difference among the {count} algorithms: its statistic is {found.statistic:,.2f}, "
         f"{p_equals(found.p)}."
     )
     if found.unit == "trial":

@@ -68,7 +68,17 @@ def read_claim(path: Path, encoding: str | None = None) -> Claim:
         if len(row) > 1 and (field := _HEADINGS.get(spelling_key(row[0]))) in _SUMMARY_FIELDS
     }
     with error_context(sheet.source):
-        return _claim_in(sheet, top, _columns_in(header), summary)
+        claim = _claim_in(sheet, top, _columns_in(header), summary)
+    return claim._replace(overview=[x for one in sheets if one is not sheet for x in _members(one)])
+
+
+def _members(sheet: Sheet) -> list[str]:
+    """The whole lists of members on the sheet of teams, where a user may try to move people."""
+    header, *rows = sheet.rows or [[]]
+    if sheet.name != "Teams" or "Members" not in header:
+        return []
+    cells = (row[header.index("Members")] for row in rows)
+    return [cell for cell in cells if cell and not cell.endswith(tables.CUT_SHORT)]
 
 
 def read_partition(path: Path, game: Game, encoding: str | None = None) -> NDArray[np.int64]:

@@ -17,6 +17,7 @@ TEAM, TASK, AGENT, TEAM_VALUE = "Team", "Task", "Agent", "Team value"
 VALUE, BOUND, OPTIMAL = "Total value", "Bound", "Proven optimal"
 MAX_SIZE, SIZE_COLUMN, CODE = "Max size", "Size column", "Check code"
 CONSTRAINTS = "Constraints"
+CUT_SHORT = "in all; the JSON lists them)"  # the end of a list that did not fit its cell
 IN_COSTS = {TEAM_VALUE: "Team cost", VALUE: "Total cost", "Value": "Cost"}
 
 _MAX_LIST_LENGTH = 32_000  # Excel's cells hold 32,767 characters
@@ -134,4 +135,4 @@ def _joined(names: Sequence[str]) -> str:
         return text
     fitting = text.encode("utf-16-le", "replace")[: 2 * _MAX_LIST_LENGTH]
     shown = fitting.decode("utf-16-le", "ignore").rpartition("; ")[0]
-    return f"{shown}; ... ({len(names):,} in all; the JSON lists them)"
+    return f"{shown}; ... ({len(names):,} {CUT_SHORT}"

@@ -62,6 +62,6 @@ def _conflicts(rules: Constraints) -> Iterator[str]:
     sizes = np.bincount(parts)
     for part in np.flatnonzero(-(-sizes // greatest) > sizes // least):
         members = rules.named(np.flatnonzero(parts == part))
-        yield f"the graph joins {members} to nobody else, and that cannot be split into {sized}"
+        yield f"a component of the graph ({members}) cannot be split into {sized}"
     if len(sizes) > most:
         yield f"the graph has {len(sizes):,} components, for at most {counted(most, 'coalition')}"

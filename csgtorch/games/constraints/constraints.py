@@ -166,12 +166,12 @@ class Constraints:
         return listed((quoted(self.agents[at]) for at in agents), 6, separator)
 
     def __str__(self) -> str:
-        """Such as "coalitions of 4 to 5 agents; 10 groups together"."""
+        """Such as "coalitions of 4 to 5 agents; 10 groups to keep together"."""
         parts = [
             f"coalitions of {range_text(*self.sizes)} agents" * (self.sizes != (1, self.n)),
             f"{range_text(*self.counts)} coalitions" * bool(self.coalitions),
-            f"{counted(len(self.together), 'group')} together" * bool(self.together),
-            f"{counted(len(self.apart), 'group')} apart" * bool(self.apart),
+            f"{counted(len(self.together), 'group')} to keep together" * bool(self.together),
+            f"{counted(len(self.apart), 'group')} to keep apart" * bool(self.apart),
             "connected coalitions" * (self.connected is not None),
             "some coalitions forbidden" * self.forbids,
         ]

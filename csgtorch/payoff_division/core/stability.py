@@ -86,7 +86,10 @@ class StabilityTest:
     def findings(self) -> dict[str, Any]:
         """The fields of `Payoffs` that speak of stability."""
         game, partition = self.game, np.array(self.model.solution().partition)
-        payoffs = self.bounds.symmetric_payoffs(self.methods.types)
+        types = self.methods.types
+        if self.methods.symmetric is not None:
+            types, self.bounds.improved[:] = self.methods.symmetric, True
+        payoffs = self.bounds.symmetric_payoffs(types)
         if self.methods.offsets is not None:
             payoffs += fractions(self.methods.offsets, game.denominator)
         lower = (self.bounds.lower + self.offset) / game.denominator

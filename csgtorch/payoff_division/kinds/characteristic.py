@@ -65,6 +65,7 @@ class CharacteristicMethods(PayoffMethods[CharacteristicGame]):
             self.table, self.numbers = Table(values, self.game.n, NEVER, 1), numbers
             span = self.table.span * self.unit / self.game.denominator
             self.rounding = span * self.game.source.noise
+            self.symmetric = _symmetric_types(self.values, self.game.n)
 
     @property
     def values(self) -> Array:
@@ -156,3 +157,18 @@ class CharacteristicMethods(PayoffMethods[CharacteristicGame]):
             if len(blocking := some[self._normalised(some).astype(object) * scale > paid]):
                 return blocking[:100]
         return masks[:0]
+
+
+def _symmetric_types(table: Array, n: int) -> Array:
+    """For each agent, the first one who can take its place in any coalition at the same value."""
+
+    def are_symmetric(first: int, second: int) -> bool:
+        split = table.reshape(-1, 2, 1 << second - first - 1, 2, 1 << first)
+        one, other = split[:, 0, :, 1], split[:, 1, :, 0]
+        return one[0, 0, 0] == other[0, 0, 0] and np.array_equal(one, other)
+
+    types = list(range(n))
+    for agent in range(n):
+        earlier = (one for one in set(types[:agent]) if are_symmetric(one, agent))
+        types[agent] = next(earlier, agent)
+    return np.array(types)

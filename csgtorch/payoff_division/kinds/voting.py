@@ -36,6 +36,13 @@ class VotingMethods(PayoffMethods[VotingGame]):
         counting = partial(values_by_counting, self.game, self.active)
         return {"dynamic program": counting, **super().exact_methods()}
 
+    def power_indices(self, sampling: Sampling, deadline: Deadline) -> PowerIndices:
+        """Two voters are symmetric exactly if their exact Banzhaf values are equal."""
+        found = super().power_indices(sampling, deadline)
+        if not any(found.samples):
+            self.symmetric = np.unique(found.exact.numerators[1], return_inverse=True)[1]
+        return found
+
     def inexact_indices(
         self, sampling: Sampling, for_exact: Deadline, deadline: Deadline
     ) -> PowerIndices:

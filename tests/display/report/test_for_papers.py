@@ -24,6 +24,7 @@ def run(tmp_path_factory):
     return csg.sweep(games, SEARCHES, out=tmp_path_factory.mktemp("runs") / "my run", **options)
 
 
+@pytest.mark.slow
 def test_a_baseline_is_drawn_at_its_evaluations(run):
     style = Style(results := Results([run]))
     [chart] = convergence_section(style).charts

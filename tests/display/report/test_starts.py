@@ -20,6 +20,7 @@ def reported(*options):
     return text_of(Path("out/report.html")), pd.read_csv("out/tables/comparisons.csv").iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("instances", [1, 9])
 def test_a_lead_before_any_search_is_not_credited(instances):
     text, test = reported("--generations", 0, "--instances", instances)
@@ -32,6 +33,7 @@ def test_a_lead_before_any_search_is_not_credited(instances):
     assert set(rows.versus_control) == {"worse start"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("instances", [1, 9])
 def test_a_lead_that_the_search_widens_is_credited(instances):
     text, test = reported("--generations", 50, "--instances", instances, "--trials", 12)

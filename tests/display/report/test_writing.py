@@ -36,6 +36,7 @@ def text_of(page):
     return " ".join(html.unescape(source).split())
 
 
+@pytest.mark.slow
 def test_a_sweep_writes_a_page_that_needs_nothing_else():
     options = "--trials", 12, "--generations", 500, "--batch-size", 4, "--time-limit", 30
     invoke("sweep", "-n", "6,14,16", "-a", "bpso", "-a", "fpta", *options, "--out", "out")
@@ -80,6 +81,7 @@ def test_a_heat_map_has_each_setting_in_its_place():
     assert [label.get_text() for label in ax.get_xticklabels()] == ["2", "4", "8"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_names_stay_text():
     matrices = GAME.owns.toarray(), GAME.needs.toarray()
@@ -94,6 +96,7 @@ def test_names_stay_text():
     assert "'=1+1" in Path("<i>/tables/ranking.csv").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("undrawn")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(

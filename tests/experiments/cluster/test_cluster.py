@@ -102,6 +102,7 @@ def changed_on_one_worker(client, module, name, value):
         client.run(swap, before, workers=[address])
 
 
+@pytest.mark.slow
 def test_a_schedulers_workers_give_the_rows_of_one_process(cluster):
     arguments = PAPER_N30, "-n", "5:7", "-a", "bpso:c1=1/2", "-a", "bde", "--generations", 10
     arguments += "-a", "fpta", "--time-limit", PATIENCE
@@ -214,6 +215,7 @@ def test_a_worker_that_differs_only_later_stops_the_sweep(cluster, monkeypatch):
             csg.sweep(csg.random_game(5, 2, 5), out="out", batch_size=1, client=cluster.client)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_and_then_a_killed_scheduler(tmp_path_factory):
     Path("gated.py").write_text(GATED)
     with dask_cluster(tmp_path_factory.mktemp("doomed"), workers=0) as doomed:
@@ -240,6 +242,7 @@ def test_a_killed_worker_and_then_a_killed_scheduler(tmp_path_factory):
         assert tables("out") == tables("alone")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT to a process group")
 def test_local_workers_listen_on_loopback_stop_at_ctrl_c_and_are_replaced_if_killed():
     Path("gated.py").write_text(GATED)
@@ -303,6 +306,7 @@ def test_local_workers_divide_the_cores():
     assert Options(scheduler="address").on_a_worker().threads == 1
 
 
+@pytest.mark.slow
 def test_run_takes_workers_and_a_start_as_sweep_does():
     game, options = (
         csg.random_game(9, 3, 4),

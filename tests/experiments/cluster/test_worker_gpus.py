@@ -40,6 +40,7 @@ else:
 """
 
 
+@pytest.mark.slow
 def test_workers_and_their_replacements_have_their_gpu_at_import(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     environment = os.environ | {"CUDA_VISIBLE_DEVICES": "4,5,6", "PYTHONPATH": str(ROOT)}

@@ -58,6 +58,7 @@ def awkward_sweep(out):
     return csg.sweep([AWKWARD, csg.load(PAPER_N30)], [csg.BPSO(), csg.BDE()], out=out, **options)
 
 
+@pytest.mark.slow
 def test_a_sweep_that_is_killed_again_and_again_while_it_writes():
     arguments = PAPER_N30, "-a", "bpso", "--generations", 3, "--trials", 4000
     kept = b""
@@ -77,6 +78,7 @@ def test_a_sweep_that_is_killed_again_and_again_while_it_writes():
     assert csg.SavedRun("out").manifest["trials_done"] == 4000
 
 
+@pytest.mark.slow
 def test_a_folder_has_one_writer_and_a_killed_one_leaves_no_lock(gate):
     gate.close_after(1)  # the dry run, so it is killed before it has written anything
     with started_sweep(*GATED_SWEEP, "--out", "out", env=gate.environment) as process:
@@ -86,6 +88,7 @@ def test_a_folder_has_one_writer_and_a_killed_one_leaves_no_lock(gate):
     assert sweep(*GATED_SWEEP) == sweep(*GATED_SWEEP, out="whole")
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143)])
 def test_a_signal_keeps_finished_batches_and_prints_the_command_that_resumes(gate, name, status):
@@ -109,6 +112,7 @@ def test_a_signal_keeps_finished_batches_and_prints_the_command_that_resumes(gat
     assert tables(folder) == tables("out")
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_disk_that_fills_up():
     import resource
@@ -161,6 +165,7 @@ def test_ctrl_c_between_a_batchs_two_tables_waits_for_both(monkeypatch, caplog):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block_bytes", [400, 2**22])
 def test_tables_cut_anywhere(block_bytes, monkeypatch):
     monkeypatch.setattr(table_reader, "BLOCK_BYTES", block_bytes)

@@ -45,6 +45,7 @@ def test_text_as_programs_save_it(content):
     assert owned(loaded(content)) == OWNED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("encoding", "name", "skill"),
     [

@@ -84,6 +84,7 @@ def written(draw, form, agents, tasks):
     return [saved(name, csv_text(files[name], **dialect).encode(encoding)) for name in files]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "xlsx", "ods", "frame"])
 @pytest.mark.parametrize("layout", LAYOUTS)
 @settings(in_one_folder, max_examples=20)

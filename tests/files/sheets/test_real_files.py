@@ -227,6 +227,7 @@ FAULTS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.data(), st.permutations(["C", "D", "E", "sql", "it's art"]), FAULTS, FAULTS)
 def test_following_each_refusals_advice_ends_at_the_intended_game(data, skills, first, second):

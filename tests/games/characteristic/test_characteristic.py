@@ -52,6 +52,7 @@ def law_of(name, s):
     }[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 2, 5, 40])
 @pytest.mark.parametrize("name", [name for name in DISTRIBUTIONS if "agent" not in name])
 def test_each_size_has_its_distributions_mean_spread_and_shape(name, size):
@@ -333,6 +334,7 @@ def test_integers_past_2_53_are_kept_or_noticed(caplog):
     assert "cannot hold every integer" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_share_of_a_negative_best_value_is_below_it():
     game = csg.CharacteristicGame(2, [0, -3, -4, -5])
     assert csg.run(game, csg.Anneal(), trials=1, target="95%").evaluations.item() == 20

@@ -66,6 +66,7 @@ def test_the_optimum_is_that_of_the_users_own_numbers(extra, scale, cap, method)
     assert [one.value for one in found.coalitions] == [table[mask] for mask in masks]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "extra"), [(18, "none"), (21, "none"), (18, "penalised singletons")])
 def test_the_size_of_a_penalty_does_not_change_a_larger_games_optimum(n, extra):
     mild, huge = (penalised(n, scale, EXTRAS[extra]) for scale in (1e3, 1e13))
@@ -89,6 +90,7 @@ def test_integers_beside_a_penalty_near_the_limit_of_int64_stay_exact():
     assert csg.payoffs(game).shapley.fractions["a1"] == Fraction(2**54 - 2**63, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [12, 24])
 def test_searches_follow_a_varying_penalty_and_report_the_users_values(n):
     function = penalised(n, 1e13)

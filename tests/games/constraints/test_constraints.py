@@ -50,6 +50,7 @@ def test_they_are_saved_and_enter_the_digest(kind, tmp_path):
     assert plain.constraints is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("costs", [False, True])
 def test_a_list_of_coalitions_is_saved(costs, tmp_path):
     listing = {("a",): 1.5, ("b", "c"): 2, ("a", "b", "c"): 3}

@@ -45,6 +45,7 @@ def assert_agrees_at(batch, generations):
     assert differing <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("r", BOUNDARY_R)
 @pytest.mark.parametrize("n", BOUNDARY_N)
 @pytest.mark.parametrize("algorithm", SEARCHES, ids=SEARCH_NAMES)
@@ -52,6 +53,7 @@ def test_steps_agree_early_and_late(algorithm, n, r):
     assert_agrees_at(batch_of(weighted_game(n, 6, r), algorithm), [0, 1, 2, 3, 250, 499, 500])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm",
     [
@@ -167,6 +169,7 @@ result = trials.partitions().tolist()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx2,+fma")])
 def test_other_instruction_sets_give_the_same_trials(cpu, features, tmp_path):
     if cpu == "haswell" and torch.backends.cpu.get_cpu_capability() not in ("AVX2", "AVX512"):

@@ -47,6 +47,7 @@ GAMES = {
 each_game = pytest.mark.parametrize("games", GAMES.values(), ids=GAMES)
 
 
+@pytest.mark.slow
 @each_game
 @pytest.mark.parametrize("rows", [None, 3])
 def test_partitions_moves_coalitions_and_bits(games, rows, monkeypatch):
@@ -71,6 +72,7 @@ def test_partitions_moves_coalitions_and_bits(games, rows, monkeypatch):
     assert all(map(torch.equal, ours.bits(bits, 7, step), Evaluator().bits(bits, 7, step)))
 
 
+@pytest.mark.slow
 @each_game
 @pytest.mark.parametrize(
     "settings",
@@ -99,6 +101,7 @@ def test_the_papers_searches_on_every_kind(search, kind):
         assert check_step(runner, batch) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*KINDS, "agent-uniform"])
 @pytest.mark.parametrize("search", ["anneal:hot=1", "tabu:pop=4,rows=9", "ga"])
 def test_whole_trials_are_the_definitions(search, kind, monkeypatch):

@@ -28,6 +28,7 @@ def test_aumann_and_maschlers_estates(estate, awards):
     assert nucleolus_of(csg.CharacteristicGame(3, (estate - others_claims).clip(0))) == awards
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_it_meets_kohlbergs_criterion_and_equals_a_sequence_of_lps(seed):
     table = random_table(seed)
@@ -45,6 +46,7 @@ def test_kohlbergs_criterion_rejects_another_point_of_the_core():
     assert not meets_kohlbergs_criterion(table, np.array([50, 70, 80]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["skill", "threshold", "function", "voting", "graph", "flow"])
 def test_every_kind_has_one(kind):
     found = csg.payoffs(game := game_of_kind(kind, 7))

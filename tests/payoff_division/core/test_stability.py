@@ -54,6 +54,7 @@ def test_any_two_of_three_have_a_cost_of_stability_of_a_half():
     assert found.subsidised == {"a": 0.5, "b": 0.5, "c": 0.5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ALL_KINDS)
 @settings(max_examples=20)
 @given(data=st.data())
@@ -68,6 +69,7 @@ def test_stability_equals_the_lp_over_all_coalitions(kind, data):
     assert (found.core is None) != (found.subsidised is None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ALL_KINDS)
 @given(data=st.data())
 def test_no_coalition_blocks_the_first_payoffs(kind, data):
@@ -89,6 +91,7 @@ def test_column_generation_equals_the_exact_simplex(kind, seed, request):
     assert max_excess(enumerated_values(game, np.arange(12), NEVER).tolist(), bounds.payoffs) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("only_floats")
 @pytest.mark.parametrize("kind", ALL_KINDS)
 @settings(max_examples=15)
@@ -163,3 +166,20 @@ def test_without_time_nothing_is_claimed():
     low, high = found.cost_of_stability_bounds
     assert low == 0
     assert found.solution.value + high == pytest.approx(sum(found.subsidised.values()))
+
+
+@pytest.mark.parametrize(
+    ("game", "groups"),
+    [
+        (
+            csg.CharacteristicGame(3, [10] * 3 + [16] * 3 + [21], order="size", costs=True),
+            [[0, 1, 2]],
+        ),
+        (csg.CharacteristicGame(3, [1, 0, 1, 2, 3, 2, 9], order="size"), [[0, 2]]),
+        (csg.VotingGame([41, 33, 17, 7, 2], 50), [[1, 2], [3, 4]]),
+    ],
+)
+def test_agents_whom_only_the_values_show_to_be_symmetric_are_paid_alike(game, groups):
+    found = csg.payoffs(game)
+    paid = list((found.core or found.subsidised).values())
+    assert [len({paid[agent] for agent in group}) for group in groups] == [1] * len(groups)

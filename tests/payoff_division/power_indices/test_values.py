@@ -65,6 +65,7 @@ def test_luxembourg_was_a_dummy_in_the_eec():
     assert (found.dummy, found.veto, found.undecided) == (("lu",), (), ())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ALL_KINDS)
 @given(data=st.data())
 def test_values_and_roles_equal_their_definitions(kind, data):

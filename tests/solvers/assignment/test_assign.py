@@ -49,6 +49,7 @@ def small_case(seed):
     return game, least, most, kept, merit, best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(120))
 def test_small_cases_equal_brute_force(seed):
     game, least, most, kept, merit, best = small_case(seed)

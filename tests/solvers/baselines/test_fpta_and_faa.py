@@ -48,6 +48,7 @@ DRAWN = st.builds(
 GAMES = small_games() | tight_games() | DRAWN
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(GAMES)
 def test_fpta_equals_brute_force(game):

@@ -52,6 +52,7 @@ def test_a_cover_of_all_the_agents_is_optimal():
     assert game.value(labels) == csg.solve(game, max_size=7).value
 
 
+@pytest.mark.slow
 def test_a_function_gets_its_hidden_triples():
     game = csg.CharacteristicGame(60, hidden_triples)
     solution = csg.solve(game, time_limit=4)

@@ -38,6 +38,7 @@ def assert_solved(game, rules, **options):
         assert is_feasible(solution.partition, game, rules)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=60)
 @given(data=st.data())
@@ -59,7 +60,7 @@ def test_streamed_columns_and_small_pools(by_a_mip, data):
         patch.setattr(partitioning, "_FIRST_COLUMNS", 1)
         patch.setattr(partitioning, "_NEIGHBOURHOOD_COLUMNS", 3)
         if by_a_mip:
-            patch.setattr(partitioning, "_MAX_AGENTS_WITHOUT_A_MIP", 0)
+            patch.setattr(partitioning, "_FEW_AGENTS", 0)
             patch.setattr(partitioning.Partitioning, "_cover", lambda *_: False)
         assert_solved(game, data.draw(constraints_for(game.n)), method="exact")
 
@@ -77,6 +78,7 @@ def test_each_feasible_coalition_is_listed_once(data):
     assert sorted(masks) == [mask for mask in allowed if least <= mask.bit_count() <= greatest]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_mip", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 def test_a_larger_list_against_a_mip(seed, by_mip, monkeypatch):
@@ -190,7 +192,7 @@ def test_a_search_as_the_method(method):
     ],
 )
 def test_nothing_ignores_a_constraint(call):
-    with pytest.raises(csg.InputError, match=r"constraints|1 group apart"):
+    with pytest.raises(csg.InputError, match=r"constraints|1 group to keep apart"):
         call(game_of_kind("skill", 6).constrained(apart=[(0, 1)]))
 
 

@@ -98,6 +98,7 @@ csg.assign(csg.random_game(150, 100, 30, 0.1), time_limit=0.5)
 """
 
 
+@pytest.mark.slow
 def test_nothing_is_compiled_while_the_clock_runs():
     subprocess.run([sys.executable, "-c", NOTHING_COMPILES_ON_THE_CLOCK], cwd=ROOT, check=True)
 

@@ -78,6 +78,7 @@ def test_each_exact_method_equals_brute_force(method, game, cap):
     assert all(one.value <= optimum <= one.bound for one in seen)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_every_way")
 @pytest.mark.parametrize("keeps_solutions", [True, False])
 def test_pricing_equals_brute_force_and_no_bound_is_below_it(keeps_solutions, monkeypatch):
@@ -94,6 +95,7 @@ def test_pricing_equals_brute_force_and_no_bound_is_below_it(keeps_solutions, mo
     check()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_every_way")
 @pytest.mark.parametrize("name", DISTRIBUTIONS)
 def test_pricing_equals_the_subset_dp_on_each_distribution(name):

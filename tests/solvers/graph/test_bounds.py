@@ -39,6 +39,7 @@ def test_every_separated_cut_holds_for_every_partition():
     assert sizes >= {3, 6, 10, 15}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["as it is", "branching at once", "no cuts", "cycles"])
 def test_a_graphs_bounds_are_valid_and_end_at_the_optimum(way, monkeypatch):
     keep_no_solution(monkeypatch)

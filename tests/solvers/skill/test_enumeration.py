@@ -114,6 +114,7 @@ def test_the_pool_reaches_an_optimum_with_one_column_of_most_slack():
     assert (master.incumbent.value, master.incumbent.upper_bound) == (103, 103)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(30, 12, 14), (34, 16, 16), (38, 10, 18)])
 def test_branching_agrees_with_highs_past_the_reach_of_brute_force(size, monkeypatch):
     problem = presolve(drawn_game(*size, 5, 4), None)[0]

@@ -82,7 +82,7 @@ def read_numbers(table: SheetTable, column: Column, negative: bool = False) -> d
     for text, number in ambiguous.items():
         if not decimal:
             point, comma = number.by_decimal.values()
-            cause = f"is {point} with a decimal point, or {comma} with a decimal comma"
+            cause = f"is {point} if the decimal mark is a point, or {comma} if it is a comma"
             advice = table.advice("decimal", "point", "comma")
             raise table.cell_error(column, text, f"{quoted(text)} {cause}", advice)
         values[text] = number.by_decimal[decimal]
