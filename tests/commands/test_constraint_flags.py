@@ -121,6 +121,6 @@ def test_a_move_on_the_sheet_of_teams_is_not_called_correct():
 
 
 def test_a_short_list_of_coalitions_under_any_heading_is_offered_its_flag():
-    Path("rides.csv").write_text("Riders,Fare\nann,5\nbo,6\ncy,4\nann+bo,7\n")
+    Path("rides.csv").write_text("Riders,Fare\nann,5\nbo,6\ncy,4\ndi,7\nann+bo,7\ncy+di,8\n")
     with pytest.raises(csg.InputError, match="--missing forbidden for a list"):
         csg.load("rides.csv")

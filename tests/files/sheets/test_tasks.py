@@ -55,7 +55,7 @@ def test_weights_as_typed(typed, weights):
 
 def test_an_ambiguous_weight():
     text = tasks_weighted(3, "1.200")
-    assert refusal(PEOPLE, text).startswith("t.csv: row 3, column 'Weight': '1.200' is 1.2 with")
+    assert refusal(PEOPLE, text).startswith("t.csv: row 3, column 'Weight': '1.200' is 1.2 if")
     assert loaded(PEOPLE, text, decimal="point").weights == (3, 1.2)
     assert loaded(PEOPLE, text, decimal="comma").weights == (3, 1200)
 

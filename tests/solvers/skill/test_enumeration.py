@@ -17,6 +17,7 @@ from csgtorch.solvers.core.table.subset_dp import solve_by_subset_dp
 from csgtorch.solvers.skill import pool
 from csgtorch.solvers.skill.enumeration import Enumeration, PoolNeighbourhoods
 from csgtorch.solvers.skill.master import SkillMaster
+from csgtorch.solvers.skill.packing import solve_restricted_mip
 from csgtorch.solvers.skill.pool import Pool, PoolSearch
 from csgtorch.solvers.skill.presolve import presolve
 from tests.solvers.helpers import after_checks, keep_no_solution, recording_bounds
@@ -121,6 +122,7 @@ def test_branching_agrees_with_highs_past_the_reach_of_brute_force(size, monkeyp
     ours, theirs = converged(problem), converged(problem)
     Enumeration(ours).close_gap(NEVER)
     monkeypatch.setattr("csgtorch.solvers.skill.enumeration.suits_branching", lambda counts: False)
+    solve_restricted_mip(theirs, NEVER)
     Enumeration(theirs).close_gap(NEVER)
     assert ours.incumbent.is_closed()
     assert theirs.incumbent.is_closed()
