@@ -1,1 +1,1 @@
-"""Speed and memory targets. Run each as `python -m benchmarks.NAME`, with nothing else running."""
+"""Floors against regression. Run each as `python -m benchmarks.NAME`, with nothing else running."""

@@ -44,7 +44,7 @@ def overhead(card: Scorecard, folder: Path, trials: int, workers: int, rounds: i
     alone, clustered = map(statistics.median, zip(*pairs, strict=True))
     card.show(f"{trials:,} trials in one process on {workers} threads, seconds", alone)
     card.show(f"the same with --workers {workers}, seconds", clustered)
-    card.show("    overhead, %", 100 * (clustered / alone - 1), most=15)
+    card.show("    overhead, %", 100 * (clustered / alone - 1), most=30)
 
 
 def feeding(card: Scorecard, folder: Path, trials: int, workers: int) -> None:

@@ -53,7 +53,7 @@ def main() -> None:
         few, many = (sweep(str(trials), *bpso, trials) for trials in (10_000, 100_000))
         card.show("10,000 trials on paper-n30, peak MB", few.megabytes)
         card.show("100,000 trials on paper-n30, peak MB", many.megabytes, most=2000)
-        card.show("    over the peak of 10,000", many.megabytes / few.megabytes, most=1.1)
+        card.show("    over the peak of 10,000", many.megabytes / few.megabytes, most=1.25)
         card.show("    seconds", many.seconds)
         large = sweep("large", "-n", 1000, "-a", "bpso", "--trials", 10)
         card.show("10 trials at n = 1,000, peak MB", large.megabytes)

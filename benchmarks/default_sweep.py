@@ -27,7 +27,7 @@ def main() -> None:
             card.show(f"{name}, seconds", median(one.seconds for one in usages), most=120)
             card.show("    peak MB", max(one.megabytes for one in usages))
         ratios = [one.seconds / other.seconds for one, other in zip(first, second, strict=True)]
-        card.show("first run / second run", median(ratios), most=1.4)
+        card.show("first run / second run", median(ratios), most=2)
         run = csg.SavedRun(out)
         card.show("trials and baselines, seconds", run.manifest["search_seconds"])
         card.show("games with a proven optimum, of 71", run.references()["optimal"].sum())

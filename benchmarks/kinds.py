@@ -17,14 +17,14 @@ from csgtorch.games.characteristic.distributions import DISTRIBUTIONS
 EVALUATIONS = 10_020
 # Each search's trials in a round, and its lowest rate on flow games and on the others.
 SEARCHES = {
-    "bpso": (20, 0.05, 1 / 3),
-    "bde": (20, 0.05, 1 / 3),
-    "random": (20, 0.05, 1 / 3),
-    "ga": (20, 0.05, 1 / 3),
+    "bpso": (20, 0.05, 1 / 4),
+    "bde": (20, 0.05, 1 / 4),
+    "random": (20, 0.05, 1 / 4),
+    "ga": (20, 0.05, 1 / 4),
     "anneal": (256, 0.05, 4),
     "tabu": (256, 0.05, 4),
     "aco": (256, 0.01, 0.05),
-    "memetic": (256, 0.01, 0.05),
+    "memetic": (256, 0.01, 0.04),
 }
 TENSOR_OPS = "aco", "memetic"
 

@@ -1,4 +1,4 @@
-"""Timing side by side, and printing results against their targets."""
+"""Timing side by side, and printing results against their floors."""
 
 import statistics
 import sys
@@ -52,7 +52,7 @@ def rates(contenders: Mapping[Any, Contender], rounds: int = 3) -> dict[Any, flo
 
 
 class Scorecard:
-    """Prints figures as they come, and exits with 1 if one misses its target."""
+    """Prints figures as they come, and exits with 1 if one is past its threshold."""
 
     def __init__(self, device: str = "cpu") -> None:
         self.missed = False

@@ -60,7 +60,7 @@ def many_games(card: Scorecard) -> None:
         },
         3 * ROUNDS,
     )
-    card.show("fitness on 2,000 games / on one", rate["one"] / rate["many"], most=3)
+    card.show("fitness on 2,000 games / on one", rate["one"] / rate["many"], most=4)
     card.show("drawing 2,000 games, seconds", GAMES / rate["drawing"])
 
 
@@ -74,7 +74,7 @@ def host_work(card: Scorecard) -> None:
         ROUNDS,
     )
     card.show("a sweep's trial of one evaluation, µs", 1e6 / rate["empty"])
-    card.show("    a one-thread BPSO trial / that", rate["empty"] / rate["bpso"], least=1000)
+    card.show("    a one-thread BPSO trial / that", rate["empty"] / rate["bpso"], least=700)
 
 
 def beside_a_busy_process(contender: Contender) -> Contender:

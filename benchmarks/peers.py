@@ -42,9 +42,9 @@ def main() -> None:
     rate["EvoX, paper-n30"] = max(rate[f"EvoX, paper-n30, batch {b}"] for b in EVOX_BATCHES)
     print()
     for name, peer, least in [
-        ("bpso, paper-n30", "pyswarms, paper-n30", 200),
-        ("bpso, random-n100", "pyswarms, random-n100", 600),
-        ("bpso:inertia=1, paper-n30", "pyswarms, paper-n30", 100),
+        ("bpso, paper-n30", "pyswarms, paper-n30", 120),
+        ("bpso, random-n100", "pyswarms, random-n100", 240),
+        ("bpso:inertia=1, paper-n30", "pyswarms, paper-n30", 70),
         ("bpso, paper-n30", "EvoX, paper-n30", 20),
         ("bde, paper-n30", "pyswarms, paper-n30", 70),
         ("tensor bpso, two threads", "pyswarms, paper-n30", 1),

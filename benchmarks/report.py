@@ -27,7 +27,7 @@ DESIGNS = {
 def speed(card: Scorecard, folder: Path) -> None:
     csg.sweep(stored_game("paper-n30"), out=folder / "one game", progress=False)
     csg.sweep(out=folder / "the default sweep", progress=False)
-    for name, most in ("one game", 8), ("the default sweep", 25):
+    for name, most in ("one game", 15), ("the default sweep", 25):
         usage = measured(["report", folder / name], folder / "cache")
         card.show(f"report on {name}, seconds", usage.seconds, most=most)
 

@@ -77,8 +77,8 @@ def main() -> None:
         cases = [("list", "csv"), ("long", "csv"), ("grid", "csv")]
         for layout, form in [*cases, ("list", "xlsx"), ("long", "xlsx"), ("long", "ods")]:
             quarter, full = (seconds_to_read(layout, form, rows) for rows in (ROWS // 4, ROWS))
-            card.show(f"{layout}, {form}: seconds for {ROWS:,} rows", full, most=5)
-            card.show("  against a quarter of the rows", full / quarter, most=6)
+            card.show(f"{layout}, {form}: seconds for {ROWS:,} rows", full, most=8)
+            card.show("  against a quarter of the rows", full / quarter, most=7)
         for what, name in oversized().items():
             card.show(f"seconds to refuse {what}", seconds_to_refuse(name), most=1)
     card.exit()

@@ -42,7 +42,8 @@ def main(arguments: list[str]) -> None:
         others = f"{float(row['value']):,.0f}" if row else "", "" if peer is None else f"{peer:,}"
         print("|", " | ".join(cells + others), "|", flush=True)
     print()
-    allowed = 0.5 if any(isinstance(game, csg.SkillGame) for game in games) else 0.1
+    # In a skill game with one task, a single team can be 3% of the value.
+    allowed = 4 if any(isinstance(game, csg.SkillGame) for game in games) else 0.1
     card.show("worst shortfall from the best known, %", max(shortfalls), most=allowed)
     card.show("at or above the best known", sum(one <= 0 for one in shortfalls[1:]))
     card.show("proven", proven)
