@@ -49,7 +49,7 @@ def test_a_sweep_writes_a_page_that_needs_nothing_else():
     assert Path("out/figures/convergence.png").read_bytes().startswith(b"\x89PNG")
 
     text = text_of(page)
-    assert "Report on out On this one instance, FPTA has the smallest mean gap" in text
+    assert "On these 3 games, which are one random instance, FPTA has the smallest mean gap" in text
     assert re.search(r"FPTA is better than bpso \([^)]*A12 = [^)]*\)\.", text)
     assert all(words in text for words in ("amortised", "another machine", "optimum is proven"))
     times = pd.read_csv("out/tables/time-n.csv").set_index(["algorithm", "n"])
