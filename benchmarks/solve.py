@@ -26,6 +26,7 @@ def main(arguments: list[str]) -> None:
     card, known = Scorecard(), best_known(folder)
     games = [csg.load(path) for path in folder.iterdir() if path.suffix in (".json", ".txt")]
     shortfalls, overruns, unproven, beaten, proven = [0.0], [0.0], 0, 0, 0
+    with_one_task = [0.0]  # where a single team can be 3% of the value
     print("| game | n | value | bound | seconds | best known | CP-SAT |\n" + "| --- " * 7 + "|")
     for game in sorted(games, key=lambda game: game.size):
         solution, row, peer = csg.solve(game, time_limit=SECONDS), known.get(game.name, {}), None
@@ -36,16 +37,18 @@ def main(arguments: list[str]) -> None:
             peer = None if "--no-cpsat" in arguments else solve_by_cpsat(game, SECONDS)[0]
             beaten += (peer or 0) > solution.value
         if row:
-            shortfalls.append(100 * (1 - solution.value / float(row["value"])))
+            shortfall = 100 * (1 - solution.value / float(row["value"]))
+            (with_one_task if game.m == 1 else shortfalls).append(shortfall)
         bound = "proven" if solution.optimal else f"{solution.bound:,}"
         cells = game.name, f"{game.n:,}", f"{solution.value:,}", bound, f"{solution.seconds:.2f}"
         others = f"{float(row['value']):,.0f}" if row else "", "" if peer is None else f"{peer:,}"
         print("|", " | ".join(cells + others), "|", flush=True)
     print()
-    # In a skill game with one task, a single team can be 3% of the value.
-    allowed = 4 if any(isinstance(game, csg.SkillGame) for game in games) else 0.1
+    allowed = 1.5 if any(isinstance(game, csg.SkillGame) for game in games) else 0.1
     card.show("worst shortfall from the best known, %", max(shortfalls), most=allowed)
-    card.show("at or above the best known", sum(one <= 0 for one in shortfalls[1:]))
+    card.show("    in games with one task", max(with_one_task), most=4)
+    reached = sum(one <= 0 for one in shortfalls[1:] + with_one_task[1:])
+    card.show("at or above the best known", reached)
     card.show("proven", proven)
     card.show("worst overrun of the limit, s", max(overruns), most=1)
     card.show("games known to be proven, and not proven here", unproven, most=0)

@@ -94,7 +94,7 @@ def payoffs(
     decided = (indices.matters | methods.mask(vetoes)) & ~methods.mask(untested)
     names = np.array(game.agents, object)
     findings = stability.findings()
-    (shapley, banzhaf) = (indices.values(row, game.agents) for row in (0, 1))
+    shapley, banzhaf = (indices.values(row, game.agents) for row in (0, 1))
     if game.costs:
         shapley, banzhaf = shapley.negated(), banzhaf.negated()
     try:

@@ -1,6 +1,5 @@
 """Every evaluation is charged, wherever a search makes it."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,7 +53,9 @@ def test_the_value_function_is_called_once_for_each_recorded_evaluation(kind, bu
     monkeypatch.setitem(KINDS, "counted", Kind(scorer=Counted.scorer))
     game = Counted()
     trials = csg.run(game, kind(), trials=3, **budget)
-    assert math.ceil(game.partitions / 3) == trials.evaluations[0, 0]
+    # GRASP values single coalitions, and each trial's odd one out is charged in full.
+    uncounted = trials.evaluations.sum().item() - game.partitions
+    assert uncounted in ((0, 3 / 2) if kind is csg.GRASP else (0,))
     peeked = 2 + 10 * (20 + 60 + 3) if kind is Peeker else 0
     assert set(trials.evaluations.flatten().tolist()) == {budget.get("evaluations", 200 + peeked)}
 

@@ -3,11 +3,20 @@
 import itertools
 
 import numpy as np
+from hypothesis import strategies as st
 
+import csgtorch as csg
 from csgtorch.games.subsets import bits_of
 from csgtorch.solvers.core.clock import NEVER
 from csgtorch.solvers.core.incumbent import Incumbent
 from csgtorch.solvers.skill.problem import SkillProblem
+
+CAPS, CAPS_ABOVE_ONE = (st.none() | st.integers(least, 4) for least in (1, 2))
+CHECKS = st.integers(0, 60) | st.just(10**9)  # for `after_checks`
+
+
+def drawn(n, distribution, **options):
+    return csg.random_game(n, kind="characteristic", distribution=distribution, **options)
 
 
 def all_subsets(n):

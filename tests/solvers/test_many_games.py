@@ -8,10 +8,7 @@ from tests.kinds import (
     brute_force,
     loosely_bounded_game,
 )
-
-
-def drawn(n, distribution, **options):
-    return csg.random_game(n, kind="characteristic", distribution=distribution, **options)
+from tests.solvers.helpers import drawn
 
 
 def test_totals_past_64_bits_reach_idp_and_lists():

@@ -23,11 +23,8 @@ from tests.kinds import (
     loosely_bounded_game,
     plain_total,
 )
-from tests.solvers.helpers import keep_no_solution
+from tests.solvers.helpers import CAPS, keep_no_solution
 from tests.sweeping import OWN
-
-CAPS = st.none() | st.integers(1, 4)
-
 
 WITH_BOUNDERS = [kind for kind in ALL_KINDS if kind != "characteristic"]
 

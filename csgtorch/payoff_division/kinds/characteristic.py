@@ -165,7 +165,9 @@ def _symmetric_types(table: Array, n: int) -> Array:
     def are_symmetric(first: int, second: int) -> bool:
         split = table.reshape(-1, 2, 1 << second - first - 1, 2, 1 << first)
         one, other = split[:, 0, :, 1], split[:, 1, :, 0]
-        return one[0, 0, 0] == other[0, 0, 0] and np.array_equal(one, other)
+        # Most pairs differ early, which spares them a pass over the table.
+        first_block = slice(_MASKS_AT_ONCE)
+        return all(one.flat[first_block] == other.flat[first_block]) and np.array_equal(one, other)
 
     types = list(range(n))
     for agent in range(n):

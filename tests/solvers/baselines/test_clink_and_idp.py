@@ -15,6 +15,7 @@ from tests.kinds import (
     brute_force,
     plain_coalition_value,
 )
+from tests.solvers.helpers import CAPS
 
 
 def test_clink_counts_two_coalitions_as_one_evaluation(tmp_path):
@@ -24,9 +25,6 @@ def test_clink_counts_two_coalitions_as_one_evaluation(tmp_path):
     assert csg.solve(game, method="clink").evaluations == expected
     run = csg.sweep(game, "clink", out=tmp_path / "out", report=False, progress=False)
     assert pd.read_csv(run.path / "trials.csv")["evaluations"].tolist() == [expected]
-
-
-CAPS = st.none() | st.integers(1, 4)
 
 
 def plain_clink(game, cap):

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import torch
 from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import sparse
 
 import csgtorch as csg
@@ -25,13 +24,7 @@ from tests.kinds import (
     loosely_bounded_game,
     plain_total,
 )
-from tests.solvers.helpers import keep_no_solution, recording_bounds
-
-CAPS = st.none() | st.integers(1, 4)
-
-
-def drawn(n, distribution, **options):
-    return csg.random_game(n, kind="characteristic", distribution=distribution, **options)
+from tests.solvers.helpers import CAPS, drawn, keep_no_solution, recording_bounds
 
 
 def by_pricing(game, cap=None, threads=1):

@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import csgtorch as csg
 from csgtorch.solvers.core.clock import NEVER
@@ -13,12 +12,13 @@ from csgtorch.solvers.core.game_model import GameModel
 from csgtorch.solvers.core.request import Request
 from csgtorch.solvers.graph import branch_and_cut, cycles, relaxation
 from tests.kinds import brute_force, graph_games
-from tests.solvers.helpers import after_checks, keep_no_solution, recording_bounds
-
-CAPS = st.none() | st.integers(2, 4)
-
-
-CHECKS = st.integers(0, 60) | st.just(10**9)
+from tests.solvers.helpers import (
+    CAPS_ABOVE_ONE,
+    CHECKS,
+    after_checks,
+    keep_no_solution,
+    recording_bounds,
+)
 
 
 def test_every_separated_cut_holds_for_every_partition():
@@ -50,7 +50,7 @@ def test_a_graphs_bounds_are_valid_and_end_at_the_optimum(way, monkeypatch):
         monkeypatch.setattr(relaxation.Relaxation, "_add", lambda *_: None)
 
     @settings(max_examples=30)
-    @given(graph_games(most=5 if way == "no cuts" else 8), CAPS, CHECKS)
+    @given(graph_games(most=5 if way == "no cuts" else 8), CAPS_ABOVE_ONE, CHECKS)
     def check(game, cap, checks):
         cap = None if way == "cycles" else cap
         incumbent, optimum = GameModel(Request(game, cap)).incumbent, brute_force(game, cap)

@@ -20,15 +20,15 @@ from csgtorch.solvers.skill.master import SkillMaster
 from csgtorch.solvers.skill.packing import solve_restricted_mip
 from csgtorch.solvers.skill.pool import Pool, PoolSearch
 from csgtorch.solvers.skill.presolve import presolve
-from tests.solvers.helpers import after_checks, keep_no_solution, recording_bounds
+from tests.solvers.helpers import (
+    CAPS_ABOVE_ONE,
+    CHECKS,
+    after_checks,
+    keep_no_solution,
+    recording_bounds,
+)
 
 SEEDS = st.integers(0, 2**32)
-
-
-CAPS = st.none() | st.integers(2, 4)
-
-
-CHECKS = st.integers(0, 60) | st.just(10**9)
 
 
 def best_packing(columns, values, counts):
@@ -84,7 +84,7 @@ def test_enumeration_meets_the_optimum_and_no_bound_is_below_it(keeps_solutions,
         keep_no_solution(monkeypatch)
 
     @settings(max_examples=25)
-    @given(SEEDS, CAPS, CHECKS, st.sampled_from([1, 10**9 + 7]))
+    @given(SEEDS, CAPS_ABOVE_ONE, CHECKS, st.sampled_from([1, 10**9 + 7]))
     def check(seed, cap, checks, scale):
         random = np.random.default_rng(seed)
         owns = (random.random((12, 9)) < 0.35)[random.integers(12, size=14)]
